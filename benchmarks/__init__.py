@@ -1,0 +1,1 @@
+"""Benchmarks against the peers; run ``python -m benchmarks --help``."""

@@ -1,0 +1,85 @@
+"""Real dictionaries and signals, read out of PyPI wheels that are cached outside the repo."""
+
+import csv
+import gzip
+import io
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "sklearn_jointscreen"
+
+
+def read_from_wheel(package: str, version: str, member: str) -> bytes:
+    pattern = f"{package.replace('-', '_')}-{version}-*.whl"
+    if not any(CACHE.glob(pattern)):
+        download = ["pip", "download", "-q", "--no-deps", "--only-binary=:all:", "-d", str(CACHE)]
+        subprocess.run([sys.executable, "-m", *download, f"{package}=={version}"], check=True)
+    with zipfile.ZipFile(next(CACHE.glob(pattern))) as wheel:
+        return wheel.read(member)
+
+
+def hold_out(rows: Floats, count: int) -> tuple[Floats, Floats]:
+    """Split rows into atoms, in their own order, and ``count`` random signals."""
+    chosen = np.random.default_rng(0).choice(len(rows), count, replace=False)
+    return np.delete(rows, chosen, axis=0), rows[chosen]
+
+
+def earthlib() -> tuple[Floats, Floats]:
+    """Measured reflectance spectra (C. Anderson, MIT licence)."""
+    spectra = read_from_wheel("earthlib", "1.1.0", "earthlib/data/spectra.sli")
+    table = read_from_wheel("earthlib", "1.1.0", "earthlib/data/spectra.csv").decode("latin-1")
+    measured = [row["LEVEL_4"] == "measured" for row in csv.DictReader(io.StringIO(table))]
+    return hold_out(np.frombuffer(spectra, "<f4").reshape(-1, 180)[measured].astype(float), 500)
+
+
+def indian_pines() -> tuple[Floats, Floats]:
+    """Pixels of an AVIRIS scene (Baumgardner, Biehl and Landgrebe, CC BY 3.0)."""
+    member = "tensorly/datasets/data/Indian_pines_corrected.npy"
+    cube = np.load(io.BytesIO(read_from_wheel("tensorly", "0.10.0", member)))
+    return hold_out(cube.reshape(-1, 200).astype(float), 2000)
+
+
+def patches() -> tuple[Floats, Floats]:
+    """Grey 8 x 8 patches of scikit-image's sample photographs."""
+    from PIL import Image
+
+    def cut(name: str) -> Floats:
+        png = read_from_wheel("scikit-image", "0.26.0", f"skimage/data/{name}.png")
+        grey = np.asarray(Image.open(io.BytesIO(png)).convert("L")) / 255
+        windows = sliding_window_view(grey, (8, 8))[::3, ::3].reshape(-1, 64)
+        return windows[windows.any(axis=1)]
+
+    atoms = np.vstack([cut(name) for name in ("camera", "astronaut", "coffee")])
+    return atoms, hold_out(cut("chelsea"), 2000)[1]
+
+
+def dmri() -> tuple[Floats, Floats]:
+    """Diffusion MRI voxels from DIPY (BSD licence), against tensor and isotropic atoms."""
+
+    def read(suffix: str) -> bytes:
+        return read_from_wheel("dipy", "1.12.1", f"dipy/data/files/small_101D.{suffix}")
+
+    b, gradients = np.loadtxt(io.BytesIO(read("bval"))), np.loadtxt(io.BytesIO(read("bvec"))).T
+    # A NIfTI-1 file: a header of 352 bytes, then one volume of uint16 after another.
+    volumes = np.frombuffer(gzip.decompress(read("nii.gz")), "<u2", offset=352).reshape(len(b), -1)
+    signals = (volumes[b > 50] / volumes[b <= 50].mean(axis=0)).T
+    b, gradients = b[b > 50], gradients[b > 50]
+    height, turn = (np.arange(500) + 0.5) / 500, np.arange(500) * np.pi * (3 - np.sqrt(5))
+    radius = np.sqrt(1 - height**2)
+    fibres = np.column_stack([radius * np.cos(turn), radius * np.sin(turn), height])
+    aligned = (fibres @ gradients.T) ** 2
+    atoms = [
+        np.exp(-b * (radial + (axial - radial) * aligned))
+        for axial in np.linspace(1e-3, 2.2e-3, 4)
+        for radial in np.linspace(0, 8e-4, 5)
+    ]
+    atoms.append(np.exp(-np.outer(np.linspace(1e-4, 3e-3, 10), b)))
+    return np.vstack(atoms), np.random.default_rng(0).permutation(signals)

@@ -1,0 +1,275 @@
+"""The estimator that replaces ``LassoCV`` and ``ElasticNetCV``."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from sklearn import get_config
+from sklearn.model_selection import check_cv
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.validation import column_or_1d
+
+from sklearn_jointscreen._checks import check_choice, check_real
+from sklearn_jointscreen._driver.grid import alpha_max, check_alphas, check_eps, grid_below
+from sklearn_jointscreen._driver.parallel import Progress, run_tasks
+from sklearn_jointscreen._driver.plan import find_groups
+from sklearn_jointscreen._driver.solutions import warn_unconverged
+from sklearn_jointscreen._index.build import KINDS, Grouping
+from sklearn_jointscreen._linear import Inputs, LinearRegressor, check_inputs
+from sklearn_jointscreen._path import joint_lasso_path
+from sklearn_jointscreen._problem.dictionary import Floats
+from sklearn_jointscreen._validation import as_columns
+
+Rows = NDArray[np.intp]
+
+
+class JointScreeningLassoCV(LinearRegressor):
+    """:class:`JointScreeningLasso` with alpha chosen by cross-validation.
+
+    Every fold follows one warm-started path over a grid that all share. The model is then
+    fitted to all the data at the chosen alpha. The parameters that are not listed below
+    are those of :class:`JointScreeningLasso`; with a joint ``screening``, the atoms are
+    clustered once for all folds.
+
+    Parameters
+    ----------
+    l1_ratio : float or list of float, default=1.0
+        Share of the penalty that is l1. Of a list, the best is chosen.
+    eps : float, default=1e-3
+        The last alpha of a generated grid over the first.
+    alphas : int or array-like, default=100
+        The length of a geometric grid for each ``l1_ratio``, or the values themselves.
+    cv : int, splitter or iterable of splits, default=None
+        As everywhere in scikit-learn; None means five folds.
+    rule : {"min", "1se"}, default="min"
+        "min" takes the least mean error, and the larger alpha in a tie. "1se" keeps that
+        ``l1_ratio`` and takes the largest alpha whose error is within one standard error
+        of the least.
+    precompute : bool, "auto" or array-like, default="auto"
+        An array serves the last fit; each fold computes its own.
+    n_jobs : int, default=None
+        Folds that run at once, in threads unless joblib is set to another backend.
+    verbose : int, default=0
+        1 prints progress through the folds.
+
+    Attributes
+    ----------
+    alpha_ : float
+        The chosen alpha.
+    l1_ratio_ : float
+        The chosen ``l1_ratio``.
+    alphas_ : ndarray of shape (n_alphas,) or (n_l1_ratios, n_alphas)
+        The grid; one for each ``l1_ratio`` if they were generated.
+    mse_path_ : ndarray of shape (n_alphas, n_folds) or (n_l1_ratios, n_alphas, n_folds)
+        The weighted mean squared error on each test fold. As in ``LassoCV``, axes of
+        length one are dropped.
+    coef_ : ndarray of shape (n_features,)
+        The coefficients of the last fit. That fit also sets the other attributes of
+        :class:`JointScreeningLasso`, except for its path.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_jointscreen import JointScreeningLassoCV
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> model = JointScreeningLassoCV(rule="1se").fit(X, y)
+    >>> model.mse_path_.shape, int((model.coef_ > 0).sum())
+    ((100, 5), 3)
+    """
+
+    path = staticmethod(joint_lasso_path)
+
+    def __init__(
+        self,
+        *,
+        l1_ratio: Any = 1.0,
+        eps: float = 1e-3,
+        alphas: Any = 100,
+        cv: Any = None,
+        rule: str = "min",
+        positive: bool = True,
+        fit_intercept: bool = True,
+        precompute: Any = "auto",
+        copy_X: bool = True,
+        max_iter: int = 1000,
+        tol: float = 1e-4,
+        random_state: Any = None,
+        selection: str = "cyclic",
+        penalty_weights: Any = None,
+        screening: str = "auto",
+        safe_region: Any = "auto",
+        test_vectors: Any = "auto",
+        n_regions: int | str = "auto",
+        solver: str = "auto",
+        working_set: bool = True,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.l1_ratio = l1_ratio
+        self.eps = eps
+        self.alphas = alphas
+        self.cv = cv
+        self.rule = rule
+        self.positive = positive
+        self.fit_intercept = fit_intercept
+        self.precompute = precompute
+        self.copy_X = copy_X
+        self.max_iter = max_iter
+        self.tol = tol
+        self.random_state = random_state
+        self.selection = selection
+        self.penalty_weights = penalty_weights
+        self.screening = screening
+        self.safe_region = safe_region
+        self.test_vectors = test_vectors
+        self.n_regions = n_regions
+        self.solver = solver
+        self.working_set = working_set
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, **params: Any
+    ) -> "JointScreeningLassoCV":
+        """Choose alpha, and fit the model.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The atoms, as columns.
+        y : array-like of shape (n_samples,)
+            The target.
+        sample_weight : float or array-like of shape (n_samples,), default=None
+            Nonnegative weights, for the fits and for the test errors.
+        **params : dict
+            Metadata for the splitter, such as ``groups``. This needs
+            ``sklearn.set_config(enable_metadata_routing=True)``.
+
+        Returns
+        -------
+        self : JointScreeningLassoCV
+            The fitted estimator.
+        """
+        rule, eps = check_choice("rule", self.rule, ("min", "1se")), check_eps(self.eps)
+        ratios = [check_real("l1_ratio", r, high=1) for r in np.atleast_1d(self.l1_ratio).tolist()]
+        if not ratios:
+            raise ValueError("l1_ratio must not be empty.")
+        grid = check_alphas(100 if self.alphas is None else self.alphas)
+        inputs = check_inputs(vars(self), X, y, sample_weight)
+        if inputs.y.size > len(inputs.y):
+            raise ValueError("y has several targets; wrap this estimator in MultiOutputRegressor.")
+        options = inputs.options
+        quiet = replace(options, verbose=0)
+        inputs = inputs._replace(y=column_or_1d(inputs.y, warn=True), options=quiet)
+        folds = self._split(inputs, sample_weight, params)
+        regression = inputs.reduce()
+        if isinstance(grid, int):
+            grids = np.array([grid_below(alpha_max(regression, r, quiet), eps, grid) for r in ratios])
+        else:
+            grids = np.tile(grid, (len(ratios), 1))
+        grouping = None
+        if options.screening in KINDS:
+            grouping = find_groups(regression.dictionary, options.screening, options)
+
+        report = Progress(len(folds), "folds", options.verbose)
+        tasks = [(inputs, train, test, ratios, grids, grouping) for train, test in folds]
+        results = run_tasks(_score_fold, tasks, options.n_jobs, lambda _: report())
+        errors = np.stack([errors for errors, _ in results], axis=-1)
+        best_ratio, best_alpha = _choose(errors, rule)
+        alphas = grids[best_ratio, [best_alpha]]
+        plan = inputs.plan(regression, 1, grouping)
+        solutions = inputs.follow(regression, plan, alphas, ratios[best_ratio], stats=2)
+
+        self._store(X, inputs, regression, plan, alphas, solutions)
+        self.alpha_, self.l1_ratio_ = float(alphas[0]), ratios[best_ratio]
+        self.alphas_ = grids if isinstance(grid, int) and len(ratios) > 1 else grids[0]
+        self.mse_path_ = np.squeeze(errors)
+        converged = np.append([converged for _, converged in results], solutions.converged)
+        warn_unconverged(converged, "problems")
+        return self
+
+    def _split(
+        self, inputs: Inputs, sample_weight: Any, params: dict[str, Any]
+    ) -> list[tuple[Rows, Rows]]:
+        if get_config()["enable_metadata_routing"]:
+            routed = process_routing(self, "fit", sample_weight=sample_weight, **params)
+            params = routed.splitter.split
+        elif params:
+            raise ValueError(
+                f"Passing {sorted(params)} to fit needs "
+                "sklearn.set_config(enable_metadata_routing=True)."
+            )
+        rows = np.arange(len(inputs.y))
+        splits = check_cv(self.cv).split(inputs.X, inputs.y, **params)
+        folds = [(rows[train], rows[test]) for train, test in splits]
+        if not folds:
+            raise ValueError("cv gave no folds.")
+        for number, fold in enumerate(folds):
+            for part, name in zip(fold, ("training", "test"), strict=True):
+                if len(part) == 0:
+                    raise ValueError(f"Fold {number} of cv has no {name} samples.")
+                if inputs.sample_weight is not None and not inputs.sample_weight[part].any():
+                    raise ValueError(
+                        f"sample_weight is all zero on the {name} samples of fold {number}."
+                    )
+        return folds
+
+    def get_metadata_routing(self) -> Any:
+        """Return the routing of metadata to the splitter.
+
+        Returns
+        -------
+        routing : MetadataRouter
+            What ``fit`` consumes and passes on.
+        """
+        mapping = MethodMapping().add(caller="fit", callee="split")
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        return router.add(splitter=check_cv(self.cv), method_mapping=mapping)
+
+
+def _score_fold(
+    inputs: Inputs,
+    train: Rows,
+    test: Rows,
+    ratios: list[float],
+    grids: Floats,
+    grouping: Grouping | None,
+    poll: Callable[[], None],
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """Return the test error, and whether the fit converged, for each l1_ratio and alpha."""
+    X, weights = inputs.X, inputs.sample_weight
+    by_column = not sparse.issparse(X) and X.flags.f_contiguous
+    fold = inputs._replace(
+        X=as_columns(X.T.take(train, axis=1).T if by_column else X[train]),
+        y=inputs.y[train],
+        sample_weight=None if weights is None else weights[train],
+        precompute=inputs.precompute if np.ndim(inputs.precompute) == 0 else True,
+    )
+    regression = fold.reduce()
+    plan = fold.plan(regression, grids.size, grouping and grouping.on_rows(train))
+    errors, converged = np.empty(grids.shape), np.empty(grids.shape, bool)
+    for k, (ratio, alphas) in enumerate(zip(ratios, grids, strict=True)):
+        solutions = fold.follow(regression, plan, alphas, ratio, poll=poll)
+        used, atoms = np.unique(solutions.atoms, return_inverse=True)
+        coefs = solutions._replace(atoms=atoms).dense(len(used), np.float64).T
+        intercepts = regression.y_offset - regression.X_offset[used] @ coefs
+        X_test = X[:, used][test] if sparse.issparse(X) else X[np.ix_(test, used)]
+        misfit = X_test @ coefs + intercepts - inputs.y[test, np.newaxis]
+        errors[k] = np.average(misfit**2, 0, None if weights is None else weights[test])
+        converged[k] = solutions.converged[0]
+    return errors, converged
+
+
+def _choose(errors: Floats, rule: str) -> tuple[int, int]:
+    """Return the places of the chosen l1_ratio and alpha; alphas are in falling order."""
+    means, n_folds = errors.mean(axis=2), errors.shape[2]
+    ratio, alpha = divmod(int(means.argmin()), means.shape[1])
+    if rule == "1se":
+        if n_folds < 2:
+            raise ValueError("rule='1se' needs at least two folds.")
+        error = errors[ratio, alpha].std(ddof=1) / np.sqrt(n_folds)
+        alpha = int((means[ratio] <= means[ratio, alpha] + error).argmax())
+    return ratio, alpha

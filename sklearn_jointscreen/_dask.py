@@ -1,0 +1,56 @@
+"""Lazy codes for a Dask array of signals. Dask is imported only when one is given."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from sklearn_jointscreen._driver.parallel import one_blas_thread
+from sklearn_jointscreen._driver.solutions import sparse_class
+from sklearn_jointscreen._validation import check_finite_rows, check_matrix
+
+
+def is_dask_array(X: Any) -> bool:
+    module = sys.modules.get("dask.array")
+    return module is not None and isinstance(X, module.Array)
+
+
+def map_signals(coder: Any, X: Any) -> Any:
+    """Return the codes of X, a chunk for each chunk of its rows.
+
+    The fitted coder is one node of the graph. So each worker receives it once, and the
+    scheduler can replace it when a worker is lost.
+    """
+    import dask
+    import dask.array
+
+    if X.ndim != 2 or X.shape[1] != coder.n_features_in_:
+        raise ValueError(
+            f"X has shape {X.shape}, but signals must be rows of length {coder.n_features_in_}."
+        )
+    X = X.rechunk({1: -1}) if X.numblocks[1] > 1 else X
+    dtype = np.dtype(np.float32 if X.dtype == np.float32 else np.float64)
+    width = len(coder.get_feature_names_out())
+    empty = sparse_class("csr")((0, 0), dtype=dtype) if coder.sparse_output else np.empty((0, 0))
+    # Unknown chunk sizes leave the rows numbered within their chunks.
+    firsts = np.nan_to_num(np.cumsum((0, *X.chunks[0][:-1]))).astype(int)
+    return dask.array.map_blocks(
+        _transform_chunk,
+        X,
+        dask.array.from_array(firsts[:, np.newaxis], chunks=1),
+        dask.delayed(coder, traverse=False),
+        width,
+        chunks=(X.chunks[0], (width,)),
+        dtype=dtype,
+        meta=empty.astype(dtype),
+    )
+
+
+def _transform_chunk(chunk: Any, first_row: Any, coder: Any, width: int) -> Any:
+    if chunk.shape[0] == 0:
+        shape, dtype = (0, width), np.float32 if chunk.dtype == np.float32 else np.float64
+        return (sparse_class("csr") if coder.sparse_output else np.empty)(shape, dtype=dtype)
+    signals = check_matrix(chunk)
+    check_finite_rows(signals, first_row.item())
+    with one_blas_thread():  # the worker's threads already fill its cores
+        return coder.transform(signals)

@@ -1,0 +1,1 @@
+"""The one loop: find violators, grow the working set, solve, certify, record."""

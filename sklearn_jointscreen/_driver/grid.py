@@ -1,0 +1,85 @@
+"""Grids of alphas, and the penalties that they stand for."""
+
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from sklearn_jointscreen._checks import check_count, check_real, real_array
+from sklearn_jointscreen._driver.options import Options
+from sklearn_jointscreen._driver.plan import Plan
+from sklearn_jointscreen._driver.run import make_task, solve
+from sklearn_jointscreen._problem.dictionary import Floats
+from sklearn_jointscreen._problem.regression import Regression
+
+
+def check_alphas(alphas: Any) -> int | Floats:
+    """Return a count, or the values in falling order."""
+    if isinstance(alphas, Integral):
+        return check_count("alphas", alphas)
+    values = real_array("alphas", alphas)
+    if values.ndim != 1 or values.size == 0 or not 0 <= values.min() <= values.max() < np.inf:
+        raise ValueError(
+            f"alphas must be a count, or a list of finite values >= 0; got {alphas!r}."
+        )
+    return np.sort(values)[::-1].copy()
+
+
+def penalties(alphas: Floats, l1_ratio: float, n_samples: int) -> tuple[Floats, Floats]:
+    """Return the weights of |w|_1 and |w|^2 / 2 beside |y - Xw|^2 / 2."""
+    return alphas * (n_samples * l1_ratio), alphas * (n_samples * (1 - l1_ratio))
+
+
+def alpha_max(regression: Regression, l1_ratio: float, options: Options) -> float:
+    """Return the least alpha at which every penalised coefficient is zero."""
+    if l1_ratio == 0:
+        raise ValueError("No grid can be made for l1_ratio=0; pass the values as alphas.")
+    dictionary, products = regression.dictionary, regression.products
+    if products is None or len(dictionary.unpenalised):
+        design = dictionary.design()
+        products = np.array([design.correlate(r) for r in _null_residuals(regression, options)])
+    scores = np.abs(products) if dictionary.signed else products
+    if dictionary.weights is not None or len(dictionary.inert):
+        penalised = dictionary.reach > 0
+        scores = scores[:, penalised]
+        if dictionary.weights is not None:
+            scores = scores / dictionary.weights[penalised]
+    return float(scores.max(initial=0)) / (dictionary.X.shape[0] * l1_ratio)
+
+
+def _null_residuals(regression: Regression, options: Options) -> Floats:
+    """Return what is left of the signals once the unpenalised atoms are fitted."""
+    full = regression.dictionary
+    if len(full.unpenalised) == 0:
+        return regression.signals
+    n_atoms = len(full.norms)
+    others = np.delete(np.arange(n_atoms, dtype=np.intc), full.unpenalised)
+    dictionary = replace(full, reach=np.zeros_like(full.reach), inert=others)
+    exact = replace(options, screening="none", solver="auto", working_set=True, tol=0.0, verbose=0)
+    task = make_task(exact, np.zeros(1), np.zeros(1), single=False)
+    fits = solve(Plan(dictionary, "none"), task, exact, regression.signals).dense(n_atoms, float)
+    design = full.design()
+    return regression.signals - np.array([design.combine(w) for w in fits])
+
+
+def grid_below(top: float, eps: float, count: int) -> Floats:
+    """Return a geometric grid from ``top`` down by the factor ``eps``."""
+    if top == 0:  # zero is optimal at any alpha
+        return np.full(count, np.finfo(np.float64).resolution)
+    return np.sort(top * eps ** np.linspace(0, 1, count))[::-1].copy()
+
+
+def grid_down_to(alpha: float, top: float, count: int) -> Floats:
+    """Return a geometric grid from ``top`` that ends at exactly ``alpha``."""
+    if top <= alpha:
+        return np.full(count, alpha)
+    if alpha == 0:
+        return np.append(grid_below(top, 1e-3, count - 1), alpha)
+    return np.append(grid_below(top, alpha / top, count)[:-1], alpha)
+
+
+def check_eps(eps: Any) -> float:
+    if check_real("eps", eps) == 0:
+        raise ValueError("eps must be above 0.")
+    return float(eps)

@@ -1,0 +1,45 @@
+from sklearn_jointscreen._driver.record cimport Record
+from sklearn_jointscreen._driver.screener cimport Screener
+from sklearn_jointscreen._index.scan cimport Scan, Scanner
+from sklearn_jointscreen._inner.base cimport InnerSolver
+from sklearn_jointscreen._problem.design cimport Design
+from sklearn_jointscreen._problem.working_set cimport Certificate, WorkingSet
+
+
+cdef class Driver:
+    cdef Design design
+    cdef WorkingSet ws
+    cdef InnerSolver solver
+    cdef Scanner scanner
+    cdef Scan scan
+    cdef Screener screener
+    cdef Record record
+    cdef object progress
+    cdef const double[::1] l1, l2
+    cdef const int[::1] unpenalised
+    cdef Py_ssize_t n_live
+    cdef double tol, aim
+    cdef int max_iter, pool
+    cdef bint single, hold_all, discards, reports
+
+    cdef Py_ssize_t signal
+    cdef const double* start
+    cdef int level, iteration, outcome, idle
+    cdef bint running, fresh, must_solve, searching
+    cdef double y_top, target, lowest_objective, lowest_gap, work_before
+
+    cdef int begin(self, Py_ssize_t signal, const double* y, const double* products,
+                   const double* start) except -1 nogil
+    cdef int begin_level(self) except -1 nogil
+    cdef int hold(self, int atom) except -1 nogil
+    cdef void release(self) noexcept nogil
+    cdef int prepare(self) except -1 nogil
+    cdef int conclude(self) except -1 nogil
+    cdef bint zero_screened(self) noexcept nogil
+    cdef bint finished(self, Certificate state) noexcept nogil
+    cdef int finish_level(self, Certificate state) except -1 nogil
+    cdef int load_start(self) except -1 nogil
+    cdef int wanted(self) noexcept nogil
+    cdef bint choosy(self) noexcept nogil
+    cdef double cutoff(self) noexcept nogil
+    cdef int renew(self) except -1 nogil

@@ -1,0 +1,117 @@
+"""Decides what to compute once for a dictionary: an index, a Gram matrix, or nothing."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sklearn_jointscreen._checks import real_array
+from sklearn_jointscreen._driver.options import Options
+from sklearn_jointscreen._index.build import KINDS, Grouping, Index, build_index, group_atoms
+from sklearn_jointscreen._index.tree import is_coherent
+from sklearn_jointscreen._problem.dictionary import Dictionary, Floats
+
+GRAM_BYTES = 100e6  # the most that a wide problem spends on a whole Gram matrix
+SMALL_DICTIONARY = 1024  # atoms; below this, many signals are fastest on a Gram matrix
+INDEX_ENTRIES = 2e5  # a pass over fewer entries costs no more than a search of an index
+
+
+@dataclass(frozen=True)
+class Plan:
+    dictionary: Dictionary
+    screening: str  # what "auto" chose, or the option as given
+    index: Index | None = None
+    gram: Floats | None = None  # of all live atoms
+    gram_is_given: bool = False
+    partial_gram: bool = False  # keep the Gram matrix of the working set
+
+
+def make_plan(
+    dictionary: Dictionary,
+    options: Options,
+    *,
+    n_signals: int | None,
+    n_levels: int = 1,
+    precompute: Any = False,
+    grouping: Grouping | None = None,
+) -> Plan:
+    """Weigh the cost of preparing against the work ahead; no end is known if not n_signals."""
+    n_samples, n_atoms = dictionary.X.shape
+    dense, screening = not dictionary.is_sparse, options.screening
+    gram, given = None, False
+    if not isinstance(precompute, bool | np.bool_ | str):
+        gram = _check_gram(precompute, dictionary)
+        given, precompute = gram is not None, True
+    asked = not isinstance(precompute, str) and bool(precompute)
+    if asked:
+        whole = n_atoms <= n_samples or 8 * n_atoms**2 < GRAM_BYTES
+    else:
+        whole = dense and screening not in KINDS and options.working_set
+        whole = whole and _gram_pays(n_samples, n_atoms, n_signals, n_levels)
+    if whole and gram is None and len(dictionary.inert) < n_atoms:
+        gram = dictionary.design().gram(dictionary.live_atoms())
+    if screening == "auto":
+        indexed = gram is None and _index_pays(dictionary, n_signals, n_levels, options.seed)
+        screening = "subspace" if indexed else "standard"
+    index = None
+    if screening in KINDS:
+        grouping = grouping or find_groups(dictionary, screening, options)
+        index = build_index(dictionary, screening, grouping, options.seed)
+    tall = dense and n_samples >= max(4 * n_atoms, 512)
+    return Plan(dictionary, screening, index, gram, given, partial_gram=asked or tall)
+
+
+def find_groups(dictionary: Dictionary, kind: str, options: Options) -> Grouping | None:
+    return group_atoms(dictionary, kind, options.fitter, options.n_regions, options.seed)
+
+
+def _gram_pays(n_samples: int, n_atoms: int, n_signals: int | None, n_levels: int) -> bool:
+    """A Gram matrix costs about n_atoms / 20 passes, and then spares all others."""
+    passes_ahead = np.inf if n_signals is None else n_signals * (4 + n_levels)
+    if n_samples >= 2 * n_atoms:
+        return passes_ahead >= n_atoms / 20
+    small = n_atoms <= min(SMALL_DICTIONARY, 16 * n_samples)
+    return small and (n_signals is None or n_signals >= max(2, n_atoms / 32))
+
+
+def _index_pays(dictionary: Dictionary, n_signals: int | None, n_levels: int, seed: int) -> bool:
+    """An index costs some fifty passes, and helps only where atoms have close neighbours.
+
+    One signal does better by reusing its own passes, and a moderate batch by sharing them.
+    """
+    n_samples, n_atoms = dictionary.X.shape
+    if dictionary.is_sparse or n_samples * n_atoms < INDEX_ENTRIES or n_atoms < 4 * n_samples:
+        return False
+    if n_signals is not None and (
+        dictionary.strided or n_atoms < 20_000 or n_signals < 8 or n_signals * n_levels < 200
+    ):
+        return False
+    return is_coherent(dictionary, seed)
+
+
+def _check_gram(precompute: Any, dictionary: Dictionary) -> Floats | None:
+    """Return the caller's Gram matrix on the live atoms, or None if it must be recomputed."""
+    gram, live = real_array("precompute", precompute), dictionary.live_atoms()
+    n_atoms = len(dictionary.norms)
+    if gram.shape != (n_atoms, n_atoms):
+        raise ValueError(f"precompute must have shape {(n_atoms, n_atoms)}, got {gram.shape}.")
+    if len(live) == 0:
+        return None
+    gram = gram[np.ix_(live, live)]
+    probe = np.zeros(n_atoms)
+    probe[live] = np.random.default_rng(0).standard_normal(len(live)) / dictionary.norms[live]
+    design = dictionary.design()
+    error = gram @ probe[live] - design.correlate(design.combine(probe))[live]
+    if np.abs(error / dictionary.norms[live]).max() <= 1e-4 * np.sqrt(len(live)):
+        return gram
+    if not (dictionary.centred and np.isfinite(gram).all()):
+        raise ValueError(
+            "precompute is not the Gram matrix of X, as centred and weighted for this fit."
+        )
+    warnings.warn(
+        "precompute is not the Gram matrix of X centred to fit the intercept; recomputing it.",
+        UserWarning,
+        stacklevel=5,
+    )
+    return None

@@ -1,0 +1,20 @@
+from sklearn_jointscreen._index.scan cimport Scan, Scanner
+from sklearn_jointscreen._problem.design cimport Design
+from sklearn_jointscreen._problem.working_set cimport Certificate, WorkingSet
+
+
+cdef class Screener:
+    cdef Design design
+    cdef WorkingSet ws
+    cdef Scanner scanner
+    cdef Scan scan
+    cdef object region, y, residual
+    cdef bint any_unpenalised
+    cdef const int[::1] inert
+    cdef const double[::1] centre
+    cdef double radius, last_radius
+
+    cdef void restart(self) noexcept nogil
+    cdef int ask_region(self, double scale, double gap, double y_scale) except -1
+    cdef int test(self, Certificate state, double y_scale, bint searched) except -1 nogil
+    cdef void test_atom(self, int atom, double product, double radius) noexcept nogil

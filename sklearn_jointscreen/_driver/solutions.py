@@ -1,0 +1,108 @@
+"""The one result type: what the driver found for each signal and level of a path."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from scipy import sparse
+from sklearn import get_config
+from sklearn.exceptions import ConvergenceWarning
+
+
+class Solutions(NamedTuple):
+    """The coefficients are sparse rows, signal by signal and level by level."""
+
+    atoms: NDArray[np.intc]
+    values: NDArray[np.float64]
+    counts: NDArray[np.intp]  # nonzeros in each row
+    gaps: NDArray[np.float64]  # (n_signals, n_levels), for |y - Xw|^2 / 2 + penalty
+    n_iter: NDArray[np.intc]  # (n_signals, n_levels)
+    converged: NDArray[np.bool_]  # (n_signals, n_levels)
+    n_passes: NDArray[np.float64]  # (n_signals,)
+    n_screened: NDArray[np.intp]  # (n_signals,), at the last level
+    solvers: NDArray[np.intc]  # (n_signals,), places in SOLVERS
+    screened: NDArray[np.bool_]  # (n_signals, n_atoms), if detailed
+    tests: NDArray[np.float64]  # the rows that Record.add_test writes, if detailed
+
+    def dense(self, n_atoms: int, dtype: DTypeLike, *, last_level: bool = False) -> NDArray[Any]:
+        """Return a row for each signal and level, or for each signal's last level."""
+        rows = np.repeat(np.arange(len(self.counts)), self.counts)
+        n_rows, kept = len(self.counts), np.s_[:]
+        if last_level and self.gaps.shape[1] > 1:
+            n_rows, n_levels = self.gaps.shape
+            rows, levels = np.divmod(rows, n_levels)
+            kept = levels == n_levels - 1
+        out = np.zeros((n_rows, n_atoms), dtype)
+        out[rows[kept], self.atoms[kept]] = self.values[kept]
+        return out
+
+    def sparse(self, n_atoms: int, dtype: DTypeLike) -> Any:
+        """Return a CSR row for each signal and level."""
+        return self._compress("csr", (len(self.counts), n_atoms), dtype, self.counts, np.s_[:])
+
+    def paths(self, n_atoms: int, dtype: DTypeLike) -> list[Any]:
+        """Return, for each signal, a CSC matrix with a column for each level."""
+        counts = self.counts.reshape(self.gaps.shape)
+        ends = counts.sum(axis=1).cumsum().tolist()
+        return [
+            self._compress("csc", (n_atoms, len(own)), dtype, own, np.s_[start:end])
+            for own, start, end in zip(counts, [0, *ends], ends, strict=False)
+        ]
+
+    def _compress(
+        self, layout: str, shape: tuple[int, int], dtype: DTypeLike, counts: Any, entries: slice
+    ) -> Any:
+        starts = np.zeros(len(counts) + 1, np.intc if len(self.atoms) < 2**31 else np.int64)
+        counts.cumsum(out=starts[1:])
+        arrays = (self.values[entries].astype(dtype), self.atoms[entries].copy(), starts)
+        matrix = sparse_class(layout)(arrays, shape=shape)
+        matrix.sort_indices()
+        return matrix
+
+
+def concatenate(parts: Sequence[Solutions]) -> Solutions:
+    """Join the solutions of consecutive blocks of signals."""
+    if len(parts) == 1:
+        return parts[0]
+    joined = Solutions(*map(np.concatenate, zip(*parts, strict=True)))
+    firsts = np.cumsum([0] + [len(part.gaps) for part in parts[:-1]])
+    joined.tests[:, 0] += np.repeat(firsts, [len(part.tests) for part in parts])
+    return joined
+
+
+def sparse_class(layout: str) -> Any:
+    """Return SciPy's matrix or array class, whichever scikit-learn is set to return."""
+    arrays = get_config().get("sparse_interface") == "sparray"
+    return getattr(sparse, layout + ("_array" if arrays else "_matrix"))
+
+
+def warn_unconverged(converged: NDArray[np.bool_], what: str, limit: str = "max_iter") -> None:
+    """Give one warning for all the problems that ended above ``tol``."""
+    if not converged.all():
+        warnings.warn(
+            f"Objective did not converge for {converged.size - converged.sum()} of "
+            f"{converged.size} {what}: the duality gap is above tol. The result is the best "
+            f"point found, with its true gap. Raise {limit} or tol, or use solver='auto'.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+
+
+def check_dense_size(n_rows: int, n_atoms: int, dtype: DTypeLike) -> None:
+    """Refuse, before any work, a dense output larger than the machine's memory."""
+    needed = n_rows * n_atoms * np.dtype(dtype).itemsize
+    if needed < 2**28:
+        return
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with suppress(OSError, ValueError):  # a container may be allowed less
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if needed > memory:
+        raise MemoryError(
+            f"A dense output of {n_rows} x {n_atoms} needs {needed / 1e9:.1f} GB, and there are "
+            f"{memory / 1e9:.1f} GB. Pass sparse_output=True."
+        )

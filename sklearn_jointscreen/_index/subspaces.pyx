@@ -1,0 +1,182 @@
+"""Subspace regions: a basis for each group, and a tree of boxes in its coordinates."""
+
+from libc.float cimport FLT_EPSILON
+from libc.math cimport sqrt
+
+import numpy as np
+
+from sklearn_jointscreen._index.scan cimport Scanner, Test
+from sklearn_jointscreen._kernels.bounds cimport combine16
+from sklearn_jointscreen._kernels.products cimport atom_dot4, dot
+from sklearn_jointscreen._problem.design cimport Design
+
+cdef enum:
+    FAN = 16        # atoms in a leaf, and boxes in a node
+    MAX_WIDTH = 66  # coordinates of an atom
+
+FAN_OUT = FAN
+
+# A group is searched for its best atom only while that could violate by this share
+# of the worst violation so far.
+cdef double RELEVANT = 0.1
+
+
+cdef class SubspaceScanner(Scanner):
+    """Descends each group's tree, and reads only the atoms that no bound excludes.
+
+    An atom a of a group with basis T is stored as reach * (T'a, |a - TT'a|, 1). For a
+    unit vector v, its product with (T'v, |v - TT'v|, shift) is at least
+    reach * (a.v + shift). A node stores the range of each coordinate under each of its
+    children, so taking the upper or lower end by sign bounds them all.
+    """
+
+    cdef const double[:, :, ::1] bases
+    cdef const float[:, :, ::1] leaves, boxes
+    cdef const int[:, ::1] atoms, children, roots
+    cdef int rank, width
+    cdef double margin
+    cdef double[:, ::1] projections   # (T'v, |v - TT'v|) for each group
+    cdef unsigned char[:, ::1] dead   # children of a node that are wholly screened
+    cdef float q[2][MAX_WIDTH]        # the current group's query, for v and for -v
+    cdef int corners[2][MAX_WIDTH]    # the rows of a node that go with it
+    cdef int leaf_rows[MAX_WIDTH]
+    cdef double group_top
+    cdef float level
+
+    def __init__(self, Design design, index):
+        Scanner.__init__(self, design)
+        self.joint = True
+        self.bases, self.leaves, self.boxes = index["bases"], index["leaves"], index["boxes"]
+        self.atoms, self.children, self.roots = index["atoms"], index["children"], index["roots"]
+        self.rank, self.width = self.bases.shape[1], self.bases.shape[1] + 2
+        if self.width > MAX_WIDTH:
+            raise ValueError(f"a subspace has at most {MAX_WIDTH - 2} dimensions")
+        # One float32 rounding for each term of a bound, and for storing both factors.
+        self.margin = (self.width + 6) * (FLT_EPSILON + 2 * design.precision)
+        self.projections = np.empty((self.bases.shape[0], self.rank + 1))
+        self.dead = np.zeros((self.boxes.shape[0], FAN), np.uint8)
+        for i in range(self.width):
+            self.leaf_rows[i] = i * FAN
+
+    cdef int aim(self) except -1 nogil:
+        cdef Py_ssize_t group, n = self.design.n
+        cdef int i
+        cdef double* q
+        for group in range(self.bases.shape[0]):
+            q = &self.projections[group, 0]
+            for i in range(0, self.rank - 3, 4):
+                atom_dot4(False, &self.scan.unit[0], 0, &self.bases[group, i, 0], n, q + i, 1)
+            for i in range(self.rank - self.rank % 4, self.rank):
+                q[i] = dot(&self.bases[group, i, 0], &self.scan.unit[0], n)
+            # The difference cancels, so the margin goes under the root.
+            q[self.rank] = sqrt(max(0, 1 - dot(q, q, self.rank))
+                                + 8 * self.width * self.design.precision)
+        self.scan.work += self.bases.shape[0] * self.rank * n
+        return self.design.tick(self.bases.shape[0] * self.rank * n)
+
+    cdef void enter(self, Py_ssize_t group, double scale, double shift) noexcept nogil:
+        """Set the query for a group."""
+        cdef int side, i
+        for side in range(1 + self.design.both_signs):
+            for i in range(self.rank):
+                self.q[side][i] = <float>((1 - 2 * side) * scale * self.projections[group, i])
+            self.q[side][self.rank] = <float>(scale * self.projections[group, self.rank])
+            self.q[side][self.rank + 1] = <float>(shift + self.margin)
+            for i in range(self.width):
+                self.corners[side][i] = FAN * (i + self.width * (self.q[side][i] < 0))
+
+    cdef void bound(self, int node, int height, float* out) noexcept nogil:
+        """Bound the children of a node, or at height 0 the atoms of a leaf."""
+        cdef float other[FAN]
+        cdef int k
+        cdef const float* rows = &self.boxes[node, 0, 0] if height else &self.leaves[node, 0, 0]
+        combine16(rows, &self.corners[0][0] if height else &self.leaf_rows[0], self.q[0],
+                  self.width, out)
+        if self.design.both_signs:
+            combine16(rows, &self.corners[1][0] if height else &self.leaf_rows[0], self.q[1],
+                      self.width, other)
+            for k in range(FAN):
+                out[k] = max(out[k], other[k])
+        self.scan.work += (1 + self.design.both_signs) * FAN * self.width
+
+    cdef void raise_level(self) noexcept nogil:
+        """Set the level that a bound must beat; it never exceeds the scan's bar."""
+        cdef double floor = self.scan.floor
+        if not self.scan.exhaustive:
+            floor = max(floor + RELEVANT * (self.scan.bar() - floor), self.group_top)
+        self.level = self.scan.level(floor)
+
+    cdef int descend(self, int node, int height) except -1 nogil:
+        """Visit the children of a node, the most promising first."""
+        cdef float bounds[FAN]
+        cdef int order[FAN]
+        cdef int k, place, child, count = 0
+        self.bound(node, height, bounds)
+        for k in range(self.children[node, 1] if height else FAN):
+            if bounds[k] > self.level and (height or self.atoms[node, k] >= 0):
+                place = count
+                while place and bounds[order[place - 1]] < bounds[k]:
+                    order[place] = order[place - 1]
+                    place -= 1
+                order[place] = k
+                count += 1
+        for k in range(count):
+            child = order[k]
+            if bounds[child] <= self.level:
+                break
+            if height:
+                self.descend(self.children[node, 0] + child, height - 1)
+                continue
+            if k + 1 < count:
+                self.design.prefetch(self.atoms[node, order[k + 1]])
+            self.scan.check(self.atoms[node, child])
+            if self.scan.last_score > self.group_top:
+                self.group_top = self.scan.last_score
+                self.raise_level()
+        return self.design.tick(count * self.design.atom_cost)
+
+    cdef int search(self, const double* products) except -1 nogil:
+        cdef Py_ssize_t group
+        self.aim()
+        for group in range(self.bases.shape[0]):
+            self.enter(group, 1, 0)
+            self.group_top = 0
+            self.raise_level()
+            self.descend(self.roots[group, 0], self.roots[group, 1])
+        return 0
+
+    cdef void discard_all(self, int node, int height) noexcept nogil:
+        cdef int k
+        for k in range(self.children[node, 1] if height else FAN):
+            if height:
+                self.discard_all(self.children[node, 0] + k, height - 1)
+            elif self.atoms[node, k] >= 0:
+                self.scan.discard(self.atoms[node, k], True)
+
+    cdef void prune(self, int node, int height) noexcept nogil:
+        """Discard what lies under a node and has a bound below the level."""
+        cdef float bounds[FAN]
+        cdef int k
+        self.bound(node, height, bounds)
+        for k in range(self.children[node, 1] if height else FAN):
+            if height == 0:
+                if bounds[k] < self.level and self.atoms[node, k] >= 0:
+                    self.scan.discard(self.atoms[node, k], True)
+            elif self.dead[node, k]:
+                continue
+            elif bounds[k] < self.level:
+                self.discard_all(self.children[node, 0] + k, height - 1)
+                self.dead[node, k] = True
+            else:
+                self.prune(self.children[node, 0] + k, height - 1)
+
+    cdef int screen(self, Test test) except -1 nogil:
+        cdef Py_ssize_t group
+        self.level = <float>test.level
+        for group in range(self.bases.shape[0]):
+            self.enter(group, test.scale, test.shift)
+            self.prune(self.roots[group, 0], self.roots[group, 1])
+        return 0
+
+    cdef void forget_screened(self) noexcept nogil:
+        self.dead[:, :] = 0

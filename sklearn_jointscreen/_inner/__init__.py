@@ -1,0 +1,1 @@
+"""Inner solvers: each minimises the objective over a working set."""

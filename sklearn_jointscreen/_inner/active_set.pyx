@@ -1,0 +1,244 @@
+"""The exact active-set method of Lawson and Hanson, with Cholesky updates."""
+
+from libc.float cimport DBL_EPSILON
+from libc.limits cimport INT_MAX
+from libc.math cimport INFINITY, copysign, fabs, sqrt
+
+import numpy as np
+
+from sklearn_jointscreen._inner.base cimport EXACT, TOO_LARGE, UNFINISHED, InnerSolver
+from sklearn_jointscreen._inner.cholesky cimport Cholesky
+from sklearn_jointscreen._kernels.products cimport dot
+from sklearn_jointscreen._problem.working_set cimport Certificate, WorkingSet
+
+from sklearn_jointscreen._kernels.scratch import grown
+
+cdef enum:
+    SHORTLIST = 16  # violators tried between two sweeps
+    PATIENCE = 6    # sweeps with no fall in the objective before giving up
+
+# Squared sines of the angle between an atom and the span of the active ones.
+cdef double DOUBTFUL = 1e-9    # below this, the factor's own value has few digits left
+cdef double DEPENDENT = 1e-24
+
+
+cdef class ActiveSet(InnerSolver):
+    """Keeps the objective minimal over the support, and lets violators in one by one.
+
+    ``active`` lists the slots of the support in the order of the factor's rows.
+    The factor outlives a solve, so a new round or alpha starts where the last ended.
+    """
+
+    def __init__(self, WorkingSet ws):
+        InnerSolver.__init__(self, ws)
+        self.factor = Cholesky()
+        self.limit = INT_MAX
+        self.active = np.empty(0, np.intc)
+        self.signs = self.row = self.step = np.empty(0)
+        self.reserve()
+
+    cdef int reserve(self) except -1 nogil:
+        """Make room for one more active atom."""
+        cdef int capacity = self.factor.size + self.factor.size // 2 + 68
+        if self.factor.size >= self.active.shape[0]:
+            with gil:
+                self.factor.reserve(capacity)
+                self.active = grown(self.active, capacity)
+                self.signs = grown(self.signs, capacity)
+                self.row = np.empty(capacity)
+                self.step = np.empty(capacity)
+        return 0
+
+    cdef bint iterative(self) noexcept nogil:
+        return False
+
+    cdef int code(self) noexcept nogil:
+        return 0
+
+    cdef void reset(self) noexcept nogil:
+        self.factor.size = 0
+
+    cdef void follow(self, int old_size) noexcept nogil:
+        cdef int k
+        for k in range(self.factor.size - 1, -1, -1):
+            self.active[k] = self.ws.moved[self.active[k]]
+            if self.active[k] < 0:
+                self.drop(k)
+
+    cdef void drop(self, int index) noexcept nogil:
+        cdef int k
+        self.factor.remove(index)
+        for k in range(index, self.factor.size):
+            self.active[k] = self.active[k + 1]
+            self.signs[k] = self.signs[k + 1]
+
+    cdef double project(self, int slot) noexcept nogil:
+        """Put an atom's row of the factor in ``row``, and return its squared pivot."""
+        cdef int size = self.factor.size
+        self.ws.gram_row(slot, &self.active[0], size, &self.row[0])
+        self.factor.forward(&self.row[0])
+        return self.ws.diagonal(slot) - dot(&self.row[0], &self.row[0], size)
+
+    cdef void admit(self, int slot, double sign, double pivot) noexcept nogil:
+        self.active[self.factor.size] = slot
+        self.signs[self.factor.size] = sign
+        self.factor.append(&self.row[0], sqrt(pivot))
+
+    cdef int adopt(self) except -1 nogil:
+        """Make the factor match the support, which others may have changed."""
+        cdef int k, slot
+        cdef double pivot
+        for k in range(self.factor.size - 1, -1, -1):
+            if self.ws.w[self.active[k]] * self.signs[k] <= 0:
+                self.drop(k)
+        if self.factor.size == self.ws.support_size():
+            return 0
+        self.factor.size = 0
+        for slot in range(self.ws.size):
+            if self.ws.w[slot] != 0:
+                self.reserve()
+                pivot = self.project(slot)
+                if pivot > DOUBTFUL * self.ws.diagonal(slot):
+                    self.admit(slot, copysign(1, self.ws.w[slot]), pivot)
+                else:
+                    self.ws.w[slot] = 0  # it returns through `enter` if it is needed
+                self.ws.design.tick(self.factor.size * (self.factor.size + self.ws.slot_cost))
+        return 0
+
+    cdef int advance(self, double* length) noexcept nogil:
+        """Move along ``step`` by ``length``, shortened to where a coefficient reaches zero.
+
+        Return that coefficient's place in ``active``, or -1 if none does.
+        """
+        cdef int k, blocking = -1
+        cdef double w
+        for k in range(self.factor.size):
+            w = fabs(self.ws.w[self.active[k]])
+            if self.step[k] * self.signs[k] < 0 and w <= length[0] * fabs(self.step[k]):
+                length[0] = w / fabs(self.step[k])
+                blocking = k
+        if length[0] < INFINITY:
+            for k in range(self.factor.size):
+                w = self.ws.w[self.active[k]] + length[0] * self.step[k]
+                self.ws.w[self.active[k]] = w if k != blocking and w * self.signs[k] > 0 else 0
+        return blocking
+
+    cdef int settle(self) except -1 nogil:
+        """Minimise over the support by Newton steps, which also refine away rounding."""
+        cdef int k, slot, blocking = 0
+        cdef double length
+        while blocking >= 0:
+            for k in range(self.factor.size):
+                slot = self.active[k]
+                self.step[k] = (self.ws.correlation(slot) - self.ws.ridge(slot) * self.ws.w[slot]
+                                - self.signs[k] * self.ws.penalties[slot])
+            self.factor.forward(&self.step[0])
+            self.factor.backward(&self.step[0])
+            length = 1
+            blocking = self.advance(&length)
+            if blocking >= 0:
+                self.drop(blocking)
+            self.ws.refresh()
+            self.ws.design.tick(self.factor.size * (self.factor.size + 2 * self.ws.slot_cost))
+        return 0
+
+    cdef int enter(self, int slot, double correlation) except -1 nogil:
+        """Raise a violator's coefficient while the support stays optimal around it.
+
+        The objective falls along this line at rate ``slope`` and curves by ``pivot``.
+        For a dependent atom the line is a null direction, and ends where another leaves.
+        """
+        cdef double sign = copysign(1, correlation), diagonal = self.ws.diagonal(slot)
+        cdef double slope = fabs(correlation) - self.ws.penalties[slot], pivot, length
+        cdef int k, size, blocking = 0
+        for k in range(self.factor.size):
+            if self.active[k] == slot:  # rounding left it active at zero
+                self.drop(k)
+                break
+        self.reserve()
+        while blocking >= 0:
+            size = self.factor.size
+            pivot = self.project(slot)
+            for k in range(size):
+                self.step[k] = -sign * self.row[k]
+            self.factor.backward(&self.step[0])
+            if pivot < DOUBTFUL * diagonal:
+                self.active[size], self.step[size] = slot, sign
+                pivot = self.ws.curvature(&self.active[0], &self.step[0], size + 1)
+            length = slope / pivot if pivot > DEPENDENT * diagonal else INFINITY
+            if length == INFINITY and slope <= 64 * self.noise * self.ws.norms[slot]:
+                break  # a tie between dependent atoms: swapping them gains nothing
+            blocking = self.advance(&length)
+            if length == INFINITY:
+                break
+            self.ws.w[slot] += sign * length
+            slope = max(0, slope - length * pivot)
+            if blocking >= 0:
+                self.drop(blocking)
+            self.ws.design.tick(size * (size + 2 * self.ws.slot_cost))
+        if self.ws.w[slot] != 0:
+            self.admit(slot, sign, max(pivot, DEPENDENT * diagonal))
+        self.ws.refresh()
+        return self.ws.w[slot] != 0
+
+    cdef double violation(self, int slot, double correlation) noexcept nogil:
+        """Return by how much a zero coefficient fails to be optimal, for a unit atom."""
+        if self.ws.design.both_signs:
+            correlation = fabs(correlation)
+        correlation -= self.ws.penalties[slot]
+        return correlation / self.ws.norms[slot] if correlation > 0 and self.ws.w[slot] == 0 else 0
+
+    cdef int shortlist(self, int* slots) noexcept nogil:
+        """List the worst violator of each of SHORTLIST interleaved shares of the slots."""
+        cdef int share, slot, count = 0
+        cdef double worst, value
+        for share in range(SHORTLIST):
+            worst = self.noise
+            for slot from share <= slot < self.ws.size by SHORTLIST:
+                value = self.violation(slot, self.ws.correlations[slot])
+                if value > worst:
+                    worst, slots[count] = value, slot
+            count += worst > self.noise
+        return count
+
+    cdef int work_through(self, int* slots, int count) except -1 nogil:
+        """Enter the worst of the listed atoms until none violates; return how many did."""
+        cdef int k, chosen, entered = 0
+        cdef double worst, value, correlation, chosen_correlation = 0
+        while count:
+            worst, chosen = self.noise, -1
+            for k in range(count):
+                correlation = self.ws.correlation(slots[k])
+                value = self.violation(slots[k], correlation)
+                if value > worst:
+                    worst, chosen, chosen_correlation = value, k, correlation
+            if chosen < 0:
+                break
+            entered += self.enter(slots[chosen], chosen_correlation)
+            count -= 1
+            slots[chosen] = slots[count]
+        return entered
+
+    cdef int solve(self, double target, int max_sweeps) except -1 nogil:
+        cdef int slots[SHORTLIST]
+        cdef int idle = 0
+        cdef double lowest = INFINITY
+        cdef Certificate state
+        if self.ws.support_size() > self.limit:
+            return TOO_LARGE
+        self.adopt()
+        self.ws.refresh()
+        self.settle()
+        for _ in range(max_sweeps):
+            self.ws.correlate()
+            self.ws.design.tick(self.ws.size * self.ws.slot_cost)
+            state = self.ws.certify(0, 0)
+            self.noise = 8 * DBL_EPSILON * state.size
+            idle = 0 if state.objective < lowest else idle + 1
+            lowest = min(lowest, state.objective)
+            if idle == PATIENCE or not self.work_through(slots, self.shortlist(slots)):
+                return EXACT
+            self.settle()
+            if self.factor.size > self.limit:
+                return TOO_LARGE
+        return UNFINISHED

@@ -1,0 +1,57 @@
+"""A Cholesky factor L that gains and loses one row at a time."""
+
+from libc.math cimport sqrt
+from libc.string cimport memcpy
+
+import numpy as np
+
+from sklearn_jointscreen._kernels.products cimport axpy, dot
+
+from sklearn_jointscreen._kernels.scratch import grown
+
+
+cdef class Cholesky:
+    def __init__(self):
+        self.lower = np.empty((0, 0))
+        self.inverse_diagonal = np.empty(0)
+
+    cdef int reserve(self, int capacity) except -1:
+        self.lower = grown(self.lower, capacity, capacity)
+        self.inverse_diagonal = grown(self.inverse_diagonal, capacity)
+        return 0
+
+    cdef void forward(self, double* v) noexcept nogil:
+        """Replace v by the solution of L x = v."""
+        cdef int i
+        for i in range(self.size):
+            v[i] = (v[i] - dot(&self.lower[i, 0], v, i)) * self.inverse_diagonal[i]
+
+    cdef void backward(self, double* v) noexcept nogil:
+        """Replace v by the solution of L' x = v."""
+        cdef int i
+        for i in range(self.size - 1, -1, -1):
+            v[i] *= self.inverse_diagonal[i]
+            axpy(&self.lower[i, 0], -v[i], v, i)
+
+    cdef void append(self, const double* row, double diagonal) noexcept nogil:
+        memcpy(&self.lower[self.size, 0], row, self.size * sizeof(double))
+        self.lower[self.size, self.size] = diagonal
+        self.inverse_diagonal[self.size] = 1 / diagonal
+        self.size += 1
+
+    cdef void remove(self, int index) noexcept nogil:
+        """Delete a row, and rotate the columns until L is triangular again."""
+        cdef int i, j
+        cdef double a, b, length, cosine, sine
+        self.size -= 1
+        for i in range(index, self.size):
+            memcpy(&self.lower[i, 0], &self.lower[i + 1, 0], (i + 2) * sizeof(double))
+        for j in range(index, self.size):
+            a, b = self.lower[j, j], self.lower[j, j + 1]
+            length = sqrt(a * a + b * b)
+            self.inverse_diagonal[j] = 1 / length
+            cosine, sine = a / length, b / length
+            for i in range(j, self.size):
+                a, b = self.lower[i, j], self.lower[i, j + 1]
+                self.lower[i, j] = cosine * a + sine * b
+                self.lower[i, j + 1] = cosine * b - sine * a

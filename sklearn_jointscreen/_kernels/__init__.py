@@ -1,0 +1,1 @@
+"""Vectorised loops and scratch memory, compiled into the modules that use them."""

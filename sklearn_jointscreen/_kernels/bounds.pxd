@@ -1,0 +1,18 @@
+cdef extern from "bounds.h" nogil:
+    void to_cosines(const double* products, const double* norms, Py_ssize_t count, float* out)
+    void make_absolute(float* values, Py_ssize_t count)
+    void combine16(const float* rows, const int* offsets, const float* q, int count, float* out)
+    void subspace_bounds(const float* z, Py_ssize_t stride, const float* q, int rank,
+                         const float* rho, float rest, bint both_signs, Py_ssize_t count,
+                         float* out)
+    void subspace_distances(const float* z, Py_ssize_t stride, int rank, double margin,
+                            Py_ssize_t count, float* rho)
+    Py_ssize_t count_above(const float* cosines, float margin, const float* reach, float level,
+                           Py_ssize_t count)
+    Py_ssize_t list_above(const float* cosines, float margin, const float* reach, float level,
+                          Py_ssize_t count, int* atoms)
+    void bucket_maxima(const float* cosines, float margin, const float* reach, int count,
+                       int n_buckets, float* best, int* atoms)
+    Py_ssize_t flag_below(const float* cosines, float scale, float shift, const float* reach,
+                          float level, Py_ssize_t count, unsigned char flag,
+                          unsigned char* status)

@@ -1,0 +1,200 @@
+/* Products with dense atoms. Atoms are float32 where `single` is set and float64
+ * otherwise; each is centred as it is read, and every sum is taken in float64. */
+#ifndef JOINTSCREEN_PRODUCTS_H
+#define JOINTSCREEN_PRODUCTS_H
+
+#include "dispatch.h"
+
+/* Compile `body` once for each atom type, which it takes as its first argument. */
+#define BY_TYPE(body, ...) (single ? body(1, __VA_ARGS__) : body(0, __VA_ARGS__))
+#define AT(x, i) (single ? (double)((const float *)(x))[i] : ((const double *)(x))[i])
+#define AT4(x, i) \
+    (single ? (f64x4){AT(x, i), AT(x, i + 1), AT(x, i + 2), AT(x, i + 3)} \
+            : V4((const double *)(x) + (i)))
+#define V4(v) (*(const f64x4 *)(v))
+#define SUM4(s) (((s)[0] + (s)[2]) + ((s)[1] + (s)[3]))
+
+INLINE double dot_body(int single, const void *x, double mean, const double *v, ptrdiff_t n)
+{
+    f64x4 a = {0}, b = {0}, c = {0}, d = {0};
+    double tail = 0;
+    ptrdiff_t i = 0;
+    for (; i + 16 <= n; i += 16) {
+        a += (AT4(x, i) - mean) * V4(v + i);
+        b += (AT4(x, i + 4) - mean) * V4(v + i + 4);
+        c += (AT4(x, i + 8) - mean) * V4(v + i + 8);
+        d += (AT4(x, i + 12) - mean) * V4(v + i + 12);
+    }
+    for (; i + 4 <= n; i += 4)
+        a += (AT4(x, i) - mean) * V4(v + i);
+    for (int left = 0; left < 3 && i < n; left++, i++)
+        tail += (AT(x, i) - mean) * v[i];
+    a = (a + b) + (c + d);
+    return SUM4(a) + tail;
+}
+
+/* (x - mean) . v */
+KERNEL double atom_dot(int single, const void *x, double mean, const double *v, ptrdiff_t n)
+{
+    return BY_TYPE(dot_body, x, mean, v, n);
+}
+
+KERNEL double dot(const double *x, const double *v, ptrdiff_t n)
+{
+    return dot_body(0, x, 0, v, n);
+}
+
+INLINE void axpy_body(int single, const void *x, double mean, double a, double *restrict v,
+                      ptrdiff_t n)
+{
+    ptrdiff_t i = 0;
+    for (; i + 4 <= n; i += 4)
+        *(f64x4 *)(v + i) += a * (AT4(x, i) - mean);
+    for (int left = 0; left < 3 && i < n; left++, i++)
+        v[i] += a * (AT(x, i) - mean);
+}
+
+/* v += a (x - mean) */
+KERNEL void atom_axpy(int single, const void *x, double mean, double a, double *v, ptrdiff_t n)
+{
+    BY_TYPE(axpy_body, x, mean, a, v, n);
+}
+
+KERNEL void axpy(const double *x, double a, double *v, ptrdiff_t n)
+{
+    axpy_body(0, x, 0, a, v, n);
+}
+
+/* The hardware prefetcher falls behind a loop that computes much for each load. */
+#define READ_AHEAD(x, i) __builtin_prefetch((const char *)(x) + (i) * (single ? 4 : 8) + 2048)
+
+INLINE void dot4_body(int single, const void *x, double mean, const double *v, ptrdiff_t n,
+                      double *out, ptrdiff_t stride)
+{
+    f64x4 low[4] = {{0}}, high[4] = {{0}};
+    ptrdiff_t i = 0;
+    for (; i + 8 <= n; i += 8) {
+        f64x4 first = AT4(x, i) - mean, second = AT4(x, i + 4) - mean;
+        READ_AHEAD(x, i);
+        for (int k = 0; k < 4; k++) {
+            low[k] += first * V4(v + k * n + i);
+            high[k] += second * V4(v + k * n + i + 4);
+        }
+    }
+    if (i + 4 <= n) {
+        for (int k = 0; k < 4; k++)
+            low[k] += (AT4(x, i) - mean) * V4(v + k * n + i);
+        i += 4;
+    }
+    for (int k = 0; k < 4; k++) {
+        f64x4 both = low[k] + high[k];
+        double sum = SUM4(both);
+        for (int left = 0; left < 3 && i + left < n; left++)
+            sum += (AT(x, i + left) - mean) * v[k * n + i + left];
+        out[k * stride] = sum;
+    }
+}
+
+/* Products of one atom with four vectors, for one read of the atom. */
+KERNEL void atom_dot4(int single, const void *x, double mean, const double *v, ptrdiff_t n,
+                      double *out, ptrdiff_t stride)
+{
+    BY_TYPE(dot4_body, x, mean, v, n, out, stride);
+}
+
+INLINE void moments_body(int single, const void *x, double shift, const double *v,
+                         ptrdiff_t n, double *out, ptrdiff_t stride)
+{
+    f64x4 low[3] = {{0}}, high[3] = {{0}};
+    double tail[3] = {0};
+    ptrdiff_t i = 0;
+    for (; i + 8 <= n; i += 8) {
+        f64x4 first = AT4(x, i) - shift, second = AT4(x, i + 4) - shift;
+        READ_AHEAD(x, i);
+        low[0] += first, high[0] += second;
+        low[1] += first * first, high[1] += second * second;
+        low[2] += first * V4(v + i), high[2] += second * V4(v + i + 4);
+    }
+    for (int left = 0; left < 7 && i < n; left++, i++) {
+        double d = AT(x, i) - shift;
+        tail[0] += d, tail[1] += d * d, tail[2] += d * v[i];
+    }
+    for (int k = 0; k < 3; k++) {
+        f64x4 both = low[k] + high[k];
+        out[k * stride] = SUM4(both) + tail[k];
+    }
+}
+
+/* With d = x - shift: the sum of d, d . d and d . v, `stride` apart. */
+KERNEL void atom_moments(int single, const void *x, double shift, const double *v,
+                         ptrdiff_t n, double *out, ptrdiff_t stride)
+{
+    BY_TYPE(moments_body, x, shift, v, n, out, stride);
+}
+
+/* (x - mean) / norm in float32, or zero if the norm is. */
+KERNEL void atom_to_unit(int single, const void *x, double mean, double norm, ptrdiff_t n,
+                         float *restrict out)
+{
+    double inverse = norm > 0 ? 1 / norm : 0;
+    for (ptrdiff_t i = 0; i < n; i++)
+        out[i] = (float)((AT(x, i) - mean) * inverse);
+}
+
+/* The same for one row of `width` atoms. */
+KERNEL void row_to_unit(int single, const void *x, const double *mean, const double *norm,
+                        ptrdiff_t width, float *restrict out)
+{
+    for (ptrdiff_t j = 0; j < width; j++)
+        out[j] = (float)((AT(x, j) - mean[j]) / (norm[j] > 0 ? norm[j] : INFINITY));
+}
+
+/* The row kernels serve C order. They add `height` rows, `ld` apart, to the sums of
+ * `width` atoms; taking four rows at once saves loads and stores of the sums. */
+INLINE void row_products_body(int single, int height, const void *x, ptrdiff_t ld,
+                              ptrdiff_t width, const double *mean, const double *v,
+                              double *restrict out)
+{
+    for (ptrdiff_t j = 0; j < width; j++) {
+        double sum = out[j];
+        for (int i = 0; i < height; i++)
+            sum += (AT(x, i * ld + j) - mean[j]) * v[i];
+        out[j] = sum;
+    }
+}
+
+KERNEL void row_products(int single, int height, const void *x, ptrdiff_t ld, ptrdiff_t width,
+                         const double *mean, const double *v, double *out)
+{
+    if (height == 4)
+        BY_TYPE(row_products_body, 4, x, ld, width, mean, v, out);
+    else
+        BY_TYPE(row_products_body, 1, x, ld, width, mean, v, out);
+}
+
+INLINE void row_moments_body(int single, int height, const void *x, ptrdiff_t ld,
+                             ptrdiff_t width, const double *shift, const double *v,
+                             double *restrict sums, double *restrict squares,
+                             double *restrict products)
+{
+    for (ptrdiff_t j = 0; j < width; j++) {
+        double sum = sums[j], square = squares[j], product = products[j];
+        for (int i = 0; i < height; i++) {
+            double d = AT(x, i * ld + j) - shift[j];
+            sum += d, square += d * d, product += d * v[i];
+        }
+        sums[j] = sum, squares[j] = square, products[j] = product;
+    }
+}
+
+KERNEL void row_moments(int single, int height, const void *x, ptrdiff_t ld, ptrdiff_t width,
+                        const double *shift, const double *v, double *out, ptrdiff_t stride)
+{
+    double *squares = out + stride, *products = out + 2 * stride;
+    if (height == 4)
+        BY_TYPE(row_moments_body, 4, x, ld, width, shift, v, out, squares, products);
+    else
+        BY_TYPE(row_moments_body, 1, x, ld, width, shift, v, out, squares, products);
+}
+
+#endif

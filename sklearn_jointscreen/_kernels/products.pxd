@@ -1,0 +1,17 @@
+cdef extern from "products.h" nogil:
+    double dot(const double* x, const double* v, Py_ssize_t n)
+    void axpy(const double* x, double a, double* v, Py_ssize_t n)
+    double atom_dot(bint single, const void* x, double mean, const double* v, Py_ssize_t n)
+    void atom_axpy(bint single, const void* x, double mean, double a, double* v, Py_ssize_t n)
+    void atom_dot4(bint single, const void* x, double mean, const double* v, Py_ssize_t n,
+                   double* out, Py_ssize_t stride)
+    void atom_moments(bint single, const void* x, double shift, const double* v, Py_ssize_t n,
+                      double* out, Py_ssize_t stride)
+    void row_products(bint single, int height, const void* x, Py_ssize_t ld, Py_ssize_t width,
+                      const double* mean, const double* v, double* out)
+    void row_moments(bint single, int height, const void* x, Py_ssize_t ld, Py_ssize_t width,
+                     const double* shift, const double* v, double* out, Py_ssize_t stride)
+    void atom_to_unit(bint single, const void* x, double mean, double norm, Py_ssize_t n,
+                      float* out)
+    void row_to_unit(bint single, const void* x, const double* mean, const double* norm,
+                     Py_ssize_t width, float* out)

@@ -1,0 +1,237 @@
+"""The estimator that replaces ``Lasso(positive=True)``."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.base import MultiOutputMixin
+from sklearn.utils.metadata_routing import UNUSED
+
+from sklearn_jointscreen._checks import check_flag, check_real
+from sklearn_jointscreen._driver.grid import alpha_max, check_alphas, grid_down_to
+from sklearn_jointscreen._driver.solutions import warn_unconverged
+from sklearn_jointscreen._linear import LinearRegressor, check_inputs
+from sklearn_jointscreen._path import joint_lasso_path
+from sklearn_jointscreen._validation import check_start
+
+
+class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
+    """The nonnegative LASSO and elastic net, with joint screening.
+
+    It minimises, over ``w >= 0`` and a free intercept ``b``::
+
+        ||y - X w - b||^2 / (2 * n_samples)
+        + alpha * l1_ratio * ||w||_1 + alpha * (1 - l1_ratio) * ||w||^2 / 2
+
+    The options from ``screening`` on change the speed and the statistics, never the
+    optimum.
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+        Strength of the penalty. Zero gives nonnegative least squares.
+    l1_ratio : float, default=1.0
+        Share of the penalty that is l1, as in ``ElasticNet``.
+    positive : bool, default=True
+        Whether the coefficients must be nonnegative. False gives the ordinary LASSO.
+    fit_intercept : bool, default=True
+        Whether to fit ``b``.
+    precompute : bool, "auto" or array-like of shape (n_features, n_features), default=False
+        True works from the Gram matrix: that of all features if X is tall or the matrix
+        is under 100 MB, else that of the working set. False and "auto" leave the choice
+        to the solver. An array is the Gram matrix of X as centred and weighted; the gap
+        is still computed from X.
+    copy_X : bool, default=True
+        Has no effect: X is never written to.
+    max_iter : int, default=1000
+        Most rounds at each alpha, and most sweeps of the inner solver in a round. With
+        ``working_set=False`` a round is one FISTA iteration.
+    tol : float, default=1e-4
+        The fit has converged when ``dual_gap_ <= tol * mean(y_centred**2)``. Like
+        coordinate descent it goes well past a loose tolerance: it aims at
+        ``min(tol, max(tol**2, 1e-7))``.
+    warm_start : bool, default=False
+        Whether to start from ``coef_``, if its shape fits.
+    random_state : int, RandomState or None, default=None
+        Seeds the building of an index. None means 0, so that fits repeat.
+    selection : {"cyclic", "random"}, default="cyclic"
+        Has no effect: atoms are taken up in the order of their violations.
+    alphas : int or array-like, default=None
+        A path to follow down to ``alpha``: the length of a geometric grid from the alpha
+        at which all coefficients are zero, or values. The path stops at ``alpha``, so
+        smaller values are not reached.
+    penalty_weights : array-like of shape (n_features,), default=None
+        Multiplies both penalties of each feature. 0 leaves a feature unpenalised, and
+        ``inf`` excludes it.
+    screening : {"auto", "subspace", "dome", "sphere", "standard", "none"}, default="auto"
+        The joint tests "subspace", "dome" and "sphere" build an index. "standard" tests
+        atom by atom, and "none" tests nothing. "auto" builds an index only when enough
+        targets will repay it, and otherwise bounds each atom from its earlier products.
+    safe_region : {"auto", "gap", "ryu", "static"} or SafeRegion, default="auto"
+        The ball that holds the dual optimum; "auto" is "ryu". It has no effect with
+        ``screening="none"``, which makes no test.
+    test_vectors : {"auto", "kmeans", "min_dome"}, array-like or Fitter, default="auto"
+        How the atoms are grouped; "auto" is "kmeans". An array has shape
+        (n_regions, n_samples). Setting this makes ``screening="auto"`` mean "dome". It
+        has no effect with "standard" and "none", which have no regions.
+    n_regions : int or "auto", default="auto"
+        How many groups to ask of the fitter. Setting this alone makes
+        ``screening="auto"`` mean "subspace". It has no effect where there is no
+        clustering: with "standard", "none" or an array of test vectors.
+    solver : {"auto", "active_set", "fista", "coordinate_descent"}, default="auto"
+        The inner solver. "auto" uses the exact active-set method, and coordinate descent
+        for a large support on which that is faster. Without a working set it starts
+        with FISTA.
+    working_set : bool, default=True
+        False iterates on every unscreened atom and tests at each iteration, as the
+        paper does. That is far slower.
+    n_jobs : int, default=None
+        Threads that share out the targets. It has no effect on a single target.
+    verbose : int, default=0
+        1 prints progress through the alphas or targets; 2 prints every step.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The coefficients at ``alpha``.
+    intercept_ : float or ndarray of shape (n_targets,)
+        The intercept.
+    dual_gap_ : float or ndarray of shape (n_targets,)
+        The duality gap of ``coef_`` against all features, on the objective's scale. For
+        a feature with no penalty, the dual constraint ``x_j @ u <= 0`` is met only up to
+        rounding; where it is not met, the gap is the objective itself.
+    n_iter_ : int or list of int
+        Rounds at ``alpha``.
+    alphas_ : ndarray of shape (n_alphas,)
+        The path, which ends at ``alpha``.
+    coef_path_ : sparse matrix of shape (n_features, n_alphas), or a list of them
+        The coefficients along the path, for each target.
+    screened_ : ndarray of bool, shaped like ``coef_``
+        The atoms that are proven zero at ``alpha``.
+    n_screened_ : int or ndarray of shape (n_targets,)
+        How many they are.
+    n_passes_ : float
+        Multiply-adds spent on scanning and testing atoms, over all targets and alphas, in
+        units of one ``X.T @ r``. It leaves out the inner solver and the building of an
+        index or a Gram matrix.
+    screening_history_ : dict of ndarray
+        A row for each test: ``target``, ``alpha``, ``iteration``, ``dual_gap``, the atoms
+        proven zero so far at this alpha by joint tests (``n_screened_joint``) and by any
+        (``n_screened``), the round's work in products with an atom
+        (``n_inner_products``), and ``n_nonzero``.
+    test_vectors_ : ndarray of shape (n_regions, n_samples) or None
+        The unit test vector of each group; None if no index was built.
+    labels_ : ndarray of shape (n_features,) or None
+        The group of each atom; -1 for zero, excluded and unpenalised atoms.
+    screening_ : str
+        The screening that ran.
+    solver_ : str
+        The inner solver that finished the fit, for most targets.
+    n_features_in_ : int
+        Number of features seen in :meth:`fit`.
+    feature_names_in_ : ndarray of shape (n_features,)
+        Their names, if X had any.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_jointscreen import JointScreeningLasso
+    >>> lasso = JointScreeningLasso(alpha=0.1, fit_intercept=False)
+    >>> lasso.fit(np.eye(3), [3, 1.5, -2]).coef_.round(2)
+    array([2.7, 1.2, 0. ])
+    >>> lasso.screened_
+    array([False, False,  True])
+    """
+
+    __metadata_request__fit: ClassVar[dict[str, str]] = {"check_input": UNUSED}
+
+    path = staticmethod(joint_lasso_path)
+
+    def __init__(
+        self,
+        alpha: float = 1.0,
+        *,
+        l1_ratio: float = 1.0,
+        positive: bool = True,
+        fit_intercept: bool = True,
+        precompute: Any = False,
+        copy_X: bool = True,
+        max_iter: int = 1000,
+        tol: float = 1e-4,
+        warm_start: bool = False,
+        random_state: Any = None,
+        selection: str = "cyclic",
+        alphas: Any = None,
+        penalty_weights: Any = None,
+        screening: str = "auto",
+        safe_region: Any = "auto",
+        test_vectors: Any = "auto",
+        n_regions: int | str = "auto",
+        solver: str = "auto",
+        working_set: bool = True,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.alpha = alpha
+        self.l1_ratio = l1_ratio
+        self.positive = positive
+        self.fit_intercept = fit_intercept
+        self.precompute = precompute
+        self.copy_X = copy_X
+        self.max_iter = max_iter
+        self.tol = tol
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.selection = selection
+        self.alphas = alphas
+        self.penalty_weights = penalty_weights
+        self.screening = screening
+        self.safe_region = safe_region
+        self.test_vectors = test_vectors
+        self.n_regions = n_regions
+        self.solver = solver
+        self.working_set = working_set
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True
+    ) -> "JointScreeningLasso":
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The atoms, as columns. float32 stays float32; all else becomes float64.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The targets, cast to the type of X.
+        sample_weight : float or array-like of shape (n_samples,), default=None
+            Nonnegative weights, rescaled to sum to ``n_samples``.
+        check_input : bool, default=True
+            Has no effect: the checks cost no pass of their own, so they always run.
+
+        Returns
+        -------
+        self : JointScreeningLasso
+            The fitted estimator.
+        """
+        alpha = check_real("alpha", self.alpha)
+        l1_ratio = check_real("l1_ratio", self.l1_ratio, high=1)
+        grid = np.empty(0) if self.alphas is None else check_alphas(self.alphas)
+        inputs = check_inputs(vars(self), X, y, sample_weight)
+        regression = inputs.reduce()
+        if isinstance(grid, int):
+            alphas = grid_down_to(alpha, alpha_max(regression, l1_ratio, inputs.options), grid)
+        else:
+            alphas = np.append(grid[grid > alpha], alpha)
+        shape = len(regression.signals), inputs.X.shape[1]
+        starts = None
+        if check_flag("warm_start", self.warm_start) and hasattr(self, "coef_"):
+            starts = check_start("coef_", self.coef_, shape, inputs.positive)
+
+        plan = inputs.plan(regression, len(alphas))
+        solutions = inputs.follow(regression, plan, alphas, l1_ratio, stats=2, starts=starts)
+        self._store(X, inputs, regression, plan, alphas, solutions)
+        paths = solutions.paths(shape[1], inputs.X.dtype)
+        self.alphas_, self.coef_path_ = alphas, paths[0] if len(paths) == 1 else paths
+        warn_unconverged(solutions.converged, "problems")
+        return self

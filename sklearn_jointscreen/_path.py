@@ -1,0 +1,128 @@
+"""The path function."""
+
+from typing import Any
+
+import numpy as np
+
+from sklearn_jointscreen._checks import check_flag, check_real
+from sklearn_jointscreen._driver.grid import alpha_max, check_alphas, check_eps, grid_below
+from sklearn_jointscreen._driver.solutions import check_dense_size, warn_unconverged
+from sklearn_jointscreen._linear import check_inputs
+from sklearn_jointscreen._validation import check_start
+
+
+def joint_lasso_path(
+    X: Any,
+    y: Any,
+    *,
+    eps: float = 1e-3,
+    alphas: Any = 100,
+    l1_ratio: float = 1.0,
+    positive: bool = True,
+    fit_intercept: bool = False,
+    sample_weight: Any = None,
+    precompute: Any = "auto",
+    Xy: Any = None,
+    copy_X: bool = True,
+    coef_init: Any = None,
+    return_n_iter: bool = False,
+    sparse_output: bool = False,
+    check_input: bool = True,
+    max_iter: int = 1000,
+    tol: float = 1e-4,
+    random_state: Any = None,
+    selection: str = "cyclic",
+    penalty_weights: Any = None,
+    screening: str = "auto",
+    safe_region: Any = "auto",
+    test_vectors: Any = "auto",
+    n_regions: int | str = "auto",
+    solver: str = "auto",
+    working_set: bool = True,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> tuple[Any, ...]:
+    """Compute the nonnegative LASSO at a falling sequence of alphas.
+
+    This replaces ``sklearn.linear_model.lasso_path(..., positive=True)``. The objective,
+    and the parameters that are not listed below, are those of
+    :class:`JointScreeningLasso`.
+
+    Parameters
+    ----------
+    X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        The atoms, as columns.
+    y : array-like of shape (n_samples,) or (n_samples, n_targets)
+        The signal. Several targets are solved independently, on one grid.
+    eps : float, default=1e-3
+        The last alpha of a generated grid over the first.
+    alphas : int or array-like, default=100
+        The length of a geometric grid that starts where all coefficients are zero, or
+        the values themselves.
+    fit_intercept : bool, default=False
+        Whether to centre X and y. The intercepts are ``mean(y) - mean(X) @ coefs``.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Weights of the samples.
+    Xy : array-like, default=None
+        Has no effect: the pass that checks X computes ``X.T @ y`` for nothing.
+    coef_init : array-like of shape (n_features,) or (n_targets, n_features), default=None
+        The coefficients to start from.
+    return_n_iter : bool, default=False
+        Whether to return the numbers of iterations.
+    sparse_output : bool, default=False
+        Whether to return ``coefs`` as a CSC matrix, or a list of them for several targets.
+    check_input : bool, default=True
+        Has no effect: the checks cost no pass of their own, so they always run.
+
+    Returns
+    -------
+    alphas : ndarray of shape (n_alphas,)
+        In falling order.
+    coefs : ndarray of shape (n_features, n_alphas) or (n_targets, n_features, n_alphas)
+        The solutions.
+    dual_gaps : ndarray of shape (n_alphas,) or (n_targets, n_alphas)
+        Their duality gaps.
+    n_iters : list of int, or a list of them for each target
+        Only with ``return_n_iter``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_jointscreen import joint_lasso_path
+    >>> alphas, coefs, gaps = joint_lasso_path(np.eye(3), [3, 1.5, -2], alphas=3, eps=0.01)
+    >>> alphas.round(2)
+    array([1.  , 0.1 , 0.01])
+    >>> coefs[:, 1].round(2)
+    array([2.7, 1.2, 0. ])
+    """
+    inputs = check_inputs(locals(), X, y, sample_weight)
+    l1_ratio, eps = check_real("l1_ratio", l1_ratio, high=1), check_eps(eps)
+    grid = check_alphas(100 if alphas is None else alphas)
+    check_flag("return_n_iter", return_n_iter)
+    regression = inputs.reduce()
+    if isinstance(grid, int):
+        grid = grid_below(alpha_max(regression, l1_ratio, inputs.options), eps, grid)
+    n_samples, n_features = inputs.X.shape
+    n_targets, dtype = len(regression.signals), inputs.X.dtype
+    if not check_flag("sparse_output", sparse_output):
+        check_dense_size(n_targets * len(grid), n_features, dtype)
+    starts = None
+    if coef_init is not None:
+        starts = check_start("coef_init", coef_init, (n_targets, n_features), inputs.positive)
+        if starts is None:
+            raise ValueError(
+                f"coef_init must have {n_features} values for each of {n_targets} target(s), "
+                f"got shape {np.shape(coef_init)}."
+            )
+
+    plan = inputs.plan(regression, len(grid))
+    solutions = inputs.follow(regression, plan, grid, l1_ratio, starts=starts)
+    warn_unconverged(solutions.converged, "points of the path")
+    if sparse_output:
+        coefs: Any = solutions.paths(n_features, dtype)
+    else:
+        coefs = solutions.dense(n_features, dtype).reshape(n_targets, len(grid), n_features)
+        coefs = coefs.transpose(0, 2, 1)
+    targets = 0 if inputs.y.ndim == 1 else slice(None)
+    result = grid, coefs[targets], solutions.gaps[targets] / n_samples
+    return (*result, solutions.n_iter[targets].tolist()) if return_n_iter else result

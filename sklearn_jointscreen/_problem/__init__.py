@@ -1,0 +1,1 @@
+"""Dense, sparse, centred, weighted, ridge and signed data behind one interface."""

@@ -1,0 +1,166 @@
+"""Dense atoms, read in place in C or Fortran order and centred as they are read."""
+
+from libc.string cimport memset
+from scipy.linalg.cython_blas cimport dgemv
+
+import numpy as np
+
+from sklearn_jointscreen._kernels.products cimport (
+    atom_axpy, atom_dot, atom_dot4, atom_moments, atom_to_unit, row_moments, row_products,
+    row_to_unit,
+)
+from sklearn_jointscreen._problem.design cimport TILE, Design
+
+cdef extern from *:
+    void __builtin_prefetch(const void*) nogil
+
+
+cdef const char* address(X) except NULL:
+    if not (X.flags.f_contiguous or X.flags.c_contiguous):
+        raise ValueError("X must be contiguous")
+    return <const char*><size_t>X.__array_interface__["data"][0]
+
+
+cdef inline double entry(bint single, const char* data, Py_ssize_t i) noexcept nogil:
+    return (<const float*>data)[i] if single else (<const double*>data)[i]
+
+
+def dense_moments(X, const double[::1] shifts, const double[::1] v):
+    """With D = X - shifts, return the column sums of D and D**2, and D.T @ v, in one pass."""
+    cdef const char* data = address(X)
+    cdef Py_ssize_t n = X.shape[0], p = X.shape[1], size = X.itemsize, i, j
+    cdef bint single = size == 4, by_column = X.flags.f_contiguous
+    cdef int height
+    out = np.empty((3, p)) if by_column else np.zeros((3, p))
+    cdef double[:, ::1] view = out
+    with nogil:
+        if by_column:
+            for j in range(p):
+                atom_moments(single, data + j * n * size, shifts[j], &v[0], n, &view[0, j], p)
+        else:
+            for j from 0 <= j < p by TILE:
+                i = 0
+                while i < n:
+                    height = 4 if i + 4 <= n else 1
+                    row_moments(single, height, data + (i * p + j) * size, p, min(TILE, p - j),
+                                &shifts[j], &v[i], &view[0, j], p)
+                    i += height
+    return out
+
+
+cdef class DenseDesign(Design):
+    """What the two orders share."""
+
+    cdef object owner
+    cdef const char* data
+    cdef Py_ssize_t size
+    cdef bint plain  # float64 and not centred, so BLAS can read it as it is
+
+    def __init__(self, dictionary, poll=None):
+        Design.__init__(self, dictionary, poll)
+        self.owner = dictionary.X
+        self.data = address(dictionary.X)
+        self.size = dictionary.X.itemsize
+        self.plain = not (self.single or dictionary.centred)
+
+
+cdef class ColumnDesign(DenseDesign):
+    """Fortran order: each atom is contiguous."""
+
+    cdef inline const char* atom(self, Py_ssize_t j) noexcept nogil:
+        return self.data + j * self.n * self.size
+
+    cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
+        return atom_dot(self.single, self.atom(j), self.means[j], v, self.n)
+
+    cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
+        atom_axpy(self.single, self.atom(j), self.means[j], a, v, self.n)
+        return 0
+
+    cdef void prefetch(self, Py_ssize_t j) noexcept nogil:
+        cdef Py_ssize_t offset
+        for offset in range(0, min(self.n * self.size, 1024), 64):
+            __builtin_prefetch(self.atom(j) + offset)
+
+    cdef void products(self, const double* v, int n_vectors, const double* along,
+                       Py_ssize_t start, Py_ssize_t count, double* out) noexcept nogil:
+        cdef int n = <int>self.n, width = <int>count, step = 1
+        cdef double one = 1, zero = 0
+        cdef Py_ssize_t j
+        if n_vectors == 4:
+            for j in range(count):
+                atom_dot4(self.single, self.atom(start + j), self.means[start + j], v, n,
+                          out + j, TILE)
+        elif self.plain:
+            dgemv("T", &n, &width, &one, <double*>self.atom(start), &n, <double*>v, &step,
+                  &zero, out, &step)
+        else:
+            Design.products(self, v, n_vectors, along, start, count, out)
+
+    cdef void gather(self, const int* atoms, Py_ssize_t count, Py_ssize_t first_row,
+                     Py_ssize_t n_rows, double* out) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(count):
+            if k + 1 < count:
+                __builtin_prefetch(self.atom(atoms[k + 1]) + first_row * self.size)
+            memset(out + k * n_rows, 0, n_rows * sizeof(double))
+            atom_axpy(self.single, self.atom(atoms[k]) + first_row * self.size,
+                      self.means[atoms[k]], 1, out + k * n_rows, n_rows)
+
+    cdef void unit_atoms(self, Py_ssize_t start, Py_ssize_t count, float* out) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(start, start + count):
+            atom_to_unit(self.single, self.atom(j), self.means[j], self.norms[j], self.n,
+                         out + (j - start) * self.n)
+
+
+cdef class RowDesign(DenseDesign):
+    """C order: a pass is as cheap as in Fortran order, but one atom is slow to read."""
+
+    def __init__(self, dictionary, poll=None):
+        DenseDesign.__init__(self, dictionary, poll)
+        self.strided = True
+
+    cdef inline double at(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        return entry(self.single, self.data, i * self.p + j) - self.means[j]
+
+    cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            total += self.at(i, j) * v[i]
+        return total
+
+    cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            v[i] += a * self.at(i, j)
+        return 0
+
+    cdef void products(self, const double* v, int n_vectors, const double* along,
+                       Py_ssize_t start, Py_ssize_t count, double* out) noexcept nogil:
+        cdef Py_ssize_t i = 0, k
+        cdef int height
+        for k in range(n_vectors):
+            memset(out + k * TILE, 0, count * sizeof(double))
+        while i < self.n:
+            height = 4 if i + 4 <= self.n else 1
+            for k in range(n_vectors):
+                row_products(self.single, height, self.data + (i * self.p + start) * self.size,
+                             self.p, count, &self.means[start], v + k * self.n + i,
+                             out + k * TILE)
+            i += height
+
+    cdef void gather(self, const int* atoms, Py_ssize_t count, Py_ssize_t first_row,
+                     Py_ssize_t n_rows, double* out) noexcept nogil:
+        cdef Py_ssize_t top, i, k
+        for top in range(0, n_rows, 8):  # eight rows fill a cache line of the output
+            for k in range(count):
+                for i in range(top, min(top + 8, n_rows)):
+                    out[k * n_rows + i] = self.at(first_row + i, atoms[k])
+
+    cdef void unit_atoms(self, Py_ssize_t start, Py_ssize_t count, float* out) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            row_to_unit(self.single, self.data + (i * self.p + start) * self.size,
+                        &self.means[start], &self.norms[start], count, out + i * count)

@@ -1,0 +1,153 @@
+"""What the algorithms may ask of a dictionary, however it is stored."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdlib cimport free, malloc
+from scipy.linalg.cython_blas cimport dgemm, dgemv, dsyrk
+
+import numpy as np
+
+cdef double POLL_INTERVAL = 5e7  # multiply-adds: a few hundredths of a second
+
+
+cdef class Design:
+    """The centred atoms of a ``Dictionary``, for use by one thread.
+
+    Centring a sparse atom would touch every row. So ``axpy`` may leave a multiple
+    of the intercept's column in ``v``; ``dot`` discounts it when told ``along``,
+    the product of ``v`` with that column; and ``centre`` removes it.
+    """
+
+    def __init__(self, dictionary, poll=None):
+        self.n, self.p = dictionary.X.shape
+        self.single = dictionary.X.dtype == np.float32
+        self.both_signs = dictionary.signed
+        self.means = dictionary.means
+        self.norms = dictionary.norms
+        self.weighted = dictionary.weights is not None
+        self.weights = dictionary.weights
+        self.reach = dictionary.reach
+        self.max_reach = dictionary.max_reach
+        self.precision = dictionary.precision
+        self.atom_cost = dictionary.atom_cost
+        self.poll = poll
+
+    cdef double along(self, const double* v) noexcept nogil:
+        return 0
+
+    cdef void centre(self, double* v) noexcept nogil:
+        pass
+
+    cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
+        """Return the product of atom j with v, in float64."""
+
+    cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
+        """Add a times atom j to v, and return the change in ``along(v)``."""
+
+    cdef void prefetch(self, Py_ssize_t j) noexcept nogil:
+        """Start to load an atom that will be needed shortly."""
+
+    cdef void products(self, const double* v, int n_vectors, const double* along,
+                       Py_ssize_t start, Py_ssize_t count, double* out) noexcept nogil:
+        """Multiply consecutive atoms with 1 or 4 vectors, into rows of length TILE."""
+        cdef Py_ssize_t j, k
+        for j in range(count):
+            for k in range(n_vectors):
+                out[k * TILE + j] = self.dot(start + j, v + k * self.n, along[k])
+
+    cdef void gather(self, const int* atoms, Py_ssize_t count, Py_ssize_t first_row,
+                     Py_ssize_t n_rows, double* out) noexcept nogil:
+        """Copy some rows of some atoms, one atom after another."""
+
+    cdef void unit_atoms(self, Py_ssize_t start, Py_ssize_t count, float* out) noexcept nogil:
+        """Write consecutive dense atoms over their norms, in the order of the dictionary."""
+
+    cdef int extend_gram(self, const int* atoms, int known, int count, const double* y,
+                         double* gram, int ld, double* targets) except -1 nogil:
+        """Fill in the Gram matrix, and the products with y, past the ``known`` atoms."""
+        cdef int height = <int>min(self.n, 384), fresh = count - known, rows, step = 1
+        cdef Py_ssize_t i, j, row = 0
+        cdef double one = 1, keep = 0
+        cdef double* corner = gram + <Py_ssize_t>known * ld
+        cdef double* new
+        if fresh == 0:
+            return 0
+        cdef double* block = <double*>malloc(sizeof(double) * height * count)
+        if block == NULL:
+            raise MemoryError("no memory for a block of the Gram matrix")
+        try:
+            while row < self.n:
+                rows = <int>min(height, self.n - row)
+                new = block + <Py_ssize_t>known * rows
+                self.gather(atoms, count, row, rows, block)
+                dsyrk("U", "T", &fresh, &rows, &one, new, &rows, &keep, corner + known, &ld)
+                dgemm("T", "N", &known, &fresh, &rows, &one, block, &rows, new, &rows,
+                      &keep, corner, &ld)
+                if y != NULL:
+                    dgemv("T", &rows, &fresh, &one, new, &rows, <double*>y + row, &step,
+                          &keep, targets + known, &step)
+                keep = 1
+                row += rows
+                self.tick(0.1 * rows * fresh * count)
+        finally:
+            free(block)
+        for i in range(known, count):
+            for j in range(i):
+                gram[j * ld + i] = gram[i * ld + j]
+        return 0
+
+    cdef double cost(self, Py_ssize_t j) noexcept nogil:
+        """Return the multiply-adds in one product with atom j."""
+        return self.n
+
+    cdef int tick(self, double work) except -1 nogil:
+        """Note work done; now and then, give Ctrl-C and ``poll`` a chance to raise."""
+        self.unpolled_work += work
+        if self.unpolled_work > POLL_INTERVAL:
+            self.unpolled_work = 0
+            with gil:
+                PyErr_CheckSignals()
+                if self.poll is not None:
+                    self.poll()
+        return 0
+
+    def rows(self, const int[::1] atoms):
+        """Return some atoms as the rows of a float64 array."""
+        out = np.empty((atoms.shape[0], self.n))
+        cdef double[:, ::1] view = out
+        if atoms.shape[0]:
+            with nogil:
+                self.gather(&atoms[0], atoms.shape[0], 0, self.n, &view[0, 0])
+        return out
+
+    def gram(self, const int[::1] atoms):
+        """Return the Gram matrix of some atoms."""
+        cdef int count = atoms.shape[0]
+        out = np.empty((count, count))
+        cdef double[:, ::1] view = out
+        if count:
+            with nogil:
+                self.extend_gram(&atoms[0], 0, count, NULL, &view[0, 0], count, NULL)
+        return out
+
+    def correlate(self, const double[::1] v):
+        """Return the product of every atom with v."""
+        out = np.empty(self.p)
+        cdef double[::1] view = out
+        cdef double along = self.along(&v[0])
+        cdef Py_ssize_t start
+        with nogil:
+            for start from 0 <= start < self.p by TILE:
+                self.products(&v[0], 1, &along, start, min(TILE, self.p - start), &view[start])
+        return out
+
+    def combine(self, const double[::1] w):
+        """Return the sum of the atoms weighted by w."""
+        out = np.zeros(self.n)
+        cdef double[::1] view = out
+        cdef Py_ssize_t j
+        with nogil:
+            for j in range(self.p):
+                if w[j] != 0:
+                    self.axpy(j, w[j], &view[0])
+            self.centre(&view[0])
+        return out

@@ -1,0 +1,80 @@
+"""A regression with an intercept and sample weights, reduced to plain least squares."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from sklearn_jointscreen._problem.dictionary import Dictionary, Floats, measure, refuse
+
+
+@dataclass(frozen=True)
+class Regression:
+    dictionary: Dictionary
+    signals: Floats  # (n_targets, n_samples), centred and weighted
+    products: Floats | None  # (1, n_features): X'y, if there is one target
+    X_offset: Floats
+    y_offset: Floats
+
+
+def reduce_regression(
+    X: Any,
+    Y: NDArray[Any],
+    sample_weight: Floats | None,
+    *,
+    fit_intercept: bool,
+    penalty_weights: Floats | None,
+    positive: bool,
+) -> Regression:
+    """Centre and weight X and the columns of Y, without writing to either.
+
+    Without sample weights X is not copied: the kernels centre it as they read it.
+    """
+    n_samples = X.shape[0]
+    weights = None
+    if sample_weight is not None:
+        weights = sample_weight / sample_weight.max()
+        weights *= n_samples / weights.sum()
+    signals, y_offset = _centred_rows(Y.T, weights, fit_intercept)
+    X_offset = None
+    intercept = np.ones(n_samples) if fit_intercept else None
+    if weights is not None and sparse.issparse(X):
+        roots = np.sqrt(weights)
+        X = sparse.csc_array((X.data * roots[X.indices], X.indices, X.indptr), shape=X.shape)
+        intercept = roots if fit_intercept else None
+    elif weights is not None:
+        with np.errstate(invalid="ignore", over="ignore"):
+            rows, X_offset = _centred_rows(X.T, weights, fit_intercept)
+        if not np.isfinite(X_offset).all():  # centring has turned any infinity into NaN
+            refuse(X, "X")
+        X, intercept = rows.T, None
+    dictionary, products = measure(
+        X, signals[0], intercept=intercept, weights=penalty_weights, signed=not positive
+    )
+    return Regression(
+        dictionary,
+        signals,
+        products[np.newaxis] if len(signals) == 1 else None,
+        dictionary.means if X_offset is None else X_offset,
+        y_offset,
+    )
+
+
+def _centred_rows(
+    rows: NDArray[Any], weights: Floats | None, centre: bool
+) -> tuple[Floats, Floats]:
+    """Return a centred and weighted float64 copy of some rows, and their means."""
+    rows = np.array(rows, np.float64, order="C")
+    means = np.zeros(len(rows))
+    if centre:
+        # Subtracting an entry first makes a constant row exactly zero.
+        means += rows[:, 0 if weights is None else weights.argmax()]
+        rows -= means[:, np.newaxis]
+        rest = (rows.sum(axis=1) if weights is None else rows @ weights) / rows.shape[1]
+        rows -= rest[:, np.newaxis]
+        means += rest
+    if weights is not None:
+        rows *= np.sqrt(weights)
+    return rows, means

@@ -1,0 +1,58 @@
+from sklearn_jointscreen._problem.design cimport Design
+
+ctypedef struct Certificate:
+    double gap
+    double scale      # the dual point is scale * residual
+    double top        # largest score of a penalised atom in the working set
+    double objective
+    double size       # |y| + sum |w_j| |x_j|: what rounding errors are relative to
+
+
+cdef class WorkingSet:
+    cdef Design design
+    cdef int size, capacity
+    cdef int ready            # slots below this one have been committed
+    cdef bint from_gram       # it keeps correlations, and no residual
+    cdef bint fixed           # it holds every atom for good
+    cdef bint hoards          # an atom is cheaper to keep than to add again
+    cdef bint trusted         # its correlations come from the atoms themselves
+    cdef double l1, l2, y_squared
+    cdef double slack         # an unpenalised atom is satisfied up to slack * |x_j| * size
+    cdef double slot_cost     # multiply-adds to correlate or move one slot
+    cdef int[::1] atoms, moved
+    cdef double[::1] w, correlations, norms, weights, penalties
+    cdef double[::1] y, residual, scratch
+    cdef double along
+
+    cdef int reserve(self, int capacity) except -1
+    cdef void reset(self, const double* y, const double* products) noexcept nogil
+    cdef void set_penalty(self, double l1, double l2) noexcept nogil
+    cdef int add(self, int atom) except -1 nogil
+    cdef int commit(self) except -1 nogil
+    cdef void compact(self) noexcept nogil
+    cdef void relocate(self, int source, int slot) noexcept nogil
+
+    cdef double dot(self, int slot, const double* v, double along) noexcept nogil
+    cdef double axpy(self, int slot, double a, double* v) noexcept nogil
+    cdef void form_residual(self) noexcept nogil
+    cdef void refresh(self) noexcept nogil
+    cdef double correlation(self, int slot) noexcept nogil
+    cdef void correlate(self) noexcept nogil
+    cdef void audit(self) noexcept nogil
+    cdef void move(self, int slot, double value) noexcept nogil
+    cdef void gram_row(self, int slot, const int* slots, int count, double* out) noexcept nogil
+    cdef double curvature(self, const int* slots, const double* step, int count) noexcept nogil
+    cdef double squared_residual(self) noexcept nogil
+    cdef Certificate certify(self, double outside_top, double outside_excess) noexcept nogil
+    cdef int support_size(self) noexcept nogil
+
+    cdef inline double ridge(self, int slot) noexcept nogil:
+        return self.l2 * self.weights[slot]
+
+    cdef inline double diagonal(self, int slot) noexcept nogil:
+        return self.norms[slot] * self.norms[slot] + self.ridge(slot)
+
+    cdef inline double shrink(self, double value, double threshold) noexcept nogil:
+        if value > threshold:
+            return value - threshold
+        return value + threshold if self.design.both_signs and value < -threshold else 0

@@ -1,0 +1,210 @@
+"""The problem restricted to a few atoms, and its duality gap."""
+
+from libc.math cimport fabs, sqrt
+from libc.string cimport memcpy, memset
+
+import numpy as np
+
+from sklearn_jointscreen._kernels.products cimport dot
+from sklearn_jointscreen._problem.design cimport Design
+
+from sklearn_jointscreen._kernels.scratch import grown
+
+
+cdef class WorkingSet:
+    """Minimise |y - Xw|^2 / 2 + sum_j weights_j (l1 |w_j| + l2 w_j^2 / 2) over some atoms.
+
+    Each atom sits in a slot. This class reads the atoms in place and keeps the
+    residual; subclasses keep other things, and the inner solvers cannot tell.
+    ``penalties`` is ``l1 * weights``, or infinite for a slot that must stay zero.
+    """
+
+    def __init__(self, Design design):
+        self.design = design
+        self.trusted = True
+        self.slot_cost = design.atom_cost
+        self.y = np.empty(design.n)
+        self.residual = np.empty(design.n)
+        self.scratch = np.empty(design.n)
+        self.atoms = self.moved = np.empty(0, np.intc)
+        self.w = self.correlations = self.norms = self.weights = self.penalties = np.empty(0)
+        self.reserve(min(design.p, 128))
+
+    cdef int reserve(self, int capacity) except -1:
+        self.atoms = grown(self.atoms, capacity)
+        self.moved = grown(self.moved, capacity)
+        self.w = grown(self.w, capacity)
+        self.correlations = grown(self.correlations, capacity)
+        self.norms = grown(self.norms, capacity)
+        self.weights = grown(self.weights, capacity)
+        self.penalties = grown(self.penalties, capacity)
+        self.capacity = capacity
+        return 0
+
+    cdef void reset(self, const double* y, const double* products) noexcept nogil:
+        """Start on a new signal; ``products`` is X'y if known, or NULL."""
+        memcpy(&self.y[0], y, self.design.n * sizeof(double))
+        self.y_squared = dot(y, y, self.design.n)
+        self.size = self.ready = 0
+
+    cdef void set_penalty(self, double l1, double l2) noexcept nogil:
+        cdef int slot
+        self.l1, self.l2 = l1, l2
+        for slot in range(self.size):
+            self.penalties[slot] = l1 * self.weights[slot]
+
+    cdef int add(self, int atom) except -1 nogil:
+        """Give an atom the next slot, which is usable after ``commit``."""
+        cdef int slot = self.size
+        if slot == self.capacity:
+            with gil:
+                self.reserve(min(self.design.p, (4 if slot < 1024 else 2) * <Py_ssize_t>slot))
+        self.atoms[slot] = atom
+        self.w[slot] = 0
+        self.norms[slot] = self.design.norms[atom]
+        self.weights[slot] = self.design.weight(atom)
+        self.penalties[slot] = self.l1 * self.weights[slot]
+        self.size += 1
+        return slot
+
+    cdef int commit(self) except -1 nogil:
+        self.ready = self.size
+        return 0
+
+    cdef void compact(self) noexcept nogil:
+        """Drop the slots whose ``moved`` is -1; leave in ``moved`` where each other went."""
+        cdef int slot = 0, last = self.size - 1
+        while slot <= last:
+            if self.moved[slot] >= 0:
+                self.moved[slot] = slot
+                slot += 1
+            elif self.moved[last] < 0:
+                last -= 1
+            else:
+                self.relocate(last, slot)
+                self.moved[last] = slot
+                slot += 1
+                last -= 1
+        self.size = self.ready = slot
+
+    cdef void relocate(self, int source, int slot) noexcept nogil:
+        self.atoms[slot] = self.atoms[source]
+        self.w[slot] = self.w[source]
+        self.correlations[slot] = self.correlations[source]
+        self.norms[slot] = self.norms[source]
+        self.weights[slot] = self.weights[source]
+        self.penalties[slot] = self.penalties[source]
+
+    cdef double dot(self, int slot, const double* v, double along) noexcept nogil:
+        return self.design.dot(self.atoms[slot], v, along)
+
+    cdef double axpy(self, int slot, double a, double* v) noexcept nogil:
+        return self.design.axpy(self.atoms[slot], a, v)
+
+    cdef void form_residual(self) noexcept nogil:
+        """Compute ``residual`` afresh from ``w``."""
+        cdef int slot
+        memcpy(&self.residual[0], &self.y[0], self.design.n * sizeof(double))
+        for slot in range(self.size):
+            if self.w[slot] != 0:
+                self.axpy(slot, -self.w[slot], &self.residual[0])
+        self.design.centre(&self.residual[0])
+        self.along = self.design.along(&self.residual[0])
+
+    cdef void refresh(self) noexcept nogil:
+        """Catch up with changes made directly to ``w``."""
+        self.form_residual()
+
+    cdef double correlation(self, int slot) noexcept nogil:
+        """Return the product of an atom with the residual."""
+        return self.dot(slot, &self.residual[0], self.along)
+
+    cdef void correlate(self) noexcept nogil:
+        """Fill ``correlations``."""
+        cdef int slot
+        for slot in range(self.size):
+            self.correlations[slot] = self.correlation(slot)
+
+    cdef void audit(self) noexcept nogil:
+        """Make ``correlations`` those of ``residual``, in a set that is not trusted."""
+
+    cdef void move(self, int slot, double value) noexcept nogil:
+        """Set one coefficient, with no need to refresh."""
+        self.along += self.axpy(slot, self.w[slot] - value, &self.residual[0])
+        self.w[slot] = value
+
+    cdef void gram_row(self, int slot, const int* slots, int count, double* out) noexcept nogil:
+        """Write the products of one atom with some others."""
+        cdef int k
+        memset(&self.scratch[0], 0, self.design.n * sizeof(double))
+        cdef double along = self.axpy(slot, 1, &self.scratch[0])
+        for k in range(count):
+            out[k] = self.dot(slots[k], &self.scratch[0], along)
+
+    cdef double curvature(self, const int* slots, const double* step, int count) noexcept nogil:
+        """Return the second derivative along a step, free of a Gram matrix's cancellation."""
+        cdef double total = 0
+        cdef int k
+        memset(&self.scratch[0], 0, self.design.n * sizeof(double))
+        for k in range(count):
+            self.axpy(slots[k], step[k], &self.scratch[0])
+            total += self.ridge(slots[k]) * step[k] * step[k]
+        self.design.centre(&self.scratch[0])
+        return total + dot(&self.scratch[0], &self.scratch[0], self.design.n)
+
+    cdef double squared_residual(self) noexcept nogil:
+        self.design.centre(&self.residual[0])
+        self.along = self.design.along(&self.residual[0])
+        return dot(&self.residual[0], &self.residual[0], self.design.n)
+
+    cdef int support_size(self) noexcept nogil:
+        cdef int slot, count = 0
+        for slot in range(self.size):
+            count += self.w[slot] != 0
+        return count
+
+    cdef Certificate certify(self, double outside_top, double outside_excess) noexcept nogil:
+        """Return the duality gap at ``w``, from up-to-date ``correlations``.
+
+        The atoms outside the set enter through their largest score, x_j.r / weights_j,
+        and under a pure ridge through the sum of (x_j.r)_+^2 / weights_j.
+
+        With g = X'r - ridge * w and the dual point s r, the gap is written as
+        (1 - s)^2 |r|^2 / 2 + penalty - s w.g, which has no cancellation in |y|^2.
+        No s > 0 can mend a violated atom with no penalty, so then s = 0.
+        """
+        cdef Certificate out
+        cdef double squares = self.squared_residual(), penalty = 0, aligned = 0, shrunk = 0
+        cdef double unpenalised_top = 0, excess = outside_excess, w, g, score
+        cdef bint pure_ridge = self.l1 == 0 and self.l2 > 0
+        cdef int slot
+        out.top = 0
+        out.size = sqrt(self.y_squared)
+        for slot in range(self.size):
+            w, g = self.w[slot], self.correlations[slot]
+            if w != 0:
+                g -= self.ridge(slot) * w
+                shrunk += self.ridge(slot) * w * w
+                penalty += self.l1 * self.weights[slot] * fabs(w)
+                aligned += w * g
+                out.size += fabs(w) * self.norms[slot]
+            score = fabs(g) if self.design.both_signs else g
+            if self.weights[slot] == 0 or (self.l1 == 0 and self.l2 == 0):
+                unpenalised_top = max(unpenalised_top, score / self.norms[slot])
+            elif pure_ridge:
+                excess += self.shrink(self.correlations[slot], 0) ** 2 / self.weights[slot]
+            elif score > out.top * self.weights[slot]:
+                out.top = score / self.weights[slot]
+        out.objective = (squares + shrunk) / 2 + penalty
+
+        score = max(out.top, outside_top)
+        if unpenalised_top > self.slack * out.size:
+            out.scale = 0
+        else:
+            out.scale = 1 if pure_ridge or score <= self.l1 else self.l1 / score
+        if pure_ridge and out.scale == 1:
+            out.gap = excess / (2 * self.l2) - shrunk / 2 - aligned
+        else:
+            out.gap = (1 - out.scale) ** 2 * (squares + shrunk) / 2 + penalty - out.scale * aligned
+        out.gap = max(out.gap, 0)
+        return out
