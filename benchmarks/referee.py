@@ -36,3 +36,9 @@ def worst_gap(X: Any, signals: Any, coefs: Any, lambdas: Any, intercept: bool = 
         dual = (u * y).sum(axis=1) - (u**2).sum(axis=1) / 2
         gaps.append((primal - dual) / (y**2).sum(axis=1))
     return float(np.nan_to_num(np.concatenate(gaps), nan=np.inf).max())
+
+
+def accept(gap: float, tolerance: float) -> None:
+    """Stop the benchmark if an answer of ours is not good enough to be timed."""
+    if not gap <= tolerance:
+        raise AssertionError(f"The referee rejects a relative gap of {gap:.2e} > {tolerance:g}.")

@@ -1,5 +1,7 @@
 """The estimator that replaces ``Lasso(positive=True)``."""
 
+from functools import cached_property
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,7 +10,7 @@ from sklearn.utils.metadata_routing import UNUSED
 
 from sklearn_jointscreen._checks import check_flag, check_real
 from sklearn_jointscreen._driver.grid import alpha_max, check_alphas, grid_down_to
-from sklearn_jointscreen._driver.solutions import warn_unconverged
+from sklearn_jointscreen._driver.solutions import sparse_rows, split_paths, warn_unconverged
 from sklearn_jointscreen._linear import LinearRegressor, check_inputs
 from sklearn_jointscreen._path import joint_lasso_path
 from sklearn_jointscreen._validation import check_start
@@ -222,7 +224,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         if isinstance(grid, int):
             alphas = grid_down_to(alpha, alpha_max(regression, l1_ratio, inputs.options), grid)
         else:
-            alphas = np.append(grid[grid > alpha], alpha)
+            alphas = np.concatenate([grid[grid > alpha], [alpha]])
         shape = len(regression.signals), inputs.X.shape[1]
         starts = None
         if check_flag("warm_start", self.warm_start) and hasattr(self, "coef_"):
@@ -231,7 +233,21 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         plan = inputs.plan(regression, len(alphas))
         solutions = inputs.follow(regression, plan, alphas, l1_ratio, stats=2, starts=starts)
         self._store(X, inputs, regression, plan, alphas, solutions)
-        paths = solutions.paths(shape[1], inputs.X.dtype)
-        self.alphas_, self.coef_path_ = alphas, paths[0] if len(paths) == 1 else paths
+        self.alphas_ = alphas
+        self._path = solutions.atoms, solutions.values.astype(inputs.X.dtype), solutions.counts
+        vars(self).pop("coef_path_", None)
         warn_unconverged(solutions.converged, "problems")
         return self
+
+    @cached_property
+    def coef_path_(self) -> Any:
+        """The coefficients along ``alphas_``, assembled when first read."""
+        paths = split_paths(sparse_rows(*self._path, self.n_features_in_), len(self.alphas_))
+        return paths[0] if len(paths) == 1 else paths
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        # A large alpha fits nothing of standardised data. scikit-learn's checks lower it
+        # for their own Lasso, but not for an estimator that also has `alphas`.
+        tags.regressor_tags.poor_score = not (isinstance(self.alpha, Real) and self.alpha < 0.1)
+        return tags

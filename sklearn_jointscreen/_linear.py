@@ -163,14 +163,14 @@ def _history(solutions: Solutions, alphas: Floats, n_samples: int) -> dict[str, 
     tests = solutions.tests
     if len(solutions.gaps) > 1:
         tests = tests[np.argsort(tests[:, 0], kind="stable")]
-    target, level, iteration, joint, screened, nonzero = tests.T[[0, 1, 2, 4, 5, 7]].astype(np.intp)
+    target, level, iteration, joint, screened, products, nonzero = tests[:, :7].T.astype(np.intp)
     return {
         "target": target,
         "alpha": alphas[level],
         "iteration": iteration,
-        "dual_gap": tests[:, 3] / n_samples,
+        "dual_gap": tests[:, 7] / n_samples,
         "n_screened_joint": joint,
         "n_screened": screened,
-        "n_inner_products": np.ceil(tests[:, 6]).astype(np.intp),
+        "n_inner_products": products,
         "n_nonzero": nonzero,
     }

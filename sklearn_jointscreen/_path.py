@@ -6,7 +6,7 @@ import numpy as np
 
 from sklearn_jointscreen._checks import check_flag, check_real
 from sklearn_jointscreen._driver.grid import alpha_max, check_alphas, check_eps, grid_below
-from sklearn_jointscreen._driver.solutions import check_dense_size, warn_unconverged
+from sklearn_jointscreen._driver.solutions import check_dense_size, split_paths, warn_unconverged
 from sklearn_jointscreen._linear import check_inputs
 from sklearn_jointscreen._validation import check_start
 
@@ -119,7 +119,7 @@ def joint_lasso_path(
     solutions = inputs.follow(regression, plan, grid, l1_ratio, starts=starts)
     warn_unconverged(solutions.converged, "points of the path")
     if sparse_output:
-        coefs: Any = solutions.paths(n_features, dtype)
+        coefs: Any = split_paths(solutions.sparse(n_features, dtype), len(grid))
     else:
         coefs = solutions.dense(n_features, dtype).reshape(n_targets, len(grid), n_features)
         coefs = coefs.transpose(0, 2, 1)

@@ -1,0 +1,260 @@
+"""Displays in the style of scikit-learn's. They need matplotlib, the ``plot`` extra."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_jointscreen._checks import check_choice
+
+__all__ = ["CoefPathDisplay", "DetectionMapDisplay", "ErrorCurveDisplay", "ScreeningDisplay"]
+
+_COUNTS = {"all": "n_screened", "joint": "n_screened_joint"}
+
+
+class _Display:
+    ax_: Any
+    figure_: Any
+
+    def _use(self, ax: Any) -> Any:
+        if ax is None:
+            try:
+                import matplotlib.pyplot as plt
+            except ImportError as error:
+                raise ImportError(
+                    f"{type(self).__name__} needs matplotlib: pip install matplotlib"
+                ) from error
+            _, ax = plt.subplots(layout="constrained")
+        self.ax_, self.figure_ = ax, ax.figure
+        return ax
+
+
+class CoefPathDisplay(_Display):
+    """The coefficients against alpha, for the features that are ever nonzero.
+
+    Parameters
+    ----------
+    alphas : array-like of shape (n_alphas,)
+        The path.
+    coefs : {array-like, sparse matrix} of shape (n_features, n_alphas)
+        The coefficients, as from :func:`~sklearn_jointscreen.joint_lasso_path`.
+    feature_names : sequence of str, default=None
+        Labels for the lines.
+
+    Attributes
+    ----------
+    lines_ : list of matplotlib Line2D
+        One for each feature that is drawn.
+    ax_, figure_ : matplotlib Axes and Figure
+        Where they are drawn.
+    """
+
+    def __init__(
+        self, alphas: ArrayLike, coefs: Any, *, feature_names: Sequence[str] | None = None
+    ) -> None:
+        self.alphas = np.asarray(alphas)
+        self.coefs = coefs
+        self.feature_names = feature_names
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, target: int = 0, ax: Any = None, **line_kw: Any
+    ) -> "CoefPathDisplay":
+        """Draw the path of one target of a ``JointScreeningLasso`` fitted with ``alphas``."""
+        _require(estimator, "coef_path_")
+        if len(estimator.alphas_) < 2:
+            raise ValueError("The estimator has no path to draw; fit it with, say, alphas=50.")
+        paths = estimator.coef_path_
+        coefs = (paths if isinstance(paths, list) else [paths])[target]
+        names = getattr(estimator, "feature_names_in_", None)
+        return cls(estimator.alphas_, coefs, feature_names=names).plot(ax, **line_kw)
+
+    def plot(self, ax: Any = None, **line_kw: Any) -> "CoefPathDisplay":
+        """Draw on ``ax``, or on new axes; ``line_kw`` goes to matplotlib's ``plot``."""
+        ax = self._use(ax)
+        coefs = sparse.csr_array(self.coefs)
+        used = np.flatnonzero(np.diff(coefs.indptr))
+        self.lines_ = ax.plot(self.alphas, coefs[used].toarray().T, **line_kw) if len(used) else []
+        for line, feature in zip(self.lines_, used, strict=True):
+            line.set_label(feature if self.feature_names is None else self.feature_names[feature])
+        if self.feature_names is not None and 0 < len(used) <= 12:
+            ax.legend()
+        ax.set(xscale="log", xlabel="alpha", ylabel="coefficient")
+        return self
+
+
+class ScreeningDisplay(_Display):
+    """The share of the atoms that is proven zero, over the iterations at one alpha.
+
+    Parameters
+    ----------
+    history : dict of ndarray
+        The rows of ``screening_history_`` for one target and alpha.
+    n_features : int
+        Number of atoms.
+
+    Attributes
+    ----------
+    lines_ : list of matplotlib Line2D
+        For all tests, and for the joint tests alone.
+    ax_, figure_ : matplotlib Axes and Figure
+        Where they are drawn.
+    """
+
+    def __init__(self, history: dict[str, NDArray[Any]], n_features: int) -> None:
+        self.history = history
+        self.n_features = n_features
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, target: int = 0, ax: Any = None, **line_kw: Any
+    ) -> "ScreeningDisplay":
+        """Draw the screening of one target at the estimator's last alpha."""
+        _require(estimator, "screening_history_")
+        history = _rows(estimator.screening_history_, target, estimator.screening_history_["alpha"][-1])
+        return cls(history, estimator.n_features_in_).plot(ax, **line_kw)
+
+    def plot(self, ax: Any = None, **line_kw: Any) -> "ScreeningDisplay":
+        """Draw on ``ax``, or on new axes; ``line_kw`` goes to matplotlib's ``plot``."""
+        ax = self._use(ax)
+        self.lines_ = []
+        for (tests, column), dashes in zip(_COUNTS.items(), ("-", "--"), strict=True):
+            style = {"label": f"{tests} tests", "drawstyle": "steps-post", "linestyle": dashes}
+            shares = self.history[column] / self.n_features
+            self.lines_ += ax.plot(self.history["iteration"], shares, **style | line_kw)
+        ax.set(xlabel="iteration", ylabel="share of atoms proven zero", ylim=(-0.02, 1.02))
+        ax.xaxis.get_major_locator().set_params(integer=True)
+        ax.legend()
+        return self
+
+
+class DetectionMapDisplay(_Display):
+    """The paper's map: the share of a solution's zeros found, by alpha and iteration.
+
+    Parameters
+    ----------
+    alphas : array-like of shape (n_alphas,)
+        The path, positive and falling.
+    rates : array-like of shape (n_iterations, n_alphas)
+        The share found after each iteration, from iteration 1 on.
+
+    Attributes
+    ----------
+    mesh_ : matplotlib QuadMesh
+        The map.
+    ax_, figure_ : matplotlib Axes and Figure
+        Where it is drawn.
+    """
+
+    def __init__(self, alphas: ArrayLike, rates: ArrayLike) -> None:
+        self.alphas = np.asarray(alphas)
+        self.rates = np.asarray(rates)
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, tests: str = "joint", target: int = 0, ax: Any = None, **plot_kw: Any
+    ) -> "DetectionMapDisplay":
+        """Draw the map of a ``JointScreeningLasso`` fitted with ``alphas``.
+
+        ``tests`` is "joint" or "all". Once an alpha has converged, its last share is
+        carried upwards. ``working_set=False`` gives the paper's test at each iteration.
+        """
+        _require(estimator, "coef_path_")
+        column = _COUNTS[check_choice("tests", tests, _COUNTS)]
+        paths, history = estimator.coef_path_, estimator.screening_history_
+        nonzeros = np.diff((paths if isinstance(paths, list) else [paths])[target].indptr)
+        drawn = estimator.alphas_ > 0
+        iterations = np.arange(1, max(2, history["iteration"].max()) + 1)
+        rates = []
+        for alpha, nonzero in zip(estimator.alphas_[drawn], nonzeros[drawn], strict=True):
+            rows = _rows(history, target, alpha)
+            latest = np.searchsorted(rows["iteration"], iterations, side="right") - 1
+            rates.append(rows[column][latest] / max(1, estimator.n_features_in_ - nonzero))
+        return cls(estimator.alphas_[drawn], np.transpose(rates)).plot(ax, **plot_kw)
+
+    def plot(self, ax: Any = None, *, colorbar: bool = True, **mesh_kw: Any) -> "DetectionMapDisplay":
+        """Draw on ``ax``, or on new axes; ``mesh_kw`` goes to matplotlib's ``pcolormesh``."""
+        ax = self._use(ax)
+        self.mesh_ = ax.pcolormesh(
+            np.log10(self.alphas[0] / self.alphas),
+            np.arange(1, len(self.rates) + 1),
+            self.rates,
+            **{"vmin": 0, "vmax": 1, "shading": "nearest"} | mesh_kw,
+        )
+        ax.set(yscale="log", xlabel=r"$-\log_{10}(\alpha / \alpha_{\max})$", ylabel="iteration")
+        if colorbar:
+            self.figure_.colorbar(self.mesh_, ax=ax, label="share of the zeros found")
+        return self
+
+
+class ErrorCurveDisplay(_Display):
+    """The cross-validated error against alpha, with a band of one standard error.
+
+    Parameters
+    ----------
+    alphas : array-like of shape (n_alphas,) or (n_l1_ratios, n_alphas)
+        The grid.
+    errors : array-like of shape (n_l1_ratios, n_alphas, n_folds)
+        The error on each fold.
+    l1_ratios : sequence of float
+        A label for each curve.
+    chosen : float
+        The alpha to mark.
+
+    Attributes
+    ----------
+    lines_ : list of matplotlib Line2D
+        The mean error for each ``l1_ratio``.
+    ax_, figure_ : matplotlib Axes and Figure
+        Where they are drawn.
+    """
+
+    def __init__(
+        self, alphas: ArrayLike, errors: ArrayLike, l1_ratios: Sequence[float], chosen: float
+    ) -> None:
+        self.alphas = np.asarray(alphas)
+        self.errors = np.asarray(errors)
+        self.l1_ratios = l1_ratios
+        self.chosen = chosen
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, ax: Any = None, **line_kw: Any
+    ) -> "ErrorCurveDisplay":
+        """Draw the curves of a fitted ``JointScreeningLassoCV``."""
+        _require(estimator, "mse_path_")
+        ratios = np.atleast_1d(estimator.l1_ratio).tolist()
+        errors = estimator.mse_path_.reshape(len(ratios), estimator.alphas_.shape[-1], -1)
+        return cls(estimator.alphas_, errors, ratios, estimator.alpha_).plot(ax, **line_kw)
+
+    def plot(self, ax: Any = None, **line_kw: Any) -> "ErrorCurveDisplay":
+        """Draw on ``ax``, or on new axes; ``line_kw`` goes to matplotlib's ``plot``."""
+        ax = self._use(ax)
+        self.lines_ = []
+        grids = np.broadcast_to(self.alphas, self.errors.shape[:2])
+        for ratio, alphas, errors in zip(self.l1_ratios, grids, self.errors, strict=True):
+            mean = errors.mean(axis=1)
+            band = errors.std(axis=1) / np.sqrt(max(1, errors.shape[1] - 1))
+            self.lines_ += ax.plot(alphas, mean, **{"label": f"l1_ratio = {ratio:g}"} | line_kw)
+            colour = self.lines_[-1].get_color()
+            ax.fill_between(alphas, mean - band, mean + band, color=colour, alpha=0.2, linewidth=0)
+        ax.axvline(self.chosen, color="black", linestyle=":", label="chosen alpha")
+        ax.set(xscale="log", xlabel="alpha", ylabel="mean squared error")
+        ax.legend()
+        return self
+
+
+def _require(estimator: Any, attribute: str) -> None:
+    check_is_fitted(estimator)
+    if not hasattr(estimator, attribute):
+        raise TypeError(f"This display needs {attribute}, which {type(estimator).__name__} lacks.")
+
+
+def _rows(history: dict[str, NDArray[Any]], target: int, alpha: float) -> dict[str, NDArray[Any]]:
+    kept = (history["target"] == target) & (history["alpha"] == alpha)
+    if not kept.any():
+        raise ValueError(f"target={target} is not among the fitted targets.")
+    return {name: column[kept] for name, column in history.items()}

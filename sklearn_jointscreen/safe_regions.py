@@ -93,5 +93,5 @@ class RyuSphere(SafeRegion):
         """Return the ball centred halfway from the dual point to the residual."""
         # The primal and the dual each account for their own share of the gap:
         # |u* - r|^2 / 2 + |u* - u|^2 / 2 <= gap, which describes this ball.
-        half = (state.residual - state.dual_point) / 2
-        return state.dual_point + half, sqrt(max(state.gap - half @ half, 0.0))
+        half = 0.5 * (state.residual - state.dual_point)
+        return state.dual_point + half, sqrt(max(state.gap - half.dot(half), 0.0))

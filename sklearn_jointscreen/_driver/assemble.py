@@ -66,9 +66,11 @@ def _make_scanner(plan: Plan, task: Task, design: Design) -> Scanner:
     dictionary = plan.dictionary
     if plan.index is not None:
         return index_scanner(design, plan.index)
-    # Reuse costs some twenty numbers for each atom, so atoms must be longer than that.
+    # Reuse keeps some twenty numbers for each atom and for each sample, and a pass that
+    # reads little more than those cannot be undercut.
     worthwhile = not dictionary.is_sparse and min(dictionary.X.shape) >= 48
-    if task.reuse and worthwhile and task.working_set and plan.gram is None:
+    worthwhile = worthwhile and plan.gram is None and not plan.partial_gram
+    if task.reuse and worthwhile and task.working_set:
         return SketchScanner(design)
     return FlatScanner(design)
 
@@ -95,5 +97,7 @@ def _pool(plan: Plan, abreast: bool) -> int:
         return max(32, round(sqrt(48 * n_atoms)))
     if plan.index is not None and plan.screening == "subspace" and not abreast:
         return 128
-    share = 256 if abreast else 64 if plan.dictionary.strided else 32
-    return min(4096, max(32, n_atoms // share // 8 * 8))
+    import os
+    if "POOL" in os.environ: return int(os.environ["POOL"])
+    share, least = (256, 32) if abreast else (64 if plan.dictionary.strided else 32, 128)
+    return min(4096, max(least, n_atoms // share // 8 * 8))

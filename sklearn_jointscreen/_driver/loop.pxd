@@ -20,7 +20,7 @@ cdef class Driver:
     cdef Py_ssize_t n_live
     cdef double tol, aim
     cdef int max_iter, pool
-    cdef bint single, hold_all, discards, reports
+    cdef bint single, hold_all, thorough, discards, reports
 
     cdef Py_ssize_t signal
     cdef const double* start
@@ -37,6 +37,7 @@ cdef class Driver:
     cdef int conclude(self) except -1 nogil
     cdef bint zero_screened(self) noexcept nogil
     cdef bint finished(self, Certificate state) noexcept nogil
+    cdef bint converged(self, Certificate state) noexcept nogil
     cdef int finish_level(self, Certificate state) except -1 nogil
     cdef int load_start(self) except -1 nogil
     cdef int wanted(self) noexcept nogil

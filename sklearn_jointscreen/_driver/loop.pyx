@@ -31,6 +31,9 @@ cdef class Driver:
         self.single = task.single
         self.ws.slack = 2 * FLT_EPSILON if self.single else 1e-11
         self.hold_all = not task.working_set
+        # Passing over screened atoms costs a last scan that includes them; with reuse,
+        # their bounds exclude them for less.
+        self.thorough = task.reuse and task.working_set
         self.discards = task.region is not None
         if self.discards:
             self.screener = Screener(self.ws, scanner, task.region, dictionary)
@@ -70,7 +73,7 @@ cdef class Driver:
         self.lowest_objective = self.lowest_gap = INFINITY
         self.target = 0.3 * self.aim * self.ws.y_squared
         self.must_solve = True
-        self.scan.complete = False
+        self.scan.complete = self.thorough
         return 0
 
     cdef int hold(self, int atom) except -1 nogil:
@@ -119,8 +122,7 @@ cdef class Driver:
         self.scan.skipped = self.ws.size < self.n_live and not self.searching
         self.scan.exhaustive = self.ws.l1 == 0 and self.ws.l2 > 0
         self.scan.slack = self.ws.slack * state.size if self.ws.l1 == 0 == self.ws.l2 else 0
-        self.scan.held, self.scan.held_w = &self.ws.atoms[0], &self.ws.w[0]
-        self.scan.n_held = self.ws.size
+        self.scan.held, self.scan.n_held = &self.ws.atoms[0], self.ws.size
         return self.searching
 
     cdef int conclude(self) except -1 nogil:
@@ -173,14 +175,19 @@ cdef class Driver:
                 or self.idle >= (200 if self.hold_all else 4)
                 or (self.outcome == EXACT and self.ws.trusted and self.scan.top <= self.scan.floor))
 
-    cdef int finish_level(self, Certificate state) except -1 nogil:
-        # Rounding the coefficients alone can leave a gap of this size.
+    cdef bint converged(self, Certificate state) noexcept nogil:
+        """Say whether the gap is within tol, or rounding alone keeps it above."""
         cdef double rounding = state.size ** 2 * (
             2 * FLT_EPSILON if self.single else 256 * DBL_EPSILON)
-        if self.iteration >= self.max_iter:
-            rounding = min(rounding, 1e-6 * self.ws.y_squared)
+        if state.gap <= max(self.tol * self.ws.y_squared, min(rounding, 1e-5 * self.ws.y_squared)):
+            return True
+        # A penalty that is lost in the rounding of the scores cannot scale the dual point.
+        return (self.ws.l1 > 0 and state.scale > 0 and self.outcome == EXACT
+                and self.scan.bar() <= 1e-12 * state.size * self.design.max_reach)
+
+    cdef int finish_level(self, Certificate state) except -1 nogil:
         self.record.add_solution(self.signal, self.level, self.iteration, state.gap,
-                                 state.gap <= max(self.tol * self.ws.y_squared, rounding), self.ws)
+                                 self.converged(state), self.ws)
         if self.reports:
             with gil:
                 self.progress()
@@ -215,7 +222,10 @@ cdef class Driver:
 
     cdef int wanted(self) noexcept nogil:
         """Return how many zero atoms the working set should hold."""
-        return max(self.pool, self.ws.support_size() * (3 if self.choosy() else 1) // 2)
+        cdef int pool = self.pool
+        if self.level > 0 and self.iteration < 3:  # a step along a path lets in few atoms
+            pool = max(32, pool // 4)
+        return max(pool, self.ws.support_size() * (3 if self.choosy() else 1) // 2)
 
     cdef double cutoff(self) noexcept nogil:
         """Return the score that a bucket's winner needs for a place in the working set."""

@@ -1,5 +1,7 @@
 """Where drivers write their results, in whatever order their signals finish."""
 
+from libc.math cimport ceil
+
 import numpy as np
 
 from sklearn_jointscreen._index.scan cimport SCREENED, Scan
@@ -33,9 +35,9 @@ cdef class Record:
             with gil:
                 self.tests = grown(self.tests, 4 * self.n_tests, 8)
         cdef double* row = &self.tests[self.n_tests, 0]
-        row[0], row[1], row[2], row[3] = signal, level, iteration, gap
-        row[4], row[5] = scan.n_joint, scan.n_screened
-        row[6], row[7] = work / ws.design.atom_cost, ws.support_size()
+        row[0], row[1], row[2] = signal, level, iteration
+        row[3], row[4] = scan.n_joint, scan.n_screened
+        row[5], row[6], row[7] = ceil(work / ws.design.atom_cost), ws.support_size(), gap
         self.n_tests += 1
         return 0
 

@@ -1,6 +1,6 @@
 """A screening test: from the duality gap to a safe region to discarded atoms."""
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 import numpy as np
@@ -42,12 +42,13 @@ cdef class Screener:
         centre, radius = self.region.ball(
             DualState(self.y, self.residual, scale * self.residual, gap, y_scale))
         centre = np.ascontiguousarray(centre, np.float64)
-        if centre.shape != self.y.shape or not radius >= 0 or not np.isfinite(centre).all():
-            raise ValueError(
-                f"safe_region must give a finite centre of shape {self.y.shape} and a radius "
-                f">= 0; {self.region!r} gave shape {centre.shape} and radius {radius}.")
-        self.centre, self.radius = centre, radius
-        return 0
+        if centre.shape == self.y.shape and radius >= 0:
+            self.centre, self.radius = centre, radius
+            if isfinite(dot(&self.centre[0], &self.centre[0], self.design.n)):
+                return 0
+        raise ValueError(
+            f"safe_region must give a finite centre of shape {self.y.shape} and a radius "
+            f">= 0; {self.region!r} gave shape {centre.shape} and radius {radius}.")
 
     cdef void test_atom(self, int atom, double product, double radius) noexcept nogil:
         """Apply the standard test, given the atom's product with the centre."""

@@ -31,7 +31,7 @@ class Solutions(NamedTuple):
 
     def dense(self, n_atoms: int, dtype: DTypeLike, *, last_level: bool = False) -> NDArray[Any]:
         """Return a row for each signal and level, or for each signal's last level."""
-        rows = np.repeat(np.arange(len(self.counts)), self.counts)
+        rows = np.arange(len(self.counts)).repeat(self.counts)
         n_rows, kept = len(self.counts), np.s_[:]
         if last_level and self.gaps.shape[1] > 1:
             n_rows, n_levels = self.gaps.shape
@@ -43,26 +43,21 @@ class Solutions(NamedTuple):
 
     def sparse(self, n_atoms: int, dtype: DTypeLike) -> Any:
         """Return a CSR row for each signal and level."""
-        return self._compress("csr", (len(self.counts), n_atoms), dtype, self.counts, np.s_[:])
+        return sparse_rows(self.atoms, self.values.astype(dtype), self.counts, n_atoms)
 
-    def paths(self, n_atoms: int, dtype: DTypeLike) -> list[Any]:
-        """Return, for each signal, a CSC matrix with a column for each level."""
-        counts = self.counts.reshape(self.gaps.shape)
-        ends = counts.sum(axis=1).cumsum().tolist()
-        return [
-            self._compress("csc", (n_atoms, len(own)), dtype, own, np.s_[start:end])
-            for own, start, end in zip(counts, [0, *ends], ends, strict=False)
-        ]
 
-    def _compress(
-        self, layout: str, shape: tuple[int, int], dtype: DTypeLike, counts: Any, entries: slice
-    ) -> Any:
-        starts = np.zeros(len(counts) + 1, np.intc if len(self.atoms) < 2**31 else np.int64)
-        counts.cumsum(out=starts[1:])
-        arrays = (self.values[entries].astype(dtype), self.atoms[entries].copy(), starts)
-        matrix = sparse_class(layout)(arrays, shape=shape)
-        matrix.sort_indices()
-        return matrix
+def sparse_rows(atoms: NDArray[Any], values: NDArray[Any], counts: Any, n_atoms: int) -> Any:
+    """Return a CSR matrix, with its own sorted arrays, that has ``counts`` entries a row."""
+    starts = np.zeros(len(counts) + 1, np.intc if len(atoms) < 2**31 else np.int64)
+    counts.cumsum(out=starts[1:])
+    matrix = sparse_class("csr")((values, atoms, starts), shape=(len(counts), n_atoms), copy=True)
+    matrix.sort_indices()
+    return matrix
+
+
+def split_paths(rows: Any, n_levels: int) -> list[Any]:
+    """Return, for each signal of a CSR matrix, a CSC matrix with a column for each level."""
+    return [rows[start : start + n_levels].T for start in range(0, rows.shape[0], n_levels)]
 
 
 def concatenate(parts: Sequence[Solutions]) -> Solutions:

@@ -1,4 +1,5 @@
 from sklearn_jointscreen._index.scan cimport Scanner
+from sklearn_jointscreen._problem.design cimport TILE
 
 
 cdef class FlatScanner(Scanner):
@@ -7,11 +8,11 @@ cdef class FlatScanner(Scanner):
     cdef float margin
     cdef float[::1] maxima
     cdef int[::1] leaders, listed
-    cdef double[::1] tile
+    cdef Py_ssize_t room  # in maxima and leaders
+    cdef double tile[TILE]
     cdef double access  # cost of one atom read alone, over its cost in a pass
 
-    cdef int sweep(self, const double* v, int n_vectors, float* out,
-                   Py_ssize_t stride) except -1 nogil
+    cdef int sweep(self, const double* v, float* out) except -1 nogil
     cdef void load(self, const double* products, float* out) noexcept nogil
     cdef void accept(self, float* cosines, double margin) noexcept nogil
     cdef void hide_held(self) noexcept nogil

@@ -27,25 +27,18 @@ cdef class FlatScanner(Scanner):
             self.storage = np.empty(design.p + 32, np.float32)
             self.cosines = &self.storage[0]
             self.listed = np.empty(design.p + 1, np.intc)
-        self.tile = np.empty(TILE if served else 4 * TILE)
-        self.maxima = np.empty(0, np.float32)
-        self.access = 16 if design.strided else 1.5
+        self.access = 16 if design.strided else 1 + 50.0 / max(design.n, 100)
 
-    cdef int sweep(self, const double* v, int n_vectors, float* out,
-                   Py_ssize_t stride) except -1 nogil:
-        """Make a pass: the cosines with 1 or 4 unit vectors, into rows ``stride`` apart."""
-        cdef double along[4]
-        cdef Py_ssize_t start, count, k
-        for k in range(n_vectors):
-            along[k] = self.design.along(v + k * self.design.n)
+    cdef int sweep(self, const double* v, float* out) except -1 nogil:
+        """Make a pass: write each atom's cosine with a unit vector."""
+        cdef double along = self.design.along(v)
+        cdef Py_ssize_t start, count
         for start from 0 <= start < self.design.p by TILE:
             count = min(TILE, self.design.p - start)
-            self.design.products(v, n_vectors, along, start, count, &self.tile[0])
-            for k in range(n_vectors):
-                to_cosines(&self.tile[k * TILE], &self.design.norms[start], count,
-                           out + k * stride + start)
+            self.design.products(v, along, start, count, self.tile)
+            to_cosines(self.tile, &self.design.norms[start], count, out + start)
             self.design.tick(count * self.design.atom_cost)
-        self.scan.work += n_vectors * self.design.atom_cost * self.design.p
+        self.scan.work += self.design.atom_cost * self.design.p
         return 0
 
     cdef void load(self, const double* products, float* out) noexcept nogil:
@@ -56,7 +49,7 @@ cdef class FlatScanner(Scanner):
             count = min(TILE, self.design.p - start)
             for j in range(count):
                 self.tile[j] = products[start + j] * inverse
-            to_cosines(&self.tile[0], &self.design.norms[start], count, out + start)
+            to_cosines(self.tile, &self.design.norms[start], count, out + start)
 
     cdef void accept(self, float* cosines, double margin) noexcept nogil:
         """Take signed cosines that are within ``margin`` of those computed in float64."""
@@ -72,21 +65,24 @@ cdef class FlatScanner(Scanner):
 
     cdef int tighten(self, Py_ssize_t count) except -1 nogil:
         """Replace the bounds of the ``listed`` atoms by their cosines."""
-        cdef Py_ssize_t k
+        cdef Py_ssize_t k, start, width, kept = 0
         cdef int atom
         cdef double cosine
         for k in range(count):
-            atom = self.listed[k]
-            if k + 2 < count:
-                self.design.prefetch(self.listed[k + 2])
-            if self.scan.wanted(atom):
-                cosine = (self.design.dot(atom, &self.scan.unit[0], self.scan.along)
-                          / self.design.norms[atom])
+            atom = self.listed[kept] = self.listed[k]
+            self.cosines[atom] = HIDDEN
+            kept += self.scan.wanted(atom)
+        for start from 0 <= start < kept by TILE:
+            width = min(TILE, kept - start)
+            self.design.dots(&self.listed[start], width, &self.scan.unit[0], self.scan.along,
+                             self.tile)
+            for k in range(width):
+                atom = self.listed[start + k]
+                cosine = self.tile[k] / self.design.norms[atom]
                 self.cosines[atom] = <float>(fabs(cosine) if self.design.both_signs else cosine)
                 self.scan.work += self.design.cost(atom)
-            else:
-                self.cosines[atom] = HIDDEN
-        return self.design.tick(count * self.design.atom_cost)
+            self.design.tick(width * self.design.atom_cost)
+        return 0
 
     cdef int select(self) except -1 nogil:
         """Answer the scan from ``cosines``."""
@@ -94,10 +90,11 @@ cdef class FlatScanner(Scanner):
         cdef Py_ssize_t atom
         cdef float level
         cdef double to_score = self.scan.length * self.design.max_reach
-        if n_buckets > self.maxima.shape[0]:
+        if n_buckets > self.room:
+            self.room = self.scan.best.shape[0]
             with gil:
-                self.maxima = np.empty(self.scan.best.shape[0], np.float32)
-                self.leaders = np.empty(self.scan.best.shape[0], np.intc)
+                self.maxima = np.empty(self.room, np.float32)
+                self.leaders = np.empty(self.room, np.intc)
         self.hide_held()
         bucket_maxima(self.cosines, self.margin, &self.design.reach[0], <int>self.design.p,
                       n_buckets, &self.maxima[0], &self.leaders[0])
@@ -122,18 +119,19 @@ cdef class FlatScanner(Scanner):
         return 0
 
     cdef int aim(self) except -1 nogil:
-        self.sweep(&self.scan.unit[0], 1, self.cosines, 0)
+        self.sweep(&self.scan.unit[0], self.cosines)
         self.accept(self.cosines, 0)
         return 0
 
     cdef int search(self, const double* products) except -1 nogil:
         cdef Py_ssize_t atom, count = 0, p = self.design.p
+        cdef Py_ssize_t closed = max(self.scan.n_held, 0 if self.scan.complete else self.scan.n_screened)
         if products != NULL:
             self.load(products, self.cosines)
             self.accept(self.cosines, 0)
-        elif self.scan.complete or (p - self.scan.n_screened) * self.access >= p:
+        elif (p - closed) * self.access >= 0.9 * p:
             self.aim()
-        else:  # most atoms are screened: read only the others
+        else:  # many atoms are held or screened: read only the others
             for atom in range(p):
                 self.cosines[atom] = 0
                 self.listed[count] = <int>atom

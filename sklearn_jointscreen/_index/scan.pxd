@@ -25,7 +25,6 @@ cdef class Scan:
     cdef double floor, slack
     cdef bint exhaustive, complete, logging
     cdef const int* held
-    cdef const double* held_w
     cdef int n_held
 
     cdef double top, excess, last_score

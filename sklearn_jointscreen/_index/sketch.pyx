@@ -1,8 +1,8 @@
 """A scanner that reuses the products of its earlier passes."""
 
 from libc.float cimport FLT_EPSILON
-from libc.math cimport fabs, sqrt
-from libc.string cimport memcpy, memset
+from libc.math cimport sqrt
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from sklearn_jointscreen._kernels.products cimport axpy, dot
 from sklearn_jointscreen._problem.design cimport Design
 
 cdef enum:
-    MAX_RANK = 17
+    MAX_RANK = 16
 
 cdef double NEGLIGIBLE = 1e-7  # a unit vector this near the basis adds nothing to it
 
@@ -24,15 +24,13 @@ cdef class SketchScanner(FlatScanner):
 
     With z = T'a for a unit atom a, and q = T'v for the unit vector v,
     a.v <= z.q + |a - Tz| |v - Tq|. Only the atoms that this leaves in doubt are
-    read. When they are too many, a pass adds v to the basis. A pass is bound by
-    memory, so it adds three more vectors for little: the last residual and atoms of
-    the support, which span the residuals to come.
+    read. When they are too many, a pass adds v to the basis. Along a path the residual
+    moves in few directions, so that most alphas need no pass.
     """
 
-    cdef double[:, ::1] basis
+    cdef double[:, ::1] basis       # the row after the last holds v - Tq
     cdef float[:, ::1] coordinates  # z, one row for each basis vector
     cdef float[::1] distances       # |a - Tz|, rounded up
-    cdef double[::1] previous, remainder
     cdef float q[MAX_RANK]
     cdef int rank, capacity
     cdef Py_ssize_t padded
@@ -40,118 +38,76 @@ cdef class SketchScanner(FlatScanner):
 
     def __init__(self, Design design):
         FlatScanner.__init__(self, design)
-        self.capacity = min(MAX_RANK, max(5, design.n // 4))
+        self.capacity = min(MAX_RANK, max(4, design.n // 4))
         self.padded = (design.p + 31) // 32 * 32
-        self.basis = np.empty((self.capacity, design.n))
+        self.basis = np.empty((self.capacity + 1, design.n))
         # The extra floats keep the rows from sharing their cache sets.
-        coordinates = np.empty((self.capacity, self.padded + 16), np.float32)
-        coordinates[:, design.p:] = 0
-        self.coordinates = coordinates
-        self.distances = np.ones(self.padded, np.float32)
-        self.previous = np.zeros(design.n)
-        self.remainder = np.empty(design.n)
+        self.coordinates = np.empty((self.capacity, self.padded + 16), np.float32)
+        self.distances = np.empty(self.padded, np.float32)
 
-    cdef double orthogonalise(self, double* v, int rank) noexcept nogil:
-        """Remove from v its part in the first basis vectors, and return its length."""
-        cdef int i
-        for _ in range(2):  # once leaves an error relative to the original length
-            for i in range(rank):
-                axpy(&self.basis[i, 0], -dot(&self.basis[i, 0], v, self.design.n), v,
-                     self.design.n)
-        return sqrt(dot(v, v, self.design.n))
+    cdef double project(self) noexcept nogil:
+        """Compute q and v - Tq for the scan's vector, and return the length of the latter."""
+        cdef Py_ssize_t n = self.design.n
+        cdef double* rest = &self.basis[self.rank, 0]
+        cdef double q
+        cdef int i, repeat
+        memcpy(rest, &self.scan.unit[0], n * sizeof(double))
+        for repeat in range(2):  # once leaves an error that is large beside a short rest
+            for i in range(self.rank):
+                q = dot(&self.basis[i, 0], rest, n)
+                axpy(&self.basis[i, 0], -q, rest, n)
+                if repeat == 0:
+                    self.q[i] = <float>q
+        self.scan.work += 4 * self.rank * n
+        return sqrt(dot(rest, rest, n))
 
-    cdef bint adjoin(self, const double* v, int rank) noexcept nogil:
-        """Make basis vector number ``rank`` from a unit vector, if it adds a direction."""
+    cdef int extend(self, const double* products) except -1 nogil:
+        """Bring the scan's vector into the basis, by a pass or from its known products."""
         cdef Py_ssize_t i
-        memcpy(&self.basis[rank, 0], v, self.design.n * sizeof(double))
-        cdef double length = self.orthogonalise(&self.basis[rank, 0], rank)
-        if length < NEGLIGIBLE:
-            return False
-        for i in range(self.design.n):
-            self.basis[rank, i] /= length
-        return True
-
-    cdef void measure(self) noexcept nogil:
+        if self.rank == self.capacity:
+            self.rank //= 4  # the first vectors hold most of a coherent dictionary
+        cdef double length = self.project()
+        cdef float* row = &self.coordinates[self.rank, 0]
+        if length > NEGLIGIBLE:
+            for i in range(self.design.n):
+                self.basis[self.rank, i] /= length
+            if products != NULL and self.rank == 0:
+                self.load(products, row)
+            else:
+                self.sweep(&self.basis[self.rank, 0], row)
+            for i in range(self.design.p, self.padded):
+                row[i] = 0
+            self.rank += 1
         # Each z is off by a float32 rounding and by the error of its product.
         subspace_distances(&self.coordinates[0, 0], self.coordinates.shape[1], self.rank,
                            2 * FLT_EPSILON + 4 * self.rank * self.design.precision,
                            self.padded, &self.distances[0])
         self.scan.work += self.rank * self.design.p
         self.spent = 0
-
-    cdef int adjoin_support(self, int rank, int wanted) noexcept nogil:
-        """Adjoin the held atoms that matter most outside the basis; return the new rank."""
-        cdef int k, atom, chosen
-        cdef double merit, best, ceiling = 1e300
-        for _ in range(8):
-            best, chosen = 0, -1
-            for k in range(self.scan.n_held if rank < wanted else 0):
-                atom = self.scan.held[k]
-                merit = self.distances[atom] * (
-                    fabs(self.scan.held_w[k]) * self.design.norms[atom] + 1e-9 * self.scan.length)
-                if best < merit < ceiling:
-                    best, chosen = merit, atom
-            if chosen < 0:
-                break
-            ceiling = best
-            memset(&self.remainder[0], 0, self.design.n * sizeof(double))
-            self.design.axpy(chosen, 1 / self.design.norms[chosen], &self.remainder[0])
-            rank += self.adjoin(&self.remainder[0], rank)
-        return rank
-
-    cdef int extend(self) except -1 nogil:
-        """Make a pass that brings the scan's vector into the basis."""
-        if self.rank + 4 > self.capacity:
-            self.rank = 1 if self.capacity < 13 else 5
-        cdef int first = self.rank, rank = self.rank
-        if self.adjoin(&self.scan.unit[0], rank):
-            rank += 1
-            rank += self.adjoin(&self.previous[0], rank)
-            rank = self.adjoin_support(rank, first + 4)
-            self.rank = rank if rank == first + 4 else first + 1
-            self.sweep(&self.basis[first, 0], self.rank - first, &self.coordinates[first, 0],
-                       self.coordinates.shape[1])
-        self.measure()
         return 0
 
     cdef void bound(self) noexcept nogil:
-        cdef int i
-        cdef double q
-        memcpy(&self.remainder[0], &self.scan.unit[0], self.design.n * sizeof(double))
-        for i in range(self.rank):
-            q = dot(&self.basis[i, 0], &self.remainder[0], self.design.n)
-            axpy(&self.basis[i, 0], -q, &self.remainder[0], self.design.n)
-            self.q[i] = <float>q
+        cdef float rest = <float>self.project()
         subspace_bounds(&self.coordinates[0, 0], self.coordinates.shape[1], self.q, self.rank,
-                        &self.distances[0],
-                        <float>sqrt(dot(&self.remainder[0], &self.remainder[0], self.design.n)),
-                        self.design.both_signs, self.padded, self.cosines)
+                        &self.distances[0], rest, self.design.both_signs, self.padded,
+                        self.cosines)
         self.margin = <float>((self.rank + 8) * (FLT_EPSILON + 2 * self.design.precision))
-        self.scan.work += (self.rank + 1) * self.design.p + 2 * self.rank * self.design.n
+        self.scan.work += (self.rank + 1) * self.design.p
         self.hide_held()
 
     cdef int search(self, const double* products) except -1 nogil:
         cdef Py_ssize_t p = self.design.p
         cdef float level = self.scan.level(self.scan.floor)
-        cdef double cost
-        if self.rank == 0:
-            FlatScanner.search(self, products)
-            if self.scan.length > 0 and products != NULL:
-                self.adjoin(&self.scan.unit[0], 0)
-                self.load(products, &self.coordinates[0, 0])
-                self.rank = 1
-                self.measure()
-            return 0
-        self.bound()
-        cost = self.access * count_above(self.cosines, self.margin, &self.design.reach[0],
-                                         level, p)
+        cdef const float* reach = &self.design.reach[0]
+        cdef double cost = p
+        if self.rank:
+            self.bound()
+            cost = self.access * count_above(self.cosines, self.margin, reach, level, p)
         self.spent += cost
         # Reading atoms alone is renting, and a pass is buying.
         if cost > 0.5 * p or (self.spent > 1.5 * p and cost > 0.1 * p):
-            self.extend()
+            self.extend(products)
             self.bound()
         else:
-            self.tighten(list_above(self.cosines, self.margin, &self.design.reach[0], level, p,
-                                    &self.listed[0]))
-        memcpy(&self.previous[0], &self.scan.unit[0], self.design.n * sizeof(double))
+            self.tighten(list_above(self.cosines, self.margin, reach, level, p, &self.listed[0]))
         return self.select()

@@ -7,7 +7,7 @@ import numpy as np
 
 from sklearn_jointscreen._index.scan cimport Scanner, Test
 from sklearn_jointscreen._kernels.bounds cimport combine16
-from sklearn_jointscreen._kernels.products cimport atom_dot4, dot
+from sklearn_jointscreen._kernels.products cimport dot
 from sklearn_jointscreen._problem.design cimport Design
 
 cdef enum:
@@ -64,9 +64,7 @@ cdef class SubspaceScanner(Scanner):
         cdef double* q
         for group in range(self.bases.shape[0]):
             q = &self.projections[group, 0]
-            for i in range(0, self.rank - 3, 4):
-                atom_dot4(False, &self.scan.unit[0], 0, &self.bases[group, i, 0], n, q + i, 1)
-            for i in range(self.rank - self.rank % 4, self.rank):
+            for i in range(self.rank):
                 q[i] = dot(&self.bases[group, i, 0], &self.scan.unit[0], n)
             # The difference cancels, so the margin goes under the root.
             q[self.rank] = sqrt(max(0, 1 - dot(q, q, self.rank))

@@ -7,7 +7,7 @@ cdef class ActiveSet(InnerSolver):
     cdef int limit
     cdef int[::1] active
     cdef double[::1] signs, row, step
-    cdef double noise
+    cdef double noise, factored_l2
 
     cdef int reserve(self) except -1 nogil
     cdef void drop(self, int index) noexcept nogil

@@ -14,6 +14,7 @@ from sklearn_jointscreen._problem.working_set cimport Certificate, WorkingSet
 from sklearn_jointscreen._kernels.scratch import grown
 
 cdef enum:
+    FIRST_CAPACITY = 68
     SHORTLIST = 16  # violators tried between two sweeps
     PATIENCE = 6    # sweeps with no fall in the objective before giving up
 
@@ -31,15 +32,15 @@ cdef class ActiveSet(InnerSolver):
 
     def __init__(self, WorkingSet ws):
         InnerSolver.__init__(self, ws)
-        self.factor = Cholesky()
+        self.factor = Cholesky(FIRST_CAPACITY)
         self.limit = INT_MAX
-        self.active = np.empty(0, np.intc)
-        self.signs = self.row = self.step = np.empty(0)
-        self.reserve()
+        self.active = np.empty(FIRST_CAPACITY, np.intc)
+        cdef double[:, ::1] vectors = np.empty((3, FIRST_CAPACITY))
+        self.signs, self.row, self.step = vectors[0], vectors[1], vectors[2]
 
     cdef int reserve(self) except -1 nogil:
         """Make room for one more active atom."""
-        cdef int capacity = self.factor.size + self.factor.size // 2 + 68
+        cdef int capacity = self.factor.size + self.factor.size // 2 + FIRST_CAPACITY
         if self.factor.size >= self.active.shape[0]:
             with gil:
                 self.factor.reserve(capacity)
@@ -88,6 +89,8 @@ cdef class ActiveSet(InnerSolver):
         """Make the factor match the support, which others may have changed."""
         cdef int k, slot
         cdef double pivot
+        if self.factored_l2 != self.ws.l2:  # the ridge is on the factored diagonal
+            self.factor.size, self.factored_l2 = 0, self.ws.l2
         for k in range(self.factor.size - 1, -1, -1):
             if self.ws.w[self.active[k]] * self.signs[k] <= 0:
                 self.drop(k)

@@ -6,7 +6,6 @@ from sklearn_jointscreen._inner.active_set cimport ActiveSet
 from sklearn_jointscreen._inner.base cimport TOO_LARGE, UNFINISHED, InnerSolver
 from sklearn_jointscreen._problem.working_set cimport WorkingSet
 
-cdef int SMALL_SUPPORT = 128
 cdef int FIRST_SWEEPS = 500
 cdef double FACTOR_ENTRIES = 4e6  # a factor may always be this large, or as large as X
 
@@ -33,7 +32,8 @@ cdef class Automatic(InnerSolver):
     cdef void reset(self) noexcept nogil:
         self.exact.reset()
         self.cheap.reset()
-        self.exact.limit = SMALL_SUPPORT
+        # A pivot reads whole vectors, which is dear beside a step on a sparse atom.
+        self.exact.limit = 128 if self.ws.design.atom_cost >= self.ws.design.n / 8 else 32
         self.iterating = self.iterate_first
         self.spent = 0
 

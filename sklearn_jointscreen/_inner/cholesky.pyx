@@ -11,9 +11,9 @@ from sklearn_jointscreen._kernels.scratch import grown
 
 
 cdef class Cholesky:
-    def __init__(self):
-        self.lower = np.empty((0, 0))
-        self.inverse_diagonal = np.empty(0)
+    def __init__(self, int capacity):
+        self.lower = np.empty((capacity, capacity))
+        self.inverse_diagonal = np.empty(capacity)
 
     cdef int reserve(self, int capacity) except -1:
         self.lower = grown(self.lower, capacity, capacity)

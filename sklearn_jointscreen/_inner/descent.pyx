@@ -1,17 +1,30 @@
-"""Cyclic coordinate descent."""
+"""Cyclic coordinate descent with Anderson extrapolation."""
 
 from libc.math cimport fabs
+from libc.string cimport memcpy
+from scipy.linalg.cython_lapack cimport dposv
+
+import numpy as np
 
 from sklearn_jointscreen._inner.base cimport EXACT, ON_TARGET, UNFINISHED, InnerSolver
 
+cdef enum:
+    DEPTH = 5  # steps that an extrapolation mixes
+
 
 cdef class CoordinateDescent(InnerSolver):
-    """The cheapest method for a large support of atoms that are far from parallel."""
+    """The cheapest method for a large support of atoms that are far from parallel.
+
+    A sweep of the whole working set is followed by DEPTH sweeps of the support alone.
+    """
+
+    cdef double[:, ::1] iterates
+    cdef int capacity
 
     cdef int code(self) noexcept nogil:
         return 2
 
-    cdef double sweep(self) noexcept nogil:
+    cdef double sweep(self, bint whole) noexcept nogil:
         """Minimise over each coefficient in turn.
 
         Return the largest violation met times the weighted l1 norm of w: the leading
@@ -21,6 +34,8 @@ cdef class CoordinateDescent(InnerSolver):
         cdef double old, new, norm, worst = 0, mass = 0
         for slot in range(self.ws.size):
             old, norm = self.ws.w[slot], self.ws.norms[slot]
+            if old == 0 and not whole:
+                continue
             new = self.ws.shrink(self.ws.correlation(slot) + old * norm * norm,
                                  self.ws.penalties[slot]) / self.ws.diagonal(slot)
             if new != old:
@@ -29,18 +44,69 @@ cdef class CoordinateDescent(InnerSolver):
             mass += max(fabs(new), fabs(old)) * norm
         return worst * mass
 
+    cdef void remember(self, int row) noexcept nogil:
+        memcpy(&self.iterates[row, 0], &self.ws.w[0], self.ws.size * sizeof(double))
+
+    cdef bint mixture(self, double* shares) noexcept nogil:
+        """Find the shares, summing to one, that make the mix of the last steps shortest."""
+        cdef double products[DEPTH][DEPTH]
+        cdef double steps[DEPTH]
+        cdef double total = 0
+        cdef int i, j, slot, depth = DEPTH, one = 1, failed
+        for i in range(DEPTH):
+            shares[i] = 1
+            for j in range(DEPTH):
+                products[i][j] = 0
+        for slot in range(self.ws.size):
+            for i in range(DEPTH):
+                steps[i] = (self.iterates[i + 1, slot] - self.iterates[i, slot]) * self.ws.norms[slot]
+                for j in range(i + 1):
+                    products[i][j] += steps[i] * steps[j]
+        dposv("U", &depth, &one, &products[0][0], &depth, shares, &depth, &failed)
+        for i in range(DEPTH):
+            total += shares[i]
+        for i in range(DEPTH):
+            shares[i] /= total
+        return not failed
+
+    cdef void extrapolate(self) noexcept nogil:
+        """Move to a mix of the last iterates, if that lowers the objective."""
+        cdef double shares[DEPTH]
+        cdef double value, before
+        cdef int i, slot
+        if not self.mixture(shares):
+            return
+        before = self.ws.certify(0, 0).objective
+        for slot in range(self.ws.size):
+            value = 0
+            for i in range(DEPTH):
+                value += shares[i] * self.iterates[i + 1, slot]
+            self.ws.w[slot] = value if value * self.ws.w[slot] > 0 else 0
+        self.ws.refresh()
+        if not self.ws.certify(0, 0).objective <= before:
+            memcpy(&self.ws.w[0], &self.iterates[DEPTH, 0], self.ws.size * sizeof(double))
+            self.ws.refresh()
+
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
-        cdef int sweep, next_check = 0
+        cdef int sweep, phase, next_check = 0
         cdef double estimate
+        if self.capacity < self.ws.size:
+            with gil:
+                self.capacity = self.ws.capacity
+                self.iterates = np.empty((DEPTH + 1, self.capacity))
         self.ws.refresh()
         for sweep in range(max_sweeps):
-            estimate = self.sweep()
+            phase = sweep % (DEPTH + 1)
+            estimate = self.sweep(phase == 0)
+            self.remember(phase)
             self.ws.design.tick(2 * self.ws.size * self.ws.slot_cost)
-            if estimate == 0:
+            if estimate == 0 and phase == 0:
                 return EXACT
-            if (estimate <= 2 * target and sweep >= next_check) or sweep % 16 == 15:
+            if (estimate <= 2 * target and sweep >= next_check) or sweep % 32 == 31:
                 self.ws.correlate()
                 if self.ws.certify(0, 0).gap <= target:
                     return ON_TARGET
                 next_check = sweep + 3
+            if phase == DEPTH:
+                self.extrapolate()
         return UNFINISHED

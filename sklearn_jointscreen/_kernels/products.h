@@ -25,7 +25,7 @@ INLINE double dot_body(int single, const void *x, double mean, const double *v, 
         c += (AT4(x, i + 8) - mean) * V4(v + i + 8);
         d += (AT4(x, i + 12) - mean) * V4(v + i + 12);
     }
-    for (; i + 4 <= n; i += 4)
+    for (int left = 0; left < 3 && i + 4 <= n; left++, i += 4)
         a += (AT4(x, i) - mean) * V4(v + i);
     for (int left = 0; left < 3 && i < n; left++, i++)
         tail += (AT(x, i) - mean) * v[i];
@@ -48,7 +48,10 @@ INLINE void axpy_body(int single, const void *x, double mean, double a, double *
                       ptrdiff_t n)
 {
     ptrdiff_t i = 0;
-    for (; i + 4 <= n; i += 4)
+    for (; i + 16 <= n; i += 16)
+        for (int k = 0; k < 16; k += 4)
+            *(f64x4 *)(v + i + k) += a * (AT4(x, i + k) - mean);
+    for (int left = 0; left < 3 && i + 4 <= n; left++, i += 4)
         *(f64x4 *)(v + i) += a * (AT4(x, i) - mean);
     for (int left = 0; left < 3 && i < n; left++, i++)
         v[i] += a * (AT(x, i) - mean);
@@ -68,45 +71,41 @@ KERNEL void axpy(const double *x, double a, double *v, ptrdiff_t n)
 /* The hardware prefetcher falls behind a loop that computes much for each load. */
 #define READ_AHEAD(x, i) __builtin_prefetch((const char *)(x) + (i) * (single ? 4 : 8) + 2048)
 
-INLINE void dot4_body(int single, const void *x, double mean, const double *v, ptrdiff_t n,
-                      double *out, ptrdiff_t stride)
+/* The sums of four vectors, as one. */
+INLINE f64x4 sum_each(f64x4 a, f64x4 b, f64x4 c, f64x4 d)
 {
-    f64x4 low[4] = {{0}}, high[4] = {{0}};
-    ptrdiff_t i = 0;
-    for (; i + 8 <= n; i += 8) {
-        f64x4 first = AT4(x, i) - mean, second = AT4(x, i + 4) - mean;
-        READ_AHEAD(x, i);
-        for (int k = 0; k < 4; k++) {
-            low[k] += first * V4(v + k * n + i);
-            high[k] += second * V4(v + k * n + i + 4);
-        }
-    }
-    if (i + 4 <= n) {
-        for (int k = 0; k < 4; k++)
-            low[k] += (AT4(x, i) - mean) * V4(v + k * n + i);
-        i += 4;
-    }
-    for (int k = 0; k < 4; k++) {
-        f64x4 both = low[k] + high[k];
-        double sum = SUM4(both);
-        for (int left = 0; left < 3 && i + left < n; left++)
-            sum += (AT(x, i + left) - mean) * v[k * n + i + left];
-        out[k * stride] = sum;
-    }
+    f64x4 ab = (f64x4){a[0], b[0], a[2], b[2]} + (f64x4){a[1], b[1], a[3], b[3]};
+    f64x4 cd = (f64x4){c[0], d[0], c[2], d[2]} + (f64x4){c[1], d[1], c[3], d[3]};
+    return (f64x4){ab[0], ab[1], cd[0], cd[1]} + (f64x4){ab[2], ab[3], cd[2], cd[3]};
 }
 
-/* Products of one atom with four vectors, for one read of the atom. */
-KERNEL void atom_dot4(int single, const void *x, double mean, const double *v, ptrdiff_t n,
-                      double *out, ptrdiff_t stride)
+INLINE void four_body(int single, const void *const *x, const double *mean, const double *v,
+                      ptrdiff_t n, double *out)
 {
-    BY_TYPE(dot4_body, x, mean, v, n, out, stride);
+    f64x4 sums[4] = {{0}};
+    ptrdiff_t i = 0;
+    for (; i + 4 <= n; i += 4)
+        for (int a = 0; a < 4; a++) {
+            __builtin_prefetch((const char *)x[4 + a] + i * (single ? 4 : 8));
+            sums[a] += (AT4(x[a], i) - mean[a]) * V4(v + i);
+        }
+    f64x4 total = sum_each(sums[0], sums[1], sums[2], sums[3]);
+    for (int left = 0; left < 3 && i < n; left++, i++)
+        total += ((f64x4){AT(x[0], i), AT(x[1], i), AT(x[2], i), AT(x[3], i)} - V4(mean)) * v[i];
+    *(f64x4 *)out = total;
+}
+
+/* Products of the atoms x[0..3] with v, while the atoms x[4..7] are fetched. */
+KERNEL void four_atoms_dot(int single, const void *const *x, const double *mean, const double *v,
+                           ptrdiff_t n, double *out)
+{
+    BY_TYPE(four_body, x, mean, v, n, out);
 }
 
 INLINE void moments_body(int single, const void *x, double shift, const double *v,
                          ptrdiff_t n, double *out, ptrdiff_t stride)
 {
     f64x4 low[3] = {{0}}, high[3] = {{0}};
-    double tail[3] = {0};
     ptrdiff_t i = 0;
     for (; i + 8 <= n; i += 8) {
         f64x4 first = AT4(x, i) - shift, second = AT4(x, i + 4) - shift;
@@ -115,14 +114,18 @@ INLINE void moments_body(int single, const void *x, double shift, const double *
         low[1] += first * first, high[1] += second * second;
         low[2] += first * V4(v + i), high[2] += second * V4(v + i + 4);
     }
-    for (int left = 0; left < 7 && i < n; left++, i++) {
+    if (i + 4 <= n) {
+        f64x4 last = AT4(x, i) - shift;
+        low[0] += last, low[1] += last * last, low[2] += last * V4(v + i);
+        i += 4;
+    }
+    f64x4 total = sum_each(low[0] + high[0], low[1] + high[1], low[2] + high[2], (f64x4){0});
+    for (int left = 0; left < 3 && i < n; left++, i++) {
         double d = AT(x, i) - shift;
-        tail[0] += d, tail[1] += d * d, tail[2] += d * v[i];
+        total += d * (f64x4){1, d, v[i], 0};
     }
-    for (int k = 0; k < 3; k++) {
-        f64x4 both = low[k] + high[k];
-        out[k * stride] = SUM4(both) + tail[k];
-    }
+    for (int k = 0; k < 3; k++)
+        out[k * stride] = total[k];
 }
 
 /* With d = x - shift: the sum of d, d . d and d . v, `stride` apart. */
@@ -130,6 +133,25 @@ KERNEL void atom_moments(int single, const void *x, double shift, const double *
                          ptrdiff_t n, double *out, ptrdiff_t stride)
 {
     BY_TYPE(moments_body, x, shift, v, n, out, stride);
+}
+
+INLINE void copy_body(int single, const void *x, double mean, ptrdiff_t n, double *restrict out,
+                      const void *next)
+{
+    ptrdiff_t i = 0;
+    for (; i + 4 <= n; i += 4) {
+        __builtin_prefetch((const char *)next + i * (single ? 4 : 8));
+        *(f64x4 *)(out + i) = AT4(x, i) - mean;
+    }
+    for (int left = 0; left < 3 && i < n; left++, i++)
+        out[i] = AT(x, i) - mean;
+}
+
+/* out = x - mean, while the atom to be copied next is fetched. */
+KERNEL void atom_copy(int single, const void *x, double mean, ptrdiff_t n, double *out,
+                      const void *next)
+{
+    BY_TYPE(copy_body, x, mean, n, out, next);
 }
 
 /* (x - mean) / norm in float32, or zero if the norm is. */

@@ -3,8 +3,8 @@ cdef extern from "products.h" nogil:
     void axpy(const double* x, double a, double* v, Py_ssize_t n)
     double atom_dot(bint single, const void* x, double mean, const double* v, Py_ssize_t n)
     void atom_axpy(bint single, const void* x, double mean, double a, double* v, Py_ssize_t n)
-    void atom_dot4(bint single, const void* x, double mean, const double* v, Py_ssize_t n,
-                   double* out, Py_ssize_t stride)
+    void four_atoms_dot(bint single, const void** x, const double* mean, const double* v,
+                        Py_ssize_t n, double* out)
     void atom_moments(bint single, const void* x, double shift, const double* v, Py_ssize_t n,
                       double* out, Py_ssize_t stride)
     void row_products(bint single, int height, const void* x, Py_ssize_t ld, Py_ssize_t width,
@@ -15,3 +15,5 @@ cdef extern from "products.h" nogil:
                       float* out)
     void row_to_unit(bint single, const void* x, const double* mean, const double* norm,
                      Py_ssize_t width, float* out)
+    void atom_copy(bint single, const void* x, double mean, Py_ssize_t n, double* out,
+                   const void* next)

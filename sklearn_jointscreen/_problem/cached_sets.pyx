@@ -37,6 +37,11 @@ cdef class CopiedSet(WorkingSet):
     cdef double dot(self, int slot, const double* v, double along) noexcept nogil:
         return dot(&self.copies[slot, 0], v, self.design.n)
 
+    cdef void correlate(self) noexcept nogil:
+        cdef int slot
+        for slot in range(self.size):
+            self.correlations[slot] = self.correlation(slot)
+
     cdef double axpy(self, int slot, double a, double* v) noexcept nogil:
         axpy(&self.copies[slot, 0], a, v, self.design.n)
         return 0
@@ -53,7 +58,7 @@ cdef class GramSet(WorkingSet):
     cdef double[::1] targets  # products with y
 
     def __init__(self, Design design, atoms=None, gram=None, bint trusted=True):
-        self.targets = np.empty(0)
+        self.targets = np.empty(design.p)
         WorkingSet.__init__(self, design)
         self.from_gram = True
         self.fixed = gram is not None
@@ -64,10 +69,6 @@ cdef class GramSet(WorkingSet):
             for atom in atoms.tolist():
                 self.add(atom)
             self.ready = self.slot_cost = self.size
-
-    cdef int reserve(self, int capacity) except -1:
-        self.targets = grown(self.targets, capacity)
-        return WorkingSet.reserve(self, capacity)
 
     cdef inline double* entries(self, int slot) noexcept nogil:
         return <double*>&self.gram[slot, 0]

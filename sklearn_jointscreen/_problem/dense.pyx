@@ -6,8 +6,8 @@ from scipy.linalg.cython_blas cimport dgemv
 import numpy as np
 
 from sklearn_jointscreen._kernels.products cimport (
-    atom_axpy, atom_dot, atom_dot4, atom_moments, atom_to_unit, row_moments, row_products,
-    row_to_unit,
+    atom_axpy, atom_copy, atom_dot, atom_moments, atom_to_unit, four_atoms_dot, row_moments,
+    row_products, row_to_unit,
 )
 from sklearn_jointscreen._problem.design cimport TILE, Design
 
@@ -73,6 +73,18 @@ cdef class ColumnDesign(DenseDesign):
     cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
         return atom_dot(self.single, self.atom(j), self.means[j], v, self.n)
 
+    cdef void dots(self, const int* atoms, Py_ssize_t count, const double* v, double along,
+                   double* out) noexcept nogil:
+        cdef const void* eight[8]
+        cdef double means[4]
+        cdef Py_ssize_t k, i, whole = count - count % 4
+        for k in range(0, whole, 4):
+            for i in range(4):
+                eight[i], means[i] = self.atom(atoms[k + i]), self.means[atoms[k + i]]
+                eight[4 + i] = self.atom(atoms[min(k + 4 + i, count - 1)])
+            four_atoms_dot(self.single, eight, means, v, self.n, out + k)
+        Design.dots(self, atoms + whole, count - whole, v, along, out + whole)
+
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
         atom_axpy(self.single, self.atom(j), self.means[j], a, v, self.n)
         return 0
@@ -82,30 +94,22 @@ cdef class ColumnDesign(DenseDesign):
         for offset in range(0, min(self.n * self.size, 1024), 64):
             __builtin_prefetch(self.atom(j) + offset)
 
-    cdef void products(self, const double* v, int n_vectors, const double* along,
-                       Py_ssize_t start, Py_ssize_t count, double* out) noexcept nogil:
+    cdef void products(self, const double* v, double along, Py_ssize_t start, Py_ssize_t count,
+                       double* out) noexcept nogil:
         cdef int n = <int>self.n, width = <int>count, step = 1
         cdef double one = 1, zero = 0
-        cdef Py_ssize_t j
-        if n_vectors == 4:
-            for j in range(count):
-                atom_dot4(self.single, self.atom(start + j), self.means[start + j], v, n,
-                          out + j, TILE)
-        elif self.plain:
+        if self.plain:
             dgemv("T", &n, &width, &one, <double*>self.atom(start), &n, <double*>v, &step,
                   &zero, out, &step)
         else:
-            Design.products(self, v, n_vectors, along, start, count, out)
+            Design.products(self, v, along, start, count, out)
 
     cdef void gather(self, const int* atoms, Py_ssize_t count, Py_ssize_t first_row,
                      Py_ssize_t n_rows, double* out) noexcept nogil:
-        cdef Py_ssize_t k
+        cdef Py_ssize_t k, offset = first_row * self.size
         for k in range(count):
-            if k + 1 < count:
-                __builtin_prefetch(self.atom(atoms[k + 1]) + first_row * self.size)
-            memset(out + k * n_rows, 0, n_rows * sizeof(double))
-            atom_axpy(self.single, self.atom(atoms[k]) + first_row * self.size,
-                      self.means[atoms[k]], 1, out + k * n_rows, n_rows)
+            atom_copy(self.single, self.atom(atoms[k]) + offset, self.means[atoms[k]], n_rows,
+                      out + k * n_rows, self.atom(atoms[min(k + 1, count - 1)]) + offset)
 
     cdef void unit_atoms(self, Py_ssize_t start, Py_ssize_t count, float* out) noexcept nogil:
         cdef Py_ssize_t j
@@ -131,24 +135,29 @@ cdef class RowDesign(DenseDesign):
             total += self.at(i, j) * v[i]
         return total
 
+    cdef void dots(self, const int* atoms, Py_ssize_t count, const double* v, double along,
+                   double* out) noexcept nogil:
+        cdef Py_ssize_t i, k
+        memset(out, 0, count * sizeof(double))
+        for i in range(self.n):
+            for k in range(count):
+                out[k] += self.at(i, atoms[k]) * v[i]
+
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.n):
             v[i] += a * self.at(i, j)
         return 0
 
-    cdef void products(self, const double* v, int n_vectors, const double* along,
-                       Py_ssize_t start, Py_ssize_t count, double* out) noexcept nogil:
-        cdef Py_ssize_t i = 0, k
+    cdef void products(self, const double* v, double along, Py_ssize_t start, Py_ssize_t count,
+                       double* out) noexcept nogil:
+        cdef Py_ssize_t i = 0
         cdef int height
-        for k in range(n_vectors):
-            memset(out + k * TILE, 0, count * sizeof(double))
+        memset(out, 0, count * sizeof(double))
         while i < self.n:
             height = 4 if i + 4 <= self.n else 1
-            for k in range(n_vectors):
-                row_products(self.single, height, self.data + (i * self.p + start) * self.size,
-                             self.p, count, &self.means[start], v + k * self.n + i,
-                             out + k * TILE)
+            row_products(self.single, height, self.data + (i * self.p + start) * self.size,
+                         self.p, count, &self.means[start], v + i, out)
             i += height
 
     cdef void gather(self, const int* atoms, Py_ssize_t count, Py_ssize_t first_row,

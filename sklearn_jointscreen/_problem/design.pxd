@@ -16,10 +16,12 @@ cdef class Design:
     cdef double along(self, const double* v) noexcept nogil
     cdef void centre(self, double* v) noexcept nogil
     cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil
+    cdef void dots(self, const int* atoms, Py_ssize_t count, const double* v, double along,
+                   double* out) noexcept nogil
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil
     cdef void prefetch(self, Py_ssize_t j) noexcept nogil
-    cdef void products(self, const double* v, int n_vectors, const double* along,
-                       Py_ssize_t start, Py_ssize_t count, double* out) noexcept nogil
+    cdef void products(self, const double* v, double along, Py_ssize_t start, Py_ssize_t count,
+                       double* out) noexcept nogil
     cdef void gather(self, const int* atoms, Py_ssize_t count, Py_ssize_t first_row,
                      Py_ssize_t n_rows, double* out) noexcept nogil
     cdef void unit_atoms(self, Py_ssize_t start, Py_ssize_t count, float* out) noexcept nogil

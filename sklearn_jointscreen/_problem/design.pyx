@@ -40,19 +40,27 @@ cdef class Design:
     cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
         """Return the product of atom j with v, in float64."""
 
+    cdef void dots(self, const int* atoms, Py_ssize_t count, const double* v, double along,
+                   double* out) noexcept nogil:
+        """Write the products of the listed atoms with v."""
+        cdef Py_ssize_t k
+        for k in range(count):
+            out[k] = self.dot(atoms[k], v, along)
+
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
         """Add a times atom j to v, and return the change in ``along(v)``."""
 
     cdef void prefetch(self, Py_ssize_t j) noexcept nogil:
         """Start to load an atom that will be needed shortly."""
 
-    cdef void products(self, const double* v, int n_vectors, const double* along,
-                       Py_ssize_t start, Py_ssize_t count, double* out) noexcept nogil:
-        """Multiply consecutive atoms with 1 or 4 vectors, into rows of length TILE."""
-        cdef Py_ssize_t j, k
-        for j in range(count):
-            for k in range(n_vectors):
-                out[k * TILE + j] = self.dot(start + j, v + k * self.n, along[k])
+    cdef void products(self, const double* v, double along, Py_ssize_t start, Py_ssize_t count,
+                       double* out) noexcept nogil:
+        """Write the products of at most TILE consecutive atoms with v."""
+        cdef int atoms[TILE]
+        cdef Py_ssize_t k
+        for k in range(count):
+            atoms[k] = <int>(start + k)
+        self.dots(atoms, count, v, along, out)
 
     cdef void gather(self, const int* atoms, Py_ssize_t count, Py_ssize_t first_row,
                      Py_ssize_t n_rows, double* out) noexcept nogil:
@@ -137,7 +145,7 @@ cdef class Design:
         cdef Py_ssize_t start
         with nogil:
             for start from 0 <= start < self.p by TILE:
-                self.products(&v[0], 1, &along, start, min(TILE, self.p - start), &view[start])
+                self.products(&v[0], along, start, min(TILE, self.p - start), &view[start])
         return out
 
     def combine(self, const double[::1] w):

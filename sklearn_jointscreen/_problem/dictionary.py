@@ -51,7 +51,8 @@ class Dictionary:
 
     def live_atoms(self) -> NDArray[np.intc]:
         """Return the atoms that may be nonzero."""
-        return np.delete(np.arange(self.X.shape[1], dtype=np.intc), self.inert)
+        atoms = np.arange(self.X.shape[1], dtype=np.intc)
+        return np.delete(atoms, self.inert) if len(self.inert) else atoms
 
     def design(self, poll: Callable[[], None] | None = None) -> Design:
         """Return a compiled view for one thread; it calls ``poll`` during long work."""

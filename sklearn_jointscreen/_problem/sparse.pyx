@@ -1,5 +1,6 @@
 """Sparse atoms in canonical CSC form, centred implicitly."""
 
+from cython cimport final, floating
 from libc.stdint cimport int32_t, int64_t
 
 import numpy as np
@@ -7,7 +8,21 @@ import numpy as np
 from sklearn_jointscreen._kernels.products cimport axpy, dot
 from sklearn_jointscreen._problem.design cimport Design
 
+ctypedef fused index:
+    int32_t
+    int64_t
 
+
+cdef inline double scattered_dot(const floating* values, const index* rows, Py_ssize_t count,
+                                 const double* v) noexcept nogil:
+    cdef double total = 0
+    cdef Py_ssize_t k
+    for k in range(count):
+        total += values[k] * v[rows[k]]
+    return total
+
+
+@final
 cdef class Columns:
     """The arrays of a CSC matrix, whichever their types."""
 
@@ -36,6 +51,18 @@ cdef class Columns:
 
     cdef inline Py_ssize_t row(self, Py_ssize_t k) noexcept nogil:
         return self.rows32[k] if self.narrow else self.rows64[k]
+
+    cdef inline double dot(self, Py_ssize_t j, const double* v) noexcept nogil:
+        cdef Py_ssize_t k = self.starts[j], count = self.starts[j + 1] - k
+        if count == 0:
+            return 0
+        if self.single and self.narrow:
+            return scattered_dot(&self.values32[k], &self.rows32[k], count, v)
+        if self.single:
+            return scattered_dot(&self.values32[k], &self.rows64[k], count, v)
+        if self.narrow:
+            return scattered_dot(&self.values64[k], &self.rows32[k], count, v)
+        return scattered_dot(&self.values64[k], &self.rows64[k], count, v)
 
 
 def sparse_moments(X, const double[::1] intercept, const double[::1] v):
@@ -102,11 +129,7 @@ cdef class SparseDesign(Design):
             axpy(&self.intercept[0], -self.along(v) / self.mass, v, self.n)
 
     cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
-        cdef double total = -self.means[j] * along
-        cdef Py_ssize_t k
-        for k in range(self.columns.starts[j], self.columns.starts[j + 1]):
-            total += self.columns.value(k) * v[self.columns.row(k)]
-        return total
+        return self.columns.dot(j, v) - self.means[j] * along
 
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
         cdef Py_ssize_t k

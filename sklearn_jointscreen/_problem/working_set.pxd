@@ -19,6 +19,8 @@ cdef class WorkingSet:
     cdef double l1, l2, y_squared
     cdef double slack         # an unpenalised atom is satisfied up to slack * |x_j| * size
     cdef double slot_cost     # multiply-adds to correlate or move one slot
+    cdef int[:, ::1] links    # these two own the arrays below, which have an entry a slot
+    cdef double[:, ::1] values
     cdef int[::1] atoms, moved
     cdef double[::1] w, correlations, norms, weights, penalties
     cdef double[::1] y, residual, scratch

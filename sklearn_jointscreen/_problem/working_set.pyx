@@ -23,21 +23,18 @@ cdef class WorkingSet:
         self.design = design
         self.trusted = True
         self.slot_cost = design.atom_cost
-        self.y = np.empty(design.n)
-        self.residual = np.empty(design.n)
-        self.scratch = np.empty(design.n)
-        self.atoms = self.moved = np.empty(0, np.intc)
-        self.w = self.correlations = self.norms = self.weights = self.penalties = np.empty(0)
-        self.reserve(min(design.p, 128))
+        cdef double[:, ::1] vectors = np.empty((3, design.n))
+        self.y, self.residual, self.scratch = vectors[0], vectors[1], vectors[2]
+        self.reserve(min(design.p, 512))
 
     cdef int reserve(self, int capacity) except -1:
-        self.atoms = grown(self.atoms, capacity)
-        self.moved = grown(self.moved, capacity)
-        self.w = grown(self.w, capacity)
-        self.correlations = grown(self.correlations, capacity)
-        self.norms = grown(self.norms, capacity)
-        self.weights = grown(self.weights, capacity)
-        self.penalties = grown(self.penalties, capacity)
+        if self.capacity:
+            self.links, self.values = grown(self.links, 2, capacity), grown(self.values, 5, capacity)
+        else:
+            self.links, self.values = np.empty((2, capacity), np.intc), np.empty((5, capacity))
+        self.atoms, self.moved = self.links[0], self.links[1]
+        self.w, self.correlations, self.norms = self.values[0], self.values[1], self.values[2]
+        self.weights, self.penalties = self.values[3], self.values[4]
         self.capacity = capacity
         return 0
 
@@ -121,9 +118,8 @@ cdef class WorkingSet:
 
     cdef void correlate(self) noexcept nogil:
         """Fill ``correlations``."""
-        cdef int slot
-        for slot in range(self.size):
-            self.correlations[slot] = self.correlation(slot)
+        self.design.dots(&self.atoms[0], self.size, &self.residual[0], self.along,
+                         &self.correlations[0])
 
     cdef void audit(self) noexcept nogil:
         """Make ``correlations`` those of ``residual``, in a set that is not trusted."""

@@ -1,0 +1,162 @@
+"""Our time beside the peers': single fits, paths, batches and cross-validation."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from sklearn.linear_model import Lasso, LassoCV
+
+from benchmarks import peers
+from benchmarks.referee import BATCH_TOLERANCE, FIT_TOLERANCE, accept, worst_gap
+from benchmarks.timing import Seconds, timed
+from benchmarks.workloads import Workload, load
+from sklearn_jointscreen import (
+    JointScreeningCoder,
+    JointScreeningLasso,
+    JointScreeningLassoCV,
+    joint_lasso_path,
+)
+
+Row = dict[str, Any]
+
+#: The least ratio of the fastest peer's time to ours: one fit, and a path.
+TARGETS = {
+    "paper": (4, 4),
+    "clustered": (4, 4),
+    "peaks": (10, 5),
+    "earthlib": (1.5, 1.5),
+    "indian_pines": (2, 1.5),
+    "patches": (None, None),
+    "dmri": (8, 4),
+    "iid": (1.5, 1.5),
+    "dense_support": (1, 1),
+    "tall": (1, 1),
+    "sparse": (1, 1),
+}
+BATCH_TARGETS = {
+    "paper": 5,
+    "earthlib": 4,
+    "indian_pines": 20,
+    "dmri": 15,
+    "patches": 20,
+    "earthlib_500": 1,
+}
+
+
+def time_fit(work: Workload, budget: float = 1.0, **options: Any) -> tuple[float, Any]:
+    """Time one fit that the referee accepts."""
+    alpha = work.alpha()
+    seconds, model = timed(
+        lambda: JointScreeningLasso(alpha, fit_intercept=work.intercept, **options).fit(
+            work.X, work.y
+        ),
+        budget,
+    )
+    job = peers.Job(work.X, work.y, np.array([alpha]), work.intercept)
+    accept(job.gap(model.coef_[:, np.newaxis]), FIT_TOLERANCE)
+    return seconds, model
+
+
+def _contest(name: str, job: peers.Job, ours: float, target: float | None, limit: float) -> Row:
+    times = {peer: peers.time_peer(peer, job, limit) for peer in peers.PEERS}
+    finished = [seconds for seconds in times.values() if not isinstance(seconds, str)]
+    return {
+        "workload": name,
+        **{peer: t if isinstance(t, str) else Seconds(t) for peer, t in times.items()},
+        "ours": Seconds(ours),
+        "in passes": ours / timed(lambda: job.X.T @ job.y, 0.2)[0],
+        "ratio": min(finished) / ours if finished else None,
+        "target": target,
+    }
+
+
+def fit(name: str, limit: float, raw: bool = False) -> Iterator[Row]:
+    work = load(name, raw=raw)
+    job = peers.Job(work.X, work.y, np.array([work.alpha()]), raw)
+    yield _contest(name, job, time_fit(work)[0], None if raw else TARGETS[name][0], limit)
+
+
+def raw_fit(name: str, limit: float) -> Iterator[Row]:
+    return fit(name, limit, raw=True)
+
+
+def path(name: str, limit: float) -> Iterator[Row]:
+    work = load(name)
+    job = peers.Job(work.X, work.y, work.path(), False)
+    seconds, result = timed(lambda: joint_lasso_path(job.X, job.y, alphas=job.alphas))
+    accept(job.gap(result[1]), FIT_TOLERANCE)
+    yield _contest(name, job, seconds, TARGETS[name][1], limit)
+
+
+def batch(name: str, limit: float) -> Iterator[Row]:
+    work = load(name)
+    X, signals, lam = work.X, work.signals, work.batch_lambda()
+
+    def ours(n_jobs: int | None) -> float:
+        coder = JointScreeningCoder(X.T, transform_alpha=lam, n_jobs=n_jobs)
+        seconds, codes = timed(lambda: coder.fit_transform(signals), 2)
+        accept(worst_gap(X, signals, codes.T, lam), BATCH_TOLERANCE)
+        return seconds / len(signals)
+
+    one, two = ours(None), ours(2)
+    row: Row = {"workload": name, "signals": len(signals), "SPAMS": "absent", "SPAMS gap": None}
+    ratio = None
+    if find_spec("spams"):
+        # Past 20,000 atoms SPAMS prepares no Gram matrix, so a few signals show its rate.
+        some = signals[:40] if X.shape[1] > 20_000 else signals
+        seconds, codes = timed(lambda: peers.spams_codes(X, some, lam))
+        row |= {"SPAMS": Seconds(seconds / len(some)), "SPAMS gap": worst_gap(X, some, codes, lam)}
+        ratio = row["SPAMS"] / one
+    yield row | {
+        "ours": Seconds(one),
+        "ratio": ratio,
+        "target": BATCH_TARGETS[name],
+        "gain from 2 threads": one / two,
+    }
+
+
+def cross_validation(name: str, limit: float) -> Iterator[Row]:
+    """Both stop on the same gap, so equal ``tol`` is equal accuracy."""
+    work = load(name)
+    options = {"alphas": work.path(), "fit_intercept": False, "tol": FIT_TOLERANCE}
+    seconds, model = timed(lambda: JointScreeningLassoCV(**options).fit(work.X, work.y))
+    theirs = peers.time_loosest(
+        lambda _: LassoCV(positive=True, max_iter=10**7, **options).fit(work.X, work.y),
+        lambda peer: bool(np.isclose(peer.alpha_, model.alpha_, rtol=1e-9, atol=0)),
+        limit,
+        exact=True,
+    )
+    if isinstance(theirs, str):
+        ratio = f"> {limit / seconds:.0f}" if theirs.startswith(">") else None
+    else:
+        theirs, ratio = Seconds(theirs), theirs / seconds
+    yield {"workload": name, "LassoCV": theirs, "ours": Seconds(seconds), "ratio": ratio, "target": 5}
+
+
+def everyday(name: str, limit: float) -> Iterator[Row]:
+    """Default options on both sides, on inputs that the other tables do not flatter."""
+    work = load(name)
+    cases = {"default tol": work, "0.001 lambda_max": replace(work, ratio=0.001)}
+    cases["float32"] = replace(
+        work, X=work.X.astype(np.float32), signals=work.signals.astype(np.float32)
+    )
+    cases["C order" if name != "sparse" else "CSR"] = replace(
+        work, X=np.ascontiguousarray(work.X) if name != "sparse" else work.X.tocsr()
+    )
+    cases["raw, intercept"] = replace(load(name, raw=True), intercept=True)
+    row: Row = {"workload": name}
+    for case, variant in cases.items():
+        ours = time_fit(variant, 0.3)[0]
+        theirs = Lasso(variant.alpha(), positive=True, fit_intercept=variant.intercept)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            patience = max(1.0, 20 * ours)
+            seconds = peers.time_loosest(
+                lambda _, model=theirs, w=variant: model.fit(w.X, w.y), bool, patience, exact=True
+            )
+        ratio = f"> {patience / ours:.0f}" if isinstance(seconds, str) else seconds / ours
+        row["C order or CSR" if case in ("C order", "CSR") else case] = ratio
+    yield row

@@ -1,0 +1,40 @@
+"""Timing, in this process or in a child that is stopped when it takes too long."""
+
+import multiprocessing
+from collections.abc import Callable
+from statistics import median
+from time import perf_counter
+from typing import Any
+
+
+def timed(call: Callable[[], Any], budget: float = 1.0, at_least: int = 3) -> tuple[float, Any]:
+    """Return the median time of a call and its result.
+
+    It is repeated for ``budget`` seconds and ``at_least`` times, unless those take over 6 s.
+    """
+    times: list[float] = []
+    while sum(times) < budget or (len(times) < at_least and sum(times) + times[0] < 6):
+        result = None  # free it before the clock starts
+        start = perf_counter()
+        result = call()
+        times.append(perf_counter() - start)
+    return median(times), result
+
+
+def in_child(call: Callable[[], Any]) -> tuple[int | None, Any]:
+    """Run a call in a forked process; return its exit code and its result, if any."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=lambda: sender.send(call()))
+    child.start()
+    sender.close()
+    try:
+        result = receiver.recv()
+    except EOFError:
+        result = None
+    child.join()
+    return child.exitcode, result
+
+
+class Seconds(float):
+    """A number that tables print as a time."""

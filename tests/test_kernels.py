@@ -1,0 +1,76 @@
+"""Designs and scanners against a few lines of NumPy."""
+
+import numpy as np
+import oracle
+import pytest
+from scipy import sparse
+
+from sklearn_jointscreen._driver.assemble import index_scanner
+from sklearn_jointscreen._index.build import build_index, group_atoms
+from sklearn_jointscreen._index.flat import FlatScanner
+from sklearn_jointscreen._problem.regression import reduce_regression
+from sklearn_jointscreen._validation import as_columns
+from sklearn_jointscreen.datasets import make_peaks_dictionary
+from sklearn_jointscreen.fitters import KMeansFitter
+
+
+def reduce(X, y, sample_weight=None, **options):
+    options = {"fit_intercept": False, "penalty_weights": None, "positive": True} | options
+    return reduce_regression(as_columns(X), y[:, None], sample_weight, **options)
+
+
+def scanner_for(kind, dictionary):
+    if kind == "flat":
+        return FlatScanner(dictionary.design())
+    grouping = group_atoms(dictionary, kind, KMeansFitter(), None, 0)
+    return index_scanner(dictionary.design(), build_index(dictionary, kind, grouping, 0))
+
+
+@pytest.mark.parametrize("layout", [np.asfortranarray, np.ascontiguousarray, sparse.csr_array])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("shape", [(2, 1), (3, 5), (23, 1030), (803, 9)])
+@pytest.mark.parametrize(("intercept", "weighted"), [(0, 0), (1, 0), (0, 1), (1, 1)])
+def test_design(layout, dtype, shape, intercept, weighted):
+    rng = np.random.default_rng(0)
+    X = ((rng.standard_normal(shape) + 2) * (rng.random(shape) < 0.7)).astype(dtype)
+    y, w = rng.standard_normal(shape[0]), rng.standard_normal(shape[1])
+    weights = rng.uniform(0.1, 2, shape[0]) if weighted else None
+    regression = reduce(layout(X), y, weights, fit_intercept=intercept)
+    A, b = oracle.reduced(X, y, intercept, weights)
+    design, atoms = regression.dictionary.design(), np.arange(shape[1], dtype=np.intc)[::-2].copy()
+    for ours, expected in [
+        (regression.dictionary.norms, np.linalg.norm(A, axis=0)),
+        (regression.products[0], A.T @ b),
+        (design.correlate(y), A.T @ y),
+        (design.combine(w), A @ w),
+        (design.rows(atoms), A.T[atoms]),
+        (design.gram(atoms), A.T[atoms] @ A[:, atoms]),
+    ]:
+        np.testing.assert_allclose(ours, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("kind", ["flat", "dome", "sphere", "subspace"])
+@pytest.mark.parametrize("positive", [True, False])
+@pytest.mark.parametrize(("n", "p"), [(3, 40), (30, 17), (70, 6000)])
+def test_scanners_find_the_exact_top_score(kind, positive, n, p):
+    X, y = oracle.coherent(0, n, p, spread=0.05)
+    rng = np.random.default_rng(1)
+    weights = rng.uniform(0.5, 2, p)
+    scanner = scanner_for(kind, reduce(X, y, positive=positive, penalty_weights=weights).dictionary)
+    for v in [*rng.standard_normal((10, n)), *X.T[:5], *-X.T[:5]]:
+        scores = X.T @ v / weights
+        top = max(0, scores.max() if positive else np.abs(scores).max())
+        for floor in (0, top * (1 - 1e-9), 2 * top):
+            found = scanner.certify(np.ascontiguousarray(v), floor)[0]
+            assert found == pytest.approx(max(top, floor), rel=1e-12)
+
+
+def test_work_of_a_subspace_search_grows_more_slowly_than_the_dictionary():
+    work = []
+    for n_positions in (500, 5000):
+        data = make_peaks_dictionary(64, n_positions, 8, width_range=(0.02, 0.06), random_state=0)
+        v = np.sin(20 * data.grid)
+        scanner = scanner_for("subspace", reduce(data.X, v).dictionary)
+        work.append(n_positions * scanner.certify(v, (data.X.T @ v).max())[1])
+    assert work[1] < 5 * work[0]
+    assert work[1] < 0.05 * 5000

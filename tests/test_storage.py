@@ -1,0 +1,50 @@
+"""Pickles and memory maps."""
+
+import pickle
+
+import joblib
+import numpy as np
+import oracle
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+
+from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, _snapshot, _storage
+
+X, y = oracle.coherent(0, 40, 2000)
+
+
+@pytest.mark.parametrize("screening", ["auto", "subspace", "dome"])
+@pytest.mark.parametrize("layout", [np.asarray, np.asfortranarray, sparse.csr_array])
+def test_a_stored_coder_is_served_from_its_file(screening, layout, tmp_path, monkeypatch):
+    coder = JointScreeningCoder(layout(X.T), screening=screening).fit()
+    codes = coder.transform([y])
+    joblib.dump(coder, tmp_path / "coder")
+    monkeypatch.setattr(JointScreeningCoder, "_prepare", None)  # no rebuilding from here on
+    served = joblib.load(tmp_path / "coder", mmap_mode="r")
+    for loaded in (served, pickle.loads(pickle.dumps(served))):
+        assert_array_equal(loaded.transform([y]), codes)
+        assert abs(loaded.dictionary - coder.dictionary).max() == 0
+    if layout is not sparse.csr_array:
+        assert _snapshot.is_mapped(served._plan.dictionary.X)
+        assert (tmp_path / "coder").stat().st_size < 1.6 * X.nbytes  # one copy of the atoms
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int16])
+@pytest.mark.parametrize("order", "CF")
+def test_a_mapped_dictionary_stays_on_disk(dtype, order, tmp_path):
+    D = np.asarray(100 * X.T, dtype, order)
+    np.save(tmp_path / "D.npy", D)
+    coder = JointScreeningCoder(np.load(tmp_path / "D.npy", mmap_mode="r"), transform_alpha=400)
+    codes = coder.fit().transform([y])
+    assert _snapshot.is_mapped(coder._plan.dictionary.X)
+    assert_allclose(codes[0], oracle.exact(D.T.astype(float), y, 10), atol=1e-8)
+
+
+@pytest.mark.parametrize("model", [JointScreeningLasso(), JointScreeningCoder(np.eye(2))])
+def test_a_newer_format_is_refused(model, monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr(_storage, "FORMAT_VERSION", _storage.FORMAT_VERSION + 1)
+        stored = pickle.dumps(model)
+    with pytest.raises(ValueError, match="Upgrade sklearn_jointscreen"):
+        pickle.loads(stored)
