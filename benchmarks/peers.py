@@ -21,7 +21,7 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.referee import FIT_TOLERANCE, worst_gap
-from benchmarks.timing import in_child, timed
+from benchmarks.timing import Seconds, in_child, timed
 
 
 class Job(NamedTuple):
@@ -163,7 +163,11 @@ def time_loosest(
     code, result = in_child(search)
     if code == -signal.SIGALRM:
         return f"> {limit:g} s"
-    return "crashes" if result is None else result
+    return _outcome(result)
+
+
+def _outcome(result: float | str | None) -> float | str:
+    return Seconds(result) if isinstance(result, float) else result or "crashes"
 
 
 def time_peer(name: str, job: Job, limit: float) -> float | str:
@@ -200,7 +204,7 @@ def _time_elsewhere(python: str, job: Job, limit: float) -> float | str:
         np.savez(Path(folder, "job.npz"), **arrays)
         command = [python, "-m", "benchmarks.peers", folder, str(limit)]
         subprocess.run(command, cwd=Path(__file__).parents[1], check=True)
-        return json.loads(Path(folder, "time.json").read_text())
+        return _outcome(json.loads(Path(folder, "time.json").read_text()))
 
 
 def _serve(folder: Path, limit: float) -> None:

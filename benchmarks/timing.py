@@ -6,6 +6,8 @@ from statistics import median
 from time import perf_counter
 from typing import Any
 
+Row = dict[str, Any]  # of a table
+
 
 def timed(call: Callable[[], Any], budget: float = 1.0, at_least: int = 3) -> tuple[float, Any]:
     """Return the median time of a call and its result.

@@ -54,7 +54,7 @@ def load(name: str, *, raw: bool = False) -> Workload:
     if name in ("paper", "clustered"):
         shape = (100, 20) if name == "paper" else (500, 400)
         data = make_clustered_dictionary(100, *shape, random_state=0)
-        others = [mix(data.X, np.abs(rng.standard_normal(10)), 0, rng) for _ in range(1999)]
+        others = [mix(data.X, rng.standard_normal(10), 0, rng) for _ in range(1999)]
         return Workload(data.X, np.array([data.y, *others]), ratio)
     if name in ("peaks", "million_peaks"):
         data = make_peaks_dictionary(256, 4000 if name == "peaks" else 40_000, random_state=0)

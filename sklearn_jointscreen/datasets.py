@@ -32,7 +32,8 @@ def make_clustered_dictionary(
     min_cosine : float, default=0.9
         An atom's cosine with its seed is uniform between this and 1.
     n_nonzero : int, default=10
-        Atoms in the signal. Their weights are absolute values of standard normals.
+        Atoms in the signal. As in the paper their weights are standard normal, so some
+        are negative and a nonnegative fit needs many more atoms than these.
     random_state : int, RandomState or None, default=None
         Seeds the generator.
 
@@ -63,7 +64,7 @@ def make_clustered_dictionary(
         atoms[places] = cosines * seeds[label] + np.sqrt(1 - cosines**2) * across
         labels[places] = label
     coef = np.zeros(n_atoms)
-    coef[_support(rng, n_atoms, n_nonzero)] = np.abs(rng.standard_normal(n_nonzero))
+    coef[_support(rng, n_atoms, n_nonzero)] = rng.standard_normal(n_nonzero)
     return Bunch(X=atoms.T, y=coef @ atoms, coef=coef, seeds=seeds, labels=labels)
 
 

@@ -14,7 +14,7 @@ def test_clusters():
     assert 0.9 <= cosines.min() < 0.901
     assert (np.bincount(data.labels) == 20).all()
     assert (np.diff(data.labels) < 0).any()
-    assert (data.coef > 0).sum() == 10
+    assert (data.coef != 0).sum() == 10
     assert_allclose(data.y, data.X @ data.coef)
 
 

@@ -10,6 +10,7 @@ from sklearn_jointscreen._driver.plan import Plan
 from sklearn_jointscreen._driver.record import Record
 from sklearn_jointscreen._index.build import Index
 from sklearn_jointscreen._index.cones import ConeScanner
+from sklearn_jointscreen._index.fallback import FallbackScanner
 from sklearn_jointscreen._index.flat import FlatScanner
 from sklearn_jointscreen._index.scan import Scanner
 from sklearn_jointscreen._index.sketch import SketchScanner
@@ -64,15 +65,15 @@ def index_scanner(design: Design, index: Index) -> Scanner:
 
 def _make_scanner(plan: Plan, task: Task, design: Design) -> Scanner:
     dictionary = plan.dictionary
-    if plan.index is not None:
-        return index_scanner(design, plan.index)
     # Reuse keeps some twenty numbers for each atom and for each sample, and a pass that
     # reads little more than those cannot be undercut.
-    worthwhile = not dictionary.is_sparse and min(dictionary.X.shape) >= 48
-    worthwhile = worthwhile and plan.gram is None and not plan.partial_gram
-    if task.reuse and worthwhile and task.working_set:
-        return SketchScanner(design)
-    return FlatScanner(design)
+    reuse = task.reuse and task.working_set and plan.gram is None and not plan.partial_gram
+    reuse = reuse and not dictionary.is_sparse and min(dictionary.X.shape) >= 48
+    plain = SketchScanner if reuse else FlatScanner
+    if plan.index is None:
+        return plain(design)
+    indexed = index_scanner(design, plan.index)
+    return FallbackScanner(indexed, plain) if task.reuse else indexed
 
 
 def _make_working_set(plan: Plan, design: Design) -> WorkingSet:
@@ -95,9 +96,7 @@ def _pool(plan: Plan, abreast: bool) -> int:
     n_atoms = plan.dictionary.X.shape[1]
     if plan.partial_gram:  # their Gram matrix costs about two passes
         return max(32, round(sqrt(48 * n_atoms)))
-    if plan.index is not None and plan.screening == "subspace" and not abreast:
+    if plan.screening == "subspace" and not abreast:
         return 128
-    import os
-    if "POOL" in os.environ: return int(os.environ["POOL"])
-    share, least = (256, 32) if abreast else (64 if plan.dictionary.strided else 32, 128)
+    share, least = (96, 64) if abreast else (64 if plan.dictionary.strided else 32, 128)
     return min(4096, max(least, n_atoms // share // 8 * 8))

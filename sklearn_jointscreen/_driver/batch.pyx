@@ -1,6 +1,7 @@
 """Runs drivers over signals: one after another, or many abreast."""
 
 from cpython.ref cimport PyObject
+from cython cimport final
 from libc.float cimport FLT_EPSILON
 from scipy.linalg.cython_blas cimport sgemm
 
@@ -13,6 +14,7 @@ from sklearn_jointscreen._problem.design cimport Design
 cdef enum:
     LANES = 128
     TILE_ENTRIES = 49152
+    WHOLE_ENTRIES = 1500000
 
 MAX_LANES = LANES
 
@@ -50,22 +52,34 @@ cdef int next_search(Driver driver, const double[:, ::1] signals, const double[:
     return False
 
 
-cdef int multiply(Design design, float* tile, int width, float* vectors, int n_vectors,
-                  float* cosines) except -1 nogil:
-    """Multiply the unit atoms with some vectors, in float32, a tile of atoms at a time."""
-    cdef int p = <int>design.p, n = <int>design.n, start, count
-    cdef float one = 1, zero = 0
-    for start from 0 <= start < p by width:
-        count = min(width, p - start)
-        design.unit_atoms(start, count, tile)
-        if design.strided:
-            sgemm("N", "N", &count, &n_vectors, &n, &one, tile, &count, vectors, &n, &zero,
-                  cosines + start, &p)
-        else:
-            sgemm("T", "N", &count, &n_vectors, &n, &one, tile, &n, vectors, &n, &zero,
-                  cosines + start, &p)
-        design.tick(0.1 * count * n * n_vectors)
-    return 0
+@final
+cdef class Multiplier:
+    """Multiplies the unit atoms with some vectors in float32, a tile of atoms at a time."""
+
+    cdef Design design
+    cdef float[::1] tile
+    cdef int width
+    cdef bint loaded  # the tile holds the whole dictionary
+
+    def __init__(self, Design design):
+        self.design = design
+        whole = design.n * design.p <= WHOLE_ENTRIES
+        self.width = design.p if whole else max(16, TILE_ENTRIES // design.n)
+        self.tile = np.empty(self.width * design.n, np.float32)
+
+    cdef int multiply(self, float* vectors, int n_vectors, float* cosines) except -1 nogil:
+        cdef int p = <int>self.design.p, n = <int>self.design.n, start, count
+        cdef float one = 1, zero = 0
+        cdef char transposed = b"N" if self.design.strided else b"T"
+        for start from 0 <= start < p by self.width:
+            count = min(self.width, p - start)
+            if not self.loaded:
+                self.design.unit_atoms(start, count, &self.tile[0])
+            sgemm(&transposed, "N", &count, &n_vectors, &n, &one, &self.tile[0],
+                  &count if self.design.strided else &n, vectors, &n, &zero, cosines + start, &p)
+            self.design.tick(0.1 * count * n * n_vectors)
+        self.loaded = self.width >= p
+        return 0
 
 
 cdef int finish_search(Driver driver, FlatScanner scanner, float* cosines) except -1 nogil:
@@ -81,8 +95,8 @@ def run_abreast(list drivers, const double[:, ::1] signals, const double[:, ::1]
     cdef PyObject* lanes[LANES]
     cdef int n_lanes = min(len(drivers), LANES), lane, i
     cdef Design design = (<Driver?>drivers[0]).design
-    cdef int p = <int>design.p, n = <int>design.n, width = max(16, TILE_ENTRIES // n)
-    cdef float[::1] tile = np.empty(<Py_ssize_t>width * n, np.float32)
+    cdef int p = <int>design.p, n = <int>design.n
+    cdef Multiplier multiplier = Multiplier(design)
     cdef float[:, ::1] residuals = np.empty((n_lanes, n), np.float32)
     cdef float[:, ::1] cosines = np.empty((n_lanes, p), np.float32)
     cdef Py_ssize_t taken = 0
@@ -102,7 +116,7 @@ def run_abreast(list drivers, const double[:, ::1] signals, const double[:, ::1]
                     lanes[lane] = lanes[n_lanes]
             if n_lanes == 0:
                 break
-            multiply(design, &tile[0], width, &residuals[0, 0], n_lanes, &cosines[0, 0])
+            multiplier.multiply(&residuals[0, 0], n_lanes, &cosines[0, 0])
             for lane in range(n_lanes):
                 finish_search(<Driver>lanes[lane], <FlatScanner>(<Driver>lanes[lane]).scanner,
                               &cosines[lane, 0])

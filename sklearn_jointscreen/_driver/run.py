@@ -103,7 +103,7 @@ def _solve_block(
     if abreast:
         # Each lane holds five bytes for each atom: together, a third of X or 8 MB.
         affordable = max(plan.dictionary.X.nbytes / 3, 8e6) // (5 * n_atoms + 32 * n_samples)
-        n_lanes = int(min(MAX_LANES, max(affordable, 4), max(2 * FEW, len(signals) // 8)))
+        n_lanes = int(min(MAX_LANES, max(affordable, 4), max(2 * FEW, len(signals) // 4)))
         drivers = [
             make_driver(plan, task, design, record, progress, abreast=True)
             for _ in range(min(n_lanes, len(signals)))

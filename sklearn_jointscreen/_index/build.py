@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sklearn_jointscreen._checks import check_choice, real_array, unit_rows
 from sklearn_jointscreen._index.directions import SAMPLE_ENTRIES, Directions, members_of
-from sklearn_jointscreen._index.tree import build_tree, subspace_rank
+from sklearn_jointscreen._index.tree import HIGH_RANK, build_tree
 from sklearn_jointscreen._problem.dictionary import Dictionary, Floats
 
 Index = dict[str, Any]
@@ -70,7 +70,7 @@ def _default_count(dictionary: Dictionary, kind: str, n_atoms: int) -> int:
     n_samples = dictionary.X.shape[0]
     room = max(SAMPLE_ENTRIES, dictionary.atom_cost * n_atoms / 2) / n_samples  # vectors
     if kind == "subspace":
-        count = min(sqrt(n_atoms) / 6, 64, room / subspace_rank(n_samples))
+        count = min(sqrt(n_atoms) / 8, 64, room / HIGH_RANK)
     else:
         count = min(2.5 * sqrt(n_atoms), n_atoms / 4, room)
     return max(1, round(count))

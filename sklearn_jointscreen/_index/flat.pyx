@@ -5,7 +5,7 @@ from libc.math cimport fabs
 
 import numpy as np
 
-from sklearn_jointscreen._index.scan cimport SCREENED, Scanner, Test
+from sklearn_jointscreen._index.scan cimport SCREENED, Scan, Scanner, Test
 from sklearn_jointscreen._kernels.bounds cimport (
     bucket_maxima, flag_below, make_absolute, to_cosines,
 )
@@ -21,8 +21,8 @@ cdef class FlatScanner(Scanner):
     A scanner that is ``served`` never searches, and is lent its cosines by ``accept``.
     """
 
-    def __init__(self, Design design, bint served=False):
-        Scanner.__init__(self, design)
+    def __init__(self, Design design, Scan scan=None, bint served=False):
+        Scanner.__init__(self, design, scan)
         if not served:
             self.storage = np.empty(design.p + 32, np.float32)
             self.cosines = &self.storage[0]

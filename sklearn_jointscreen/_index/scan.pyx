@@ -88,9 +88,9 @@ cdef class Scan:
 cdef class Scanner:
     """Bounds the products of the atoms with the vector of its ``scan``."""
 
-    def __init__(self, Design design):
+    def __init__(self, Design design, Scan scan=None):
         self.design = design
-        self.scan = Scan(design)
+        self.scan = scan or Scan(design)
 
     cdef int aim(self) except -1 nogil:
         """Compute the products that the bounds rest on."""

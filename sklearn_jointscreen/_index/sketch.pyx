@@ -36,8 +36,8 @@ cdef class SketchScanner(FlatScanner):
     cdef Py_ssize_t padded
     cdef double spent               # atoms read alone since the last pass
 
-    def __init__(self, Design design):
-        FlatScanner.__init__(self, design)
+    def __init__(self, Design design, scan=None):
+        FlatScanner.__init__(self, design, scan)
         self.capacity = min(MAX_RANK, max(4, design.n // 4))
         self.padded = (design.p + 31) // 32 * 32
         self.basis = np.empty((self.capacity + 1, design.n))

@@ -10,10 +10,6 @@ from sklearn_jointscreen._kernels.bounds cimport combine16
 from sklearn_jointscreen._kernels.products cimport dot
 from sklearn_jointscreen._problem.design cimport Design
 
-cdef enum:
-    FAN = 16        # atoms in a leaf, and boxes in a node
-    MAX_WIDTH = 66  # coordinates of an atom
-
 FAN_OUT = FAN
 
 # A group is searched for its best atom only while that could violate by this share
@@ -29,19 +25,6 @@ cdef class SubspaceScanner(Scanner):
     reach * (a.v + shift). A node stores the range of each coordinate under each of its
     children, so taking the upper or lower end by sign bounds them all.
     """
-
-    cdef const double[:, :, ::1] bases
-    cdef const float[:, :, ::1] leaves, boxes
-    cdef const int[:, ::1] atoms, children, roots
-    cdef int rank, width
-    cdef double margin
-    cdef double[:, ::1] projections   # (T'v, |v - TT'v|) for each group
-    cdef unsigned char[:, ::1] dead   # children of a node that are wholly screened
-    cdef float q[2][MAX_WIDTH]        # the current group's query, for v and for -v
-    cdef int corners[2][MAX_WIDTH]    # the rows of a node that go with it
-    cdef int leaf_rows[MAX_WIDTH]
-    cdef double group_top
-    cdef float level
 
     def __init__(self, Design design, index):
         Scanner.__init__(self, design)
@@ -104,6 +87,20 @@ cdef class SubspaceScanner(Scanner):
             floor = max(floor + RELEVANT * (self.scan.bar() - floor), self.group_top)
         self.level = self.scan.level(floor)
 
+    cdef int enqueue(self, int atom, float bound) except -1 nogil:
+        """Start to fetch an atom, and check the one that has waited longest."""
+        if atom >= 0:
+            self.design.prefetch(atom)
+        if self.queued_bounds[self.turn] > self.level:
+            self.scan.check(self.queued_atoms[self.turn])
+            self.patience -= 1
+            if self.scan.last_score > self.group_top:
+                self.group_top = self.scan.last_score
+                self.raise_level()
+        self.queued_atoms[self.turn], self.queued_bounds[self.turn] = atom, bound
+        self.turn = (self.turn + 1) % QUEUE
+        return 0
+
     cdef int descend(self, int node, int height) except -1 nogil:
         """Visit the children of a node, the most promising first."""
         cdef float bounds[FAN]
@@ -120,28 +117,30 @@ cdef class SubspaceScanner(Scanner):
                 count += 1
         for k in range(count):
             child = order[k]
-            if bounds[child] <= self.level:
+            if bounds[child] <= self.level or self.patience < 0:
                 break
             if height:
                 self.descend(self.children[node, 0] + child, height - 1)
-                continue
-            if k + 1 < count:
-                self.design.prefetch(self.atoms[node, order[k + 1]])
-            self.scan.check(self.atoms[node, child])
-            if self.scan.last_score > self.group_top:
-                self.group_top = self.scan.last_score
-                self.raise_level()
+            else:
+                self.enqueue(self.atoms[node, child], bounds[child])
         return self.design.tick(count * self.design.atom_cost)
 
-    cdef int search(self, const double* products) except -1 nogil:
+    cdef int search_within(self, Py_ssize_t patience) except -1 nogil:
+        """Search, but give up after reading so many atoms; return whether it finished."""
         cdef Py_ssize_t group
+        self.patience = patience
         self.aim()
         for group in range(self.bases.shape[0]):
             self.enter(group, 1, 0)
             self.group_top = 0
             self.raise_level()
             self.descend(self.roots[group, 0], self.roots[group, 1])
-        return 0
+            for _ in range(QUEUE):
+                self.enqueue(-1, 0)
+        return self.patience >= 0
+
+    cdef int search(self, const double* products) except -1 nogil:
+        return self.search_within(self.design.p)
 
     cdef void discard_all(self, int node, int height) noexcept nogil:
         cdef int k

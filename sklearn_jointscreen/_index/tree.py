@@ -11,16 +11,15 @@ from sklearn_jointscreen._problem.dictionary import Dictionary, Floats
 
 Coordinates = NDArray[np.float32]
 
-
-def subspace_rank(n_samples: int) -> int:
-    """Return the number of test vectors in a group's basis."""
-    return min(16, max(1, n_samples // 4))
+#: A group's basis has the low rank, or the high one if atoms then lie too far outside it.
+LOW_RANK, HIGH_RANK, NEAR = 16, 32, 0.004
+SAMPLE = 256  # atoms that a basis is fitted to
 
 
 def is_coherent(dictionary: Dictionary, seed: int) -> bool:
     """Say whether typical atoms lie near the span of their neighbours in a small sample."""
     directions = Directions(dictionary)
-    rank = subspace_rank(directions.shape[1])
+    rank = min(LOW_RANK, max(1, directions.shape[1] // 4))
     sample = directions.sample(384, np.random.default_rng(seed))
     if len(sample) < 8 * rank:
         return False
@@ -40,7 +39,7 @@ def build_tree(
 ) -> dict[str, NDArray[Any]]:
     """Return the arrays of a ``SubspaceScanner``."""
     groups = [rows for rows in groups if len(rows)]
-    rank = subspace_rank(directions.shape[1])
+    rank = _choose_rank(directions, sorted(groups, key=len)[-3:], rng)
     ends = np.cumsum([-(-len(rows) // FAN_OUT) for rows in groups])
     leaves = np.empty((ends[-1], rank + 2, FAN_OUT), np.float32)
     atoms = np.full((ends[-1], FAN_OUT), -1, np.intc)
@@ -49,7 +48,7 @@ def build_tree(
     children: list[NDArray[np.intp]] = []
     roots = []
     for rows, basis, start, end in zip(groups, bases, [0, *ends], ends, strict=False):
-        basis[:] = _principal_basis(directions.sample(16 * rank, rng, rows), rank, rng)
+        basis[:] = _principal_basis(directions.sample(SAMPLE, rng, rows), rank, rng)
         points = _coordinates(dictionary, directions, rows, basis)
         order = _spatial_order(points)
         atoms[start:end].reshape(-1)[: len(rows)] = directions.atoms[rows[order]]
@@ -63,6 +62,20 @@ def build_tree(
         "children": np.concatenate(children).astype(np.intc),
         "roots": np.array(roots, np.intc),
     }
+
+
+def _choose_rank(
+    directions: Directions, groups: list[NDArray[np.intp]], rng: np.random.Generator
+) -> int:
+    """Try the low rank on some groups. Coordinates must stay far shorter than an atom."""
+    most = max(1, directions.shape[1] // 3)
+    if most <= LOW_RANK:
+        return most
+    captured = []
+    for rows in groups:
+        sample = directions.sample(SAMPLE, rng, rows)
+        captured.append(((sample @ _principal_basis(sample, LOW_RANK, rng).T) ** 2).sum(axis=1))
+    return LOW_RANK if np.median(np.concatenate(captured)) > 1 - NEAR**2 else min(HIGH_RANK, most)
 
 
 def _principal_basis(sample: Floats, rank: int, rng: np.random.Generator) -> Floats:

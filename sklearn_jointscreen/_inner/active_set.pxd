@@ -17,6 +17,5 @@ cdef class ActiveSet(InnerSolver):
     cdef int advance(self, double* length) noexcept nogil
     cdef int settle(self) except -1 nogil
     cdef int enter(self, int slot, double correlation) except -1 nogil
-    cdef double violation(self, int slot, double correlation) noexcept nogil
     cdef int shortlist(self, int* slots) noexcept nogil
     cdef int work_through(self, int* slots, int count) except -1 nogil

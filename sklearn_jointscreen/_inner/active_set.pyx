@@ -18,9 +18,19 @@ cdef enum:
     SHORTLIST = 16  # violators tried between two sweeps
     PATIENCE = 6    # sweeps with no fall in the objective before giving up
 
+cdef double LEAST_SHARE = 0.1  # of the worst violation on a shortlist
+
 # Squared sines of the angle between an atom and the span of the active ones.
 cdef double DOUBTFUL = 1e-9    # below this, the factor's own value has few digits left
 cdef double DEPENDENT = 1e-24
+
+
+cdef inline double violation(WorkingSet ws, int slot, double correlation) noexcept nogil:
+    """Return by how much a zero coefficient fails to be optimal, for a unit atom."""
+    if ws.design.both_signs:
+        correlation = fabs(correlation)
+    correlation -= ws.penalties[slot]
+    return correlation / ws.norms[slot] if correlation > 0 and ws.w[slot] == 0 else 0
 
 
 cdef class ActiveSet(InnerSolver):
@@ -114,16 +124,18 @@ cdef class ActiveSet(InnerSolver):
         Return that coefficient's place in ``active``, or -1 if none does.
         """
         cdef int k, blocking = -1
-        cdef double w
+        cdef double value, fall, limit = length[0]
+        cdef double* w = &self.ws.w[0]
         for k in range(self.factor.size):
-            w = fabs(self.ws.w[self.active[k]])
-            if self.step[k] * self.signs[k] < 0 and w <= length[0] * fabs(self.step[k]):
-                length[0] = w / fabs(self.step[k])
-                blocking = k
-        if length[0] < INFINITY:
-            for k in range(self.factor.size):
-                w = self.ws.w[self.active[k]] + length[0] * self.step[k]
-                self.ws.w[self.active[k]] = w if k != blocking and w * self.signs[k] > 0 else 0
+            value, fall = fabs(w[self.active[k]]), -self.step[k] * self.signs[k]
+            if (value <= limit * fall) & (fall > 0):
+                limit, blocking = value / fall, k
+        length[0] = limit
+        for k in range(self.factor.size if limit < INFINITY else 0):
+            value = w[self.active[k]] + limit * self.step[k]
+            w[self.active[k]] = value if value * self.signs[k] > 0 else 0
+        if blocking >= 0:
+            w[self.active[blocking]] = 0
         return blocking
 
     cdef int settle(self) except -1 nogil:
@@ -131,10 +143,11 @@ cdef class ActiveSet(InnerSolver):
         cdef int k, slot, blocking = 0
         cdef double length
         while blocking >= 0:
+            self.ws.correlate_some(&self.active[0], self.factor.size, &self.step[0])
             for k in range(self.factor.size):
                 slot = self.active[k]
-                self.step[k] = (self.ws.correlation(slot) - self.ws.ridge(slot) * self.ws.w[slot]
-                                - self.signs[k] * self.ws.penalties[slot])
+                self.step[k] -= (self.ws.ridge(slot) * self.ws.w[slot]
+                                 + self.signs[k] * self.ws.penalties[slot])
             self.factor.forward(&self.step[0])
             self.factor.backward(&self.step[0])
             length = 1
@@ -184,13 +197,6 @@ cdef class ActiveSet(InnerSolver):
         self.ws.refresh()
         return self.ws.w[slot] != 0
 
-    cdef double violation(self, int slot, double correlation) noexcept nogil:
-        """Return by how much a zero coefficient fails to be optimal, for a unit atom."""
-        if self.ws.design.both_signs:
-            correlation = fabs(correlation)
-        correlation -= self.ws.penalties[slot]
-        return correlation / self.ws.norms[slot] if correlation > 0 and self.ws.w[slot] == 0 else 0
-
     cdef int shortlist(self, int* slots) noexcept nogil:
         """List the worst violator of each of SHORTLIST interleaved shares of the slots."""
         cdef int share, slot, count = 0
@@ -198,26 +204,32 @@ cdef class ActiveSet(InnerSolver):
         for share in range(SHORTLIST):
             worst = self.noise
             for slot from share <= slot < self.ws.size by SHORTLIST:
-                value = self.violation(slot, self.ws.correlations[slot])
+                value = violation(self.ws, slot, self.ws.correlations[slot])
                 if value > worst:
                     worst, slots[count] = value, slot
             count += worst > self.noise
         return count
 
     cdef int work_through(self, int* slots, int count) except -1 nogil:
-        """Enter the worst of the listed atoms until none violates; return how many did."""
+        """Enter the worst of the listed atoms, again and again; return how many entered.
+
+        It stops at violations far below the first, for a new sweep will find better.
+        """
         cdef int k, chosen, entered = 0
-        cdef double worst, value, correlation, chosen_correlation = 0
+        cdef double correlations[SHORTLIST]
+        cdef double worst, value, least = self.noise
         while count:
-            worst, chosen = self.noise, -1
+            worst, chosen = least, -1
+            self.ws.correlate_some(slots, count, correlations)
             for k in range(count):
-                correlation = self.ws.correlation(slots[k])
-                value = self.violation(slots[k], correlation)
+                value = violation(self.ws, slots[k], correlations[k])
                 if value > worst:
-                    worst, chosen, chosen_correlation = value, k, correlation
+                    worst, chosen = value, k
             if chosen < 0:
                 break
-            entered += self.enter(slots[chosen], chosen_correlation)
+            if self.enter(slots[chosen], correlations[chosen]):
+                least = max(least, LEAST_SHARE * worst)
+                entered += 1
             count -= 1
             slots[chosen] = slots[count]
         return entered

@@ -5,9 +5,11 @@ from libc.string cimport memcpy
 
 import numpy as np
 
-from sklearn_jointscreen._kernels.products cimport axpy, dot
-
 from sklearn_jointscreen._kernels.scratch import grown
+
+cdef extern from "triangular.h" nogil:
+    void solve_lower(const double* L, Py_ssize_t ld, const double* inverse, int size, double* v)
+    void solve_upper(const double* L, Py_ssize_t ld, const double* inverse, int size, double* v)
 
 
 cdef class Cholesky:
@@ -22,16 +24,11 @@ cdef class Cholesky:
 
     cdef void forward(self, double* v) noexcept nogil:
         """Replace v by the solution of L x = v."""
-        cdef int i
-        for i in range(self.size):
-            v[i] = (v[i] - dot(&self.lower[i, 0], v, i)) * self.inverse_diagonal[i]
+        solve_lower(&self.lower[0, 0], self.lower.shape[1], &self.inverse_diagonal[0], self.size, v)
 
     cdef void backward(self, double* v) noexcept nogil:
         """Replace v by the solution of L' x = v."""
-        cdef int i
-        for i in range(self.size - 1, -1, -1):
-            v[i] *= self.inverse_diagonal[i]
-            axpy(&self.lower[i, 0], -v[i], v, i)
+        solve_upper(&self.lower[0, 0], self.lower.shape[1], &self.inverse_diagonal[0], self.size, v)
 
     cdef void append(self, const double* row, double diagonal) noexcept nogil:
         memcpy(&self.lower[self.size, 0], row, self.size * sizeof(double))

@@ -23,6 +23,7 @@
 #define INLINE static inline __attribute__((always_inline))
 
 typedef double f64x4 __attribute__((vector_size(32), aligned(8), may_alias));
+typedef float f32x4 __attribute__((vector_size(16), aligned(4), may_alias));
 typedef float f32x8 __attribute__((vector_size(32), aligned(4), may_alias));
 
 #endif

@@ -79,27 +79,82 @@ INLINE f64x4 sum_each(f64x4 a, f64x4 b, f64x4 c, f64x4 d)
     return (f64x4){ab[0], ab[1], cd[0], cd[1]} + (f64x4){ab[2], ab[3], cd[2], cd[3]};
 }
 
-INLINE void four_body(int single, const void *const *x, const double *mean, const double *v,
-                      ptrdiff_t n, double *out)
+/* The list kernels take atom list[k] from x + list[k] * ld, four at a time, and its
+ * mean from means[list[k]] unless `means` is NULL. */
+#define LISTED(k) ((const char *)x + list[k] * ld * (single ? 4 : 8))
+#define MEAN(k) (means ? means[list[k]] : 0)
+
+INLINE void list_dots_body(int single, int fetch, const void *x, ptrdiff_t ld,
+                           const double *means, const int *list, ptrdiff_t count,
+                           const double *v, ptrdiff_t n, double *out)
 {
-    f64x4 sums[4] = {{0}};
-    ptrdiff_t i = 0;
-    for (; i + 4 <= n; i += 4)
+    ptrdiff_t k = 0;
+    for (; k + 4 <= count; k += 4) {
+        const char *atoms[4], *next[4];
+        double mean[4];
+        f64x4 sums[4] = {{0}};
+        ptrdiff_t i = 0;
         for (int a = 0; a < 4; a++) {
-            __builtin_prefetch((const char *)x[4 + a] + i * (single ? 4 : 8));
-            sums[a] += (AT4(x[a], i) - mean[a]) * V4(v + i);
+            atoms[a] = LISTED(k + a), mean[a] = MEAN(k + a);
+            next[a] = LISTED(k + 8 <= count ? k + 4 + a : k);
         }
-    f64x4 total = sum_each(sums[0], sums[1], sums[2], sums[3]);
-    for (int left = 0; left < 3 && i < n; left++, i++)
-        total += ((f64x4){AT(x[0], i), AT(x[1], i), AT(x[2], i), AT(x[3], i)} - V4(mean)) * v[i];
-    *(f64x4 *)out = total;
+        for (; i + 4 <= n; i += 4)
+            for (int a = 0; a < 4; a++) {
+                if (fetch)
+                    __builtin_prefetch(next[a] + i * (single ? 4 : 8));
+                sums[a] += (AT4(atoms[a], i) - mean[a]) * V4(v + i);
+            }
+        f64x4 total = sum_each(sums[0], sums[1], sums[2], sums[3]);
+        for (int left = 0; left < 3 && i < n; left++, i++)
+            total += v[i] * (f64x4){AT(atoms[0], i) - mean[0], AT(atoms[1], i) - mean[1],
+                                    AT(atoms[2], i) - mean[2], AT(atoms[3], i) - mean[3]};
+        *(f64x4 *)(out + k) = total;
+    }
+    for (; k < count; k++)
+        out[k] = dot_body(single, LISTED(k), MEAN(k), v, n);
 }
 
-/* Products of the atoms x[0..3] with v, while the atoms x[4..7] are fetched. */
-KERNEL void four_atoms_dot(int single, const void *const *x, const double *mean, const double *v,
-                           ptrdiff_t n, double *out)
+/* Products of the listed atoms with v. A long list is unlikely to be in the cache. */
+KERNEL void list_dots(int single, const void *x, ptrdiff_t ld, const double *means,
+                      const int *list, ptrdiff_t count, const double *v, ptrdiff_t n, double *out)
 {
-    BY_TYPE(four_body, x, mean, v, n, out);
+    if (count * n > 32768)
+        BY_TYPE(list_dots_body, 1, x, ld, means, list, count, v, n, out);
+    else
+        BY_TYPE(list_dots_body, 0, x, ld, means, list, count, v, n, out);
+}
+
+INLINE void list_axpy_body(int single, const void *x, ptrdiff_t ld, const double *means,
+                           const int *list, ptrdiff_t count, const double *shares,
+                           double *restrict v, ptrdiff_t n)
+{
+    ptrdiff_t k = 0;
+    for (; k + 4 <= count; k += 4) {
+        const char *atoms[4];
+        double mean[4], share[4];
+        ptrdiff_t i = 0;
+        for (int a = 0; a < 4; a++)
+            atoms[a] = LISTED(k + a), mean[a] = MEAN(k + a), share[a] = shares[k + a];
+        for (; i + 4 <= n; i += 4) {
+            f64x4 sum = V4(v + i);
+            for (int a = 0; a < 4; a++)
+                sum += share[a] * (AT4(atoms[a], i) - mean[a]);
+            *(f64x4 *)(v + i) = sum;
+        }
+        for (int left = 0; left < 3 && i < n; left++, i++)
+            for (int a = 0; a < 4; a++)
+                v[i] += share[a] * (AT(atoms[a], i) - mean[a]);
+    }
+    for (; k < count; k++)
+        axpy_body(single, LISTED(k), MEAN(k), shares[k], v, n);
+}
+
+/* Add the listed atoms, times their shares, to v. */
+KERNEL void list_axpy(int single, const void *x, ptrdiff_t ld, const double *means,
+                      const int *list, ptrdiff_t count, const double *shares, double *v,
+                      ptrdiff_t n)
+{
+    BY_TYPE(list_axpy_body, x, ld, means, list, count, shares, v, n);
 }
 
 INLINE void moments_body(int single, const void *x, double shift, const double *v,
@@ -154,13 +209,24 @@ KERNEL void atom_copy(int single, const void *x, double mean, ptrdiff_t n, doubl
     BY_TYPE(copy_body, x, mean, n, out, next);
 }
 
+INLINE void unit_body(int single, const void *x, double mean, double inverse, ptrdiff_t n,
+                      float *restrict out)
+{
+    ptrdiff_t i = 0;
+    for (; i + 4 <= n; i += 4) {
+        f64x4 unit = (AT4(x, i) - mean) * inverse;
+        READ_AHEAD(x, i);
+        *(f32x4 *)(out + i) = __builtin_convertvector(unit, f32x4);
+    }
+    for (int left = 0; left < 3 && i < n; left++, i++)
+        out[i] = (float)((AT(x, i) - mean) * inverse);
+}
+
 /* (x - mean) / norm in float32, or zero if the norm is. */
 KERNEL void atom_to_unit(int single, const void *x, double mean, double norm, ptrdiff_t n,
-                         float *restrict out)
+                         float *out)
 {
-    double inverse = norm > 0 ? 1 / norm : 0;
-    for (ptrdiff_t i = 0; i < n; i++)
-        out[i] = (float)((AT(x, i) - mean) * inverse);
+    BY_TYPE(unit_body, x, mean, norm > 0 ? 1 / norm : 0, n, out);
 }
 
 /* The same for one row of `width` atoms. */

@@ -3,8 +3,11 @@ cdef extern from "products.h" nogil:
     void axpy(const double* x, double a, double* v, Py_ssize_t n)
     double atom_dot(bint single, const void* x, double mean, const double* v, Py_ssize_t n)
     void atom_axpy(bint single, const void* x, double mean, double a, double* v, Py_ssize_t n)
-    void four_atoms_dot(bint single, const void** x, const double* mean, const double* v,
-                        Py_ssize_t n, double* out)
+    void list_dots(bint single, const void* x, Py_ssize_t ld, const double* means,
+                   const int* listed, Py_ssize_t count, const double* v, Py_ssize_t n, double* out)
+    void list_axpy(bint single, const void* x, Py_ssize_t ld, const double* means,
+                   const int* listed, Py_ssize_t count, const double* shares, double* v,
+                   Py_ssize_t n)
     void atom_moments(bint single, const void* x, double shift, const double* v, Py_ssize_t n,
                       double* out, Py_ssize_t stride)
     void row_products(bint single, int height, const void* x, Py_ssize_t ld, Py_ssize_t width,

@@ -4,7 +4,7 @@ from libc.string cimport memcpy
 
 import numpy as np
 
-from sklearn_jointscreen._kernels.products cimport axpy, dot
+from sklearn_jointscreen._kernels.products cimport axpy, dot, list_axpy, list_dots
 from sklearn_jointscreen._problem.design cimport Design
 from sklearn_jointscreen._problem.working_set cimport WorkingSet
 
@@ -17,7 +17,7 @@ cdef class CopiedSet(WorkingSet):
     cdef double[:, ::1] copies
 
     def __init__(self, Design design):
-        self.copies = np.empty((0, design.n))
+        self.copies = np.empty((1, design.n))
         WorkingSet.__init__(self, design)
 
     cdef int commit(self) except -1 nogil:
@@ -40,7 +40,18 @@ cdef class CopiedSet(WorkingSet):
     cdef void correlate(self) noexcept nogil:
         cdef int slot
         for slot in range(self.size):
-            self.correlations[slot] = self.correlation(slot)
+            self.listed[slot] = slot
+        self.correlate_some(&self.listed[0], self.size, &self.correlations[0])
+
+    cdef void dots(self, const int* slots, int count, const double* v, double along,
+                   double* out) noexcept nogil:
+        list_dots(False, &self.copies[0, 0], self.design.n, NULL, slots, count, v, self.design.n,
+                  out)
+
+    cdef void accumulate(self, const int* slots, int count, const double* shares,
+                         double* v) noexcept nogil:
+        list_axpy(False, &self.copies[0, 0], self.design.n, NULL, slots, count, shares, v,
+                  self.design.n)
 
     cdef double axpy(self, int slot, double a, double* v) noexcept nogil:
         axpy(&self.copies[slot, 0], a, v, self.design.n)
@@ -64,7 +75,7 @@ cdef class GramSet(WorkingSet):
         self.fixed = gram is not None
         self.hoards = design.p <= design.n
         self.trusted = trusted
-        self.gram = gram if self.fixed else np.empty((0, 0))
+        self.gram = gram if self.fixed else np.empty((1, 1))
         if self.fixed:
             for atom in atoms.tolist():
                 self.add(atom)
@@ -75,14 +86,15 @@ cdef class GramSet(WorkingSet):
 
     cdef void reset(self, const double* y, const double* products) noexcept nogil:
         cdef int slot, size = self.size
-        cdef double along = self.design.along(y)
         WorkingSet.reset(self, y, products)
         if self.fixed:
             self.size = self.ready = size
+            if products == NULL:
+                self.design.dots(&self.atoms[0], size, y, self.design.along(y), &self.targets[0])
             for slot in range(size):
                 self.w[slot] = 0
-                self.targets[slot] = (products[self.atoms[slot]] if products != NULL
-                                      else self.dot(slot, y, along))
+                if products != NULL:
+                    self.targets[slot] = products[self.atoms[slot]]
 
     cdef int commit(self) except -1 nogil:
         cdef int side = <int>min(self.design.p, self.size + self.size // 4)
@@ -104,11 +116,14 @@ cdef class GramSet(WorkingSet):
             self.entries(other)[slot] = self.gram[other, source]
 
     cdef void refresh(self) noexcept nogil:
-        cdef int slot
         memcpy(&self.correlations[0], &self.targets[0], self.size * sizeof(double))
-        for slot in range(self.size):
-            if self.w[slot] != 0:
-                axpy(self.entries(slot), -self.w[slot], &self.correlations[0], self.size)
+        list_axpy(False, self.entries(0), self.gram.shape[1], NULL, &self.support[0],
+                  self.list_support(), &self.shares[0], &self.correlations[0], self.size)
+
+    cdef void correlate_some(self, const int* slots, int count, double* out) noexcept nogil:
+        cdef int k
+        for k in range(count):
+            out[k] = self.correlations[slots[k]]
 
     cdef double correlation(self, int slot) noexcept nogil:
         return self.correlations[slot]

@@ -6,8 +6,8 @@ from scipy.linalg.cython_blas cimport dgemv
 import numpy as np
 
 from sklearn_jointscreen._kernels.products cimport (
-    atom_axpy, atom_copy, atom_dot, atom_moments, atom_to_unit, four_atoms_dot, row_moments,
-    row_products, row_to_unit,
+    atom_axpy, atom_copy, atom_dot, atom_moments, atom_to_unit, list_axpy, list_dots,
+    row_moments, row_products, row_to_unit,
 )
 from sklearn_jointscreen._problem.design cimport TILE, Design
 
@@ -75,15 +75,11 @@ cdef class ColumnDesign(DenseDesign):
 
     cdef void dots(self, const int* atoms, Py_ssize_t count, const double* v, double along,
                    double* out) noexcept nogil:
-        cdef const void* eight[8]
-        cdef double means[4]
-        cdef Py_ssize_t k, i, whole = count - count % 4
-        for k in range(0, whole, 4):
-            for i in range(4):
-                eight[i], means[i] = self.atom(atoms[k + i]), self.means[atoms[k + i]]
-                eight[4 + i] = self.atom(atoms[min(k + 4 + i, count - 1)])
-            four_atoms_dot(self.single, eight, means, v, self.n, out + k)
-        Design.dots(self, atoms + whole, count - whole, v, along, out + whole)
+        list_dots(self.single, self.data, self.n, &self.means[0], atoms, count, v, self.n, out)
+
+    cdef void accumulate(self, const int* atoms, Py_ssize_t count, const double* shares,
+                         double* v) noexcept nogil:
+        list_axpy(self.single, self.data, self.n, &self.means[0], atoms, count, shares, v, self.n)
 
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
         atom_axpy(self.single, self.atom(j), self.means[j], a, v, self.n)
@@ -91,7 +87,8 @@ cdef class ColumnDesign(DenseDesign):
 
     cdef void prefetch(self, Py_ssize_t j) noexcept nogil:
         cdef Py_ssize_t offset
-        for offset in range(0, min(self.n * self.size, 1024), 64):
+        __builtin_prefetch(&self.means[j])
+        for offset in range(0, min(self.n * self.size, 2048), 64):
             __builtin_prefetch(self.atom(j) + offset)
 
     cdef void products(self, const double* v, double along, Py_ssize_t start, Py_ssize_t count,

@@ -19,6 +19,8 @@ cdef class Design:
     cdef void dots(self, const int* atoms, Py_ssize_t count, const double* v, double along,
                    double* out) noexcept nogil
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil
+    cdef void accumulate(self, const int* atoms, Py_ssize_t count, const double* shares,
+                         double* v) noexcept nogil
     cdef void prefetch(self, Py_ssize_t j) noexcept nogil
     cdef void products(self, const double* v, double along, Py_ssize_t start, Py_ssize_t count,
                        double* out) noexcept nogil

@@ -50,6 +50,14 @@ cdef class Design:
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
         """Add a times atom j to v, and return the change in ``along(v)``."""
 
+    cdef void accumulate(self, const int* atoms, Py_ssize_t count, const double* shares,
+                         double* v) noexcept nogil:
+        """Add the listed atoms, times their shares, to v, which must be centred."""
+        cdef Py_ssize_t k
+        for k in range(count):
+            self.axpy(atoms[k], shares[k], v)
+        self.centre(v)
+
     cdef void prefetch(self, Py_ssize_t j) noexcept nogil:
         """Start to load an atom that will be needed shortly."""
 
@@ -152,10 +160,7 @@ cdef class Design:
         """Return the sum of the atoms weighted by w."""
         out = np.zeros(self.n)
         cdef double[::1] view = out
-        cdef Py_ssize_t j
+        cdef int[::1] atoms = np.arange(self.p, dtype=np.intc)
         with nogil:
-            for j in range(self.p):
-                if w[j] != 0:
-                    self.axpy(j, w[j], &view[0])
-            self.centre(&view[0])
+            self.accumulate(&atoms[0], self.p, &w[0], &view[0])
         return out

@@ -21,8 +21,8 @@ cdef class WorkingSet:
     cdef double slot_cost     # multiply-adds to correlate or move one slot
     cdef int[:, ::1] links    # these two own the arrays below, which have an entry a slot
     cdef double[:, ::1] values
-    cdef int[::1] atoms, moved
-    cdef double[::1] w, correlations, norms, weights, penalties
+    cdef int[::1] atoms, moved, support, listed
+    cdef double[::1] w, correlations, norms, weights, penalties, shares
     cdef double[::1] y, residual, scratch
     cdef double along
 
@@ -36,9 +36,15 @@ cdef class WorkingSet:
 
     cdef double dot(self, int slot, const double* v, double along) noexcept nogil
     cdef double axpy(self, int slot, double a, double* v) noexcept nogil
+    cdef void dots(self, const int* slots, int count, const double* v, double along,
+                   double* out) noexcept nogil
+    cdef void accumulate(self, const int* slots, int count, const double* shares,
+                         double* v) noexcept nogil
+    cdef int list_support(self) noexcept nogil
     cdef void form_residual(self) noexcept nogil
     cdef void refresh(self) noexcept nogil
     cdef double correlation(self, int slot) noexcept nogil
+    cdef void correlate_some(self, const int* slots, int count, double* out) noexcept nogil
     cdef void correlate(self) noexcept nogil
     cdef void audit(self) noexcept nogil
     cdef void move(self, int slot, double value) noexcept nogil

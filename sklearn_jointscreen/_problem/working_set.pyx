@@ -29,12 +29,14 @@ cdef class WorkingSet:
 
     cdef int reserve(self, int capacity) except -1:
         if self.capacity:
-            self.links, self.values = grown(self.links, 2, capacity), grown(self.values, 5, capacity)
+            self.links = grown(self.links, 4, capacity)
+            self.values = grown(self.values, 6, capacity)
         else:
-            self.links, self.values = np.empty((2, capacity), np.intc), np.empty((5, capacity))
+            self.links, self.values = np.empty((4, capacity), np.intc), np.empty((6, capacity))
         self.atoms, self.moved = self.links[0], self.links[1]
+        self.support, self.listed = self.links[2], self.links[3]
         self.w, self.correlations, self.norms = self.values[0], self.values[1], self.values[2]
-        self.weights, self.penalties = self.values[3], self.values[4]
+        self.weights, self.penalties, self.shares = self.values[3], self.values[4], self.values[5]
         self.capacity = capacity
         return 0
 
@@ -98,14 +100,32 @@ cdef class WorkingSet:
     cdef double axpy(self, int slot, double a, double* v) noexcept nogil:
         return self.design.axpy(self.atoms[slot], a, v)
 
+    cdef void dots(self, const int* slots, int count, const double* v, double along,
+                   double* out) noexcept nogil:
+        cdef int k
+        for k in range(count):
+            self.listed[k] = self.atoms[slots[k]]
+        self.design.dots(&self.listed[0], count, v, along, out)
+
+    cdef void accumulate(self, const int* slots, int count, const double* shares,
+                         double* v) noexcept nogil:
+        cdef int k
+        for k in range(count):
+            self.listed[k] = self.atoms[slots[k]]
+        self.design.accumulate(&self.listed[0], count, shares, v)
+
+    cdef int list_support(self) noexcept nogil:
+        """Put the nonzero slots in ``support`` and minus their values in ``shares``."""
+        cdef int slot, count = 0
+        for slot in range(self.size):
+            self.support[count], self.shares[count] = slot, -self.w[slot]
+            count += self.w[slot] != 0
+        return count
+
     cdef void form_residual(self) noexcept nogil:
         """Compute ``residual`` afresh from ``w``."""
-        cdef int slot
         memcpy(&self.residual[0], &self.y[0], self.design.n * sizeof(double))
-        for slot in range(self.size):
-            if self.w[slot] != 0:
-                self.axpy(slot, -self.w[slot], &self.residual[0])
-        self.design.centre(&self.residual[0])
+        self.accumulate(&self.support[0], self.list_support(), &self.shares[0], &self.residual[0])
         self.along = self.design.along(&self.residual[0])
 
     cdef void refresh(self) noexcept nogil:
@@ -115,6 +135,9 @@ cdef class WorkingSet:
     cdef double correlation(self, int slot) noexcept nogil:
         """Return the product of an atom with the residual."""
         return self.dot(slot, &self.residual[0], self.along)
+
+    cdef void correlate_some(self, const int* slots, int count, double* out) noexcept nogil:
+        self.dots(slots, count, &self.residual[0], self.along, out)
 
     cdef void correlate(self) noexcept nogil:
         """Fill ``correlations``."""
@@ -131,21 +154,17 @@ cdef class WorkingSet:
 
     cdef void gram_row(self, int slot, const int* slots, int count, double* out) noexcept nogil:
         """Write the products of one atom with some others."""
-        cdef int k
         memset(&self.scratch[0], 0, self.design.n * sizeof(double))
-        cdef double along = self.axpy(slot, 1, &self.scratch[0])
-        for k in range(count):
-            out[k] = self.dot(slots[k], &self.scratch[0], along)
+        self.dots(slots, count, &self.scratch[0], self.axpy(slot, 1, &self.scratch[0]), out)
 
     cdef double curvature(self, const int* slots, const double* step, int count) noexcept nogil:
         """Return the second derivative along a step, free of a Gram matrix's cancellation."""
         cdef double total = 0
         cdef int k
         memset(&self.scratch[0], 0, self.design.n * sizeof(double))
+        self.accumulate(slots, count, step, &self.scratch[0])
         for k in range(count):
-            self.axpy(slots[k], step[k], &self.scratch[0])
             total += self.ridge(slots[k]) * step[k] * step[k]
-        self.design.centre(&self.scratch[0])
         return total + dot(&self.scratch[0], &self.scratch[0], self.design.n)
 
     cdef double squared_residual(self) noexcept nogil:

@@ -1,0 +1,61 @@
+"""Run the benchmarks, and print a table for each."""
+
+import argparse
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from time import perf_counter
+
+from threadpoolctl import threadpool_limits
+
+from benchmarks import report, scale, screening, speed
+from benchmarks.timing import Row
+from benchmarks.workloads import REAL
+
+COHERENT = ("paper", "peaks", *REAL)
+TABLES: dict[str, tuple[Callable[[str, float], Iterator[Row]], Sequence[str]]] = {
+    "fit": (speed.fit, tuple(speed.TARGETS)),
+    "path": (speed.path, tuple(speed.TARGETS)),
+    "raw": (speed.raw_fit, REAL),
+    "batch": (speed.batch, tuple(speed.BATCH_TARGETS)),
+    "cv": (speed.cross_validation, ("paper", "earthlib", "dmri")),
+    "everyday": (speed.everyday, ("small", *speed.TARGETS)),
+    "certificate": (screening.certificate, COHERENT),
+    "latency": (screening.latency, (*COHERENT, "iid")),
+    "ablation": (screening.ablation, ("paper", "peaks", "earthlib", "indian_pines", "dmri", "iid")),
+    "growth": (scale.growth, ("peaks",)),
+    "memory": (scale.memory, tuple(speed.TARGETS)),
+    "large": (scale.large, ("indian_pines", "peaks")),
+}
+
+
+def main() -> None:
+    workloads = sorted({name for _, names in TABLES.values() for name in names})
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("--table", nargs="+", choices=TABLES, default=list(TABLES))
+    parser.add_argument("--workload", nargs="+", choices=workloads, default=workloads)
+    parser.add_argument("--limit", type=float, default=30, help="seconds before a peer is stopped")
+    parser.add_argument("--page", type=Path, help="rewrite the tables and chart of this page")
+    arguments = parser.parse_args()
+    if arguments.page and arguments.workload != workloads:
+        parser.error("--page would lose the rows of the other workloads; leave out --workload")
+    if arguments.page and not arguments.page.is_file():
+        parser.error(f"--page {arguments.page} does not exist")
+    steps = [(t, name) for t in arguments.table for name in TABLES[t][1] if name in arguments.workload]
+    if not steps:
+        parser.error("none of those tables has any of those workloads")
+
+    results: dict[str, list[Row]] = {}
+    start = perf_counter()
+    with threadpool_limits(1):
+        for number, (table, name) in enumerate(steps, 1):
+            print(f"[{number}/{len(steps)}, {perf_counter() - start:.0f} s] {table}: {name}", file=sys.stderr)
+            results.setdefault(table, []).extend(TABLES[table][0](name, arguments.limit))
+            if number == len(steps) or steps[number][0] != table:
+                print(f"\n{table}\n\n{report.markdown(results[table])}\n", flush=True)
+    if arguments.page:
+        report.rewrite(arguments.page, results)
+
+
+if __name__ == "__main__":
+    main()

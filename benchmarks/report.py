@@ -1,0 +1,66 @@
+"""Tables in Markdown, and the chart."""
+
+import platform
+import re
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from benchmarks.timing import Row, Seconds
+
+PACKAGES = ("numpy", "scipy", "scikit-learn", "celer", "skglm", "spams-bin")
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, Seconds):
+        return f"{cell(float(value))} s" if value >= 1 else f"{cell(1000 * float(value))} ms"
+    if isinstance(value, float):
+        return f"{value:.0f}" if value >= 100 else f"{value:.2g}" if value < 1 else f"{value:.3g}"
+    return "" if value is None else str(value)
+
+
+def markdown(rows: list[Row]) -> str:
+    lines = [list(rows[0]), *([cell(value) for value in row.values()] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    return "\n".join("| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in lines)
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    models = re.findall(r"model name\s*: (.*)", info.read_text()) if info.exists() else []
+    installed = {package.name: package.version for package in metadata.distributions()}
+    versions = ", ".join(f"{name} {installed[name]}" for name in PACKAGES if name in installed)
+    processor = f"{len(models)} cores of an {models[0]}" if models else platform.processor()
+    return f"Hardware: {processor}. Software: Python {platform.python_version()}, {versions}."
+
+
+def rewrite(page: Path, results: dict[str, list[Row]]) -> None:
+    """Replace what stands between ``<!-- name -->`` and ``<!-- end -->`` in a page."""
+    text = page.read_text()
+    blocks = {name: markdown(rows) for name, rows in results.items()} | {"machine": machine()}
+    for name, block in blocks.items():
+        before, start, rest = text.partition(f"<!-- {name} -->")
+        if start:
+            text = f"{before}{start}\n\n{block}\n\n{rest[rest.index('<!-- end -->'):]}"
+    page.write_text(text)
+    if {"fit", "path", "batch"} <= set(results):
+        chart(results, page.parent / "images" / "speed.png")
+
+
+def chart(results: dict[str, list[Row]], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    titles = {"fit": "One fit", "path": "Path of 50 alphas", "batch": "Batch, against SPAMS"}
+    figure = Figure(figsize=(11, 4), layout="constrained")
+    for ax, (table, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
+        rows = [row for row in results[table][::-1] if row["ratio"]]
+        ratios = [row["ratio"] for row in rows]
+        bars = ax.barh([row["workload"] for row in rows], [r - 1 for r in ratios], 0.6, left=1)
+        ax.bar_label(bars, [f"{r:.1f}" if r < 10 else f"{r:.0f}" for r in ratios], padding=5)
+        targets = [(row["target"], k) for k, row in enumerate(rows) if row["target"]]
+        ax.plot(*zip(*targets, strict=True), "k|", markersize=17, label="target")
+        ax.set(title=title, xscale="log", xlim=(0.7, 300), xlabel="fastest peer's time / ours")
+        ax.set_xticks([1, 3, 10, 30, 100], ["1", "3", "10", "30", "100"])
+    ax.legend(loc="lower right")
+    figure.savefig(path, dpi=110)

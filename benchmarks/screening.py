@@ -1,0 +1,97 @@
+"""What joint screening, the working set and the inner solver each contribute."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from benchmarks import peers
+from benchmarks.referee import BATCH_TOLERANCE, FIT_TOLERANCE, accept, worst_gap
+from benchmarks.timing import Row, Seconds, timed
+from benchmarks.workloads import Workload, load
+from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, joint_lasso_path
+from sklearn_jointscreen._driver.assemble import index_scanner
+
+KINDS = {
+    "sphere": {"screening": "sphere"},
+    "dome": {"screening": "dome"},
+    "smallest dome": {"screening": "dome", "test_vectors": "min_dome"},
+    "subspace": {"screening": "subspace"},
+}
+STAGES = {
+    "paper's loop": {"working_set": False, "solver": "fista", "screening": "dome"},
+    "+ working set": {"solver": "fista", "screening": "none"},
+    "+ inner solver": {"screening": "none"},
+    "+ reuse (default)": {},
+    "subspace index": {"screening": "subspace"},
+}
+
+
+def certificate(name: str, limit: float) -> Iterator[Row]:
+    """The multiply-adds that prove the optimum optimal, over those of a pass."""
+    work = replace(load(name), ratio=0.01)
+    problems = []
+    for y in work.signals[:20]:
+        alpha = replace(work, signals=y[np.newaxis]).alpha()
+        model = JointScreeningLasso(alpha, fit_intercept=False, tol=1e-12).fit(work.X, y)
+        problems.append((y - work.X @ model.coef_, alpha * len(y)))
+    row: Row = {"workload": name}
+    for kind, options in KINDS.items():
+        plan = JointScreeningCoder(work.X.T, **options).fit()._plan
+        scanner = index_scanner(plan.dictionary.design(), plan.index)
+        row[kind] = float(np.mean([scanner.certify(*problem)[1] for problem in problems]))
+    yield row | {"at most": {"earthlib": 0.15, "indian_pines": 0.2, "peaks": 0.1}.get(name)}
+
+
+def time_one_by_one(work: Workload, lam: float, *coders: Any, count: int = 20) -> list[Seconds]:
+    """Return each coder's mean time for a signal; they take turns, to share any noise."""
+    times: list[list[float]] = [[] for _ in coders]
+    for _ in range(3):
+        for coder, own in zip(coders, times, strict=True):
+            seconds, codes = timed(
+                lambda coder=coder: [coder.transform(y[np.newaxis]) for y in work.signals[:count]],
+                0.2,
+                at_least=1,
+            )
+            own.append(seconds / count)
+            gap = worst_gap(work.X, work.signals[:count], np.vstack(codes).T, lam)
+            accept(gap, BATCH_TOLERANCE)
+    return [Seconds(median(own)) for own in times]
+
+
+def latency(name: str, limit: float) -> Iterator[Row]:
+    work = load(name)
+    lam = work.alpha() * len(work.y) if name in ("peaks", "iid") else work.batch_lambda()
+    auto = JointScreeningCoder(work.X.T, transform_alpha=lam)
+    build = timed(auto.fit, 0.1)[0]
+    plain = JointScreeningCoder(work.X.T, transform_alpha=lam, screening="none").fit()
+    with_auto, with_none = time_one_by_one(work, lam, auto, plain)
+    yield {
+        "workload": name,
+        "auto chose": auto.screening_,
+        "fit": Seconds(build),
+        "none": with_none,
+        "auto": with_auto,
+        "ratio": with_none / with_auto,
+        "target": {"indian_pines": 3, "peaks": 5, "iid": 1 / 1.1}.get(name),
+    }
+
+
+def ablation(name: str, limit: float) -> Iterator[Row]:
+    work = load(name)
+    patience = min(limit, 3)
+    for task, alphas in (("fit", np.array([work.alpha()])), ("path", work.path())):
+        job = peers.Job(work.X, work.y, alphas, False)
+        row: Row = {"workload": name, "task": task}
+        for stage, options in STAGES.items():
+            row[stage] = peers.time_loosest(
+                lambda _, job=job, options=options: joint_lasso_path(
+                    job.X, job.y, alphas=job.alphas, max_iter=10**6, **options
+                )[1],
+                lambda coefs, job=job: job.gap(coefs) <= FIT_TOLERANCE,
+                patience,
+                exact=True,
+            )
+        yield row

@@ -1,0 +1,49 @@
+"""The scanner behind ``screening="auto"`` when there is an index."""
+
+from sklearn_jointscreen._index.scan cimport Scanner, Test
+from sklearn_jointscreen._index.subspaces cimport SubspaceScanner
+
+
+cdef class FallbackScanner(Scanner):
+    """Searches the index, and turns to plain scans where its bounds prove too little.
+
+    An atom read alone costs several times its share of a pass, so a search is dropped
+    once it has read a sixth of the atoms. The index then rests for twice as many scans
+    as it did the last time.
+    """
+
+    cdef SubspaceScanner indexed
+    cdef Scanner plain
+    cdef object make_plain
+    cdef bint on_index
+    cdef int rest, resting
+
+    def __init__(self, SubspaceScanner indexed, make_plain):
+        Scanner.__init__(self, indexed.design, indexed.scan)
+        self.indexed, self.make_plain = indexed, make_plain
+        self.joint = self.on_index = True
+
+    cdef int search(self, const double* products) except -1 nogil:
+        if self.resting:
+            self.resting -= 1
+        elif self.indexed.search_within(self.design.p // 6):
+            self.on_index, self.rest = True, 0
+            return 0
+        else:
+            self.resting = self.rest = min(2 * self.rest + 2, 64)
+            self.scan.begin(self.scan.floor, self.scan.n_buckets)
+        self.on_index = False
+        if self.plain is None:  # it takes memory for every atom, so only when needed
+            with gil:
+                self.plain = self.make_plain(self.design, self.scan)
+        return self.plain.search(products)
+
+    cdef int aim(self) except -1 nogil:
+        self.on_index = True
+        return self.indexed.aim()
+
+    cdef int screen(self, Test test) except -1 nogil:
+        return self.indexed.screen(test) if self.on_index else self.plain.screen(test)
+
+    cdef void forget_screened(self) noexcept nogil:
+        self.indexed.forget_screened()
