@@ -41,7 +41,9 @@ def main() -> None:
         parser.error("--page would lose the rows of the other workloads; leave out --workload")
     if arguments.page and not arguments.page.is_file():
         parser.error(f"--page {arguments.page} does not exist")
-    steps = [(t, name) for t in arguments.table for name in TABLES[t][1] if name in arguments.workload]
+    steps = [
+        (t, name) for t in arguments.table for name in TABLES[t][1] if name in arguments.workload
+    ]
     if not steps:
         parser.error("none of those tables has any of those workloads")
 
@@ -49,7 +51,10 @@ def main() -> None:
     start = perf_counter()
     with threadpool_limits(1):
         for number, (table, name) in enumerate(steps, 1):
-            print(f"[{number}/{len(steps)}, {perf_counter() - start:.0f} s] {table}: {name}", file=sys.stderr)
+            print(
+                f"[{number}/{len(steps)}, {perf_counter() - start:.0f} s] {table}: {name}",
+                file=sys.stderr,
+            )
             results.setdefault(table, []).extend(TABLES[table][0](name, arguments.limit))
             if number == len(steps) or steps[number][0] != table:
                 print(f"\n{table}\n\n{report.markdown(results[table])}\n", flush=True)

@@ -193,7 +193,9 @@ def _warm_up(name: str, is_sparse: bool, path: bool, intercept: bool) -> None:
     alphas = np.array([0.02, 0.01][: 1 + path])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        PEERS[name](Job(sparse.csc_matrix(X) if is_sparse else X, X[:, 0] * 9, alphas, intercept), 1e-4)
+        PEERS[name](
+            Job(sparse.csc_matrix(X) if is_sparse else X, X[:, 0] * 9, alphas, intercept), 1e-4
+        )
 
 
 def _time_elsewhere(python: str, job: Job, limit: float) -> float | str:

@@ -42,7 +42,7 @@ def rewrite(page: Path, results: dict[str, list[Row]]) -> None:
     for name, block in blocks.items():
         before, start, rest = text.partition(f"<!-- {name} -->")
         if start:
-            text = f"{before}{start}\n\n{block}\n\n{rest[rest.index('<!-- end -->'):]}"
+            text = f"{before}{start}\n\n{block}\n\n{rest[rest.index('<!-- end -->') :]}"
     page.write_text(text)
     if {"fit", "path", "batch"} <= set(results):
         chart(results, page.parent / "images" / "speed.png")

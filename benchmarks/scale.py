@@ -6,7 +6,6 @@ import threading
 import tracemalloc
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -38,7 +37,7 @@ def memory(name: str, limit: float) -> Iterator[Row]:
     batch = None
     if name in BATCH_TARGETS:
         coder = JointScreeningCoder(X.T, transform_alpha=work.batch_lambda())
-        batch = peak(lambda: coder.fit_transform(work.signals[:500]))
+        batch = peak(lambda: coder.fit_transform(work.signals))
     yield {
         "workload": name,
         "X, MB": size / 1e6,
@@ -50,7 +49,9 @@ def memory(name: str, limit: float) -> Iterator[Row]:
 
 
 def _megabytes(field: str) -> float:
-    line = next(x for x in Path("/proc/self/status").read_text().splitlines() if x.startswith(field))
+    line = next(
+        x for x in Path("/proc/self/status").read_text().splitlines() if x.startswith(field)
+    )
     return int(line.split()[1]) * 1024 / 1e6
 
 
@@ -82,7 +83,9 @@ def _code_mapped(path: Path, signals: Any, lam: float) -> tuple[float, float, An
     threading.Thread(target=watch, daemon=True).start()
     start = perf_counter()
     atoms = np.load(path, mmap_mode="r")
-    codes = JointScreeningCoder(atoms, transform_alpha=lam, sparse_output=True).fit_transform(signals)
+    codes = JointScreeningCoder(atoms, transform_alpha=lam, sparse_output=True).fit_transform(
+        signals
+    )
     done.set()
     return perf_counter() - start, max(samples), codes
 
@@ -98,17 +101,26 @@ def large(name: str, limit: float) -> Iterator[Row]:
             np.save(path := Path(folder, "atoms.npy"), work.X.T)
             seconds, peak, codes = _in_new_process(_code_mapped, path, work.signals, lam)
         accept(worst_gap(work.X, work.signals, codes.T, lam), BATCH_TOLERANCE)
-        case, most = "1,000,000 mapped atoms, fit and 200 signals; private memory", work.X.nbytes / 2e6
-    yield {"workload": name, "case": case, "time": Seconds(seconds), "peak, MB": peak, "at most": most}
+        case, most = (
+            "1,000,000 mapped atoms, fit and 200 signals; private memory",
+            work.X.nbytes / 2e6,
+        )
+    yield {
+        "workload": name,
+        "case": case,
+        "time": Seconds(seconds),
+        "peak, MB": peak,
+        "at most": most,
+    }
 
 
 def growth(name: str, limit: float) -> Iterator[Row]:
     """The same signals against a grid of positions that is ten times as fine."""
     small = load("peaks")
-    lam, times = small.alpha() * len(small.y), []
-    for X in (small.X, load("million_peaks").X):
-        coder = JointScreeningCoder(X.T, transform_alpha=lam).fit()
-        times += time_one_by_one(replace(small, X=X), lam, coder)
+    lam = small.alpha() * len(small.y)
+    dictionaries = small.X.T, load("million_peaks").X.T
+    coders = [JointScreeningCoder(D, transform_alpha=lam, sparse_output=True) for D in dictionaries]
+    times = time_one_by_one(small.signals[:20], *(coder.fit() for coder in coders))
     yield {
         "workload": name,
         "100,000 atoms": times[0],

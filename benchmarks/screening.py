@@ -6,11 +6,12 @@ from statistics import median
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from benchmarks import peers
 from benchmarks.referee import BATCH_TOLERANCE, FIT_TOLERANCE, accept, worst_gap
 from benchmarks.timing import Row, Seconds, timed
-from benchmarks.workloads import Workload, load
+from benchmarks.workloads import load
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, joint_lasso_path
 from sklearn_jointscreen._driver.assemble import index_scanner
 
@@ -45,18 +46,17 @@ def certificate(name: str, limit: float) -> Iterator[Row]:
     yield row | {"at most": {"earthlib": 0.15, "indian_pines": 0.2, "peaks": 0.1}.get(name)}
 
 
-def time_one_by_one(work: Workload, lam: float, *coders: Any, count: int = 20) -> list[Seconds]:
+def time_one_by_one(signals: Any, *coders: Any) -> list[Seconds]:
     """Return each coder's mean time for a signal; they take turns, to share any noise."""
     times: list[list[float]] = [[] for _ in coders]
-    for _ in range(3):
+    for _ in range(5):
         for coder, own in zip(coders, times, strict=True):
             seconds, codes = timed(
-                lambda coder=coder: [coder.transform(y[np.newaxis]) for y in work.signals[:count]],
-                0.2,
-                at_least=1,
+                lambda coder=coder: [coder.transform(y[np.newaxis]) for y in signals], 0.3, 1
             )
-            own.append(seconds / count)
-            gap = worst_gap(work.X, work.signals[:count], np.vstack(codes).T, lam)
+            own.append(seconds / len(signals))
+            codes = sparse.vstack([sparse.csr_array(code) for code in codes]).T
+            gap = worst_gap(coder.dictionary.T, signals, codes, coder.transform_alpha)
             accept(gap, BATCH_TOLERANCE)
     return [Seconds(median(own)) for own in times]
 
@@ -67,7 +67,7 @@ def latency(name: str, limit: float) -> Iterator[Row]:
     auto = JointScreeningCoder(work.X.T, transform_alpha=lam)
     build = timed(auto.fit, 0.1)[0]
     plain = JointScreeningCoder(work.X.T, transform_alpha=lam, screening="none").fit()
-    with_auto, with_none = time_one_by_one(work, lam, auto, plain)
+    with_auto, with_none = time_one_by_one(work.signals[:20], auto, plain)
     yield {
         "workload": name,
         "auto chose": auto.screening_,

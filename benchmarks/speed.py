@@ -46,14 +46,14 @@ def time_fit(work: Workload, budget: float = 2.0) -> float:
     """Time one fit that the referee accepts."""
     alpha = work.alpha()
     seconds, model = timed(
-        lambda: JointScreeningLasso(alpha, fit_intercept=work.intercept).fit(
-            work.X, work.y
-        ),
+        lambda: JointScreeningLasso(alpha, fit_intercept=work.intercept).fit(work.X, work.y),
         budget,
     )
     job = peers.Job(work.X, work.y, np.array([alpha]), work.intercept)
     # Rounding the coefficients to float32 can alone leave more than the usual tolerance.
-    accept(job.gap(model.coef_[:, np.newaxis]), 1e-4 if work.X.dtype == np.float32 else FIT_TOLERANCE)
+    accept(
+        job.gap(model.coef_[:, np.newaxis]), 1e-4 if work.X.dtype == np.float32 else FIT_TOLERANCE
+    )
     return seconds
 
 
@@ -130,7 +130,13 @@ def cross_validation(name: str, limit: float) -> Iterator[Row]:
         ratio = f"> {limit / seconds:.0f}" if theirs.startswith(">") else None
     else:
         ratio = theirs / seconds
-    yield {"workload": name, "LassoCV": theirs, "ours": Seconds(seconds), "ratio": ratio, "target": 5}
+    yield {
+        "workload": name,
+        "LassoCV": theirs,
+        "ours": Seconds(seconds),
+        "ratio": ratio,
+        "target": 5,
+    }
 
 
 def everyday(name: str, limit: float) -> Iterator[Row]:

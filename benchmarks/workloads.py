@@ -11,7 +11,11 @@ from benchmarks.real_data import Floats
 from sklearn_jointscreen.datasets import make_clustered_dictionary, make_peaks_dictionary
 
 REAL = ("earthlib", "indian_pines", "patches", "dmri")
-GAUSSIAN = {"iid": (500, 20_000, 20), "dense_support": (2000, 5000, 600), "tall": (50_000, 300, 100)}
+GAUSSIAN = {
+    "iid": (500, 20_000, 20),
+    "dense_support": (2000, 5000, 600),
+    "tall": (50_000, 300, 100),
+}
 GAUSSIAN["small"] = (100, 20, 5)
 RATIOS = dict.fromkeys(("paper", "clustered", "peaks", "iid"), 10**-1.5) | {"sparse": 0.05}
 

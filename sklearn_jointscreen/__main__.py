@@ -20,7 +20,9 @@ def race(title: str, X: Any, y: Any, ratio: float) -> None:
         "  with a dome index": JointScreeningLasso(screening="dome", **options),
     }
     print(f"\n{title}: {X.shape[0]} x {X.shape[1]}, alpha = {ratio:.3f} alpha_max")
-    print(f"{'':22}{'time':>10}{'gap/|y|^2':>11}{'nonzero':>9}{'screened':>10}{'jointly':>9}{'passes':>8}")
+    print(
+        f"{'':22}{'time':>10}{'gap/|y|^2':>11}{'nonzero':>9}{'screened':>10}{'jointly':>9}{'passes':>8}"
+    )
     for name, model in models.items():
         times = []
         for _ in range(5):

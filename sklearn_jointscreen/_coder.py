@@ -168,7 +168,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             _validation.check_signals(X, columns.shape[0])
         plan = self._prepare(columns, options, None)
         if unnamed:
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
         else:
             validate_data(self, X, skip_check_array=True)
         self._plan, self._built_on = plan, [getattr(self, name) for name in BUILT_ON]
@@ -287,8 +287,8 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
     def _frozen_copy(self) -> "JointScreeningCoder":
         """Return a fitted coder that later changes to this one do not reach."""
         coder = object.__new__(type(self))
-        vars(coder).update(vars(self))
-        vars(coder).pop("feature_names_in_", None)
+        coder.__dict__.update(vars(self))
+        coder.__dict__.pop("feature_names_in_", None)
         coder._options()
         return coder if coder._is_current() else coder.fit()
 
@@ -308,7 +308,9 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         if self.split_sign:
             atoms = solutions.atoms + np.intc(n_atoms) * (solutions.values < 0)
             solutions = solutions._replace(atoms=atoms, values=np.abs(solutions.values))
-        return (solutions.sparse if self.sparse_output else solutions.dense)(width, dtype), solutions
+        return (solutions.sparse if self.sparse_output else solutions.dense)(
+            width, dtype
+        ), solutions
 
     @property
     def _n_features_out(self) -> int:

@@ -167,7 +167,9 @@ class JointScreeningLassoCV(LinearRegressor):
         folds = self._split(inputs, sample_weight, params)
         regression = inputs.reduce()
         if isinstance(grid, int):
-            grids = np.array([grid_below(alpha_max(regression, r, quiet), eps, grid) for r in ratios])
+            grids = np.array(
+                [grid_below(alpha_max(regression, r, quiet), eps, grid) for r in ratios]
+            )
         else:
             grids = np.tile(grid, (len(ratios), 1))
         grouping = None
@@ -254,7 +256,7 @@ def _score_fold(
     for k, (ratio, alphas) in enumerate(zip(ratios, grids, strict=True)):
         solutions = fold.follow(regression, plan, alphas, ratio, poll=poll)
         used, atoms = np.unique(solutions.atoms, return_inverse=True)
-        coefs = solutions._replace(atoms=atoms).dense(len(used), np.float64).T
+        coefs = solutions._replace(atoms=atoms.astype(np.intc)).dense(len(used), np.float64).T
         intercepts = regression.y_offset - regression.X_offset[used] @ coefs
         X_test = X[:, used][test] if sparse.issparse(X) else X[np.ix_(test, used)]
         misfit = X_test @ coefs + intercepts - inputs.y[test, np.newaxis]

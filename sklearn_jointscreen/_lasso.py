@@ -235,7 +235,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         self._store(X, inputs, regression, plan, alphas, solutions)
         self.alphas_ = alphas
         self._path = solutions.atoms, solutions.values.astype(inputs.X.dtype), solutions.counts
-        vars(self).pop("coef_path_", None)
+        self.__dict__.pop("coef_path_", None)
         warn_unconverged(solutions.converged, "problems")
         return self
 

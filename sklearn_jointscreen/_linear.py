@@ -108,7 +108,7 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
         n_samples, n_features = inputs.X.shape
         dtype = inputs.X.dtype
         if type(X) is np.ndarray:
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
         else:
             validate_data(self, X, skip_check_array=True)
         self.n_features_in_ = n_features

@@ -78,7 +78,7 @@ class CoefPathDisplay(_Display):
         coefs = sparse.csr_array(self.coefs)
         used = np.flatnonzero(np.diff(coefs.indptr))
         self.lines_ = ax.plot(self.alphas, coefs[used].toarray().T, **line_kw) if len(used) else []
-        for line, feature in zip(self.lines_, used, strict=True):
+        for line, feature in zip(self.lines_, used.tolist(), strict=True):
             line.set_label(feature if self.feature_names is None else self.feature_names[feature])
         if self.feature_names is not None and 0 < len(used) <= 12:
             ax.legend()
@@ -114,7 +114,9 @@ class ScreeningDisplay(_Display):
     ) -> "ScreeningDisplay":
         """Draw the screening of one target at the estimator's last alpha."""
         _require(estimator, "screening_history_")
-        history = _rows(estimator.screening_history_, target, estimator.screening_history_["alpha"][-1])
+        history = _rows(
+            estimator.screening_history_, target, estimator.screening_history_["alpha"][-1]
+        )
         return cls(history, estimator.n_features_in_).plot(ax, **line_kw)
 
     def plot(self, ax: Any = None, **line_kw: Any) -> "ScreeningDisplay":
@@ -155,7 +157,13 @@ class DetectionMapDisplay(_Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, *, tests: str = "joint", target: int = 0, ax: Any = None, **plot_kw: Any
+        cls,
+        estimator: Any,
+        *,
+        tests: str = "joint",
+        target: int = 0,
+        ax: Any = None,
+        **plot_kw: Any,
     ) -> "DetectionMapDisplay":
         """Draw the map of a ``JointScreeningLasso`` fitted with ``alphas``.
 
@@ -175,7 +183,9 @@ class DetectionMapDisplay(_Display):
             rates.append(rows[column][latest] / max(1, estimator.n_features_in_ - nonzero))
         return cls(estimator.alphas_[drawn], np.transpose(rates)).plot(ax, **plot_kw)
 
-    def plot(self, ax: Any = None, *, colorbar: bool = True, **mesh_kw: Any) -> "DetectionMapDisplay":
+    def plot(
+        self, ax: Any = None, *, colorbar: bool = True, **mesh_kw: Any
+    ) -> "DetectionMapDisplay":
         """Draw on ``ax``, or on new axes; ``mesh_kw`` goes to matplotlib's ``pcolormesh``."""
         ax = self._use(ax)
         self.mesh_ = ax.pcolormesh(

@@ -157,7 +157,9 @@ def untidy(X):
     coo = sparse.coo_array(X.T)
     order = np.lexsort((-np.tile(coo.col, 2), np.tile(coo.row, 2)))
     starts = 2 * sparse.csc_array(X).indptr
-    return sparse.csc_array((np.tile(coo.data / 2, 2)[order], np.tile(coo.col, 2)[order], starts), X.shape)
+    return sparse.csc_array(
+        (np.tile(coo.data / 2, 2)[order], np.tile(coo.col, 2)[order], starts), X.shape
+    )
 
 
 def wide_indices(X):
@@ -254,7 +256,7 @@ BAD_OPTIONS = {
     "alpha": [-1, np.nan, np.inf, "1"],
     "l1_ratio": [1.5],
     "alphas": [0, [-1], [], 0.5],
-    "penalty_weights": [[1, 1], [1, -1, 1], [1, np.nan, 1]],
+    "penalty_weights": [[1, 1], [1, -1, 1], [1, np.nan, 1], [1, 1e-320, 1]],
     "n_regions": [0, 1.5],
     "max_iter": [0],
     "tol": [-1],

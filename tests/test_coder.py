@@ -98,7 +98,9 @@ def test_a_code_does_not_depend_on_its_batch_or_thread(screening):
     codes = coder.transform(signals)
     assert_allclose(coder.transform(signals[::-1])[::-1], codes, atol=1e-7)
     with ThreadPoolExecutor(4) as pool:
-        assert_allclose(np.vstack(list(pool.map(coder.transform, signals[:, None]))), codes, atol=1e-7)
+        assert_allclose(
+            np.vstack(list(pool.map(coder.transform, signals[:, None]))), codes, atol=1e-7
+        )
     assert_allclose(coder.set_params(n_jobs=2).transform(signals), codes, atol=1e-7)
 
 
@@ -180,7 +182,9 @@ def test_one_warning_counts_the_signals_that_did_not_converge():
     D, signals = problem()
     signals[:5] = 0
     with pytest.warns(ConvergenceWarning, match="35 of 40 signals") as caught:
-        JointScreeningCoder(D, transform_alpha=0.01, transform_max_iter=1, n_jobs=2).transform(signals)
+        JointScreeningCoder(D, transform_alpha=0.01, transform_max_iter=1, n_jobs=2).transform(
+            signals
+        )
     assert len(caught) == 1
 
 

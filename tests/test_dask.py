@@ -22,7 +22,10 @@ CODES = np.array([oracle.exact(D.T, signal, 1 / 20) for signal in SIGNALS])
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as c:
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as c,
+    ):
         yield c
 
 
@@ -41,7 +44,9 @@ def test_the_coder_reaches_each_worker_once(client, tmp_path):
     class Counted(JointScreeningCoder):
         def transform(self, X):
             if not isinstance(X, da.Array):
-                (tmp_path / f"{os.getpid()}-{vars(self).setdefault('copy', os.urandom(8).hex())}").touch()
+                (
+                    tmp_path / f"{os.getpid()}-{vars(self).setdefault('copy', os.urandom(8).hex())}"
+                ).touch()
             return super().transform(X)
 
     Counted(D).fit().transform(da.from_array(SIGNALS, chunks=(10, -1))).compute()

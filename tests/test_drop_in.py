@@ -68,7 +68,9 @@ def pair():
     "use",
     [
         lambda m, X, y: SelectFromModel(m).fit(X, y).get_support(),
-        lambda m, X, y: TransformedTargetRegressor(m, func=np.sqrt, inverse_func=np.square).fit(X, y).predict(X),
+        lambda m, X, y: (
+            TransformedTargetRegressor(m, func=np.sqrt, inverse_func=np.square).fit(X, y).predict(X)
+        ),
         lambda m, X, y: MultiOutputRegressor(m).fit(X, np.c_[y, -y]).predict(X),
         lambda m, X, y: cross_validate(m, X, y, params={"sample_weight": y})["test_score"],
     ],
@@ -84,7 +86,9 @@ def test_grid_search_over_a_pipeline_in_two_processes():
     for model in pair():
         pipeline = make_pipeline(StandardScaler(), model)
         grid = {f"{pipeline.steps[-1][0]}__alpha": [0.1, 1, 10]}
-        scores.append(GridSearchCV(pipeline, grid, n_jobs=2).fit(X, y).cv_results_["mean_test_score"])
+        scores.append(
+            GridSearchCV(pipeline, grid, n_jobs=2).fit(X, y).cv_results_["mean_test_score"]
+        )
     assert_allclose(*scores, rtol=1e-6)
 
 

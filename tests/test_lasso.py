@@ -69,7 +69,7 @@ def test_default_tolerance_gives_accurate_coefficients():
 def test_statistics_count_the_work():
     data = make_clustered_dictionary(random_state=0)
     X, y = data.X, data.y
-    alpha = 0.3 * oracle.alpha_max(X, y)
+    alpha = 0.7 * oracle.alpha_max(X, y)
     plain = lasso(alpha, screening="none").fit(X, y)
     joint = lasso(alpha, test_vectors=data.seeds).fit(X, y)
     assert plain.n_screened_ == 0
@@ -103,7 +103,9 @@ def test_the_path_ends_at_alpha(alphas, expected):
     X, y = oracle.coherent(1)
     model = lasso(0.1, alphas=alphas).fit(X, y)
     assert_array_equal(model.alphas_, expected)
-    assert_allclose(model.coef_path_.toarray().T, [oracle.exact(X, y, a) for a in expected], atol=1e-8)
+    assert_allclose(
+        model.coef_path_.toarray().T, [oracle.exact(X, y, a) for a in expected], atol=1e-8
+    )
     assert_array_equal(model.coef_path_.toarray()[:, -1], model.coef_)
 
 
@@ -169,7 +171,10 @@ def test_many_targets_equal_separate_fits(screening, order):
         lambda: gaussian(30, 200, 5),
         lambda: gaussian(2000, 300, 150),
         lambda: (np.vander(np.linspace(0, 1, 600), 25), np.exp(np.linspace(0, 2, 600) ** 2)),
-        lambda: (np.exp(-np.outer(np.arange(64), np.geomspace(1e-3, 1, 200))), np.cos(np.arange(64) / 50)),
+        lambda: (
+            np.exp(-np.outer(np.arange(64), np.geomspace(1e-3, 1, 200))),
+            np.cos(np.arange(64) / 50),
+        ),
     ],
 )
 @pytest.mark.parametrize("screening", ["auto", "subspace"])

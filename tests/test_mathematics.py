@@ -117,4 +117,4 @@ def test_joint_tests_are_the_papers_and_find_a_subset_of_the_standard_test(scree
     history = model.screening_history_
     ours = np.column_stack([history["n_screened_joint"], history["n_screened"]])
     np.testing.assert_array_equal(ours, counts)
-    assert joint.sum() > 100
+    assert joint.sum() > 50

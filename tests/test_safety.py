@@ -61,7 +61,9 @@ def test_every_combination(screening, solver, dtype):
             solver=solver,
             working_set=working_set,
         )
-        screened += model.screening_history_["n_screened_joint" if screening in JOINT else "n_screened"][-1]
+        screened += model.screening_history_[
+            "n_screened_joint" if screening in JOINT else "n_screened"
+        ][-1]
     assert (screened > 0) == (screening != "none")
 
 
@@ -121,7 +123,9 @@ def degenerate(kind, seed):
 )
 def test_degenerate_geometry(kind, screening):
     """One region is a group that no half-space holds; a thousand make groups of one."""
-    cases = itertools.product([1, 5, 1000], ["kmeans", "min_dome"], [np.float64, np.float32], [1, 0])
+    cases = itertools.product(
+        [1, 5, 1000], ["kmeans", "min_dome"], [np.float64, np.float32], [1, 0]
+    )
     for seed, (n_regions, fitter, dtype, positive) in enumerate(cases):
         X, y = degenerate(kind, seed)
         check(
@@ -147,7 +151,9 @@ def test_features_without_penalty_are_never_screened(screening):
         ).fit(X, y)
         oracle.assert_safe(model.screened_, X, y, alpha, weights=weights)
         assert model.n_screened_ > 45
-        np.testing.assert_allclose(model.coef_, oracle.exact(X, y, alpha, weights=weights), atol=1e-6)
+        np.testing.assert_allclose(
+            model.coef_, oracle.exact(X, y, alpha, weights=weights), atol=1e-6
+        )
 
 
 def hunt(**options):

@@ -55,7 +55,7 @@ def make_driver(
 ) -> Driver:
     working_set = _make_working_set(plan, design)
     scanner = FlatScanner(design, served=True) if abreast else _make_scanner(plan, task, design)
-    solver = _make_solver(task, working_set)
+    solver = _make_solver(plan, task, working_set)
     return Driver(solver, scanner, record, plan.dictionary, task, _pool(plan, abreast), progress)
 
 
@@ -67,7 +67,8 @@ def _make_scanner(plan: Plan, task: Task, design: Design) -> Scanner:
     dictionary = plan.dictionary
     # Reuse keeps some twenty numbers for each atom and for each sample, and a pass that
     # reads little more than those cannot be undercut.
-    reuse = task.reuse and task.working_set and plan.gram is None and not plan.partial_gram
+    reuse = task.reuse and task.working_set and plan.gram is None
+    reuse = reuse and not (plan.partial_gram or plan.orthogonal)
     reuse = reuse and not dictionary.is_sparse and min(dictionary.X.shape) >= 48
     plain = SketchScanner if reuse else FlatScanner
     if plan.index is None:
@@ -84,19 +85,21 @@ def _make_working_set(plan: Plan, design: Design) -> WorkingSet:
     return CopiedSet(design) if plan.dictionary.strided else WorkingSet(design)
 
 
-def _make_solver(task: Task, working_set: WorkingSet) -> InnerSolver:
+def _make_solver(plan: Plan, task: Task, working_set: WorkingSet) -> InnerSolver:
     if task.solver != "auto":
         return SOLVER_CLASSES[task.solver](working_set)
     cheap = CoordinateDescent(working_set) if task.working_set else Fista(working_set)
-    return Automatic(working_set, cheap, not task.working_set)
+    return Automatic(working_set, cheap, plan.orthogonal or not task.working_set)
 
 
 def _pool(plan: Plan, abreast: bool) -> int:
     """Return how many zero atoms to hold: the dearer a scan, the more it should buy."""
     n_atoms = plan.dictionary.X.shape[1]
+    if plan.orthogonal:
+        return n_atoms
     if plan.partial_gram:  # their Gram matrix costs about two passes
         return max(32, round(sqrt(48 * n_atoms)))
     if plan.screening == "subspace" and not abreast:
-        return 128
+        return max(32, round(3 * sqrt(n_atoms)))
     share, least = (96, 64) if abreast else (64 if plan.dictionary.strided else 32, 128)
     return min(4096, max(least, n_atoms // share // 8 * 8))

@@ -32,6 +32,7 @@ cdef class Driver:
                    const double* start) except -1 nogil
     cdef int begin_level(self) except -1 nogil
     cdef int hold(self, int atom) except -1 nogil
+    cdef int hold_unscreened(self) except -1 nogil
     cdef void release(self) noexcept nogil
     cdef int prepare(self) except -1 nogil
     cdef int conclude(self) except -1 nogil

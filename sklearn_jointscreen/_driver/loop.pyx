@@ -60,14 +60,11 @@ cdef class Driver:
         return 0
 
     cdef int begin_level(self) except -1 nogil:
-        cdef int atom
         self.ws.set_penalty(self.l1[self.level], self.l2[self.level])
         if self.discards:
             self.screener.restart()
         if self.hold_all:
-            for atom in range(self.design.p):
-                if self.design.reach[atom] > 0:
-                    self.hold(atom)
+            self.hold_unscreened()
         self.iteration = self.idle = 0
         self.outcome = UNFINISHED
         self.lowest_objective = self.lowest_gap = INFINITY
@@ -80,6 +77,13 @@ cdef class Driver:
         if not self.scan.status[atom] & HELD:
             self.scan.status[atom] |= HELD
             self.ws.add(atom)
+        return 0
+
+    cdef int hold_unscreened(self) except -1 nogil:
+        cdef int atom
+        for atom in range(self.design.p):
+            if self.design.reach[atom] > 0 and not self.scan.status[atom]:
+                self.hold(atom)
         return 0
 
     cdef void release(self) noexcept nogil:
@@ -144,8 +148,8 @@ cdef class Driver:
         self.must_solve, self.scan.complete = not finished, finished or self.scan.complete
         if self.scan.top > self.scan.floor:
             self.target = max(0.3 * self.aim * self.ws.y_squared, 1e-3 * state.gap)
-        else:
-            self.target = 0.3 * self.aim * self.ws.y_squared
+        else:  # the inner solver alone is to blame for the gap
+            self.target = min(0.3 * self.aim * self.ws.y_squared, 0.1 * self.target)
         if self.start != NULL and not finished:
             self.load_start()
         return 0 if finished else self.renew()
@@ -253,6 +257,9 @@ cdef class Driver:
         cdef bint compete = not (self.hold_all or self.ws.hoards)
         if self.ws.fixed:
             return 0
+        if compete and self.pool >= self.design.p and not self.scanner.joint:
+            self.target = min(self.target, 0.3 * self.aim * self.ws.y_squared)
+            return self.hold_unscreened()
         for slot in range(self.ws.size if compete else 0):
             if self.ws.w[slot] == 0 and self.ws.weights[slot] > 0:
                 score = self.ws.correlations[slot] / self.ws.weights[slot]

@@ -26,7 +26,9 @@ class Progress:
         before, self.done = self.done, self.done + steps
         if self.done * self.lines // self.total > before * self.lines // self.total:
             elapsed = perf_counter() - self.started
-            print(f"[jointscreen] {self.done}/{self.total} {self.what}, {elapsed:.2f} s", flush=True)
+            print(
+                f"[jointscreen] {self.done}/{self.total} {self.what}, {elapsed:.2f} s", flush=True
+            )
 
 
 class Cancellation:

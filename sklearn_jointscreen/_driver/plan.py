@@ -25,6 +25,7 @@ class Plan:
     gram: Floats | None = None  # of all live atoms
     gram_is_given: bool = False
     partial_gram: bool = False  # keep the Gram matrix of the working set
+    orthogonal: bool = False  # nearly, so that a few sweeps of coordinate descent are enough
 
 
 def make_plan(
@@ -59,7 +60,11 @@ def make_plan(
         grouping = grouping or find_groups(dictionary, screening, options)
         index = build_index(dictionary, screening, grouping, options.seed)
     tall = dense and n_samples >= max(4 * n_atoms, 512)
-    return Plan(dictionary, screening, index, gram, given, partial_gram=asked or tall)
+    # A copy in float64 of float32 atoms in C order would be twice the size of X.
+    orthogonal = tall and gram is None and not (dictionary.strided and dictionary.X.itemsize == 4)
+    orthogonal = orthogonal and not asked and _nearly_orthogonal(dictionary)
+    partial_gram = asked or (tall and not orthogonal)
+    return Plan(dictionary, screening, index, gram, given, partial_gram, orthogonal)
 
 
 def find_groups(dictionary: Dictionary, kind: str, options: Options) -> Grouping | None:
@@ -73,6 +78,18 @@ def _gram_pays(n_samples: int, n_atoms: int, n_signals: int | None, n_levels: in
         return passes_ahead >= n_atoms / 20
     small = n_atoms <= min(SMALL_DICTIONARY, 16 * n_samples)
     return small and (n_signals is None or n_signals >= max(2, n_atoms / 32))
+
+
+def _nearly_orthogonal(dictionary: Dictionary) -> bool:
+    """Say whether, on the first rows, the cosines of the atoms are what chance gives."""
+    n_samples, n_atoms = dictionary.X.shape
+    if n_samples < 32 * n_atoms:
+        return False
+    rows = dictionary.X[: 2 * n_atoms] - dictionary.means
+    rows /= np.maximum(np.sqrt(np.einsum("ij,ij->j", rows, rows)), 1e-300)
+    probe = np.resize([1.0, -1.0, -1.0, 1.0, 1.0], n_atoms)
+    # The sum of an atom's squared cosines with the others: a half, for so many random rows.
+    return bool(np.mean((rows.T @ (rows @ probe) - probe) ** 2) < 0.75)
 
 
 def _index_pays(dictionary: Dictionary, n_signals: int | None, n_levels: int, seed: int) -> bool:

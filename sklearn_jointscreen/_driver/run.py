@@ -69,7 +69,7 @@ def solve(
     abreast = n_signals >= FEW and task.working_set
     abreast = abreast and plan.gram is None and not plan.dictionary.is_sparse
     if plan.index is not None and abreast and options.screening == "auto":
-        trial = _solve_block(*block(0, TRIAL, False), poll)
+        trial = _solve_block(*block(0, TRIAL, False))
         abreast = trial.n_passes.sum() > SHARED_PASS * (trial.n_iter.sum() + TRIAL)
         parts, done = [trial], TRIAL
         report(TRIAL)
@@ -90,7 +90,7 @@ def _solve_block(
     signals: Any,
     starts: Floats | None,
     abreast: bool,
-    poll: Callable[[], None] | None,
+    poll: Callable[[], None] | None = None,
     products: Floats | None = None,
     progress: Progress | None = None,
 ) -> Solutions:
@@ -101,8 +101,8 @@ def _solve_block(
     n_samples, n_atoms = plan.dictionary.X.shape
     record = Record(len(signals), len(task.l1), n_atoms, task.detailed)
     if abreast:
-        # Each lane holds five bytes for each atom: together, a third of X or 8 MB.
-        affordable = max(plan.dictionary.X.nbytes / 3, 8e6) // (5 * n_atoms + 32 * n_samples)
+        lane_bytes = 5 * n_atoms + 32 * n_samples + 80_000
+        affordable = max(plan.dictionary.X.nbytes / 3, 8e6) // lane_bytes
         n_lanes = int(min(MAX_LANES, max(affordable, 4), max(2 * FEW, len(signals) // 4)))
         drivers = [
             make_driver(plan, task, design, record, progress, abreast=True)

@@ -49,8 +49,10 @@ def group_atoms(
         raise TypeError(f"fit_regions of test_vectors={fitter!r} must return a fitters.Regions.")
     vectors = unit_rows("test_vectors", regions.test_vectors, n_samples)
     own = directions.nearest(vectors) if regions.labels is None else np.asarray(regions.labels)
-    if own.shape != (n_atoms,) or own.dtype.kind not in "iu" or not (
-        0 <= own.min() <= own.max() < len(vectors)
+    if (
+        own.shape != (n_atoms,)
+        or own.dtype.kind not in "iu"
+        or not (0 <= own.min() <= own.max() < len(vectors))
     ):
         raise ValueError(f"A fitter's labels must be {n_atoms} integers in [0, {len(vectors)}).")
     depths = np.ones(len(vectors))

@@ -125,7 +125,9 @@ cdef class FlatScanner(Scanner):
 
     cdef int search(self, const double* products) except -1 nogil:
         cdef Py_ssize_t atom, count = 0, p = self.design.p
-        cdef Py_ssize_t closed = max(self.scan.n_held, 0 if self.scan.complete else self.scan.n_screened)
+        cdef Py_ssize_t closed = self.scan.n_held
+        if not self.scan.complete:
+            closed = max(closed, self.scan.n_screened)
         if products != NULL:
             self.load(products, self.cosines)
             self.accept(self.cosines, 0)

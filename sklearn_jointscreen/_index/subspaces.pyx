@@ -7,7 +7,7 @@ import numpy as np
 
 from sklearn_jointscreen._index.scan cimport Scanner, Test
 from sklearn_jointscreen._kernels.bounds cimport combine16
-from sklearn_jointscreen._kernels.products cimport dot
+from sklearn_jointscreen._kernels.products cimport dot, fetch
 from sklearn_jointscreen._problem.design cimport Design
 
 FAN_OUT = FAN
@@ -119,6 +119,9 @@ cdef class SubspaceScanner(Scanner):
             child = order[k]
             if bounds[child] <= self.level or self.patience < 0:
                 break
+            if height == 1 and k + 1 < count:
+                fetch(&self.leaves[self.children[node, 0] + order[k + 1], 0, 0],
+                      self.width * FAN * sizeof(float))
             if height:
                 self.descend(self.children[node, 0] + child, height - 1)
             else:

@@ -12,14 +12,14 @@ from sklearn_jointscreen._problem.dictionary import Dictionary, Floats
 Coordinates = NDArray[np.float32]
 
 #: A group's basis has the low rank, or the high one if atoms then lie too far outside it.
-LOW_RANK, HIGH_RANK, NEAR = 16, 32, 0.004
+LOW_RANK, HIGH_RANK, NEAR = 24, 32, 0.004
 SAMPLE = 256  # atoms that a basis is fitted to
 
 
 def is_coherent(dictionary: Dictionary, seed: int) -> bool:
     """Say whether typical atoms lie near the span of their neighbours in a small sample."""
     directions = Directions(dictionary)
-    rank = min(LOW_RANK, max(1, directions.shape[1] // 4))
+    rank = min(16, max(1, directions.shape[1] // 4))
     sample = directions.sample(384, np.random.default_rng(seed))
     if len(sample) < 8 * rank:
         return False

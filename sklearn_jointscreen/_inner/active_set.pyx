@@ -15,10 +15,11 @@ from sklearn_jointscreen._kernels.scratch import grown
 
 cdef enum:
     FIRST_CAPACITY = 68
-    SHORTLIST = 16  # violators tried between two sweeps
+    RANGES = 16
+    SHORTLIST = 24  # violators tried between two sweeps
     PATIENCE = 6    # sweeps with no fall in the objective before giving up
 
-cdef double LEAST_SHARE = 0.1  # of the worst violation on a shortlist
+cdef double LEAST_SHARE = 0.01  # of the worst violation on a shortlist
 
 # Squared sines of the angle between an atom and the span of the active ones.
 cdef double DOUBTFUL = 1e-9    # below this, the factor's own value has few digits left
@@ -31,6 +32,14 @@ cdef inline double violation(WorkingSet ws, int slot, double correlation) noexce
         correlation = fabs(correlation)
     correlation -= ws.penalties[slot]
     return correlation / ws.norms[slot] if correlation > 0 and ws.w[slot] == 0 else 0
+
+
+cdef inline bint listed(const int* slots, int count, int slot) noexcept nogil:
+    cdef int k
+    for k in range(count):
+        if slots[k] == slot:
+            return True
+    return False
 
 
 cdef class ActiveSet(InnerSolver):
@@ -50,7 +59,7 @@ cdef class ActiveSet(InnerSolver):
 
     cdef int reserve(self) except -1 nogil:
         """Make room for one more active atom."""
-        cdef int capacity = self.factor.size + self.factor.size // 2 + FIRST_CAPACITY
+        cdef int capacity = self.factor.size + self.factor.size // 2 + 2
         if self.factor.size >= self.active.shape[0]:
             with gil:
                 self.factor.reserve(capacity)
@@ -198,16 +207,29 @@ cdef class ActiveSet(InnerSolver):
         return self.ws.w[slot] != 0
 
     cdef int shortlist(self, int* slots) noexcept nogil:
-        """List the worst violator of each of SHORTLIST interleaved shares of the slots."""
-        cdef int share, slot, count = 0
-        cdef double worst, value
-        for share in range(SHORTLIST):
-            worst = self.noise
-            for slot from share <= slot < self.ws.size by SHORTLIST:
-                value = violation(self.ws, slot, self.ws.correlations[slot])
-                if value > worst:
-                    worst, slots[count] = value, slot
-            count += worst > self.noise
+        """List the worst violator of each range of atoms, and of each share of the slots.
+
+        Dictionaries often keep like atoms together, so the ranges give unlike violators.
+        The shares fill the list when all violators are in few ranges.
+        """
+        cdef double worst[SHORTLIST]
+        cdef double value, to_range = <double>RANGES / self.ws.design.p
+        cdef int slot, place, count = 0
+        for place in range(SHORTLIST):
+            worst[place] = self.noise
+        for slot in range(self.ws.size):
+            value = violation(self.ws, slot, self.ws.correlations[slot])
+            if value > self.noise:
+                place = <int>(self.ws.atoms[slot] * to_range)
+                if value > worst[place]:
+                    worst[place], slots[place] = value, slot
+                place = RANGES + slot % (SHORTLIST - RANGES)
+                if value > worst[place]:
+                    worst[place], slots[place] = value, slot
+        for place in range(SHORTLIST):
+            if worst[place] > self.noise and not listed(slots, count, slots[place]):
+                slots[count] = slots[place]
+                count += 1
         return count
 
     cdef int work_through(self, int* slots, int count) except -1 nogil:

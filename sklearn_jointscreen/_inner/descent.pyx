@@ -15,7 +15,7 @@ cdef enum:
 cdef class CoordinateDescent(InnerSolver):
     """The cheapest method for a large support of atoms that are far from parallel.
 
-    A sweep of the whole working set is followed by DEPTH sweeps of the support alone.
+    Most sweeps visit the support alone.
     """
 
     cdef double[:, ::1] iterates
@@ -28,7 +28,7 @@ cdef class CoordinateDescent(InnerSolver):
         """Minimise over each coefficient in turn.
 
         Return the largest violation met times the weighted l1 norm of w: the leading
-        term of the gap, which tells when the true gap is worth computing.
+        term of the gap before the sweep.
         """
         cdef int slot
         cdef double old, new, norm, worst = 0, mass = 0
@@ -59,7 +59,8 @@ cdef class CoordinateDescent(InnerSolver):
                 products[i][j] = 0
         for slot in range(self.ws.size):
             for i in range(DEPTH):
-                steps[i] = (self.iterates[i + 1, slot] - self.iterates[i, slot]) * self.ws.norms[slot]
+                steps[i] = self.iterates[i + 1, slot] - self.iterates[i, slot]
+                steps[i] *= self.ws.norms[slot]
                 for j in range(i + 1):
                     products[i][j] += steps[i] * steps[j]
         dposv("U", &depth, &one, &products[0][0], &depth, shares, &depth, &failed)
@@ -88,8 +89,10 @@ cdef class CoordinateDescent(InnerSolver):
             self.ws.refresh()
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
-        cdef int sweep, phase, next_check = 0
-        cdef double estimate
+        """Stop on an estimate of the gap, since the driver computes the true one next."""
+        cdef int sweep, phase
+        cdef double estimate, rate, previous = 0
+        cdef bint near = False, whole
         if self.capacity < self.ws.size:
             with gil:
                 self.capacity = self.ws.capacity
@@ -97,16 +100,16 @@ cdef class CoordinateDescent(InnerSolver):
         self.ws.refresh()
         for sweep in range(max_sweeps):
             phase = sweep % (DEPTH + 1)
-            estimate = self.sweep(phase == 0)
+            whole = near or phase == 0 or sweep == 1
+            estimate = self.sweep(whole)
             self.remember(phase)
             self.ws.design.tick(2 * self.ws.size * self.ws.slot_cost)
-            if estimate == 0 and phase == 0:
+            if whole and estimate == 0:
                 return EXACT
-            if (estimate <= 2 * target and sweep >= next_check) or sweep % 32 == 31:
-                self.ws.correlate()
-                if self.ws.certify(0, 0).gap <= target:
-                    return ON_TARGET
-                next_check = sweep + 3
+            rate = estimate / previous if estimate < previous else 1
+            if whole and estimate * rate <= target:
+                return ON_TARGET
+            near, previous = estimate * rate * rate <= target, estimate
             if phase == DEPTH:
                 self.extrapolate()
         return UNFINISHED

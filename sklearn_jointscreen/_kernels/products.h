@@ -1,4 +1,4 @@
-/* Products with dense atoms. Atoms are float32 where `single` is set and float64
+/* Products with contiguous atoms. Atoms are float32 where `single` is set and float64
  * otherwise; each is centred as it is read, and every sum is taken in float64. */
 #ifndef JOINTSCREEN_PRODUCTS_H
 #define JOINTSCREEN_PRODUCTS_H
@@ -71,6 +71,13 @@ KERNEL void axpy(const double *x, double a, double *v, ptrdiff_t n)
 /* The hardware prefetcher falls behind a loop that computes much for each load. */
 #define READ_AHEAD(x, i) __builtin_prefetch((const char *)(x) + (i) * (single ? 4 : 8) + 2048)
 
+/* Start to load some bytes that will be needed shortly. */
+INLINE void fetch(const void *start, ptrdiff_t size)
+{
+    for (ptrdiff_t offset = 0; offset < size; offset += 64)
+        __builtin_prefetch((const char *)start + offset);
+}
+
 /* The sums of four vectors, as one. */
 INLINE f64x4 sum_each(f64x4 a, f64x4 b, f64x4 c, f64x4 d)
 {
@@ -84,7 +91,7 @@ INLINE f64x4 sum_each(f64x4 a, f64x4 b, f64x4 c, f64x4 d)
 #define LISTED(k) ((const char *)x + list[k] * ld * (single ? 4 : 8))
 #define MEAN(k) (means ? means[list[k]] : 0)
 
-INLINE void list_dots_body(int single, int fetch, const void *x, ptrdiff_t ld,
+INLINE void list_dots_body(int single, int ahead, const void *x, ptrdiff_t ld,
                            const double *means, const int *list, ptrdiff_t count,
                            const double *v, ptrdiff_t n, double *out)
 {
@@ -100,7 +107,7 @@ INLINE void list_dots_body(int single, int fetch, const void *x, ptrdiff_t ld,
         }
         for (; i + 4 <= n; i += 4)
             for (int a = 0; a < 4; a++) {
-                if (fetch)
+                if (ahead)
                     __builtin_prefetch(next[a] + i * (single ? 4 : 8));
                 sums[a] += (AT4(atoms[a], i) - mean[a]) * V4(v + i);
             }
@@ -227,62 +234,6 @@ KERNEL void atom_to_unit(int single, const void *x, double mean, double norm, pt
                          float *out)
 {
     BY_TYPE(unit_body, x, mean, norm > 0 ? 1 / norm : 0, n, out);
-}
-
-/* The same for one row of `width` atoms. */
-KERNEL void row_to_unit(int single, const void *x, const double *mean, const double *norm,
-                        ptrdiff_t width, float *restrict out)
-{
-    for (ptrdiff_t j = 0; j < width; j++)
-        out[j] = (float)((AT(x, j) - mean[j]) / (norm[j] > 0 ? norm[j] : INFINITY));
-}
-
-/* The row kernels serve C order. They add `height` rows, `ld` apart, to the sums of
- * `width` atoms; taking four rows at once saves loads and stores of the sums. */
-INLINE void row_products_body(int single, int height, const void *x, ptrdiff_t ld,
-                              ptrdiff_t width, const double *mean, const double *v,
-                              double *restrict out)
-{
-    for (ptrdiff_t j = 0; j < width; j++) {
-        double sum = out[j];
-        for (int i = 0; i < height; i++)
-            sum += (AT(x, i * ld + j) - mean[j]) * v[i];
-        out[j] = sum;
-    }
-}
-
-KERNEL void row_products(int single, int height, const void *x, ptrdiff_t ld, ptrdiff_t width,
-                         const double *mean, const double *v, double *out)
-{
-    if (height == 4)
-        BY_TYPE(row_products_body, 4, x, ld, width, mean, v, out);
-    else
-        BY_TYPE(row_products_body, 1, x, ld, width, mean, v, out);
-}
-
-INLINE void row_moments_body(int single, int height, const void *x, ptrdiff_t ld,
-                             ptrdiff_t width, const double *shift, const double *v,
-                             double *restrict sums, double *restrict squares,
-                             double *restrict products)
-{
-    for (ptrdiff_t j = 0; j < width; j++) {
-        double sum = sums[j], square = squares[j], product = products[j];
-        for (int i = 0; i < height; i++) {
-            double d = AT(x, i * ld + j) - shift[j];
-            sum += d, square += d * d, product += d * v[i];
-        }
-        sums[j] = sum, squares[j] = square, products[j] = product;
-    }
-}
-
-KERNEL void row_moments(int single, int height, const void *x, ptrdiff_t ld, ptrdiff_t width,
-                        const double *shift, const double *v, double *out, ptrdiff_t stride)
-{
-    double *squares = out + stride, *products = out + 2 * stride;
-    if (height == 4)
-        BY_TYPE(row_moments_body, 4, x, ld, width, shift, v, out, squares, products);
-    else
-        BY_TYPE(row_moments_body, 1, x, ld, width, shift, v, out, squares, products);
 }
 
 #endif

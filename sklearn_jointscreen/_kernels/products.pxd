@@ -1,4 +1,5 @@
 cdef extern from "products.h" nogil:
+    void fetch(const void* start, Py_ssize_t size)
     double dot(const double* x, const double* v, Py_ssize_t n)
     void axpy(const double* x, double a, double* v, Py_ssize_t n)
     double atom_dot(bint single, const void* x, double mean, const double* v, Py_ssize_t n)
@@ -10,13 +11,7 @@ cdef extern from "products.h" nogil:
                    Py_ssize_t n)
     void atom_moments(bint single, const void* x, double shift, const double* v, Py_ssize_t n,
                       double* out, Py_ssize_t stride)
-    void row_products(bint single, int height, const void* x, Py_ssize_t ld, Py_ssize_t width,
-                      const double* mean, const double* v, double* out)
-    void row_moments(bint single, int height, const void* x, Py_ssize_t ld, Py_ssize_t width,
-                     const double* shift, const double* v, double* out, Py_ssize_t stride)
     void atom_to_unit(bint single, const void* x, double mean, double norm, Py_ssize_t n,
                       float* out)
-    void row_to_unit(bint single, const void* x, const double* mean, const double* norm,
-                     Py_ssize_t width, float* out)
     void atom_copy(bint single, const void* x, double mean, Py_ssize_t n, double* out,
                    const void* next)

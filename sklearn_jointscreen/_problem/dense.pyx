@@ -6,13 +6,12 @@ from scipy.linalg.cython_blas cimport dgemv
 import numpy as np
 
 from sklearn_jointscreen._kernels.products cimport (
-    atom_axpy, atom_copy, atom_dot, atom_moments, atom_to_unit, list_axpy, list_dots,
-    row_moments, row_products, row_to_unit,
+    atom_axpy, atom_copy, atom_dot, atom_moments, atom_to_unit, fetch, list_axpy, list_dots,
+)
+from sklearn_jointscreen._kernels.rows cimport (
+    row_list_axpy, row_list_copy, row_list_dots, row_moments, row_products, row_to_unit,
 )
 from sklearn_jointscreen._problem.design cimport TILE, Design
-
-cdef extern from *:
-    void __builtin_prefetch(const void*) nogil
 
 
 cdef const char* address(X) except NULL:
@@ -86,10 +85,8 @@ cdef class ColumnDesign(DenseDesign):
         return 0
 
     cdef void prefetch(self, Py_ssize_t j) noexcept nogil:
-        cdef Py_ssize_t offset
-        __builtin_prefetch(&self.means[j])
-        for offset in range(0, min(self.n * self.size, 2048), 64):
-            __builtin_prefetch(self.atom(j) + offset)
+        fetch(&self.means[j], 1)
+        fetch(self.atom(j), min(self.n * self.size, 2048))
 
     cdef void products(self, const double* v, double along, Py_ssize_t start, Py_ssize_t count,
                        double* out) noexcept nogil:
@@ -134,11 +131,12 @@ cdef class RowDesign(DenseDesign):
 
     cdef void dots(self, const int* atoms, Py_ssize_t count, const double* v, double along,
                    double* out) noexcept nogil:
-        cdef Py_ssize_t i, k
-        memset(out, 0, count * sizeof(double))
-        for i in range(self.n):
-            for k in range(count):
-                out[k] += self.at(i, atoms[k]) * v[i]
+        row_list_dots(self.single, self.data, self.p, &self.means[0], atoms, count, v, self.n, out)
+
+    cdef void accumulate(self, const int* atoms, Py_ssize_t count, const double* shares,
+                         double* v) noexcept nogil:
+        row_list_axpy(self.single, self.data, self.p, &self.means[0], atoms, count, shares, v,
+                      self.n)
 
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
         cdef Py_ssize_t i
@@ -159,11 +157,8 @@ cdef class RowDesign(DenseDesign):
 
     cdef void gather(self, const int* atoms, Py_ssize_t count, Py_ssize_t first_row,
                      Py_ssize_t n_rows, double* out) noexcept nogil:
-        cdef Py_ssize_t top, i, k
-        for top in range(0, n_rows, 8):  # eight rows fill a cache line of the output
-            for k in range(count):
-                for i in range(top, min(top + 8, n_rows)):
-                    out[k * n_rows + i] = self.at(first_row + i, atoms[k])
+        row_list_copy(self.single, self.data + first_row * self.p * self.size, self.p,
+                      &self.means[0], atoms, count, n_rows, out)
 
     cdef void unit_atoms(self, Py_ssize_t start, Py_ssize_t count, float* out) noexcept nogil:
         cdef Py_ssize_t i

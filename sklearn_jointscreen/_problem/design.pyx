@@ -80,7 +80,7 @@ cdef class Design:
     cdef int extend_gram(self, const int* atoms, int known, int count, const double* y,
                          double* gram, int ld, double* targets) except -1 nogil:
         """Fill in the Gram matrix, and the products with y, past the ``known`` atoms."""
-        cdef int height = <int>min(self.n, 384), fresh = count - known, rows, step = 1
+        cdef int height = <int>min(self.n, 248), fresh = count - known, rows, step = 1
         cdef Py_ssize_t i, j, row = 0
         cdef double one = 1, keep = 0
         cdef double* corner = gram + <Py_ssize_t>known * ld

@@ -90,7 +90,10 @@ def measure(
         if weights is not None:
             is_inert |= np.isinf(weights)
             unpenalised = np.flatnonzero((weights == 0) & ~is_inert).astype(np.intc)
+            if (norms * 1e-150 > weights)[weights > 0].any():
+                raise ValueError("penalty_weights has values too small to divide by; use 0.")
             reach = np.divide(norms, weights, out=np.zeros(n_atoms), where=weights > 0)
+            is_inert |= (reach == 0) & (weights > 0)  # a weight so large that it underflows
         inert = np.flatnonzero(is_inert).astype(np.intc)
     max_reach = float(reach.max())
     # The factor outweighs the rounding to float32, and the floor keeps clear of underflow.

@@ -1,0 +1,6 @@
+from sklearn_jointscreen._problem.working_set import WorkingSet
+
+SOLVERS: tuple[str, ...]
+
+class InnerSolver:
+    def __init__(self, ws: WorkingSet) -> None: ...

@@ -1,0 +1,149 @@
+/* The kernels of products.h for C order, where a row holds one entry of every atom. */
+#ifndef JOINTSCREEN_ROWS_H
+#define JOINTSCREEN_ROWS_H
+
+#include "products.h"
+
+/* One row of `width` atoms, centred and over their norms, in float32. */
+KERNEL void row_to_unit(int single, const void *x, const double *mean, const double *norm,
+                        ptrdiff_t width, float *restrict out)
+{
+    for (ptrdiff_t j = 0; j < width; j++)
+        out[j] = (float)((AT(x, j) - mean[j]) / (norm[j] > 0 ? norm[j] : INFINITY));
+}
+
+/* The next two kernels add `height` rows, `ld` apart, to the sums of
+ * `width` atoms; taking four rows at once saves loads and stores of the sums. */
+INLINE void row_products_body(int single, int height, const void *x, ptrdiff_t ld,
+                              ptrdiff_t width, const double *mean, const double *v,
+                              double *restrict out)
+{
+    for (ptrdiff_t j = 0; j < width; j++) {
+        double sum = out[j];
+        for (int i = 0; i < height; i++)
+            sum += (AT(x, i * ld + j) - mean[j]) * v[i];
+        out[j] = sum;
+    }
+}
+
+KERNEL void row_products(int single, int height, const void *x, ptrdiff_t ld, ptrdiff_t width,
+                         const double *mean, const double *v, double *out)
+{
+    if (height == 4)
+        BY_TYPE(row_products_body, 4, x, ld, width, mean, v, out);
+    else
+        BY_TYPE(row_products_body, 1, x, ld, width, mean, v, out);
+}
+
+INLINE void row_moments_body(int single, int height, const void *x, ptrdiff_t ld,
+                             ptrdiff_t width, const double *shift, const double *v,
+                             double *restrict sums, double *restrict squares,
+                             double *restrict products)
+{
+    for (ptrdiff_t j = 0; j < width; j++) {
+        double sum = sums[j], square = squares[j], product = products[j];
+        for (int i = 0; i < height; i++) {
+            double d = AT(x, i * ld + j) - shift[j];
+            sum += d, square += d * d, product += d * v[i];
+        }
+        sums[j] = sum, squares[j] = square, products[j] = product;
+    }
+}
+
+KERNEL void row_moments(int single, int height, const void *x, ptrdiff_t ld, ptrdiff_t width,
+                        const double *shift, const double *v, double *out, ptrdiff_t stride)
+{
+    double *squares = out + stride, *products = out + 2 * stride;
+    if (height == 4)
+        BY_TYPE(row_moments_body, 4, x, ld, width, shift, v, out, squares, products);
+    else
+        BY_TYPE(row_moments_body, 1, x, ld, width, shift, v, out, squares, products);
+}
+
+/* The list kernels walk down four rows at a time. */
+#define ROW(i, k) (AT(x, (i) * ld + list[k]) - means[list[k]])
+#define ROWS4(i, k)                                                                      \
+    ((f64x4){AT(x, (i) * ld + list[k]), AT(x, (i + 1) * ld + list[k]),                   \
+             AT(x, (i + 2) * ld + list[k]), AT(x, (i + 3) * ld + list[k])} - means[list[k]])
+
+/* Where a list covers much of a row, fetching the next rows whole beats missing them. */
+INLINE void fetch_rows(int single, const void *x, ptrdiff_t ld, ptrdiff_t count, ptrdiff_t i,
+                       ptrdiff_t k)
+{
+    if (8 * count >= ld && 8 * k < 4 * ld)
+        __builtin_prefetch((const char *)x + ((i + 4) * ld + 8 * k) * (single ? 4 : 8));
+}
+
+INLINE void row_list_dots_body(int single, const void *x, ptrdiff_t ld, const double *means,
+                               const int *list, ptrdiff_t count, const double *v, ptrdiff_t n,
+                               double *restrict out)
+{
+    ptrdiff_t i = 0;
+    for (ptrdiff_t k = 0; k < count; k++)
+        out[k] = 0;
+    for (; i + 4 <= n; i += 4)
+        for (ptrdiff_t k = 0; k < count; k++) {
+            f64x4 terms = ROWS4(i, k) * V4(v + i);
+            fetch_rows(single, x, ld, count, i, k);
+            out[k] += SUM4(terms);
+        }
+    for (; i < n; i++)
+        for (ptrdiff_t k = 0; k < count; k++)
+            out[k] += ROW(i, k) * v[i];
+}
+
+KERNEL void row_list_dots(int single, const void *x, ptrdiff_t ld, const double *means,
+                          const int *list, ptrdiff_t count, const double *v, ptrdiff_t n,
+                          double *out)
+{
+    BY_TYPE(row_list_dots_body, x, ld, means, list, count, v, n, out);
+}
+
+INLINE void row_list_axpy_body(int single, const void *x, ptrdiff_t ld, const double *means,
+                               const int *list, ptrdiff_t count, const double *shares,
+                               double *restrict v, ptrdiff_t n)
+{
+    ptrdiff_t i = 0;
+    for (; i + 4 <= n; i += 4) {
+        f64x4 sum = V4(v + i);
+        for (ptrdiff_t k = 0; k < count; k++) {
+            fetch_rows(single, x, ld, count, i, k);
+            sum += shares[k] * ROWS4(i, k);
+        }
+        *(f64x4 *)(v + i) = sum;
+    }
+    for (; i < n; i++)
+        for (ptrdiff_t k = 0; k < count; k++)
+            v[i] += shares[k] * ROW(i, k);
+}
+
+KERNEL void row_list_axpy(int single, const void *x, ptrdiff_t ld, const double *means,
+                          const int *list, ptrdiff_t count, const double *shares, double *v,
+                          ptrdiff_t n)
+{
+    BY_TYPE(row_list_axpy_body, x, ld, means, list, count, shares, v, n);
+}
+
+INLINE void row_list_copy_body(int single, const void *x, ptrdiff_t ld, const double *means,
+                               const int *list, ptrdiff_t count, ptrdiff_t n,
+                               double *restrict out)
+{
+    ptrdiff_t i = 0;
+    for (; i + 4 <= n; i += 4)
+        for (ptrdiff_t k = 0; k < count; k++) {
+            fetch_rows(single, x, ld, count, i, k);
+            *(f64x4 *)(out + k * n + i) = ROWS4(i, k);
+        }
+    for (; i < n; i++)
+        for (ptrdiff_t k = 0; k < count; k++)
+            out[k * n + i] = ROW(i, k);
+}
+
+/* Copy the listed atoms, one after another. */
+KERNEL void row_list_copy(int single, const void *x, ptrdiff_t ld, const double *means,
+                          const int *list, ptrdiff_t count, ptrdiff_t n, double *out)
+{
+    BY_TYPE(row_list_copy_body, x, ld, means, list, count, n, out);
+}
+
+#endif

@@ -1,0 +1,4 @@
+from sklearn_jointscreen._problem.design import Design
+
+class WorkingSet:
+    def __init__(self, design: Design) -> None: ...
