@@ -303,7 +303,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         if not self.sparse_output:
             check_dense_size(n_signals, width, dtype)
         plan = self._plan if current else self._prepare(columns, options, n_signals)
-        task = make_task(options, *self._penalties(), single=dtype == np.float32, stats=stats)
+        task = make_task(plan, options, *self._penalties(), single=dtype == np.float32, stats=stats)
         solutions = solve(plan, task, options, signals)
         if self.split_sign:
             atoms = solutions.atoms + np.intc(n_atoms) * (solutions.values < 0)

@@ -66,7 +66,7 @@ class Inputs(NamedTuple):
     ) -> Solutions:
         """Solve for every target at every alpha; ``extras`` go to ``solve``."""
         l1, l2 = penalties(alphas, l1_ratio, self.X.shape[0])
-        task = make_task(self.options, l1, l2, single=self.X.dtype == np.float32, stats=stats)
+        task = make_task(plan, self.options, l1, l2, single=self.X.dtype == np.float32, stats=stats)
         signals, products = regression.signals, regression.products
         return solve(plan, task, self.options, signals, products=products, **extras)
 

@@ -12,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_jointscreen import JointScreeningLasso
 from sklearn_jointscreen._driver import plan
+from sklearn_jointscreen.datasets import make_peaks_dictionary
 from sklearn_jointscreen.fitters import KMeansFitter
 from sklearn_jointscreen.safe_regions import GapSphere
 
@@ -154,6 +155,29 @@ def test_features_without_penalty_are_never_screened(screening):
         np.testing.assert_allclose(
             model.coef_, oracle.exact(X, y, alpha, weights=weights), atol=1e-6
         )
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_without_a_penalty_atoms_are_screened_only_where_that_can_be_proven(dtype):
+    model = JointScreeningLasso(0, fit_intercept=False, screening="dome")
+    # Huge weights on the first two atoms flip the sign of the third's correlation.
+    X = np.array([[1, -1, 0], [0, 1e-15, -2], [0, 0, 1]], dtype)
+    assert model.fit(X, [1, 1, 1]).n_screened_ == 0
+    X = np.random.default_rng(0).random((20, 60)).astype(dtype)  # one half-space holds these
+    y = np.linspace(0, 1, 20) ** 4
+    assert model.fit(X, y).n_screened_ > 40
+    oracle.assert_safe(model.screened_, X.astype(float), y, 0)
+
+
+def test_float32_without_a_penalty_is_as_good_as_float64():
+    data = make_peaks_dictionary(64, 300, 5, width_range=(0.02, 0.1), random_state=0)
+    X, y = data.X.astype(np.float32), data.y.astype(np.float32)
+    model = JointScreeningLasso(0, fit_intercept=False, tol=1e-9).fit(X, y)
+    X, y = oracle.reduced(X, y)
+    excess = oracle.objective(X, y, model.coef_, 0) - oracle.objective(
+        X, y, oracle.exact(X, y, 0), 0
+    )
+    assert excess <= model.dual_gap_ + 1e-12
 
 
 def hunt(**options):

@@ -39,6 +39,7 @@ class Task:
     solver: str
     working_set: bool
     region: Any  # None: bounds spare the scan, and nothing is discarded
+    independence: Floats  # of the atoms with no penalty, at each level
     reuse: bool  # earlier passes may stand in for new ones
     single: bool  # the coefficients will be stored as float32
     detailed: bool  # keep the screened masks and a row for each test

@@ -57,8 +57,9 @@ def _null_residuals(regression: Regression, options: Options) -> Floats:
     others = np.delete(np.arange(n_atoms, dtype=np.intc), full.unpenalised)
     dictionary = replace(full, reach=np.zeros_like(full.reach), inert=others)
     exact = replace(options, screening="none", solver="auto", working_set=True, tol=0.0, verbose=0)
-    task = make_task(exact, np.zeros(1), np.zeros(1), single=False)
-    fits = solve(Plan(dictionary, "none"), task, exact, regression.signals).dense(n_atoms, float)
+    plan = Plan(dictionary, "none")
+    task = make_task(plan, exact, np.zeros(1), np.zeros(1), single=False)
+    fits = solve(plan, task, exact, regression.signals).dense(n_atoms, float)
     design = full.design()
     return regression.signals - np.array([design.combine(w) for w in fits])
 

@@ -34,6 +34,8 @@ cdef class Driver:
     cdef int hold(self, int atom) except -1 nogil
     cdef int hold_unscreened(self) except -1 nogil
     cdef void release(self) noexcept nogil
+    cdef bint all_penalised(self) noexcept nogil
+    cdef void round_coefficients(self) noexcept nogil
     cdef int prepare(self) except -1 nogil
     cdef int conclude(self) except -1 nogil
     cdef bint zero_screened(self) noexcept nogil

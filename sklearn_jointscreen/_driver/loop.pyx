@@ -29,14 +29,14 @@ cdef class Driver:
         # Coordinate descent usually ends far below a loose tol, and users rely on that.
         self.aim = min(self.tol, max(self.tol * self.tol, 1e-7))
         self.single = task.single
-        self.ws.slack = 2 * FLT_EPSILON if self.single else 1e-11
+        self.ws.resolution = 8 * FLT_EPSILON if self.single else 1e-12
         self.hold_all = not task.working_set
         # Passing over screened atoms costs a last scan that includes them; with reuse,
         # their bounds exclude them for less.
         self.thorough = task.reuse and task.working_set
         self.discards = task.region is not None
         if self.discards:
-            self.screener = Screener(self.ws, scanner, task.region, dictionary)
+            self.screener = Screener(self.ws, scanner, dictionary, task)
 
     cdef int begin(self, Py_ssize_t signal, const double* y, const double* products,
                    const double* start) except -1 nogil:
@@ -95,9 +95,16 @@ cdef class Driver:
         self.ws.compact()
         self.solver.follow(old_size)
 
+    cdef bint all_penalised(self) noexcept nogil:
+        return self.unpenalised.shape[0] == 0 and self.ws.l1 + self.ws.l2 > 0
+
+    cdef void round_coefficients(self) noexcept nogil:
+        cdef int slot
+        for slot in range(self.ws.size):
+            self.ws.w[slot] = <float>self.ws.w[slot]
+
     cdef int prepare(self) except -1 nogil:
         """Solve the working set and pose the scan; return whether it needs a search."""
-        cdef int slot
         self.ws.commit()
         if self.must_solve:
             self.iteration += 1
@@ -105,9 +112,8 @@ cdef class Driver:
             if self.ws.size:
                 self.outcome = self.solver.solve(
                     self.target, 1 if self.hold_all and self.solver.iterative() else self.max_iter)
-        if self.single:  # certify the coefficients that the caller will get
-            for slot in range(self.ws.size):
-                self.ws.w[slot] = <float>self.ws.w[slot]
+        if self.single and self.all_penalised():
+            self.round_coefficients()  # so as to certify what the caller will get
         self.searching = self.ws.size < self.n_live and (self.scan.complete or not self.hold_all)
         self.ws.refresh()
         self.ws.correlate()
@@ -125,7 +131,7 @@ cdef class Driver:
                         <int>min(self.design.p, self.wanted() * (4 if self.choosy() else 1)))
         self.scan.skipped = self.ws.size < self.n_live and not self.searching
         self.scan.exhaustive = self.ws.l1 == 0 and self.ws.l2 > 0
-        self.scan.slack = self.ws.slack * state.size if self.ws.l1 == 0 == self.ws.l2 else 0
+        self.scan.slack = state.slack if self.ws.l1 == 0 == self.ws.l2 else 0
         self.scan.held, self.scan.n_held = &self.ws.atoms[0], self.ws.size
         return self.searching
 
@@ -135,7 +141,7 @@ cdef class Driver:
         if self.fresh:
             self.y_top = self.scan.bar() if self.ws.l1 > 0 else INFINITY
         if self.discards:
-            self.screener.test(state, self.ws.l1 / self.y_top, self.searching)
+            self.screener.test(state, self.level, self.ws.l1 / self.y_top, self.searching)
         self.record.add_test(self.signal, self.level, self.iteration, state.gap,
                              self.scan.work - self.work_before, self.ws, self.scan)
         self.work_before = self.scan.work
@@ -190,6 +196,11 @@ cdef class Driver:
                 and self.scan.bar() <= 1e-12 * state.size * self.design.max_reach)
 
     cdef int finish_level(self, Certificate state) except -1 nogil:
+        if self.single and not self.all_penalised():
+            # A rounded residual is never dual feasible here, so the exact one certifies.
+            self.round_coefficients()
+            self.ws.refresh()
+            state.gap = max(0, state.gap + self.ws.certify(0, 0).objective - state.objective)
         self.record.add_solution(self.signal, self.level, self.iteration, state.gap,
                                  self.converged(state), self.ws)
         if self.reports:

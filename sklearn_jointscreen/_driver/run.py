@@ -16,6 +16,7 @@ from sklearn_jointscreen._driver.plan import Plan
 from sklearn_jointscreen._driver.record import Record
 from sklearn_jointscreen._driver.solutions import Solutions, concatenate
 from sklearn_jointscreen._problem.dictionary import Floats
+from sklearn_jointscreen._problem.unpenalised import independence
 
 BLOCK = 2048  # signals
 FEW = 8  # signals; fewer gain nothing from sharing a matrix product
@@ -23,7 +24,9 @@ TRIAL = 4  # signals solved to see what the index is worth
 SHARED_PASS = 0.05  # what a signal's share of a matrix product costs, in passes
 
 
-def make_task(options: Options, l1: Floats, l2: Floats, *, single: bool, stats: int = 0) -> Task:
+def make_task(
+    plan: Plan, options: Options, l1: Floats, l2: Floats, *, single: bool, stats: int = 0
+) -> Task:
     """``stats`` is 0 for none, 1 for counts, and 2 for masks and a history as well."""
     region = options.region
     if options.screening == "none":
@@ -38,6 +41,7 @@ def make_task(options: Options, l1: Floats, l2: Floats, *, single: bool, stats: 
         solver=options.solver,
         working_set=options.working_set,
         region=region,
+        independence=np.zeros(len(l1)) if region is None else independence(plan.dictionary, l1, l2),
         reuse=options.screening == "auto",
         single=single,
         detailed=stats == 2,

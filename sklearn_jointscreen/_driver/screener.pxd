@@ -9,12 +9,13 @@ cdef class Screener:
     cdef Scanner scanner
     cdef Scan scan
     cdef object region, y, residual
-    cdef bint any_unpenalised
+    cdef const double[::1] independence
     cdef const int[::1] inert
     cdef const double[::1] centre
     cdef double radius, last_radius
 
     cdef void restart(self) noexcept nogil
     cdef int ask_region(self, double scale, double gap, double y_scale) except -1
-    cdef int test(self, Certificate state, double y_scale, bint searched) except -1 nogil
+    cdef int test(self, Certificate state, int level, double y_scale,
+                  bint searched) except -1 nogil
     cdef void test_atom(self, int atom, double product, double radius) noexcept nogil

@@ -19,10 +19,10 @@ def read_only(view):
 
 
 cdef class Screener:
-    def __init__(self, WorkingSet ws, Scanner scanner, region, dictionary):
+    def __init__(self, WorkingSet ws, Scanner scanner, dictionary, task):
         self.design, self.ws, self.scanner, self.scan = ws.design, ws, scanner, scanner.scan
-        self.region, self.inert = region, dictionary.inert
-        self.any_unpenalised = len(dictionary.unpenalised) > 0
+        self.region, self.inert = task.region, dictionary.inert
+        self.independence = task.independence
         self.y, self.residual = read_only(ws.y), read_only(ws.residual)
         self.scan.logging = True
 
@@ -58,7 +58,8 @@ cdef class Screener:
         if weight > 0 and product + radius * self.design.norms[atom] < self.ws.l1 * weight:
             self.scan.discard(atom, False)
 
-    cdef int test(self, Certificate state, double y_scale, bint searched) except -1 nogil:
+    cdef int test(self, Certificate state, int level, double y_scale,
+                  bint searched) except -1 nogil:
         """Screen with the residual just scanned, which ``searched`` the open atoms or not."""
         cdef Py_ssize_t n = self.design.n, k
         cdef double length = self.scan.length, l1 = self.ws.l1, doubt = 0, span, along
@@ -70,11 +71,18 @@ cdef class Screener:
         if l1 > 0:
             doubt = min(1, noise * self.design.max_reach / l1)
         cdef double gap = state.gap + 4 * state.size * (noise + doubt * length)
-        if l1 == 0 or self.any_unpenalised:
-            gap += 4 * self.ws.slack * state.size * state.size
+        if state.slack > 0:
+            # The dual point may violate each unpenalised atom by the slack. That costs at
+            # most the slack times their sum of |w_j| |x_j| at the optimum, bounded here.
+            if self.independence[level] == 0:
+                return 0
+            span = 2 * sqrt(self.ws.y_squared)
+            if l1 > 0:
+                span += self.design.max_reach * state.objective / l1
+            gap += (state.slack + noise) * span / self.independence[level]
+            y_scale = 0
         with gil:
-            self.ask_region(state.scale, gap,
-                            0 if self.any_unpenalised else y_scale * (1 - doubt))
+            self.ask_region(state.scale, gap, y_scale * (1 - doubt))
         cdef double radius = self.radius + 2 * (noise + doubt * length)
 
         # A centre that is a multiple of the residual needs no new products.

@@ -191,7 +191,7 @@ cdef class ActiveSet(InnerSolver):
                 self.active[size], self.step[size] = slot, sign
                 pivot = self.ws.curvature(&self.active[0], &self.step[0], size + 1)
             length = slope / pivot if pivot > DEPENDENT * diagonal else INFINITY
-            if length == INFINITY and slope <= 64 * self.noise * self.ws.norms[slot]:
+            if length == INFINITY and slope <= 8 * self.noise * self.ws.norms[slot]:
                 break  # a tie between dependent atoms: swapping them gains nothing
             blocking = self.advance(&length)
             if length == INFINITY:
@@ -270,7 +270,7 @@ cdef class ActiveSet(InnerSolver):
             self.ws.correlate()
             self.ws.design.tick(self.ws.size * self.ws.slot_cost)
             state = self.ws.certify(0, 0)
-            self.noise = 8 * DBL_EPSILON * state.size
+            self.noise = max(8 * DBL_EPSILON * state.size, state.slack / 2)
             idle = 0 if state.objective < lowest else idle + 1
             lowest = min(lowest, state.objective)
             if idle == PATIENCE or not self.work_through(slots, self.shortlist(slots)):

@@ -6,6 +6,7 @@ ctypedef struct Certificate:
     double top        # largest score of a penalised atom in the working set
     double objective
     double size       # |y| + sum |w_j| |x_j|: what rounding errors are relative to
+    double slack      # an atom with no penalty is satisfied up to slack * |x_j|; 0 if none
 
 
 cdef class WorkingSet:
@@ -17,7 +18,7 @@ cdef class WorkingSet:
     cdef bint hoards          # an atom is cheaper to keep than to add again
     cdef bint trusted         # its correlations come from the atoms themselves
     cdef double l1, l2, y_squared
-    cdef double slack         # an unpenalised atom is satisfied up to slack * |x_j| * size
+    cdef double resolution    # relative, of the type that the coefficients are returned in
     cdef double slot_cost     # multiply-adds to correlate or move one slot
     cdef int[:, ::1] links    # these two own the arrays below, which have an entry a slot
     cdef double[:, ::1] values

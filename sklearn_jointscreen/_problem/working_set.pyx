@@ -1,5 +1,6 @@
 """The problem restricted to a few atoms, and its duality gap."""
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memset
 
@@ -192,6 +193,7 @@ cdef class WorkingSet:
         cdef double squares = self.squared_residual(), penalty = 0, aligned = 0, shrunk = 0
         cdef double unpenalised_top = 0, excess = outside_excess, w, g, score
         cdef bint pure_ridge = self.l1 == 0 and self.l2 > 0
+        cdef bint any_unpenalised = self.l1 == 0 and self.l2 == 0
         cdef int slot
         out.top = 0
         out.size = sqrt(self.y_squared)
@@ -205,15 +207,19 @@ cdef class WorkingSet:
                 out.size += fabs(w) * self.norms[slot]
             score = fabs(g) if self.design.both_signs else g
             if self.weights[slot] == 0 or (self.l1 == 0 and self.l2 == 0):
+                any_unpenalised = True
                 unpenalised_top = max(unpenalised_top, score / self.norms[slot])
             elif pure_ridge:
                 excess += self.shrink(self.correlations[slot], 0) ** 2 / self.weights[slot]
             elif score > out.top * self.weights[slot]:
                 out.top = score / self.weights[slot]
         out.objective = (squares + shrunk) / 2 + penalty
+        # Rounding in the residual, and a change in the last digits of an atom.
+        out.slack = 64 * DBL_EPSILON * out.size + self.resolution * sqrt(squares)
+        out.slack *= any_unpenalised
 
         score = max(out.top, outside_top)
-        if unpenalised_top > self.slack * out.size:
+        if unpenalised_top > out.slack:
             out.scale = 0
         else:
             out.scale = 1 if pure_ridge or score <= self.l1 else self.l1 / score
