@@ -106,7 +106,7 @@ def _solve_block(
     record = Record(len(signals), len(task.l1), n_atoms, task.detailed)
     if abreast:
         lane_bytes = 5 * n_atoms + 32 * n_samples + 80_000
-        affordable = max(plan.dictionary.X.nbytes / 3, 8e6) // lane_bytes
+        affordable = max(plan.dictionary.X.nbytes / 3, 14e6) // lane_bytes
         n_lanes = int(min(MAX_LANES, max(affordable, 4), max(2 * FEW, len(signals) // 4)))
         drivers = [
             make_driver(plan, task, design, record, progress, abreast=True)

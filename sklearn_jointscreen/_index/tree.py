@@ -39,7 +39,7 @@ def build_tree(
 ) -> dict[str, NDArray[Any]]:
     """Return the arrays of a ``SubspaceScanner``."""
     groups = [rows for rows in groups if len(rows)]
-    rank = _choose_rank(directions, sorted(groups, key=len)[-3:], rng)
+    rank = _choose_rank(directions, max(groups, key=len), rng)
     ends = np.cumsum([-(-len(rows) // FAN_OUT) for rows in groups])
     leaves = np.empty((ends[-1], rank + 2, FAN_OUT), np.float32)
     atoms = np.full((ends[-1], FAN_OUT), -1, np.intc)
@@ -64,25 +64,20 @@ def build_tree(
     }
 
 
-def _choose_rank(
-    directions: Directions, groups: list[NDArray[np.intp]], rng: np.random.Generator
-) -> int:
-    """Try the low rank on some groups. Coordinates must stay far shorter than an atom."""
+def _choose_rank(directions: Directions, rows: NDArray[np.intp], rng: np.random.Generator) -> int:
+    """Try the low rank on one group. Coordinates must stay far shorter than an atom."""
     most = max(1, directions.shape[1] // 3)
     if most <= LOW_RANK:
         return most
-    captured = []
-    for rows in groups:
-        sample = directions.sample(SAMPLE, rng, rows)
-        captured.append(((sample @ _principal_basis(sample, LOW_RANK, rng).T) ** 2).sum(axis=1))
-    return LOW_RANK if np.median(np.concatenate(captured)) > 1 - NEAR**2 else min(HIGH_RANK, most)
+    sample = directions.sample(SAMPLE, rng, rows)
+    captured = ((sample @ _principal_basis(sample, LOW_RANK, rng).T) ** 2).sum(axis=1)
+    return LOW_RANK if np.median(captured) > 1 - NEAR**2 else min(HIGH_RANK, most)
 
 
 def _principal_basis(sample: Floats, rank: int, rng: np.random.Generator) -> Floats:
-    """Return orthonormal rows near the leading singular vectors, by subspace iteration."""
-    basis = np.linalg.qr(sample.T @ rng.standard_normal((len(sample), rank)))[0]
-    for _ in range(2):
-        basis = np.linalg.qr(sample.T @ (sample @ basis))[0]
+    """Return orthonormal rows near the leading singular vectors, by one power step."""
+    basis = np.linalg.qr(sample.T @ rng.uniform(-1, 1, (len(sample), rank)))[0]
+    basis = np.linalg.qr(sample.T @ (sample @ basis))[0]
     projected = sample @ basis
     return (basis @ np.linalg.eigh(projected.T @ projected)[1][:, ::-1]).T
 
