@@ -9,11 +9,11 @@ from time import perf_counter
 from threadpoolctl import threadpool_limits
 
 from benchmarks import report, scale, screening, speed
-from benchmarks.timing import Row
+from benchmarks.timing import Patience, Row
 from benchmarks.workloads import REAL
 
 COHERENT = ("paper", "peaks", *REAL)
-TABLES: dict[str, tuple[Callable[[str, float], Iterator[Row]], Sequence[str]]] = {
+TABLES: dict[str, tuple[Callable[[str, Patience], Iterator[Row]], Sequence[str]]] = {
     "fit": (speed.fit, tuple(speed.TARGETS)),
     "path": (speed.path, tuple(speed.TARGETS)),
     "raw": (speed.raw_fit, REAL),
@@ -35,6 +35,12 @@ def main() -> None:
     parser.add_argument("--table", nargs="+", choices=TABLES, default=list(TABLES))
     parser.add_argument("--workload", nargs="+", choices=workloads, default=workloads)
     parser.add_argument("--limit", type=float, default=30, help="seconds before a peer is stopped")
+    parser.add_argument(
+        "--behind",
+        type=float,
+        default=float("inf"),
+        help="also stop a peer at this multiple of the fastest peer's time, rounded up to a second",
+    )
     parser.add_argument("--page", type=Path, help="rewrite the tables and chart of this page")
     arguments = parser.parse_args()
     if arguments.page and arguments.workload != workloads:
@@ -47,6 +53,7 @@ def main() -> None:
     if not steps:
         parser.error("none of those tables has any of those workloads")
 
+    patience = Patience(arguments.limit, arguments.behind)
     results: dict[str, list[Row]] = {}
     start = perf_counter()
     with threadpool_limits(1):
@@ -55,7 +62,7 @@ def main() -> None:
                 f"[{number}/{len(steps)}, {perf_counter() - start:.0f} s] {table}: {name}",
                 file=sys.stderr,
             )
-            results.setdefault(table, []).extend(TABLES[table][0](name, arguments.limit))
+            results.setdefault(table, []).extend(TABLES[table][0](name, patience))
             if number == len(steps) or steps[number][0] != table:
                 print(f"\n{table}\n\n{report.markdown(results[table])}\n", flush=True)
     if arguments.page:

@@ -131,11 +131,11 @@ def adelie(job: Job, tol: float) -> Any:
 
 
 PEERS: dict[str, Callable[[Job, float], Any]] = {
-    "sklearn": sklearn,
+    "SPAMS": spams,
     "LARS": lars,
+    "sklearn": sklearn,
     "celer": celer,
     "skglm": skglm,
-    "SPAMS": spams,
     "adelie": adelie,
 }
 EXACT = ("LARS", "SPAMS")  # they take no tolerance, and no sparse X

@@ -16,12 +16,12 @@ from scipy import sparse
 from benchmarks.referee import BATCH_TOLERANCE, accept, worst_gap
 from benchmarks.screening import time_one_by_one
 from benchmarks.speed import BATCH_TARGETS
-from benchmarks.timing import Row, Seconds
+from benchmarks.timing import Patience, Row, Seconds
 from benchmarks.workloads import load
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, joint_lasso_path
 
 
-def memory(name: str, limit: float) -> Iterator[Row]:
+def memory(name: str, patience: Patience) -> Iterator[Row]:
     """Peak allocation less the output, over the size of X."""
     work = load(name)
     X, alpha, alphas = work.X, work.alpha(), work.path()
@@ -90,7 +90,7 @@ def _code_mapped(path: Path, signals: Any, lam: float) -> tuple[float, float, An
     return perf_counter() - start, max(samples), codes
 
 
-def large(name: str, limit: float) -> Iterator[Row]:
+def large(name: str, patience: Patience) -> Iterator[Row]:
     if name == "indian_pines":
         seconds, peak = _in_new_process(_code_many)
         case, most = "100,000 signals, 2 threads; all resident memory", 1000.0
@@ -114,7 +114,7 @@ def large(name: str, limit: float) -> Iterator[Row]:
     }
 
 
-def growth(name: str, limit: float) -> Iterator[Row]:
+def growth(name: str, patience: Patience) -> Iterator[Row]:
     """The same signals against a grid of positions that is ten times as fine."""
     small = load("peaks")
     lam = small.alpha() * len(small.y)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from benchmarks import peers
 from benchmarks.referee import BATCH_TOLERANCE, FIT_TOLERANCE, accept, worst_gap
-from benchmarks.timing import Row, Seconds, timed
+from benchmarks.timing import Patience, Row, Seconds, timed
 from benchmarks.workloads import load
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, joint_lasso_path
 from sklearn_jointscreen._driver.assemble import index_scanner
@@ -30,7 +30,7 @@ STAGES = {
 }
 
 
-def certificate(name: str, limit: float) -> Iterator[Row]:
+def certificate(name: str, patience: Patience) -> Iterator[Row]:
     """The multiply-adds that prove the optimum optimal, over those of a pass."""
     work = replace(load(name), ratio=0.01)
     problems = []
@@ -61,7 +61,7 @@ def time_one_by_one(signals: Any, *coders: Any) -> list[Seconds]:
     return [Seconds(median(own)) for own in times]
 
 
-def latency(name: str, limit: float) -> Iterator[Row]:
+def latency(name: str, patience: Patience) -> Iterator[Row]:
     work = load(name)
     lam = work.alpha() * len(work.y) if name in ("peaks", "iid") else work.batch_lambda()
     auto = JointScreeningCoder(work.X.T, transform_alpha=lam)
@@ -79,9 +79,9 @@ def latency(name: str, limit: float) -> Iterator[Row]:
     }
 
 
-def ablation(name: str, limit: float) -> Iterator[Row]:
+def ablation(name: str, patience: Patience) -> Iterator[Row]:
     work = load(name)
-    patience = min(limit, 3)
+    limit = min(patience.seconds, 3)
     for task, alphas in (("fit", np.array([work.alpha()])), ("path", work.path())):
         job = peers.Job(work.X, work.y, alphas, False)
         row: Row = {"workload": name, "task": task}
@@ -91,7 +91,7 @@ def ablation(name: str, limit: float) -> Iterator[Row]:
                     job.X, job.y, alphas=job.alphas, max_iter=10**6, **options
                 )[1],
                 lambda coefs, job=job: job.gap(coefs) <= FIT_TOLERANCE,
-                patience,
+                limit,
                 exact=True,
             )
         yield row

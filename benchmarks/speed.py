@@ -9,7 +9,7 @@ from sklearn.linear_model import Lasso, LassoCV
 
 from benchmarks import peers
 from benchmarks.referee import BATCH_TOLERANCE, FIT_TOLERANCE, accept, worst_gap
-from benchmarks.timing import Row, Seconds, timed
+from benchmarks.timing import Patience, Row, Seconds, timed
 from benchmarks.workloads import Workload, load
 from sklearn_jointscreen import (
     JointScreeningCoder,
@@ -57,9 +57,15 @@ def time_fit(work: Workload, budget: float = 2.0) -> float:
     return seconds
 
 
-def _contest(name: str, job: peers.Job, ours: float, target: float | None, limit: float) -> Row:
-    times = {peer: peers.time_peer(peer, job, limit) for peer in peers.PEERS}
-    finished = [seconds for seconds in times.values() if not isinstance(seconds, str)]
+def _contest(
+    name: str, job: peers.Job, ours: float, target: float | None, patience: Patience
+) -> Row:
+    times: Row = {}
+    finished: list[float] = []
+    for peer in peers.PEERS:
+        times[peer] = peers.time_peer(peer, job, patience.limit(min(finished, default=np.inf)))
+        if not isinstance(times[peer], str):
+            finished.append(times[peer])
     return {
         "workload": name,
         **times,
@@ -70,25 +76,25 @@ def _contest(name: str, job: peers.Job, ours: float, target: float | None, limit
     }
 
 
-def fit(name: str, limit: float, raw: bool = False) -> Iterator[Row]:
+def fit(name: str, patience: Patience, raw: bool = False) -> Iterator[Row]:
     work = load(name, raw=raw)
     job = peers.Job(work.X, work.y, np.array([work.alpha()]), raw)
-    yield _contest(name, job, time_fit(work), None if raw else TARGETS[name][0], limit)
+    yield _contest(name, job, time_fit(work), None if raw else TARGETS[name][0], patience)
 
 
-def raw_fit(name: str, limit: float) -> Iterator[Row]:
-    return fit(name, limit, raw=True)
+def raw_fit(name: str, patience: Patience) -> Iterator[Row]:
+    return fit(name, patience, raw=True)
 
 
-def path(name: str, limit: float) -> Iterator[Row]:
+def path(name: str, patience: Patience) -> Iterator[Row]:
     work = load(name)
     job = peers.Job(work.X, work.y, work.path(), False)
     seconds, result = timed(lambda: joint_lasso_path(job.X, job.y, alphas=job.alphas), 2)
     accept(job.gap(result[1]), FIT_TOLERANCE)
-    yield _contest(name, job, seconds, TARGETS[name][1], limit)
+    yield _contest(name, job, seconds, TARGETS[name][1], patience)
 
 
-def batch(name: str, limit: float) -> Iterator[Row]:
+def batch(name: str, patience: Patience) -> Iterator[Row]:
     work = load(name)
     X, signals, lam = work.X, work.signals, work.batch_lambda()
 
@@ -115,7 +121,7 @@ def batch(name: str, limit: float) -> Iterator[Row]:
     }
 
 
-def cross_validation(name: str, limit: float) -> Iterator[Row]:
+def cross_validation(name: str, patience: Patience) -> Iterator[Row]:
     """Both stop on the same gap, so equal ``tol`` is equal accuracy."""
     work = load(name)
     options = {"alphas": work.path(), "fit_intercept": False, "tol": FIT_TOLERANCE}
@@ -123,11 +129,11 @@ def cross_validation(name: str, limit: float) -> Iterator[Row]:
     theirs = peers.time_loosest(
         lambda _: LassoCV(positive=True, max_iter=10**7, **options).fit(work.X, work.y),
         lambda peer: bool(np.isclose(peer.alpha_, model.alpha_, rtol=1e-9, atol=0)),
-        limit,
+        patience.seconds,
         exact=True,
     )
     if isinstance(theirs, str):
-        ratio = f"> {limit / seconds:.0f}" if theirs.startswith(">") else None
+        ratio = f"> {patience.seconds / seconds:.0f}" if theirs.startswith(">") else None
     else:
         ratio = theirs / seconds
     yield {
@@ -139,7 +145,7 @@ def cross_validation(name: str, limit: float) -> Iterator[Row]:
     }
 
 
-def everyday(name: str, limit: float) -> Iterator[Row]:
+def everyday(name: str, patience: Patience) -> Iterator[Row]:
     """Default options on both sides, on inputs that the other tables do not flatter."""
     work = load(name)
     cases = {"default tol": work, "0.001 lambda_max": replace(work, ratio=0.001)}
@@ -154,10 +160,10 @@ def everyday(name: str, limit: float) -> Iterator[Row]:
     for case, variant in cases.items():
         ours = time_fit(variant, 0.3)
         theirs = Lasso(variant.alpha(), positive=True, fit_intercept=variant.intercept)
-        patience = max(1.0, 5 * ours)
+        limit = max(1.0, 5 * ours)
         seconds = peers.time_loosest(
-            lambda _, model=theirs, w=variant: model.fit(w.X, w.y), bool, patience, exact=True
+            lambda _, model=theirs, w=variant: model.fit(w.X, w.y), bool, limit, exact=True
         )
-        ratio = f"> {patience / ours:.0f}" if isinstance(seconds, str) else seconds / ours
+        ratio = f"> {limit / ours:.0f}" if isinstance(seconds, str) else seconds / ours
         row[case] = ratio
     yield row

@@ -4,7 +4,9 @@ import multiprocessing
 from collections.abc import Callable
 from statistics import median
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 Row = dict[str, Any]  # of a table
 
@@ -36,6 +38,16 @@ def in_child(call: Callable[[], Any]) -> tuple[int | None, Any]:
         result = None
     child.join()
     return child.exitcode, result
+
+
+class Patience(NamedTuple):
+    """When to stop a peer: after so many seconds, or at a multiple of the best time so far."""
+
+    seconds: float
+    multiple: float
+
+    def limit(self, best: float) -> float:
+        return min(self.seconds, max(1.0, float(np.ceil(self.multiple * best))))
 
 
 class Seconds(float):

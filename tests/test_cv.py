@@ -30,7 +30,8 @@ def test_picks_what_scikit_learn_picks(layout, l1_ratio, weighted, screening):
     ours.fit(layout(X), y, weights)
     theirs = ElasticNetCV(positive=True, **options).fit(X, y, sample_weight=weights)
     for name in ("alphas_", "mse_path_", "alpha_", "l1_ratio_", "coef_", "intercept_"):
-        assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-7, strict=True)
+        assert np.shape(getattr(ours, name)) == np.shape(getattr(theirs, name)), name
+        assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-7)
 
 
 def test_one_standard_error_rule():

@@ -55,7 +55,8 @@ def test_agrees_with_coordinate_descent(layout, dtype, targets):
             assert np.shape(getattr(ours, name)) == np.shape(getattr(theirs, name)), name
         assert_allclose(ours.coef_, theirs.coef_, atol=2e-5)
         assert_allclose(ours.intercept_, theirs.intercept_, atol=2e-5)
-        assert_allclose(ours.predict(X), theirs.predict(X), atol=1e-4, strict=dtype == np.float64)
+        assert ours.predict(X).shape == theirs.predict(X).shape
+        assert_allclose(ours.predict(X), theirs.predict(X), atol=1e-4)
         assert type(ours.sparse_coef_) is type(theirs.sparse_coef_)
         assert_array_equal(ours.sparse_coef_.toarray(), np.atleast_2d(ours.coef_))
 

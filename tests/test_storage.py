@@ -1,6 +1,7 @@
 """Pickles and memory maps."""
 
 import pickle
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -8,6 +9,7 @@ import oracle
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn.base import clone
 
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, _snapshot, _storage
 
@@ -48,3 +50,18 @@ def test_a_newer_format_is_refused(model, monkeypatch):
         stored = pickle.dumps(model)
     with pytest.raises(ValueError, match="Upgrade sklearn_jointscreen"):
         pickle.loads(stored)
+
+
+@pytest.mark.parametrize("version", range(1, _storage.FORMAT_VERSION + 1))
+def test_what_a_release_stored_still_opens(version):
+    stored = pickle.loads((Path(__file__).parent / f"stored/format_{version}.pickle").read_bytes())
+    X, y = stored["X"], stored["y"]
+    for model in stored["regressors"]:
+        assert_allclose(model.predict(X), clone(model).fit(X, y).predict(X), atol=1e-6)
+        assert model.n_screened_ == model.screening_history_["n_screened"][-1] > 0
+    assert_array_equal(
+        stored["regressors"][0].coef_path_.toarray()[:, -1], stored["regressors"][0].coef_
+    )
+    for coder in stored["coders"]:
+        assert coder._is_current()
+        assert_allclose(coder.encode([y]).code[0], oracle.exact(X, y, 1 / len(y)), atol=1e-6)

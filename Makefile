@@ -1,0 +1,58 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+SOURCES := pyproject.toml setup.py \
+	$(wildcard $(addprefix sklearn_jointscreen/*/*.,pyx pxd h))
+
+.PHONY: demo test lint docs packages bench test-bounds test-asan test-oldest
+
+demo: $(VENV)/.with-plot
+	$(BIN)/python -m sklearn_jointscreen
+
+test: $(VENV)/.with-dev
+	$(BIN)/pytest
+
+lint: $(VENV)/.with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.with-dev
+	$(BIN)/sphinx-build -q -W docs docs/_build/html
+
+# An sdist, a wheel built from it, and the demo from that wheel in a clean environment.
+packages: $(VENV)/.with-dev
+	$(BIN)/python -m build -q --outdir dist
+	clean=$$(mktemp -d) && trap 'rm -rf "$$clean"' EXIT && $(PYTHON) -m venv "$$clean" && \
+	"$$clean/bin/pip" install -q "$$(ls -t dist/*.whl | head -n 1)" && \
+	cd "$$clean" && bin/python -m sklearn_jointscreen
+
+bench: $(VENV)/.with-bench $(VENV)/adelie/.installed
+	ADELIE_PYTHON=$(abspath $(VENV))/adelie/bin/python $(BIN)/python -m benchmarks $(ARGS)
+
+test-asan: RUN = ASAN_OPTIONS=detect_leaks=0 \
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)"
+test-bounds test-asan: test-%: $(VENV)/.with-dev
+	JOINTSCREEN_BUILD=$* $(BIN)/pip install -q --no-deps --upgrade --target build/$*/site .
+	cd build/$*/site && PYTHONPATH=. $(RUN) $(BIN)/pytest --capture=sys $(CURDIR)/tests
+
+# The lower bounds of pyproject.toml. They have wheels for Python 3.10 and 3.11.
+test-oldest:
+	$(PYTHON) -m venv build/oldest
+	build/oldest/bin/pip install -q ".[test]" \
+		numpy==1.26.0 scipy==1.11.4 scikit-learn==1.6.0 joblib==1.4.0 threadpoolctl==3.5.0
+	cd build/oldest && bin/pytest $(CURDIR)/tests
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.with-%: $(SOURCES) | $(BIN)/python
+	@echo "Installing into $(VENV); compiling takes a minute or two."
+	$(BIN)/pip install -q -e ".[$*]"
+	touch $@
+
+# adelie needs NumPy 1, so it has an environment of its own.
+$(VENV)/adelie/.installed: | $(BIN)/python
+	$(PYTHON) -m venv $(VENV)/adelie
+	$(VENV)/adelie/bin/pip install -q adelie "numpy<2"
+	touch $@

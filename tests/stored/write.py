@@ -1,0 +1,31 @@
+"""Write the sample of a new format version; see docs/contributing.md."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+
+from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, JointScreeningLassoCV
+from sklearn_jointscreen._storage import FORMAT_VERSION
+from sklearn_jointscreen.fitters import FixedVectors, KMeansFitter, MinDomeFitter
+from sklearn_jointscreen.safe_regions import GapSphere, RyuSphere, StaticSphere
+
+X = np.random.default_rng(0).random((12, 40))
+y = X[:, :3] @ [1.0, 2.0, 3.0]
+regressors = [
+    JointScreeningLasso(0.01, alphas=3, safe_region=GapSphere(), test_vectors=MinDomeFitter()),
+    JointScreeningLassoCV(alphas=4, cv=2, safe_region=RyuSphere()),
+]
+coders = [
+    JointScreeningCoder(X.T),
+    JointScreeningCoder(X.T, screening="subspace", test_vectors=KMeansFitter()),
+    JointScreeningCoder(X.T, test_vectors=FixedVectors(X.T[:3]), safe_region=StaticSphere()),
+]
+stored = {
+    "X": X,
+    "y": y,
+    "regressors": [model.fit(X, y) for model in regressors],
+    "coders": [coder.fit() for coder in coders],
+}
+with Path(__file__).with_name(f"format_{FORMAT_VERSION}.pickle").open("xb") as file:
+    pickle.dump(stored, file, protocol=4)

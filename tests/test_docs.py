@@ -1,0 +1,31 @@
+"""The examples in the docstrings, the README and the manual run."""
+
+import doctest
+import importlib
+import re
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [
+    p
+    for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if "```python" in p.read_text("utf-8")
+]
+
+
+@pytest.mark.parametrize("name", ["_lasso", "_cv", "_path", "_coder", "fitters", "datasets"])
+def test_docstrings(name):
+    results = doctest.testmod(importlib.import_module(f"sklearn_jointscreen.{name}"))
+    assert results.attempted > 0
+    assert results.failed == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_pages(page, tmp_path, monkeypatch):
+    """A page's blocks run in order, as one program, and the assertions in them hold."""
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    assert blocks
+    exec(compile("\n".join(blocks), page.name, "exec"), {"__name__": "page"})
