@@ -10,15 +10,15 @@ peaks = make_peaks_dictionary(n_positions=1000, n_widths=20, width_range=(0.02, 
 x = peaks.grid
 truth = [
     (0.2, 0.025, 1.0),
-    (0.27, 0.03, 0.6),
+    (0.28, 0.03, 0.6),
     (0.55, 0.035, 0.8),
     (0.63, 0.02, 0.5),
     (0.85, 0.03, 0.3),
 ]
 parts = np.array([height * np.exp(-(((x - at) / width) ** 2) / 2) for at, width, height in truth])
-y = parts.sum(axis=0) + 0.01 * np.random.default_rng(0).standard_normal(len(x))
+y = parts.sum(axis=0) + 0.005 * np.random.default_rng(0).standard_normal(len(x))
 
-model = JointScreeningLasso(alpha=5e-5, fit_intercept=False).fit(peaks.X, y)
+model = JointScreeningLasso(alpha=5e-6, fit_intercept=False).fit(peaks.X, y)
 
 # Atoms less than a peak's width apart belong to one peak.
 used = np.flatnonzero(model.coef_)

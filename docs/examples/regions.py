@@ -20,7 +20,7 @@ def mark(ax, point, name):
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9.5, 4.8), layout="constrained")
 
-X, y, w = unit([0, 70, 130, -60]).T, np.array([2.1, 1.5]), np.array([0.6, 0.15, 0, 0])
+X, y, w = unit([0, 70, 130, -60]).T, np.array([2.2, 1.15]), np.array([0.8, 0.2, 0, 0])
 r = y - X @ w
 u = r / (X.T @ r).max()  # lambda is 1
 state = DualState(y, r, u, r @ r / 2 + w.sum() - u @ y + u @ u / 2, 1 / (X.T @ y).max())
@@ -33,7 +33,7 @@ for k, region in enumerate([StaticSphere(), GapSphere(), RyuSphere()]):
 best = JointScreeningLasso(0.5, fit_intercept=False).fit(X, y)
 for point, name in [(y, "y"), (r, "r"), (y - X @ best.coef_, "u*")]:
     mark(left, point, name)
-left.set(title="Safe regions hold the dual optimum u*", xlim=(-0.5, 3.7), ylim=(-0.6, 3.2))
+left.set(title="Safe regions hold the dual optimum u*", xlim=(-0.5, 3.7), ylim=(-0.9, 2.9))
 
 atoms = unit([15, 28, 37, 55, 62, 85])
 t, depth = smallest_dome(atoms)

@@ -32,7 +32,7 @@ figure, axes = plt.subplots(2, 4, figsize=(9.5, 5), layout="constrained")
 colour = np.asarray(scene.tensor, float)[:, :, [45, 25, 12]]
 low, high = np.percentile(colour, [2, 98], axis=(0, 1))
 axes.flat[0].imshow(np.clip((colour - low) / (high - low), 0, 1))
-axes.flat[0].set_title("the scene, in false colour")
+axes.flat[0].set_title("false colour")
 for k, (ax, name) in enumerate(zip(axes.flat[1:], CLASSES, strict=True)):
     image = ax.imshow(abundances[:, :, k], vmin=0, vmax=1)
     ax.set_title(name)

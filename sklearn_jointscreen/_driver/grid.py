@@ -1,5 +1,6 @@
 """Grids of alphas, and the penalties that they stand for."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -35,17 +36,17 @@ def alpha_max(regression: Regression, l1_ratio: float, options: Options) -> floa
     """Return the least alpha at which every penalised coefficient is zero."""
     if l1_ratio == 0:
         raise ValueError("No grid can be made for l1_ratio=0; pass the values as alphas.")
-    dictionary, products = regression.dictionary, regression.products
+    dictionary = regression.dictionary
+    products: Iterable[Floats] | None = regression.products
     if products is None or len(dictionary.unpenalised):
-        design = dictionary.design()
-        products = np.array([design.correlate(r) for r in _null_residuals(regression, options)])
-    scores = np.abs(products) if dictionary.signed else products
-    if dictionary.weights is not None or len(dictionary.inert):
-        penalised = dictionary.reach > 0
-        scores = scores[:, penalised]
-        if dictionary.weights is not None:
-            scores = scores / dictionary.weights[penalised]
-    return float(scores.max(initial=0)) / (dictionary.X.shape[0] * l1_ratio)
+        products = map(dictionary.design().correlate, _null_residuals(regression, options))
+    penalised = dictionary.reach > 0
+    weights = 1.0 if dictionary.weights is None else dictionary.weights[penalised]
+    top = max(
+        ((np.abs(row) if dictionary.signed else row)[penalised] / weights).max(initial=0)
+        for row in products
+    )
+    return float(top) / (dictionary.X.shape[0] * l1_ratio)
 
 
 def _null_residuals(regression: Regression, options: Options) -> Floats:
