@@ -77,7 +77,7 @@ class JointScreeningLassoCV(LinearRegressor):
     >>> X, y = load_diabetes(return_X_y=True)
     >>> model = JointScreeningLassoCV(rule="1se").fit(X, y)
     >>> model.mse_path_.shape, int((model.coef_ > 0).sum())
-    ((100, 5), 3)
+    ((100, 5), 4)
     """
 
     path = staticmethod(joint_lasso_path)

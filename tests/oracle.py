@@ -1,8 +1,11 @@
 """Problems, and answers to them that owe nothing to the package's own numerics."""
 
 import numpy as np
+import sklearn
 from scipy import sparse
 from scipy.optimize import nnls
+
+SKLEARN = tuple(map(int, sklearn.__version__.split(".")[:2]))
 
 
 def coherent(seed, n=24, p=90, spread=0.15, nonzero=4):

@@ -63,8 +63,11 @@ def test_replaces_sparse_coder(positive, split_sign, alpha):
         "transform_max_iter": 10**5,
     }
     ours, theirs = JointScreeningCoder(D, **options), SparseCoder(D, **options)
-    codes = theirs.transform(signals)
-    assert_allclose(ours.transform(signals), codes, atol=1e-5)
+    codes = ours.transform(signals)
+    # Older releases stop their coordinate descent early.
+    assert_allclose(
+        codes, theirs.transform(signals), atol=1e-5 if oracle.SKLEARN >= (1, 9) else 0.02
+    )
     assert_allclose(ours.fit_transform(signals), codes, atol=1e-5)
     signed = codes[:, :12] - codes[:, 12:] if split_sign else codes
     assert_allclose(ours.inverse_transform(codes), signed @ D)

@@ -25,9 +25,10 @@ def problem(seed=0):
 def test_picks_what_scikit_learn_picks(layout, l1_ratio, weighted, screening):
     X, y = problem()
     weights = np.random.default_rng(1).uniform(0, 2, 60) if weighted else None
-    options = {"l1_ratio": l1_ratio, "alphas": 15, "cv": 3, "tol": 1e-12, "max_iter": 10**5}
-    ours = JointScreeningLassoCV(screening=screening, n_jobs=2, **options)
+    options = {"l1_ratio": l1_ratio, "cv": 3, "tol": 1e-12, "max_iter": 10**5}
+    ours = JointScreeningLassoCV(alphas=15, screening=screening, n_jobs=2, **options)
     ours.fit(layout(X), y, weights)
+    options["alphas" if oracle.SKLEARN >= (1, 7) else "n_alphas"] = 15
     theirs = ElasticNetCV(positive=True, **options).fit(X, y, sample_weight=weights)
     for name in ("alphas_", "mse_path_", "alpha_", "l1_ratio_", "coef_", "intercept_"):
         assert np.shape(getattr(ours, name)) == np.shape(getattr(theirs, name)), name

@@ -128,7 +128,8 @@ def test_path_function_matches_scikit_learn(positive):
     X, y = gaussian(40, 60, 5)
     options = {"alphas": 12, "eps": 0.01, "positive": positive, "tol": 1e-12, "max_iter": 10**5}
     ours = joint_lasso_path(X, y, return_n_iter=True, coef_init=np.ones(60), **options)
-    theirs = lasso_path(X, y, return_n_iter=True, **options)
+    count = {} if oracle.SKLEARN >= (1, 9) else {"alphas": None, "n_alphas": 12}
+    theirs = lasso_path(X, y, return_n_iter=True, **options | count)
     assert [np.shape(part) for part in ours] == [np.shape(part) for part in theirs]
     assert_allclose(ours[0], theirs[0])
     assert_allclose(ours[1], theirs[1], atol=1e-7)
