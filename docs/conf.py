@@ -13,9 +13,9 @@ extensions = [
 exclude_patterns = ["_build"]
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 plot_formats = [("png", 100)]
 plot_html_show_formats = plot_html_show_source_link = False
 html_show_copyright = False
-html_theme_options = {"page_width": "1280px", "body_max_width": "none", "font_size": "16px"}
+html_theme_options = {"page_width": "1280px", "body_max_width": "none", "sidebar_width": "300px"}
 html_title = "sklearn_jointscreen"
