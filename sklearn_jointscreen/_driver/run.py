@@ -114,6 +114,10 @@ def _solve_block(
         ]
         run_abreast(drivers, signals, starts)
     else:
+        X = plan.dictionary.X
+        plain = isinstance(X, np.ndarray) and X.dtype == np.float64 and not plan.dictionary.centred
+        if products is None and plan.gram is not None and plain:
+            products = signals @ X  # the only products that a Gram matrix leaves to compute
         driver = make_driver(plan, task, design, record, progress, abreast=False)
         run_in_turn(driver, signals, products, starts)
     return Solutions(*record.arrays())
