@@ -12,11 +12,17 @@ from sklearn.utils.validation import validate_data
 from sklearn_jointscreen import _snapshot, _validation
 from sklearn_jointscreen._checks import check_choice, check_flag, check_real
 from sklearn_jointscreen._dask import is_dask_array, map_signals
+from sklearn_jointscreen._driver.assemble import Statistics, make_task
 from sklearn_jointscreen._driver.grid import penalties
 from sklearn_jointscreen._driver.options import Options, check_options
 from sklearn_jointscreen._driver.plan import Plan, make_plan
-from sklearn_jointscreen._driver.run import make_task, solve
-from sklearn_jointscreen._driver.solutions import Solutions, check_dense_size, warn_unconverged
+from sklearn_jointscreen._driver.run import solve
+from sklearn_jointscreen._driver.solutions import (
+    DenseWriter,
+    Solutions,
+    check_dense_size,
+    warn_unconverged,
+)
 from sklearn_jointscreen._problem.dictionary import measure
 from sklearn_jointscreen._storage import VersionedEstimator
 
@@ -195,7 +201,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         """
         if is_dask_array(X):
             return map_signals(self._frozen_copy(), X)
-        code, solutions = self._solve(X, stats=0)
+        code, solutions = self._solve(X, stats="none")
         warn_unconverged(solutions.converged, "signals", "transform_max_iter")
         return code
 
@@ -216,7 +222,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             ``dual_gap``, on the scale of this class's objective; ``converged``; and
             ``n_iter``, ``n_screened`` and ``n_passes``, as in :class:`JointScreeningLasso`.
         """
-        code, solutions = self._solve(X, stats=1)
+        code, solutions = self._solve(X, stats="counts")
         warn_unconverged(solutions.converged, "signals", "transform_max_iter")
         return Bunch(
             code=code,
@@ -292,7 +298,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         coder._options()
         return coder if coder._is_current() else coder.fit()
 
-    def _solve(self, X: Any, stats: int) -> tuple[Any, Solutions]:
+    def _solve(self, X: Any, stats: Statistics) -> tuple[Any, Solutions]:
         options, current = self._options(), self._is_current()
         columns = self._plan.dictionary.X if current else self._columns()
         if current and (type(X) is not np.ndarray or hasattr(self, "feature_names_in_")):
@@ -303,14 +309,22 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         if not self.sparse_output:
             check_dense_size(n_signals, width, dtype)
         plan = self._plan if current else self._prepare(columns, options, n_signals)
-        task = make_task(plan, options, *self._penalties(), single=dtype == np.float32, stats=stats)
+        task = make_task(
+            plan,
+            options,
+            *self._penalties(),
+            single=dtype == np.float32,
+            stats=stats,
+            lasting=current,
+        )
+        if not self.sparse_output:
+            writer = DenseWriter(n_signals, n_atoms, dtype, self.split_sign)
+            solutions = solve(plan, task, options, signals, writer=writer)
+            return writer.flush(), solutions
         solutions = solve(plan, task, options, signals)
         if self.split_sign:
-            atoms = solutions.atoms + np.intc(n_atoms) * (solutions.values < 0)
-            solutions = solutions._replace(atoms=atoms, values=np.abs(solutions.values))
-        return (solutions.sparse if self.sparse_output else solutions.dense)(
-            width, dtype
-        ), solutions
+            solutions = solutions.split_sign(n_atoms)
+        return solutions.sparse(width, dtype), solutions
 
     @property
     def _n_features_out(self) -> int:

@@ -178,12 +178,18 @@ class JointScreeningLassoCV(LinearRegressor):
 
         report = Progress(len(folds), "folds", options.verbose)
         tasks = [(inputs, train, test, ratios, grids, grouping) for train, test in folds]
-        results = run_tasks(_score_fold, tasks, options.n_jobs, lambda _: report())
+        results = []
+
+        def collect(result: tuple[Floats, NDArray[np.bool_]]) -> None:
+            results.append(result)
+            report()
+
+        run_tasks(_score_fold, tasks, options.n_jobs, collect)
         errors = np.stack([errors for errors, _ in results], axis=-1)
         best_ratio, best_alpha = _choose(errors, rule)
         alphas = grids[best_ratio, [best_alpha]]
         plan = inputs.plan(regression, 1, grouping)
-        solutions = inputs.follow(regression, plan, alphas, ratios[best_ratio], stats=2)
+        solutions = inputs.follow(regression, plan, alphas, ratios[best_ratio], stats="history")
 
         self._store(X, inputs, regression, plan, alphas, solutions)
         self.alpha_, self.l1_ratio_ = float(alphas[0]), ratios[best_ratio]

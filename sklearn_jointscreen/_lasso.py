@@ -231,7 +231,9 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
             starts = check_start("coef_", self.coef_, shape, inputs.positive)
 
         plan = inputs.plan(regression, len(alphas))
-        solutions = inputs.follow(regression, plan, alphas, l1_ratio, stats=2, starts=starts)
+        solutions = inputs.follow(
+            regression, plan, alphas, l1_ratio, stats="history", starts=starts
+        )
         self._store(X, inputs, regression, plan, alphas, solutions)
         self.alphas_ = alphas
         self._path = solutions.atoms, solutions.values.astype(inputs.X.dtype), solutions.counts

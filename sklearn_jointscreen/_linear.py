@@ -10,10 +10,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_jointscreen import _validation
 from sklearn_jointscreen._checks import check_choice, check_flag
+from sklearn_jointscreen._driver.assemble import Statistics, make_task
 from sklearn_jointscreen._driver.grid import penalties
 from sklearn_jointscreen._driver.options import Options, check_options
 from sklearn_jointscreen._driver.plan import Plan, make_plan
-from sklearn_jointscreen._driver.run import make_task, solve
+from sklearn_jointscreen._driver.run import solve
 from sklearn_jointscreen._driver.solutions import Solutions, sparse_class
 from sklearn_jointscreen._index.build import Grouping
 from sklearn_jointscreen._inner.base import SOLVERS
@@ -61,7 +62,7 @@ class Inputs(NamedTuple):
         alphas: Floats,
         l1_ratio: float,
         *,
-        stats: int = 0,
+        stats: Statistics = "none",
         **extras: Any,
     ) -> Solutions:
         """Solve for every target at every alpha; ``extras`` go to ``solve``."""

@@ -1,6 +1,5 @@
 """A coder's private copy of its dictionary, and the plain form in which it is stored."""
 
-import mmap
 import tempfile
 from dataclasses import fields
 from typing import Any
@@ -10,17 +9,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sklearn_jointscreen._driver.plan import Plan
-from sklearn_jointscreen._problem.dictionary import Dictionary
+from sklearn_jointscreen._problem.dictionary import Dictionary, is_mapped
 from sklearn_jointscreen._validation import FLOATS, as_columns, check_matrix
 
 BLOCK_ENTRIES = 2**20
-
-
-def is_mapped(array: Any) -> bool:
-    """Say whether an array is a view of a file."""
-    while isinstance(array, np.ndarray):
-        array = array.base
-    return isinstance(array, mmap.mmap)
 
 
 def snapshot(dictionary: Any) -> Any:

@@ -8,10 +8,14 @@ from scipy import sparse
 from sklearn_jointscreen._driver.assemble import index_scanner
 from sklearn_jointscreen._index.build import build_index, group_atoms
 from sklearn_jointscreen._index.flat import FlatScanner
+from sklearn_jointscreen._index.multiplier import BlasMultiplier
+from sklearn_jointscreen._index.packed import IS_FAST, PackedMultiplier, PackedScanner, pack
 from sklearn_jointscreen._problem.regression import reduce_regression
 from sklearn_jointscreen._validation import as_columns
 from sklearn_jointscreen.datasets import make_peaks_dictionary
 from sklearn_jointscreen.fitters import KMeansFitter
+
+PACKED = pytest.param("packed", marks=pytest.mark.skipif(not IS_FAST, reason="needs AVX2"))
 
 
 def reduce(X, y, sample_weight=None, **options):
@@ -22,6 +26,8 @@ def reduce(X, y, sample_weight=None, **options):
 def scanner_for(kind, dictionary):
     if kind == "flat":
         return FlatScanner(dictionary.design())
+    if kind == "packed":
+        return PackedScanner(dictionary.design(), pack(dictionary.design()))
     grouping = group_atoms(dictionary, kind, KMeansFitter(), None, 0)
     return index_scanner(dictionary.design(), build_index(dictionary, kind, grouping, 0))
 
@@ -49,7 +55,7 @@ def test_design(layout, dtype, shape, intercept, weighted):
         np.testing.assert_allclose(ours, expected, atol=1e-10)
 
 
-@pytest.mark.parametrize("kind", ["flat", "dome", "sphere", "subspace"])
+@pytest.mark.parametrize("kind", ["flat", PACKED, "dome", "sphere", "subspace"])
 @pytest.mark.parametrize("positive", [True, False])
 @pytest.mark.parametrize(("n", "p"), [(3, 40), (30, 17), (70, 6000)])
 def test_scanners_find_the_exact_top_score(kind, positive, n, p):
@@ -63,6 +69,51 @@ def test_scanners_find_the_exact_top_score(kind, positive, n, p):
         for floor in (0, top * (1 - 1e-9), 2 * top):
             found = scanner.certify(np.ascontiguousarray(v), floor)[0]
             assert found == pytest.approx(max(top, floor), rel=1e-12)
+
+
+def multiplier_for(kind, dictionary, n_lanes):
+    design = dictionary.design()
+    if kind == "blas":
+        return BlasMultiplier(design, n_lanes)
+    return PackedMultiplier(design, n_lanes, pack(design))
+
+
+def unit_columns(A):
+    return A / np.maximum(np.linalg.norm(A, axis=0), 1e-300)
+
+
+@pytest.mark.parametrize("kind", ["blas", PACKED])
+@pytest.mark.parametrize("layout", [np.asfortranarray, np.ascontiguousarray])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("shape", [(2, 1), (3, 50), (64, 333), (1001, 17)])
+@pytest.mark.parametrize(("positive", "intercept"), [(True, False), (False, True)])
+@pytest.mark.parametrize("offset", [0, 1000])
+def test_multipliers_bound_the_cosines(kind, layout, dtype, shape, positive, intercept, offset):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal(shape) + offset * rng.random((shape[0], 1))
+    X[:, 1::7] = 0
+    X[:, 2::7] = -np.eye(shape[0], 1)  # the largest entry that a direction can have
+    X = (X * 10.0 ** rng.uniform(-6, 6, shape[1])).astype(dtype)
+    A = unit_columns(oracle.reduced(X, X[:, 0], intercept)[0])
+    vectors = np.hstack([A[:, :3], -A[:, :3], unit_columns(rng.standard_normal((shape[0], 5)))]).T
+    regression = reduce(layout(X), X[:, 0], positive=positive, fit_intercept=intercept)
+    bounds = multiplier_for(kind, regression.dictionary, len(vectors)).bounds(vectors.copy())
+    excess = bounds - (vectors @ A if positive else np.abs(vectors @ A))
+    assert excess.min() >= 0
+    assert excess.max() < 2e-3
+
+
+@pytest.mark.parametrize("kind", [PACKED])
+def test_packed_bounds_hold_when_all_roundings_err_the_same_way(kind):
+    n = 400
+    steps = np.full(n, 1600.49)  # every entry but the first loses nearly half a step
+    steps[0] = 0
+    steps[0] = np.sqrt(32767.0**2 - steps @ steps)
+    v = steps / 32767
+    dictionary = reduce(np.column_stack([v, -v]), v).dictionary  # their centre is zero
+    bound = multiplier_for(kind, dictionary, 1).bounds(v[None])[0, 0]
+    assert np.round(steps) @ np.round(steps) / 32767**2 < 1 - 5e-4
+    assert 1 <= bound < 1 + 1e-4
 
 
 def test_work_of_a_subspace_search_grows_more_slowly_than_the_dictionary():

@@ -3,15 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import sqrt
-from typing import Any
+from typing import Any, Literal
+
+import numpy as np
 
 from sklearn_jointscreen._driver.loop import Driver
-from sklearn_jointscreen._driver.plan import Plan
+from sklearn_jointscreen._driver.options import REGIONS, Options
+from sklearn_jointscreen._driver.plan import PACKED_GAIN, Plan, packs_well
 from sklearn_jointscreen._driver.record import Record
 from sklearn_jointscreen._index.build import Index
 from sklearn_jointscreen._index.cones import ConeScanner
 from sklearn_jointscreen._index.fallback import FallbackScanner
 from sklearn_jointscreen._index.flat import FlatScanner
+from sklearn_jointscreen._index.packed import IS_FAST, PackedScanner
 from sklearn_jointscreen._index.scan import Scanner
 from sklearn_jointscreen._index.sketch import SketchScanner
 from sklearn_jointscreen._index.subspaces import SubspaceScanner
@@ -23,8 +27,10 @@ from sklearn_jointscreen._inner.fista import Fista
 from sklearn_jointscreen._problem.cached_sets import CopiedSet, GramSet
 from sklearn_jointscreen._problem.design import Design
 from sklearn_jointscreen._problem.dictionary import Floats
+from sklearn_jointscreen._problem.unpenalised import independence
 from sklearn_jointscreen._problem.working_set import WorkingSet
 
+Statistics = Literal["none", "counts", "history"]  # what the caller wants to know of screening
 SOLVER_CLASSES = {"active_set": ActiveSet, "fista": Fista, "coordinate_descent": CoordinateDescent}
 
 
@@ -41,8 +47,47 @@ class Task:
     region: Any  # None: bounds spare the scan, and nothing is discarded
     independence: Floats  # of the atoms with no penalty, at each level
     reuse: bool  # earlier passes may stand in for new ones
+    packable: bool  # passes may read the packed atoms
+    lasting: bool  # the plan outlives this call, so that packing pays even for one signal
     single: bool  # the coefficients will be stored as float32
     detailed: bool  # keep the screened masks and a row for each test
+
+    @property
+    def reads_packed(self) -> bool:
+        return self.packable and IS_FAST  # a task may travel to another kind of processor
+
+
+def make_task(
+    plan: Plan,
+    options: Options,
+    l1: Floats,
+    l2: Floats,
+    *,
+    single: bool,
+    stats: Statistics = "none",
+    lasting: bool = False,
+) -> Task:
+    region = options.region
+    needs_region = stats != "none" or options.screening != "auto" or not options.working_set
+    if options.screening == "none":
+        region = None
+    elif region is None and needs_region:
+        region = REGIONS["ryu"]
+    return Task(
+        l1=l1,
+        l2=l2,
+        tol=options.tol,
+        max_iter=options.max_iter,
+        solver=options.solver,
+        working_set=options.working_set,
+        region=region,
+        independence=np.zeros(len(l1)) if region is None else independence(plan.dictionary, l1, l2),
+        reuse=options.screening == "auto",
+        packable=options.screening == "auto" and packs_well(plan.dictionary),
+        lasting=lasting,
+        single=single,
+        detailed=stats == "history",
+    )
 
 
 def make_driver(
@@ -65,17 +110,28 @@ def index_scanner(design: Design, index: Index) -> Scanner:
 
 
 def _make_scanner(plan: Plan, task: Task, design: Design) -> Scanner:
+    plain = _plain_scanner(plan, task)
+    if plan.index is None:
+        return plain(design, None)
+    indexed = index_scanner(design, plan.index)
+    if not task.reuse:
+        return indexed
+    # An atom read alone costs some six times its share of a pass.
+    share = 6 * (PACKED_GAIN if task.lasting and task.reads_packed else 1)
+    return FallbackScanner(indexed, plain, plan.dictionary.X.shape[1] // share)
+
+
+def _plain_scanner(plan: Plan, task: Task) -> Callable[[Design, Any], Scanner]:
+    """Return what makes the best scanner that needs no index, from a design and a scan."""
     dictionary = plan.dictionary
+    tall = plan.partial_gram or plan.orthogonal
+    if not (task.reuse and task.working_set) or plan.gram is not None or tall:
+        return FlatScanner
+    if task.lasting and task.reads_packed:
+        return lambda design, scan: PackedScanner(design, plan.packed, scan)
     # Reuse keeps some twenty numbers for each atom and for each sample, and a pass that
     # reads little more than those cannot be undercut.
-    reuse = task.reuse and task.working_set and plan.gram is None
-    reuse = reuse and not (plan.partial_gram or plan.orthogonal)
-    reuse = reuse and not dictionary.is_sparse and min(dictionary.X.shape) >= 48
-    plain = SketchScanner if reuse else FlatScanner
-    if plan.index is None:
-        return plain(design)
-    indexed = index_scanner(design, plan.index)
-    return FallbackScanner(indexed, plain) if task.reuse else indexed
+    return FlatScanner if dictionary.is_sparse or min(dictionary.X.shape) < 48 else SketchScanner
 
 
 def _make_working_set(plan: Plan, design: Design) -> WorkingSet:
@@ -101,6 +157,6 @@ def _pool(plan: Plan, abreast: bool) -> int:
     if plan.partial_gram:  # their Gram matrix costs about two passes
         return max(32, round(sqrt(48 * n_atoms)))
     if plan.screening == "subspace" and not abreast:
-        return max(32, round(3 * sqrt(n_atoms)))
-    share, least = (96, 64) if abreast else (64 if plan.dictionary.strided else 32, 128)
+        return min(256, max(32, round(3 * sqrt(n_atoms))))
+    share, least = (160, 64) if abreast else (64 if plan.dictionary.strided else 32, 128)
     return min(4096, max(least, n_atoms // share // 8 * 8))

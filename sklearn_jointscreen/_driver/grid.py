@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from sklearn_jointscreen._checks import check_count, check_real, real_array
+from sklearn_jointscreen._driver.assemble import make_task
 from sklearn_jointscreen._driver.options import Options
 from sklearn_jointscreen._driver.plan import Plan
-from sklearn_jointscreen._driver.run import make_task, solve
+from sklearn_jointscreen._driver.run import solve
 from sklearn_jointscreen._problem.dictionary import Floats
 from sklearn_jointscreen._problem.regression import Regression
 

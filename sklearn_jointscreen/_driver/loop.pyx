@@ -200,7 +200,7 @@ cdef class Driver:
             # A rounded residual is never dual feasible here, so the exact one certifies.
             self.round_coefficients()
             self.ws.refresh()
-            state.gap = max(0, state.gap + self.ws.certify(0, 0).objective - state.objective)
+            state.gap = max(0, state.gap + self.ws.evaluate().objective - state.objective)
         self.record.add_solution(self.signal, self.level, self.iteration, state.gap,
                                  self.converged(state), self.ws)
         if self.reports:

@@ -1,13 +1,16 @@
-"""Runs tasks through joblib, with progress, cancellation and one BLAS thread each."""
+"""Runs tasks in parallel, with progress, cancellation and one BLAS thread each."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from time import perf_counter
 from typing import Any, TypeVar
 
 from joblib import effective_n_jobs
+from joblib.parallel import ThreadingBackend, get_active_backend
+from sklearn import get_config, set_config
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
 
@@ -66,29 +69,36 @@ _controller = cache(ThreadpoolController)
 one_blas_thread = _BlasLimit()
 
 
+def uses_threads() -> bool:
+    """Say whether joblib is left to use threads, rather than set to another backend."""
+    return isinstance(get_active_backend(prefer="threads")[0], ThreadingBackend)
+
+
 def run_tasks(
     function: Callable[..., Result],
     tasks: Sequence[tuple[Any, ...]],
     n_jobs: int | None,
-    on_done: Callable[[Result], None],
-) -> list[Result]:
-    """Return ``function(*task, poll)`` for each task, in order."""
-    poll = Cancellation()
-    results = []
-    if len(tasks) == 1 or effective_n_jobs(n_jobs) == 1:
+    collect: Callable[[Result], None],
+) -> None:
+    """Give ``collect`` the result of ``function(*task, poll)`` for each task, in order."""
+    poll, n_workers = Cancellation(), min(len(tasks), effective_n_jobs(n_jobs))
+    if n_workers == 1:
         for task in tasks:
-            results.append(function(*task, poll))
-            on_done(results[-1])
-        return results
-    try:
-        parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
-    except ValueError:  # this backend returns its results only at the end
-        parallel = Parallel(n_jobs, prefer="threads")
-    with one_blas_thread():
+            collect(function(*task, poll))
+        return
+    with one_blas_thread(), ExitStack() as cleanup:
+        if uses_threads():  # joblib looks for results every 10 ms: long, beside a small batch
+            pool = ThreadPoolExecutor(n_workers, initializer=partial(set_config, **get_config()))
+            cleanup.callback(pool.shutdown, cancel_futures=True)
+            results = pool.map(lambda task: function(*task, poll), tasks)
+        else:
+            try:
+                parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
+            except ValueError:  # this backend returns its results only at the end
+                parallel = Parallel(n_jobs, prefer="threads")
+            results = parallel(delayed(function)(*task, poll) for task in tasks)
         try:
-            for result in parallel(delayed(function)(*task, poll) for task in tasks):
-                results.append(result)
-                on_done(result)
+            for result in results:
+                collect(result)
         finally:
             poll.cancelled = True
-    return results

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ import numpy as np
 from sklearn_jointscreen._checks import real_array
 from sklearn_jointscreen._driver.options import Options
 from sklearn_jointscreen._index.build import KINDS, Grouping, Index, build_index, group_atoms
+from sklearn_jointscreen._index.packed import IS_FAST, pack
 from sklearn_jointscreen._index.tree import is_coherent
-from sklearn_jointscreen._problem.dictionary import Dictionary, Floats
+from sklearn_jointscreen._problem.dictionary import Dictionary, Floats, is_mapped
 
 GRAM_BYTES = 100e6  # the most that a wide problem spends on a whole Gram matrix
 SMALL_DICTIONARY = 1024  # atoms; below this, many signals are fastest on a Gram matrix
 INDEX_ENTRIES = 2e5  # a pass over fewer entries costs no more than a search of an index
+PACKED_GAIN = 6  # how much faster a pass is over packed atoms
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,16 @@ class Plan:
     gram_is_given: bool = False
     partial_gram: bool = False  # keep the Gram matrix of the working set
     orthogonal: bool = False  # nearly, so that a few sweeps of coordinate descent are enough
+
+    @cached_property
+    def packed(self) -> Any:
+        """The atoms as 16-bit integers. They are cheap to rebuild, and so are not stored."""
+        return pack(self.dictionary.design())
+
+
+def packs_well(dictionary: Dictionary) -> bool:
+    """Say whether scans are faster on packed atoms. Mapped ones must stay out of memory."""
+    return IS_FAST and not (dictionary.is_sparse or is_mapped(dictionary.X))
 
 
 def make_plan(
@@ -98,7 +111,8 @@ def _index_pays(dictionary: Dictionary, n_signals: int | None, n_levels: int, se
     One signal does better by reusing its own passes, and a moderate batch by sharing them.
     """
     n_samples, n_atoms = dictionary.X.shape
-    if dictionary.is_sparse or n_samples * n_atoms < INDEX_ENTRIES or n_atoms < 4 * n_samples:
+    least = INDEX_ENTRIES * (PACKED_GAIN if n_signals is None and packs_well(dictionary) else 1)
+    if dictionary.is_sparse or n_samples * n_atoms < least or n_atoms < 4 * n_samples:
         return False
     if n_signals is not None and (
         dictionary.strided or n_atoms < 20_000 or n_signals < 8 or n_signals * n_levels < 200

@@ -4,48 +4,20 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
 from joblib import effective_n_jobs
-from scipy import sparse
 
-from sklearn_jointscreen._driver.assemble import Task, make_driver
-from sklearn_jointscreen._driver.batch import MAX_LANES, run_abreast, run_in_turn
-from sklearn_jointscreen._driver.options import REGIONS, Options
-from sklearn_jointscreen._driver.parallel import Progress, run_tasks
+from sklearn_jointscreen._driver.assemble import Task
+from sklearn_jointscreen._driver.blocks import solve_abreast, solve_in_turn
+from sklearn_jointscreen._driver.options import Options
+from sklearn_jointscreen._driver.parallel import Progress, run_tasks, uses_threads
 from sklearn_jointscreen._driver.plan import Plan
-from sklearn_jointscreen._driver.record import Record
-from sklearn_jointscreen._driver.solutions import Solutions, concatenate
+from sklearn_jointscreen._driver.solutions import DenseWriter, Solutions, concatenate
 from sklearn_jointscreen._problem.dictionary import Floats
-from sklearn_jointscreen._problem.unpenalised import independence
 
 BLOCK = 2048  # signals
-FEW = 8  # signals; fewer gain nothing from sharing a matrix product
+FEW = 8  # signals; fewer gain nothing from sharing their scans
 TRIAL = 4  # signals solved to see what the index is worth
-SHARED_PASS = 0.05  # what a signal's share of a matrix product costs, in passes
-
-
-def make_task(
-    plan: Plan, options: Options, l1: Floats, l2: Floats, *, single: bool, stats: int = 0
-) -> Task:
-    """``stats`` is 0 for none, 1 for counts, and 2 for masks and a history as well."""
-    region = options.region
-    if options.screening == "none":
-        region = None
-    elif region is None and (stats or options.screening != "auto" or not options.working_set):
-        region = REGIONS["ryu"]
-    return Task(
-        l1=l1,
-        l2=l2,
-        tol=options.tol,
-        max_iter=options.max_iter,
-        solver=options.solver,
-        working_set=options.working_set,
-        region=region,
-        independence=np.zeros(len(l1)) if region is None else independence(plan.dictionary, l1, l2),
-        reuse=options.screening == "auto",
-        single=single,
-        detailed=stats == 2,
-    )
+SHARED_PASS = 0.05  # what a signal's share of a shared scan costs, in passes
 
 
 def solve(
@@ -57,67 +29,62 @@ def solve(
     products: Floats | None = None,
     starts: Floats | None = None,
     poll: Callable[[], None] | None = None,
+    writer: DenseWriter | None = None,
 ) -> Solutions:
-    """Solve for each row of ``signals``, from the matching row of ``starts`` if given."""
+    """Solve for each row of ``signals``, from the matching row of ``starts`` if given.
+
+    A ``writer`` takes the coefficients, block by block, and the result then has none.
+    """
     n_signals = signals.shape[0]
     if n_signals == 1:
         progress = Progress(len(task.l1), "alphas", options.verbose) if options.verbose else None
-        return _solve_block(plan, task, signals, starts, False, poll, products, progress)
+        only = solve_in_turn(plan, task, signals, starts, poll, products, progress)
+        return writer.take(only) if writer else only
 
-    def block(start: int, stop: int, abreast: bool) -> tuple[Any, ...]:
-        own_starts = None if starts is None else starts[start:stop]
-        return plan, task, signals[start:stop], own_starts, abreast
+    def block(start: int, stop: int) -> tuple[Any, ...]:
+        return plan, task, signals[start:stop], None if starts is None else starts[start:stop]
 
+    def collect(part: Solutions) -> None:
+        parts.append(writer.take(part) if writer else part)
+        report(len(part.gaps))
+
+    parts: list[Solutions] = []
     report = Progress(n_signals, "signals", options.verbose)
-    parts, done = [], 0
     abreast = n_signals >= FEW and task.working_set
     abreast = abreast and plan.gram is None and not plan.dictionary.is_sparse
-    if plan.index is not None and abreast and options.screening == "auto":
-        trial = _solve_block(*block(0, TRIAL, False))
-        abreast = trial.n_passes.sum() > SHARED_PASS * (trial.n_iter.sum() + TRIAL)
-        parts, done = [trial], TRIAL
-        report(TRIAL)
-    elif plan.index is not None:
-        abreast = False
-    n_workers = effective_n_jobs(options.n_jobs)
-    size = min(BLOCK, max(2 * FEW, n_signals // 10)) if options.verbose else BLOCK
-    n_blocks = min(-(-(n_signals - done) // (size * n_workers)) * n_workers, n_signals - done)
-    edges = np.linspace(done, n_signals, n_blocks + 1).astype(int)
-    blocks = [block(start, stop, abreast) for start, stop in pairwise(edges)]
-    parts += run_tasks(_solve_block, blocks, options.n_jobs, lambda part: report(len(part.gaps)))
+    if plan.index is not None:
+        abreast = abreast and options.screening == "auto"
+        if abreast:
+            collect(solve_in_turn(*block(0, TRIAL)))
+            abreast = parts[0].n_passes.sum() > SHARED_PASS * (parts[0].n_iter.sum() + TRIAL)
+    if abreast and task.reads_packed and uses_threads():
+        _ = plan.packed  # once, for all the threads
+    size = _light_block(plan, n_signals) if writer else BLOCK
+    edges = _edges(TRIAL * len(parts), n_signals, size, options)
+    run_tasks(
+        solve_abreast if abreast else solve_in_turn,
+        [block(start, stop) for start, stop in pairwise(edges)],
+        options.n_jobs,
+        collect,
+    )
     return concatenate(parts)
 
 
-def _solve_block(
-    plan: Plan,
-    task: Task,
-    signals: Any,
-    starts: Floats | None,
-    abreast: bool,
-    poll: Callable[[], None] | None = None,
-    products: Floats | None = None,
-    progress: Progress | None = None,
-) -> Solutions:
-    if sparse.issparse(signals):
-        signals = signals.toarray()
-    signals = np.ascontiguousarray(signals, np.float64)
-    design = plan.dictionary.design(poll)
-    n_samples, n_atoms = plan.dictionary.X.shape
-    record = Record(len(signals), len(task.l1), n_atoms, task.detailed)
-    if abreast:
-        lane_bytes = 5 * n_atoms + 32 * n_samples + 80_000
-        affordable = max(plan.dictionary.X.nbytes / 3, 14e6) // lane_bytes
-        n_lanes = int(min(MAX_LANES, max(affordable, 4), max(2 * FEW, len(signals) // 4)))
-        drivers = [
-            make_driver(plan, task, design, record, progress, abreast=True)
-            for _ in range(min(n_lanes, len(signals)))
-        ]
-        run_abreast(drivers, signals, starts)
-    else:
-        X = plan.dictionary.X
-        plain = isinstance(X, np.ndarray) and X.dtype == np.float64 and not plan.dictionary.centred
-        if products is None and plan.gram is not None and plain:
-            products = signals @ X  # the only products that a Gram matrix leaves to compute
-        driver = make_driver(plan, task, design, record, progress, abreast=False)
-        run_in_turn(driver, signals, products, starts)
-    return Solutions(*record.arrays())
+def _light_block(plan: Plan, n_signals: int) -> int:
+    """Return a size of block whose coefficients take little room beside the plan."""
+    X = plan.dictionary.X
+    entries, most = X.size + (0 if plan.gram is None else plan.gram.size), min(X.shape)
+    if 3 * n_signals * most <= entries:  # 12 bytes for each, against 8 for an entry
+        return BLOCK
+    return min(BLOCK, max(32, max(entries // 64, 2048) // most))
+
+
+def _edges(start: int, stop: int, size: int, options: Options) -> list[int]:
+    """Cut a range of signals into equal blocks of at most ``size``, as many for each worker."""
+    count, n_workers = stop - start, effective_n_jobs(options.n_jobs)
+    if options.verbose:
+        size = min(size, max(2 * FEW, count // 10))
+    if n_workers > 1 and uses_threads():  # with several each, a slow one holds up the others less
+        size = min(size, max(128, count // (8 * n_workers)))
+    n_blocks = min(-(-count // (size * n_workers)) * n_workers, count)
+    return [start + count * k // n_blocks for k in range(n_blocks + 1)]

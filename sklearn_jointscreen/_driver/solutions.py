@@ -45,6 +45,44 @@ class Solutions(NamedTuple):
         """Return a CSR row for each signal and level."""
         return sparse_rows(self.atoms, self.values.astype(dtype), self.counts, n_atoms)
 
+    def split_sign(self, n_atoms: int) -> "Solutions":
+        """Give each negative coefficient, as a positive one, to an atom ``n_atoms`` further on."""
+        atoms = self.atoms + np.intc(n_atoms) * (self.values < 0)
+        return self._replace(atoms=atoms, values=np.abs(self.values))
+
+
+class DenseWriter:
+    """Gathers the codes of consecutive blocks of signals in one dense array.
+
+    Two blocks may wait, so that a short batch frees its scratch space before the array is
+    made. A longer one is written as it goes, and its codes are never held twice.
+    """
+
+    def __init__(self, n_signals: int, n_atoms: int, dtype: DTypeLike, split_sign: bool) -> None:
+        self.n_atoms, self.dtype, self.split_sign = n_atoms, dtype, split_sign
+        self.shape = n_signals, n_atoms * (1 + split_sign)
+        self.waiting: list[Solutions] = []
+        self.out: NDArray[Any] | None = None
+        self.n_written = 0
+
+    def take(self, part: Solutions) -> Solutions:
+        """Keep the coefficients of a block, and return the rest of it."""
+        self.waiting.append(part.split_sign(self.n_atoms) if self.split_sign else part)
+        if self.out is not None or len(self.waiting) > 2:
+            self.flush()
+        return part._replace(atoms=np.empty(0, np.intc), values=np.empty(0))
+
+    def flush(self) -> NDArray[Any]:
+        """Write the blocks that wait, and return the array."""
+        if self.out is None:
+            self.out = np.zeros(self.shape, self.dtype)
+        for part in self.waiting:
+            rows = np.arange(self.n_written, self.n_written + len(part.counts))
+            self.out[rows.repeat(part.counts), part.atoms] = part.values
+            self.n_written += len(rows)
+        self.waiting.clear()
+        return self.out
+
 
 def sparse_rows(atoms: NDArray[Any], values: NDArray[Any], counts: Any, n_atoms: int) -> Any:
     """Return a CSR matrix, with its own sorted arrays, that has ``counts`` entries a row."""

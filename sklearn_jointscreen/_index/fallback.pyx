@@ -7,26 +7,25 @@ from sklearn_jointscreen._index.subspaces cimport SubspaceScanner
 cdef class FallbackScanner(Scanner):
     """Searches the index, and turns to plain scans where its bounds prove too little.
 
-    An atom read alone costs several times its share of a pass, so a search is dropped
-    once it has read a sixth of the atoms. The index then rests for twice as many scans
-    as it did the last time.
+    A search is dropped once it has read ``patience`` atoms, which cost as much as a pass.
+    The index then rests for twice as many scans as it did the last time.
     """
 
     cdef SubspaceScanner indexed
     cdef Scanner plain
     cdef object make_plain
     cdef bint on_index
-    cdef int rest, resting
+    cdef int patience, rest, resting
 
-    def __init__(self, SubspaceScanner indexed, make_plain):
+    def __init__(self, SubspaceScanner indexed, make_plain, int patience):
         Scanner.__init__(self, indexed.design, indexed.scan)
-        self.indexed, self.make_plain = indexed, make_plain
+        self.indexed, self.make_plain, self.patience = indexed, make_plain, patience
         self.joint = self.on_index = True
 
     cdef int search(self, const double* products) except -1 nogil:
         if self.resting:
             self.resting -= 1
-        elif self.indexed.search_within(self.design.p // 6):
+        elif self.indexed.search_within(self.patience):
             self.on_index, self.rest = True, 0
             return 0
         else:

@@ -9,6 +9,7 @@ import numpy as np
 from sklearn_jointscreen._inner.base cimport EXACT, TOO_LARGE, UNFINISHED, InnerSolver
 from sklearn_jointscreen._inner.cholesky cimport Cholesky
 from sklearn_jointscreen._kernels.products cimport dot
+from sklearn_jointscreen._kernels.slots cimport list_violators, violation
 from sklearn_jointscreen._problem.working_set cimport Certificate, WorkingSet
 
 from sklearn_jointscreen._kernels.scratch import grown
@@ -24,14 +25,6 @@ cdef double LEAST_SHARE = 0.01  # of the worst violation on a shortlist
 # Squared sines of the angle between an atom and the span of the active ones.
 cdef double DOUBTFUL = 1e-9    # below this, the factor's own value has few digits left
 cdef double DEPENDENT = 1e-24
-
-
-cdef inline double violation(WorkingSet ws, int slot, double correlation) noexcept nogil:
-    """Return by how much a zero coefficient fails to be optimal, for a unit atom."""
-    if ws.design.both_signs:
-        correlation = fabs(correlation)
-    correlation -= ws.penalties[slot]
-    return correlation / ws.norms[slot] if correlation > 0 and ws.w[slot] == 0 else 0
 
 
 cdef inline bint listed(const int* slots, int count, int slot) noexcept nogil:
@@ -214,18 +207,21 @@ cdef class ActiveSet(InnerSolver):
         """
         cdef double worst[SHORTLIST]
         cdef double value, to_range = <double>RANGES / self.ws.design.p
-        cdef int slot, place, count = 0
+        cdef int* violators = &self.ws.support[0]
+        cdef double* violations = &self.ws.shares[0]
+        cdef int k, slot, place, count = 0
         for place in range(SHORTLIST):
             worst[place] = self.noise
-        for slot in range(self.ws.size):
-            value = violation(self.ws, slot, self.ws.correlations[slot])
-            if value > self.noise:
-                place = <int>(self.ws.atoms[slot] * to_range)
-                if value > worst[place]:
-                    worst[place], slots[place] = value, slot
-                place = RANGES + slot % (SHORTLIST - RANGES)
-                if value > worst[place]:
-                    worst[place], slots[place] = value, slot
+        for k in range(list_violators(self.ws.design.both_signs, &self.ws.correlations[0],
+                                      &self.ws.penalties[0], &self.ws.norms[0], &self.ws.w[0],
+                                      self.ws.size, self.noise, violators, violations)):
+            slot, value = violators[k], violations[k]
+            place = <int>(self.ws.atoms[slot] * to_range)
+            if value > worst[place]:
+                worst[place], slots[place] = value, slot
+            place = RANGES + slot % (SHORTLIST - RANGES)
+            if value > worst[place]:
+                worst[place], slots[place] = value, slot
         for place in range(SHORTLIST):
             if worst[place] > self.noise and not listed(slots, count, slots[place]):
                 slots[count] = slots[place]
@@ -237,14 +233,16 @@ cdef class ActiveSet(InnerSolver):
 
         It stops at violations far below the first, for a new sweep will find better.
         """
-        cdef int k, chosen, entered = 0
+        cdef int k, slot, chosen, entered = 0
         cdef double correlations[SHORTLIST]
         cdef double worst, value, least = self.noise
         while count:
             worst, chosen = least, -1
             self.ws.correlate_some(slots, count, correlations)
             for k in range(count):
-                value = violation(self.ws, slots[k], correlations[k])
+                slot = slots[k]
+                value = violation(self.ws.design.both_signs, correlations[k],
+                                  self.ws.penalties[slot], self.ws.norms[slot], self.ws.w[slot])
                 if value > worst:
                     worst, chosen = value, k
             if chosen < 0:
@@ -269,7 +267,7 @@ cdef class ActiveSet(InnerSolver):
         for _ in range(max_sweeps):
             self.ws.correlate()
             self.ws.design.tick(self.ws.size * self.ws.slot_cost)
-            state = self.ws.certify(0, 0)
+            state = self.ws.evaluate()
             self.noise = max(8 * DBL_EPSILON * state.size, state.slack / 2)
             idle = 0 if state.objective < lowest else idle + 1
             lowest = min(lowest, state.objective)

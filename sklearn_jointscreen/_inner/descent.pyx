@@ -20,6 +20,7 @@ cdef class CoordinateDescent(InnerSolver):
 
     cdef double[:, ::1] iterates
     cdef int capacity
+    cdef bint admitted  # the last sweep moved a coefficient off zero
 
     cdef int code(self) noexcept nogil:
         return 2
@@ -30,18 +31,23 @@ cdef class CoordinateDescent(InnerSolver):
         Return the largest violation met times the weighted l1 norm of w: the leading
         term of the gap before the sweep.
         """
-        cdef int slot
-        cdef double old, new, norm, worst = 0, mass = 0
+        cdef int slot, pending = -1  # its move to `new` waits, to share a loop with a product
+        cdef double old, new = 0, norm, correlation, worst = 0, mass = 0
+        self.admitted = False
         for slot in range(self.ws.size):
             old, norm = self.ws.w[slot], self.ws.norms[slot]
             if old == 0 and not whole:
                 continue
-            new = self.ws.shrink(self.ws.correlation(slot) + old * norm * norm,
+            correlation = (self.ws.correlation(slot) if pending < 0
+                           else self.ws.move_on(pending, new, slot))
+            new = self.ws.shrink(correlation + old * norm * norm,
                                  self.ws.penalties[slot]) / self.ws.diagonal(slot)
-            if new != old:
-                self.ws.move(slot, new)
-                worst = max(worst, fabs(new - old) * norm)
+            pending = slot if new != old else -1
+            self.admitted |= old == 0 != new
+            worst = max(worst, fabs(new - old) * norm)
             mass += max(fabs(new), fabs(old)) * norm
+        if pending >= 0:
+            self.ws.move(pending, new)
         return worst * mass
 
     cdef void remember(self, int row) noexcept nogil:
@@ -77,21 +83,21 @@ cdef class CoordinateDescent(InnerSolver):
         cdef int i, slot
         if not self.mixture(shares):
             return
-        before = self.ws.certify(0, 0).objective
+        before = self.ws.evaluate().objective
         for slot in range(self.ws.size):
             value = 0
             for i in range(DEPTH):
                 value += shares[i] * self.iterates[i + 1, slot]
             self.ws.w[slot] = value if value * self.ws.w[slot] > 0 else 0
         self.ws.refresh()
-        if not self.ws.certify(0, 0).objective <= before:
+        if not self.ws.evaluate().objective <= before:
             memcpy(&self.ws.w[0], &self.iterates[DEPTH, 0], self.ws.size * sizeof(double))
             self.ws.refresh()
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
         """Stop on an estimate of the gap, since the driver computes the true one next."""
         cdef int sweep, phase
-        cdef double estimate, rate, previous = 0
+        cdef double estimate, rate = 1, previous = 0
         cdef bint near = False, whole
         if self.capacity < self.ws.size:
             with gil:
@@ -100,7 +106,8 @@ cdef class CoordinateDescent(InnerSolver):
         self.ws.refresh()
         for sweep in range(max_sweeps):
             phase = sweep % (DEPTH + 1)
-            whole = near or phase == 0 or sweep == 1
+            # Where a few sweeps are enough, an atom that comes late would double them.
+            whole = near or phase == 0 or sweep == 1 or (self.admitted and rate < 0.1)
             estimate = self.sweep(whole)
             self.remember(phase)
             self.ws.design.tick(2 * self.ws.size * self.ws.slot_cost)
@@ -110,6 +117,6 @@ cdef class CoordinateDescent(InnerSolver):
             if whole and estimate * rate <= target:
                 return ON_TARGET
             near, previous = estimate * rate * rate <= target, estimate
-            if phase == DEPTH:
+            if phase == DEPTH and not near:
                 self.extrapolate()
         return UNFINISHED

@@ -14,6 +14,11 @@
 #define V4(v) (*(const f64x4 *)(v))
 #define SUM4(s) (((s)[0] + (s)[2]) + ((s)[1] + (s)[3]))
 
+INLINE double atom_entry(int single, const void *x, ptrdiff_t i)
+{
+    return AT(x, i);
+}
+
 INLINE double dot_body(int single, const void *x, double mean, const double *v, ptrdiff_t n)
 {
     f64x4 a = {0}, b = {0}, c = {0}, d = {0};
@@ -70,6 +75,32 @@ KERNEL void axpy(const double *x, double a, double *v, ptrdiff_t n)
 
 /* The hardware prefetcher falls behind a loop that computes much for each load. */
 #define READ_AHEAD(x, i) __builtin_prefetch((const char *)(x) + (i) * (single ? 4 : 8) + 2048)
+
+INLINE double axpy_dot_body(int single, const void *x, double mean, double a, double *restrict v,
+                            const void *other, double other_mean, ptrdiff_t n)
+{
+    f64x4 sums[4] = {{0}};
+    ptrdiff_t i = 0;
+    for (; i + 16 <= n; i += 16) {
+        READ_AHEAD(other, i), READ_AHEAD(other, i + 8);
+        for (int k = 0; k < 4; k++) {
+            f64x4 moved = V4(v + i + 4 * k) + a * (AT4(x, i + 4 * k) - mean);
+            *(f64x4 *)(v + i + 4 * k) = moved;
+            sums[k] += (AT4(other, i + 4 * k) - other_mean) * moved;
+        }
+    }
+    f64x4 total = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    ptrdiff_t done = i * (single ? 4 : 8);
+    axpy_body(single, (const char *)x + done, mean, a, v + i, n - i);
+    return SUM4(total) + dot_body(single, (const char *)other + done, other_mean, v + i, n - i);
+}
+
+/* atom_axpy, then atom_dot with another atom, which arrives from memory meanwhile. */
+KERNEL double atom_axpy_dot(int single, const void *x, double mean, double a, double *v,
+                            const void *other, double other_mean, ptrdiff_t n)
+{
+    return BY_TYPE(axpy_dot_body, x, mean, a, v, other, other_mean, n);
+}
 
 /* Start to load some bytes that will be needed shortly. */
 INLINE void fetch(const void *start, ptrdiff_t size)

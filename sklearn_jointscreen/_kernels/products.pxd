@@ -4,6 +4,9 @@ cdef extern from "products.h" nogil:
     void axpy(const double* x, double a, double* v, Py_ssize_t n)
     double atom_dot(bint single, const void* x, double mean, const double* v, Py_ssize_t n)
     void atom_axpy(bint single, const void* x, double mean, double a, double* v, Py_ssize_t n)
+    double atom_axpy_dot(bint single, const void* x, double mean, double a, double* v,
+                         const void* other, double other_mean, Py_ssize_t n)
+    double atom_entry(bint single, const void* x, Py_ssize_t i)
     void list_dots(bint single, const void* x, Py_ssize_t ld, const double* means,
                    const int* listed, Py_ssize_t count, const double* v, Py_ssize_t n, double* out)
     void list_axpy(bint single, const void* x, Py_ssize_t ld, const double* means,

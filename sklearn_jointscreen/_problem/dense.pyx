@@ -6,7 +6,8 @@ from scipy.linalg.cython_blas cimport dgemv
 import numpy as np
 
 from sklearn_jointscreen._kernels.products cimport (
-    atom_axpy, atom_copy, atom_dot, atom_moments, atom_to_unit, fetch, list_axpy, list_dots,
+    atom_axpy, atom_axpy_dot, atom_copy, atom_dot, atom_entry, atom_moments, atom_to_unit, fetch,
+    list_axpy, list_dots,
 )
 from sklearn_jointscreen._kernels.rows cimport (
     row_list_axpy, row_list_copy, row_list_dots, row_moments, row_products, row_to_unit,
@@ -18,10 +19,6 @@ cdef const char* address(X) except NULL:
     if not (X.flags.f_contiguous or X.flags.c_contiguous):
         raise ValueError("X must be contiguous")
     return <const char*><size_t>X.__array_interface__["data"][0]
-
-
-cdef inline double entry(bint single, const char* data, Py_ssize_t i) noexcept nogil:
-    return (<const float*>data)[i] if single else (<const double*>data)[i]
 
 
 def dense_moments(X, const double[::1] shifts, const double[::1] v):
@@ -84,6 +81,11 @@ cdef class ColumnDesign(DenseDesign):
         atom_axpy(self.single, self.atom(j), self.means[j], a, v, self.n)
         return 0
 
+    cdef double axpy_dot(self, Py_ssize_t j, double a, double* v, double* along,
+                         Py_ssize_t other) noexcept nogil:
+        return atom_axpy_dot(self.single, self.atom(j), self.means[j], a, v, self.atom(other),
+                             self.means[other], self.n)
+
     cdef void prefetch(self, Py_ssize_t j) noexcept nogil:
         fetch(&self.means[j], 1)
         fetch(self.atom(j), min(self.n * self.size, 2048))
@@ -120,7 +122,7 @@ cdef class RowDesign(DenseDesign):
         self.strided = True
 
     cdef inline double at(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-        return entry(self.single, self.data, i * self.p + j) - self.means[j]
+        return atom_entry(self.single, self.data, i * self.p + j) - self.means[j]
 
     cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
         cdef double total = 0

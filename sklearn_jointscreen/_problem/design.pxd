@@ -4,7 +4,7 @@ cdef enum:
 
 cdef class Design:
     cdef Py_ssize_t n, p
-    cdef bint single, both_signs, weighted
+    cdef bint single, both_signs, weighted, any_unpenalised
     cdef bint strided          # an atom's entries lie far apart in memory
     cdef double atom_cost      # multiply-adds in the product with a typical atom
     cdef double precision, max_reach
@@ -19,6 +19,8 @@ cdef class Design:
     cdef void dots(self, const int* atoms, Py_ssize_t count, const double* v, double along,
                    double* out) noexcept nogil
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil
+    cdef double axpy_dot(self, Py_ssize_t j, double a, double* v, double* along,
+                         Py_ssize_t other) noexcept nogil
     cdef void accumulate(self, const int* atoms, Py_ssize_t count, const double* shares,
                          double* v) noexcept nogil
     cdef void prefetch(self, Py_ssize_t j) noexcept nogil

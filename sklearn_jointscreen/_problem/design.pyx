@@ -25,6 +25,7 @@ cdef class Design:
         self.norms = dictionary.norms
         self.weighted = dictionary.weights is not None
         self.weights = dictionary.weights
+        self.any_unpenalised = len(dictionary.unpenalised) > 0
         self.reach = dictionary.reach
         self.max_reach = dictionary.max_reach
         self.precision = dictionary.precision
@@ -49,6 +50,12 @@ cdef class Design:
 
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
         """Add a times atom j to v, and return the change in ``along(v)``."""
+
+    cdef double axpy_dot(self, Py_ssize_t j, double a, double* v, double* along,
+                         Py_ssize_t other) noexcept nogil:
+        """Add a times atom j to v, update ``along``, and return another atom's product with v."""
+        along[0] += self.axpy(j, a, v)
+        return self.dot(other, v, along[0])
 
     cdef void accumulate(self, const int* atoms, Py_ssize_t count, const double* shares,
                          double* v) noexcept nogil:

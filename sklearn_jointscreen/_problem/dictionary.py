@@ -1,5 +1,6 @@
 """The dictionary with its norms and penalty weights, as plain arrays."""
 
+import mmap
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NoReturn
@@ -59,6 +60,13 @@ class Dictionary:
         if self.is_sparse:
             return SparseDesign(self, poll)
         return RowDesign(self, poll) if self.strided else ColumnDesign(self, poll)
+
+
+def is_mapped(array: Any) -> bool:
+    """Say whether an array is a view of a file."""
+    while isinstance(array, np.ndarray):
+        array = array.base
+    return isinstance(array, mmap.mmap)
 
 
 def measure(

@@ -4,7 +4,12 @@ ctypedef struct Certificate:
     double gap
     double scale      # the dual point is scale * residual
     double top        # largest score of a penalised atom in the working set
-    double objective
+    # The rest depends on the support alone.
+    double objective  # loss + penalty
+    double loss       # (|r|^2 + shrunk) / 2
+    double penalty    # its l1 part
+    double shrunk     # sum ridge_j w_j^2
+    double aligned    # w . (X'r - ridge * w)
     double size       # |y| + sum |w_j| |x_j|: what rounding errors are relative to
     double slack      # an atom with no penalty is satisfied up to slack * |x_j|; 0 if none
 
@@ -49,9 +54,11 @@ cdef class WorkingSet:
     cdef void correlate(self) noexcept nogil
     cdef void audit(self) noexcept nogil
     cdef void move(self, int slot, double value) noexcept nogil
+    cdef double move_on(self, int slot, double value, int following) noexcept nogil
     cdef void gram_row(self, int slot, const int* slots, int count, double* out) noexcept nogil
     cdef double curvature(self, const int* slots, const double* step, int count) noexcept nogil
     cdef double squared_residual(self) noexcept nogil
+    cdef Certificate evaluate(self) noexcept nogil
     cdef Certificate certify(self, double outside_top, double outside_excess) noexcept nogil
     cdef int support_size(self) noexcept nogil
 

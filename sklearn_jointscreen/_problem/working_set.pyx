@@ -7,6 +7,7 @@ from libc.string cimport memcpy, memset
 import numpy as np
 
 from sklearn_jointscreen._kernels.products cimport dot
+from sklearn_jointscreen._kernels.slots cimport count_nonzero, list_nonzero
 from sklearn_jointscreen._problem.design cimport Design
 
 from sklearn_jointscreen._kernels.scratch import grown
@@ -26,7 +27,7 @@ cdef class WorkingSet:
         self.slot_cost = design.atom_cost
         cdef double[:, ::1] vectors = np.empty((3, design.n))
         self.y, self.residual, self.scratch = vectors[0], vectors[1], vectors[2]
-        self.reserve(min(design.p, 512))
+        self.reserve(min(design.p, 256))
 
     cdef int reserve(self, int capacity) except -1:
         if self.capacity:
@@ -117,11 +118,7 @@ cdef class WorkingSet:
 
     cdef int list_support(self) noexcept nogil:
         """Put the nonzero slots in ``support`` and minus their values in ``shares``."""
-        cdef int slot, count = 0
-        for slot in range(self.size):
-            self.support[count], self.shares[count] = slot, -self.w[slot]
-            count += self.w[slot] != 0
-        return count
+        return list_nonzero(&self.w[0], self.size, &self.support[0], &self.shares[0])
 
     cdef void form_residual(self) noexcept nogil:
         """Compute ``residual`` afresh from ``w``."""
@@ -153,6 +150,16 @@ cdef class WorkingSet:
         self.along += self.axpy(slot, self.w[slot] - value, &self.residual[0])
         self.w[slot] = value
 
+    cdef double move_on(self, int slot, double value, int following) noexcept nogil:
+        """``move`` one slot, and return the ``correlation`` of another."""
+        if self.from_gram or self.design.strided:
+            self.move(slot, value)
+            return self.correlation(following)
+        cdef double change = self.w[slot] - value
+        self.w[slot] = value
+        return self.design.axpy_dot(self.atoms[slot], change, &self.residual[0], &self.along,
+                                    self.atoms[following])
+
     cdef void gram_row(self, int slot, const int* slots, int count, double* out) noexcept nogil:
         """Write the products of one atom with some others."""
         memset(&self.scratch[0], 0, self.design.n * sizeof(double))
@@ -174,10 +181,28 @@ cdef class WorkingSet:
         return dot(&self.residual[0], &self.residual[0], self.design.n)
 
     cdef int support_size(self) noexcept nogil:
-        cdef int slot, count = 0
-        for slot in range(self.size):
-            count += self.w[slot] != 0
-        return count
+        return count_nonzero(&self.w[0], self.size)
+
+    cdef Certificate evaluate(self) noexcept nogil:
+        """Return the fields of a certificate that depend on the support alone."""
+        cdef Certificate out
+        cdef double squares = self.squared_residual(), w
+        cdef int k, slot
+        out.gap = out.scale = out.top = out.penalty = out.shrunk = out.aligned = 0
+        out.size = sqrt(self.y_squared)
+        for k in range(self.list_support()):
+            slot = self.support[k]
+            w = self.w[slot]
+            out.shrunk += self.ridge(slot) * w * w
+            out.penalty += self.l1 * self.weights[slot] * fabs(w)
+            out.aligned += w * (self.correlations[slot] - self.ridge(slot) * w)
+            out.size += fabs(w) * self.norms[slot]
+        out.loss = (squares + out.shrunk) / 2
+        out.objective = out.loss + out.penalty
+        # Rounding in the residual, and a change in the last digits of an atom.
+        out.slack = 64 * DBL_EPSILON * out.size + self.resolution * sqrt(squares)
+        out.slack *= self.design.any_unpenalised or self.l1 == 0 == self.l2
+        return out
 
     cdef Certificate certify(self, double outside_top, double outside_excess) noexcept nogil:
         """Return the duality gap at ``w``, from up-to-date ``correlations``.
@@ -189,43 +214,31 @@ cdef class WorkingSet:
         (1 - s)^2 |r|^2 / 2 + penalty - s w.g, which has no cancellation in |y|^2.
         No s > 0 can mend a violated atom with no penalty, so then s = 0.
         """
-        cdef Certificate out
-        cdef double squares = self.squared_residual(), penalty = 0, aligned = 0, shrunk = 0
-        cdef double unpenalised_top = 0, excess = outside_excess, w, g, score
+        cdef Certificate out = self.evaluate()
+        cdef double top = 0, unpenalised_top = 0, excess = outside_excess, score
         cdef bint pure_ridge = self.l1 == 0 and self.l2 > 0
-        cdef bint any_unpenalised = self.l1 == 0 and self.l2 == 0
+        cdef bint no_penalty = self.l1 == 0 and self.l2 == 0
         cdef int slot
-        out.top = 0
-        out.size = sqrt(self.y_squared)
         for slot in range(self.size):
-            w, g = self.w[slot], self.correlations[slot]
-            if w != 0:
-                g -= self.ridge(slot) * w
-                shrunk += self.ridge(slot) * w * w
-                penalty += self.l1 * self.weights[slot] * fabs(w)
-                aligned += w * g
-                out.size += fabs(w) * self.norms[slot]
-            score = fabs(g) if self.design.both_signs else g
-            if self.weights[slot] == 0 or (self.l1 == 0 and self.l2 == 0):
-                any_unpenalised = True
+            score = self.correlations[slot] - self.ridge(slot) * self.w[slot]
+            if self.design.both_signs:
+                score = fabs(score)
+            if self.weights[slot] == 0 or no_penalty:
                 unpenalised_top = max(unpenalised_top, score / self.norms[slot])
             elif pure_ridge:
                 excess += self.shrink(self.correlations[slot], 0) ** 2 / self.weights[slot]
-            elif score > out.top * self.weights[slot]:
-                out.top = score / self.weights[slot]
-        out.objective = (squares + shrunk) / 2 + penalty
-        # Rounding in the residual, and a change in the last digits of an atom.
-        out.slack = 64 * DBL_EPSILON * out.size + self.resolution * sqrt(squares)
-        out.slack *= any_unpenalised
+            elif score > top * self.weights[slot]:
+                top = score / self.weights[slot]
+        out.top = top
 
-        score = max(out.top, outside_top)
+        score = max(top, outside_top)
         if unpenalised_top > out.slack:
             out.scale = 0
         else:
             out.scale = 1 if pure_ridge or score <= self.l1 else self.l1 / score
         if pure_ridge and out.scale == 1:
-            out.gap = excess / (2 * self.l2) - shrunk / 2 - aligned
+            out.gap = excess / (2 * self.l2) - out.shrunk / 2 - out.aligned
         else:
-            out.gap = (1 - out.scale) ** 2 * (squares + shrunk) / 2 + penalty - out.scale * aligned
+            out.gap = (1 - out.scale) ** 2 * out.loss + out.penalty - out.scale * out.aligned
         out.gap = max(out.gap, 0)
         return out
