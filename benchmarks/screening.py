@@ -67,12 +67,15 @@ def latency(name: str, patience: Patience) -> Iterator[Row]:
     auto = JointScreeningCoder(work.X.T, transform_alpha=lam)
     build = timed(auto.fit, 0.1)[0]
     plain = JointScreeningCoder(work.X.T, transform_alpha=lam, screening="none").fit()
-    with_auto, with_none = time_one_by_one(work.signals[:20], auto, plain)
+    unindexed = JointScreeningCoder(work.X.T, transform_alpha=lam).fit()
+    unindexed._plan = replace(unindexed._plan, screening="standard", index=None)
+    with_auto, with_none, no_index = time_one_by_one(work.signals[:20], auto, plain, unindexed)
     yield {
         "workload": name,
         "auto chose": auto.screening_,
         "fit": Seconds(build),
         "none": with_none,
+        "auto, index removed": no_index if auto.labels_ is not None else None,
         "auto": with_auto,
         "ratio": with_none / with_auto,
         "target": {"indian_pines": 3, "peaks": 5, "iid": 1 / 1.1}.get(name),

@@ -100,11 +100,11 @@ def batch(name: str, patience: Patience) -> Iterator[Row]:
 
     def ours(n_jobs: int | None) -> float:
         coder = JointScreeningCoder(X.T, transform_alpha=lam, n_jobs=n_jobs)
-        seconds, codes = timed(lambda: coder.fit_transform(signals), 2)
+        seconds, codes = timed(lambda: coder.fit_transform(signals), 0.5, 1)
         accept(worst_gap(X, signals, codes.T, lam), BATCH_TOLERANCE)
         return seconds / len(signals)
 
-    one, two = ours(None), ours(2)
+    one, two = np.median([(ours(None), ours(2)) for _ in range(5)], axis=0).tolist()  # in turns
     row: Row = {"workload": name, "signals": len(signals), "SPAMS": "absent", "SPAMS gap": None}
     ratio = None
     if find_spec("spams"):

@@ -74,7 +74,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         Whether to return the codes as a CSR matrix.
     screening : {"auto", "subspace", "dome", "sphere", "standard", "none"}, default="auto"
         "auto" builds a subspace index if the dictionary is large and coherent. A batch
-        uses it only if it beats one matrix product for all the signals.
+        uses it only if it beats passes that the signals share.
     n_jobs : int, default=None
         Blocks of signals that run at once, in threads unless joblib is set to another
         backend.

@@ -123,24 +123,6 @@ def test_dense_codes_written_block_by_block_equal_the_sparse_ones(n_jobs, split_
     assert_allclose(dense, coder.set_params(sparse_output=True).transform(signals).toarray())
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_shared_and_packed_scans_screen_safely(seed):
-    rng = np.random.default_rng(seed)
-    X, y = oracle.coherent(seed, rng.integers(5, 40), 1100, spread=10 ** rng.uniform(-5, 0))
-    Y = y[:, None] + 0.3 * rng.standard_normal((len(y), 9))
-    options = {"positive": seed % 2 == 0}
-    alpha = np.abs(X.T @ y).max() / len(y) * 10 ** rng.uniform(-3, -0.3)
-    model = JointScreeningLasso(alpha, fit_intercept=False, **options).fit(X, Y)
-    coder = JointScreeningCoder(
-        X.T, transform_alpha=alpha * len(y), positive_code=options["positive"]
-    ).fit()
-    assert model.n_screened_.sum() > 0
-    for signal, screened, code in zip(Y.T, model.screened_, model.coef_, strict=True):
-        oracle.assert_safe(screened, X, signal, alpha, **options)
-        for w in (code, coder.transform(signal[None])[0]):
-            assert len(y) * oracle.gap(X, signal, w, alpha, **options) < 2e-7 * signal @ signal
-
-
 def test_auto_builds_an_index_only_where_it_pays():
     data = make_peaks_dictionary(64, 3000, 8, width_range=(0.02, 0.06), random_state=0)
     signals = np.random.default_rng(0).random((200, 24)) ** 4 @ data.X.T[::1000]

@@ -10,7 +10,7 @@ from outsiders import EveryNth, ShiftedSphere
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_jointscreen import JointScreeningLasso
+from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso
 from sklearn_jointscreen._driver import plan
 from sklearn_jointscreen.datasets import make_peaks_dictionary
 from sklearn_jointscreen.fitters import KMeansFitter
@@ -212,3 +212,21 @@ def test_the_check_catches_a_region_that_is_too_tight(screening, monkeypatch):
     monkeypatch.setattr(plan, "build_index", tightened)
     with pytest.raises(AssertionError, match="was screened"):
         hunt(screening=screening)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_shared_and_packed_scans_screen_safely(seed):
+    rng = np.random.default_rng(seed)
+    X, y = oracle.coherent(seed, rng.integers(5, 40), 1100, spread=10 ** rng.uniform(-5, 0))
+    Y = y[:, None] + 0.3 * rng.standard_normal((len(y), 9))
+    options = {"positive": seed % 2 == 0}
+    alpha = np.abs(X.T @ y).max() / len(y) * 10 ** rng.uniform(-3, -0.3)
+    model = JointScreeningLasso(alpha, fit_intercept=False, **options).fit(X, Y)
+    coder = JointScreeningCoder(
+        X.T, transform_alpha=alpha * len(y), positive_code=options["positive"]
+    ).fit()
+    assert model.n_screened_.sum() > 0
+    for signal, screened, code in zip(Y.T, model.screened_, model.coef_, strict=True):
+        oracle.assert_safe(screened, X, signal, alpha, **options)
+        for w in (code, coder.transform(signal[None])[0]):
+            assert len(y) * oracle.gap(X, signal, w, alpha, **options) < 2e-7 * signal @ signal

@@ -16,6 +16,8 @@ from sklearn_jointscreen._index.multiplier import BlasMultiplier, Multiplier
 from sklearn_jointscreen._index.packed import PackedMultiplier
 from sklearn_jointscreen._problem.dictionary import Floats
 
+CACHED_ENTRIES = 2**18  # so few packed entries stay in the cache of one core
+
 
 def solve_in_turn(
     plan: Plan,
@@ -50,7 +52,8 @@ def solve_abreast(
         n_lanes = _lanes(X, len(signals), max(16, len(signals) // 4))
         multiplier = BlasMultiplier(design, n_lanes)
     else:  # few lanes keep their working sets in the cache; more share a read from memory
-        n_lanes = _lanes(X, len(signals), 4 * min(8, 1 + X.size // 2_500_000))
+        wanted = 1 if X.size <= CACHED_ENTRIES else 4 * min(8, 1 + X.size // 2_500_000)
+        n_lanes = _lanes(X, len(signals), wanted)
         multiplier = PackedMultiplier(design, n_lanes, plan.packed)
     drivers = [make_driver(plan, task, design, record, None, abreast=True) for _ in range(n_lanes)]
     run_abreast(drivers, multiplier, signals, starts)

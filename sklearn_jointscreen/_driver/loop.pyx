@@ -14,7 +14,7 @@ cdef class Driver:
     """Alternates ``prepare`` (solve the working set) and ``conclude`` (certify, renew it).
 
     The scan between the two is left to the caller, who may serve many drivers with
-    one matrix product. The first round scans y itself and solves nothing.
+    one pass. The first round scans y itself and solves nothing.
     """
 
     def __init__(self, InnerSolver solver, Scanner scanner, Record record, dictionary, task,

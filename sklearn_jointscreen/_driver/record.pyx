@@ -25,7 +25,7 @@ cdef class Record:
         self.n_screened = np.empty(n_signals, np.intp)
         self.solvers = np.empty(n_signals, np.intc)
         self.screened = np.empty((n_signals, n_atoms if detailed else 0), np.uint8)
-        self.tests = np.empty((16, 8))
+        self.tests = np.empty((16 if detailed else 0, 8))
 
     cdef int add_test(self, Py_ssize_t signal, int level, int iteration, double gap,
                       double work, WorkingSet ws, Scan scan) except -1 nogil:

@@ -46,6 +46,9 @@ def solve(
 
     def collect(part: Solutions) -> None:
         parts.append(writer.take(part) if writer else part)
+        # Without its coefficients a part is mostly headers, so like ones are joined.
+        while writer and len(parts) > 1 and len(parts[-2].gaps) < 2 * len(parts[-1].gaps):
+            parts[-2:] = [concatenate(parts[-2:])]
         report(len(part.gaps))
 
     parts: list[Solutions] = []
@@ -85,6 +88,6 @@ def _edges(start: int, stop: int, size: int, options: Options) -> list[int]:
     if options.verbose:
         size = min(size, max(2 * FEW, count // 10))
     if n_workers > 1 and uses_threads():  # with several each, a slow one holds up the others less
-        size = min(size, max(128, count // (8 * n_workers)))
+        size = min(size, max(256, count // (8 * n_workers)))
     n_blocks = min(-(-count // (size * n_workers)) * n_workers, count)
     return [start + count * k // n_blocks for k in range(n_blocks + 1)]

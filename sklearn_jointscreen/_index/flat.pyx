@@ -18,7 +18,7 @@ cdef class FlatScanner(Scanner):
     """Keeps ``cosines[j] + margin`` at or above the cosine of atom j with the vector.
 
     The float32 cosines only filter: whatever could be the top score is checked exactly.
-    A scanner that is ``served`` never searches, and is lent its cosines by ``accept``.
+    A scanner that is ``served`` makes no pass itself, and is lent its cosines by ``accept``.
     """
 
     def __init__(self, Design design, Scan scan=None, bint served=False):

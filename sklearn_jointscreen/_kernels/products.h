@@ -156,7 +156,7 @@ INLINE void list_dots_body(int single, int ahead, const void *x, ptrdiff_t ld,
 KERNEL void list_dots(int single, const void *x, ptrdiff_t ld, const double *means,
                       const int *list, ptrdiff_t count, const double *v, ptrdiff_t n, double *out)
 {
-    if (count * n > 32768)
+    if (count * n > 16384)
         BY_TYPE(list_dots_body, 1, x, ld, means, list, count, v, n, out);
     else
         BY_TYPE(list_dots_body, 0, x, ld, means, list, count, v, n, out);
