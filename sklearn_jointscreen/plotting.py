@@ -67,8 +67,7 @@ class CoefPathDisplay(_Display):
         _require(estimator, "coef_path_")
         if len(estimator.alphas_) < 2:
             raise ValueError("The estimator has no path to draw; fit it with, say, alphas=50.")
-        paths = estimator.coef_path_
-        coefs = (paths if isinstance(paths, list) else [paths])[target]
+        coefs = _path_of(estimator, target)
         names = getattr(estimator, "feature_names_in_", None)
         return cls(estimator.alphas_, coefs, feature_names=names).plot(ax, **line_kw)
 
@@ -172,8 +171,8 @@ class DetectionMapDisplay(_Display):
         """
         _require(estimator, "coef_path_")
         column = _COUNTS[check_choice("tests", tests, _COUNTS)]
-        paths, history = estimator.coef_path_, estimator.screening_history_
-        nonzeros = np.diff((paths if isinstance(paths, list) else [paths])[target].indptr)
+        history = estimator.screening_history_
+        nonzeros = np.diff(_path_of(estimator, target).indptr)
         drawn = estimator.alphas_ > 0
         iterations = np.arange(1, max(2, history["iteration"].max()) + 1)
         rates = []
@@ -255,6 +254,11 @@ class ErrorCurveDisplay(_Display):
         ax.set(xscale="log", xlabel="alpha", ylabel="mean squared error")
         ax.legend()
         return self
+
+
+def _path_of(estimator: Any, target: int) -> Any:
+    paths = estimator.coef_path_
+    return (paths if isinstance(paths, list) else [paths])[target]
 
 
 def _require(estimator: Any, attribute: str) -> None:

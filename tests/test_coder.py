@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import joblib
 import numpy as np
 import oracle
 import pytest
@@ -105,6 +106,14 @@ def test_a_code_does_not_depend_on_its_batch_or_thread(screening):
             np.vstack(list(pool.map(coder.transform, signals[:, None]))), codes, atol=1e-7
         )
     assert_allclose(coder.set_params(n_jobs=2).transform(signals), codes, atol=1e-7)
+
+
+def test_worker_processes_give_the_same_codes():
+    D, signals = problem()
+    coder = JointScreeningCoder(D, n_jobs=2).fit()
+    with joblib.parallel_config(backend="loky"):
+        codes = coder.transform(signals)
+    assert_allclose(codes, coder.transform(signals), atol=1e-7)
 
 
 def test_more_signals_than_one_block():

@@ -62,7 +62,8 @@ def solve(
             abreast = parts[0].n_passes.sum() > SHARED_PASS * (parts[0].n_iter.sum() + TRIAL)
     if abreast and task.reads_packed and uses_threads():
         _ = plan.packed  # once, for all the threads
-    size = _light_block(plan, n_signals) if writer else BLOCK
+    # Another backend may send the plan with every block, so it gets few.
+    size = _light_block(plan, n_signals) if writer and uses_threads() else BLOCK
     edges = _edges(TRIAL * len(parts), n_signals, size, options)
     run_tasks(
         solve_abreast if abreast else solve_in_turn,
