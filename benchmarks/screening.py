@@ -69,6 +69,8 @@ def latency(name: str, patience: Patience) -> Iterator[Row]:
     plain = JointScreeningCoder(work.X.T, transform_alpha=lam, screening="none").fit()
     unindexed = JointScreeningCoder(work.X.T, transform_alpha=lam).fit()
     unindexed._plan = replace(unindexed._plan, screening="standard", index=None)
+    if auto.labels_ is not None:
+        vars(unindexed._plan)["packed"] = auto._plan.packed  # shortened, where an index allows
     with_auto, with_none, no_index = time_one_by_one(work.signals[:20], auto, plain, unindexed)
     yield {
         "workload": name,

@@ -147,6 +147,18 @@ def test_auto_builds_an_index_only_where_it_pays():
     assert JointScreeningCoder(noise).fit().labels_ is None
 
 
+def test_a_batch_on_a_large_noisy_library_is_certified():
+    rng = np.random.default_rng(0)
+    D = rng.standard_normal((30_000, 14)) @ rng.standard_normal((14, 48)) + 8
+    D += 0.01 * rng.standard_normal(D.shape)
+    coder = JointScreeningCoder(D[12:], transform_alpha=5).fit()
+    result = coder.encode(D[:12])
+    assert coder.screening_ == "subspace"
+    assert_allclose(result.dual_gap, gaps(D[12:], D[:12], result.code, 5), atol=1e-9)
+    assert (result.dual_gap <= 1e-8 * (D[:12] ** 2).sum(axis=1)).all()
+    assert (result.n_screened <= (result.code == 0).sum(axis=1)).all()
+
+
 @pytest.mark.parametrize("mapped", [False, True])
 def test_changing_the_array_after_fit_changes_nothing(mapped, tmp_path):
     D, signals = problem()

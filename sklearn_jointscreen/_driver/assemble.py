@@ -158,5 +158,5 @@ def _pool(plan: Plan, abreast: bool) -> int:
         return max(32, round(sqrt(48 * n_atoms)))
     if plan.screening == "subspace" and not abreast:
         return min(256, max(32, round(3 * sqrt(n_atoms))))
-    share, least = (160, 64) if abreast else (64 if plan.dictionary.strided else 32, 128)
+    share, least = (256, 64) if abreast else (64 if plan.dictionary.strided else 32, 128)
     return min(4096, max(least, n_atoms // share // 8 * 8))

@@ -45,10 +45,10 @@ cdef int next_search(Driver driver, const double[:, ::1] signals, const double[:
     return False
 
 
-cdef int finish_search(Driver driver, FlatScanner scanner, float* cosines,
-                       double margin) except -1 nogil:
-    scanner.accept(cosines, margin)
-    driver.scan.work += driver.design.n * driver.design.p
+cdef int finish_search(Driver driver, FlatScanner scanner, Multiplier multiplier,
+                       int lane) except -1 nogil:
+    scanner.accept(&multiplier.cosines[lane, 0], multiplier.margin)
+    driver.scan.work += multiplier.cost
     scanner.select()
     return driver.conclude()
 
@@ -77,4 +77,4 @@ def run_abreast(list drivers, Multiplier multiplier, const double[:, ::1] signal
             multiplier.multiply(n_lanes)
             for lane in range(n_lanes):
                 finish_search(<Driver>lanes[lane], <FlatScanner>(<Driver>lanes[lane]).scanner,
-                              &multiplier.cosines[lane, 0], multiplier.margin)
+                              multiplier, lane)

@@ -11,6 +11,7 @@ from sklearn_jointscreen._checks import real_array
 from sklearn_jointscreen._driver.options import Options
 from sklearn_jointscreen._index.build import KINDS, Grouping, Index, build_index, group_atoms
 from sklearn_jointscreen._index.packed import IS_FAST, pack
+from sklearn_jointscreen._index.principal import principal_half
 from sklearn_jointscreen._index.tree import is_coherent
 from sklearn_jointscreen._problem.dictionary import Dictionary, Floats, is_mapped
 
@@ -33,7 +34,9 @@ class Plan:
     @cached_property
     def packed(self) -> Any:
         """The atoms as 16-bit integers. They are cheap to rebuild, and so are not stored."""
-        return pack(self.dictionary.design())
+        # Shortening them costs less than an index, and pays where an index was worth building.
+        basis = None if self.index is None else principal_half(self.dictionary)
+        return pack(self.dictionary.design(), basis)
 
 
 def packs_well(dictionary: Dictionary) -> bool:

@@ -42,7 +42,7 @@ cdef class BlasMultiplier(Multiplier):
     cdef bint loaded  # the tile holds the whole dictionary
 
     def __init__(self, Design design, int n_lanes):
-        self.design = design
+        self.design, self.cost = design, design.n * design.p
         whole = design.n * design.p <= WHOLE_ENTRIES
         self.width = design.p if whole else max(16, TILE_ENTRIES // design.n)
         self.tile = np.empty(self.width * design.n, np.float32)

@@ -4,12 +4,13 @@ from libc.float cimport FLT_EPSILON
 from libc.math cimport sqrt
 from libc.stdint cimport int16_t, int32_t
 from libc.string cimport memcpy
+from scipy.linalg.cython_blas cimport dgemm
 
 import numpy as np
 
 from sklearn_jointscreen._index.flat cimport FlatScanner
 from sklearn_jointscreen._index.multiplier cimport Multiplier
-from sklearn_jointscreen._kernels.products cimport dot
+from sklearn_jointscreen._kernels.products cimport axpy, dot
 from sklearn_jointscreen._problem.design cimport Design
 
 cdef extern from "packed.h" nogil:
@@ -28,50 +29,84 @@ cdef extern from "packed.h" nogil:
                       const Reading* readings, Py_ssize_t n_pairs, bint both_signs, float* out,
                       Py_ssize_t ld)
 
-cdef int SAMPLE = 64  # atoms that the centre is the mean of
-
 #: Whether this processor multiplies packed atoms faster than BLAS does floats.
 IS_FAST = bool(PAIRS_ARE_FAST)
 
 
-def pack(Design design):
+cdef void shorten(Design design, const double[:, ::1] basis, double* vectors, int count,
+                  double* out) noexcept nogil:
+    """Write (Tv, |v - T'Tv|) for each vector v, given orthonormal rows T.
+
+    The product of two such rows is at least that of their vectors.
+    """
+    cdef int n = <int>design.n, rank = <int>basis.shape[0], width = rank + 1, k
+    cdef double one = 1, zero = 0, left
+    cdef double* row
+    if count == 1:
+        for k in range(rank):
+            out[k] = dot(&basis[k, 0], vectors, n)
+    else:
+        dgemm("T", "N", &rank, &count, &n, &one, <double*>&basis[0, 0], &n, vectors, &n, &zero,
+              out, &width)
+    for k in range(count):
+        row = out + k * width
+        left = dot(vectors + k * n, vectors + k * n, n) - dot(row, row, rank)
+        # The difference cancels, so the margin goes under the root.
+        row[rank] = sqrt(max(0, left) + 8 * width * design.precision)
+
+
+cdef void read_rows(Design design, const double[:, ::1] basis, const int* atoms, int count,
+                    double* scratch, double* out) noexcept nogil:
+    """Write unit atoms, shortened if there is a basis."""
+    cdef double* units = out if basis is None else scratch
+    cdef double inverse
+    cdef Py_ssize_t k, i, n = design.n
+    design.gather(atoms, count, 0, n, units)
+    for k in range(count):
+        inverse = 1 / design.norms[atoms[k]] if design.norms[atoms[k]] > 0 else 0
+        for i in range(n):
+            units[k * n + i] *= inverse
+    if basis is not None:
+        shorten(design, basis, units, count, out)
+
+
+def pack(Design design, const double[:, ::1] basis=None):
     """Write each unit atom as centre + length * direction, and round the directions.
 
-    Return the centre, the lengths, the directions in panels, and the largest distance of
-    a direction from its rounded self. Around the centre of a coherent dictionary the
-    lengths are short, and the errors with them.
+    Return the basis, the centre, the lengths, the directions in panels, and the largest
+    distance of a direction from its rounded self. Around the centre of a coherent
+    dictionary the lengths are short, and the errors with them.
     """
-    cdef Py_ssize_t n = design.n, n_pairs = (n + 1) // 2, n_panels = (design.p - 1) // PANEL + 1
-    cdef Py_ssize_t panel, i
-    sample = np.arange(0, design.p, max(1, design.p // SAMPLE), np.intc)
-    cdef double[::1] centre = np.zeros(n)
-    cdef double[:, ::1] rows = np.empty((PANEL, n))
-    cdef float[:, ::1] lengths = np.zeros((n_panels, PANEL), np.float32)
-    cdef pair[:, :, ::1] panels = np.empty((n_panels, n_pairs, PANEL), np.int32)
-    cdef pair[:, ::1] rounded = np.zeros((PANEL, n_pairs), np.int32)
-    cdef int atoms[PANEL]
-    cdef int k, count, atom
-    cdef double inverse, worst = 0
-    for atom in sample.tolist():
-        if design.norms[atom] > 0:
-            design.axpy(atom, 1 / (design.norms[atom] * len(sample)), &centre[0])
+    if basis is not None and (design.both_signs or basis.shape[1] != design.n):
+        raise ValueError("a basis needs nonnegative coefficients, and a column for each sample")
+    cdef Py_ssize_t width = design.n if basis is None else basis.shape[0] + 1
+    cdef Py_ssize_t n_pairs = (width + 1) // 2, n_panels = (design.p - 1) // PANEL + 1, start, i
+    cdef int height = <int>min(design.p, PANEL if basis is None else 8 * PANEL), k, count
+    cdef double[:, ::1] rows = np.empty((height, width))
+    cdef double[::1] scratch = np.empty(1 if basis is None else height * design.n)
+    cdef int[::1] atoms = (np.arange(height) * (design.p // height)).astype(np.intc)
+    read_rows(design, basis, &atoms[0], height, &scratch[0], &rows[0, 0])
+    cdef double[::1] centre = np.mean(rows, axis=0)
+    cdef float[::1] lengths = np.zeros(n_panels * PANEL, np.float32)
+    cdef pair[:, :, ::1] panels = np.zeros((n_panels, n_pairs, PANEL), np.int32)
+    cdef pair[::1] rounded = np.zeros(n_pairs, np.int32)
+    cdef double worst = 0
     with nogil:
-        for panel in range(n_panels):
-            count = <int>min(PANEL, design.p - panel * PANEL)
+        for start from 0 <= start < design.p by height:
+            count = <int>min(height, design.p - start)
             for k in range(count):
-                atoms[k] = <int>(panel * PANEL + k)
-            design.gather(atoms, count, 0, n, &rows[0, 0])
+                atoms[k] = <int>(start + k)
+            read_rows(design, basis, &atoms[0], count, &scratch[0], &rows[0, 0])
             for k in range(count):
-                inverse = 1 / design.norms[atoms[k]] if design.norms[atoms[k]] > 0 else 0
-                for i in range(n):
-                    rows[k, i] = rows[k, i] * inverse - centre[i]
-                lengths[panel, k] = <float>round_direction(&rows[k, 0], n, <int16_t*>&rounded[k, 0])
-                worst = max(worst, dot(&rows[k, 0], &rows[k, 0], n))
-            for i in range(n_pairs):
-                for k in range(PANEL):
-                    panels[panel, i, k] = rounded[k, i]
-            design.tick(4 * PANEL * n)
-    return centre.base, lengths.base, panels.base, sqrt(worst) / UNIT
+                axpy(&centre[0], -1, &rows[k, 0], width)
+                lengths[start + k] = <float>round_direction(&rows[k, 0], width,
+                                                            <int16_t*>&rounded[0])
+                worst = max(worst, dot(&rows[k, 0], &rows[k, 0], width))
+                for i in range(n_pairs):
+                    panels[(start + k) // PANEL, i, k % PANEL] = rounded[i]
+            design.tick(8 * count * design.n)
+    return (None if basis is None else basis.base, centre.base, lengths.base, panels.base,
+            sqrt(worst) / UNIT)
 
 
 cdef class PackedMultiplier(Multiplier):
@@ -81,35 +116,42 @@ cdef class PackedMultiplier(Multiplier):
     f + e (1 + f). Both distances are measured, and the integer product is exact.
     """
 
+    cdef const double[:, ::1] basis
     cdef const double[::1] centre
-    cdef const float[:, ::1] lengths
+    cdef const float[::1] lengths
     cdef const pair[:, :, ::1] panels
     cdef double error
     cdef pair[:, ::1] vectors
     cdef float[:, ::1] readings  # a Reading in each row
-    cdef double[::1] scratch
+    cdef double[::1] row
 
     def __init__(self, Design design, int n_lanes, packed):
         self.design = design
-        self.centre, self.lengths, self.panels, self.error = packed
+        self.basis, self.centre, self.lengths, self.panels, self.error = packed
         self.vectors = np.zeros((n_lanes, self.panels.shape[1]), np.int32)
         self.readings = np.empty((n_lanes, 3), np.float32)
         # An odd number of panels keeps the rows from sharing their cache sets.
         self.cosines = np.empty((n_lanes, (self.panels.shape[0] | 1) * PANEL), np.float32)
-        self.scratch = np.empty(design.n)
+        self.row = np.empty(self.centre.shape[0])
+        self.cost = design.p * self.row.shape[0]
         # Ten roundings to float32, of numbers no larger than 2.
         self.margin = 12 * FLT_EPSILON
+        if self.basis is not None:  # each coordinate is a product in float64
+            self.margin += 4 * self.basis.shape[0] * design.precision
 
     cdef void load(self, int lane, const double* unit) noexcept nogil:
-        cdef Py_ssize_t n = self.design.n
-        cdef double* errors = &self.scratch[0]
-        memcpy(errors, unit, n * sizeof(double))
-        cdef double length = round_direction(errors, n, <int16_t*>&self.vectors[lane, 0])
-        cdef double error = sqrt(dot(errors, errors, n)) / UNIT
-        (<Reading*>&self.readings[lane, 0])[0] = Reading(
-            offset=<float>dot(&self.centre[0], unit, n),
-            scale=<float>(length / (UNIT * UNIT)),
-            error=<float>(length * (error + self.error * (1 + error))))
+        cdef Py_ssize_t width = self.row.shape[0]
+        cdef double* row = &self.row[0]
+        cdef Reading* reading = <Reading*>&self.readings[lane, 0]
+        if self.basis is None:
+            memcpy(row, unit, width * sizeof(double))
+        else:
+            shorten(self.design, self.basis, <double*>unit, 1, row)
+        reading.offset = <float>dot(&self.centre[0], row, width)
+        cdef double length = round_direction(row, width, <int16_t*>&self.vectors[lane, 0])
+        cdef double error = sqrt(dot(row, row, width)) / UNIT
+        reading.scale = <float>(length / (UNIT * UNIT))
+        reading.error = <float>(length * (error + self.error * (1 + error)))
 
     cdef int multiply(self, int n_lanes) except -1 nogil:
         cdef Py_ssize_t panel
@@ -118,12 +160,12 @@ cdef class PackedMultiplier(Multiplier):
             lane = 0
             while lane < n_lanes:
                 count = ABREAST if lane + ABREAST <= n_lanes else 1
-                panel_bounds(count, &self.panels[panel, 0, 0], &self.lengths[panel, 0],
+                panel_bounds(count, &self.panels[panel, 0, 0], &self.lengths[panel * PANEL],
                              &self.vectors[lane, 0], <Reading*>&self.readings[lane, 0],
                              self.panels.shape[1], self.design.both_signs,
                              &self.cosines[lane, panel * PANEL], self.cosines.shape[1])
                 lane += count
-        return self.design.tick(0.1 * self.design.p * self.design.n * n_lanes)
+        return self.design.tick(0.1 * self.cost * n_lanes)
 
 
 cdef class PackedScanner(FlatScanner):
@@ -139,7 +181,7 @@ cdef class PackedScanner(FlatScanner):
         self.multiplier.load(0, &self.scan.unit[0])
         self.multiplier.multiply(1)
         self.accept(&self.multiplier.cosines[0, 0], self.multiplier.margin)
-        self.scan.work += self.design.n * self.design.p
+        self.scan.work += self.multiplier.cost
         return 0
 
     cdef int search(self, const double* products) except -1 nogil:
