@@ -60,7 +60,7 @@ def chart(results: dict[str, list[Row]], path: Path) -> None:
         ax.bar_label(bars, [f"{r:.1f}" if r < 10 else f"{r:.0f}" for r in ratios], padding=5)
         targets = [(row["target"], k) for k, row in enumerate(rows) if row["target"]]
         ax.plot(*zip(*targets, strict=True), "k|", markersize=17, label="target")
-        ax.set(title=title, xscale="log", xlim=(0.4, 300), xlabel="fastest peer's time / ours")
+        ax.set(title=title, xscale="log", xlim=(0.7, 600), xlabel="fastest peer's time / ours")
         ax.set_xticks([1, 3, 10, 30, 100], ["1", "3", "10", "30", "100"])
     ax.legend(loc="lower right")
     figure.savefig(path, dpi=110)
