@@ -61,23 +61,28 @@ def time_one_by_one(signals: Any, *coders: Any) -> list[Seconds]:
     return [Seconds(median(own)) for own in times]
 
 
+def _without_index(coder: JointScreeningCoder) -> JointScreeningCoder:
+    """Return a copy that scans the same packed atoms, shortened if the coder's are."""
+    bare = coder._frozen_copy()
+    bare._plan = replace(coder._plan, screening="standard", index=None)
+    vars(bare._plan)["packed"] = coder._plan.packed
+    return bare
+
+
 def latency(name: str, patience: Patience) -> Iterator[Row]:
     work = load(name)
     lam = work.alpha() * len(work.y) if name in ("peaks", "iid") else work.batch_lambda()
     auto = JointScreeningCoder(work.X.T, transform_alpha=lam)
     build = timed(auto.fit, 0.1)[0]
     plain = JointScreeningCoder(work.X.T, transform_alpha=lam, screening="none").fit()
-    unindexed = JointScreeningCoder(work.X.T, transform_alpha=lam).fit()
-    unindexed._plan = replace(unindexed._plan, screening="standard", index=None)
-    if auto.labels_ is not None:
-        vars(unindexed._plan)["packed"] = auto._plan.packed  # shortened, where an index allows
-    with_auto, with_none, no_index = time_one_by_one(work.signals[:20], auto, plain, unindexed)
+    unindexed = [] if auto.labels_ is None else [_without_index(auto)]
+    with_auto, with_none, *no_index = time_one_by_one(work.signals[:20], auto, plain, *unindexed)
     yield {
         "workload": name,
         "auto chose": auto.screening_,
         "fit": Seconds(build),
         "none": with_none,
-        "auto, index removed": no_index if auto.labels_ is not None else None,
+        "auto, index removed": no_index[0] if no_index else None,
         "auto": with_auto,
         "ratio": with_none / with_auto,
         "target": {"indian_pines": 3, "peaks": 5, "iid": 1 / 1.1}.get(name),

@@ -16,6 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso
+from sklearn_jointscreen._index.packed import IS_FAST
 from sklearn_jointscreen.datasets import make_peaks_dictionary
 
 
@@ -154,6 +155,7 @@ def test_a_batch_on_a_large_noisy_library_is_certified():
     coder = JointScreeningCoder(D[12:], transform_alpha=5).fit()
     result = coder.encode(D[:12])
     assert coder.screening_ == "subspace"
+    assert not IS_FAST or vars(coder._plan)["packed"][0] is not None  # it read shortened atoms
     assert_allclose(result.dual_gap, gaps(D[12:], D[:12], result.code, 5), atol=1e-9)
     assert (result.dual_gap <= 1e-8 * (D[:12] ** 2).sum(axis=1)).all()
     assert (result.n_screened <= (result.code == 0).sum(axis=1)).all()

@@ -207,6 +207,7 @@ cdef class ActiveSet(InnerSolver):
         """
         cdef double worst[SHORTLIST]
         cdef double value, to_range = <double>RANGES / self.ws.design.p
+        # Both arrays are free here: `list_support` refills them before each use.
         cdef int* violators = &self.ws.support[0]
         cdef double* violations = &self.ws.shares[0]
         cdef int k, slot, place, count = 0
