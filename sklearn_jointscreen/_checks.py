@@ -2,7 +2,8 @@
 
 from collections.abc import Collection
 from math import inf
-from numbers import Integral, Real
+from numbers import Integral, Rational, Real
+from sys import float_info
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ def check_real(name: str, value: Any, *, high: float = inf) -> float:
     """Return a finite number in [0, high]."""
     if not isinstance(value, float | Real) or isinstance(value, bool):
         raise TypeError(f"{name} must be a number, got {value!r}.")
-    if not 0 <= float(value) <= high or value == inf:
+    if isinstance(value, Rational) and abs(value) > float_info.max:
+        raise ValueError(f"{name} is too large for float64, whose limit is {float_info.max:.1e}.")
+    if not 0 <= float(value) <= high or float(value) == inf:
         span = "finite and at least 0" if high == inf else f"between 0 and {high:g}"
         raise ValueError(f"{name} must be {span}, got {value!r}.")
     return float(value)
@@ -42,13 +45,27 @@ def check_choice(name: str, value: Any, choices: Collection[str], other: str = "
 
 def real_array(name: str, values: Any) -> NDArray[np.float64]:
     """Return a float64 copy of some real numbers."""
+    refuse_masked(name, values)
     try:
         array = np.asarray(values)
         if array.dtype.kind == "c":
             raise ValueError("Complex data not supported")
         return np.array(array, np.float64, order="C")
-    except (TypeError, ValueError) as error:
-        raise type(error)(f"{name} must hold real numbers: {error}") from error
+    except (TypeError, ValueError, OverflowError) as error:
+        raise error_kind(error)(f"{name} must hold real numbers: {error}") from error
+
+
+def error_kind(error: Exception) -> type[Exception]:
+    """Return what to raise for a failed conversion: pandas' missing values are bad values."""
+    missing = "NAType" in str(error) or "NaTType" in str(error)
+    return TypeError if isinstance(error, TypeError) and not missing else ValueError
+
+
+def refuse_masked(name: str, values: Any) -> None:
+    """Refuse masked entries, in an array or its listed rows; NumPy would read under the mask."""
+    rows = values if isinstance(values, list | tuple) else [values]
+    if any(isinstance(row, np.ma.MaskedArray) and np.ma.is_masked(row) for row in rows):
+        raise ValueError(f"{name} has masked entries; fill them, or leave them out.")
 
 
 def unit_rows(name: str, values: Any, length: int | None = None) -> NDArray[np.float64]:

@@ -17,12 +17,9 @@ from sklearn_jointscreen._driver.grid import penalties
 from sklearn_jointscreen._driver.options import Options, check_options
 from sklearn_jointscreen._driver.plan import Plan, make_plan
 from sklearn_jointscreen._driver.run import solve
-from sklearn_jointscreen._driver.solutions import (
-    DenseWriter,
-    Solutions,
-    check_dense_size,
-    warn_unconverged,
-)
+from sklearn_jointscreen._driver.solutions import DenseWriter, Solutions
+from sklearn_jointscreen._driver.verdicts import warn_unconverged
+from sklearn_jointscreen._limits import check_dense_size
 from sklearn_jointscreen._problem.dictionary import measure
 from sklearn_jointscreen._storage import VersionedEstimator
 
@@ -34,6 +31,8 @@ BUILT_ON = (
     "screening",
     "test_vectors",
     "n_regions",
+    "working_set",
+    "random_state",
 )
 
 
@@ -202,7 +201,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         if is_dask_array(X):
             return map_signals(self._frozen_copy(), X)
         code, solutions = self._solve(X, stats="none")
-        warn_unconverged(solutions.converged, "signals", "transform_max_iter")
+        warn_unconverged(solutions.verdicts, code.dtype, "signals", "transform_max_iter")
         return code
 
     def encode(self, X: Any) -> Bunch:
@@ -223,11 +222,11 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             ``n_iter``, ``n_screened`` and ``n_passes``, as in :class:`JointScreeningLasso`.
         """
         code, solutions = self._solve(X, stats="counts")
-        warn_unconverged(solutions.converged, "signals", "transform_max_iter")
+        warn_unconverged(solutions.verdicts, code.dtype, "signals", "transform_max_iter")
         return Bunch(
             code=code,
             dual_gap=solutions.gaps[:, 0],
-            converged=solutions.converged[:, 0],
+            converged=solutions.verdicts[:, 0] == 0,
             n_iter=solutions.n_iter[:, 0],
             n_screened=solutions.n_screened,
             n_passes=solutions.n_passes,
@@ -247,6 +246,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             The codes times the dictionary.
         """
         code = _validation.check_matrix(X)
+        _validation.check_finite_rows(code, limit=np.inf)
         atoms = self._plan.dictionary.X.T if self._is_current() else self._columns().T
         n_atoms = atoms.shape[0]
         if code.shape[1] != n_atoms * (1 + self.split_sign):
@@ -270,7 +270,8 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         return penalties(alphas, check_real("l1_ratio", self.l1_ratio, high=1), 1)
 
     def _columns(self) -> Any:
-        return _validation.as_columns(_validation.check_matrix(self.dictionary, "dictionary").T)
+        atoms = _validation.check_matrix(self.dictionary, "dictionary")
+        return _validation.as_columns(atoms.T, "dictionary")
 
     def _prepare(self, columns: Any, options: Options, n_signals: int | None) -> Plan:
         dictionary, _ = measure(
@@ -301,7 +302,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
     def _solve(self, X: Any, stats: Statistics) -> tuple[Any, Solutions]:
         options, current = self._options(), self._is_current()
         columns = self._plan.dictionary.X if current else self._columns()
-        if current and (type(X) is not np.ndarray or hasattr(self, "feature_names_in_")):
+        if hasattr(self, "feature_names_in_") or (current and type(X) is not np.ndarray):
             validate_data(self, X, skip_check_array=True, ensure_2d=False, reset=False)
         signals = _validation.check_signals(X, columns.shape[0])
         n_signals, n_atoms, dtype = signals.shape[0], columns.shape[1], signals.dtype
@@ -328,7 +329,10 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
 
     @property
     def _n_features_out(self) -> int:
-        return self.n_components_ * (1 + self.split_sign)
+        n_atoms = self.n_components_  # without a fit this raises, as scikit-learn expects
+        if not self._is_current():
+            n_atoms = self._columns().shape[1]
+        return n_atoms * (1 + self.split_sign)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,8 +1,8 @@
 """The estimator that replaces ``LassoCV`` and ``ElasticNetCV``."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from sklearn_jointscreen._checks import check_choice, check_real
 from sklearn_jointscreen._driver.grid import alpha_max, check_alphas, check_eps, grid_below
 from sklearn_jointscreen._driver.parallel import Progress, run_tasks
 from sklearn_jointscreen._driver.plan import find_groups
-from sklearn_jointscreen._driver.solutions import warn_unconverged
+from sklearn_jointscreen._driver.verdicts import warn_unconverged
 from sklearn_jointscreen._index.build import KINDS, Grouping
 from sklearn_jointscreen._linear import Inputs, LinearRegressor, check_inputs
 from sklearn_jointscreen._path import joint_lasso_path
@@ -24,6 +24,26 @@ from sklearn_jointscreen._problem.dictionary import Floats
 from sklearn_jointscreen._validation import as_columns
 
 Rows = NDArray[np.intp]
+
+
+class Runs(NamedTuple):
+    """Rows as runs of consecutive numbers, so that n folds of leave-one-out take linear room."""
+
+    firsts: Rows
+    lengths: Rows | None  # None: every run is one row
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Runs":
+        starts = np.flatnonzero(np.diff(rows, prepend=-2) != 1)
+        if 2 * len(starts) > len(rows):
+            return cls(rows, None)
+        return cls(rows[starts], np.diff(starts, append=len(rows)))
+
+    def rows(self) -> Rows:
+        if self.lengths is None:
+            return self.firsts
+        ends = np.cumsum(self.lengths)
+        return np.repeat(self.firsts + self.lengths - ends, self.lengths) + np.arange(ends[-1])
 
 
 class JointScreeningLassoCV(LinearRegressor):
@@ -177,10 +197,12 @@ class JointScreeningLassoCV(LinearRegressor):
             grouping = find_groups(regression.dictionary, options.screening, options)
 
         report = Progress(len(folds), "folds", options.verbose)
-        tasks = [(inputs, train, test, ratios, grids, grouping) for train, test in folds]
+        # Errors are compared in this unit, in which their squares stay in range.
+        unit = float(np.ldexp(1.0, np.frexp(np.abs(inputs.y).max())[1]))
+        tasks = [(inputs, fold, ratios, grids, grouping, unit) for fold in folds]
         results = []
 
-        def collect(result: tuple[Floats, NDArray[np.bool_]]) -> None:
+        def collect(result: tuple[Floats, NDArray[np.uint8]]) -> None:
             results.append(result)
             report()
 
@@ -194,14 +216,14 @@ class JointScreeningLassoCV(LinearRegressor):
         self._store(X, inputs, regression, plan, alphas, solutions)
         self.alpha_, self.l1_ratio_ = float(alphas[0]), ratios[best_ratio]
         self.alphas_ = grids if isinstance(grid, int) and len(ratios) > 1 else grids[0]
-        self.mse_path_ = np.squeeze(errors)
-        converged = np.append([converged for _, converged in results], solutions.converged)
-        warn_unconverged(converged, "problems")
+        self.mse_path_ = np.squeeze(errors) * unit * unit
+        verdicts = np.append([verdicts for _, verdicts in results], solutions.verdicts)
+        warn_unconverged(verdicts, inputs.X.dtype, "problems")
         return self
 
     def _split(
         self, inputs: Inputs, sample_weight: Any, params: dict[str, Any]
-    ) -> list[tuple[Rows, Rows]]:
+    ) -> list[tuple[Runs, Runs]]:
         if get_config()["enable_metadata_routing"]:
             routed = process_routing(self, "fit", sample_weight=sample_weight, **params)
             params = routed.splitter.split
@@ -212,10 +234,9 @@ class JointScreeningLassoCV(LinearRegressor):
             )
         rows = np.arange(len(inputs.y))
         splits = check_cv(self.cv).split(inputs.X, inputs.y, **params)
-        folds = [(rows[train], rows[test]) for train, test in splits]
-        if not folds:
-            raise ValueError("cv gave no folds.")
-        for number, fold in enumerate(folds):
+        folds = []
+        for number, (train, test) in enumerate(splits):
+            fold = rows[train], rows[test]
             for part, name in zip(fold, ("training", "test"), strict=True):
                 if len(part) == 0:
                     raise ValueError(f"Fold {number} of cv has no {name} samples.")
@@ -223,6 +244,9 @@ class JointScreeningLassoCV(LinearRegressor):
                     raise ValueError(
                         f"sample_weight is all zero on the {name} samples of fold {number}."
                     )
+            folds.append((Runs.of(fold[0]), Runs.of(fold[1])))
+        if not folds:
+            raise ValueError("cv gave no folds.")
         return folds
 
     def get_metadata_routing(self) -> Any:
@@ -235,19 +259,21 @@ class JointScreeningLassoCV(LinearRegressor):
         """
         mapping = MethodMapping().add(caller="fit", callee="split")
         router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
-        return router.add(splitter=check_cv(self.cv), method_mapping=mapping)
+        # Splits that are given as such take no metadata, and check_cv would use up a generator.
+        given = isinstance(self.cv, Iterable) and not hasattr(self.cv, "split")
+        return router.add(splitter=check_cv([] if given else self.cv), method_mapping=mapping)
 
 
 def _score_fold(
     inputs: Inputs,
-    train: Rows,
-    test: Rows,
+    split: tuple[Runs, Runs],
     ratios: list[float],
     grids: Floats,
     grouping: Grouping | None,
-    poll: Callable[[], None],
-) -> tuple[Floats, NDArray[np.bool_]]:
-    """Return the test error, and whether the fit converged, for each l1_ratio and alpha."""
+    unit: float,
+) -> tuple[Floats, NDArray[np.uint8]]:
+    """Return the test error over ``unit**2``, and the verdict, for each l1_ratio and alpha."""
+    train, test = (part.rows() for part in split)
     X, weights = inputs.X, inputs.sample_weight
     by_column = not sparse.issparse(X) and X.flags.f_contiguous
     fold = inputs._replace(
@@ -258,17 +284,17 @@ def _score_fold(
     )
     regression = fold.reduce()
     plan = fold.plan(regression, grids.size, grouping and grouping.on_rows(train))
-    errors, converged = np.empty(grids.shape), np.empty(grids.shape, bool)
+    errors, verdicts = np.empty(grids.shape), np.empty(grids.shape, np.uint8)
     for k, (ratio, alphas) in enumerate(zip(ratios, grids, strict=True)):
-        solutions = fold.follow(regression, plan, alphas, ratio, poll=poll)
+        solutions = fold.follow(regression, plan, alphas, ratio)
         used, atoms = np.unique(solutions.atoms, return_inverse=True)
         coefs = solutions._replace(atoms=atoms.astype(np.intc)).dense(len(used), np.float64).T
         intercepts = regression.y_offset - regression.X_offset[used] @ coefs
         X_test = X[:, used][test] if sparse.issparse(X) else X[np.ix_(test, used)]
         misfit = X_test @ coefs + intercepts - inputs.y[test, np.newaxis]
-        errors[k] = np.average(misfit**2, 0, None if weights is None else weights[test])
-        converged[k] = solutions.converged[0]
-    return errors, converged
+        errors[k] = np.average((misfit / unit) ** 2, 0, None if weights is None else weights[test])
+        verdicts[k] = solutions.verdicts[0]
+    return errors, verdicts
 
 
 def _choose(errors: Floats, rule: str) -> tuple[int, int]:

@@ -39,6 +39,7 @@ def map_signals(coder: Any, X: Any) -> Any:
         X,
         dask.array.from_array(firsts[:, np.newaxis], chunks=1),
         dask.delayed(coder, traverse=False),
+        empty.astype(dtype),
         width,
         chunks=(X.chunks[0], (width,)),
         dtype=dtype,
@@ -46,11 +47,12 @@ def map_signals(coder: Any, X: Any) -> Any:
     )
 
 
-def _transform_chunk(chunk: Any, first_row: Any, coder: Any, width: int) -> Any:
+def _transform_chunk(chunk: Any, first_row: Any, coder: Any, meta: Any, width: int) -> Any:
+    """Return a chunk's codes in the class of ``meta``: a worker has its own configuration."""
     if chunk.shape[0] == 0:
-        shape, dtype = (0, width), np.float32 if chunk.dtype == np.float32 else np.float64
-        return (sparse_class("csr") if coder.sparse_output else np.empty)(shape, dtype=dtype)
+        return (type(meta) if coder.sparse_output else np.empty)((0, width), dtype=meta.dtype)
     signals = check_matrix(chunk)
     check_finite_rows(signals, first_row.item())
     with one_blas_thread():  # the worker's threads already fill its cores
-        return coder.transform(signals)
+        codes = coder.transform(signals)
+    return type(meta)(codes) if coder.sparse_output else codes

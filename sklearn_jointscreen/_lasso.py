@@ -10,7 +10,8 @@ from sklearn.utils.metadata_routing import UNUSED
 
 from sklearn_jointscreen._checks import check_flag, check_real
 from sklearn_jointscreen._driver.grid import alpha_max, check_alphas, grid_down_to
-from sklearn_jointscreen._driver.solutions import sparse_rows, split_paths, warn_unconverged
+from sklearn_jointscreen._driver.solutions import sparse_rows, split_paths
+from sklearn_jointscreen._driver.verdicts import warn_unconverged
 from sklearn_jointscreen._linear import LinearRegressor, check_inputs
 from sklearn_jointscreen._path import joint_lasso_path
 from sklearn_jointscreen._validation import check_start
@@ -238,7 +239,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         self.alphas_ = alphas
         self._path = solutions.atoms, solutions.values.astype(inputs.X.dtype), solutions.counts
         self.__dict__.pop("coef_path_", None)
-        warn_unconverged(solutions.converged, "problems")
+        warn_unconverged(solutions.verdicts, inputs.X.dtype, "problems")
         return self
 
     @cached_property

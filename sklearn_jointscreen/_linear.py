@@ -108,17 +108,20 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
         """Set the fitted attributes; ``X`` is as the user gave it, with its names."""
         n_samples, n_features = inputs.X.shape
         dtype = inputs.X.dtype
+        coef = solutions.dense(n_features, dtype, last_level=True)
+        intercepts = regression.y_offset - coef @ regression.X_offset
+        if not np.abs(intercepts).max() <= float(np.finfo(dtype).max):
+            raise ValueError(f"The intercept is too large for {dtype}. Centre or rescale X.")
         if type(X) is np.ndarray:
             self.__dict__.pop("feature_names_in_", None)
         else:
             validate_data(self, X, skip_check_array=True)
         self.n_features_in_ = n_features
-        coef = solutions.dense(n_features, dtype, last_level=True)
         targets = 0 if len(coef) == 1 else slice(None)
         self.coef_ = coef[targets]
         self.intercept_ = 0.0
         if inputs.fit_intercept:
-            intercepts = (regression.y_offset - coef @ regression.X_offset).astype(dtype)
+            intercepts = intercepts.astype(dtype)
             self.intercept_ = intercepts[0] if inputs.y.ndim == 1 else intercepts
         self.dual_gap_ = solutions.gaps[targets, -1] / n_samples
         self.n_iter_ = solutions.n_iter[targets, -1].tolist()

@@ -6,7 +6,9 @@ import numpy as np
 
 from sklearn_jointscreen._checks import check_flag, check_real
 from sklearn_jointscreen._driver.grid import alpha_max, check_alphas, check_eps, grid_below
-from sklearn_jointscreen._driver.solutions import check_dense_size, split_paths, warn_unconverged
+from sklearn_jointscreen._driver.solutions import split_paths
+from sklearn_jointscreen._driver.verdicts import warn_unconverged
+from sklearn_jointscreen._limits import check_dense_size
 from sklearn_jointscreen._linear import check_inputs
 from sklearn_jointscreen._validation import check_start
 
@@ -117,7 +119,7 @@ def joint_lasso_path(
 
     plan = inputs.plan(regression, len(grid))
     solutions = inputs.follow(regression, plan, grid, l1_ratio, starts=starts)
-    warn_unconverged(solutions.converged, "points of the path")
+    warn_unconverged(solutions.verdicts, dtype, "points of the path")
     if sparse_output:
         coefs: Any = split_paths(solutions.sparse(n_features, dtype), len(grid))
     else:

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sklearn_jointscreen._driver.plan import Plan
-from sklearn_jointscreen._problem.dictionary import Dictionary, is_mapped
+from sklearn_jointscreen._problem.dictionary import Dictionary
+from sklearn_jointscreen._problem.mapped import detached, is_mapped
 from sklearn_jointscreen._validation import FLOATS, as_columns, check_matrix
 
 BLOCK_ENTRIES = 2**20
@@ -22,13 +23,13 @@ def snapshot(dictionary: Any) -> Any:
     dictionary is copied too, block by block, to a temporary file that has no name.
     """
     if is_mapped(dictionary) and dictionary.ndim == 2 and dictionary.size:
-        return _copy_to_file(dictionary).T
+        return as_columns(_copy_to_file(dictionary).T, "dictionary")
     atoms = check_matrix(dictionary, "dictionary")
     if sparse.issparse(atoms):
-        return as_columns(atoms.T.copy())
+        return as_columns(atoms.T.copy(), "dictionary")
     copy = np.array(atoms, order="C")
     copy.flags.writeable = False
-    return as_columns(copy.T)
+    return as_columns(copy.T, "dictionary")
 
 
 def _copy_to_file(atoms: NDArray[Any]) -> NDArray[Any]:
@@ -39,7 +40,7 @@ def _copy_to_file(atoms: NDArray[Any]) -> NDArray[Any]:
             block = check_matrix(atoms[start : start + step], "dictionary")
             file.write(np.ascontiguousarray(block, dtype).data)
         file.flush()
-        return np.asarray(np.memmap(file, dtype, "r", shape=atoms.shape))
+        return detached(np.memmap(file, dtype, "r", shape=atoms.shape))
 
 
 def plan_to_state(plan: Plan) -> dict[str, Any]:
@@ -52,11 +53,17 @@ def plan_to_state(plan: Plan) -> dict[str, Any]:
 
 def plan_from_state(state: dict[str, Any]) -> Plan:
     """Undo ``plan_to_state``, without reading the arrays."""
-    state = dict(state)
+    state = _detach_all(state)
     columns = state.pop("atoms").T
-    if not sparse.issparse(columns):
+    if sparse.issparse(columns):
+        vars(columns).update(_detach_all(vars(columns)))
+    else:
         columns = as_columns(np.asarray(columns))
     return Plan(Dictionary(X=columns, **state.pop("dictionary")), **state)
+
+
+def _detach_all(state: dict[str, Any]) -> dict[str, Any]:
+    return {k: _detach_all(v) if isinstance(v, dict) else detached(v) for k, v in state.items()}
 
 
 def same_atoms(dictionary: Any, atoms: Any) -> bool:

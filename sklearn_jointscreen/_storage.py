@@ -4,6 +4,8 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 
+from sklearn_jointscreen._problem.mapped import detached
+
 #: Raise this when the state changes, and migrate older states in ``__setstate__``.
 FORMAT_VERSION = 1
 
@@ -12,7 +14,8 @@ class VersionedEstimator(BaseEstimator):
     """Stamps its pickles, and refuses those of a later release."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
+        state = {name: detached(value) for name, value in super().__getstate__().items()}
+        return state | {"_format_version": FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)

@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.utils import check_array
 
-from sklearn_jointscreen._checks import real_array
+from sklearn_jointscreen._checks import error_kind, real_array, refuse_masked
+from sklearn_jointscreen._limits import check_shape
 from sklearn_jointscreen._problem.dictionary import Floats, refuse
+from sklearn_jointscreen._problem.mapped import detached
 
 FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 
@@ -17,27 +19,26 @@ FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 def check_matrix(X: Any, name: str = "X") -> Any:
     """Return a float32 or float64 matrix, dense or sparse, whose values are unchecked."""
     if type(X) in (np.ndarray, np.memmap) and X.dtype in FLOATS and X.ndim == 2 and X.size:
-        return np.asarray(X)
+        return detached(np.asarray(X))
     check_structure(X, name)
     try:
-        return check_array(
+        X = check_array(
             X, accept_sparse=("csr", "csc"), dtype=FLOATS, ensure_all_finite=False, input_name=name
         )
-    except (TypeError, ValueError) as error:
-        kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(f"Invalid {name}: {error}") from error
+    except (TypeError, ValueError, OverflowError) as error:
+        raise error_kind(error)(f"Invalid {name}: {error}") from error
+    return detached(X)
 
 
-def as_columns(X: Any) -> Any:
+def as_columns(X: Any, name: str = "X") -> Any:
     """Return a checked matrix in a layout that the kernels read, copying only if needed."""
-    if max(X.shape) >= 2**31 - 64:
-        raise ValueError(f"A matrix of shape {X.shape} has too many rows or columns.")
+    check_shape(X.shape[0], X.shape[1], name)
     if not sparse.issparse(X):
         usable = X.flags.aligned and (X.flags.f_contiguous or X.flags.c_contiguous)
         return X if usable else np.array(X, order="F")
     X = X.tocsc()
     # A new object, because the flag that SciPy caches on the caller's may be stale.
-    X = sparse.csc_array((X.data, X.indices, X.indptr), shape=X.shape)
+    X = sparse.csc_array(tuple(map(detached, (X.data, X.indices, X.indptr))), shape=X.shape)
     if not X.has_canonical_format:
         X = X.copy()
         X.sum_duplicates()
@@ -45,13 +46,14 @@ def as_columns(X: Any) -> Any:
 
 
 def check_structure(X: Any, name: str) -> None:
-    """Refuse indices that would send SciPy's kernels, or ours, out of bounds."""
+    """Refuse masks, and indices that would send SciPy's kernels, or ours, out of bounds."""
 
     def within(indices: NDArray[Any], stop: int) -> bool:
         if indices.dtype.kind != "i" or indices.ndim != 1:
             return False
         return indices.size == 0 or bool(indices.min() >= 0 and indices.max() < stop)
 
+    refuse_masked(name, X)
     if not sparse.issparse(X) or X.ndim != 2:
         return
     if X.format in ("csr", "csc", "bsr"):
@@ -115,23 +117,35 @@ def check_signals(X: Any, length: int) -> Any:
     return X
 
 
-def check_finite_rows(X: Any, first_row: int = 0) -> None:
+def check_finite_rows(X: Any, first_row: int = 0, limit: float = 1e150) -> None:
     """Name the first signal that is not finite; rows are numbered from ``first_row``."""
+    limit = min(limit, float(np.finfo(X.dtype).max))
+    if sparse.issparse(X):
+        X = X.tocsr()
+        if not X.has_canonical_format:  # entries that are finite alone may not be once summed
+            X = X.copy()
+            X.sum_duplicates()
+        if not np.abs(X.data).max(initial=0) <= limit:
+            entry = (np.abs(X.data) <= limit).argmin()
+            row = np.searchsorted(X.indptr, entry, "right") - 1
+            refuse(X.data[[entry]], f"X, in row {first_row + row},")
+        return
     step = max(1, 2**20 // X.shape[1])
     for start in range(0, X.shape[0], step):
         block = X[start : start + step]
-        block = block.toarray() if sparse.issparse(block) else block
-        limit = min(1e150, float(np.finfo(block.dtype).max))
         if not np.abs(block).max() <= limit:
             row = (np.abs(block).max(axis=1) <= limit).argmin()
             refuse(block[row], f"X, in row {first_row + start + row},")
 
 
 def check_sample_weight(sample_weight: Any, n_samples: int) -> Floats | None:
-    if sample_weight is None or isinstance(sample_weight, Number):
+    if sample_weight is None:
         return None
-    weights = real_array("sample_weight", sample_weight)
-    if weights.shape != (n_samples,):
+    weights, is_scalar = (
+        real_array("sample_weight", sample_weight),
+        isinstance(sample_weight, Number),
+    )
+    if weights.shape != (n_samples,) and not is_scalar:
         raise ValueError(f"sample_weight must have shape ({n_samples},), got {weights.shape}.")
     if not np.isfinite(weights).all():
         refuse(weights, "sample_weight")
@@ -139,7 +153,7 @@ def check_sample_weight(sample_weight: Any, n_samples: int) -> Floats | None:
         raise ValueError("sample_weight must not be negative.")
     if not weights.any():
         raise ValueError("sample_weight is all zero; at least one weight must be above zero.")
-    return weights
+    return None if is_scalar else weights
 
 
 def check_penalty_weights(penalty_weights: Any, n_atoms: int) -> Floats | None:

@@ -53,6 +53,10 @@ class Task:
     detailed: bool  # keep the screened masks and a row for each test
 
     @property
+    def dtype(self) -> type:
+        return np.float32 if self.single else np.float64
+
+    @property
     def reads_packed(self) -> bool:
         return self.packable and IS_FAST  # a task may travel to another kind of processor
 
@@ -102,7 +106,7 @@ def make_driver(
     working_set = _make_working_set(plan, design)
     scanner = FlatScanner(design, served=True) if abreast else _make_scanner(plan, task, design)
     solver = _make_solver(plan, task, working_set)
-    return Driver(solver, scanner, record, plan.dictionary, task, _pool(plan, abreast), progress)
+    return Driver(solver, scanner, record, plan, task, _pool(plan, abreast), progress)
 
 
 def index_scanner(design: Design, index: Index) -> Scanner:

@@ -28,7 +28,7 @@ def run_in_turn(Driver driver, const double[:, ::1] signals, const double[:, ::1
                          row_of(starts, signal))
             while driver.running:
                 if driver.prepare():
-                    driver.scanner.search(row_of(products, signal) if driver.fresh else NULL)
+                    driver.scanner.search(driver.products if driver.fresh else NULL)
                 driver.conclude()
 
 

@@ -1,6 +1,6 @@
 """Solves one block of signals in one thread: in turn, or abreast with shared scans."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from sklearn_jointscreen._driver.solutions import Solutions
 from sklearn_jointscreen._index.multiplier import BlasMultiplier, Multiplier
 from sklearn_jointscreen._index.packed import PackedMultiplier
 from sklearn_jointscreen._problem.dictionary import Floats
+from sklearn_jointscreen._problem.working_set import is_faint
 
 CACHED_ENTRIES = 2**18  # so few packed entries stay in the cache of one core
 
@@ -24,7 +25,6 @@ def solve_in_turn(
     task: Task,
     signals: Any,
     starts: Floats | None,
-    poll: Callable[[], None] | None = None,
     products: Floats | None = None,
     progress: Progress | None = None,
 ) -> Solutions:
@@ -33,7 +33,9 @@ def solve_in_turn(
     plain = isinstance(X, np.ndarray) and X.dtype == np.float64 and not plan.dictionary.centred
     if products is None and plan.gram is not None and plain:
         products = signals @ X  # the only products that a Gram matrix leaves to compute
-    driver = make_driver(plan, task, plan.dictionary.design(poll), record, progress, abreast=False)
+    if starts is None and _reduction_pays(plan, task, signals):
+        starts = _solve_reduced(plan, task, signals)
+    driver = make_driver(plan, task, plan.dictionary.design(), record, progress, abreast=False)
     run_in_turn(driver, signals, products, starts)
     return Solutions(*record.arrays())
 
@@ -43,10 +45,9 @@ def solve_abreast(
     task: Task,
     signals: Any,
     starts: Floats | None,
-    poll: Callable[[], None] | None = None,
 ) -> Solutions:
     signals, record = _prepare(plan, task, signals)
-    design, X = plan.dictionary.design(poll), plan.dictionary.X
+    design, X = plan.dictionary.design(), plan.dictionary.X
     multiplier: Multiplier
     if not task.reads_packed:  # each pass converts the atoms, which only many lanes repay
         n_lanes = _lanes(X, len(signals), max(16, len(signals) // 4))
@@ -58,6 +59,26 @@ def solve_abreast(
     drivers = [make_driver(plan, task, design, record, None, abreast=True) for _ in range(n_lanes)]
     run_abreast(drivers, multiplier, signals, starts)
     return Solutions(*record.arrays())
+
+
+def _reduction_pays(plan: Plan, task: Task, signals: Floats) -> bool:
+    """Say whether many signals meet tall atoms that their Gram matrix cannot resolve."""
+    (n_samples, n_atoms), dictionary = plan.dictionary.X.shape, plan.dictionary
+    if plan.gram is None or dictionary.is_sparse or len(task.l1) > 1 or task.solver != "auto":
+        return False
+    if n_samples < 4 * n_atoms or len(signals) < max(8, n_atoms / 4):
+        return False
+    size = np.abs(signals[0]).max() * np.sqrt(n_samples)
+    return is_faint(task.l1[0], task.l2[0], size, dictionary.max_reach) and not np.isfinite(
+        plan.inverse_trace
+    )
+
+
+def _solve_reduced(plan: Plan, task: Task, signals: Floats) -> Floats:
+    """Solve on R and Q'y, where X = QR. X itself then has only to confirm the answers."""
+    basis, reduced = plan.reduced
+    quiet = replace(task, region=None, single=False, detailed=False)
+    return solve_in_turn(reduced, quiet, signals @ basis, None).dense(basis.shape[1], np.float64)
 
 
 def _prepare(plan: Plan, task: Task, signals: Any) -> tuple[Floats, Record]:

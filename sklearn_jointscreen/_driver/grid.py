@@ -12,6 +12,7 @@ from sklearn_jointscreen._driver.assemble import make_task
 from sklearn_jointscreen._driver.options import Options
 from sklearn_jointscreen._driver.plan import Plan
 from sklearn_jointscreen._driver.run import solve
+from sklearn_jointscreen._limits import MOST_ALPHAS, check_limit
 from sklearn_jointscreen._problem.dictionary import Floats
 from sklearn_jointscreen._problem.regression import Regression
 
@@ -19,6 +20,7 @@ from sklearn_jointscreen._problem.regression import Regression
 def check_alphas(alphas: Any) -> int | Floats:
     """Return a count, or the values in falling order."""
     if isinstance(alphas, Integral):
+        check_limit(int(alphas), MOST_ALPHAS, "alphas asks for too long a grid")
         return check_count("alphas", alphas)
     values = real_array("alphas", alphas)
     if values.ndim != 1 or values.size == 0 or not 0 <= values.min() <= values.max() < np.inf:
@@ -30,6 +32,8 @@ def check_alphas(alphas: Any) -> int | Floats:
 
 def penalties(alphas: Floats, l1_ratio: float, n_samples: int) -> tuple[Floats, Floats]:
     """Return the weights of |w|_1 and |w|^2 / 2 beside |y - Xw|^2 / 2."""
+    if float(alphas[0]) * n_samples == np.inf:
+        raise ValueError(f"alpha={alphas[0]:g} is too large: n_samples * alpha must be finite.")
     return alphas * (n_samples * l1_ratio), alphas * (n_samples * (1 - l1_ratio))
 
 
@@ -47,6 +51,10 @@ def alpha_max(regression: Regression, l1_ratio: float, options: Options) -> floa
         ((np.abs(row) if dictionary.signed else row)[penalised] / weights).max(initial=0)
         for row in products
     )
+    if float(top) / l1_ratio > 1e308:
+        raise ValueError(
+            f"No finite grid can be made for l1_ratio={l1_ratio:g}; pass the values as alphas."
+        )
     return float(top) / (dictionary.X.shape[0] * l1_ratio)
 
 

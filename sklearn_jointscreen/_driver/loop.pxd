@@ -1,7 +1,11 @@
+from sklearn_jointscreen._driver.answer cimport Answer
+from sklearn_jointscreen._driver.dual_points cimport DualPoints
 from sklearn_jointscreen._driver.record cimport Record
 from sklearn_jointscreen._driver.screener cimport Screener
+from sklearn_jointscreen._driver.stopping cimport Stopping
 from sklearn_jointscreen._index.scan cimport Scan, Scanner
 from sklearn_jointscreen._inner.base cimport InnerSolver
+from sklearn_jointscreen._inner.finisher cimport Finisher
 from sklearn_jointscreen._problem.design cimport Design
 from sklearn_jointscreen._problem.working_set cimport Certificate, WorkingSet
 
@@ -14,19 +18,23 @@ cdef class Driver:
     cdef Scan scan
     cdef Screener screener
     cdef Record record
+    cdef Finisher finisher
+    cdef Stopping stopping
+    cdef Answer answer
+    cdef DualPoints points
     cdef object progress
     cdef const double[::1] l1, l2
     cdef const int[::1] unpenalised
     cdef Py_ssize_t n_live
-    cdef double tol, aim
     cdef int max_iter, pool
-    cdef bint single, hold_all, thorough, discards, reports
+    cdef bint chosen, hold_all, thorough, discards, reports
 
     cdef Py_ssize_t signal
     cdef const double* start
-    cdef int level, iteration, outcome, idle
-    cdef bint running, fresh, must_solve, searching
-    cdef double y_top, target, lowest_objective, lowest_gap, work_before
+    cdef const double* products
+    cdef int level, iteration, outcome, verdict
+    cdef bint running, fresh, must_solve, searching, exact, recounting
+    cdef double y_top, target, bar, leeway, gap, work_before
 
     cdef int begin(self, Py_ssize_t signal, const double* y, const double* products,
                    const double* start) except -1 nogil
@@ -34,14 +42,24 @@ cdef class Driver:
     cdef int hold(self, int atom) except -1 nogil
     cdef int hold_unscreened(self) except -1 nogil
     cdef void release(self) noexcept nogil
-    cdef bint all_penalised(self) noexcept nogil
-    cdef void round_coefficients(self) noexcept nogil
+    cdef void rescale(self, const double* y) noexcept nogil
+    cdef int go_exact(self) except -1 nogil
+    cdef int solve(self) except -1 nogil
+    cdef Certificate update(self) noexcept nogil
     cdef int prepare(self) except -1 nogil
+    cdef bint unscalable(self, Certificate state) noexcept nogil
+    cdef int find_shift(self, Certificate* state) except -1 nogil
     cdef int conclude(self) except -1 nogil
+    cdef int note_test(self, Certificate state) except -1 nogil
     cdef bint zero_screened(self) noexcept nogil
-    cdef bint finished(self, Certificate state) noexcept nogil
-    cdef bint converged(self, Certificate state) noexcept nogil
-    cdef int finish_level(self, Certificate state) except -1 nogil
+    cdef bint finished(self, Certificate state, bint solved) noexcept nogil
+    cdef int finish_level(self, Certificate state, bint solved) except -1 nogil
+    cdef void judge(self, Certificate* state, bint solved) noexcept nogil
+    cdef double round_point(self) noexcept nogil
+    cdef int choose_answer(self, Certificate state) except -1 nogil
+    cdef int damp(self, bint overflowed) except -1 nogil
+    cdef int recount(self, Certificate rounded) except -1 nogil
+    cdef int next_level(self) except -1 nogil
     cdef int load_start(self) except -1 nogil
     cdef int wanted(self) noexcept nogil
     cdef bint choosy(self) noexcept nogil

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+from functools import cache
 from time import perf_counter
 from typing import Any, TypeVar
 
@@ -13,6 +13,8 @@ from joblib.parallel import ThreadingBackend, get_active_backend
 from sklearn import get_config, set_config
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import ThreadpoolController
+
+from sklearn_jointscreen._kernels.cancellation import abandoned
 
 Result = TypeVar("Result")
 
@@ -34,35 +36,46 @@ class Progress:
             )
 
 
-class Cancellation:
-    """Ctrl-C reaches only the main thread; the others poll this."""
-
-    cancelled = False
-
-    def __call__(self) -> None:
-        if self.cancelled:
-            raise KeyboardInterrupt
-
-
 class _BlasLimit:
-    """One BLAS thread while any caller is inside; the last to leave restores the setting."""
+    """One BLAS thread while any caller is inside; the last to leave restores the setting.
+
+    threadpoolctl lets only the thread that set a limit for the process lift it. Callers leave
+    in any order, so a keeper thread holds that limit. Each caller also sets its own, for
+    libraries whose limits are by thread.
+    """
 
     def __init__(self) -> None:
         self.lock, self.users = threading.Lock(), 0
 
+    @staticmethod
+    def _keep(entered: threading.Event, released: threading.Event) -> None:
+        try:
+            with _controller().limit(limits=1, user_api="blas"):
+                entered.set()
+                released.wait()
+        finally:
+            entered.set()
+
     @contextmanager
     def __call__(self) -> Iterator[None]:
-        with self.lock:
-            if self.users == 0:
-                self.limit = _controller().limit(limits=1, user_api="blas")
-            self.users += 1
         try:
-            yield
+            with self.lock:
+                self.users += 1
+                if self.users == 1:
+                    entered, self.released = threading.Event(), threading.Event()
+                    self.keeper = threading.Thread(
+                        target=self._keep, args=(entered, self.released), daemon=True
+                    )
+                    self.keeper.start()
+                    entered.wait()
+            with _controller().limit(limits=1, user_api="blas"):
+                yield
         finally:
             with self.lock:
                 self.users -= 1
                 if self.users == 0:
-                    self.limit.restore_original_limits()
+                    self.released.set()
+                    self.keeper.join()
 
 
 _controller = cache(ThreadpoolController)
@@ -80,25 +93,29 @@ def run_tasks(
     n_jobs: int | None,
     collect: Callable[[Result], None],
 ) -> None:
-    """Give ``collect`` the result of ``function(*task, poll)`` for each task, in order."""
-    poll, n_workers = Cancellation(), min(len(tasks), effective_n_jobs(n_jobs))
+    """Give ``collect`` the result of ``function(*task)`` for each task, in order."""
+    n_workers = min(len(tasks), effective_n_jobs(n_jobs))
     if n_workers == 1:
         for task in tasks:
-            collect(function(*task, poll))
+            collect(function(*task))
         return
     with one_blas_thread(), ExitStack() as cleanup:
         if uses_threads():  # joblib looks for results every 10 ms: long, beside a small batch
-            pool = ThreadPoolExecutor(n_workers, initializer=partial(set_config, **get_config()))
+            over = threading.Event()
+            pool = ThreadPoolExecutor(n_workers, initializer=_start, initargs=(get_config(), over))
             cleanup.callback(pool.shutdown, cancel_futures=True)
-            results = pool.map(lambda task: function(*task, poll), tasks)
+            cleanup.callback(over.set)
+            results = pool.map(lambda task: function(*task), tasks)
         else:
             try:
                 parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
             except ValueError:  # this backend returns its results only at the end
                 parallel = Parallel(n_jobs, prefer="threads")
-            results = parallel(delayed(function)(*task, poll) for task in tasks)
-        try:
-            for result in results:
-                collect(result)
-        finally:
-            poll.cancelled = True
+            results = parallel(delayed(function)(*task) for task in tasks)
+        for result in results:
+            collect(result)
+
+
+def _start(config: dict[str, Any], over: threading.Event) -> None:
+    set_config(**config)
+    abandoned.set(over)

@@ -1,11 +1,12 @@
 """Decides what to compute once for a dictionary: an index, a Gram matrix, or nothing."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import qr
 
 from sklearn_jointscreen._checks import real_array
 from sklearn_jointscreen._driver.options import Options
@@ -13,7 +14,10 @@ from sklearn_jointscreen._index.build import KINDS, Grouping, Index, build_index
 from sklearn_jointscreen._index.packed import IS_FAST, pack
 from sklearn_jointscreen._index.principal import principal_half
 from sklearn_jointscreen._index.tree import is_coherent
-from sklearn_jointscreen._problem.dictionary import Dictionary, Floats, is_mapped
+from sklearn_jointscreen._limits import check_gram_size
+from sklearn_jointscreen._problem.dictionary import SMALLEST_SQUARE, Dictionary, Floats
+from sklearn_jointscreen._problem.mapped import is_mapped
+from sklearn_jointscreen._problem.unpenalised import HalfSpace, half_space, inverse_trace
 
 GRAM_BYTES = 100e6  # the most that a wide problem spends on a whole Gram matrix
 SMALL_DICTIONARY = 1024  # atoms; below this, many signals are fastest on a Gram matrix
@@ -37,6 +41,31 @@ class Plan:
         # Shortening them costs less than an index, and pays where an index was worth building.
         basis = None if self.index is None else principal_half(self.dictionary)
         return pack(self.dictionary.design(), basis)
+
+    @cached_property
+    def half_space(self) -> HalfSpace:
+        return half_space(self.dictionary, self.dictionary.live_atoms())
+
+    @cached_property
+    def inverse_trace(self) -> float:
+        """An estimate of the Gram matrix's condition number; infinite if that is too large."""
+        if self.gram is None:
+            return np.inf
+        return inverse_trace(self.gram, self.dictionary.norms[self.dictionary.live_atoms()])
+
+    @cached_property
+    def reduced(self) -> tuple[Floats, "Plan"]:
+        """For tall X = QR: Q, and a plan for R, whose atoms have the same norms and products."""
+        atoms = self.dictionary.design().rows(np.arange(self.dictionary.X.shape[1], dtype=np.intc))
+        basis, triangle = qr(atoms.T, overwrite_a=True, mode="economic", check_finite=False)
+        dictionary = replace(
+            self.dictionary,
+            X=np.asfortranarray(triangle),
+            centred=False,
+            means=np.zeros(len(triangle)),
+            atom_cost=float(len(triangle)),
+        )
+        return basis, Plan(dictionary, "standard", gram=self.gram)
 
 
 def packs_well(dictionary: Dictionary) -> bool:
@@ -67,6 +96,8 @@ def make_plan(
         whole = dense and screening not in KINDS and options.working_set
         whole = whole and _gram_pays(n_samples, n_atoms, n_signals, n_levels)
     if whole and gram is None and len(dictionary.inert) < n_atoms:
+        if asked:
+            check_gram_size(n_atoms - len(dictionary.inert))
         gram = dictionary.design().gram(dictionary.live_atoms())
     if screening == "auto":
         indexed = gram is None and _index_pays(dictionary, n_signals, n_levels, options.seed)
@@ -134,10 +165,11 @@ def _check_gram(precompute: Any, dictionary: Dictionary) -> Floats | None:
         return None
     gram = gram[np.ix_(live, live)]
     probe = np.zeros(n_atoms)
-    probe[live] = np.random.default_rng(0).standard_normal(len(live)) / dictionary.norms[live]
+    norms = np.maximum(dictionary.norms[live], SMALLEST_SQUARE**0.5)
+    probe[live] = np.random.default_rng(0).standard_normal(len(live)) / norms
     design = dictionary.design()
     error = gram @ probe[live] - design.correlate(design.combine(probe))[live]
-    if np.abs(error / dictionary.norms[live]).max() <= 1e-4 * np.sqrt(len(live)):
+    if np.abs(error / norms).max() <= 1e-4 * np.sqrt(len(live)):
         return gram
     if not (dictionary.centred and np.isfinite(gram).all()):
         raise ValueError(

@@ -1,3 +1,4 @@
+from sklearn_jointscreen._driver.answer cimport Answer
 from sklearn_jointscreen._index.scan cimport Scan
 from sklearn_jointscreen._problem.working_set cimport WorkingSet
 
@@ -9,7 +10,7 @@ cdef class Record:
     cdef Py_ssize_t[:, :, ::1] spans
     cdef double[:, ::1] gaps, tests
     cdef int[:, ::1] iterations
-    cdef unsigned char[:, ::1] converged, screened
+    cdef unsigned char[:, ::1] verdicts, screened
     cdef double[::1] work
     cdef Py_ssize_t[::1] n_screened
     cdef int[::1] solvers
@@ -18,5 +19,5 @@ cdef class Record:
     cdef int add_test(self, Py_ssize_t signal, int level, int iteration, double gap,
                       double work, WorkingSet ws, Scan scan) except -1 nogil
     cdef int add_solution(self, Py_ssize_t signal, int level, int iteration, double gap,
-                          bint converged, WorkingSet ws) except -1 nogil
+                          int verdict, Answer answer) except -1 nogil
     cdef void add_signal(self, Py_ssize_t signal, int solver, Scan scan) noexcept nogil

@@ -4,6 +4,7 @@ from libc.math cimport ceil
 
 import numpy as np
 
+from sklearn_jointscreen._driver.answer cimport Answer
 from sklearn_jointscreen._index.scan cimport SCREENED, Scan
 from sklearn_jointscreen._problem.working_set cimport WorkingSet
 
@@ -20,7 +21,7 @@ cdef class Record:
         self.spans = np.empty((n_signals, n_levels, 2), np.intp)
         self.gaps = np.empty((n_signals, n_levels))
         self.iterations = np.empty((n_signals, n_levels), np.intc)
-        self.converged = np.empty((n_signals, n_levels), np.uint8)
+        self.verdicts = np.empty((n_signals, n_levels), np.uint8)
         self.work = np.empty(n_signals)
         self.n_screened = np.empty(n_signals, np.intp)
         self.solvers = np.empty(n_signals, np.intc)
@@ -42,22 +43,23 @@ cdef class Record:
         return 0
 
     cdef int add_solution(self, Py_ssize_t signal, int level, int iteration, double gap,
-                          bint converged, WorkingSet ws) except -1 nogil:
-        cdef int slot
-        cdef Py_ssize_t needed = self.n_entries + ws.support_size()
+                          int verdict, Answer answer) except -1 nogil:
+        """Store an answer, and its gap with the test that was added last."""
+        cdef Py_ssize_t k, needed = self.n_entries + answer.count
         if needed > self.atoms.shape[0]:
             with gil:
                 self.atoms = grown(self.atoms, 2 * needed)
                 self.values = grown(self.values, 2 * needed)
         self.spans[signal, level, 0], self.spans[signal, level, 1] = self.n_entries, needed
-        for slot in range(ws.size):
-            if ws.w[slot] != 0:
-                self.atoms[self.n_entries] = ws.atoms[slot]
-                self.values[self.n_entries] = ws.w[slot]
-                self.n_entries += 1
+        for k in range(answer.count):
+            self.atoms[self.n_entries + k] = answer.atoms[k]
+            self.values[self.n_entries + k] = answer.values[k]
+        self.n_entries = needed
         self.gaps[signal, level] = gap
+        if self.detailed:
+            self.tests[self.n_tests - 1, 7] = gap
         self.iterations[signal, level] = max(1, iteration)
-        self.converged[signal, level] = converged
+        self.verdicts[signal, level] = verdict
         return 0
 
     cdef void add_signal(self, Py_ssize_t signal, int solver, Scan scan) noexcept nogil:
@@ -82,5 +84,5 @@ cdef class Record:
                 counts[row] = self.spans[signal, level, 1] - self.spans[signal, level, 0]
                 row += 1
         return (atoms.base, values.base, counts.base, self.gaps.base, self.iterations.base,
-                self.converged.base.view(bool), self.work.base, self.n_screened.base,
+                self.verdicts.base, self.work.base, self.n_screened.base,
                 self.solvers.base, self.screened.base.view(bool), self.tests.base[:self.n_tests])

@@ -1,6 +1,5 @@
 """Solves a batch of signals against one dictionary, in blocks and threads."""
 
-from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -12,9 +11,11 @@ from sklearn_jointscreen._driver.options import Options
 from sklearn_jointscreen._driver.parallel import Progress, run_tasks, uses_threads
 from sklearn_jointscreen._driver.plan import Plan
 from sklearn_jointscreen._driver.solutions import DenseWriter, Solutions, concatenate
+from sklearn_jointscreen._driver.verdicts import refuse_overflow
 from sklearn_jointscreen._problem.dictionary import Floats
 
 BLOCK = 2048  # signals
+BLOCK_ENTRIES = 2**23  # of signals, which a block may hold as dense float64
 FEW = 8  # signals; fewer gain nothing from sharing their scans
 TRIAL = 4  # signals solved to see what the index is worth
 SHARED_PASS = 0.05  # what a signal's share of a shared scan costs, in passes
@@ -28,7 +29,6 @@ def solve(
     *,
     products: Floats | None = None,
     starts: Floats | None = None,
-    poll: Callable[[], None] | None = None,
     writer: DenseWriter | None = None,
 ) -> Solutions:
     """Solve for each row of ``signals``, from the matching row of ``starts`` if given.
@@ -38,13 +38,15 @@ def solve(
     n_signals = signals.shape[0]
     if n_signals == 1:
         progress = Progress(len(task.l1), "alphas", options.verbose) if options.verbose else None
-        only = solve_in_turn(plan, task, signals, starts, poll, products, progress)
+        only = solve_in_turn(plan, task, signals, starts, products, progress)
+        refuse_overflow(only.verdicts, task.dtype)
         return writer.take(only) if writer else only
 
     def block(start: int, stop: int) -> tuple[Any, ...]:
         return plan, task, signals[start:stop], None if starts is None else starts[start:stop]
 
     def collect(part: Solutions) -> None:
+        refuse_overflow(part.verdicts, task.dtype)
         parts.append(writer.take(part) if writer else part)
         # Without its coefficients a part is mostly headers, so like ones are joined.
         while writer and len(parts) > 1 and len(parts[-2].gaps) < 2 * len(parts[-1].gaps):
@@ -64,6 +66,7 @@ def solve(
         _ = plan.packed  # once, for all the threads
     # Another backend may send the plan with every block, so it gets few.
     size = _light_block(plan, n_signals) if writer and uses_threads() else BLOCK
+    size = min(size, max(1, BLOCK_ENTRIES // signals.shape[1]))
     edges = _edges(TRIAL * len(parts), n_signals, size, options)
     run_tasks(
         solve_abreast if abreast else solve_in_turn,

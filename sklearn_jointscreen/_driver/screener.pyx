@@ -5,11 +5,14 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
+from sklearn_jointscreen._driver.dual_points cimport DualPoints
 from sklearn_jointscreen._index.scan cimport HELD, Scanner, Test
 from sklearn_jointscreen._kernels.products cimport axpy, dot
 from sklearn_jointscreen._problem.working_set cimport Certificate, WorkingSet
 
 from sklearn_jointscreen.safe_regions import DualState
+
+cdef double ROUNDING = 16  # a violation within so many times the noise may pass as feasible
 
 
 def read_only(view):
@@ -19,7 +22,8 @@ def read_only(view):
 
 
 cdef class Screener:
-    def __init__(self, WorkingSet ws, Scanner scanner, dictionary, task):
+    def __init__(self, WorkingSet ws, Scanner scanner, DualPoints points, dictionary, task):
+        self.points = points
         self.design, self.ws, self.scanner, self.scan = ws.design, ws, scanner, scanner.scan
         self.region, self.inert = task.region, dictionary.inert
         self.independence = task.independence
@@ -38,9 +42,12 @@ cdef class Screener:
         self.scanner.forget_screened()
         self.last_radius = -1
 
-    cdef int ask_region(self, double scale, double gap, double y_scale) except -1:
+    cdef int ask_region(self, double scale, double shift, double gap, double y_scale) except -1:
+        dual_point = scale * self.residual
+        if shift:
+            dual_point -= shift * np.asarray(self.points.direction)
         centre, radius = self.region.ball(
-            DualState(self.y, self.residual, scale * self.residual, gap, y_scale))
+            DualState(self.y, self.residual, dual_point, gap, y_scale))
         centre = np.ascontiguousarray(centre, np.float64)
         if centre.shape == self.y.shape and radius >= 0:
             self.centre, self.radius = centre, radius
@@ -68,21 +75,27 @@ cdef class Screener:
         # by what that would change. A gap that rounds to zero keeps a radius this way.
         cdef double noise = state.size * self.design.precision
         noise *= 1 + self.ws.support_size() / <double>n
+        noise += state.drift + (self.ws.slack(state.length) if self.ws.refined else 0)
         if l1 > 0:
             doubt = min(1, noise * self.design.max_reach / l1)
-        cdef double gap = state.gap + 4 * state.size * (noise + doubt * length)
-        if state.slack > 0:
-            # The dual point may violate each unpenalised atom by the slack. That costs at
-            # most the slack times their sum of |w_j| |x_j| at the optimum, bounded here.
-            if self.independence[level] == 0:
-                return 0
+        cdef double margin = 4 * state.size * noise, scale = state.scale, shift = 0
+        cdef double gap = state.relaxed + margin + 4 * state.size * doubt * length
+        if state.breach > ROUNDING * noise or (state.breach >= 0 and not self.independence[level]):
+            scale, gap = 0, state.objective + margin
+        elif state.breach >= 0:
+            # The dual point violates the unpenalised atoms by rounding. That costs at most
+            # the breach times their sum of |w_j| |x_j| at the optimum, bounded here.
             span = 2 * sqrt(self.ws.y_squared)
             if l1 > 0:
                 span += self.design.max_reach * state.objective / l1
-            gap += (state.slack + noise) * span / self.independence[level]
-            y_scale = 0
+            gap += (state.breach + noise) * span / self.independence[level]
+        if state.shift and state.shifted + margin < gap:
+            scale, shift, gap = 1, state.shift, state.shifted + margin
+            doubt = y_scale = 0  # this point is feasible whatever the rounding
+        if scale == 0 and l1 == 0 or not isfinite(gap):
+            return 0  # a ball that holds the origin proves nothing without a penalty
         with gil:
-            self.ask_region(state.scale, gap, y_scale * (1 - doubt))
+            self.ask_region(scale, shift, gap, 0 if state.breach >= 0 else y_scale * (1 - doubt))
         cdef double radius = self.radius + 2 * (noise + doubt * length)
 
         # A centre that is a multiple of the residual needs no new products.
@@ -90,8 +103,8 @@ cdef class Screener:
         memcpy(&self.ws.scratch[0], &self.centre[0], n * sizeof(double))
         axpy(&self.scan.unit[0], -extent, &self.ws.scratch[0], n)
         cdef double offset = sqrt(dot(&self.ws.scratch[0], &self.ws.scratch[0], n))
-        cdef double scale = extent / length if length > 0 else 0
-        if offset <= noise:
+        scale = extent / length if length > 0 else 0
+        if offset <= noise + shift:
             radius += offset + scale * noise
             for k in range(self.ws.size):
                 self.test_atom(self.ws.atoms[k], scale * self.ws.correlations[k], radius)

@@ -1,17 +1,12 @@
 """The one result type: what the driver found for each signal and level of a path."""
 
-import os
-import warnings
 from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 from sklearn import get_config
-from sklearn.exceptions import ConvergenceWarning
 
 
 class Solutions(NamedTuple):
@@ -22,7 +17,7 @@ class Solutions(NamedTuple):
     counts: NDArray[np.intp]  # nonzeros in each row
     gaps: NDArray[np.float64]  # (n_signals, n_levels), for |y - Xw|^2 / 2 + penalty
     n_iter: NDArray[np.intc]  # (n_signals, n_levels)
-    converged: NDArray[np.bool_]  # (n_signals, n_levels)
+    verdicts: NDArray[np.uint8]  # (n_signals, n_levels), each a Verdict
     n_passes: NDArray[np.float64]  # (n_signals,)
     n_screened: NDArray[np.intp]  # (n_signals,), at the last level
     solvers: NDArray[np.intc]  # (n_signals,), places in SOLVERS
@@ -112,30 +107,3 @@ def sparse_class(layout: str) -> Any:
     """Return SciPy's matrix or array class, whichever scikit-learn is set to return."""
     arrays = get_config().get("sparse_interface") == "sparray"
     return getattr(sparse, layout + ("_array" if arrays else "_matrix"))
-
-
-def warn_unconverged(converged: NDArray[np.bool_], what: str, limit: str = "max_iter") -> None:
-    """Give one warning for all the problems that ended above ``tol``."""
-    if not converged.all():
-        warnings.warn(
-            f"Objective did not converge for {converged.size - converged.sum()} of "
-            f"{converged.size} {what}: the duality gap is above tol. The result is the best "
-            f"point found, with its true gap. Raise {limit} or tol, or use solver='auto'.",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
-
-
-def check_dense_size(n_rows: int, n_atoms: int, dtype: DTypeLike) -> None:
-    """Refuse, before any work, a dense output larger than the machine's memory."""
-    needed = n_rows * n_atoms * np.dtype(dtype).itemsize
-    if needed < 2**28:
-        return
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with suppress(OSError, ValueError):  # a container may be allowed less
-        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    if needed > memory:
-        raise MemoryError(
-            f"A dense output of {n_rows} x {n_atoms} needs {needed / 1e9:.1f} GB, and there are "
-            f"{memory / 1e9:.1f} GB. Pass sparse_output=True."
-        )

@@ -89,7 +89,7 @@ cdef class FlatScanner(Scanner):
         cdef int n_buckets = self.scan.n_buckets, first = 0, bucket
         cdef Py_ssize_t atom
         cdef float level
-        cdef double to_score = self.scan.length * self.design.max_reach
+        cdef double first_score, to_score = self.scan.length * self.design.max_reach
         if n_buckets > self.room:
             self.room = self.scan.best.shape[0]
             with gil:
@@ -109,9 +109,12 @@ cdef class FlatScanner(Scanner):
             return 0
         first = self.leaders[first]
         self.scan.check(first)  # this raises the bar, so that few others reach it
+        first_score = self.scan.last_score
         level = self.scan.level(self.scan.bar())
         for bucket in range(n_buckets):
             if self.maxima[bucket] > level:
+                if self.scan.slack:  # scores are far below the margin, which would hide the best
+                    self.scan.best[bucket] = first_score if self.leaders[bucket] == first else 0
                 for atom from bucket <= atom < self.design.p by n_buckets:
                     if (atom != first and
                             (self.cosines[atom] + self.margin) * self.design.reach[atom] > level):

@@ -22,7 +22,7 @@ cdef class Scan:
     cdef double[::1] unit
     cdef double length, along
 
-    cdef double floor, slack
+    cdef double floor, slack, l2
     cdef bint exhaustive, complete, logging
     cdef const int* held
     cdef int n_held
@@ -63,6 +63,10 @@ cdef class Scan:
         self.n_screened += not self.status[atom] & SCREENED
         self.n_joint += joint and not self.status[atom] & JOINT
         self.status[atom] |= SCREENED | JOINT if joint else SCREENED
+
+    cdef inline void readmit(self, int atom) noexcept nogil:
+        self.n_screened -= self.status[atom] & SCREENED != 0
+        self.status[atom] &= ~(SCREENED | JOINT)
 
 
 cdef class Scanner:

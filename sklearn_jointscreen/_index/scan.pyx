@@ -70,7 +70,7 @@ cdef class Scan:
             self.logged_products[self.n_logged] = product
             self.n_logged += 1
         if self.exhaustive and product > 0:
-            self.excess += product * product / weight
+            self.excess += product * (product / (self.l2 * weight)) / 2
         if self.slack:
             product -= self.slack * self.design.norms[atom]
         self.last_score = product / weight

@@ -6,19 +6,19 @@ from libc.math cimport INFINITY, copysign, fabs, sqrt
 
 import numpy as np
 
-from sklearn_jointscreen._inner.base cimport EXACT, TOO_LARGE, UNFINISHED, InnerSolver
+from sklearn_jointscreen._inner.base cimport (
+    EXACT, ILL_CONDITIONED, TOO_LARGE, UNFINISHED, InnerSolver,
+)
 from sklearn_jointscreen._inner.cholesky cimport Cholesky
 from sklearn_jointscreen._kernels.products cimport dot
 from sklearn_jointscreen._kernels.slots cimport list_violators, violation
-from sklearn_jointscreen._problem.working_set cimport Certificate, WorkingSet
+from sklearn_jointscreen._problem.working_set cimport LEAST_SQUARE, Certificate, WorkingSet
 
 from sklearn_jointscreen._kernels.scratch import grown
 
 cdef enum:
     FIRST_CAPACITY = 68
     RANGES = 16
-    SHORTLIST = 24  # violators tried between two sweeps
-    PATIENCE = 6    # sweeps with no fall in the objective before giving up
 
 cdef double LEAST_SHARE = 0.01  # of the worst violation on a shortlist
 
@@ -40,6 +40,7 @@ cdef class ActiveSet(InnerSolver):
 
     ``active`` lists the slots of the support in the order of the factor's rows.
     The factor outlives a solve, so a new round or alpha starts where the last ended.
+    Under a faint penalty no certificate would expose a poor pivot, so it stops at the first.
     """
 
     def __init__(self, WorkingSet ws):
@@ -85,6 +86,25 @@ cdef class ActiveSet(InnerSolver):
             self.active[k] = self.active[k + 1]
             self.signs[k] = self.signs[k + 1]
 
+    cdef bint drop_if_active(self, int slot) noexcept nogil:
+        """Drop an atom that rounding left active at zero, and say if it was."""
+        cdef int k
+        for k in range(self.factor.size):
+            if self.active[k] == slot:
+                self.drop(k)
+                return True
+        return False
+
+    cdef bint still_factored(self) noexcept nogil:
+        """Drop the atoms that others took out of the support; say if the factor then fits it."""
+        cdef int k
+        if self.factored_l2 != self.ws.l2:  # the ridge is on the factored diagonal
+            return False
+        for k in range(self.factor.size - 1, -1, -1):
+            if self.ws.w[self.active[k]] * self.signs[k] <= 0:
+                self.drop(k)
+        return self.factor.size == self.ws.support_size()
+
     cdef double project(self, int slot) noexcept nogil:
         """Put an atom's row of the factor in ``row``, and return its squared pivot."""
         cdef int size = self.factor.size
@@ -92,29 +112,27 @@ cdef class ActiveSet(InnerSolver):
         self.factor.forward(&self.row[0])
         return self.ws.diagonal(slot) - dot(&self.row[0], &self.row[0], size)
 
-    cdef void admit(self, int slot, double sign, double pivot) noexcept nogil:
+    cdef void admit(self, int slot, double sign, double diagonal) noexcept nogil:
         self.active[self.factor.size] = slot
         self.signs[self.factor.size] = sign
-        self.factor.append(&self.row[0], sqrt(pivot))
+        self.factor.append(&self.row[0], diagonal)
 
     cdef int adopt(self) except -1 nogil:
         """Make the factor match the support, which others may have changed."""
-        cdef int k, slot
+        cdef int slot
         cdef double pivot
-        if self.factored_l2 != self.ws.l2:  # the ridge is on the factored diagonal
-            self.factor.size, self.factored_l2 = 0, self.ws.l2
-        for k in range(self.factor.size - 1, -1, -1):
-            if self.ws.w[self.active[k]] * self.signs[k] <= 0:
-                self.drop(k)
-        if self.factor.size == self.ws.support_size():
+        if self.still_factored():
             return 0
-        self.factor.size = 0
+        self.factor.size, self.factored_l2 = 0, self.ws.l2
         for slot in range(self.ws.size):
             if self.ws.w[slot] != 0:
                 self.reserve()
                 pivot = self.project(slot)
                 if pivot > DOUBTFUL * self.ws.diagonal(slot):
-                    self.admit(slot, copysign(1, self.ws.w[slot]), pivot)
+                    self.admit(slot, copysign(1, self.ws.w[slot]), sqrt(pivot))
+                elif self.ws.faint:
+                    self.lost = True
+                    break
                 else:
                     self.ws.w[slot] = 0  # it returns through `enter` if it is needed
                 self.ws.design.tick(self.factor.size * (self.factor.size + self.ws.slot_cost))
@@ -169,14 +187,14 @@ cdef class ActiveSet(InnerSolver):
         cdef double sign = copysign(1, correlation), diagonal = self.ws.diagonal(slot)
         cdef double slope = fabs(correlation) - self.ws.penalties[slot], pivot, length
         cdef int k, size, blocking = 0
-        for k in range(self.factor.size):
-            if self.active[k] == slot:  # rounding left it active at zero
-                self.drop(k)
-                break
+        self.drop_if_active(slot)
         self.reserve()
         while blocking >= 0:
             size = self.factor.size
             pivot = self.project(slot)
+            if self.ws.faint and not (pivot > DOUBTFUL * diagonal and diagonal > LEAST_SQUARE):
+                self.lost = True
+                return False
             for k in range(size):
                 self.step[k] = -sign * self.row[k]
             self.factor.backward(&self.step[0])
@@ -195,7 +213,7 @@ cdef class ActiveSet(InnerSolver):
                 self.drop(blocking)
             self.ws.design.tick(size * (size + 2 * self.ws.slot_cost))
         if self.ws.w[slot] != 0:
-            self.admit(slot, sign, max(pivot, DEPENDENT * diagonal))
+            self.admit(slot, sign, sqrt(max(pivot, DEPENDENT * diagonal)))
         self.ws.refresh()
         return self.ws.w[slot] != 0
 
@@ -237,7 +255,7 @@ cdef class ActiveSet(InnerSolver):
         cdef int k, slot, chosen, entered = 0
         cdef double correlations[SHORTLIST]
         cdef double worst, value, least = self.noise
-        while count:
+        while count and not self.lost:
             worst, chosen = least, -1
             self.ws.correlate_some(slots, count, correlations)
             for k in range(count):
@@ -262,18 +280,23 @@ cdef class ActiveSet(InnerSolver):
         cdef Certificate state
         if self.ws.support_size() > self.limit:
             return TOO_LARGE
+        self.lost = False
         self.adopt()
+        if self.lost:
+            return ILL_CONDITIONED
         self.ws.refresh()
         self.settle()
         for _ in range(max_sweeps):
             self.ws.correlate()
             self.ws.design.tick(self.ws.size * self.ws.slot_cost)
             state = self.ws.evaluate()
-            self.noise = max(8 * DBL_EPSILON * state.size, state.slack / 2)
+            self.noise = 8 * DBL_EPSILON * state.size
             idle = 0 if state.objective < lowest else idle + 1
             lowest = min(lowest, state.objective)
             if idle == PATIENCE or not self.work_through(slots, self.shortlist(slots)):
-                return EXACT
+                return ILL_CONDITIONED if self.lost else EXACT
+            if self.lost:
+                return ILL_CONDITIONED
             self.settle()
             if self.factor.size > self.limit:
                 return TOO_LARGE

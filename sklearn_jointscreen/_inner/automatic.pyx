@@ -3,11 +3,10 @@
 from libc.limits cimport INT_MAX
 
 from sklearn_jointscreen._inner.active_set cimport ActiveSet
-from sklearn_jointscreen._inner.base cimport TOO_LARGE, UNFINISHED, InnerSolver
+from sklearn_jointscreen._inner.base cimport FACTOR_ENTRIES, TOO_LARGE, UNFINISHED, InnerSolver
 from sklearn_jointscreen._problem.working_set cimport WorkingSet
 
 cdef int FIRST_SWEEPS = 500
-cdef double FACTOR_ENTRIES = 4e6  # a factor may always be this large, or as large as X
 
 
 cdef class Automatic(InnerSolver):

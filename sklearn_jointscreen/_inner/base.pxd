@@ -5,6 +5,10 @@ cdef enum Outcome:
     ON_TARGET = 1   # the gap on the working set is within the target
     EXACT = 2       # nothing is left to gain on the working set
     TOO_LARGE = 3   # the support outgrew the active-set method's limit
+    ILL_CONDITIONED = 4  # a Gram matrix cannot resolve these atoms under so faint a penalty
+
+cdef enum:
+    FACTOR_ENTRIES = 4000000  # a triangular factor may always be this large, or as large as X
 
 
 cdef class InnerSolver:

@@ -8,3 +8,4 @@ cdef class Cholesky:
     cdef void backward(self, double* v) noexcept nogil
     cdef void append(self, const double* row, double diagonal) noexcept nogil
     cdef void remove(self, int index) noexcept nogil
+    cdef void rotate(self, int column, double cosine, double sine) noexcept nogil

@@ -39,7 +39,7 @@ cdef class Cholesky:
     cdef void remove(self, int index) noexcept nogil:
         """Delete a row, and rotate the columns until L is triangular again."""
         cdef int i, j
-        cdef double a, b, length, cosine, sine
+        cdef double a, b, length
         self.size -= 1
         for i in range(index, self.size):
             memcpy(&self.lower[i, 0], &self.lower[i + 1, 0], (i + 2) * sizeof(double))
@@ -47,8 +47,13 @@ cdef class Cholesky:
             a, b = self.lower[j, j], self.lower[j, j + 1]
             length = sqrt(a * a + b * b)
             self.inverse_diagonal[j] = 1 / length
-            cosine, sine = a / length, b / length
-            for i in range(j, self.size):
-                a, b = self.lower[i, j], self.lower[i, j + 1]
-                self.lower[i, j] = cosine * a + sine * b
-                self.lower[i, j + 1] = cosine * b - sine * a
+            self.rotate(j, a / length, b / length)
+
+    cdef void rotate(self, int column, double cosine, double sine) noexcept nogil:
+        """Rotate a column with the next."""
+        cdef int i
+        cdef double a, b
+        for i in range(column, self.size):
+            a, b = self.lower[i, column], self.lower[i, column + 1]
+            self.lower[i, column] = cosine * a + sine * b
+            self.lower[i, column + 1] = cosine * b - sine * a

@@ -1,6 +1,6 @@
 """Cyclic coordinate descent with Anderson extrapolation."""
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 from scipy.linalg.cython_lapack cimport dposv
 
@@ -10,6 +10,7 @@ from sklearn_jointscreen._inner.base cimport EXACT, ON_TARGET, UNFINISHED, Inner
 
 cdef enum:
     DEPTH = 5  # steps that an extrapolation mixes
+    PATIENCE = 1000  # sweeps; see `solve`
 
 
 cdef class CoordinateDescent(InnerSolver):
@@ -40,7 +41,7 @@ cdef class CoordinateDescent(InnerSolver):
                 continue
             correlation = (self.ws.correlation(slot) if pending < 0
                            else self.ws.move_on(pending, new, slot))
-            new = self.ws.shrink(correlation + old * norm * norm,
+            new = self.ws.shrink(correlation + old * self.ws.square(slot),
                                  self.ws.penalties[slot]) / self.ws.diagonal(slot)
             pending = slot if new != old else -1
             self.admitted |= old == 0 != new
@@ -95,9 +96,12 @@ cdef class CoordinateDescent(InnerSolver):
             self.ws.refresh()
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
-        """Stop on an estimate of the gap, since the driver computes the true one next."""
-        cdef int sweep, phase
-        cdef double estimate, rate = 1, previous = 0
+        """Stop on an estimate of the gap, since the driver computes the true one next.
+
+        It has stagnated if the estimate has not halved in the later half of its sweeps.
+        """
+        cdef int sweep, phase, halved_at = 0
+        cdef double estimate, rate = 1, previous = 0, lowest = INFINITY
         cdef bint near = False, whole
         if self.capacity < self.ws.size:
             with gil:
@@ -111,7 +115,9 @@ cdef class CoordinateDescent(InnerSolver):
             estimate = self.sweep(whole)
             self.remember(phase)
             self.ws.design.tick(2 * self.ws.size * self.ws.slot_cost)
-            if whole and estimate == 0:
+            if estimate < lowest / 2:
+                lowest, halved_at = estimate, sweep
+            if whole and (estimate == 0 or sweep - halved_at > max(PATIENCE, halved_at)):
                 return EXACT
             rate = estimate / previous if estimate < previous else 1
             if whole and estimate * rate <= target:

@@ -116,12 +116,16 @@ cdef class GramSet(WorkingSet):
             self.entries(other)[slot] = self.gram[other, source]
 
     cdef void refresh(self) noexcept nogil:
+        self.refined = False
         memcpy(&self.correlations[0], &self.targets[0], self.size * sizeof(double))
         list_axpy(False, self.entries(0), self.gram.shape[1], NULL, &self.support[0],
                   self.list_support(), &self.shares[0], &self.correlations[0], self.size)
 
     cdef void correlate_some(self, const int* slots, int count, double* out) noexcept nogil:
         cdef int k
+        if self.refined:
+            WorkingSet.correlate_some(self, slots, count, out)
+            return
         for k in range(count):
             out[k] = self.correlations[slots[k]]
 
@@ -129,7 +133,8 @@ cdef class GramSet(WorkingSet):
         return self.correlations[slot]
 
     cdef void correlate(self) noexcept nogil:
-        pass
+        if self.refined:
+            WorkingSet.correlate(self)
 
     cdef void audit(self) noexcept nogil:
         # Moving the error into the targets makes the next solve correct for it.

@@ -52,8 +52,8 @@ cdef class DenseDesign(Design):
     cdef Py_ssize_t size
     cdef bint plain  # float64 and not centred, so BLAS can read it as it is
 
-    def __init__(self, dictionary, poll=None):
-        Design.__init__(self, dictionary, poll)
+    def __init__(self, dictionary):
+        Design.__init__(self, dictionary)
         self.owner = dictionary.X
         self.data = address(dictionary.X)
         self.size = dictionary.X.itemsize
@@ -117,8 +117,8 @@ cdef class ColumnDesign(DenseDesign):
 cdef class RowDesign(DenseDesign):
     """C order: a pass is as cheap as in Fortran order, but one atom is slow to read."""
 
-    def __init__(self, dictionary, poll=None):
-        DenseDesign.__init__(self, dictionary, poll)
+    def __init__(self, dictionary):
+        DenseDesign.__init__(self, dictionary)
         self.strided = True
 
     cdef inline double at(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:

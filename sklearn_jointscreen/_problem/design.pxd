@@ -10,8 +10,9 @@ cdef class Design:
     cdef double precision, max_reach
     cdef const double[::1] means, norms, weights
     cdef const float[::1] reach
-    cdef object poll
+    cdef double cancellation   # how much implicit centring enlarges the error of a product
     cdef double unpolled_work
+    cdef double step_cost      # work on whole vectors in any step, if it can outweigh the atoms'
 
     cdef double along(self, const double* v) noexcept nogil
     cdef void centre(self, double* v) noexcept nogil

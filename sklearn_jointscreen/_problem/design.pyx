@@ -6,6 +6,8 @@ from scipy.linalg.cython_blas cimport dgemm, dgemv, dsyrk
 
 import numpy as np
 
+from sklearn_jointscreen._kernels.cancellation import stop_if_abandoned
+
 cdef double POLL_INTERVAL = 5e7  # multiply-adds: a few hundredths of a second
 
 
@@ -17,7 +19,7 @@ cdef class Design:
     the product of ``v`` with that column; and ``centre`` removes it.
     """
 
-    def __init__(self, dictionary, poll=None):
+    def __init__(self, dictionary):
         self.n, self.p = dictionary.X.shape
         self.single = dictionary.X.dtype == np.float32
         self.both_signs = dictionary.signed
@@ -30,7 +32,7 @@ cdef class Design:
         self.max_reach = dictionary.max_reach
         self.precision = dictionary.precision
         self.atom_cost = dictionary.atom_cost
-        self.poll = poll
+        self.cancellation = 1
 
     cdef double along(self, const double* v) noexcept nogil:
         return 0
@@ -123,14 +125,13 @@ cdef class Design:
         return self.n
 
     cdef int tick(self, double work) except -1 nogil:
-        """Note work done; now and then, give Ctrl-C and ``poll`` a chance to raise."""
-        self.unpolled_work += work
+        """Note work done; now and then, give Ctrl-C a chance to raise."""
+        self.unpolled_work += work + self.step_cost
         if self.unpolled_work > POLL_INTERVAL:
             self.unpolled_work = 0
             with gil:
                 PyErr_CheckSignals()
-                if self.poll is not None:
-                    self.poll()
+                stop_if_abandoned()
         return 0
 
     def rows(self, const int[::1] atoms):
@@ -140,6 +141,7 @@ cdef class Design:
         if atoms.shape[0]:
             with nogil:
                 self.gather(&atoms[0], atoms.shape[0], 0, self.n, &view[0, 0])
+                self.tick(8.0 * self.n * atoms.shape[0])
         return out
 
     def gram(self, const int[::1] atoms):
@@ -161,6 +163,7 @@ cdef class Design:
         with nogil:
             for start from 0 <= start < self.p by TILE:
                 self.products(&v[0], along, start, min(TILE, self.p - start), &view[start])
+                self.tick(TILE * self.atom_cost)
         return out
 
     def combine(self, const double[::1] w):

@@ -1,7 +1,5 @@
 """The dictionary with its norms and penalty weights, as plain arrays."""
 
-import mmap
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -15,8 +13,9 @@ from sklearn_jointscreen._problem.sparse import SparseDesign, sparse_moments
 
 Floats = NDArray[np.float64]
 EPSILON = float(np.finfo(np.float64).eps)
-#: A smaller squared norm has lost its digits to underflow, and counts as zero.
-SMALLEST_SQUARE = 1e-280
+SMALLEST_SQUARE = 1e-280  # a smaller squared norm may have lost its digits to underflow
+SMALLEST_NORM = 1e-250  # a smaller atom counts as zero
+BOOST = 2.0**400  # brings the norms between those two into range
 
 
 @dataclass(frozen=True)
@@ -55,18 +54,11 @@ class Dictionary:
         atoms = np.arange(self.X.shape[1], dtype=np.intc)
         return np.delete(atoms, self.inert) if len(self.inert) else atoms
 
-    def design(self, poll: Callable[[], None] | None = None) -> Design:
-        """Return a compiled view for one thread; it calls ``poll`` during long work."""
+    def design(self) -> Design:
+        """Return a compiled view for one thread."""
         if self.is_sparse:
-            return SparseDesign(self, poll)
-        return RowDesign(self, poll) if self.strided else ColumnDesign(self, poll)
-
-
-def is_mapped(array: Any) -> bool:
-    """Say whether an array is a view of a file."""
-    while isinstance(array, np.ndarray):
-        array = array.base
-    return isinstance(array, mmap.mmap)
+            return SparseDesign(self)
+        return RowDesign(self) if self.strided else ColumnDesign(self)
 
 
 def measure(
@@ -93,7 +85,10 @@ def measure(
     inert = unpenalised = np.empty(0, np.intc)
     reach = norms
     if weights is not None or squares.min() < SMALLEST_SQUARE:
-        norms[squares < SMALLEST_SQUARE] = 0
+        tiny = np.flatnonzero(squares < SMALLEST_SQUARE)
+        norms[tiny] = _tiny_norms(X, tiny, intercept)
+        if not norms.any() and 0 < abs(X).max() < SMALLEST_NORM:
+            raise ValueError(f"Input {name} has only values below {SMALLEST_NORM}; rescale it.")
         is_inert = norms == 0
         if weights is not None:
             is_inert |= np.isinf(weights)
@@ -124,6 +119,22 @@ def measure(
         atom_cost=max(X.nnz / n_atoms, 1.0) if is_sparse else float(n_samples),
     )
     return dictionary, products
+
+
+def _tiny_norms(X: Any, atoms: NDArray[np.intp], intercept: Floats | None) -> Floats:
+    """Return the norms of atoms whose squares underflow; with no penalty they matter too."""
+    norms, is_sparse = np.zeros(len(atoms)), sparse.issparse(X)
+    if X.dtype == np.float32:  # the square of any such number fits in float64
+        return norms
+    places = np.flatnonzero(np.diff(X.indptr)[atoms]) if is_sparse else np.arange(len(atoms))
+    step = max(1, len(places) if is_sparse else 2**18 // X.shape[0])
+    moments = _sparse_statistics if is_sparse else _dense_statistics
+    for start in range(0, len(places), step):
+        some = places[start : start + step]
+        with np.errstate(all="ignore"):  # a large constant atom gives NaN, and stays zero
+            squares = moments(X[:, atoms[some]] * BOOST, intercept, np.zeros(X.shape[0]))[1]
+            norms[some] = np.where(squares < 1, np.sqrt(squares) / BOOST, 0)
+    return np.where(norms < SMALLEST_NORM, 0, norms)
 
 
 def _dense_statistics(

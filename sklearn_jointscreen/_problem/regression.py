@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from sklearn_jointscreen._problem.dictionary import Dictionary, Floats, measure, refuse
+from sklearn_jointscreen._problem.dictionary import EPSILON, Dictionary, Floats, measure, refuse
+from sklearn_jointscreen._problem.sparse import sparse_moments
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,9 @@ def reduce_regression(
         if not np.isfinite(X_offset).all():  # centring has turned any infinity into NaN
             refuse(X, "X")
         X, intercept = rows.T, None
+    offsets: Any = 0.0
+    if intercept is not None and sparse.issparse(X):
+        X, offsets = _centre_full_columns(X, intercept)
     dictionary, products = measure(
         X, signals[0], intercept=intercept, weights=penalty_weights, signed=not positive
     )
@@ -57,9 +61,29 @@ def reduce_regression(
         dictionary,
         signals,
         products[np.newaxis] if len(signals) == 1 else None,
-        dictionary.means if X_offset is None else X_offset,
+        dictionary.means + offsets if X_offset is None else X_offset,
         y_offset,
     )
+
+
+def _centre_full_columns(X: Any, intercept: Floats) -> tuple[Any, Any]:
+    """Subtract the means that would cancel digits if left implicit; return X and those means.
+
+    Only a nearly full column can have a mean far above its spread, so this adds few entries.
+    """
+    full = np.flatnonzero(2 * np.diff(X.indptr) > X.shape[0])
+    if len(full) == 0:
+        return X, 0.0
+    means, squares, raw, _ = sparse_moments(X[:, full], intercept, intercept)
+    constant = squares < raw * (4 * X.shape[0] * EPSILON) ** 2
+    offsets = np.zeros(X.shape[1])
+    offsets[full] = np.where((squares < raw / 1e3) & ~constant, means, 0)
+    if not offsets.any():
+        return X, 0.0
+    outer = sparse.csc_array(intercept[:, np.newaxis]) @ sparse.csc_array(offsets[np.newaxis])
+    X = (X - outer).tocsc()
+    X.sum_duplicates()
+    return X, offsets
 
 
 def _centred_rows(

@@ -1,6 +1,8 @@
 """Sparse atoms in canonical CSC form, centred implicitly."""
 
 from cython cimport final, floating
+from libc.float cimport DBL_EPSILON
+from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 
 import numpy as np
@@ -113,10 +115,12 @@ cdef class SparseDesign(Design):
     cdef bint centred
     cdef double mass
 
-    def __init__(self, dictionary, poll=None):
-        Design.__init__(self, dictionary, poll)
+    def __init__(self, dictionary):
+        Design.__init__(self, dictionary)
         self.columns = Columns(dictionary.X)
         self.centred = dictionary.centred
+        self.cancellation = sqrt(self.precision / ((self.n + 8) * DBL_EPSILON))
+        self.step_cost = 8 * self.n
         if self.centred:
             self.intercept = dictionary.intercept
             self.mass = self.along(&self.intercept[0])

@@ -1,17 +1,29 @@
 from sklearn_jointscreen._problem.design cimport Design
 
+cdef extern from *:
+    # A smaller squared norm may have lost its digits to underflow.
+    const double LEAST_SQUARE "1e-280"
+
 ctypedef struct Certificate:
     double gap
-    double scale      # the dual point is scale * residual
     double top        # largest score of a penalised atom in the working set
+    double scale      # scale * residual is dual feasible for the penalised atoms
+    double breach     # the most that it violates another by, for a unit atom; -1 if none is there
+    double relaxed    # its gap, if that is overlooked
+    double shift      # if above 0, residual - shift * t is dual feasible for every atom
+    double shifted    # its gap
+    double doubt      # how far rounding can have moved `gap`
+    bint optimal      # no atom violates a refined residual beyond its slack
     # The rest depends on the support alone.
     double objective  # loss + penalty
-    double loss       # (|r|^2 + shrunk) / 2
+    double loss       # (|y - Xw|^2 + shrunk) / 2
+    double length     # of the residual, with the rows of the ridge
     double penalty    # its l1 part
     double shrunk     # sum ridge_j w_j^2
-    double aligned    # w . (X'r - ridge * w)
+    double mismatch   # penalty - w . (X'r - ridge * w): zero at the optimum on the support
     double size       # |y| + sum |w_j| |x_j|: what rounding errors are relative to
-    double slack      # an atom with no penalty is satisfied up to slack * |x_j|; 0 if none
+    double drift      # from a refined residual to y - Xw
+    double noise      # how far rounding can have moved an unrefined objective, or w . X'r
 
 
 cdef class WorkingSet:
@@ -23,7 +35,8 @@ cdef class WorkingSet:
     cdef bint hoards          # an atom is cheaper to keep than to add again
     cdef bint trusted         # its correlations come from the atoms themselves
     cdef double l1, l2, y_squared
-    cdef double resolution    # relative, of the type that the coefficients are returned in
+    cdef bint faint_l1, faint # the l1 penalty, or the whole, is lost in the residual
+    cdef bint refined         # `residual` is a solver's, and more exact than y - Xw
     cdef double slot_cost     # multiply-adds to correlate or move one slot
     cdef int[:, ::1] links    # these two own the arrays below, which have an entry a slot
     cdef double[:, ::1] values
@@ -48,6 +61,7 @@ cdef class WorkingSet:
                          double* v) noexcept nogil
     cdef int list_support(self) noexcept nogil
     cdef void form_residual(self) noexcept nogil
+    cdef void take_residual(self, const double* residual) noexcept nogil
     cdef void refresh(self) noexcept nogil
     cdef double correlation(self, int slot) noexcept nogil
     cdef void correlate_some(self, const int* slots, int count, double* out) noexcept nogil
@@ -58,6 +72,9 @@ cdef class WorkingSet:
     cdef void gram_row(self, int slot, const int* slots, int count, double* out) noexcept nogil
     cdef double curvature(self, const int* slots, const double* step, int count) noexcept nogil
     cdef double squared_residual(self) noexcept nogil
+    cdef double misfit(self) noexcept nogil
+    cdef double slack(self, double length) noexcept nogil
+    cdef double rounding_of_y(self, int support) noexcept nogil
     cdef Certificate evaluate(self) noexcept nogil
     cdef Certificate certify(self, double outside_top, double outside_excess) noexcept nogil
     cdef int support_size(self) noexcept nogil
@@ -65,8 +82,15 @@ cdef class WorkingSet:
     cdef inline double ridge(self, int slot) noexcept nogil:
         return self.l2 * self.weights[slot]
 
+    cdef inline double square(self, int slot) noexcept nogil:
+        return max(self.norms[slot] * self.norms[slot], LEAST_SQUARE)
+
     cdef inline double diagonal(self, int slot) noexcept nogil:
-        return self.norms[slot] * self.norms[slot] + self.ridge(slot)
+        return self.square(slot) + self.ridge(slot)
+
+    cdef inline double score(self, int slot) noexcept nogil:
+        cdef double descent = self.correlations[slot] - self.ridge(slot) * self.w[slot]
+        return -descent if self.design.both_signs and descent < 0 else descent
 
     cdef inline double shrink(self, double value, double threshold) noexcept nogil:
         if value > threshold:

@@ -1,16 +1,26 @@
 """The problem restricted to a few atoms, and its duality gap."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport fabs, sqrt
+from libc.math cimport copysign, fabs, hypot, sqrt
 from libc.string cimport memcpy, memset
 
 import numpy as np
 
-from sklearn_jointscreen._kernels.products cimport dot
+from sklearn_jointscreen._kernels.products cimport axpy, dot
 from sklearn_jointscreen._kernels.slots cimport count_nonzero, list_nonzero
 from sklearn_jointscreen._problem.design cimport Design
 
 from sklearn_jointscreen._kernels.scratch import grown
+
+# A penalty is faint below this share of the largest product that an atom could have.
+cdef double FAINT = 1e-7
+# What QR-based solvers leave of the optimality conditions, relative to |x_j| |r|.
+cdef double SLACK = 16 * DBL_EPSILON
+
+
+cpdef bint is_faint(double l1, double l2, double y_norm, double reach) noexcept nogil:
+    """Say whether a penalty is lost in the residual."""
+    return reach == 0 or (l1 <= FAINT * reach * y_norm and l2 <= FAINT * reach * reach)
 
 
 cdef class WorkingSet:
@@ -47,10 +57,13 @@ cdef class WorkingSet:
         memcpy(&self.y[0], y, self.design.n * sizeof(double))
         self.y_squared = dot(y, y, self.design.n)
         self.size = self.ready = 0
+        self.refined = False
 
     cdef void set_penalty(self, double l1, double l2) noexcept nogil:
         cdef int slot
         self.l1, self.l2 = l1, l2
+        self.faint_l1 = is_faint(l1, 0, sqrt(self.y_squared), self.design.max_reach)
+        self.faint = is_faint(l1, l2, sqrt(self.y_squared), self.design.max_reach)
         for slot in range(self.size):
             self.penalties[slot] = l1 * self.weights[slot]
 
@@ -126,8 +139,15 @@ cdef class WorkingSet:
         self.accumulate(&self.support[0], self.list_support(), &self.shares[0], &self.residual[0])
         self.along = self.design.along(&self.residual[0])
 
+    cdef void take_residual(self, const double* residual) noexcept nogil:
+        """Use a solver's refined residual in place of y - Xw, until the next ``refresh``."""
+        memcpy(&self.residual[0], residual, self.design.n * sizeof(double))
+        self.along = self.design.along(residual)
+        self.refined = True
+
     cdef void refresh(self) noexcept nogil:
         """Catch up with changes made directly to ``w``."""
+        self.refined = False
         self.form_residual()
 
     cdef double correlation(self, int slot) noexcept nogil:
@@ -183,62 +203,91 @@ cdef class WorkingSet:
     cdef int support_size(self) noexcept nogil:
         return count_nonzero(&self.w[0], self.size)
 
+    cdef double misfit(self) noexcept nogil:
+        """Return |y - Xw|^2 from the atoms themselves, and leave y - Xw in ``scratch``."""
+        memcpy(&self.scratch[0], &self.y[0], self.design.n * sizeof(double))
+        self.accumulate(&self.support[0], self.list_support(), &self.shares[0], &self.scratch[0])
+        return dot(&self.scratch[0], &self.scratch[0], self.design.n)
+
+    cdef double slack(self, double length) noexcept nogil:
+        """Return how far a unit atom may violate a refined residual of this length."""
+        return SLACK * self.design.cancellation * length
+
+    cdef double rounding_of_y(self, int support) noexcept nogil:
+        """Return the length of what rounding leaves of y, when so many atoms fit it exactly."""
+        return DBL_EPSILON * self.design.cancellation * sqrt((support + 16) * self.y_squared)
+
     cdef Certificate evaluate(self) noexcept nogil:
         """Return the fields of a certificate that depend on the support alone."""
         cdef Certificate out
-        cdef double squares = self.squared_residual(), w
+        cdef double squares, w, term, mass = 0, terms = 0
+        cdef double* residual = &self.residual[0]
         cdef int k, slot
-        out.gap = out.scale = out.top = out.penalty = out.shrunk = out.aligned = 0
-        out.size = sqrt(self.y_squared)
+        memset(&out, 0, sizeof(Certificate))
         for k in range(self.list_support()):
             slot = self.support[k]
             w = self.w[slot]
             out.shrunk += self.ridge(slot) * w * w
             out.penalty += self.l1 * self.weights[slot] * fabs(w)
-            out.aligned += w * (self.correlations[slot] - self.ridge(slot) * w)
-            out.size += fabs(w) * self.norms[slot]
+            term = w * (copysign(self.l1 * self.weights[slot], w) + self.ridge(slot) * w
+                        - self.correlations[slot])
+            out.mismatch += fabs(term) if self.refined else term
+            mass += fabs(w) * self.norms[slot]
+            terms += (w * self.norms[slot]) ** 2
+        out.size = sqrt(self.y_squared) + mass
+        if self.refined:
+            squares = self.misfit()
+            axpy(residual, -1, &self.scratch[0], self.design.n)
+            # y - Xw has a rounding error of its own, which luck may hide.
+            out.drift = hypot(sqrt(dot(&self.scratch[0], &self.scratch[0], self.design.n)),
+                              DBL_EPSILON / 4 * sqrt(terms))
+            out.length = sqrt(dot(residual, residual, self.design.n) + out.shrunk)
+        else:
+            squares = self.squared_residual()
+            out.length = sqrt(squares + out.shrunk)
+            out.noise = 8 * DBL_EPSILON * self.design.cancellation * out.size * mass
         out.loss = (squares + out.shrunk) / 2
         out.objective = out.loss + out.penalty
-        # Rounding in the residual, and a change in the last digits of an atom.
-        out.slack = 64 * DBL_EPSILON * out.size + self.resolution * sqrt(squares)
-        out.slack *= self.design.any_unpenalised or self.l1 == 0 == self.l2
         return out
 
     cdef Certificate certify(self, double outside_top, double outside_excess) noexcept nogil:
         """Return the duality gap at ``w``, from up-to-date ``correlations``.
 
         The atoms outside the set enter through their largest score, x_j.r / weights_j,
-        and under a pure ridge through the sum of (x_j.r)_+^2 / weights_j.
+        and under a pure ridge through the sum of (x_j.r)_+^2 / (2 ridge_j).
 
-        With g = X'r - ridge * w and the dual point s r, the gap is written as
-        (1 - s)^2 |r|^2 / 2 + penalty - s w.g, which has no cancellation in |y|^2.
-        No s > 0 can mend a violated atom with no penalty, so then s = 0.
+        The gap of the dual point s r is ((1 - s) |r| + drift)^2 / 2 + (1 - s) penalty
+        + s mismatch, which has no cancellation in |y|^2. No s > 0 can mend a violated
+        atom with no penalty, and then the dual point is zero.
         """
         cdef Certificate out = self.evaluate()
-        cdef double top = 0, unpenalised_top = 0, excess = outside_excess, score
+        cdef double top = 0, excess = outside_excess, score, ridge_top = 0
         cdef bint pure_ridge = self.l1 == 0 and self.l2 > 0
         cdef bint no_penalty = self.l1 == 0 and self.l2 == 0
+        cdef double slack = self.slack(out.length) if self.refined else 0
+        # The rounding of y - Xw could hide a violation this large.
+        cdef double hidden = out.noise / out.size if out.noise else 0
         cdef int slot
+        out.breach = -1
         for slot in range(self.size):
-            score = self.correlations[slot] - self.ridge(slot) * self.w[slot]
-            if self.design.both_signs:
-                score = fabs(score)
+            score = self.score(slot)
             if self.weights[slot] == 0 or no_penalty:
-                unpenalised_top = max(unpenalised_top, score / self.norms[slot])
+                out.breach = max(out.breach, 0, score / self.norms[slot] + hidden)
             elif pure_ridge:
-                excess += self.shrink(self.correlations[slot], 0) ** 2 / self.weights[slot]
-            elif score > top * self.weights[slot]:
-                top = score / self.weights[slot]
-        out.top = top
-
-        score = max(top, outside_top)
-        if unpenalised_top > out.slack:
-            out.scale = 0
+                ridge_top = max(ridge_top, score / self.norms[slot])
+                score = self.shrink(self.correlations[slot], 0)
+                excess += score * (score / self.ridge(slot)) / 2
+            elif score - slack * self.norms[slot] > top * self.weights[slot]:
+                top = (score - slack * self.norms[slot]) / self.weights[slot]
+        out.top, top = top, max(top, outside_top)
+        out.optimal = self.refined and top <= self.l1 and max(out.breach, ridge_top) <= slack
+        out.scale = 1 if pure_ridge or top <= self.l1 else self.l1 / top
+        out.relaxed = ((1 - out.scale) * out.length + out.drift) ** 2 / 2
+        if pure_ridge and not out.optimal:
+            out.relaxed += excess - out.shrunk / 2 + out.mismatch
         else:
-            out.scale = 1 if pure_ridge or score <= self.l1 else self.l1 / score
-        if pure_ridge and out.scale == 1:
-            out.gap = excess / (2 * self.l2) - out.shrunk / 2 - out.aligned
-        else:
-            out.gap = (1 - out.scale) ** 2 * out.loss + out.penalty - out.scale * out.aligned
-        out.gap = max(out.gap, 0)
+            out.relaxed += (1 - out.scale) * out.penalty + out.scale * out.mismatch
+        out.relaxed = max(out.relaxed, 0)
+        out.gap = out.objective if out.breach > slack else out.relaxed
+        out.doubt = out.noise
         return out

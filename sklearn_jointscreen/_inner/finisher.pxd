@@ -1,0 +1,11 @@
+from sklearn_jointscreen._inner.base cimport InnerSolver
+from sklearn_jointscreen._inner.conjugate cimport ConjugateGradient
+from sklearn_jointscreen._inner.stable cimport StableActiveSet
+
+
+cdef class Finisher(InnerSolver):
+    cdef ConjugateGradient cheap
+    cdef StableActiveSet stable
+    cdef bint factoring
+
+    cdef int solve_damped(self, double damping, double least_root, int max_sweeps) except -1 nogil

@@ -1,0 +1,3 @@
+from sklearn_jointscreen._inner.base import InnerSolver
+
+class Finisher(InnerSolver): ...

@@ -1,0 +1,3 @@
+from sklearn_jointscreen._inner.cholesky import Cholesky
+
+class Orthogonal(Cholesky): ...

@@ -1,0 +1,3 @@
+from sklearn_jointscreen._inner.active_set import ActiveSet
+
+class StableActiveSet(ActiveSet): ...
