@@ -14,7 +14,7 @@ def check_real(name: str, value: Any, *, high: float = inf) -> float:
     """Return a finite number in [0, high]."""
     if not isinstance(value, float | Real) or isinstance(value, bool):
         raise TypeError(f"{name} must be a number, got {value!r}.")
-    if isinstance(value, Rational) and abs(value) > float_info.max:
+    if isinstance(value, Rational) and abs(value.numerator // value.denominator) > float_info.max:
         raise ValueError(f"{name} is too large for float64, whose limit is {float_info.max:.1e}.")
     if not 0 <= float(value) <= high or float(value) == inf:
         span = "finite and at least 0" if high == inf else f"between 0 and {high:g}"

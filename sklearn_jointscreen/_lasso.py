@@ -51,7 +51,8 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
     tol : float, default=1e-4
         The fit has converged when ``dual_gap_ <= tol * mean(y_centred**2)``. Like
         coordinate descent it goes well past a loose tolerance: it aims at
-        ``min(tol, max(tol**2, 1e-7))``.
+        ``min(tol, max(tol**2, 1e-7))``. With a faint penalty or none it finishes exactly,
+        whatever ``tol`` is.
     warm_start : bool, default=False
         Whether to start from ``coef_``, if its shape fits.
     random_state : int, RandomState or None, default=None
@@ -99,9 +100,9 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
     intercept_ : float or ndarray of shape (n_targets,)
         The intercept.
     dual_gap_ : float or ndarray of shape (n_targets,)
-        The duality gap of ``coef_`` against all features, on the objective's scale. For
-        a feature with no penalty, the dual constraint ``x_j @ u <= 0`` is met only up to
-        rounding; where it is not met, the gap is the objective itself.
+        The duality gap of ``coef_`` against all features, on the objective's scale. With
+        a faint penalty or none, the dual constraints may be met only up to rounding; where
+        they are not met, the gap is the objective itself.
     n_iter_ : int or list of int
         Rounds at ``alpha``.
     alphas_ : ndarray of shape (n_alphas,)
@@ -128,7 +129,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
     screening_ : str
         The screening that ran.
     solver_ : str
-        The inner solver that finished the fit, for most targets.
+        The inner solver that was chosen; under "auto", the one that finished most targets.
     n_features_in_ : int
         Number of features seen in :meth:`fit`.
     feature_names_in_ : ndarray of shape (n_features,)

@@ -293,21 +293,43 @@ def test_threads():
     assert threadpool_info() == before
 
 
-ENDLESS = """
+def test_coordinate_descent_ends_when_it_stagnates():
+    for seed, alpha in enumerate([0, 1e-3, 0.1]):
+        X, y = oracle.coherent(seed, spread=0.02)
+        options = {"tol": 0, "max_iter": 10**12, "solver": "coordinate_descent"}
+        w = JointScreeningLasso(alpha, fit_intercept=False, **options).fit(X, y).coef_
+        best = oracle.exact(X, y, alpha)
+        assert oracle.objective(X, y, w, alpha) <= oracle.objective(X, y, best, alpha) + 1e-13
+
+
+START = """
 import signal, numpy as np
-from sklearn_jointscreen import JointScreeningLasso
+from scipy import sparse
+from sklearn_jointscreen import JointScreeningLasso, JointScreeningLassoCV
 from sklearn_jointscreen.datasets import make_peaks_dictionary
 signal.signal(signal.SIGINT, signal.default_int_handler)
 data = make_peaks_dictionary(n_positions=400, random_state=0)
-model = JointScreeningLasso(0, solver="fista", screening="none", tol=0, max_iter=10**9, n_jobs=2)
+endless = JointScreeningLasso(0, solver="fista", screening="none", tol=0, max_iter=10**9, n_jobs=2)
+rng = np.random.default_rng(0)
+def thin(p):
+    places = rng.integers(10**6, size=3 * p), np.arange(3 * p) // 3
+    return sparse.csc_array((rng.random(3 * p), places), (10**6, p))
+Y = rng.random((10**6, 4))
 print(flush=True)
-model.fit(data.X, np.tile(data.y[:, None], {}))
 """
 
 
-@pytest.mark.parametrize("n_targets", [1, 20])
-def test_ctrl_c_ends_a_fit(n_targets):
-    command = [sys.executable, "-c", ENDLESS.format(n_targets)]
+@pytest.mark.parametrize(
+    "fit",
+    [
+        "endless.fit(data.X, data.y)",
+        "endless.fit(data.X, np.tile(data.y[:, None], 20))",
+        "JointScreeningLasso(1e-12, alphas=10**5, n_jobs=2).fit(thin(300), Y)",
+        "JointScreeningLassoCV(precompute=True, n_jobs=2).fit(thin(3000), Y[:, 0])",
+    ],
+)
+def test_ctrl_c_ends_a_fit(fit):
+    command = [sys.executable, "-c", START + fit]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
         try:
             child.stdout.readline()

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import joblib
 import numpy as np
 import oracle
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -30,6 +31,15 @@ def gaps(D, signals, codes, alpha, *options):
     n = D.shape[1]
     pairs = zip(signals, codes, strict=True)
     return n * np.array([oracle.gap(D.T, x, code, alpha / n, *options) for x, code in pairs])
+
+
+def assert_counts_are_safe(result, D, signals, alpha, *options):
+    """Most atoms are screened, but no more than have room to spare at the independent optimum."""
+    l1_ratio, positive, weights = options or (1, True, 1)
+    for count, x in zip(result.n_screened, signals, strict=True):
+        products = D @ (x - oracle.exact(D.T, x, alpha / len(x), *options) @ D)
+        room = alpha * l1_ratio * weights - (products if positive else np.abs(products))
+        assert (room > 0.1 * np.linalg.norm(D, axis=1)).sum() // 2 <= count <= (room > 1e-9).sum()
 
 
 class SizedCoder(JointScreeningCoder):
@@ -92,8 +102,10 @@ def test_each_code_comes_with_its_gap(screening, n_atoms, l1_ratio, positive):
     true_gaps = gaps(D, signals, result.code, 1, l1_ratio, positive, weights)
     assert_allclose(result.dual_gap, true_gaps, atol=1e-9)
     assert (true_gaps <= 1e-8 * (signals**2).sum(axis=1)).all()
-    assert (result.n_screened <= (result.code == 0).sum(axis=1)).all()
-    assert (result.n_screened.sum() > 0) == (screening != "none")
+    if screening == "none":
+        assert not result.n_screened.any()
+    else:
+        assert_counts_are_safe(result, D, signals, 1, l1_ratio, positive, weights)
 
 
 @pytest.mark.parametrize("screening", ["auto", "subspace"])
@@ -155,10 +167,12 @@ def test_a_batch_on_a_large_noisy_library_is_certified():
     coder = JointScreeningCoder(D[12:], transform_alpha=5).fit()
     result = coder.encode(D[:12])
     assert coder.screening_ == "subspace"
-    assert not IS_FAST or vars(coder._plan)["packed"][0] is not None  # it read shortened atoms
     assert_allclose(result.dual_gap, gaps(D[12:], D[:12], result.code, 5), atol=1e-9)
     assert (result.dual_gap <= 1e-8 * (D[:12] ** 2).sum(axis=1)).all()
-    assert (result.n_screened <= (result.code == 0).sum(axis=1)).all()
+    assert_counts_are_safe(result, D[12:], D[:12], 5)
+    # It read shortened atoms where packed ones are fast, and elsewhere packed none.
+    packed = vars(coder._plan).get("packed")
+    assert packed[0] is not None if IS_FAST else packed is None
 
 
 @pytest.mark.parametrize("mapped", [False, True])
@@ -182,6 +196,22 @@ def test_new_parameters_are_honoured_without_a_new_fit():
         coder.set_params(**change)
         fresh = JointScreeningCoder(**coder.get_params())
         assert_allclose(coder.transform(signals), fresh.transform(signals), atol=1e-7)
+
+
+@pytest.mark.parametrize("change", [{"random_state": 1}, {"working_set": False}])
+def test_every_parameter_of_the_plan_outdates_a_fit(change):
+    coder = JointScreeningCoder(problem(60)[0]).fit()
+    assert coder._is_current()
+    assert not coder.set_params(**change)._is_current()
+
+
+def test_feature_names_outlast_a_new_dictionary():
+    D, signals = problem(60)
+    frame = pd.DataFrame(signals).add_prefix("band")
+    coder = JointScreeningCoder(D).fit(frame).set_params(dictionary=D[:30])
+    assert coder.transform(frame).shape[1] == len(coder.get_feature_names_out()) == 30
+    with pytest.raises(ValueError, match="feature names should match"):
+        coder.transform(frame[frame.columns[::-1]])
 
 
 def test_float32_and_sparse_inputs():

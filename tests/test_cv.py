@@ -7,7 +7,7 @@ import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.linear_model import ElasticNetCV
-from sklearn.model_selection import GroupKFold
+from sklearn.model_selection import GroupKFold, KFold, LeaveOneOut, ShuffleSplit
 
 from sklearn_jointscreen import JointScreeningLassoCV
 from sklearn_jointscreen.fitters import KMeansFitter
@@ -71,6 +71,23 @@ def test_groups_are_routed_to_the_splitter():
         model.fit(X, y, groups=groups)
     by_hand = JointScreeningLassoCV(alphas=5, cv=list(GroupKFold(4).split(X, y, groups)))
     assert_array_equal(model.mse_path_, by_hand.fit(X, y).mse_path_)
+
+
+def test_a_generator_of_splits_survives_metadata_routing():
+    X, y = problem()
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = JointScreeningLassoCV(alphas=5, cv=KFold(3).split(X)).fit(X, y, np.ones(60))
+    assert_allclose(model.mse_path_, JointScreeningLassoCV(alphas=5, cv=3).fit(X, y).mse_path_)
+
+
+@pytest.mark.parametrize("cv", [LeaveOneOut(), ShuffleSplit(3, random_state=0)])
+def test_each_fold_gets_its_own_rows(cv):
+    X, y = problem()
+    options = {"alphas": [0.5, 0.1], "cv": cv, "tol": 1e-12, "max_iter": 10**5}
+    theirs = ElasticNetCV(l1_ratio=1, positive=True, **options).fit(X, y)
+    assert_allclose(
+        JointScreeningLassoCV(**options).fit(X, y).mse_path_, theirs.mse_path_, atol=1e-7
+    )
 
 
 def test_verbose_counts_folds(capsys):

@@ -8,9 +8,11 @@ import joblib
 import numpy as np
 import oracle
 import pytest
+import sklearn
 from distributed import Client, LocalCluster, get_task_stream
 from numpy.testing import assert_allclose
 from scipy import sparse
+from threadpoolctl import threadpool_info
 
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLassoCV
 
@@ -38,6 +40,23 @@ def test_a_dask_array_gives_lazy_codes(client, sparse_output):
     codes = lazy.compute()
     assert sparse.issparse(codes) == sparse_output
     assert_allclose(codes.toarray() if sparse_output else codes, CODES, atol=1e-6)
+
+
+@pytest.mark.skipif(oracle.SKLEARN < (1, 9), reason="needs the sparse_interface setting")
+def test_sparse_chunks_have_the_class_that_was_promised(client):
+    with sklearn.config_context(sparse_interface="sparray"):
+        signals = da.from_array(SIGNALS, chunks=((0, 240), -1))
+        lazy = JointScreeningCoder(D, sparse_output=True).transform(signals)
+    assert type(lazy._meta) is sparse.csr_array
+    assert {type(block.compute()) for block in lazy.blocks} == {sparse.csr_array}
+
+
+def test_blas_gets_its_threads_back_whichever_thread_leaves_last():
+    before = threadpool_info()
+    lazy = JointScreeningCoder(D).transform(da.from_array(SIGNALS, chunks=(10, -1)))
+    for _ in range(5):
+        lazy.compute(scheduler="threads", num_workers=2)
+        assert threadpool_info() == before
 
 
 def test_the_coder_reaches_each_worker_once(client, tmp_path):

@@ -7,10 +7,12 @@ from scipy import sparse
 
 from sklearn_jointscreen._driver.assemble import index_scanner
 from sklearn_jointscreen._index.build import build_index, group_atoms
+from sklearn_jointscreen._index.fallback import FallbackScanner
 from sklearn_jointscreen._index.flat import FlatScanner
 from sklearn_jointscreen._index.multiplier import BlasMultiplier
 from sklearn_jointscreen._index.packed import IS_FAST, PackedMultiplier, PackedScanner, pack
 from sklearn_jointscreen._index.principal import principal_half
+from sklearn_jointscreen._index.sketch import SketchScanner
 from sklearn_jointscreen._problem.regression import reduce_regression
 from sklearn_jointscreen._validation import as_columns
 from sklearn_jointscreen.datasets import make_peaks_dictionary
@@ -27,6 +29,10 @@ def reduce(X, y, sample_weight=None, **options):
 def scanner_for(kind, dictionary):
     if kind == "flat":
         return FlatScanner(dictionary.design())
+    if kind == "sketch":
+        return SketchScanner(dictionary.design())
+    if kind == "fallback":  # so impatient that searches end on either scanner
+        return FallbackScanner(scanner_for("subspace", dictionary), SketchScanner, 8)
     if kind == "packed":
         return PackedScanner(dictionary.design(), pack(dictionary.design()))
     grouping = group_atoms(dictionary, kind, KMeansFitter(), None, 0)
@@ -56,7 +62,9 @@ def test_design(layout, dtype, shape, intercept, weighted):
         np.testing.assert_allclose(ours, expected, atol=1e-10)
 
 
-@pytest.mark.parametrize("kind", ["flat", PACKED, "dome", "sphere", "subspace"])
+@pytest.mark.parametrize(
+    "kind", ["flat", "sketch", "fallback", PACKED, "dome", "sphere", "subspace"]
+)
 @pytest.mark.parametrize("positive", [True, False])
 @pytest.mark.parametrize(("n", "p"), [(3, 40), (30, 17), (70, 6000)])
 def test_scanners_find_the_exact_top_score(kind, positive, n, p):
@@ -70,6 +78,17 @@ def test_scanners_find_the_exact_top_score(kind, positive, n, p):
         for floor in (0, top * (1 - 1e-9), 2 * top):
             found = scanner.certify(np.ascontiguousarray(v), floor)[0]
             assert found == pytest.approx(max(top, floor), rel=1e-12)
+
+
+def test_a_sketch_spares_passes_near_the_vectors_that_it_has_seen():
+    X, y = oracle.coherent(0, 70, 6000, spread=0.5)
+    scanner, rng = scanner_for("sketch", reduce(X, y).dictionary), np.random.default_rng(0)
+    assert scanner.certify(y, 0)[1] >= 1
+    for _ in range(20):
+        v = y + 1e-3 * rng.standard_normal(70)
+        top, work = scanner.certify(v, 0.99 * (X.T @ v).max())
+        assert top == pytest.approx((X.T @ v).max(), rel=1e-12)
+        assert work < 0.1
 
 
 def multiplier_for(kind, dictionary, n_lanes):

@@ -11,7 +11,7 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso
-from sklearn_jointscreen._driver import plan
+from sklearn_jointscreen._driver import assemble, plan
 from sklearn_jointscreen.datasets import make_peaks_dictionary
 from sklearn_jointscreen.fitters import KMeansFitter
 from sklearn_jointscreen.safe_regions import GapSphere
@@ -26,8 +26,8 @@ SOLVERS = ["active_set", "fista", "coordinate_descent", "auto"]
 def check(X, y, alpha, sample_weight=None, **options):
     """Fit, check safety and the gap, and return the model."""
     options = {"fit_intercept": False, "tol": 1e-8} | options
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # safety must hold there too
+    with warnings.catch_warnings(record=True) as warned:
+        warnings.simplefilter("always", ConvergenceWarning)  # safety must hold there too
         model = JointScreeningLasso(alpha, **options).fit(X, y, sample_weight)
     A, b = oracle.reduced(X, y.astype(X.dtype), model.fit_intercept, sample_weight)
     weights = 1.0 if model.penalty_weights is None else model.penalty_weights
@@ -37,8 +37,10 @@ def check(X, y, alpha, sample_weight=None, **options):
     assert model.n_screened_ == model.screened_.sum()
     gap = oracle.gap(A, b, model.coef_, *problem)
     assert model.dual_gap_ == pytest.approx(gap, rel=1e-6, abs=1e-11 * (b**2).mean())
-    if model.working_set and model.max_iter == 1000:
+    assert not warned or model.n_iter_ == model.max_iter
+    if not warned:
         assert gap <= max(model.tol, 1e-5 if X.dtype == np.float32 else 1e-11) * (b**2).mean()
+    assert not (warned and model.working_set and model.max_iter >= 1000)
     return model
 
 
@@ -46,12 +48,15 @@ def check(X, y, alpha, sample_weight=None, **options):
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("screening", SCREENINGS)
 def test_every_combination(screening, solver, dtype):
+    """Under "auto" the problem is large enough for scans that reuse their products."""
     fitters = FITTERS if screening in JOINT else ["auto"]
     screened = 0
     for seed, (region, fitter, working_set) in enumerate(
         itertools.product(REGIONS, fitters, [True, False])
     ):
-        X, y = oracle.coherent(seed)
+        X, y = oracle.coherent(
+            seed, 64 if screening == "auto" else 24, 300 if screening == "auto" else 90
+        )
         model = check(
             X.astype(dtype),
             y,
@@ -61,7 +66,9 @@ def test_every_combination(screening, solver, dtype):
             test_vectors=X.T[::9] if fitter == "array" else fitter,
             solver=solver,
             working_set=working_set,
+            max_iter=10**5,
         )
+        assert model.n_iter_ < 10**5
         screened += model.screening_history_[
             "n_screened_joint" if screening in JOINT else "n_screened"
         ][-1]
@@ -96,6 +103,20 @@ def test_random_problems_and_options(seed):
         max_iter=pick(1000, 1000, 2),
         tol=pick(1e-2, 1e-8, 0),
     )
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("positive", [True, False])
+def test_the_default_scans_are_the_ones_that_are_checked(positive, dtype, monkeypatch):
+    """One fit reuses its products, and an index that proves too little gives way to that."""
+    made, sketch = [], assemble.SketchScanner
+    monkeypatch.setattr(assemble, "SketchScanner", lambda *args: made.append(1) or sketch(*args))
+    X, y = oracle.coherent(0, 64, 300, spread=1)
+    check(X.astype(dtype), y, 0.05 * oracle.alpha_max(X, y), positive=positive)
+    assert len(made) == 1
+    monkeypatch.setattr(plan, "_index_pays", lambda *args: True)
+    model = check(X.astype(dtype), y, 0.05 * oracle.alpha_max(X, y), positive=positive)
+    assert (len(made), model.screening_) == (2, "subspace")
 
 
 def degenerate(kind, seed):

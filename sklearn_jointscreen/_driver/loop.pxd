@@ -32,7 +32,9 @@ cdef class Driver:
     cdef Py_ssize_t signal
     cdef const double* start
     cdef const double* products
-    cdef int level, iteration, outcome, verdict
+    cdef int level, iteration, outcome, verdict, rung
+    cdef Certificate optimum
+    cdef bint spoiled, overflowed
     cdef bint running, fresh, must_solve, searching, exact, recounting
     cdef double y_top, target, bar, leeway, gap, work_before
 
@@ -56,8 +58,8 @@ cdef class Driver:
     cdef int finish_level(self, Certificate state, bint solved) except -1 nogil
     cdef void judge(self, Certificate* state, bint solved) noexcept nogil
     cdef double round_point(self) noexcept nogil
-    cdef int choose_answer(self, Certificate state) except -1 nogil
-    cdef int damp(self, bint overflowed) except -1 nogil
+    cdef int next_rung(self) except -1 nogil
+    cdef int finish_rung(self, Certificate state) except -1 nogil
     cdef int recount(self, Certificate rounded) except -1 nogil
     cdef int next_level(self) except -1 nogil
     cdef int load_start(self) except -1 nogil

@@ -12,10 +12,14 @@ from sklearn_jointscreen._driver.stopping cimport (
 )
 from sklearn_jointscreen._index.scan cimport HELD, SCREENED, Scanner
 from sklearn_jointscreen._inner.base cimport (
-    EXACT, ILL_CONDITIONED, TOO_LARGE, UNFINISHED, InnerSolver,
+    EXACT, ILL_CONDITIONED, ON_TARGET, TOO_LARGE, UNFINISHED, InnerSolver,
 )
 from sklearn_jointscreen._inner.finisher cimport Finisher
 from sklearn_jointscreen._problem.working_set cimport Certificate
+
+cdef double NEAR = 1e-13
+cdef int RUNGS = 4
+cdef double FEW_ENTRIES = 2**17
 
 
 cdef class Driver:
@@ -92,7 +96,7 @@ cdef class Driver:
             self.screener.restart()
         if self.hold_all:
             self.hold_unscreened()
-        self.iteration = 0
+        self.iteration = self.rung = 0
         self.outcome = UNFINISHED
         self.stopping.restart()
         self.answer.clear()
@@ -178,7 +182,7 @@ cdef class Driver:
             state = self.update()
         if self.searching or self.discards:
             self.scan.point(&self.ws.residual[0])
-        self.bar = max(self.ws.l1, state.top)
+        self.bar = self.ws.l1 if self.ws.refined else max(self.ws.l1, state.top)
         # Under this floor, no atom outside can be a violator once w is rounded to float32.
         self.leeway = FLT_EPSILON * state.size * self.design.max_reach
         self.scan.begin(
@@ -197,7 +201,8 @@ cdef class Driver:
 
     cdef int find_shift(self, Certificate* state) except -1 nogil:
         cdef bint outside = self.ws.size < self.n_live
-        return self.points.find_shift(state, self.scan.bar() - self.ws.l1 if outside else 0)
+        cdef double excess = max(self.scan.top, self.scan.floor) - self.ws.l1
+        return self.points.find_shift(state, excess if outside else 0)
 
     cdef int conclude(self) except -1 nogil:
         """Certify and screen, then renew the working set or move on."""
@@ -215,7 +220,11 @@ cdef class Driver:
             self.screener.test(state, self.level, self.ws.l1 / self.y_top, self.searching)
         self.note_test(state)
         cdef bint changed = self.discards and self.zero_screened()
-        cdef bint solved = self.outcome == EXACT and self.scan.top <= self.bar
+        # Iterations only come near; where no gap can show more, the finisher does the rest.
+        cdef double near = NEAR * self.ws.y_squared if self.unscalable(state) else 0
+        cdef bint solved = (self.outcome == EXACT or (
+            self.outcome == ON_TARGET and 0 < self.target <= near)) and (
+            self.scan.top <= self.bar or (not self.exact and state.objective < near))
         cdef bint finished = self.finished(state, solved) and not (changed and self.exact)
         self.fresh = False
         if finished and not changed and not self.scan.skipped:
@@ -228,9 +237,11 @@ cdef class Driver:
             self.answer.offer(state.objective + state.noise, state.length + state.drift)
         # The last gap must be that of the returned point against all atoms.
         self.must_solve, self.scan.complete = not finished, finished or self.scan.complete
-        cdef double goal = 0.3 * self.stopping.goal(state)
+        cdef double goal = max(near, 0.3 * self.stopping.goal(state))
         if self.scan.top > self.bar:
             self.target = max(goal, 1e-3 * state.gap)
+        elif near:
+            self.target = near
         else:  # the inner solver alone is to blame for the gap
             self.target = min(goal, 0.1 * self.target)
         if self.start != NULL and not finished:
@@ -261,20 +272,32 @@ cdef class Driver:
         """Say whether the gap is on target, or the rounds or the precision have run out."""
         self.stopping.note(state)
         cdef bint to_the_end = self.ws.faint_l1 and (self.exact or not self.solver.iterative())
-        return (state.gap <= (0 if to_the_end else self.stopping.goal(state))
+        return (state.gap <= (0 if to_the_end or self.rung else self.stopping.goal(state))
                 or self.iteration >= self.max_iter
                 or self.stopping.idle >= (200 if self.hold_all and not self.exact else 4)
-                or (solved and (self.ws.trusted or self.exact))
+                or (solved and (self.stopping.idle > 0 or not self.scan.hopeful if self.exact
+                                else self.ws.trusted))
                 or self.outcome == TOO_LARGE)
 
     cdef int finish_level(self, Certificate state, bint solved) except -1 nogil:
         """Judge the last point, and choose the answer and its gap."""
+        if self.rung:
+            return self.finish_rung(state)
         self.verdict = CONVERGED
         if not self.stopping.settled(state) or self.ws.refined:
             if self.unscalable(state) and not state.shift:
                 self.find_shift(&state)
             self.judge(&state, solved)
-        cdef bint is_current = self.choose_answer(state)
+        cdef double objective = self.round_point() if self.answer.rounds() else state.objective
+        cdef bint is_current = True
+        self.optimum, self.overflowed = state, objective == INFINITY
+        self.spoiled = not self.stopping.harmless(objective - state.objective, state)
+        if self.verdict == CONVERGED and not self.spoiled:
+            self.answer.take(max(objective, state.objective))
+        else:
+            is_current = self.answer.offer(objective, 0)
+            if self.verdict == CONVERGED or self.verdict == DEPENDENT:
+                return self.next_rung()
         self.gap = max(0, state.gap + (self.answer.objective - state.objective))
         if not (self.answer.single and is_current) or self.unscalable(state):
             return self.next_level()
@@ -284,6 +307,32 @@ cdef class Driver:
             self.must_solve, self.recounting, self.scan.complete = False, True, True
             return 0
         return self.recount(state)
+
+    cdef int next_rung(self) except -1 nogil:
+        """Solve again under a ridge of about what rounding the coefficients costs anyway."""
+        cdef double factor = 4.0 ** self.rung
+        cdef double unit = FLT_EPSILON / 32 if self.spoiled and self.answer.single else DBL_EPSILON
+        self.go_exact()
+        self.finisher.damp(factor * unit, self.overflowed * factor / 16
+                           * sqrt(self.ws.y_squared) / self.answer.largest())
+        self.rung += 1
+        self.iteration = max(0, self.iteration - 1)
+        self.must_solve = True
+        return 0
+
+    cdef int finish_rung(self, Certificate state) except -1 nogil:
+        if self.verdict == DEPENDENT and self.stopping.as_exact_as_can_be(state):
+            self.verdict, self.optimum = CONVERGED, state
+        self.answer.offer(self.round_point(), 0)
+        if self.rung < RUNGS:
+            return self.next_rung()
+        self.finisher.damp(0, 0)
+        cdef double gain, excess = self.answer.objective - self.optimum.objective
+        if self.spoiled and not self.stopping.harmless(excess, self.optimum):
+            gain = self.ws.y_squared / 2 - self.optimum.objective
+            self.verdict = OVERFLOWED if self.overflowed and excess > gain / 2 else ROUNDED
+        self.gap = max(0, self.optimum.gap + excess)
+        return self.next_level()
 
     cdef void judge(self, Certificate* state, bint solved) noexcept nogil:
         """Set the verdict, and leave the gap that is to be reported."""
@@ -299,8 +348,8 @@ cdef class Driver:
                 self.verdict = OUT_OF_ROUNDS
             else:
                 self.verdict = DEPENDENT
-            if self.ws.refined and self.ws.faint:  # the slack may hide much here
-                state.gap = state.objective
+            if self.ws.faint:  # the slack, or the rounding of y - Xw, may hide much here
+                state.gap = state.objective if self.ws.refined else state.gap + state.doubt
             if state.shift:
                 state.gap = min(state.gap, state.shifted)
 
@@ -314,38 +363,6 @@ cdef class Driver:
             return (self.ws.misfit() + state.shrunk) / 2 + state.penalty
         return state.objective
 
-    cdef int choose_answer(self, Certificate state) except -1 nogil:
-        """Leave the best point in ``answer``, and return whether it is the working set's."""
-        cdef double objective = self.round_point() if self.answer.rounds() else state.objective
-        cdef bint spoiled = not self.stopping.harmless(objective - state.objective, state)
-        if self.verdict == CONVERGED and not spoiled:
-            self.answer.take(max(objective, state.objective))
-            return True
-        cdef bint is_current = self.answer.offer(objective, 0)
-        if self.verdict == CONVERGED or self.verdict == DEPENDENT:
-            self.damp(objective == INFINITY)
-            is_current = False
-            if not self.stopping.harmless(self.answer.objective - state.objective, state):
-                self.verdict = ROUNDED if spoiled else self.verdict
-                if objective == INFINITY and (self.answer.objective - state.objective
-                                              > self.ws.y_squared / 4):
-                    self.verdict = OVERFLOWED
-        cdef int k
-        for k in range(self.answer.count):  # an earlier point may use what is now proven zero
-            self.scan.readmit(self.answer.atoms[k])
-        return is_current
-
-    cdef int damp(self, bint overflowed) except -1 nogil:
-        """Offer the optima under ridges that are about what rounding w costs anyway."""
-        cdef double damping = FLT_EPSILON / 64 if self.answer.single else DBL_EPSILON
-        cdef double least_root = overflowed * sqrt(self.ws.y_squared) / self.answer.largest() / 64
-        self.go_exact()
-        for _ in range(4):
-            self.finisher.solve_damped(damping, least_root, self.max_iter)
-            self.answer.offer(self.round_point(), 0)
-            damping, least_root = 8 * damping, 8 * least_root
-        return 0
-
     cdef int recount(self, Certificate rounded) except -1 nogil:
         """Report the gap of the rounded residual, unless rounding has made it useless."""
         if self.verdict != CONVERGED or rounded.gap <= self.ws.y_squared * max(
@@ -354,9 +371,12 @@ cdef class Driver:
         return self.next_level()
 
     cdef int next_level(self) except -1 nogil:
+        cdef int k
+        for k in range(self.answer.count):  # an earlier point may use what is now proven zero
+            self.scan.readmit(self.answer.atoms[k])
         self.record.add_solution(self.signal, self.level, self.iteration,
-                                 self.gap / self.answer.unit / self.answer.unit, self.verdict,
-                                 self.answer)
+                                 self.gap / self.answer.unit
+                                 / self.answer.unit, self.verdict, self.answer)
         if self.reports:
             with gil:
                 self.progress()
@@ -426,6 +446,8 @@ cdef class Driver:
             compete = False
         if self.ws.fixed:
             return 0
+        if self.exact and not self.ws.from_gram and self.design.n * self.design.p <= FEW_ENTRIES:
+            return self.hold_unscreened()  # a scan would check nearly every atom by itself
         if compete and self.pool >= self.design.p and not self.scanner.joint:
             self.target = min(self.target, 0.3 * self.stopping.aim * self.ws.y_squared)
             return self.hold_unscreened()

@@ -21,4 +21,5 @@ cdef class Stopping:
     cdef bint within(self, Certificate state, double limit) noexcept nogil
     cdef bint settled(self, Certificate state) noexcept nogil
     cdef bint converged(self, Certificate state) noexcept nogil
+    cdef bint as_exact_as_can_be(self, Certificate state) noexcept nogil
     cdef bint harmless(self, double excess, Certificate state) noexcept nogil

@@ -9,8 +9,10 @@ from sklearn_jointscreen._problem.working_set cimport Certificate, WorkingSet
 cdef double LEAST_GAP = 256 * DBL_EPSILON  # that y - Xw can show; a smaller tol means this
 cdef double LEAST_NOISE = 1e-11            # in a gap, that a smaller tol puts up with
 cdef double LEAST_EXCESS = (4 * FLT_EPSILON) ** 2  # that any float32 coefficients may cost
+cdef double NOTHING = 1e-24                # that is worth an exact finish
 # Shares of the objective.
 cdef double CLOSE = 1e-3   # an answer this near the optimum needs no warning
+cdef double DAMPED = 0.25  # nor does one that atoms at the edge of float64 move no more than this
 cdef double SAME = 1e-9    # an answer this near needs no exact finish
 
 
@@ -37,7 +39,7 @@ cdef class Stopping:
         """Return the gap to aim at. A share of |y|^2 says little where y is nearly fitted."""
         if self.ws.faint:
             return min(max(self.aim, LEAST_GAP) * self.ws.y_squared,
-                       SAME * max(0, state.loss - state.noise))
+                       max(SAME * (state.loss - state.noise), NOTHING * self.ws.y_squared))
         return self.aim * min(self.ws.y_squared, state.objective / CLOSE)
 
     cdef bint within(self, Certificate state, double limit) noexcept nogil:
@@ -55,8 +57,14 @@ cdef class Stopping:
         cdef double close = CLOSE * state.objective, least = LEAST_GAP * self.ws.y_squared
         if state.optimal and state.gap <= max(close, least):
             return True
+        if self.ws.refined and state.objective <= NOTHING * self.ws.y_squared:
+            return True
         cdef double limit = self.tol * self.ws.y_squared
         return self.within(state, min(max(limit, least), close) if self.ws.faint else limit)
+
+    cdef bint as_exact_as_can_be(self, Certificate state) noexcept nogil:
+        """Say whether a damped optimum is optimal but for rounding, and owes little to it."""
+        return state.optimal and state.gap <= DAMPED * state.objective
 
     cdef bint harmless(self, double excess, Certificate state) noexcept nogil:
         """Say whether rounding the coefficients may raise the objective by so much."""

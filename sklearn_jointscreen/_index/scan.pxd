@@ -30,6 +30,7 @@ cdef class Scan:
     cdef double top, excess, last_score
     cdef int top_atom
     cdef bint skipped
+    cdef bint hopeful  # some atom violates, but within the slack
     cdef int n_buckets
     cdef double[::1] best
     cdef int[::1] winners

@@ -9,6 +9,8 @@ from sklearn_jointscreen._problem.design cimport Design
 
 from sklearn_jointscreen._kernels.scratch import grown
 
+cdef double PLAIN_NOISE = 1.0 / 32  # the share of the slack that is no more than a product's rounding
+
 
 cdef class Scan:
     """The question put to a scanner, and its answer.
@@ -49,6 +51,7 @@ cdef class Scan:
             self.best[bucket], self.winners[bucket] = 0, -1
         self.floor, self.n_buckets = floor, n_buckets
         self.top, self.top_atom, self.excess, self.skipped = 0, -1, 0, False
+        self.hopeful = False
         return 0
 
     cdef int check(self, int atom) except -1 nogil:
@@ -57,7 +60,7 @@ cdef class Scan:
         if not self.wanted(atom):
             return 0
         cdef double product = self.length * self.design.dot(atom, &self.unit[0], self.along)
-        cdef double weight = self.design.weight(atom)
+        cdef double weight = self.design.weight(atom), score, slack
         self.work += self.design.cost(atom)
         if self.design.both_signs:
             product = fabs(product)
@@ -71,11 +74,13 @@ cdef class Scan:
             self.n_logged += 1
         if self.exhaustive and product > 0:
             self.excess += product * (product / (self.l2 * weight)) / 2
+        self.last_score = score = product / weight
         if self.slack:
-            product -= self.slack * self.design.norms[atom]
-        self.last_score = product / weight
-        if self.last_score > self.top:
-            self.top, self.top_atom = self.last_score, atom
+            slack = self.slack * self.design.norms[atom] / weight
+            self.last_score, score = score - PLAIN_NOISE * slack, score - slack
+            self.hopeful |= self.last_score > self.floor
+        if score > self.top:
+            self.top, self.top_atom = score, atom
         self.offer(atom, self.last_score)
         return 0
 

@@ -8,4 +8,4 @@ cdef class Finisher(InnerSolver):
     cdef StableActiveSet stable
     cdef bint factoring
 
-    cdef int solve_damped(self, double damping, double least_root, int max_sweeps) except -1 nogil
+    cdef void damp(self, double damping, double least_root) noexcept nogil

@@ -53,10 +53,7 @@ cdef class Finisher(InnerSolver):
             self.ws.refresh()
         return outcome
 
-    cdef int solve_damped(self, double damping, double least_root,
-                          int max_sweeps) except -1 nogil:
-        """Solve under ``StableActiveSet.damp``, which keeps the coefficients small."""
+    cdef void damp(self, double damping, double least_root) noexcept nogil:
+        """Keep the coefficients small from now on; see ``StableActiveSet.damp``."""
         self.stable.damp(damping, least_root)
-        self.stable.solve(0, max_sweeps)
-        self.stable.damp(0, 0)
-        return 0
+        self.factoring = True
