@@ -2,8 +2,7 @@
 
 from collections.abc import Collection
 from math import inf
-from numbers import Integral, Rational, Real
-from sys import float_info
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -14,12 +13,14 @@ def check_real(name: str, value: Any, *, high: float = inf) -> float:
     """Return a finite number in [0, high]."""
     if not isinstance(value, float | Real) or isinstance(value, bool):
         raise TypeError(f"{name} must be a number, got {value!r}.")
-    if isinstance(value, Rational) and abs(value.numerator // value.denominator) > float_info.max:
-        raise ValueError(f"{name} is too large for float64, whose limit is {float_info.max:.1e}.")
-    if not 0 <= float(value) <= high or float(value) == inf:
+    try:
+        number = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large for float64, whose limit is 1.8e308.") from None
+    if not 0 <= number <= high or number == inf:
         span = "finite and at least 0" if high == inf else f"between 0 and {high:g}"
         raise ValueError(f"{name} must be {span}, got {value!r}.")
-    return float(value)
+    return number
 
 
 def check_count(name: str, value: Any, *, low: int = 1) -> int:
