@@ -13,7 +13,9 @@ from benchmarks.referee import BATCH_TOLERANCE, FIT_TOLERANCE, accept, worst_gap
 from benchmarks.timing import Patience, Row, Seconds, timed
 from benchmarks.workloads import load
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, joint_lasso_path
-from sklearn_jointscreen._driver.assemble import index_scanner
+from sklearn_jointscreen._penalty.elastic_net import ElasticNet
+from sklearn_jointscreen._plan.assemble import index_scanner
+from sklearn_jointscreen._search.scan import Scan
 
 KINDS = {
     "sphere": {"screening": "sphere"},
@@ -41,7 +43,9 @@ def certificate(name: str, patience: Patience) -> Iterator[Row]:
     row: Row = {"workload": name}
     for kind, options in KINDS.items():
         plan = JointScreeningCoder(work.X.T, **options).fit()._plan
-        scanner = index_scanner(plan.dictionary.design(), plan.index)
+        scanner = index_scanner(
+            Scan(plan.dictionary.atoms, ElasticNet(plan.dictionary)), plan.index
+        )
         row[kind] = float(np.mean([scanner.certify(*problem)[1] for problem in problems]))
     yield row | {"at most": {"earthlib": 0.15, "indian_pines": 0.2, "peaks": 0.1}.get(name)}
 

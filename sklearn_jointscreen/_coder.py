@@ -9,19 +9,20 @@ from sklearn.utils import Bunch
 from sklearn.utils.extmath import safe_sparse_dot
 from sklearn.utils.validation import validate_data
 
-from sklearn_jointscreen import _snapshot, _validation
+from sklearn_jointscreen._api import snapshot, stored, validation
+from sklearn_jointscreen._api.dask import is_dask_array, map_signals
+from sklearn_jointscreen._api.grid import penalties
+from sklearn_jointscreen._api.stored import VersionedEstimator
+from sklearn_jointscreen._atoms.measure import measure
 from sklearn_jointscreen._checks import check_choice, check_flag, check_real
-from sklearn_jointscreen._dask import is_dask_array, map_signals
-from sklearn_jointscreen._driver.assemble import Statistics, make_task
-from sklearn_jointscreen._driver.grid import penalties
-from sklearn_jointscreen._driver.options import Options, check_options
-from sklearn_jointscreen._driver.plan import Plan, make_plan
-from sklearn_jointscreen._driver.run import solve
-from sklearn_jointscreen._driver.solutions import DenseWriter, Solutions
-from sklearn_jointscreen._driver.verdicts import warn_unconverged
 from sklearn_jointscreen._limits import check_dense_size
-from sklearn_jointscreen._problem.dictionary import measure
-from sklearn_jointscreen._storage import VersionedEstimator
+from sklearn_jointscreen._penalty.dictionary import weigh
+from sklearn_jointscreen._plan.assemble import Statistics, Task
+from sklearn_jointscreen._plan.options import Options, check_options
+from sklearn_jointscreen._plan.plan import Plan, make_plan
+from sklearn_jointscreen._run.run import solve
+from sklearn_jointscreen._run.solutions import DenseWriter, Solutions
+from sklearn_jointscreen._run.verdicts import warn_unconverged
 
 #: The parameters that ``fit`` builds on. Replacing one makes the coder unfitted in effect.
 BUILT_ON = (
@@ -167,10 +168,10 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             The fitted coder.
         """
         options = self._options()
-        columns = _snapshot.snapshot(self.dictionary)
+        columns = snapshot.snapshot(self.dictionary)
         unnamed = X is None or is_dask_array(X)
         if not unnamed:
-            _validation.check_signals(X, columns.shape[0])
+            validation.check_signals(X, columns.shape[0])
         plan = self._prepare(columns, options, None)
         if unnamed:
             self.__dict__.pop("feature_names_in_", None)
@@ -245,9 +246,9 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         signals : ndarray of shape (n_signals, n_features)
             The codes times the dictionary.
         """
-        code = _validation.check_matrix(X)
-        _validation.check_finite_rows(code, limit=np.inf)
-        atoms = self._plan.dictionary.X.T if self._is_current() else self._columns().T
+        code = validation.check_matrix(X)
+        validation.check_finite_rows(code, limit=np.inf)
+        atoms = self._columns(self._is_current()).T
         n_atoms = atoms.shape[0]
         if code.shape[1] != n_atoms * (1 + self.split_sign):
             raise ValueError(
@@ -269,19 +270,16 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         alphas = np.array([check_real("transform_alpha", alpha)])
         return penalties(alphas, check_real("l1_ratio", self.l1_ratio, high=1), 1)
 
-    def _columns(self) -> Any:
-        atoms = _validation.check_matrix(self.dictionary, "dictionary")
-        return _validation.as_columns(atoms.T, "dictionary")
+    def _columns(self, current: bool) -> Any:
+        if current:
+            return self._plan.dictionary.atoms.contents()[0]
+        atoms = validation.check_matrix(self.dictionary, "dictionary")
+        return validation.as_columns(atoms.T, "dictionary")
 
     def _prepare(self, columns: Any, options: Options, n_signals: int | None) -> Plan:
-        dictionary, _ = measure(
-            columns,
-            np.zeros(columns.shape[0]),
-            intercept=None,
-            weights=_validation.check_penalty_weights(self.penalty_weights, columns.shape[1]),
-            signed=not self.positive_code,
-            name="dictionary",
-        )
+        weights = validation.check_penalty_weights(self.penalty_weights, columns.shape[1])
+        atoms, _ = measure(columns, np.zeros(columns.shape[0]), None, "dictionary")
+        dictionary = weigh(atoms, weights, signed=not self.positive_code)
         return make_plan(dictionary, options, n_signals=n_signals)
 
     def _is_current(self) -> bool:
@@ -301,28 +299,21 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
 
     def _solve(self, X: Any, stats: Statistics) -> tuple[Any, Solutions]:
         options, current = self._options(), self._is_current()
-        columns = self._plan.dictionary.X if current else self._columns()
+        columns = self._columns(current)
         if hasattr(self, "feature_names_in_") or (current and type(X) is not np.ndarray):
             validate_data(self, X, skip_check_array=True, ensure_2d=False, reset=False)
-        signals = _validation.check_signals(X, columns.shape[0])
+        signals = validation.check_signals(X, columns.shape[0])
         n_signals, n_atoms, dtype = signals.shape[0], columns.shape[1], signals.dtype
         width = n_atoms * (1 + self.split_sign)
         if not self.sparse_output:
             check_dense_size(n_signals, width, dtype)
         plan = self._plan if current else self._prepare(columns, options, n_signals)
-        task = make_task(
-            plan,
-            options,
-            *self._penalties(),
-            single=dtype == np.float32,
-            stats=stats,
-            lasting=current,
-        )
+        task = Task(*self._penalties(), options, dtype, stats, lasting=current)
         if not self.sparse_output:
             writer = DenseWriter(n_signals, n_atoms, dtype, self.split_sign)
-            solutions = solve(plan, task, options, signals, writer=writer)
+            solutions = solve(plan, task, signals, writer=writer)
             return writer.flush(), solutions
-        solutions = solve(plan, task, options, signals)
+        solutions = solve(plan, task, signals)
         if self.split_sign:
             solutions = solutions.split_sign(n_atoms)
         return solutions.sparse(width, dtype), solutions
@@ -331,7 +322,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
     def _n_features_out(self) -> int:
         n_atoms = self.n_components_  # without a fit this raises, as scikit-learn expects
         if not self._is_current():
-            n_atoms = self._columns().shape[1]
+            n_atoms = self._columns(False).shape[1]
         return n_atoms * (1 + self.split_sign)
 
     def __sklearn_tags__(self) -> Any:
@@ -346,16 +337,16 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         state.pop("_built_on", None)
         state.pop("_plan", None)
         if self._is_current():
-            state["_plan"] = _snapshot.plan_to_state(self._plan)
-            if _snapshot.same_atoms(self.dictionary, state["_plan"]["atoms"]):
+            state["_plan"] = stored.plan_to_state(self._plan)
+            if snapshot.same_atoms(self.dictionary, state["_plan"]["atoms"]):
                 state["dictionary"] = None  # the atoms are stored once
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "_plan" in state:
-            self._plan = _snapshot.plan_from_state(state["_plan"])
+            self._plan = stored.plan_from_state(state["_plan"])
             if self.dictionary is None:
-                self.dictionary = self._plan.dictionary.X.T
+                self.dictionary = self._columns(True).T
                 self.dictionary.flags.writeable = False
             self._built_on = [getattr(self, name) for name in BUILT_ON]

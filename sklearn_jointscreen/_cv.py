@@ -12,16 +12,16 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import column_or_1d
 
+from sklearn_jointscreen._api.grid import alpha_max, check_alphas, check_eps, grid_below
+from sklearn_jointscreen._api.linear import Inputs, LinearRegressor, check_inputs
+from sklearn_jointscreen._api.validation import as_columns
+from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_choice, check_real
-from sklearn_jointscreen._driver.grid import alpha_max, check_alphas, check_eps, grid_below
-from sklearn_jointscreen._driver.parallel import Progress, run_tasks
-from sklearn_jointscreen._driver.plan import find_groups
-from sklearn_jointscreen._driver.verdicts import warn_unconverged
-from sklearn_jointscreen._index.build import KINDS, Grouping
-from sklearn_jointscreen._linear import Inputs, LinearRegressor, check_inputs
 from sklearn_jointscreen._path import joint_lasso_path
-from sklearn_jointscreen._problem.dictionary import Floats
-from sklearn_jointscreen._validation import as_columns
+from sklearn_jointscreen._plan.plan import find_groups
+from sklearn_jointscreen._run.parallel import Progress, run_tasks
+from sklearn_jointscreen._run.verdicts import warn_unconverged
+from sklearn_jointscreen._search.build import KINDS, Grouping
 
 Rows = NDArray[np.intp]
 

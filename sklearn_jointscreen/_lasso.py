@@ -8,13 +8,13 @@ import numpy as np
 from sklearn.base import MultiOutputMixin
 from sklearn.utils.metadata_routing import UNUSED
 
+from sklearn_jointscreen._api.grid import alpha_max, check_alphas, grid_down_to
+from sklearn_jointscreen._api.linear import LinearRegressor, check_inputs
+from sklearn_jointscreen._api.validation import check_start
 from sklearn_jointscreen._checks import check_flag, check_real
-from sklearn_jointscreen._driver.grid import alpha_max, check_alphas, grid_down_to
-from sklearn_jointscreen._driver.solutions import sparse_rows, split_paths
-from sklearn_jointscreen._driver.verdicts import warn_unconverged
-from sklearn_jointscreen._linear import LinearRegressor, check_inputs
 from sklearn_jointscreen._path import joint_lasso_path
-from sklearn_jointscreen._validation import check_start
+from sklearn_jointscreen._run.solutions import sparse_rows, split_paths
+from sklearn_jointscreen._run.verdicts import warn_unconverged
 
 
 class JointScreeningLasso(MultiOutputMixin, LinearRegressor):

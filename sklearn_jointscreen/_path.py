@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_jointscreen._api.grid import alpha_max, check_alphas, check_eps, grid_below
+from sklearn_jointscreen._api.linear import check_inputs
+from sklearn_jointscreen._api.validation import check_start
 from sklearn_jointscreen._checks import check_flag, check_real
-from sklearn_jointscreen._driver.grid import alpha_max, check_alphas, check_eps, grid_below
-from sklearn_jointscreen._driver.solutions import split_paths
-from sklearn_jointscreen._driver.verdicts import warn_unconverged
 from sklearn_jointscreen._limits import check_dense_size
-from sklearn_jointscreen._linear import check_inputs
-from sklearn_jointscreen._validation import check_start
+from sklearn_jointscreen._run.solutions import split_paths
+from sklearn_jointscreen._run.verdicts import warn_unconverged
 
 
 def joint_lasso_path(

@@ -21,7 +21,7 @@ from sklearn_jointscreen import (
     JointScreeningLassoCV,
     joint_lasso_path,
 )
-from sklearn_jointscreen._driver import blocks
+from sklearn_jointscreen._run import blocks
 from sklearn_jointscreen.safe_regions import GapSphere
 
 x = np.linspace(0, 1, 100)

@@ -1,20 +1,22 @@
-"""Designs and scanners against a few lines of NumPy."""
+"""Atoms and scanners against a few lines of NumPy."""
 
 import numpy as np
 import oracle
 import pytest
 from scipy import sparse
 
-from sklearn_jointscreen._driver.assemble import index_scanner
-from sklearn_jointscreen._index.build import build_index, group_atoms
-from sklearn_jointscreen._index.fallback import FallbackScanner
-from sklearn_jointscreen._index.flat import FlatScanner
-from sklearn_jointscreen._index.multiplier import BlasMultiplier
-from sklearn_jointscreen._index.packed import IS_FAST, PackedMultiplier, PackedScanner, pack
-from sklearn_jointscreen._index.principal import principal_half
-from sklearn_jointscreen._index.sketch import SketchScanner
-from sklearn_jointscreen._problem.regression import reduce_regression
-from sklearn_jointscreen._validation import as_columns
+from sklearn_jointscreen._api.regression import reduce_regression
+from sklearn_jointscreen._api.validation import as_columns
+from sklearn_jointscreen._penalty.elastic_net import ElasticNet
+from sklearn_jointscreen._plan.assemble import index_scanner
+from sklearn_jointscreen._search.build import build_index, group_atoms
+from sklearn_jointscreen._search.fallback import FallbackScanner
+from sklearn_jointscreen._search.flat import FlatScanner
+from sklearn_jointscreen._search.multiplier import BlasMultiplier, LaneScanner, SoleScanner
+from sklearn_jointscreen._search.packed import IS_FAST, PackedMultiplier, pack
+from sklearn_jointscreen._search.principal import principal_half
+from sklearn_jointscreen._search.scan import Scan
+from sklearn_jointscreen._search.sketch import SketchScanner
 from sklearn_jointscreen.datasets import make_peaks_dictionary
 from sklearn_jointscreen.fitters import KMeansFitter
 
@@ -27,43 +29,46 @@ def reduce(X, y, sample_weight=None, **options):
 
 
 def scanner_for(kind, dictionary):
+    scan = Scan(dictionary.atoms, ElasticNet(dictionary))
     if kind == "flat":
-        return FlatScanner(dictionary.design())
+        return FlatScanner(scan)
     if kind == "sketch":
-        return SketchScanner(dictionary.design())
+        return SketchScanner(scan)
     if kind == "fallback":  # so impatient that searches end on either scanner
         return FallbackScanner(scanner_for("subspace", dictionary), SketchScanner, 8)
     if kind == "packed":
-        return PackedScanner(dictionary.design(), pack(dictionary.design()))
+        return SoleScanner(scan, multiplier_for(kind, dictionary, 1))
+    if kind == "lane":
+        return LaneScanner(scan, multiplier_for("blas", dictionary, 1))
     grouping = group_atoms(dictionary, kind, KMeansFitter(), None, 0)
-    return index_scanner(dictionary.design(), build_index(dictionary, kind, grouping, 0))
+    return index_scanner(scan, build_index(dictionary, kind, grouping, 0))
 
 
 @pytest.mark.parametrize("layout", [np.asfortranarray, np.ascontiguousarray, sparse.csr_array])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("shape", [(2, 1), (3, 5), (23, 1030), (803, 9)])
 @pytest.mark.parametrize(("intercept", "weighted"), [(0, 0), (1, 0), (0, 1), (1, 1)])
-def test_design(layout, dtype, shape, intercept, weighted):
+def test_atoms(layout, dtype, shape, intercept, weighted):
     rng = np.random.default_rng(0)
     X = ((rng.standard_normal(shape) + 2) * (rng.random(shape) < 0.7)).astype(dtype)
     y, w = rng.standard_normal(shape[0]), rng.standard_normal(shape[1])
     weights = rng.uniform(0.1, 2, shape[0]) if weighted else None
     regression = reduce(layout(X), y, weights, fit_intercept=intercept)
     A, b = oracle.reduced(X, y, intercept, weights)
-    design, atoms = regression.dictionary.design(), np.arange(shape[1], dtype=np.intc)[::-2].copy()
+    atoms, listed = regression.dictionary.atoms, np.arange(shape[1], dtype=np.intc)[::-2].copy()
     for ours, expected in [
-        (regression.dictionary.norms, np.linalg.norm(A, axis=0)),
+        (regression.dictionary.atoms.norms, np.linalg.norm(A, axis=0)),
         (regression.products[0], A.T @ b),
-        (design.correlate(y), A.T @ y),
-        (design.combine(w), A @ w),
-        (design.rows(atoms), A.T[atoms]),
-        (design.gram(atoms), A.T[atoms] @ A[:, atoms]),
+        (atoms.correlate(y), A.T @ y),
+        (atoms.combine(w), A @ w),
+        (atoms.rows(listed), A.T[listed]),
+        (atoms.gram(listed), A.T[listed] @ A[:, listed]),
     ]:
         np.testing.assert_allclose(ours, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize(
-    "kind", ["flat", "sketch", "fallback", PACKED, "dome", "sphere", "subspace"]
+    "kind", ["flat", "sketch", "fallback", "lane", PACKED, "dome", "sphere", "subspace"]
 )
 @pytest.mark.parametrize("positive", [True, False])
 @pytest.mark.parametrize(("n", "p"), [(3, 40), (30, 17), (70, 6000)])
@@ -92,10 +97,9 @@ def test_a_sketch_spares_passes_near_the_vectors_that_it_has_seen():
 
 
 def multiplier_for(kind, dictionary, n_lanes):
-    design = dictionary.design()
     if kind == "blas":
-        return BlasMultiplier(design, n_lanes)
-    return PackedMultiplier(design, n_lanes, pack(design))
+        return BlasMultiplier(dictionary, n_lanes)
+    return PackedMultiplier(dictionary, n_lanes, pack(dictionary))
 
 
 def unit_columns(A):
@@ -145,9 +149,9 @@ def test_shortened_atoms_bound_the_cosines_even_of_outliers(layout, noise):
     basis = principal_half(reduce(X, X[:, 0]).dictionary)
     assert basis.shape == (19, 41)
     X[:, :3] = rng.standard_normal((41, 3))
-    design, A = reduce(layout(X), X[:, 0]).dictionary.design(), unit_columns(X)
+    dictionary, A = reduce(layout(X), X[:, 0]).dictionary, unit_columns(X)
     vectors = np.hstack([A[:, :6], -A[:, :6], unit_columns(rng.standard_normal((41, 5)))]).T.copy()
-    excess = PackedMultiplier(design, 17, pack(design, basis)).bounds(vectors) - vectors @ A
+    excess = PackedMultiplier(dictionary, 17, pack(dictionary, basis)).bounds(vectors) - vectors @ A
     assert excess.min() >= 0
     assert excess[:, 3:].max() < 2e-3
 

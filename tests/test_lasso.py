@@ -109,6 +109,18 @@ def test_the_path_ends_at_alpha(alphas, expected):
     assert_array_equal(model.coef_path_.toarray()[:, -1], model.coef_)
 
 
+@pytest.mark.parametrize("order", "FC")
+@pytest.mark.parametrize("shape", [(30, 40), (600, 20)])
+def test_the_papers_loop_takes_up_screened_atoms_again_at_the_next_alpha(shape, order):
+    X, y = oracle.coherent(1, *shape, spread=1)
+    alphas = oracle.alpha_max(X, y) * np.array([0.9, 0.3, 0.01])
+    options = {"alphas": alphas, "working_set": False, "solver": "active_set"}
+    model = lasso(alphas[-1], **options).fit(np.asarray(X, order=order), y)
+    assert model.screening_history_["iteration"].max() == 1
+    expected = [oracle.exact(X, y, alpha) for alpha in alphas]
+    assert_allclose(model.coef_path_.toarray().T, expected, atol=1e-8)
+
+
 def test_a_counted_path_starts_where_all_is_zero():
     X, y = oracle.coherent(1)
     model = lasso(0.1, alphas=7).fit(X, y)

@@ -11,7 +11,7 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso
-from sklearn_jointscreen._driver import assemble, plan
+from sklearn_jointscreen._plan import assemble, plan
 from sklearn_jointscreen.datasets import make_peaks_dictionary
 from sklearn_jointscreen.fitters import KMeansFitter
 from sklearn_jointscreen.safe_regions import GapSphere

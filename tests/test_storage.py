@@ -11,7 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
 
-from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, _snapshot, _storage
+from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso
+from sklearn_jointscreen._api import stored as _storage
 
 X, y = oracle.coherent(0, 40, 2000)
 
@@ -28,7 +29,7 @@ def test_a_stored_coder_is_served_from_its_file(screening, layout, tmp_path, mon
         assert_array_equal(loaded.transform([y]), codes)
         assert abs(loaded.dictionary - coder.dictionary).max() == 0
     if layout is not sparse.csr_array:
-        assert _snapshot.is_mapped(served._plan.dictionary.X)
+        assert served._plan.dictionary.atoms.is_mapped
         assert (tmp_path / "coder").stat().st_size < 1.6 * X.nbytes  # one copy of the atoms
 
 
@@ -39,7 +40,7 @@ def test_a_mapped_dictionary_stays_on_disk(dtype, order, tmp_path):
     np.save(tmp_path / "D.npy", D)
     coder = JointScreeningCoder(np.load(tmp_path / "D.npy", mmap_mode="r"), transform_alpha=400)
     codes = coder.fit().transform([y])
-    assert _snapshot.is_mapped(coder._plan.dictionary.X)
+    assert coder._plan.dictionary.atoms.is_mapped
     assert_allclose(codes[0], oracle.exact(D.T.astype(float), y, 10), atol=1e-8)
 
 

@@ -1,1 +1,1 @@
-"""Inner solvers: each minimises the objective over a working set."""
+"""The working set, and the solvers that work on it."""

@@ -1,16 +1,16 @@
 from sklearn_jointscreen._inner.base cimport InnerSolver
 from sklearn_jointscreen._inner.cholesky cimport Cholesky
+from sklearn_jointscreen._penalty.base cimport Slots
 
 cdef enum:
     SHORTLIST = 24  # violators tried between two sweeps
-    PATIENCE = 6    # sweeps with no fall in the objective before giving up
 
 
 cdef class ActiveSet(InnerSolver):
     cdef Cholesky factor
     cdef int limit
-    cdef int[::1] active
-    cdef double[::1] signs, row, step
+    cdef int[::1] active, violators
+    cdef double[::1] signs, row, step, violations
     cdef double noise, factored_l2
     cdef bint lost  # the factor has met a pivot that it cannot resolve
 
@@ -24,5 +24,9 @@ cdef class ActiveSet(InnerSolver):
     cdef int advance(self, double* length) noexcept nogil
     cdef int settle(self) except -1 nogil
     cdef int enter(self, int slot, double correlation) except -1 nogil
-    cdef int shortlist(self, int* slots) noexcept nogil
+    cdef int shortlist(self, Slots view, int* slots) except -1 nogil
     cdef int work_through(self, int* slots, int count) except -1 nogil
+
+    cdef inline void allow(self, int limit) noexcept nogil:
+        """Set the largest support that a solve may reach."""
+        self.limit = limit

@@ -6,25 +6,15 @@ from libc.math cimport INFINITY, copysign, fabs, sqrt
 
 import numpy as np
 
-from sklearn_jointscreen._inner.base cimport (
-    EXACT, ILL_CONDITIONED, TOO_LARGE, UNFINISHED, InnerSolver,
-)
-from sklearn_jointscreen._inner.cholesky cimport Cholesky
+from sklearn_jointscreen._inner.base cimport EXACT, ILL_CONDITIONED, TOO_LARGE, UNFINISHED
+from sklearn_jointscreen._inner.working_set cimport LEAST_SQUARE
 from sklearn_jointscreen._kernels.products cimport dot
-from sklearn_jointscreen._kernels.slots cimport list_violators, violation
-from sklearn_jointscreen._problem.working_set cimport LEAST_SQUARE, Certificate, WorkingSet
-
-from sklearn_jointscreen._kernels.scratch import grown
+from sklearn_jointscreen._kernels.runtime cimport TUNING, grown
+from sklearn_jointscreen._penalty.base cimport Certificate
 
 cdef enum:
     FIRST_CAPACITY = 68
     RANGES = 16
-
-cdef double LEAST_SHARE = 0.01  # of the worst violation on a shortlist
-
-# Squared sines of the angle between an atom and the span of the active ones.
-cdef double DOUBTFUL = 1e-9    # below this, the factor's own value has few digits left
-cdef double DEPENDENT = 1e-24
 
 
 cdef inline bint listed(const int* slots, int count, int slot) noexcept nogil:
@@ -43,13 +33,14 @@ cdef class ActiveSet(InnerSolver):
     Under a faint penalty no certificate would expose a poor pivot, so it stops at the first.
     """
 
-    def __init__(self, WorkingSet ws):
+    def __init__(self, ws):
         InnerSolver.__init__(self, ws)
         self.factor = Cholesky(FIRST_CAPACITY)
         self.limit = INT_MAX
         self.active = np.empty(FIRST_CAPACITY, np.intc)
         cdef double[:, ::1] vectors = np.empty((3, FIRST_CAPACITY))
         self.signs, self.row, self.step = vectors[0], vectors[1], vectors[2]
+        self.violators, self.violations = np.empty(256, np.intc), np.empty(256)
 
     cdef int reserve(self) except -1 nogil:
         """Make room for one more active atom."""
@@ -98,7 +89,7 @@ cdef class ActiveSet(InnerSolver):
     cdef bint still_factored(self) noexcept nogil:
         """Drop the atoms that others took out of the support; say if the factor then fits it."""
         cdef int k
-        if self.factored_l2 != self.ws.l2:  # the ridge is on the factored diagonal
+        if self.factored_l2 != self.ws.penalty.l2:  # the ridge is on the factored diagonal
             return False
         for k in range(self.factor.size - 1, -1, -1):
             if self.ws.w[self.active[k]] * self.signs[k] <= 0:
@@ -123,19 +114,19 @@ cdef class ActiveSet(InnerSolver):
         cdef double pivot
         if self.still_factored():
             return 0
-        self.factor.size, self.factored_l2 = 0, self.ws.l2
+        self.factor.size, self.factored_l2 = 0, self.ws.penalty.l2
         for slot in range(self.ws.size):
             if self.ws.w[slot] != 0:
                 self.reserve()
                 pivot = self.project(slot)
-                if pivot > DOUBTFUL * self.ws.diagonal(slot):
+                if pivot > TUNING.DOUBTFUL_PIVOT * self.ws.diagonal(slot):
                     self.admit(slot, copysign(1, self.ws.w[slot]), sqrt(pivot))
-                elif self.ws.faint:
+                elif self.ws.penalty.faint:
                     self.lost = True
                     break
                 else:
                     self.ws.w[slot] = 0  # it returns through `enter` if it is needed
-                self.ws.design.tick(self.factor.size * (self.factor.size + self.ws.slot_cost))
+                self.ws.atoms.tick(self.factor.size * (self.factor.size + self.ws.slot_cost))
         return 0
 
     cdef int advance(self, double* length) noexcept nogil:
@@ -166,8 +157,7 @@ cdef class ActiveSet(InnerSolver):
             self.ws.correlate_some(&self.active[0], self.factor.size, &self.step[0])
             for k in range(self.factor.size):
                 slot = self.active[k]
-                self.step[k] -= (self.ws.ridge(slot) * self.ws.w[slot]
-                                 + self.signs[k] * self.ws.penalties[slot])
+                self.step[k] -= self.ws.drag(slot, self.signs[k])
             self.factor.forward(&self.step[0])
             self.factor.backward(&self.step[0])
             length = 1
@@ -175,7 +165,7 @@ cdef class ActiveSet(InnerSolver):
             if blocking >= 0:
                 self.drop(blocking)
             self.ws.refresh()
-            self.ws.design.tick(self.factor.size * (self.factor.size + 2 * self.ws.slot_cost))
+            self.ws.atoms.tick(self.factor.size * (self.factor.size + 2 * self.ws.slot_cost))
         return 0
 
     cdef int enter(self, int slot, double correlation) except -1 nogil:
@@ -185,23 +175,24 @@ cdef class ActiveSet(InnerSolver):
         For a dependent atom the line is a null direction, and ends where another leaves.
         """
         cdef double sign = copysign(1, correlation), diagonal = self.ws.diagonal(slot)
-        cdef double slope = fabs(correlation) - self.ws.penalties[slot], pivot, length
-        cdef int k, size, blocking = 0
+        cdef double slope = fabs(correlation) - self.ws.thresholds[slot], pivot, length
+        cdef int k, size, doubtful, blocking = 0
         self.drop_if_active(slot)
         self.reserve()
         while blocking >= 0:
             size = self.factor.size
             pivot = self.project(slot)
-            if self.ws.faint and not (pivot > DOUBTFUL * diagonal and diagonal > LEAST_SQUARE):
+            doubtful = not pivot >= TUNING.DOUBTFUL_PIVOT * diagonal
+            if self.ws.penalty.faint and (doubtful or diagonal <= LEAST_SQUARE):
                 self.lost = True
                 return False
             for k in range(size):
                 self.step[k] = -sign * self.row[k]
             self.factor.backward(&self.step[0])
-            if pivot < DOUBTFUL * diagonal:
+            if doubtful:
                 self.active[size], self.step[size] = slot, sign
                 pivot = self.ws.curvature(&self.active[0], &self.step[0], size + 1)
-            length = slope / pivot if pivot > DEPENDENT * diagonal else INFINITY
+            length = slope / pivot if pivot > TUNING.ZERO_PIVOT * diagonal else INFINITY
             if length == INFINITY and slope <= 8 * self.noise * self.ws.norms[slot]:
                 break  # a tie between dependent atoms: swapping them gains nothing
             blocking = self.advance(&length)
@@ -211,31 +202,31 @@ cdef class ActiveSet(InnerSolver):
             slope = max(0, slope - length * pivot)
             if blocking >= 0:
                 self.drop(blocking)
-            self.ws.design.tick(size * (size + 2 * self.ws.slot_cost))
+            self.ws.atoms.tick(size * (size + 2 * self.ws.slot_cost))
         if self.ws.w[slot] != 0:
-            self.admit(slot, sign, sqrt(max(pivot, DEPENDENT * diagonal)))
+            self.admit(slot, sign, sqrt(max(pivot, TUNING.ZERO_PIVOT * diagonal)))
         self.ws.refresh()
         return self.ws.w[slot] != 0
 
-    cdef int shortlist(self, int* slots) noexcept nogil:
+    cdef int shortlist(self, Slots view, int* slots) except -1 nogil:
         """List the worst violator of each range of atoms, and of each share of the slots.
 
         Dictionaries often keep like atoms together, so the ranges give unlike violators.
         The shares fill the list when all violators are in few ranges.
         """
         cdef double worst[SHORTLIST]
-        cdef double value, to_range = <double>RANGES / self.ws.design.p
-        # Both arrays are free here: `list_support` refills them before each use.
-        cdef int* violators = &self.ws.support[0]
-        cdef double* violations = &self.ws.shares[0]
+        cdef double value, to_range = <double>RANGES / self.ws.atoms.p
         cdef int k, slot, place, count = 0
+        if self.violators.shape[0] < view.size:
+            with gil:
+                self.violators = np.empty(self.ws.capacity, np.intc)
+                self.violations = np.empty(self.ws.capacity)
         for place in range(SHORTLIST):
             worst[place] = self.noise
-        for k in range(list_violators(self.ws.design.both_signs, &self.ws.correlations[0],
-                                      &self.ws.penalties[0], &self.ws.norms[0], &self.ws.w[0],
-                                      self.ws.size, self.noise, violators, violations)):
-            slot, value = violators[k], violations[k]
-            place = <int>(self.ws.atoms[slot] * to_range)
+        for k in range(self.ws.penalty.violators(view, self.noise, &self.violators[0],
+                                                 &self.violations[0])):
+            slot, value = self.violators[k], self.violations[k]
+            place = <int>(self.ws.members[slot] * to_range)
             if value > worst[place]:
                 worst[place], slots[place] = value, slot
             place = RANGES + slot % (SHORTLIST - RANGES)
@@ -260,14 +251,13 @@ cdef class ActiveSet(InnerSolver):
             self.ws.correlate_some(slots, count, correlations)
             for k in range(count):
                 slot = slots[k]
-                value = violation(self.ws.design.both_signs, correlations[k],
-                                  self.ws.penalties[slot], self.ws.norms[slot], self.ws.w[slot])
-                if value > worst:
+                value = self.ws.violation(slot, correlations[k])
+                if value > worst and self.ws.w[slot] == 0:
                     worst, chosen = value, k
             if chosen < 0:
                 break
             if self.enter(slots[chosen], correlations[chosen]):
-                least = max(least, LEAST_SHARE * worst)
+                least = max(least, TUNING.LEAST_SHARE * worst)
                 entered += 1
             count -= 1
             slots[chosen] = slots[count]
@@ -288,12 +278,13 @@ cdef class ActiveSet(InnerSolver):
         self.settle()
         for _ in range(max_sweeps):
             self.ws.correlate()
-            self.ws.design.tick(self.ws.size * self.ws.slot_cost)
+            self.ws.atoms.tick(self.ws.size * self.ws.slot_cost)
             state = self.ws.evaluate()
             self.noise = 8 * DBL_EPSILON * state.size
             idle = 0 if state.objective < lowest else idle + 1
             lowest = min(lowest, state.objective)
-            if idle == PATIENCE or not self.work_through(slots, self.shortlist(slots)):
+            if idle == TUNING.IDLE_SWEEPS or not self.work_through(
+                    slots, self.shortlist(self.ws.slots(), slots)):
                 return ILL_CONDITIONED if self.lost else EXACT
             if self.lost:
                 return ILL_CONDITIONED

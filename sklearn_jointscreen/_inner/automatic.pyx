@@ -3,10 +3,8 @@
 from libc.limits cimport INT_MAX
 
 from sklearn_jointscreen._inner.active_set cimport ActiveSet
-from sklearn_jointscreen._inner.base cimport FACTOR_ENTRIES, TOO_LARGE, UNFINISHED, InnerSolver
-from sklearn_jointscreen._problem.working_set cimport WorkingSet
-
-cdef int FIRST_SWEEPS = 500
+from sklearn_jointscreen._inner.base cimport TOO_LARGE, UNFINISHED, InnerSolver
+from sklearn_jointscreen._kernels.runtime cimport TUNING
 
 
 cdef class Automatic(InnerSolver):
@@ -22,7 +20,7 @@ cdef class Automatic(InnerSolver):
     cdef bint iterate_first, iterating
     cdef double spent  # sweeps since the iterative solver last reached its target
 
-    def __init__(self, WorkingSet ws, InnerSolver cheap, bint iterate_first):
+    def __init__(self, ws, InnerSolver cheap, bint iterate_first):
         InnerSolver.__init__(self, ws)
         self.exact = ActiveSet(ws)
         self.cheap = cheap
@@ -31,8 +29,8 @@ cdef class Automatic(InnerSolver):
     cdef void reset(self) noexcept nogil:
         self.exact.reset()
         self.cheap.reset()
-        # A pivot reads whole vectors, which is dear beside a step on a sparse atom.
-        self.exact.limit = 128 if self.ws.design.atom_cost >= self.ws.design.n / 8 else 32
+        cdef bint dense = self.ws.atoms.atom_cost >= self.ws.atoms.n * TUNING.SPARSE_SHARE
+        self.exact.allow(TUNING.ACTIVE_DENSE if dense else TUNING.ACTIVE_SPARSE)
         self.iterating = self.iterate_first
         self.spent = 0
 
@@ -49,11 +47,12 @@ cdef class Automatic(InnerSolver):
     cdef double allowance(self) noexcept nogil:
         """Return the number of sweeps that cost as much as factoring the support."""
         cdef double support = self.ws.support_size(), cost = self.ws.slot_cost
-        if support * support > max(FACTOR_ENTRIES, self.ws.design.atom_cost * self.ws.design.p):
+        if support**2 > max(TUNING.FACTOR_ENTRIES, self.ws.atoms.atom_cost * self.ws.atoms.p):
             return INT_MAX
         if self.iterate_first:
-            return FIRST_SWEEPS
-        return 30 + support * support * (support + cost) / (2 * cost * max(self.ws.size, 1))
+            return TUNING.FIRST_SWEEPS
+        return TUNING.LEAST_SWEEPS + support**2 * (support + cost) / (
+            2 * cost * max(self.ws.size, 1))
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
         cdef int outcome, sweeps
@@ -69,5 +68,5 @@ cdef class Automatic(InnerSolver):
         if self.spent + 1 <= self.allowance():
             return outcome
         self.iterating = False
-        self.exact.limit = INT_MAX
+        self.exact.allow(INT_MAX)
         return self.exact.solve(target, max_sweeps)

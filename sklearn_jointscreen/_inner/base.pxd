@@ -1,4 +1,4 @@
-from sklearn_jointscreen._problem.working_set cimport WorkingSet
+from sklearn_jointscreen._inner.working_set cimport WorkingSet
 
 cdef enum Outcome:
     UNFINISHED = 0  # out of sweeps
@@ -6,9 +6,6 @@ cdef enum Outcome:
     EXACT = 2       # nothing is left to gain on the working set
     TOO_LARGE = 3   # the support outgrew the active-set method's limit
     ILL_CONDITIONED = 4  # a Gram matrix cannot resolve these atoms under so faint a penalty
-
-cdef enum:
-    FACTOR_ENTRIES = 4000000  # a triangular factor may always be this large, or as large as X
 
 
 cdef class InnerSolver:

@@ -1,4 +1,4 @@
-from sklearn_jointscreen._problem.working_set import WorkingSet
+from sklearn_jointscreen._inner.working_set import WorkingSet
 
 SOLVERS: tuple[str, ...]
 

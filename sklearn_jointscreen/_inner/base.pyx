@@ -1,6 +1,6 @@
 """The interface of an inner solver."""
 
-from sklearn_jointscreen._problem.working_set cimport WorkingSet
+from sklearn_jointscreen._kernels.runtime cimport require
 
 #: The solvers' names, in the order of their codes.
 SOLVERS = ("active_set", "fista", "coordinate_descent")
@@ -8,6 +8,8 @@ SOLVERS = ("active_set", "fista", "coordinate_descent")
 
 cdef class InnerSolver:
     def __init__(self, WorkingSet ws):
+        require(self, "solve", <void*>self.solve, <void*>InnerSolver.solve)
+        require(self, "code", <void*>self.code, <void*>InnerSolver.code)
         self.ws = ws
 
     cdef void reset(self) noexcept nogil:

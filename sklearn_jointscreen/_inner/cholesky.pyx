@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 
 import numpy as np
 
-from sklearn_jointscreen._kernels.scratch import grown
+from sklearn_jointscreen._kernels.runtime cimport grown
 
 cdef extern from "triangular.h" nogil:
     void solve_lower(const double* L, Py_ssize_t ld, const double* inverse, int size, double* v)

@@ -1,16 +1,13 @@
 """Conjugate gradients, which make a nearly optimal, well-conditioned point exact."""
 
-from libc.math cimport copysign, fabs, sqrt
+from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 import numpy as np
 
-from sklearn_jointscreen._inner.base cimport EXACT, UNFINISHED, InnerSolver
+from sklearn_jointscreen._inner.base cimport EXACT, UNFINISHED
 from sklearn_jointscreen._kernels.products cimport axpy, dot
-from sklearn_jointscreen._kernels.slots cimport violation
-from sklearn_jointscreen._problem.working_set cimport WorkingSet
-
-cdef int ATTEMPTS = 8  # supports tried; a point that needs more was not nearly optimal
+from sklearn_jointscreen._kernels.runtime cimport TUNING
 
 
 cdef class ConjugateGradient(InnerSolver):
@@ -20,38 +17,42 @@ cdef class ConjugateGradient(InnerSolver):
     but no factor is needed. On ill-conditioned atoms the steps run out.
     """
 
-    def __init__(self, WorkingSet ws):
+    def __init__(self, ws):
         InnerSolver.__init__(self, ws)
-        self.free, self.residual = np.empty(0, np.intc), np.empty(ws.design.n)
+        self.free = np.empty(0, np.intc)
+        self.residual, self.image = np.empty((2, self.ws.atoms.n))
+
+    cdef int code(self) noexcept nogil:
+        return -1  # it only completes another's work
 
     cdef double slack(self) noexcept nogil:
         """Return the violation, for a unit atom, that is well within the certificate's."""
-        cdef double squares = dot(&self.residual[0], &self.residual[0], self.ws.design.n)
+        cdef double squares = dot(&self.residual[0], &self.residual[0], self.ws.atoms.n)
         cdef int k
-        for k in range(self.count if self.ws.l2 else 0):
+        for k in range(self.count if self.ws.penalty.l2 else 0):
             squares += self.ws.ridge(self.free[k]) * self.ws.w[self.free[k]] ** 2
         return self.ws.slack(sqrt(squares)) / 4
 
     cdef bint fitted(self) noexcept nogil:
         """Say whether there is no penalty, and only rounding is left of y."""
-        return self.ws.l1 == 0 == self.ws.l2 and self.ws.rounding_of_y(self.count) >= sqrt(
-            dot(&self.residual[0], &self.residual[0], self.ws.design.n))
+        return self.ws.penalty.l1 == 0 == self.ws.penalty.l2 and sqrt(dot(
+            &self.residual[0], &self.residual[0], self.ws.atoms.n
+        )) <= self.ws.rounding_of_y(self.count)
 
     cdef int descend(self) except -1 nogil:
         """Minimise over the free atoms, whatever their signs; return whether that ended."""
-        cdef Py_ssize_t n = self.ws.design.n
+        cdef Py_ssize_t n = self.ws.atoms.n
         cdef double* residual = &self.residual[0]
-        cdef double* image = &self.ws.scratch[0]
+        cdef double* image = &self.image[0]
         cdef double worst, squares, previous = 0, curvature
         cdef int k, slot
         while True:
-            self.ws.dots(&self.free[0], self.count, residual, self.ws.design.along(residual),
+            self.ws.dots(&self.free[0], self.count, residual, self.ws.atoms.along(residual),
                          &self.gradient[0])
             worst = squares = curvature = 0
             for k in range(self.count):
                 slot = self.free[k]
-                self.gradient[k] -= (self.ws.ridge(slot) * self.ws.w[slot]
-                                     + self.signs[k] * self.ws.penalties[slot])
+                self.gradient[k] -= self.ws.drag(slot, self.signs[k])
                 worst = max(worst, fabs(self.gradient[k]) / self.ws.norms[slot])
                 squares += self.gradient[k] * (self.gradient[k] / self.ws.diagonal(slot))
             if worst <= self.slack() or self.fitted():
@@ -70,7 +71,7 @@ cdef class ConjugateGradient(InnerSolver):
             for k in range(self.count):
                 self.ws.w[self.free[k]] += squares / curvature * self.direction[k]
             self.steps_left, previous = self.steps_left - 1, squares
-            self.ws.design.tick(2 * self.count * self.ws.design.atom_cost)
+            self.ws.atoms.tick(2 * self.count * self.ws.atoms.atom_cost)
 
     cdef bint fix_crossed(self) noexcept nogil:
         """Put back to zero the coefficients that crossed it, and say if there were any."""
@@ -79,31 +80,28 @@ cdef class ConjugateGradient(InnerSolver):
         for k in range(before):
             slot = self.free[k]
             if self.ws.w[slot] * self.signs[k] > 0 or (
-                    self.ws.design.both_signs and self.ws.penalties[slot] == 0):
+                    self.ws.penalty.symmetric and self.ws.thresholds[slot] == 0):
                 self.free[self.count], self.signs[self.count] = slot, self.signs[k]
                 self.count += 1
             else:
                 self.ws.axpy(slot, self.ws.w[slot], &self.residual[0])
                 self.ws.w[slot] = 0
-        self.ws.design.centre(&self.residual[0])
+        self.ws.atoms.centre(&self.residual[0])
         return self.count < before
 
-    cdef bint free_violators(self) noexcept nogil:
+    cdef bint free_violators(self, double slack) noexcept nogil:
         """List the support and the violators as free, and say if there were violators."""
-        cdef double slack = 2 * self.slack()
         cdef int slot
         self.count = 0
         for slot in range(self.ws.size):
-            if self.ws.w[slot] != 0 or slack < violation(
-                    self.ws.design.both_signs, self.ws.correlations[slot],
-                    self.ws.penalties[slot], self.ws.norms[slot], 0):
+            if self.ws.w[slot] != 0 or slack < self.ws.violation(slot, self.ws.correlations[slot]):
                 self.free[self.count] = slot
                 self.signs[self.count] = copysign(1, self.ws.w[slot] or self.ws.correlations[slot])
                 self.count += 1
         return self.count > self.ws.support_size()
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
-        cdef Py_ssize_t size = self.ws.design.n * sizeof(double)
+        cdef Py_ssize_t size = self.ws.atoms.n * sizeof(double)
         cdef bint ended
         if self.free.shape[0] < self.ws.size:
             with gil:
@@ -111,17 +109,16 @@ cdef class ConjugateGradient(InnerSolver):
                 self.signs, self.gradient, self.direction = np.empty((3, self.ws.capacity))
         self.ws.form_residual()
         memcpy(&self.residual[0], &self.ws.residual[0], size)
-        memset(&self.ws.correlations[0], 0, self.ws.size * sizeof(double))
         self.steps_left, self.count = max_sweeps, 0
-        self.free_violators()
-        for _ in range(ATTEMPTS):
+        self.free_violators(INFINITY)
+        for _ in range(TUNING.SUPPORTS_TRIED):
             ended = self.descend()
             if not self.fix_crossed() and ended or self.fitted():
                 if self.fitted():
                     memset(&self.residual[0], 0, size)
                 self.ws.take_residual(&self.residual[0])
                 self.ws.correlate()
-                if not self.free_violators():
+                if not self.free_violators(2 * self.slack()):
                     return EXACT
             if not ended:
                 break

@@ -7,10 +7,10 @@ from scipy.linalg.cython_lapack cimport dposv
 import numpy as np
 
 from sklearn_jointscreen._inner.base cimport EXACT, ON_TARGET, UNFINISHED, InnerSolver
+from sklearn_jointscreen._kernels.runtime cimport TUNING
 
 cdef enum:
     DEPTH = 5  # steps that an extrapolation mixes
-    PATIENCE = 1000  # sweeps; see `solve`
 
 
 cdef class CoordinateDescent(InnerSolver):
@@ -41,8 +41,8 @@ cdef class CoordinateDescent(InnerSolver):
                 continue
             correlation = (self.ws.correlation(slot) if pending < 0
                            else self.ws.move_on(pending, new, slot))
-            new = self.ws.shrink(correlation + old * self.ws.square(slot),
-                                 self.ws.penalties[slot]) / self.ws.diagonal(slot)
+            new = self.ws.penalty.step(correlation + old * self.ws.square(slot),
+                                       self.ws.thresholds[slot]) / self.ws.diagonal(slot)
             pending = slot if new != old else -1
             self.admitted |= old == 0 != new
             worst = max(worst, fabs(new - old) * norm)
@@ -96,7 +96,7 @@ cdef class CoordinateDescent(InnerSolver):
             self.ws.refresh()
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
-        """Stop on an estimate of the gap, since the driver computes the true one next.
+        """Stop on an estimate of the gap, since the loop computes the true one next.
 
         It has stagnated if the estimate has not halved in the later half of its sweeps.
         """
@@ -114,10 +114,11 @@ cdef class CoordinateDescent(InnerSolver):
             whole = near or phase == 0 or sweep == 1 or (self.admitted and rate < 0.1)
             estimate = self.sweep(whole)
             self.remember(phase)
-            self.ws.design.tick(2 * self.ws.size * self.ws.slot_cost)
+            self.ws.atoms.tick(2 * self.ws.size * self.ws.slot_cost)
             if estimate < lowest / 2:
                 lowest, halved_at = estimate, sweep
-            if whole and (estimate == 0 or sweep - halved_at > max(PATIENCE, halved_at)):
+            if whole and (estimate == 0
+                          or sweep - halved_at > max(TUNING.STAGNANT_SWEEPS, halved_at)):
                 return EXACT
             rate = estimate / previous if estimate < previous else 1
             if whole and estimate * rate <= target:

@@ -5,9 +5,7 @@ from libc.math cimport fabs, sqrt
 import numpy as np
 
 from sklearn_jointscreen._inner.base cimport EXACT, ON_TARGET, UNFINISHED, InnerSolver
-from sklearn_jointscreen._problem.working_set cimport WorkingSet
-
-from sklearn_jointscreen._kernels.scratch import grown
+from sklearn_jointscreen._kernels.runtime cimport grown
 
 cdef enum:  # columns of Fista.points
     LAST = 0             # the iterate before ws.w
@@ -26,10 +24,10 @@ cdef class Fista(InnerSolver):
     """
 
     cdef double[:, ::1] points
-    cdef double lipschitz, t, penalty
+    cdef double lipschitz, t, strength
     cdef int known  # slots whose last iterate is stored
 
-    def __init__(self, WorkingSet ws):
+    def __init__(self, ws):
         InnerSolver.__init__(self, ws)
         self.points = np.empty((0, 4))
 
@@ -53,10 +51,6 @@ cdef class Fista(InnerSolver):
                 self.t = 1
         self.known = min(self.known, self.ws.size)
 
-    cdef inline double descent(self, int slot) noexcept nogil:
-        """Return minus the gradient of the smooth part."""
-        return self.ws.correlations[slot] - self.ws.ridge(slot) * self.ws.w[slot]
-
     cdef inline double ahead(self, int slot, int column, double momentum) noexcept nogil:
         """Extrapolate the iterate (CURRENT) or its descent (CURRENT_DESCENT)."""
         cdef double now = self.points[slot, column]
@@ -68,14 +62,14 @@ cdef class Fista(InnerSolver):
         cdef double scale, d, curvature = 0, allowed = 0
         for slot in range(self.ws.size):
             scale = self.lipschitz * self.ws.diagonal(slot)
-            self.ws.w[slot] = self.ws.shrink(
+            self.ws.w[slot] = self.ws.penalty.step(
                 scale * self.ahead(slot, CURRENT, momentum)
-                + self.ahead(slot, CURRENT_DESCENT, momentum), self.ws.penalties[slot]) / scale
+                + self.ahead(slot, CURRENT_DESCENT, momentum), self.ws.thresholds[slot]) / scale
         self.ws.refresh()
         self.ws.correlate()
         for slot in range(self.ws.size):
             d = self.ws.w[slot] - self.ahead(slot, CURRENT, momentum)
-            curvature += d * (self.ahead(slot, CURRENT_DESCENT, momentum) - self.descent(slot))
+            curvature += d * (self.ahead(slot, CURRENT_DESCENT, momentum) - self.ws.descent(slot))
             allowed += d * d * self.ws.diagonal(slot)
         return curvature <= self.lipschitz * allowed or self.lipschitz >= self.ws.size
 
@@ -86,9 +80,9 @@ cdef class Fista(InnerSolver):
         for slot in range(self.ws.size):
             before, after = self.points[slot, CURRENT], self.ws.w[slot]
             if after != before:
-                total += (self.ws.l1 * self.ws.weights[slot] * (fabs(after) - fabs(before))
+                total += (self.ws.penalty.l1 * self.ws.weights[slot] * (fabs(after) - fabs(before))
                           - (after - before)
-                          * (self.points[slot, CURRENT_DESCENT] + self.descent(slot)) / 2)
+                          * (self.points[slot, CURRENT_DESCENT] + self.ws.descent(slot)) / 2)
         return total
 
     cdef int iterate(self) except -1 nogil:
@@ -98,9 +92,9 @@ cdef class Fista(InnerSolver):
         cdef double momentum = (self.t - 1) / next_t
         for slot in range(self.ws.size):
             self.points[slot, CURRENT] = self.ws.w[slot]
-            self.points[slot, CURRENT_DESCENT] = self.descent(slot)
+            self.points[slot, CURRENT_DESCENT] = self.ws.descent(slot)
         while True:
-            self.ws.design.tick(2 * self.ws.size * self.ws.slot_cost)
+            self.ws.atoms.tick(2 * self.ws.size * self.ws.slot_cost)
             if not self.try_step(momentum):
                 self.lipschitz = min(2 * self.lipschitz, self.ws.size)
             elif momentum == 0 or self.change() < 0:
@@ -118,10 +112,10 @@ cdef class Fista(InnerSolver):
         if self.points.shape[0] < self.ws.size:
             with gil:
                 self.points = grown(self.points, self.ws.capacity, 4)
-        if self.known != self.ws.size or self.penalty != self.ws.l1 + self.ws.l2:
+        if self.known != self.ws.size or self.strength != self.ws.penalty.l1 + self.ws.penalty.l2:
             self.t = 1
             self.lipschitz = max(1, self.lipschitz / 4)
-        self.known, self.penalty = self.ws.size, self.ws.l1 + self.ws.l2
+        self.known, self.strength = self.ws.size, self.ws.penalty.l1 + self.ws.penalty.l2
         self.ws.refresh()
         self.ws.correlate()
         for sweep in range(max_sweeps):

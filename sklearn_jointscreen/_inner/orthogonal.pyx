@@ -6,10 +6,8 @@ from scipy.linalg.cython_blas cimport dgemv, drot
 
 import numpy as np
 
-from sklearn_jointscreen._inner.cholesky cimport Cholesky
 from sklearn_jointscreen._kernels.products cimport axpy, dot
-
-from sklearn_jointscreen._kernels.scratch import grown
+from sklearn_jointscreen._kernels.runtime cimport grown
 
 
 cdef class Orthogonal(Cholesky):

@@ -6,6 +6,7 @@ cdef class StableActiveSet(ActiveSet):
     cdef Orthogonal qr           # the same object as `factor`
     cdef double[::1] pull        # v
     cdef double[::1] residual    # with the ridge's rows
+    cdef double[::1] untried     # the correlations, with zeros for the atoms already tried
     cdef double damping, least_root
     cdef double unfitted         # |y - QQ'y|, or 0 if that is only rounding
     cdef int wear                # columns removed since the factor was built; -1 if it is stale

@@ -6,15 +6,11 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
-from sklearn_jointscreen._inner.active_set cimport PATIENCE, SHORTLIST, ActiveSet
+from sklearn_jointscreen._inner.active_set cimport SHORTLIST
 from sklearn_jointscreen._inner.base cimport EXACT, TOO_LARGE, UNFINISHED
-from sklearn_jointscreen._inner.orthogonal cimport Orthogonal
 from sklearn_jointscreen._kernels.products cimport dot
-from sklearn_jointscreen._problem.working_set cimport WorkingSet
-
-# An atom is a sum of the active ones and a remainder. The remainder is only rounding if it is
-# this short beside the terms of that sum.
-cdef double DEPENDENT = 2 * DBL_EPSILON
+from sklearn_jointscreen._kernels.runtime cimport TUNING
+from sklearn_jointscreen._penalty.base cimport Slots
 
 
 cdef class StableActiveSet(ActiveSet):
@@ -25,11 +21,11 @@ cdef class StableActiveSet(ActiveSet):
     gives each atom a row of its own. Atoms are scaled by powers of two, which is exact.
     """
 
-    def __init__(self, WorkingSet ws):
+    def __init__(self, ws):
         ActiveSet.__init__(self, ws)
         self.factor = self.qr = Orthogonal(self.active.shape[0])
         self.pull, self.residual = np.empty(self.active.shape[0]), np.empty(0)
-        self.wear = -1
+        self.untried, self.wear = np.empty(0), -1
 
     cdef int reserve(self) except -1 nogil:
         ActiveSet.reserve(self)
@@ -49,7 +45,7 @@ cdef class StableActiveSet(ActiveSet):
     cdef double root(self, int slot) noexcept nogil:
         """Return an atom's entry in its own row."""
         cdef double damped = max(self.damping * self.ws.norms[slot], self.least_root)
-        return hypot(sqrt(self.ws.ridge(slot)), damped) if self.ws.l2 else damped
+        return hypot(sqrt(self.ws.ridge(slot)), damped) if self.ws.penalty.l2 else damped
 
     cdef double scale(self, int slot) noexcept nogil:
         cdef int exponent
@@ -76,9 +72,10 @@ cdef class StableActiveSet(ActiveSet):
         pivot = self.qr.split(column, &self.row[0])
         memcpy(&self.step[0], &self.row[0], size * sizeof(double))
         self.factor.backward(&self.step[0])
-        self.ws.design.tick(4.0 * (size + 1) * self.qr.length)
+        self.ws.atoms.tick(4.0 * (size + 1) * self.qr.length)
+        # The atom is a sum of the active ones and a remainder, which may be only their rounding.
         cdef double terms = sqrt(1 + dot(&self.step[0], &self.step[0], size))
-        return pivot if pivot > DEPENDENT * self.ws.design.cancellation * terms else 0
+        return pivot if pivot > TUNING.DEPENDENT_PIVOT * self.ws.atoms.cancellation * terms else 0
 
     cdef void withdraw(self, int slot) noexcept nogil:
         """Give up the candidate."""
@@ -89,10 +86,10 @@ cdef class StableActiveSet(ActiveSet):
         cdef int slot
         cdef double pivot
         # Each removal adds a rounding to the factor, and leaves a ridge's row behind.
-        if 0 <= self.wear < 2 * self.factor.size + 32 and self.still_factored():
+        if 0 <= self.wear < 2 * self.factor.size + TUNING.WEAR and self.still_factored():
             return 0
-        self.qr.restart(&self.ws.y[0], <int>self.ws.design.n)
-        self.wear, self.factored_l2 = 0, self.ws.l2
+        self.qr.restart(&self.ws.y[0], <int>self.ws.atoms.n)
+        self.wear, self.factored_l2 = 0, self.ws.penalty.l2
         for slot in range(self.ws.size):
             if self.ws.w[slot] != 0:
                 pivot = self.split(slot)
@@ -105,7 +102,7 @@ cdef class StableActiveSet(ActiveSet):
     cdef void find_pull(self) noexcept nogil:
         cdef int k
         for k in range(self.factor.size):
-            self.pull[k] = (self.signs[k] * self.ws.penalties[self.active[k]]
+            self.pull[k] = (self.signs[k] * self.ws.thresholds[self.active[k]]
                             * self.scale(self.active[k]))
         self.factor.forward(&self.pull[0])
 
@@ -125,7 +122,7 @@ cdef class StableActiveSet(ActiveSet):
             blocking = self.advance(&length)
             if blocking >= 0:
                 self.drop(blocking)
-            self.ws.design.tick(6.0 * (self.factor.size + 1) * self.qr.length)
+            self.ws.atoms.tick(6.0 * (self.factor.size + 1) * self.qr.length)
         if self.residual.shape[0] < self.qr.length:
             with gil:
                 self.residual = np.empty(self.qr.outside.shape[0])
@@ -133,7 +130,7 @@ cdef class StableActiveSet(ActiveSet):
         if self.unfitted <= self.ws.rounding_of_y(self.factor.size):
             self.unfitted = 0
             memset(&self.residual[0], 0, self.qr.length * sizeof(double))
-        if self.ws.l1:
+        if self.ws.penalty.l1:
             self.qr.combine(&self.pull[0], 1, &self.residual[0])
         self.ws.take_residual(&self.residual[0])
         return 0
@@ -147,7 +144,7 @@ cdef class StableActiveSet(ActiveSet):
         while True:
             pivot, size = self.split(slot), self.factor.size
             self.find_pull()
-            slope = sign * dot(&self.row[0], &self.pull[0], size) - self.ws.penalties[slot] * scale
+            slope = sign * dot(&self.row[0], &self.pull[0], size) - self.ws.thresholds[slot] * scale
             if pivot:
                 if self.unfitted:
                     slope += sign * dot(&self.qr.basis[size, 0], &self.qr.outside[0],
@@ -158,8 +155,9 @@ cdef class StableActiveSet(ActiveSet):
                     return self.ws.w[slot] != 0
                 break
             # A dependent atom can only lower the penalty, by taking another's place.
-            doubt = 4 * DEPENDENT * sqrt((1 + dot(&self.step[0], &self.step[0], size))
-                                         * dot(&self.pull[0], &self.pull[0], size))
+            doubt = 4 * TUNING.DEPENDENT_PIVOT * sqrt(
+                (1 + dot(&self.step[0], &self.step[0], size))
+                * dot(&self.pull[0], &self.pull[0], size))
             if slope <= doubt:
                 break
             for k in range(size):
@@ -182,7 +180,7 @@ cdef class StableActiveSet(ActiveSet):
         cdef double total = dot(&self.residual[0], &self.residual[0], self.qr.length) / 2
         cdef int k
         for k in range(self.factor.size):
-            total += self.ws.penalties[self.active[k]] * fabs(self.ws.w[self.active[k]])
+            total += self.ws.thresholds[self.active[k]] * fabs(self.ws.w[self.active[k]])
         return total
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
@@ -191,21 +189,27 @@ cdef class StableActiveSet(ActiveSet):
         cdef double lowest = INFINITY, objective
         if self.ws.support_size() > self.limit:
             return TOO_LARGE
+        if self.untried.shape[0] < self.ws.capacity:
+            with gil:
+                self.untried = np.empty(self.ws.capacity)
+        cdef Slots view = self.ws.slots()
+        view.correlations = &self.untried[0]
         for _ in range(max_sweeps):
             self.adopt()
             self.settle()
             self.ws.correlate()
-            self.ws.design.tick(self.ws.size * self.ws.design.atom_cost)
+            self.ws.atoms.tick(self.ws.size * self.ws.atoms.atom_cost)
             objective = self.objective()
             idle = 0 if objective < lowest else idle + 1
             lowest = min(lowest, objective)
             self.noise = DBL_EPSILON / 2 * sqrt(
                 dot(&self.residual[0], &self.residual[0], self.qr.length))
-            entered, count = 0, idle < PATIENCE
+            entered, count = 0, idle < TUNING.IDLE_SWEEPS
+            memcpy(&self.untried[0], &self.ws.correlations[0], view.size * sizeof(double))
             while count and not entered:  # atoms that are turned away must not hide others
-                count = self.shortlist(slots)
+                count = self.shortlist(view, slots)
                 for k in range(count):
-                    self.ws.correlations[slots[k]] = 0
+                    self.untried[slots[k]] = 0
                 entered = self.work_through(slots, count)
             if not entered or self.factor.size > self.limit:
                 outcome = TOO_LARGE if entered else EXACT

@@ -72,17 +72,17 @@ KERNEL void subspace_distances(const float *z, ptrdiff_t stride, int rank, doubl
 /* Below, an atom's bound is (cosine + margin) * reach. */
 
 KERNEL ptrdiff_t count_above(const float *cosines, float margin, const float *reach,
-                             float level, ptrdiff_t count)
+                             float limit, ptrdiff_t count)
 {
     int total = 0;
     for (ptrdiff_t j = 0; j < count; j++)
-        total += (cosines[j] + margin) * reach[j] > level;
+        total += (cosines[j] + margin) * reach[j] > limit;
     return total;
 }
 
-/* Write the atoms whose bound exceeds `level`, and return how many there are. */
+/* Write the atoms whose bound exceeds `limit`, and return how many there are. */
 KERNEL ptrdiff_t list_above(const float *cosines, float margin, const float *reach,
-                            float level, ptrdiff_t count, int *restrict atoms)
+                            float limit, ptrdiff_t count, int *restrict atoms)
 {
     ptrdiff_t found = 0;
     for (ptrdiff_t start = 0; start < count; start += 32) {
@@ -90,10 +90,10 @@ KERNEL ptrdiff_t list_above(const float *cosines, float margin, const float *rea
         int any = stop - start < 32;
         if (!any)
             for (int k = 0; k < 32; k++)
-                any |= (cosines[start + k] + margin) * reach[start + k] > level;
+                any |= (cosines[start + k] + margin) * reach[start + k] > limit;
         for (ptrdiff_t j = start; any && j < stop; j++) {
             atoms[found] = (int)j;
-            found += (cosines[j] + margin) * reach[j] > level;
+            found += (cosines[j] + margin) * reach[j] > limit;
         }
     }
     return found;
@@ -116,14 +116,14 @@ KERNEL void bucket_maxima(const float *cosines, float margin, const float *reach
     }
 }
 
-/* Give `flag` to each unflagged atom with (scale * cosine + shift) * reach < level. */
+/* Give `flag` to each unflagged atom with (scale * cosine + shift) * reach < limit. */
 KERNEL ptrdiff_t flag_below(const float *cosines, float scale, float shift, const float *reach,
-                            float level, ptrdiff_t count, unsigned char flag,
+                            float limit, ptrdiff_t count, unsigned char flag,
                             unsigned char *restrict status)
 {
     int total = 0;
     for (ptrdiff_t j = 0; j < count; j++) {
-        int hit = ((scale * cosines[j] + shift) * reach[j] < level) & (status[j] == 0);
+        int hit = ((scale * cosines[j] + shift) * reach[j] < limit) & (status[j] == 0);
         status[j] |= hit ? flag : 0;
         total += hit;
     }

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, JointScreeningLassoCV
-from sklearn_jointscreen._storage import FORMAT_VERSION
+from sklearn_jointscreen._api.stored import FORMAT_VERSION
 from sklearn_jointscreen.fitters import FixedVectors, KMeansFitter, MinDomeFitter
 from sklearn_jointscreen.safe_regions import GapSphere, RyuSphere, StaticSphere
 

@@ -1,0 +1,1 @@
+"""What the estimators share: checks of the data, fitted attributes and pickles."""

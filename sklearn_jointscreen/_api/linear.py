@@ -1,0 +1,182 @@
+"""What the regressors share: their inputs, their fitted attributes and prediction."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sklearn_jointscreen._api import validation
+from sklearn_jointscreen._api.grid import penalties
+from sklearn_jointscreen._api.regression import Regression, reduce_regression
+from sklearn_jointscreen._api.stored import VersionedEstimator
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._checks import check_choice, check_flag
+from sklearn_jointscreen._inner.base import SOLVERS
+from sklearn_jointscreen._plan.assemble import Statistics, Task
+from sklearn_jointscreen._plan.options import Options, check_options
+from sklearn_jointscreen._plan.plan import Plan, make_plan
+from sklearn_jointscreen._run.run import solve
+from sklearn_jointscreen._run.solutions import Solutions, sparse_class
+from sklearn_jointscreen._search.build import Grouping
+
+
+class Inputs(NamedTuple):
+    """The checked data and options of a regression."""
+
+    X: Any
+    y: NDArray[Any]
+    sample_weight: Floats | None
+    penalty_weights: Floats | None
+    fit_intercept: bool
+    positive: bool
+    precompute: Any
+    options: Options
+
+    def reduce(self) -> Regression:
+        return reduce_regression(
+            self.X,
+            self.y.reshape(len(self.y), -1),
+            self.sample_weight,
+            fit_intercept=self.fit_intercept,
+            penalty_weights=self.penalty_weights,
+            positive=self.positive,
+        )
+
+    def plan(self, regression: Regression, n_steps: int, grouping: Grouping | None = None) -> Plan:
+        return make_plan(
+            regression.dictionary,
+            self.options,
+            n_signals=len(regression.signals),
+            n_steps=n_steps,
+            precompute=self.precompute,
+            grouping=grouping,
+        )
+
+    def follow(
+        self,
+        regression: Regression,
+        plan: Plan,
+        alphas: Floats,
+        l1_ratio: float,
+        *,
+        stats: Statistics = "none",
+        **extras: Any,
+    ) -> Solutions:
+        """Solve for every target at every alpha; ``extras`` go to ``solve``."""
+        l1, l2 = penalties(alphas, l1_ratio, self.X.shape[0])
+        task = Task(l1, l2, self.options, self.X.dtype, stats)
+        signals, products = regression.signals, regression.products
+        return solve(plan, task, signals, products=products, **extras)
+
+
+def check_inputs(params: Mapping[str, Any], X: Any, y: Any, sample_weight: Any) -> Inputs:
+    options = check_options(params)
+    check_flag("copy_X", params["copy_X"])
+    check_choice("selection", params["selection"], ("cyclic", "random"))
+    precompute = params["precompute"]
+    if precompute is None or isinstance(precompute, str):
+        check_choice("precompute", precompute, ("auto",), "True, False or a Gram matrix")
+    X = validation.as_columns(validation.check_matrix(X))
+    return Inputs(
+        X=X,
+        y=validation.check_targets(y, X),
+        sample_weight=validation.check_sample_weight(sample_weight, X.shape[0]),
+        penalty_weights=validation.check_penalty_weights(params["penalty_weights"], X.shape[1]),
+        fit_intercept=check_flag("fit_intercept", params["fit_intercept"]),
+        positive=check_flag("positive", params["positive"]),
+        precompute=precompute,
+        options=options,
+    )
+
+
+class LinearRegressor(RegressorMixin, VersionedEstimator):
+    coef_: NDArray[Any]
+    intercept_: Any
+
+    def _store(
+        self,
+        X: Any,
+        inputs: Inputs,
+        regression: Regression,
+        plan: Plan,
+        alphas: Floats,
+        solutions: Solutions,
+    ) -> None:
+        """Set the fitted attributes; ``X`` is as the user gave it, with its names."""
+        n_samples, n_features = inputs.X.shape
+        dtype = inputs.X.dtype
+        coef = solutions.dense(n_features, dtype, last_step=True)
+        intercepts = regression.y_offset - coef @ regression.X_offset
+        if not np.abs(intercepts).max() <= float(np.finfo(dtype).max):
+            raise ValueError(f"The intercept is too large for {dtype}. Centre or rescale X.")
+        if type(X) is np.ndarray:
+            self.__dict__.pop("feature_names_in_", None)
+        else:
+            validate_data(self, X, skip_check_array=True)
+        self.n_features_in_ = n_features
+        targets = 0 if len(coef) == 1 else slice(None)
+        self.coef_ = coef[targets]
+        self.intercept_ = 0.0
+        if inputs.fit_intercept:
+            intercepts = intercepts.astype(dtype)
+            self.intercept_ = intercepts[0] if inputs.y.ndim == 1 else intercepts
+        self.dual_gap_ = solutions.gaps[targets, -1] / n_samples
+        self.n_iter_ = solutions.n_iter[targets, -1].tolist()
+        self.screened_ = solutions.screened[targets]
+        self.n_screened_ = solutions.n_screened[0].item() if targets == 0 else solutions.n_screened
+        self.n_passes_ = float(solutions.n_passes.sum())
+        self.screening_history_ = _history(solutions, alphas, n_samples)
+        self.test_vectors_ = None if plan.index is None else plan.index["test_vectors"]
+        self.labels_ = None if plan.index is None else plan.index["labels"]
+        self.screening_ = plan.screening
+        self.solver_ = inputs.options.solver
+        if self.solver_ == "auto":
+            self.solver_ = SOLVERS[np.bincount(solutions.solvers).argmax()]
+
+    @property
+    def sparse_coef_(self) -> Any:
+        """``coef_`` as a CSR matrix with a row for each target."""
+        return sparse_class("csr")(np.atleast_2d(self.coef_))
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """Predict with the linear model.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The samples.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_targets)
+            The predictions.
+        """
+        check_is_fitted(self)
+        validation.check_structure(X, "X")
+        X = validate_data(self, X, accept_sparse=("csr", "csc", "coo"), reset=False)
+        return X @ self.coef_.T + self.intercept_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+def _history(solutions: Solutions, alphas: Floats, n_samples: int) -> dict[str, NDArray[Any]]:
+    tests = solutions.tests
+    if len(solutions.gaps) > 1:
+        tests = tests[np.argsort(tests[:, 0], kind="stable")]
+    target, step, iteration, joint, screened, products, nonzero = tests[:, :7].T.astype(np.intp)
+    return {
+        "target": target,
+        "alpha": alphas[step],
+        "iteration": iteration,
+        "dual_gap": tests[:, 7] / n_samples,
+        "n_screened_joint": joint,
+        "n_screened": screened,
+        "n_inner_products": products,
+        "n_nonzero": nonzero,
+    }

@@ -1,0 +1,70 @@
+"""The stored format: its version, and the one place that reads and writes a coder's plan."""
+
+from inspect import signature
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+
+from sklearn_jointscreen._api.validation import as_columns
+from sklearn_jointscreen._atoms.mapped import detached
+from sklearn_jointscreen._atoms.measure import Moments, make_atoms
+from sklearn_jointscreen._penalty.dictionary import Dictionary
+from sklearn_jointscreen._plan.plan import Plan
+
+#: Raise this when the state changes, and migrate older states here.
+FORMAT_VERSION = 1
+# The keys of a stored plan, beside "atoms"; and those of its "dictionary".
+PLAN = "screening", "index", "gram", "gram_is_given", "partial_gram", "orthogonal"
+MOMENTS = "centred", "intercept", "means", "norms", "precision", "atom_cost"
+WEIGHTING = "weights", "signed", "reach", "max_reach", "inert", "unpenalised"
+
+
+class VersionedEstimator(BaseEstimator):
+    """Stamps its pickles, and refuses those of a later release."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: detached(value) for name, value in super().__getstate__().items()}
+        return state | {"_format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_format_version")
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was stored in format version {version}, and this "
+                f"release reads versions up to {FORMAT_VERSION}. Upgrade sklearn_jointscreen."
+            )
+        for name, parameter in signature(type(self)).parameters.items():
+            if parameter.default is not parameter.empty:  # it may be newer than the pickle
+                state.setdefault(name, parameter.default)
+        super().__setstate__(state)
+
+
+def plan_to_state(plan: Plan) -> dict[str, Any]:
+    """Return a plan as dicts and arrays, with its atoms as rows."""
+    columns, moments = plan.dictionary.atoms.contents()
+    dictionary = {key: getattr(moments, key) for key in MOMENTS}
+    dictionary |= {key: getattr(plan.dictionary, key) for key in WEIGHTING}
+    return {key: getattr(plan, key) for key in PLAN} | {
+        "dictionary": dictionary,
+        "atoms": columns.T,
+    }
+
+
+def plan_from_state(state: dict[str, Any]) -> Plan:
+    """Undo ``plan_to_state``, without reading the arrays."""
+    state = _detach_all(state)
+    columns, stored = state["atoms"].T, state["dictionary"]
+    if sparse.issparse(columns):
+        vars(columns).update(_detach_all(vars(columns)))
+    else:
+        columns = as_columns(np.asarray(columns))
+    atoms = make_atoms(columns, Moments(**{key: stored[key] for key in MOMENTS}))
+    dictionary = Dictionary(atoms, **{key: stored[key] for key in WEIGHTING})
+    return Plan(dictionary, **{key: state[key] for key in PLAN})
+
+
+def _detach_all(state: dict[str, Any]) -> dict[str, Any]:
+    return {k: _detach_all(v) if isinstance(v, dict) else detached(v) for k, v in state.items()}

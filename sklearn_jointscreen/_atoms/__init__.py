@@ -1,0 +1,1 @@
+"""The atoms, however they are stored."""

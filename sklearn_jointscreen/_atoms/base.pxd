@@ -1,0 +1,35 @@
+cdef enum:
+    TILE = 1024  # most atoms in one call of Atoms.products
+
+
+cdef class Atoms:
+    cdef object X
+    cdef readonly object moments, shape, norms
+    cdef readonly bint single, centred, is_sparse
+    cdef readonly bint strided      # an atom's entries lie far apart in memory
+    cdef readonly double atom_cost, precision
+    cdef Py_ssize_t n, p
+    cdef const double[::1] mean, norm
+    cdef double cancellation        # how much implicit centring enlarges the error of a product
+    cdef double step_cost           # work on whole vectors in a step, if it can outweigh the atoms'
+
+    cdef double along(self, const double* v) noexcept nogil
+    cdef void centre(self, double* v) noexcept nogil
+    cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil
+    cdef void dots(self, const int* listed, Py_ssize_t count, const double* v, double along,
+                   double* out) noexcept nogil
+    cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil
+    cdef double axpy_dot(self, Py_ssize_t j, double a, double* v, double* along,
+                         Py_ssize_t other) noexcept nogil
+    cdef void accumulate(self, const int* listed, Py_ssize_t count, const double* shares,
+                         double* v) noexcept nogil
+    cdef void prefetch(self, Py_ssize_t j) noexcept nogil
+    cdef void products(self, const double* v, double along, Py_ssize_t start, Py_ssize_t count,
+                       double* out) noexcept nogil
+    cdef void gather(self, const int* listed, Py_ssize_t count, Py_ssize_t first_row,
+                     Py_ssize_t n_rows, double* out) noexcept nogil
+    cdef int unit_atoms(self, Py_ssize_t start, Py_ssize_t count, float* out) except -1 nogil
+    cdef int extend_gram(self, const int* listed, int known, int count, const double* y,
+                         double* gram, int ld, double* targets) except -1 nogil
+    cdef double cost(self, Py_ssize_t j) noexcept nogil
+    cdef int tick(self, double work) except -1 nogil

@@ -1,1 +1,0 @@
-"""The one loop: find violators, grow the working set, solve, certify, record."""

@@ -1,1 +1,0 @@
-"""Indexes of the atoms, and the scanners that search and screen with or without them."""

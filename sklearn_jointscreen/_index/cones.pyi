@@ -1,9 +1,0 @@
-from sklearn_jointscreen._index.build import Index
-from sklearn_jointscreen._index.scan import Scanner
-from sklearn_jointscreen._problem.design import Design
-
-def dome_bound(cosine: float, aligned: float) -> float: ...
-def sphere_bound(cosine: float, aligned: float, depth: float) -> float: ...
-
-class ConeScanner(Scanner):
-    def __init__(self, design: Design, index: Index) -> None: ...

@@ -1,9 +1,0 @@
-from sklearn_jointscreen._problem.design import Design
-from sklearn_jointscreen._problem.dictionary import Floats
-
-class Scan:
-    def __init__(self, design: Design) -> None: ...
-
-class Scanner:
-    def __init__(self, design: Design, scan: Scan | None = None) -> None: ...
-    def certify(self, residual: Floats, l1: float) -> tuple[float, float]: ...

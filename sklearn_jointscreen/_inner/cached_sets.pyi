@@ -1,0 +1,13 @@
+from typing import Any
+
+from sklearn_jointscreen._atoms.base import Atoms
+from sklearn_jointscreen._inner.working_set import WorkingSet
+from sklearn_jointscreen._penalty.base import Penalty
+
+class CopiedSet(WorkingSet): ...
+class GramSet(WorkingSet): ...
+
+class WholeGramSet(GramSet):
+    def __init__(self, atoms: Atoms, penalty: Penalty, live: Any, gram: Any) -> None: ...
+
+class GivenGramSet(WholeGramSet): ...

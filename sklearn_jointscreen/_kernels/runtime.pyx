@@ -1,0 +1,47 @@
+"""What all compiled code leans on: tuning numbers, Ctrl-C, abstract methods and scratch space."""
+
+from cpython.exc cimport PyErr_CheckSignals
+
+from contextvars import ContextVar
+
+import numpy as np
+
+from sklearn_jointscreen import _tuning
+
+cdef extern from * nogil:
+    "static _Thread_local double unpolled_work;"
+    double unpolled_work
+
+TUNING = vars(_tuning)
+
+#: Ctrl-C reaches only the main thread. In a worker, this event says that nobody waits any more.
+abandoned = ContextVar("abandoned", default=None)
+
+
+cdef int tick(double work) except -1 nogil:
+    """Note some multiply-adds; now and then, give Ctrl-C a chance to raise."""
+    global unpolled_work
+    unpolled_work += work
+    if unpolled_work > TUNING.POLL_WORK:
+        unpolled_work = 0
+        with gil:
+            PyErr_CheckSignals()
+            event = abandoned.get()
+            if event is not None and event.is_set():
+                raise KeyboardInterrupt
+    return 0
+
+
+cdef int require(object instance, str method, void* own, void* abstract) except -1:
+    """Refuse an instance that inherits an abstract method; without the GIL, that cannot raise."""
+    if own == abstract:
+        raise TypeError(f"{type(instance).__name__} must override the abstract method {method}.")
+    return 0
+
+
+cdef object grown(object view, Py_ssize_t rows, Py_ssize_t columns=0):
+    """Return a larger array that starts with the contents of ``view``."""
+    old = np.asarray(view)
+    new = np.empty([rows, columns][:old.ndim], old.dtype)
+    new[tuple(map(slice, old.shape))] = old
+    return new

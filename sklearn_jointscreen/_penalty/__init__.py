@@ -1,0 +1,1 @@
+"""The penalty: signs, weights, its share of the gap."""

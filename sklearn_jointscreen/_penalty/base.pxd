@@ -1,0 +1,67 @@
+ctypedef struct Slots:  # what a penalty sees of a working set
+    int size
+    const double* w
+    const double* correlations
+    const double* norms
+    const double* weights
+    const double* thresholds  # l1 * weights, or infinite for a slot that must stay zero
+
+ctypedef struct Certificate:
+    double gap
+    double doubt      # how far rounding can have moved it
+    double top        # largest score of a penalised atom in the working set
+    double scale      # scale * residual is dual feasible for the penalised atoms
+    double breach     # the most that it violates another by, for a unit atom; -1 if none is there
+    double relaxed    # its gap, if that is overlooked
+    double shift      # if above 0, residual - shift * t is dual feasible for every atom
+    double shifted    # its gap
+    bint optimal      # no atom violates a refined residual beyond the slack
+    # The rest depends on the support alone.
+    bint refined      # the residual is a solver's own, and more exact than y - Xw
+    double objective  # loss + penalty
+    double loss       # (|y - Xw|^2 + shrunk) / 2
+    double length     # of the residual, with the rows of the ridge
+    double penalty    # its l1 part
+    double shrunk     # sum ridge_j w_j^2
+    double mismatch   # penalty - w . (X'r - ridge * w): zero at the optimum on the support
+    double size       # |y| + sum |w_j| |x_j|: what rounding errors are relative to
+    double slack      # how far a unit atom may violate a refined residual
+    double drift      # from a refined residual to y - Xw
+    double noise      # how far rounding can have moved an unrefined objective, or w . X'r
+
+
+cpdef bint is_faint(double l1, double l2, double y_norm, double reach) noexcept nogil
+
+
+cdef class Penalty:
+    cdef bint symmetric        # a product counts by its size, so bounds must hold on both sides
+    cdef const double[::1] weights
+    cdef const float[::1] reach
+    cdef const int[::1] inert, unpenalised
+    cdef double max_reach
+    cdef Py_ssize_t n_live
+    cdef double l1, l2
+    cdef bint faint_l1, faint  # the l1 penalty, or the whole, is lost in the residual
+    cdef bint exhaustive       # the gap needs every violator, and not only the worst
+
+    cdef void set(self, double l1, double l2, double y_norm) noexcept nogil
+    cdef double step(self, double pull, double threshold) noexcept nogil
+    cdef int violators(self, Slots slots, double least, int* places, double* sizes) noexcept nogil
+    cdef double excess(self, double product, double weight) noexcept nogil
+    cdef void evaluate(self, Slots slots, const int* support, int count,
+                       Certificate* out) noexcept nogil
+    cdef void certify(self, Slots slots, double top, double excess, Certificate* out) noexcept nogil
+
+    cdef inline double weight(self, Py_ssize_t atom) noexcept nogil:
+        return 1.0 if self.weights is None else self.weights[atom]
+
+    cdef inline double threshold(self, Py_ssize_t atom) noexcept nogil:
+        """An atom is zero if its score with the optimal residual is below this."""
+        return self.l1 * self.weight(atom)
+
+    cdef inline double score(self, double product) noexcept nogil:
+        return -product if self.symmetric and product < 0 else product
+
+    cdef inline bint scalable(self) noexcept nogil:
+        """Say whether every penalty is large enough for a scaled residual to certify."""
+        return not self.faint and self.unpenalised.shape[0] == 0

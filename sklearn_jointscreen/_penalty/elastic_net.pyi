@@ -1,0 +1,3 @@
+from sklearn_jointscreen._penalty.base import Penalty
+
+class ElasticNet(Penalty): ...

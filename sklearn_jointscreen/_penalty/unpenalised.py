@@ -1,0 +1,63 @@
+"""What the certificate and screening must know of the atoms, where a penalty is missing."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.measure import SMALLEST_SQUARE, Floats
+from sklearn_jointscreen._penalty.dictionary import Dictionary
+
+
+class HalfSpace(NamedTuple):
+    """A unit vector t that has a positive product with each of some atoms."""
+
+    direction: Floats
+    heights: Floats  # the products, rounded down
+    least_cosine: float  # 0 if no such vector was found
+    lean: float  # the largest penalty weight over height
+
+
+def half_space(dictionary: Dictionary, listed: NDArray[np.intc]) -> HalfSpace:
+    """Try the mean direction of the atoms, which serves every nonnegative kernel."""
+    if len(listed) and not dictionary.signed:
+        norms = dictionary.atoms.norms
+        shares = np.zeros(len(norms))
+        shares[listed] = 1 / norms[listed]
+        mean = dictionary.atoms.combine(shares)
+        mean /= np.linalg.norm(mean) or 1
+        heights = dictionary.atoms.correlate(mean) - dictionary.atoms.precision * norms
+        least = (heights[listed] / norms[listed]).min()
+        if least > dictionary.atoms.precision:
+            weights = 1 if dictionary.weights is None else dictionary.weights[listed]
+            with np.errstate(over="ignore"):
+                return HalfSpace(mean, heights, least, (weights / heights[listed]).max())
+    return HalfSpace(np.empty(0), np.empty(0), 0.0, 0.0)
+
+
+def inverse_trace(gram: Floats, norms: Floats) -> float:
+    """Return the trace of the inverse Gram matrix of unit atoms; infinity if it is not trusted."""
+    if norms.min() ** 2 < SMALLEST_SQUARE:
+        return np.inf
+    factor, failed = lapack.dpotrf((gram / norms / norms[:, np.newaxis]).T, overwrite_a=True)
+    if failed or np.diagonal(factor).min() ** 2 < 1 / tuning.TRUSTED_TRACE:
+        return np.inf
+    inverse = lapack.dtrtri(factor, overwrite_c=True)[0].ravel("K")
+    with np.errstate(over="ignore", invalid="ignore"):
+        trace = float(inverse @ inverse)
+    return trace if trace < tuning.TRUSTED_TRACE else np.inf
+
+
+def spread(dictionary: Dictionary, listed: NDArray[np.intc]) -> float:
+    """Return a g with |Xw| >= g * sum |w_j| |x_j| on a few atoms, or 0 if none is known."""
+    norms = dictionary.atoms.norms[listed]
+    if not 0 < len(listed) <= min(tuning.SPREAD_ATOMS, dictionary.atoms.shape[0]):
+        return 0.0
+    if norms.min() ** 2 < SMALLEST_SQUARE:
+        return 0.0
+    least = np.linalg.eigvalsh(dictionary.atoms.gram(listed) / np.outer(norms, norms))[0]
+    return float(
+        np.sqrt(max(least - 4 * len(listed) * dictionary.atoms.precision, 0) / len(listed))
+    )

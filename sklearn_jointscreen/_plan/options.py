@@ -1,0 +1,83 @@
+"""The solver's options, checked once for every entry point."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from sklearn_jointscreen._checks import check_choice, check_count, check_flag, check_real
+from sklearn_jointscreen._inner.base import SOLVERS
+from sklearn_jointscreen._search.build import KINDS
+from sklearn_jointscreen.fitters import FixedVectors, KMeansFitter, MinDomeFitter
+from sklearn_jointscreen.safe_regions import GapSphere, RyuSphere, StaticSphere
+
+REGIONS = {"auto": None, "gap": GapSphere(), "ryu": RyuSphere(), "static": StaticSphere()}
+FITTERS = {"auto": KMeansFitter(), "kmeans": KMeansFitter(), "min_dome": MinDomeFitter()}
+
+
+@dataclass(frozen=True)
+class Options:
+    screening: str
+    region: Any  # None for "auto"
+    fitter: Any
+    n_regions: int | None
+    solver: str
+    working_set: bool
+    tol: float
+    max_iter: int
+    seed: int
+    n_jobs: int | None
+    verbose: int
+
+
+def check_options(params: Mapping[str, Any], max_iter_name: str = "max_iter") -> Options:
+    """Read the options out of an estimator's parameters."""
+    screening = check_choice("screening", params["screening"], ("auto", *KINDS, "standard", "none"))
+    region = params["safe_region"]
+    if isinstance(region, type) or not hasattr(region, "ball"):
+        region = REGIONS[check_choice("safe_region", region, REGIONS, "a SafeRegion object")]
+    fitter = _check_fitter(params["test_vectors"])
+    n_regions = params["n_regions"]
+    if isinstance(n_regions, str):
+        check_choice("n_regions", n_regions, ("auto",), "a count")
+        n_regions = None
+    else:
+        n_regions = check_count("n_regions", n_regions)
+    if screening == "auto" and fitter is not FITTERS["auto"]:
+        screening = "dome"
+    elif screening == "auto" and n_regions is not None:
+        screening = "subspace"
+    n_jobs, verbose = params["n_jobs"], params["verbose"]
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or an integer other than 0, got {n_jobs!r}.")
+    return Options(
+        screening=screening,
+        region=region,
+        fitter=fitter,
+        n_regions=n_regions,
+        solver=check_choice("solver", params["solver"], ("auto", *SOLVERS)),
+        working_set=check_flag("working_set", params["working_set"]),
+        tol=check_real("tol", params["tol"]),
+        max_iter=min(check_count(max_iter_name, params[max_iter_name]), 2**31 - 1),
+        seed=_check_seed(params["random_state"]),
+        n_jobs=None if n_jobs is None else int(n_jobs),
+        verbose=verbose if isinstance(verbose, bool) else check_count("verbose", verbose, low=0),
+    )
+
+
+def _check_fitter(value: Any) -> Any:
+    if hasattr(value, "fit_regions") and not isinstance(value, type):
+        return value
+    if isinstance(value, list | tuple) or hasattr(value, "__array__"):
+        return FixedVectors(value)
+    return FITTERS[check_choice("test_vectors", value, FITTERS, "an array or a Fitter object")]
+
+
+def _check_seed(random_state: Any) -> int:
+    if random_state is None:
+        return 0
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31 - 1))
+    return check_count("random_state", random_state, low=0)

@@ -1,0 +1,200 @@
+"""Decides what to compute once for a dictionary: an index, a Gram matrix, or nothing."""
+
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+from scipy.linalg import qr
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.dense import DenseAtoms
+from sklearn_jointscreen._atoms.measure import SMALLEST_SQUARE, Floats, make_atoms
+from sklearn_jointscreen._checks import real_array
+from sklearn_jointscreen._limits import check_gram_size
+from sklearn_jointscreen._penalty.dictionary import Dictionary
+from sklearn_jointscreen._penalty.unpenalised import HalfSpace, half_space, inverse_trace, spread
+from sklearn_jointscreen._plan.options import Options
+from sklearn_jointscreen._search.build import KINDS, Grouping, Index, build_index, group_atoms
+from sklearn_jointscreen._search.packed import IS_FAST, pack
+from sklearn_jointscreen._search.principal import principal_half
+from sklearn_jointscreen._search.tree import is_coherent
+
+
+@dataclass(frozen=True)
+class Plan:
+    dictionary: Dictionary
+    screening: str  # what "auto" chose, or the option as given
+    index: Index | None = None
+    gram: Floats | None = None  # of all live atoms
+    gram_is_given: bool = False
+    partial_gram: bool = False  # keep the Gram matrix of the working set
+    orthogonal: bool = False  # nearly, so that a few sweeps of coordinate descent are enough
+
+    @cached_property
+    def packable(self) -> bool:
+        """Decided where the plan was made: joblib may give a worker the atoms as a map."""
+        return _packable(self.dictionary)
+
+    @cached_property
+    def packed(self) -> Any:
+        """The atoms as 16-bit integers. They are cheap to rebuild, and so are not stored."""
+        # Shortening them costs less than an index, and pays where an index was worth building.
+        basis = None if self.index is None else principal_half(self.dictionary)
+        return pack(self.dictionary, basis)
+
+    @cached_property
+    def half_space(self) -> HalfSpace:
+        return half_space(self.dictionary, self.dictionary.live_atoms())
+
+    @cached_property
+    def independence(self) -> float:
+        return spread(self.dictionary, self.dictionary.live_atoms())
+
+    @cached_property
+    def unpenalised_independence(self) -> float:
+        free = self.dictionary.unpenalised
+        return half_space(self.dictionary, free).least_cosine or spread(self.dictionary, free)
+
+    @cached_property
+    def inverse_trace(self) -> float:
+        """An estimate of the Gram matrix's condition number; infinite if that is too large."""
+        if self.gram is None or self.gram_is_given:
+            return np.inf
+        return inverse_trace(self.gram, self.dictionary.atoms.norms[self.dictionary.live_atoms()])
+
+    @cached_property
+    def reduced(self) -> tuple[Floats, "Plan"]:
+        """For tall X = QR: Q, and a plan for R, whose atoms have the same norms and products."""
+        atoms, count = self.dictionary.atoms, self.dictionary.atoms.shape[1]
+        rows = atoms.rows(np.arange(count, dtype=np.intc))
+        basis, triangle = qr(rows.T, overwrite_a=True, mode="economic", check_finite=False)
+        moments = atoms.moments._replace(centred=False, means=np.zeros(count), atom_cost=count)
+        small = replace(self.dictionary, atoms=make_atoms(np.asfortranarray(triangle), moments))
+        return basis, Plan(small, "standard", gram=self.gram)
+
+
+def _packable(dictionary: Dictionary) -> bool:
+    """Say whether the atoms may be packed. Mapped ones must stay out of memory."""
+    return not (dictionary.atoms.is_sparse or dictionary.atoms.is_mapped)
+
+
+def make_plan(
+    dictionary: Dictionary,
+    options: Options,
+    *,
+    n_signals: int | None,
+    n_steps: int = 1,
+    precompute: Any = False,
+    grouping: Grouping | None = None,
+) -> Plan:
+    """Weigh the cost of preparing against the work ahead; no end is known if not n_signals."""
+    n_samples, n_atoms = dictionary.atoms.shape
+    dense, screening = not dictionary.atoms.is_sparse, options.screening
+    gram, given = None, False
+    if not isinstance(precompute, bool | np.bool_ | str):
+        gram = _check_gram(precompute, dictionary)
+        given, precompute = gram is not None, True
+    asked = not isinstance(precompute, str) and bool(precompute)
+    if asked:
+        whole = n_atoms <= n_samples or 8 * n_atoms**2 < tuning.GRAM_BYTES
+    else:
+        whole = dense and screening not in KINDS and options.working_set
+        whole = whole and _gram_pays(n_samples, n_atoms, n_signals, n_steps)
+    if whole and gram is None and len(dictionary.inert) < n_atoms:
+        if asked:
+            check_gram_size(n_atoms - len(dictionary.inert))
+        gram = dictionary.atoms.gram(dictionary.live_atoms())
+    if screening == "auto":
+        indexed = gram is None and _index_pays(dictionary, n_signals, n_steps, options.seed)
+        screening = "subspace" if indexed else "standard"
+    index = None
+    if screening in KINDS:
+        grouping = grouping or find_groups(dictionary, screening, options)
+        index = build_index(dictionary, screening, grouping, options.seed)
+    tall = dense and n_samples >= max(tuning.TALL * n_atoms, tuning.TALL_SAMPLES)
+    # A copy in float64 of float32 atoms in C order would be twice the size of X.
+    orthogonal = (
+        tall and gram is None and not (dictionary.atoms.strided and dictionary.atoms.single)
+    )
+    orthogonal = orthogonal and not asked and _nearly_orthogonal(dictionary)
+    partial_gram = asked or (tall and not orthogonal)
+    return Plan(dictionary, screening, index, gram, given, partial_gram, orthogonal)
+
+
+def find_groups(dictionary: Dictionary, kind: str, options: Options) -> Grouping | None:
+    return group_atoms(dictionary, kind, options.fitter, options.n_regions, options.seed)
+
+
+def _gram_pays(n_samples: int, n_atoms: int, n_signals: int | None, n_steps: int) -> bool:
+    passes_ahead = np.inf if n_signals is None else n_signals * (tuning.PASSES_A_FIT + n_steps)
+    if n_samples >= 2 * n_atoms:
+        return passes_ahead >= n_atoms / tuning.GRAM_ATOMS_A_PASS
+    small = n_atoms <= min(tuning.SMALL_DICTIONARY, tuning.GRAM_WIDTH * n_samples)
+    return small and (
+        n_signals is None or n_signals >= max(2, n_atoms / tuning.GRAM_ATOMS_A_SIGNAL)
+    )
+
+
+def _nearly_orthogonal(dictionary: Dictionary) -> bool:
+    """Say whether, on the first rows, the cosines of the atoms are what chance gives."""
+    n_samples, n_atoms = dictionary.atoms.shape
+    if n_samples < tuning.VERY_TALL * n_atoms:
+        return False
+    rows = cast(DenseAtoms, dictionary.atoms).head(2 * n_atoms)
+    rows /= np.maximum(np.sqrt(np.einsum("ij,ij->j", rows, rows)), 1e-300)
+    probe = np.resize([1.0, -1.0, -1.0, 1.0, 1.0], n_atoms)
+    return bool(np.mean((rows.T @ (rows @ probe) - probe) ** 2) < tuning.CHANCE_COSINES)
+
+
+def _index_pays(dictionary: Dictionary, n_signals: int | None, n_steps: int, seed: int) -> bool:
+    """An index helps only where atoms have close neighbours.
+
+    One signal does better by reusing its own passes, and a moderate batch by sharing them.
+    """
+    n_samples, n_atoms = dictionary.atoms.shape
+    least = tuning.INDEX_ENTRIES
+    if n_signals is None and IS_FAST and _packable(dictionary):
+        least *= tuning.PACKED_GAIN
+    if (
+        dictionary.atoms.is_sparse
+        or n_samples * n_atoms < least
+        or n_atoms < tuning.WIDE * n_samples
+    ):
+        return False
+    if n_signals is not None and (
+        dictionary.atoms.strided
+        or n_atoms < tuning.INDEX_ATOMS
+        or n_signals < tuning.FEW_SIGNALS
+        or n_signals * n_steps < tuning.INDEX_PROBLEMS
+    ):
+        return False
+    return is_coherent(dictionary, seed)
+
+
+def _check_gram(precompute: Any, dictionary: Dictionary) -> Floats | None:
+    """Return the caller's Gram matrix on the live atoms, or None if it must be recomputed."""
+    gram, live = real_array("precompute", precompute), dictionary.live_atoms()
+    n_atoms = len(dictionary.atoms.norms)
+    if gram.shape != (n_atoms, n_atoms):
+        raise ValueError(f"precompute must have shape {(n_atoms, n_atoms)}, got {gram.shape}.")
+    if len(live) == 0:
+        return None
+    gram = gram[np.ix_(live, live)]
+    probe = np.zeros(n_atoms)
+    norms = np.maximum(dictionary.atoms.norms[live], SMALLEST_SQUARE**0.5)
+    probe[live] = np.random.default_rng(0).standard_normal(len(live)) / norms
+    error = gram @ probe[live] - dictionary.atoms.correlate(dictionary.atoms.combine(probe))[live]
+    if np.abs(error / norms).max() <= 1e-4 * np.sqrt(len(live)):
+        return gram
+    if not (dictionary.atoms.centred and np.isfinite(gram).all()):
+        raise ValueError(
+            "precompute is not the Gram matrix of X, as centred and weighted for this fit."
+        )
+    warnings.warn(
+        "precompute is not the Gram matrix of X centred to fit the intercept; recomputing it.",
+        UserWarning,
+        stacklevel=5,
+    )
+    return None

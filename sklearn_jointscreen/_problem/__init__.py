@@ -1,1 +1,0 @@
-"""Dense, sparse, centred, weighted, ridge and signed data behind one interface."""

@@ -1,6 +1,0 @@
-from sklearn_jointscreen._problem.design import Design
-
-def is_faint(l1: float, l2: float, y_norm: float, reach: float) -> bool: ...
-
-class WorkingSet:
-    def __init__(self, design: Design) -> None: ...

@@ -1,0 +1,1 @@
+"""Many signals: blocks, threads, progress and results."""

@@ -1,0 +1,87 @@
+"""Solves one block of signals in one thread: in turn, or side by side with shared scans."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.base import Atoms
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._penalty.base import is_faint
+from sklearn_jointscreen._plan.assemble import Task, make_fit
+from sklearn_jointscreen._plan.plan import Plan
+from sklearn_jointscreen._run.parallel import Progress
+from sklearn_jointscreen._run.solutions import Solutions
+from sklearn_jointscreen._search.multiplier import BlasMultiplier, Multiplier
+from sklearn_jointscreen._search.packed import PackedMultiplier
+from sklearn_jointscreen._solve.loop import MAX_LANES, Signals, run
+
+
+def solve_in_turn(
+    plan: Plan,
+    task: Task,
+    signals: Any,
+    starts: Floats | None,
+    products: Floats | None = None,
+    progress: Progress | None = None,
+) -> Solutions:
+    signals = _dense(signals)
+    if products is None and plan.gram is not None:  # the only ones that are left to compute
+        products = plan.dictionary.atoms.correlate_many(signals)
+    if starts is None and _reduction_pays(plan, task, signals):
+        starts = _solve_reduced(plan, task, signals)
+    record = task.record(plan, len(signals), progress)
+    run([make_fit(plan, task, record)], Signals(signals, products, starts))
+    return Solutions(*record.arrays())
+
+
+def solve_together(plan: Plan, task: Task, signals: Any, starts: Floats | None) -> Solutions:
+    signals, atoms = _dense(signals), plan.dictionary.atoms
+    entries = atoms.shape[0] * atoms.shape[1]
+    shared: Multiplier
+    if task.reads_packed(plan):
+        best = min(tuning.PACKED_LANES, 4 * (1 + entries // tuning.ENTRIES_FOR_LANES))
+        n_lanes = _lanes(atoms, len(signals), 1 if entries <= tuning.CACHED_ENTRIES else best)
+        shared = PackedMultiplier(plan.dictionary, n_lanes, plan.packed)
+    else:
+        n_lanes = _lanes(atoms, len(signals), max(tuning.BLAS_LANES, len(signals) // 4))
+        shared = BlasMultiplier(plan.dictionary, n_lanes)
+    record = task.record(plan, len(signals), None)
+    fits = [make_fit(plan, task, record, shared) for _ in range(n_lanes)]
+    run(fits, Signals(signals, None, starts))
+    return Solutions(*record.arrays())
+
+
+def _reduction_pays(plan: Plan, task: Task, signals: Floats) -> bool:
+    """Say whether many signals meet tall atoms that their Gram matrix cannot resolve."""
+    atoms = plan.dictionary.atoms
+    n_samples, n_atoms = atoms.shape
+    if plan.gram is None or atoms.is_sparse or len(task.l1) > 1 or task.options.solver != "auto":
+        return False
+    if n_samples < tuning.TALL * n_atoms or len(signals) < max(tuning.FEW_SIGNALS, n_atoms / 4):
+        return False
+    size = np.abs(signals[0]).max() * np.sqrt(n_samples)
+    faint = is_faint(task.l1[0], task.l2[0], size, plan.dictionary.max_reach)
+    return faint and plan.inverse_trace == np.inf
+
+
+def _solve_reduced(plan: Plan, task: Task, signals: Floats) -> Floats:
+    """Solve on R and Q'y, where X = QR. X itself then has only to confirm the answers."""
+    basis, reduced = plan.reduced
+    quiet = Task(task.l1, task.l2, replace(task.options, screening="none"), np.float64)
+    return solve_in_turn(reduced, quiet, signals @ basis, None).dense(basis.shape[1], np.float64)
+
+
+def _dense(signals: Any) -> Floats:
+    return np.ascontiguousarray(signals.toarray() if sparse.issparse(signals) else signals, float)
+
+
+def _lanes(atoms: Atoms, n_signals: int, best: int) -> int:
+    """Return how many signals to solve at once, within the memory that lanes may take."""
+    n_samples, n_atoms = atoms.shape
+    n_bytes = n_samples * n_atoms * (4 if atoms.single else 8)
+    lane_bytes = 5 * n_atoms + 32 * n_samples + 80_000
+    affordable = max(4, int(max(n_bytes * tuning.LANE_SHARE, tuning.LANE_BYTES) // lane_bytes))
+    return min(best, affordable, n_signals, MAX_LANES)

@@ -1,0 +1,109 @@
+"""The one result type: what was found for each signal and step of a path."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from scipy import sparse
+from sklearn import get_config
+
+
+class Solutions(NamedTuple):
+    """The coefficients are sparse rows, signal by signal and step by step."""
+
+    atoms: NDArray[np.intc]
+    values: NDArray[np.float64]
+    counts: NDArray[np.intp]  # nonzeros in each row
+    gaps: NDArray[np.float64]  # (n_signals, n_steps), for |y - Xw|^2 / 2 + penalty
+    n_iter: NDArray[np.intc]  # (n_signals, n_steps)
+    verdicts: NDArray[np.uint8]  # (n_signals, n_steps), each a Verdict
+    n_passes: NDArray[np.float64]  # (n_signals,)
+    n_screened: NDArray[np.intp]  # (n_signals,), at the last step
+    solvers: NDArray[np.intc]  # (n_signals,), places in SOLVERS
+    screened: NDArray[np.bool_]  # (n_signals, n_atoms), if detailed
+    tests: NDArray[np.float64]  # the rows that DetailedRecord writes, if detailed
+
+    def dense(self, n_atoms: int, dtype: DTypeLike, *, last_step: bool = False) -> NDArray[Any]:
+        """Return a row for each signal and step, or for each signal's last step."""
+        rows = np.arange(len(self.counts)).repeat(self.counts)
+        n_rows, kept = len(self.counts), np.s_[:]
+        if last_step and self.gaps.shape[1] > 1:
+            n_rows, n_steps = self.gaps.shape
+            rows, steps = np.divmod(rows, n_steps)
+            kept = steps == n_steps - 1
+        out = np.zeros((n_rows, n_atoms), dtype)
+        out[rows[kept], self.atoms[kept]] = self.values[kept]
+        return out
+
+    def sparse(self, n_atoms: int, dtype: DTypeLike) -> Any:
+        """Return a CSR row for each signal and step."""
+        return sparse_rows(self.atoms, self.values.astype(dtype), self.counts, n_atoms)
+
+    def split_sign(self, n_atoms: int) -> "Solutions":
+        """Give each negative coefficient, as a positive one, to an atom ``n_atoms`` further on."""
+        atoms = self.atoms + np.intc(n_atoms) * (self.values < 0)
+        return self._replace(atoms=atoms, values=np.abs(self.values))
+
+
+class DenseWriter:
+    """Gathers the codes of consecutive blocks of signals in one dense array.
+
+    Two blocks may wait, so that a short batch frees its scratch space before the array is
+    made. A longer one is written as it goes, and its codes are never held twice.
+    """
+
+    def __init__(self, n_signals: int, n_atoms: int, dtype: DTypeLike, split_sign: bool) -> None:
+        self.n_atoms, self.dtype, self.split_sign = n_atoms, dtype, split_sign
+        self.shape = n_signals, n_atoms * (1 + split_sign)
+        self.waiting: list[Solutions] = []
+        self.out: NDArray[Any] | None = None
+        self.n_written = 0
+
+    def take(self, part: Solutions) -> Solutions:
+        """Keep the coefficients of a block, and return the rest of it."""
+        self.waiting.append(part.split_sign(self.n_atoms) if self.split_sign else part)
+        if self.out is not None or len(self.waiting) > 2:
+            self.flush()
+        return part._replace(atoms=np.empty(0, np.intc), values=np.empty(0))
+
+    def flush(self) -> NDArray[Any]:
+        """Write the blocks that wait, and return the array."""
+        if self.out is None:
+            self.out = np.zeros(self.shape, self.dtype)
+        for part in self.waiting:
+            rows = np.arange(self.n_written, self.n_written + len(part.counts))
+            self.out[rows.repeat(part.counts), part.atoms] = part.values
+            self.n_written += len(rows)
+        self.waiting.clear()
+        return self.out
+
+
+def sparse_rows(atoms: NDArray[Any], values: NDArray[Any], counts: Any, n_atoms: int) -> Any:
+    """Return a CSR matrix, with its own sorted arrays, that has ``counts`` entries a row."""
+    starts = np.zeros(len(counts) + 1, np.intc if len(atoms) < 2**31 else np.int64)
+    counts.cumsum(out=starts[1:])
+    matrix = sparse_class("csr")((values, atoms, starts), shape=(len(counts), n_atoms), copy=True)
+    matrix.sort_indices()
+    return matrix
+
+
+def split_paths(rows: Any, n_steps: int) -> list[Any]:
+    """Return, for each signal of a CSR matrix, a CSC matrix with a column for each step."""
+    return [rows[start : start + n_steps].T for start in range(0, rows.shape[0], n_steps)]
+
+
+def concatenate(parts: Sequence[Solutions]) -> Solutions:
+    """Join the solutions of consecutive blocks of signals."""
+    if len(parts) == 1:
+        return parts[0]
+    joined = Solutions(*map(np.concatenate, zip(*parts, strict=True)))
+    firsts = np.cumsum([0] + [len(part.gaps) for part in parts[:-1]])
+    joined.tests[:, 0] += np.repeat(firsts, [len(part.tests) for part in parts])
+    return joined
+
+
+def sparse_class(layout: str) -> Any:
+    """Return SciPy's matrix or array class, whichever scikit-learn is set to return."""
+    arrays = get_config().get("sparse_interface") == "sparray"
+    return getattr(sparse, layout + ("_array" if arrays else "_matrix"))

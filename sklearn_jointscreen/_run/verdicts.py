@@ -1,0 +1,48 @@
+"""Tells the user why an answer is not certified, and what would help."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from sklearn.exceptions import ConvergenceWarning
+
+from sklearn_jointscreen._solve.stopping import Verdict
+
+ADVICE = {
+    Verdict.OUT_OF_ROUNDS: "the rounds ran out. Raise {limit} or tol, or use solver='auto'.",
+    Verdict.DEPENDENT: (
+        "the atoms are numerically dependent, and a better fit would need coefficients that "
+        "cancel beyond float64. Use a larger alpha, or drop some atoms."
+    ),
+    Verdict.ROUNDED: "{dtype} cannot hold the optimal coefficients closely enough. {cure}",
+    Verdict.UNFACTORED: (
+        "the support is ill-conditioned, and too large to factor. Use a larger alpha or tol."
+    ),
+}
+
+
+def refuse_overflow(verdicts: NDArray[np.uint8], dtype: DTypeLike) -> None:
+    if verdicts.max() == Verdict.OVERFLOWED:
+        raise ValueError(f"The coefficients are too large for {np.dtype(dtype)}. {_cure(dtype)}")
+
+
+def warn_unconverged(
+    verdicts: NDArray[np.uint8], dtype: DTypeLike, what: str, limit: str = "max_iter"
+) -> None:
+    """Give one warning for all the problems that were not certified."""
+    if verdicts.any():
+        counts = np.bincount(verdicts.ravel(), minlength=len(Verdict))
+        causes = " ".join(f"For {counts[v]}, {text}" for v, text in ADVICE.items() if counts[v])
+        warnings.warn(
+            f"Objective did not converge for {np.count_nonzero(verdicts)} of {verdicts.size} "
+            f"{what}. The result is the best point found, with its true duality gap. "
+            + causes.format(limit=limit, dtype=np.dtype(dtype), cure=_cure(dtype)),
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+
+
+def _cure(dtype: DTypeLike) -> str:
+    return (
+        "Pass float64 data, or use a larger alpha." if dtype == np.float32 else "Rescale the data."
+    )

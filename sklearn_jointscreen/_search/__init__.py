@@ -1,0 +1,1 @@
+"""Scanners, which find violators and screen, and the indexes that they read."""

@@ -1,0 +1,3 @@
+from sklearn_jointscreen._search.scan import Scanner
+
+class FlatScanner(Scanner): ...

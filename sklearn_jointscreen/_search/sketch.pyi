@@ -1,0 +1,3 @@
+from sklearn_jointscreen._search.flat import FlatScanner
+
+class SketchScanner(FlatScanner): ...

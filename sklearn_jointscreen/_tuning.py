@@ -1,0 +1,116 @@
+"""Every number that was chosen and not derived, with its reason.
+
+None of them bears on safety: a rounding margin stands beside the bound that it protects.
+Compiled code reads those listed in ``_kernels/runtime.pxd``. Sizes of C arrays stay with them.
+"""
+
+EPSILON, EPSILON_32 = 2.0**-52, 2.0**-23
+
+# What to prepare for a dictionary.
+GRAM_BYTES = 100e6  # the most that a wide problem spends on a whole Gram matrix
+GRAM_ATOMS_A_PASS = 20  # a Gram matrix costs a pass for so many atoms, and spares all others
+PASSES_A_FIT = 4  # beyond one for each alpha
+SMALL_DICTIONARY = 1024  # atoms; below this, many signals are fastest on a Gram matrix,
+GRAM_WIDTH = 16  # unless there are more atoms than this for each sample
+GRAM_ATOMS_A_SIGNAL = 32  # or for each signal
+TALL, TALL_SAMPLES = 4, 512  # from this ratio and length, a step is cheaper on a Gram matrix
+VERY_TALL = 32  # from this ratio, a look at the first rows may spare that matrix
+CHANCE_COSINES = 0.75  # an atom's squared cosines sum to a half if those rows are random
+WIDE = 4  # atoms a sample, below which an index is as long as the atoms
+INDEX_ENTRIES = 2e5  # a pass over fewer entries costs no more than a search of an index
+INDEX_ATOMS, INDEX_PROBLEMS = 20_000, 200  # what repays the fifty passes that an index costs
+PACKED_GAIN = 6  # how much faster a pass is over packed atoms
+SPREAD_ATOMS = 256  # the most unpenalised atoms for which an eigenvalue is worth computing
+TRUSTED_TRACE = 1e10  # of a Gram matrix's inverse; beyond it, rounding rivals the least eigenvalue
+IMPLICIT_MEAN = 1e3  # a sparse column's square over its variance, past which centring cancels
+
+# Indexes.
+COHERENCE_SAMPLE, COHERENCE_PROBES, COHERENCE_RANK = 384, 8, 16  # a look that costs a millisecond
+COHERENT = 0.9  # the share of a typical atom's square that its neighbours must span
+ATOMS_A_SUBSPACE, MOST_SUBSPACES = 8, 64  # over the root of their number; each costs 32 products
+DOMES = 2.5  # times the root of the number of atoms: regions then cost what doubts do
+COVER_COSINES = 10**6  # so few cosines are cheap to store for every region and atom
+LOW_RANK, HIGH_RANK = 24, 32  # of a group's basis; the high one if atoms lie further out than
+NEAR_BASIS = 0.004
+BASIS_SAMPLE = 256  # atoms that fix a basis well enough
+NEAR_HALF = 0.003  # atoms further from a subspace leave more in doubt than a short pass saves
+HALF_SAMPLES, HALF_WIDTH = (32, 768), 32  # lengths, and atoms a sample, that repay finding it
+OVERSIZED = 2.5  # a group of this many times the mean size is split, at the cost of the smallest
+SEED_TRIALS = 4  # candidates for each k-means centre; more add little
+
+# Scans.
+SKETCH_SIZE = 48  # a sketch keeps some twenty numbers an atom; a shorter pass cannot be undercut
+READ_ALONE = 6  # an atom that an index asks for costs this many times its share of a pass
+READ_STRIDED = 16  # in C order, any atom read alone does
+READ_LATENCY, READ_LENGTH = 50, 100  # in Fortran order, it costs so many entries more than these
+WHOLE_PASS = 0.9  # reading the open atoms must save at least the rest of a pass
+SKETCH_BUY, SKETCH_RENT, SKETCH_CHEAP = 0.5, 1.5, 0.1  # passes read alone: now, in all, at least
+NEGLIGIBLE = 1e-7  # a unit vector this near a sketch's basis adds nothing to it
+RELEVANT = 0.1  # a group is searched for atoms that violate by this share of the worst so far
+LONGEST_REST = 64  # scans that an index sits out, so that it is tried again as the residual moves
+PLAIN_NOISE = 1 / 32  # the share of the slack that is no more than the rounding of a product
+
+# The working set: how many zero atoms it holds. The dearer a scan, the more it should buy.
+LEAST_POOL, MOST_POOL = 32, 4096
+GRAM_POOL = 48  # times the atoms, under a root: their Gram matrix costs about two passes
+INDEX_POOL = 3, 256  # times the root of the atoms, and the most: an index makes scans cheap
+PLAIN_POOL, STRIDED_POOL, SHARED_POOL = (32, 128), (64, 128), (256, 64)  # atoms a slot; the least
+PATH_ROUNDS, PATH_SHRINK = 3, 4  # a step along a path lets in few atoms, in its first rounds
+WEAK_SCORE = 0.5  # of l1; an atom that scores less seldom enters soon
+CLOSE_SCORE = 0.85  # the same, where an idle slot is dear; then also
+DEAR_BUCKETS, DEAR_GROWTH = 4, 3  # buckets for each slot, and slots for two atoms of the support
+FEW_ENTRIES = 2**17  # an exact finish holds all of so small a dictionary: scans would check each
+
+# Inner solvers.
+ACTIVE_DENSE, ACTIVE_SPARSE = 128, 32  # supports at which descent is tried; pivots read n entries
+SPARSE_SHARE = 1 / 8  # of its entries, below which an atom counts as sparse there
+FIRST_SWEEPS, LEAST_SWEEPS = 500, 30  # for an iterative solver that starts, or that takes over
+FACTOR_ENTRIES = 4e6  # a triangular factor may always be this large, or as large as X
+BASIS_ENTRIES = 2**27  # and Q a gigabyte
+LEAST_SHARE = 0.01  # of the worst violation on a shortlist; a new sweep will find better
+IDLE_SWEEPS = 6  # with no fall in the objective, after which an active set is cycling
+STAGNANT_SWEEPS = 1000  # in which descent must halve its estimate of the gap
+DOUBTFUL_PIVOT = 1e-9  # a squared sine below which a Cholesky factor has few digits left
+ZERO_PIVOT = 1e-24  # and below which the atom is dependent
+DEPENDENT_PIVOT = 2 * EPSILON  # the same for QR: a length, beside the terms that cancelled
+WEAR = 32  # removals, beyond twice its size, whose roundings call for a new QR factor
+FEWEST_STEPS, MOST_STEPS = 4, 5000  # of conjugate gradients: worth a try, and worth waiting for
+SUPPORTS_TRIED = 8  # by them; a point that needs more was not nearly optimal
+
+# Stopping. First, shares of |y|^2.
+FAINT = 1e-7  # of |y| |x|: a smaller l1 is lost in the residual
+SLACK = 16 * EPSILON  # of |r| |x|: what QR-based solvers leave of the optimality conditions
+LOOSEST_GOAL = 1e-7  # users of coordinate descent rely on ending far below a loose tol
+NEAR = 1e-13  # from where the exact finish is faster than more iterations
+LEAST_GAP = 256 * EPSILON  # that y - Xw can show; a smaller tol means this
+LEAST_NOISE = 1e-11  # in a gap, that a smaller tol puts up with
+LEAST_EXCESS = (4 * EPSILON_32) ** 2  # that any float32 coefficients may cost
+NOTHING = 1e-24  # that is worth an exact finish
+USEFUL_GAP = 1e-5  # up to which the gap of rounded coefficients is the one reported
+# Shares of the objective.
+CLOSE = 1e-3  # an answer this near the optimum needs no warning
+SAME = 1e-9  # and this near, no exact finish
+DAMPED = 0.25  # a damped optimum that owes more to rounding than this is a matter of luck
+RUNGS, RUNG_FACTOR = 4, 4  # dampings tried: rounding is luck, so they straddle its typical cost
+FIRST_DAMPING_32 = EPSILON_32 / 32  # in float64 they start at its epsilon
+# Rounds.
+INNER_SHARE = 0.3  # of the goal, for the inner solver, whose estimate of the gap is rough
+EARLY_SHARE = 1e-3  # of the gap, while violators wait outside
+RETRY_SHARE = 0.1  # of a target that proved too loose
+GAP_PROGRESS = 0.99  # a gap that falls less is not progress
+IDLE_ROUNDS, IDLE_STEPS = 4, 200  # without progress; a round may be one FISTA step
+
+# Batches.
+BLOCK = 2048  # signals, over which the set-up of a block is spread
+BLOCK_ENTRIES = 2**23  # of signals, which a block may hold as dense float64
+LIGHT_BLOCK, LIGHT_SHARE = 32, 64  # signals at least; their codes are this part of the plan
+THREAD_BLOCK, BLOCKS_A_THREAD = 256, 8  # with several each, a slow block holds up the others less
+FEW_SIGNALS = 8  # fewer gain nothing from sharing their scans
+TRIAL_SIGNALS = 4  # solved to see what the index is worth
+SHARED_PASS = 0.05  # what a signal's share of a shared scan costs, in passes
+CACHED_ENTRIES = 2**18  # packed entries that stay in one core's cache, so that one lane is best
+ENTRIES_FOR_LANES, PACKED_LANES = 2_500_000, 32  # beyond, four lanes more share each such read
+BLAS_LANES = 16  # each float32 pass converts the atoms, which only so many lanes repay
+LANE_SHARE, LANE_BYTES = 1 / 3, 14e6  # lanes may take this share of X, or so much
+WHOLE_TILE, TILE_ENTRIES = 1_500_000, 49_152  # converted atoms are kept, or fit in the cache
+POLL_WORK = 5e7  # multiply-adds between looks at Ctrl-C: a few hundredths of a second
