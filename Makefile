@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 SOURCES := pyproject.toml setup.py \
-	$(wildcard $(addprefix sklearn_jointscreen/*/*.,pyx pxd h))
+	$(wildcard $(addprefix sklearn_jointscreen/*/*.,pyx pxi pxd h))
 
 .PHONY: demo test lint docs packages bench test-bounds test-asan test-oldest
 
@@ -47,7 +47,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.with-%: $(SOURCES) | $(BIN)/python
-	@echo "Installing into $(VENV); compiling takes a minute or two."
+	@echo "Installing into $(VENV); compiling takes about a minute."
 	$(BIN)/pip install -q -e ".[$*]"
 	touch $@
 

@@ -25,7 +25,9 @@ extensions = [
         ".".join(source.with_suffix("").parts),
         [str(source)],
         include_dirs=[str(package / "_kernels")],
-        depends=[str(header) for header in sorted(package.rglob("*.h"))],
+        depends=[
+            str(part) for part in sorted([*package.rglob("*.h"), *source.parent.glob("*.pxi")])
+        ],
         extra_compile_args=flags + sanitizer,
         extra_link_args=sanitizer,
     )

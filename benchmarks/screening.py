@@ -13,9 +13,9 @@ from benchmarks.referee import BATCH_TOLERANCE, FIT_TOLERANCE, accept, worst_gap
 from benchmarks.timing import Patience, Row, Seconds, timed
 from benchmarks.workloads import load
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, joint_lasso_path
-from sklearn_jointscreen._penalty.elastic_net import ElasticNet
+from sklearn_jointscreen._penalty.compiled import ElasticNet
 from sklearn_jointscreen._plan.assemble import index_scanner
-from sklearn_jointscreen._search.scan import Scan
+from sklearn_jointscreen._search.compiled import Scan
 
 KINDS = {
     "sphere": {"screening": "sphere"},

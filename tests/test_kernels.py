@@ -7,16 +7,22 @@ from scipy import sparse
 
 from sklearn_jointscreen._api.regression import reduce_regression
 from sklearn_jointscreen._api.validation import as_columns
-from sklearn_jointscreen._penalty.elastic_net import ElasticNet
+from sklearn_jointscreen._penalty.compiled import ElasticNet
 from sklearn_jointscreen._plan.assemble import index_scanner
 from sklearn_jointscreen._search.build import build_index, group_atoms
-from sklearn_jointscreen._search.fallback import FallbackScanner
-from sklearn_jointscreen._search.flat import FlatScanner
-from sklearn_jointscreen._search.multiplier import BlasMultiplier, LaneScanner, SoleScanner
-from sklearn_jointscreen._search.packed import IS_FAST, PackedMultiplier, pack
+from sklearn_jointscreen._search.compiled import (
+    IS_FAST,
+    BlasMultiplier,
+    FallbackScanner,
+    FlatScanner,
+    LaneScanner,
+    PackedMultiplier,
+    Scan,
+    SketchScanner,
+    SoleScanner,
+    pack,
+)
 from sklearn_jointscreen._search.principal import principal_half
-from sklearn_jointscreen._search.scan import Scan
-from sklearn_jointscreen._search.sketch import SketchScanner
 from sklearn_jointscreen.datasets import make_peaks_dictionary
 from sklearn_jointscreen.fitters import KMeansFitter
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import minimize
 
 from sklearn_jointscreen import JointScreeningLasso
-from sklearn_jointscreen._search.dome_sphere import dome_bound, sphere_bound
+from sklearn_jointscreen._search.compiled import dome_bound, sphere_bound
 from sklearn_jointscreen.datasets import make_clustered_dictionary
 from sklearn_jointscreen.fitters import smallest_dome
 from sklearn_jointscreen.safe_regions import DualState, GapSphere, RyuSphere, StaticSphere

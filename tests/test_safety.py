@@ -109,8 +109,8 @@ def test_random_problems_and_options(seed):
 @pytest.mark.parametrize("positive", [True, False])
 def test_the_default_scans_are_the_ones_that_are_checked(positive, dtype, monkeypatch):
     """One fit reuses its products, and an index that proves too little gives way to that."""
-    made, sketch = [], assemble.SketchScanner
-    monkeypatch.setattr(assemble, "SketchScanner", lambda *args: made.append(1) or sketch(*args))
+    made, sketch = [], assemble.search.SketchScanner
+    monkeypatch.setattr(assemble.search, "SketchScanner", lambda *args: made.append(1) or sketch(*args))
     X, y = oracle.coherent(0, 64, 300, spread=1)
     check(X.astype(dtype), y, 0.05 * oracle.alpha_max(X, y), positive=positive)
     assert len(made) == 1

@@ -53,6 +53,28 @@ def test_a_newer_format_is_refused(model, monkeypatch):
         pickle.loads(stored)
 
 
+def test_a_parameter_that_a_pickle_lacks_gets_its_default():
+    state = JointScreeningLasso(0.5, tol=1).__getstate__()
+    del state["tol"]
+    model = object.__new__(JointScreeningLasso)
+    model.__setstate__(state)
+    assert model.get_params() == JointScreeningLasso(0.5).get_params()
+
+
+def test_todays_state_has_the_keys_of_the_stored_sample(monkeypatch):
+    def keys(state):
+        return {k: keys(v) if isinstance(v, dict) else None for k, v in state.items()}
+
+    seen, read = [], _storage.plan_from_state
+    monkeypatch.setattr(
+        _storage, "plan_from_state", lambda state: seen.append(state) or read(state)
+    )
+    path = Path(__file__).parent / f"stored/format_{_storage.FORMAT_VERSION}.pickle"
+    coders = pickle.loads(path.read_bytes())["coders"]
+    for state, coder in zip(seen, coders, strict=True):
+        assert keys(clone(coder).fit().__getstate__()["_plan"]) == keys(state)
+
+
 @pytest.mark.parametrize("version", range(1, _storage.FORMAT_VERSION + 1))
 def test_what_a_release_stored_still_opens(version):
     stored = pickle.loads((Path(__file__).parent / f"stored/format_{version}.pickle").read_bytes())

@@ -14,7 +14,7 @@ from sklearn_jointscreen._api.regression import Regression, reduce_regression
 from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_choice, check_flag
-from sklearn_jointscreen._inner.base import SOLVERS
+from sklearn_jointscreen._inner.compiled import SOLVERS
 from sklearn_jointscreen._plan.assemble import Statistics, Task
 from sklearn_jointscreen._plan.options import Options, check_options
 from sklearn_jointscreen._plan.plan import Plan, make_plan

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from sklearn_jointscreen._atoms.compiled import sparse_moments
 from sklearn_jointscreen._atoms.measure import Floats, measure, refuse
-from sklearn_jointscreen._atoms.sparse import sparse_moments
 from sklearn_jointscreen._penalty.dictionary import Dictionary, weigh
 from sklearn_jointscreen._tuning import EPSILON, IMPLICIT_MEAN
 

@@ -6,9 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from sklearn_jointscreen._atoms.base import Atoms
-from sklearn_jointscreen._atoms.dense import ColumnAtoms, RowAtoms, dense_moments
-from sklearn_jointscreen._atoms.sparse import SparseAtoms, sparse_moments
+from sklearn_jointscreen._atoms import compiled
 from sklearn_jointscreen._tuning import EPSILON
 
 Floats = NDArray[np.float64]
@@ -28,16 +26,16 @@ class Moments(NamedTuple):
     atom_cost: float  # multiply-adds in the product with a typical atom
 
 
-def make_atoms(X: Any, moments: Moments) -> Atoms:
+def make_atoms(X: Any, moments: Moments) -> compiled.Atoms:
     """Return the atoms of a contiguous array, or of a canonical CSC matrix."""
     if sparse.issparse(X):
-        return SparseAtoms(X, moments)
-    return (ColumnAtoms if X.flags.f_contiguous else RowAtoms)(X, moments)
+        return compiled.SparseAtoms(X, moments)
+    return (compiled.ColumnAtoms if X.flags.f_contiguous else compiled.RowAtoms)(X, moments)
 
 
 def measure(
     X: Any, probe: Floats, intercept: Floats | None, name: str = "X"
-) -> tuple[Atoms, Floats]:
+) -> tuple[compiled.Atoms, Floats]:
     """Return the atoms of X and their products with ``probe``, which must be centred."""
     (n_samples, n_atoms), is_sparse = X.shape, sparse.issparse(X)
     with np.errstate(all="ignore"):
@@ -81,11 +79,11 @@ def _dense_statistics(
     n_samples, n_atoms = X.shape
     if intercept is None:
         zeros = np.zeros(n_atoms)
-        _, squares, products = dense_moments(X, zeros, probe)
+        _, squares, products = compiled.dense_moments(X, zeros, probe)
         return zeros, squares, products, 1.0
     # Measured from the first row, a large mean cancels nothing and a constant gives zero.
     shifts = X[0].astype(np.float64)
-    sums, shifted, products = dense_moments(X, shifts, probe)
+    sums, shifted, products = compiled.dense_moments(X, shifts, probe)
     means = shifts + sums / n_samples
     squares = np.maximum(shifted - sums * sums / n_samples, 0)
     loss = (3 * shifted + EPSILON * means * means) / squares
@@ -95,7 +93,7 @@ def _dense_statistics(
 def _sparse_statistics(
     X: Any, intercept: Floats | None, probe: Floats
 ) -> tuple[Floats, Floats, Floats, float]:
-    means, squares, raw, products = sparse_moments(X, intercept, probe)
+    means, squares, raw, products = compiled.sparse_moments(X, intercept, probe)
     squares[squares < raw * (4 * X.shape[0] * EPSILON) ** 2] = 0  # constant, but for rounding
     loss = (raw / squares).max(where=squares >= SMALLEST_SQUARE, initial=1)
     return np.ascontiguousarray(means), squares, products, float(loss)

@@ -58,6 +58,5 @@ def spread(dictionary: Dictionary, listed: NDArray[np.intc]) -> float:
     if norms.min() ** 2 < SMALLEST_SQUARE:
         return 0.0
     least = np.linalg.eigvalsh(dictionary.atoms.gram(listed) / np.outer(norms, norms))[0]
-    return float(
-        np.sqrt(max(least - 4 * len(listed) * dictionary.atoms.precision, 0) / len(listed))
-    )
+    least -= 4 * len(listed) * dictionary.atoms.precision
+    return float(np.sqrt(max(least, 0) / len(listed)))

@@ -9,39 +9,25 @@ import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._inner.active_set import ActiveSet
-from sklearn_jointscreen._inner.automatic import Automatic
-from sklearn_jointscreen._inner.base import InnerSolver
-from sklearn_jointscreen._inner.cached_sets import CopiedSet, GivenGramSet, GramSet, WholeGramSet
-from sklearn_jointscreen._inner.descent import CoordinateDescent
-from sklearn_jointscreen._inner.fista import Fista
-from sklearn_jointscreen._inner.relay import Relay
-from sklearn_jointscreen._inner.working_set import WorkingSet
-from sklearn_jointscreen._penalty.base import Penalty
-from sklearn_jointscreen._penalty.elastic_net import ElasticNet
+from sklearn_jointscreen._inner import compiled as inner
+from sklearn_jointscreen._penalty.compiled import ElasticNet, Penalty
 from sklearn_jointscreen._plan.options import REGIONS, Options
 from sklearn_jointscreen._plan.plan import Plan
+from sklearn_jointscreen._search import compiled as search
 from sklearn_jointscreen._search.build import Index
-from sklearn_jointscreen._search.dome_sphere import DomeTest, SphereTest
-from sklearn_jointscreen._search.fallback import FallbackScanner
-from sklearn_jointscreen._search.flat import FlatScanner
-from sklearn_jointscreen._search.multiplier import LaneScanner, Multiplier, SoleScanner
-from sklearn_jointscreen._search.packed import IS_FAST, PackedMultiplier
-from sklearn_jointscreen._search.scan import Scan, Scanner
-from sklearn_jointscreen._search.sketch import SketchScanner
-from sklearn_jointscreen._search.subspaces import SubspaceScanner
-from sklearn_jointscreen._solve.conclusion import Conclusion
-from sklearn_jointscreen._solve.dual_points import DualPoints
-from sklearn_jointscreen._solve.fit import Fit
-from sklearn_jointscreen._solve.record import DetailedRecord, Record
-from sklearn_jointscreen._solve.renewal import Buckets, EveryAtom, GrowingBuckets, Renewal
-from sklearn_jointscreen._solve.schedule import Path
-from sklearn_jointscreen._solve.screener import SafeScreener, Screener
-from sklearn_jointscreen._solve.stopping import Stopping
+from sklearn_jointscreen._solve import compiled as parts
 
 Statistics = Literal["none", "counts", "history"]  # what the caller wants to know of screening
-SOLVER_CLASSES = {"active_set": ActiveSet, "fista": Fista, "coordinate_descent": CoordinateDescent}
-JOINT_TESTS = {"dome": DomeTest, "sphere": SphereTest, "subspace": SubspaceScanner}
+SOLVER_CLASSES = {
+    "active_set": inner.ActiveSet,
+    "fista": inner.Fista,
+    "coordinate_descent": inner.CoordinateDescent,
+}
+JOINT_TESTS = {
+    "dome": search.DomeTest,
+    "sphere": search.SphereTest,
+    "subspace": search.SubspaceScanner,
+}
 
 
 @dataclass(frozen=True)
@@ -65,40 +51,42 @@ class Task:
         return REGIONS["ryu"] if options.region is None and not unseen else options.region
 
     def reads_packed(self, plan: Plan) -> bool:
-        return self.options.screening == "auto" and IS_FAST and plan.packable
+        return self.options.screening == "auto" and search.IS_FAST and plan.packable
 
-    def record(self, plan: Plan, n_signals: int, progress: Callable[[], None] | None) -> Record:
-        kind = DetailedRecord if self.stats == "history" else Record
+    def record(
+        self, plan: Plan, n_signals: int, progress: Callable[[], None] | None
+    ) -> parts.Record:
+        kind = parts.DetailedRecord if self.stats == "history" else parts.Record
         return kind(n_signals, len(self.l1), plan.dictionary.atoms.shape[1], progress)
 
 
-def make_fit(plan: Plan, task: Task, record: Record, shared: Multiplier | None = None) -> Fit:
+def make_fit(
+    plan: Plan, task: Task, record: parts.Record, shared: search.Multiplier | None = None
+) -> parts.Fit:
     """Return a fit that scans by itself, or in a lane of a ``shared`` pass."""
     options, penalty = task.options, ElasticNet(plan.dictionary)
-    scan, ws = Scan(plan.dictionary.atoms, penalty), _working_set(plan, penalty)
-    scanner = _scanner(plan, task, scan) if shared is None else LaneScanner(scan, shared)
+    scan, ws = search.Scan(plan.dictionary.atoms, penalty), _working_set(plan, penalty)
+    scanner = _scanner(plan, task, scan) if shared is None else search.LaneScanner(scan, shared)
     # Without a working set, a round of an iterative solver is one step.
     steps = options.max_iter if options.working_set else 1
     patience = tuning.IDLE_ROUNDS if options.working_set else tuning.IDLE_STEPS
-    relay, points = (
-        Relay(_solver(plan, options, ws), options.max_iter, steps),
-        DualPoints(ws, scan, plan),
-    )
-    stopping, region = Stopping(relay, options.tol, options.max_iter, patience), task.region
-    return Fit(
-        Path(task.l1, task.l2),
+    relay = inner.Relay(_solver(plan, options, ws), options.max_iter, steps)
+    stopping = parts.Stopping(relay, options.tol, options.max_iter, patience)
+    points, region = parts.DualPoints(ws, scan, plan), task.region
+    return parts.Fit(
+        parts.Path(task.l1, task.l2),
         _renewal(plan, options, relay, scanner, shared is not None),
-        Screener() if region is None else SafeScreener(scanner, points, region),
-        Conclusion(stopping, points, task.dtype == np.float32),
+        parts.Screener() if region is None else parts.SafeScreener(scanner, points, region),
+        parts.Conclusion(stopping, points, task.dtype == np.float32),
         record,
     )
 
 
-def index_scanner(scan: Scan, index: Index) -> Scanner:
+def index_scanner(scan: search.Scan, index: Index) -> search.Scanner:
     return JOINT_TESTS[index["kind"]](scan, index)
 
 
-def _scanner(plan: Plan, task: Task, scan: Scan) -> Scanner:
+def _scanner(plan: Plan, task: Task, scan: search.Scan) -> search.Scanner:
     packed = task.lasting and task.reads_packed(plan)
     plain = _plain_scanner(plan, task.options, packed)
     if plan.index is None:
@@ -107,44 +95,55 @@ def _scanner(plan: Plan, task: Task, scan: Scan) -> Scanner:
     if task.options.screening != "auto":
         return indexed
     share = tuning.READ_ALONE * (tuning.PACKED_GAIN if packed else 1)
-    return FallbackScanner(indexed, plain, plan.dictionary.atoms.shape[1] // share)
+    return search.FallbackScanner(indexed, plain, plan.dictionary.atoms.shape[1] // share)
 
 
-def _plain_scanner(plan: Plan, options: Options, packed: bool) -> Callable[[Scan], Scanner]:
+def _plain_scanner(
+    plan: Plan, options: Options, packed: bool
+) -> Callable[[search.Scan], search.Scanner]:
     """Return what makes the best scanner that needs no index."""
     atoms, tall = plan.dictionary.atoms, plan.partial_gram or plan.orthogonal
     if options.screening != "auto" or not options.working_set or plan.gram is not None or tall:
-        return FlatScanner
+        return search.FlatScanner
     if packed:
-        return lambda scan: SoleScanner(scan, PackedMultiplier(plan.dictionary, 1, plan.packed))
-    return (
-        FlatScanner if atoms.is_sparse or min(atoms.shape) < tuning.SKETCH_SIZE else SketchScanner
-    )
+        return lambda scan: search.SoleScanner(
+            scan, search.PackedMultiplier(plan.dictionary, 1, plan.packed)
+        )
+    short = atoms.is_sparse or min(atoms.shape) < tuning.SKETCH_SIZE
+    return search.FlatScanner if short else search.SketchScanner
 
 
-def _working_set(plan: Plan, penalty: Penalty) -> WorkingSet:
+def _working_set(plan: Plan, penalty: Penalty) -> inner.WorkingSet:
     atoms = plan.dictionary.atoms
     if plan.gram is not None:
-        whole = GivenGramSet if plan.gram_is_given else WholeGramSet
+        whole = inner.GivenGramSet if plan.gram_is_given else inner.WholeGramSet
         return whole(atoms, penalty, plan.dictionary.live_atoms(), plan.gram)
-    kind = GramSet if plan.partial_gram else CopiedSet if atoms.strided else WorkingSet
+    kind = (
+        inner.GramSet
+        if plan.partial_gram
+        else inner.CopiedSet
+        if atoms.strided
+        else inner.WorkingSet
+    )
     return kind(atoms, penalty)
 
 
-def _solver(plan: Plan, options: Options, ws: WorkingSet) -> InnerSolver:
+def _solver(plan: Plan, options: Options, ws: inner.WorkingSet) -> inner.InnerSolver:
     if options.solver != "auto":
         return SOLVER_CLASSES[options.solver](ws)
-    cheap = CoordinateDescent(ws) if options.working_set else Fista(ws)
-    return Automatic(ws, cheap, plan.orthogonal or not options.working_set)
+    cheap = inner.CoordinateDescent(ws) if options.working_set else inner.Fista(ws)
+    return inner.Automatic(ws, cheap, plan.orthogonal or not options.working_set)
 
 
-def _renewal(plan: Plan, options: Options, relay: Relay, scanner: Scanner, shared: bool) -> Renewal:
+def _renewal(
+    plan: Plan, options: Options, relay: inner.Relay, scanner: search.Scanner, shared: bool
+) -> parts.Renewal:
     n_samples, n_atoms = plan.dictionary.atoms.shape
     if plan.gram is not None:
-        return Renewal(relay, scanner)
+        return parts.Renewal(relay, scanner)
     if not options.working_set:
-        return EveryAtom(relay, scanner)
-    kind = GrowingBuckets if plan.partial_gram and n_atoms <= n_samples else Buckets
+        return parts.EveryAtom(relay, scanner)
+    kind = parts.GrowingBuckets if plan.partial_gram and n_atoms <= n_samples else parts.Buckets
     return kind(relay, scanner, _pool(plan, shared), options.screening == "auto")
 
 

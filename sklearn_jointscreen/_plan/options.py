@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_jointscreen._checks import check_choice, check_count, check_flag, check_real
-from sklearn_jointscreen._inner.base import SOLVERS
+from sklearn_jointscreen._inner.compiled import SOLVERS
 from sklearn_jointscreen._search.build import KINDS
 from sklearn_jointscreen.fitters import FixedVectors, KMeansFitter, MinDomeFitter
 from sklearn_jointscreen.safe_regions import GapSphere, RyuSphere, StaticSphere

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._atoms.dense import DenseAtoms
+from sklearn_jointscreen._atoms.compiled import DenseAtoms
 from sklearn_jointscreen._atoms.measure import SMALLEST_SQUARE, Floats, make_atoms
 from sklearn_jointscreen._checks import real_array
 from sklearn_jointscreen._limits import check_gram_size
@@ -17,7 +17,7 @@ from sklearn_jointscreen._penalty.dictionary import Dictionary
 from sklearn_jointscreen._penalty.unpenalised import HalfSpace, half_space, inverse_trace, spread
 from sklearn_jointscreen._plan.options import Options
 from sklearn_jointscreen._search.build import KINDS, Grouping, Index, build_index, group_atoms
-from sklearn_jointscreen._search.packed import IS_FAST, pack
+from sklearn_jointscreen._search.compiled import IS_FAST, pack
 from sklearn_jointscreen._search.principal import principal_half
 from sklearn_jointscreen._search.tree import is_coherent
 
@@ -90,8 +90,8 @@ def make_plan(
     grouping: Grouping | None = None,
 ) -> Plan:
     """Weigh the cost of preparing against the work ahead; no end is known if not n_signals."""
-    n_samples, n_atoms = dictionary.atoms.shape
-    dense, screening = not dictionary.atoms.is_sparse, options.screening
+    atoms, screening = dictionary.atoms, options.screening
+    (n_samples, n_atoms), dense = atoms.shape, not atoms.is_sparse
     gram, given = None, False
     if not isinstance(precompute, bool | np.bool_ | str):
         gram = _check_gram(precompute, dictionary)
@@ -115,9 +115,7 @@ def make_plan(
         index = build_index(dictionary, screening, grouping, options.seed)
     tall = dense and n_samples >= max(tuning.TALL * n_atoms, tuning.TALL_SAMPLES)
     # A copy in float64 of float32 atoms in C order would be twice the size of X.
-    orthogonal = (
-        tall and gram is None and not (dictionary.atoms.strided and dictionary.atoms.single)
-    )
+    orthogonal = tall and gram is None and not (atoms.strided and atoms.single)
     orthogonal = orthogonal and not asked and _nearly_orthogonal(dictionary)
     partial_gram = asked or (tall and not orthogonal)
     return Plan(dictionary, screening, index, gram, given, partial_gram, orthogonal)
@@ -132,9 +130,7 @@ def _gram_pays(n_samples: int, n_atoms: int, n_signals: int | None, n_steps: int
     if n_samples >= 2 * n_atoms:
         return passes_ahead >= n_atoms / tuning.GRAM_ATOMS_A_PASS
     small = n_atoms <= min(tuning.SMALL_DICTIONARY, tuning.GRAM_WIDTH * n_samples)
-    return small and (
-        n_signals is None or n_signals >= max(2, n_atoms / tuning.GRAM_ATOMS_A_SIGNAL)
-    )
+    return small and (n_signals or np.inf) >= max(2, n_atoms / tuning.GRAM_ATOMS_A_SIGNAL)
 
 
 def _nearly_orthogonal(dictionary: Dictionary) -> bool:
@@ -154,22 +150,15 @@ def _index_pays(dictionary: Dictionary, n_signals: int | None, n_steps: int, see
     One signal does better by reusing its own passes, and a moderate batch by sharing them.
     """
     n_samples, n_atoms = dictionary.atoms.shape
-    least = tuning.INDEX_ENTRIES
+    least, atoms = tuning.INDEX_ENTRIES, dictionary.atoms
     if n_signals is None and IS_FAST and _packable(dictionary):
         least *= tuning.PACKED_GAIN
-    if (
-        dictionary.atoms.is_sparse
-        or n_samples * n_atoms < least
-        or n_atoms < tuning.WIDE * n_samples
-    ):
+    if atoms.is_sparse or n_samples * n_atoms < least or n_atoms < tuning.WIDE * n_samples:
         return False
-    if n_signals is not None and (
-        dictionary.atoms.strided
-        or n_atoms < tuning.INDEX_ATOMS
-        or n_signals < tuning.FEW_SIGNALS
-        or n_signals * n_steps < tuning.INDEX_PROBLEMS
-    ):
-        return False
+    if n_signals is not None:
+        few = n_signals < tuning.FEW_SIGNALS or n_signals * n_steps < tuning.INDEX_PROBLEMS
+        if few or atoms.strided or n_atoms < tuning.INDEX_ATOMS:
+            return False
     return is_coherent(dictionary, seed)
 
 

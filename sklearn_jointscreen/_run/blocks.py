@@ -7,16 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._atoms.base import Atoms
+from sklearn_jointscreen._atoms.compiled import Atoms
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._penalty.base import is_faint
+from sklearn_jointscreen._penalty.compiled import is_faint
 from sklearn_jointscreen._plan.assemble import Task, make_fit
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._run.parallel import Progress
 from sklearn_jointscreen._run.solutions import Solutions
-from sklearn_jointscreen._search.multiplier import BlasMultiplier, Multiplier
-from sklearn_jointscreen._search.packed import PackedMultiplier
-from sklearn_jointscreen._solve.loop import MAX_LANES, Signals, run
+from sklearn_jointscreen._search.compiled import BlasMultiplier, Multiplier, PackedMultiplier
+from sklearn_jointscreen._solve.compiled import MAX_LANES, Signals, run
 
 
 def solve_in_turn(

@@ -55,9 +55,8 @@ def solve(
         together = together and options.screening == "auto"
         if together:
             collect(solve_in_turn(*block(0, tuning.TRIAL_SIGNALS)))
-            together = parts[0].n_passes.sum() > tuning.SHARED_PASS * (
-                parts[0].n_iter.sum() + tuning.TRIAL_SIGNALS
-            )
+            scans = parts[0].n_iter.sum() + tuning.TRIAL_SIGNALS
+            together = parts[0].n_passes.sum() > tuning.SHARED_PASS * scans
     if task.reads_packed(plan) and together and uses_threads():
         _ = plan.packed  # once, for all the threads
     # Another backend may send the plan with every block, so it gets few.
@@ -80,10 +79,8 @@ def _light_block(plan: Plan, n_signals: int) -> int:
     most = min(atoms.shape)
     if 3 * n_signals * most <= entries:  # 12 bytes for each, against 8 for an entry
         return tuning.BLOCK
-    return min(
-        tuning.BLOCK,
-        max(tuning.LIGHT_BLOCK, max(entries // tuning.LIGHT_SHARE, tuning.BLOCK) // most),
-    )
+    room = max(entries // tuning.LIGHT_SHARE, tuning.BLOCK)
+    return min(tuning.BLOCK, max(tuning.LIGHT_BLOCK, room // most))
 
 
 def _edges(start: int, stop: int, size: int, options: Options) -> list[int]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_jointscreen._solve.stopping import Verdict
+from sklearn_jointscreen._solve.compiled import Verdict
 
 ADVICE = {
     Verdict.OUT_OF_ROUNDS: "the rounds ran out. Raise {limit} or tol, or use solver='auto'.",

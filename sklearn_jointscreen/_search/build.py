@@ -65,10 +65,8 @@ def group_atoms(
     labels = np.full(len(dictionary.atoms.norms), -1, np.intp)
     labels[directions.atoms] = own
     cover = check_choice("cover", getattr(fitter, "cover", "cluster"), ("cluster", "all", "auto"))
-    cover_all = cover == "all" or (
-        cover == "auto" and len(vectors) * n_atoms <= tuning.COVER_COSINES
-    )
-    return Grouping(vectors, labels, depths, cover_all)
+    few = len(vectors) * n_atoms <= tuning.COVER_COSINES
+    return Grouping(vectors, labels, depths, cover == "all" or (cover == "auto" and few))
 
 
 def _default_count(dictionary: Dictionary, kind: str, n_atoms: int) -> int:
@@ -76,9 +74,8 @@ def _default_count(dictionary: Dictionary, kind: str, n_atoms: int) -> int:
     n_samples = dictionary.atoms.shape[0]
     room = max(SAMPLE_ENTRIES, dictionary.atoms.atom_cost * n_atoms / 2) / n_samples  # vectors
     if kind == "subspace":
-        count = min(
-            sqrt(n_atoms) / tuning.ATOMS_A_SUBSPACE, tuning.MOST_SUBSPACES, room / tuning.HIGH_RANK
-        )
+        most = min(tuning.MOST_SUBSPACES, room / tuning.HIGH_RANK)
+        count = min(sqrt(n_atoms) / tuning.ATOMS_A_SUBSPACE, most)
     else:
         count = min(tuning.DOMES * sqrt(n_atoms), n_atoms / 4, room)
     return max(1, round(count))

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._penalty.dictionary import Dictionary
+from sklearn_jointscreen._search.compiled import FAN_OUT
 from sklearn_jointscreen._search.directions import Directions
-from sklearn_jointscreen._search.subspaces import FAN_OUT
 
 Coordinates = NDArray[np.float32]
 
@@ -69,11 +69,8 @@ def _choose_rank(directions: Directions, rows: NDArray[np.intp], rng: np.random.
         return most
     sample = directions.sample(tuning.BASIS_SAMPLE, rng, rows)
     captured = ((sample @ _principal_basis(sample, tuning.LOW_RANK, rng).T) ** 2).sum(axis=1)
-    return (
-        tuning.LOW_RANK
-        if np.median(captured) > 1 - tuning.NEAR_BASIS**2
-        else min(tuning.HIGH_RANK, most)
-    )
+    near = np.median(captured) > 1 - tuning.NEAR_BASIS**2
+    return tuning.LOW_RANK if near else min(tuning.HIGH_RANK, most)
 
 
 def _principal_basis(sample: Floats, rank: int, rng: np.random.Generator) -> Floats:

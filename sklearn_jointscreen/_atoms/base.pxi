@@ -1,0 +1,170 @@
+"""What the algorithms may ask of a dictionary, however it is stored."""
+
+
+cdef class Atoms:
+    """The centred columns of X, which nobody else reads. Threads may share them.
+
+    Centring a sparse atom would touch every row. So ``axpy`` may leave a multiple
+    of the intercept's column in ``v``; ``dot`` discounts it when told ``along``,
+    the product of ``v`` with that column; and ``centre`` removes it.
+    """
+
+    def __init__(self, X, moments):
+        require(self, "dot", <void*>self.dot, <void*>Atoms.dot)
+        require(self, "axpy", <void*>self.axpy, <void*>Atoms.axpy)
+        require(self, "gather", <void*>self.gather, <void*>Atoms.gather)
+        self.X, self.moments, self.shape, self.norms = X, moments, X.shape, moments.norms
+        self.n, self.p = X.shape
+        self.single, self.centred = X.dtype == np.float32, moments.centred
+        self.mean, self.norm = moments.means, moments.norms
+        self.precision, self.atom_cost, self.cancellation = moments.precision, moments.atom_cost, 1
+
+    def __reduce__(self):
+        return type(self), self.contents()
+
+    cdef double along(self, const double* v) noexcept nogil:
+        return 0
+
+    cdef void centre(self, double* v) noexcept nogil:
+        pass
+
+    cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
+        """Return the product of atom j with v, in float64."""
+
+    cdef void dots(self, const int* listed, Py_ssize_t count, const double* v, double along,
+                   double* out) noexcept nogil:
+        """Write the products of the listed atoms with v."""
+        cdef Py_ssize_t k
+        for k in range(count):
+            out[k] = self.dot(listed[k], v, along)
+
+    cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
+        """Add a times atom j to v, and return the change in ``along(v)``."""
+
+    cdef double axpy_dot(self, Py_ssize_t j, double a, double* v, double* along,
+                         Py_ssize_t other) noexcept nogil:
+        """Add a times atom j to v, update ``along``, and return another atom's product with v."""
+        along[0] += self.axpy(j, a, v)
+        return self.dot(other, v, along[0])
+
+    cdef void accumulate(self, const int* listed, Py_ssize_t count, const double* shares,
+                         double* v) noexcept nogil:
+        """Add the listed atoms, times their shares, to v, which must be centred."""
+        cdef Py_ssize_t k
+        for k in range(count):
+            self.axpy(listed[k], shares[k], v)
+        self.centre(v)
+
+    cdef void prefetch(self, Py_ssize_t j) noexcept nogil:
+        """Start to load an atom that will be needed shortly."""
+
+    cdef void products(self, const double* v, double along, Py_ssize_t start, Py_ssize_t count,
+                       double* out) noexcept nogil:
+        """Write the products of at most TILE consecutive atoms with v."""
+        cdef int listed[TILE]
+        cdef Py_ssize_t k
+        for k in range(count):
+            listed[k] = <int>(start + k)
+        self.dots(listed, count, v, along, out)
+
+    cdef void gather(self, const int* listed, Py_ssize_t count, Py_ssize_t first_row,
+                     Py_ssize_t n_rows, double* out) noexcept nogil:
+        """Copy some rows of some atoms, one atom after another."""
+
+    cdef int unit_atoms(self, Py_ssize_t start, Py_ssize_t count, float* out) except -1 nogil:
+        """Write consecutive atoms over their norms, in the order of X's memory."""
+        raise NotImplementedError("only dense atoms can be converted in tiles")
+
+    cdef int extend_gram(self, const int* listed, int known, int count, const double* y,
+                         double* gram, int ld, double* targets) except -1 nogil:
+        """Fill in the Gram matrix, and the products with y, past the ``known`` atoms."""
+        cdef int height = <int>min(self.n, 248), fresh = count - known, rows, step = 1
+        cdef Py_ssize_t i, j, row = 0
+        cdef double one = 1, keep = 0
+        cdef double* corner = gram + <Py_ssize_t>known * ld
+        cdef double* new
+        if fresh == 0:
+            return 0
+        cdef double* block = <double*>malloc(sizeof(double) * height * count)
+        if block == NULL:
+            raise MemoryError("no memory for a block of the Gram matrix")
+        try:
+            while row < self.n:
+                rows = <int>min(height, self.n - row)
+                new = block + <Py_ssize_t>known * rows
+                self.gather(listed, count, row, rows, block)
+                dsyrk("U", "T", &fresh, &rows, &one, new, &rows, &keep, corner + known, &ld)
+                dgemm("T", "N", &known, &fresh, &rows, &one, block, &rows, new, &rows,
+                      &keep, corner, &ld)
+                if y != NULL:
+                    dgemv("T", &rows, &fresh, &one, new, &rows, <double*>y + row, &step,
+                          &keep, targets + known, &step)
+                keep = 1
+                row += rows
+                self.tick(0.1 * rows * fresh * count)
+        finally:
+            free(block)
+        for i in range(known, count):
+            for j in range(i):
+                gram[j * ld + i] = gram[i * ld + j]
+        return 0
+
+    cdef double cost(self, Py_ssize_t j) noexcept nogil:
+        """Return the multiply-adds in one product with atom j."""
+        return self.n
+
+    cdef int tick(self, double work) except -1 nogil:
+        """Note a step that took some multiply-adds, so that Ctrl-C is heard."""
+        return tick(work + self.step_cost)
+
+    def contents(self):
+        """Return X and its moments, to be stored."""
+        return self.X, self.moments
+
+    @property
+    def is_mapped(self):
+        return is_mapped(self.X)
+
+    def correlate_many(self, signals):
+        """Return the products of some rows with every atom, if BLAS can make them; else None."""
+
+    def rows(self, const int[::1] listed):
+        """Return some atoms as the rows of a float64 array."""
+        out = np.empty((listed.shape[0], self.n))
+        cdef double[:, ::1] view = out
+        if listed.shape[0]:
+            with nogil:
+                self.gather(&listed[0], listed.shape[0], 0, self.n, &view[0, 0])
+                self.tick(8.0 * self.n * listed.shape[0])
+        return out
+
+    def gram(self, const int[::1] listed):
+        """Return the Gram matrix of some atoms."""
+        cdef int count = listed.shape[0]
+        out = np.empty((count, count))
+        cdef double[:, ::1] view = out
+        if count:
+            with nogil:
+                self.extend_gram(&listed[0], 0, count, NULL, &view[0, 0], count, NULL)
+        return out
+
+    def correlate(self, const double[::1] v):
+        """Return the product of every atom with v."""
+        out = np.empty(self.p)
+        cdef double[::1] view = out
+        cdef double along = self.along(&v[0])
+        cdef Py_ssize_t start
+        with nogil:
+            for start from 0 <= start < self.p by TILE:
+                self.products(&v[0], along, start, min(TILE, self.p - start), &view[start])
+                self.tick(TILE * self.atom_cost)
+        return out
+
+    def combine(self, const double[::1] w):
+        """Return the sum of the atoms weighted by w."""
+        out = np.zeros(self.n)
+        cdef double[::1] view = out
+        cdef int[::1] listed = np.arange(self.p, dtype=np.intc)
+        with nogil:
+            self.accumulate(&listed[0], self.p, &w[0], &view[0])
+        return out

@@ -1,0 +1,26 @@
+"""The atoms, as one extension module."""
+
+from cython cimport final, floating
+from libc.float cimport DBL_EPSILON
+from libc.math cimport sqrt
+from libc.stdint cimport int32_t, int64_t
+from libc.stdlib cimport free, malloc
+from libc.string cimport memset
+from scipy.linalg.cython_blas cimport dgemm, dgemv, dsyrk
+
+import numpy as np
+
+from sklearn_jointscreen._kernels.products cimport (
+    atom_axpy, atom_axpy_dot, atom_copy, atom_dot, atom_entry, atom_moments, atom_to_unit, axpy,
+    dot, fetch, list_axpy, list_dots,
+)
+from sklearn_jointscreen._kernels.rows cimport (
+    row_list_axpy, row_list_copy, row_list_dots, row_moments, row_products, row_to_unit,
+)
+from sklearn_jointscreen._kernels.runtime cimport require, tick
+
+from sklearn_jointscreen._atoms.mapped import is_mapped
+
+include "base.pxi"
+include "dense.pxi"
+include "sparse.pxi"

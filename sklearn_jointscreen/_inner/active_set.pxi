@@ -1,0 +1,294 @@
+"""The exact active-set method of Lawson and Hanson, with Cholesky updates."""
+
+cdef enum:
+    SHORTLIST = 24  # violators tried between two sweeps
+    FIRST_CAPACITY = 68
+    RANGES = 16
+
+
+cdef inline bint listed(const int* slots, int count, int slot) noexcept nogil:
+    cdef int k
+    for k in range(count):
+        if slots[k] == slot:
+            return True
+    return False
+
+
+cdef class ActiveSet(InnerSolver):
+    """Keeps the objective minimal over the support, and lets violators in one by one.
+
+    ``active`` lists the slots of the support in the order of the factor's rows.
+    The factor outlives a solve, so a new round or alpha starts where the last ended.
+    Under a faint penalty no certificate would expose a poor pivot, so it stops at the first.
+    """
+
+    cdef Cholesky factor
+    cdef int limit
+    cdef int[::1] active, violators
+    cdef double[::1] signs, row, step, violations
+    cdef double noise, factored_l2
+    cdef bint lost  # the factor has met a pivot that it cannot resolve
+
+    def __init__(self, ws):
+        InnerSolver.__init__(self, ws)
+        self.factor = Cholesky(FIRST_CAPACITY)
+        self.limit = INT_MAX
+        self.active = np.empty(FIRST_CAPACITY, np.intc)
+        cdef double[:, ::1] vectors = np.empty((3, FIRST_CAPACITY))
+        self.signs, self.row, self.step = vectors[0], vectors[1], vectors[2]
+        self.violators, self.violations = np.empty(256, np.intc), np.empty(256)
+
+    cdef int reserve(self) except -1 nogil:
+        """Make room for one more active atom."""
+        cdef int capacity = self.factor.size + self.factor.size // 2 + 2
+        if self.factor.size >= self.active.shape[0]:
+            with gil:
+                self.factor.reserve(capacity)
+                self.active = grown(self.active, capacity)
+                self.signs = grown(self.signs, capacity)
+                self.row = np.empty(capacity)
+                self.step = np.empty(capacity)
+        return 0
+
+    cdef bint iterative(self) noexcept nogil:
+        return False
+
+    cdef int code(self) noexcept nogil:
+        return 0
+
+    cdef void reset(self) noexcept nogil:
+        self.factor.size = 0
+
+    cdef void follow(self, int old_size) noexcept nogil:
+        cdef int k
+        for k in range(self.factor.size - 1, -1, -1):
+            self.active[k] = self.ws.moved[self.active[k]]
+            if self.active[k] < 0:
+                self.drop(k)
+
+    cdef void drop(self, int index) noexcept nogil:
+        cdef int k
+        self.factor.remove(index)
+        for k in range(index, self.factor.size):
+            self.active[k] = self.active[k + 1]
+            self.signs[k] = self.signs[k + 1]
+
+    cdef bint drop_if_active(self, int slot) noexcept nogil:
+        """Drop an atom that rounding left active at zero, and say if it was."""
+        cdef int k
+        for k in range(self.factor.size):
+            if self.active[k] == slot:
+                self.drop(k)
+                return True
+        return False
+
+    cdef bint still_factored(self) noexcept nogil:
+        """Drop the atoms that others took out of the support; say if the factor then fits it."""
+        cdef int k
+        if self.factored_l2 != self.ws.penalty.l2:  # the ridge is on the factored diagonal
+            return False
+        for k in range(self.factor.size - 1, -1, -1):
+            if self.ws.w[self.active[k]] * self.signs[k] <= 0:
+                self.drop(k)
+        return self.factor.size == self.ws.support_size()
+
+    cdef double project(self, int slot) noexcept nogil:
+        """Put an atom's row of the factor in ``row``, and return its squared pivot."""
+        cdef int size = self.factor.size
+        self.ws.gram_row(slot, &self.active[0], size, &self.row[0])
+        self.factor.forward(&self.row[0])
+        return self.ws.diagonal(slot) - dot(&self.row[0], &self.row[0], size)
+
+    cdef void admit(self, int slot, double sign, double diagonal) noexcept nogil:
+        self.active[self.factor.size] = slot
+        self.signs[self.factor.size] = sign
+        self.factor.append(&self.row[0], diagonal)
+
+    cdef int adopt(self) except -1 nogil:
+        """Make the factor match the support, which others may have changed."""
+        cdef int slot
+        cdef double pivot
+        if self.still_factored():
+            return 0
+        self.factor.size, self.factored_l2 = 0, self.ws.penalty.l2
+        for slot in range(self.ws.size):
+            if self.ws.w[slot] != 0:
+                self.reserve()
+                pivot = self.project(slot)
+                if pivot > TUNING.DOUBTFUL_PIVOT * self.ws.diagonal(slot):
+                    self.admit(slot, copysign(1, self.ws.w[slot]), sqrt(pivot))
+                elif self.ws.penalty.faint:
+                    self.lost = True
+                    break
+                else:
+                    self.ws.w[slot] = 0  # it returns through `enter` if it is needed
+                self.ws.atoms.tick(self.factor.size * (self.factor.size + self.ws.slot_cost))
+        return 0
+
+    cdef int advance(self, double* length) noexcept nogil:
+        """Move along ``step`` by ``length``, shortened to where a coefficient reaches zero.
+
+        Return that coefficient's place in ``active``, or -1 if none does.
+        """
+        cdef int k, blocking = -1
+        cdef double value, fall, limit = length[0]
+        cdef double* w = &self.ws.w[0]
+        for k in range(self.factor.size):
+            value, fall = fabs(w[self.active[k]]), -self.step[k] * self.signs[k]
+            if (value <= limit * fall) & (fall > 0):
+                limit, blocking = value / fall, k
+        length[0] = limit
+        for k in range(self.factor.size if limit < INFINITY else 0):
+            value = w[self.active[k]] + limit * self.step[k]
+            w[self.active[k]] = value if value * self.signs[k] > 0 else 0
+        if blocking >= 0:
+            w[self.active[blocking]] = 0
+        return blocking
+
+    cdef int settle(self) except -1 nogil:
+        """Minimise over the support by Newton steps, which also refine away rounding."""
+        cdef int k, slot, blocking = 0
+        cdef double length
+        while blocking >= 0:
+            self.ws.correlate_some(&self.active[0], self.factor.size, &self.step[0])
+            for k in range(self.factor.size):
+                slot = self.active[k]
+                self.step[k] -= self.ws.drag(slot, self.signs[k])
+            self.factor.forward(&self.step[0])
+            self.factor.backward(&self.step[0])
+            length = 1
+            blocking = self.advance(&length)
+            if blocking >= 0:
+                self.drop(blocking)
+            self.ws.refresh()
+            self.ws.atoms.tick(self.factor.size * (self.factor.size + 2 * self.ws.slot_cost))
+        return 0
+
+    cdef int enter(self, int slot, double correlation) except -1 nogil:
+        """Raise a violator's coefficient while the support stays optimal around it.
+
+        The objective falls along this line at rate ``slope`` and curves by ``pivot``.
+        For a dependent atom the line is a null direction, and ends where another leaves.
+        """
+        cdef double sign = copysign(1, correlation), diagonal = self.ws.diagonal(slot)
+        cdef double slope = fabs(correlation) - self.ws.thresholds[slot], pivot, length
+        cdef int k, size, doubtful, blocking = 0
+        self.drop_if_active(slot)
+        self.reserve()
+        while blocking >= 0:
+            size = self.factor.size
+            pivot = self.project(slot)
+            doubtful = not pivot >= TUNING.DOUBTFUL_PIVOT * diagonal
+            if self.ws.penalty.faint and (doubtful or diagonal <= LEAST_SQUARE):
+                self.lost = True
+                return False
+            for k in range(size):
+                self.step[k] = -sign * self.row[k]
+            self.factor.backward(&self.step[0])
+            if doubtful:
+                self.active[size], self.step[size] = slot, sign
+                pivot = self.ws.curvature(&self.active[0], &self.step[0], size + 1)
+            length = slope / pivot if pivot > TUNING.ZERO_PIVOT * diagonal else INFINITY
+            if length == INFINITY and slope <= 8 * self.noise * self.ws.norms[slot]:
+                break  # a tie between dependent atoms: swapping them gains nothing
+            blocking = self.advance(&length)
+            if length == INFINITY:
+                break
+            self.ws.w[slot] += sign * length
+            slope = max(0, slope - length * pivot)
+            if blocking >= 0:
+                self.drop(blocking)
+            self.ws.atoms.tick(size * (size + 2 * self.ws.slot_cost))
+        if self.ws.w[slot] != 0:
+            self.admit(slot, sign, sqrt(max(pivot, TUNING.ZERO_PIVOT * diagonal)))
+        self.ws.refresh()
+        return self.ws.w[slot] != 0
+
+    cdef int shortlist(self, Slots view, int* slots) except -1 nogil:
+        """List the worst violator of each range of atoms, and of each share of the slots.
+
+        Dictionaries often keep like atoms together, so the ranges give unlike violators.
+        The shares fill the list when all violators are in few ranges.
+        """
+        cdef double worst[SHORTLIST]
+        cdef double value, to_range = <double>RANGES / self.ws.atoms.p
+        cdef int k, slot, place, count = 0
+        if self.violators.shape[0] < view.size:
+            with gil:
+                self.violators = np.empty(self.ws.capacity, np.intc)
+                self.violations = np.empty(self.ws.capacity)
+        for place in range(SHORTLIST):
+            worst[place] = self.noise
+        for k in range(self.ws.penalty.violators(view, self.noise, &self.violators[0],
+                                                 &self.violations[0])):
+            slot, value = self.violators[k], self.violations[k]
+            place = <int>(self.ws.members[slot] * to_range)
+            if value > worst[place]:
+                worst[place], slots[place] = value, slot
+            place = RANGES + slot % (SHORTLIST - RANGES)
+            if value > worst[place]:
+                worst[place], slots[place] = value, slot
+        for place in range(SHORTLIST):
+            if worst[place] > self.noise and not listed(slots, count, slots[place]):
+                slots[count] = slots[place]
+                count += 1
+        return count
+
+    cdef int work_through(self, int* slots, int count) except -1 nogil:
+        """Enter the worst of the listed atoms, again and again; return how many entered.
+
+        It stops at violations far below the first, for a new sweep will find better.
+        """
+        cdef int k, slot, chosen, entered = 0
+        cdef double correlations[SHORTLIST]
+        cdef double worst, value, least = self.noise
+        while count and not self.lost:
+            worst, chosen = least, -1
+            self.ws.correlate_some(slots, count, correlations)
+            for k in range(count):
+                slot = slots[k]
+                value = self.ws.violation(slot, correlations[k])
+                if value > worst and self.ws.w[slot] == 0:
+                    worst, chosen = value, k
+            if chosen < 0:
+                break
+            if self.enter(slots[chosen], correlations[chosen]):
+                least = max(least, TUNING.LEAST_SHARE * worst)
+                entered += 1
+            count -= 1
+            slots[chosen] = slots[count]
+        return entered
+
+    cdef int solve(self, double target, int max_sweeps) except -1 nogil:
+        cdef int slots[SHORTLIST]
+        cdef int idle = 0
+        cdef double lowest = INFINITY
+        cdef Certificate state
+        if self.ws.support_size() > self.limit:
+            return TOO_LARGE
+        self.lost = False
+        self.adopt()
+        if self.lost:
+            return ILL_CONDITIONED
+        self.ws.refresh()
+        self.settle()
+        for _ in range(max_sweeps):
+            self.ws.correlate()
+            self.ws.atoms.tick(self.ws.size * self.ws.slot_cost)
+            state = self.ws.evaluate()
+            self.noise = 8 * DBL_EPSILON * state.size
+            idle = 0 if state.objective < lowest else idle + 1
+            lowest = min(lowest, state.objective)
+            if idle == TUNING.IDLE_SWEEPS or not self.work_through(
+                    slots, self.shortlist(self.ws.slots(), slots)):
+                return ILL_CONDITIONED if self.lost else EXACT
+            if self.lost:
+                return ILL_CONDITIONED
+            self.settle()
+            if self.factor.size > self.limit:
+                return TOO_LARGE
+        return UNFINISHED
+
+    cdef inline void allow(self, int limit) noexcept nogil:
+        """Set the largest support that a solve may reach."""
+        self.limit = limit

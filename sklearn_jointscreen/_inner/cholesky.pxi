@@ -1,0 +1,56 @@
+"""A Cholesky factor L that gains and loses one row at a time."""
+
+cdef extern from "triangular.h" nogil:
+    void solve_lower(const double* L, Py_ssize_t ld, const double* inverse, int size, double* v)
+    void solve_upper(const double* L, Py_ssize_t ld, const double* inverse, int size, double* v)
+
+
+cdef class Cholesky:
+    cdef int size
+    cdef double[:, ::1] lower
+    cdef double[::1] inverse_diagonal
+
+    def __init__(self, int capacity):
+        self.lower = np.empty((capacity, capacity))
+        self.inverse_diagonal = np.empty(capacity)
+
+    cdef int reserve(self, int capacity) except -1:
+        self.lower = grown(self.lower, capacity, capacity)
+        self.inverse_diagonal = grown(self.inverse_diagonal, capacity)
+        return 0
+
+    cdef void forward(self, double* v) noexcept nogil:
+        """Replace v by the solution of L x = v."""
+        solve_lower(&self.lower[0, 0], self.lower.shape[1], &self.inverse_diagonal[0], self.size, v)
+
+    cdef void backward(self, double* v) noexcept nogil:
+        """Replace v by the solution of L' x = v."""
+        solve_upper(&self.lower[0, 0], self.lower.shape[1], &self.inverse_diagonal[0], self.size, v)
+
+    cdef void append(self, const double* row, double diagonal) noexcept nogil:
+        memcpy(&self.lower[self.size, 0], row, self.size * sizeof(double))
+        self.lower[self.size, self.size] = diagonal
+        self.inverse_diagonal[self.size] = 1 / diagonal
+        self.size += 1
+
+    cdef void remove(self, int index) noexcept nogil:
+        """Delete a row, and rotate the columns until L is triangular again."""
+        cdef int i, j
+        cdef double a, b, length
+        self.size -= 1
+        for i in range(index, self.size):
+            memcpy(&self.lower[i, 0], &self.lower[i + 1, 0], (i + 2) * sizeof(double))
+        for j in range(index, self.size):
+            a, b = self.lower[j, j], self.lower[j, j + 1]
+            length = sqrt(a * a + b * b)
+            self.inverse_diagonal[j] = 1 / length
+            self.rotate(j, a / length, b / length)
+
+    cdef void rotate(self, int column, double cosine, double sine) noexcept nogil:
+        """Rotate a column with the next."""
+        cdef int i
+        cdef double a, b
+        for i in range(column, self.size):
+            a, b = self.lower[i, column], self.lower[i, column + 1]
+            self.lower[i, column] = cosine * a + sine * b
+            self.lower[i, column + 1] = cosine * b - sine * a

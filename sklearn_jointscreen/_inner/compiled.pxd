@@ -1,0 +1,135 @@
+from libc.math cimport INFINITY
+
+from sklearn_jointscreen._atoms.compiled cimport Atoms
+from sklearn_jointscreen._penalty.compiled cimport Certificate, Penalty, Slots
+
+cdef extern from *:
+    # A smaller squared norm may have lost its digits to underflow.
+    const double LEAST_SQUARE "1e-280"
+
+
+cdef class WorkingSet:
+    cdef Atoms atoms
+    cdef Penalty penalty
+    cdef int size, capacity
+    cdef int ready            # slots below this one have been committed
+    cdef bint keeps_gram      # so a step costs nothing in n, and an idle slot is dear
+    cdef bint trusted         # a solver that is exact on it is exact on the atoms
+    cdef bint refined         # `residual` is a solver's, and more exact than y - Xw
+    cdef double y_squared, along
+    cdef double slot_cost     # multiply-adds to correlate or move one slot
+    cdef double work          # multiply-adds spent on certifying and testing, for this signal
+    cdef int[:, ::1] links    # these two own the arrays below, which have an entry a slot
+    cdef double[:, ::1] values
+    cdef int[::1] members, moved, support, listed
+    cdef double[::1] w, correlations, norms, weights, thresholds, shares
+    cdef double[::1] y, residual, scratch
+
+    cdef int reserve(self, int capacity) except -1
+    cdef void reset(self, const double* y, const double* products) noexcept nogil
+    cdef void set_penalty(self, double l1, double l2) noexcept nogil
+    cdef int add(self, int atom) except -1 nogil
+    cdef int commit(self) except -1 nogil
+    cdef void compact(self) noexcept nogil
+    cdef void relocate(self, int source, int slot) noexcept nogil
+
+    cdef double dot(self, int slot, const double* v, double along) noexcept nogil
+    cdef double axpy(self, int slot, double a, double* v) noexcept nogil
+    cdef void dots(self, const int* slots, int count, const double* v, double along,
+                   double* out) noexcept nogil
+    cdef void accumulate(self, const int* slots, int count, const double* shares,
+                         double* v) noexcept nogil
+    cdef int list_support(self) noexcept nogil
+    cdef int support_size(self) noexcept nogil
+    cdef void form_residual(self) noexcept nogil
+    cdef void take_residual(self, const double* residual) noexcept nogil
+    cdef void refresh(self) noexcept nogil
+    cdef double correlation(self, int slot) noexcept nogil
+    cdef void correlate_some(self, const int* slots, int count, double* out) noexcept nogil
+    cdef void correlate(self) noexcept nogil
+    cdef void update(self, bint with_residual) noexcept nogil
+    cdef void move(self, int slot, double value) noexcept nogil
+    cdef double move_on(self, int slot, double value, int following) noexcept nogil
+    cdef void gram_row(self, int slot, const int* slots, int count, double* out) noexcept nogil
+    cdef double curvature(self, const int* slots, const double* step, int count) noexcept nogil
+    cdef double squared_residual(self) noexcept nogil
+    cdef double misfit(self) noexcept nogil
+    cdef double slack(self, double length) noexcept nogil
+    cdef double rounding_of_y(self, int support) noexcept nogil
+    cdef Certificate evaluate(self) noexcept nogil
+    cdef Certificate certify(self, double outside_top, double outside_excess) noexcept nogil
+
+    cdef inline Slots slots(self) noexcept nogil:
+        return Slots(self.size, &self.w[0], &self.correlations[0], &self.norms[0],
+                     &self.weights[0], &self.thresholds[0])
+
+    cdef inline void assign(self, int slot, double value) noexcept nogil:
+        """Set a coefficient from outside an inner solver."""
+        self.w[slot], self.refined = value, False
+
+    cdef inline void pin(self, int slot) noexcept nogil:
+        """Keep a slot zero until the next penalty."""
+        self.thresholds[slot] = INFINITY
+
+    cdef inline void dismiss(self, int slot) noexcept nogil:
+        """Mark a slot for ``compact`` to drop."""
+        self.members[slot] = -1
+
+    cdef inline double ridge(self, int slot) noexcept nogil:
+        return self.penalty.l2 * self.weights[slot]
+
+    cdef inline double square(self, int slot) noexcept nogil:
+        return max(self.norms[slot] * self.norms[slot], LEAST_SQUARE)
+
+    cdef inline double diagonal(self, int slot) noexcept nogil:
+        return self.square(slot) + self.ridge(slot)
+
+    cdef inline double descent(self, int slot) noexcept nogil:
+        """Return minus the gradient of the smooth part."""
+        return self.correlations[slot] - self.ridge(slot) * self.w[slot]
+
+    cdef inline double drag(self, int slot, double sign) noexcept nogil:
+        """Return the slope of the penalty, for a coefficient of this sign."""
+        return self.ridge(slot) * self.w[slot] + sign * self.thresholds[slot]
+
+    cdef inline double violation(self, int slot, double correlation) noexcept nogil:
+        """Return by how much a slot at zero fails to be optimal, for a unit atom."""
+        return (self.penalty.score(correlation) - self.thresholds[slot]) / self.norms[slot]
+
+
+cdef enum Outcome:
+    UNFINISHED = 0  # out of sweeps
+    ON_TARGET = 1   # the gap on the working set is within the target
+    EXACT = 2       # nothing is left to gain on the working set
+    TOO_LARGE = 3   # the support outgrew the active-set method's limit
+    ILL_CONDITIONED = 4  # a Gram matrix cannot resolve these atoms under so faint a penalty
+
+
+cdef class InnerSolver:
+    cdef WorkingSet ws
+
+    cdef void reset(self) noexcept nogil
+    cdef void follow(self, int old_size) noexcept nogil
+    cdef int solve(self, double target, int max_sweeps) except -1 nogil
+    cdef bint iterative(self) noexcept nogil
+    cdef int code(self) noexcept nogil
+
+
+cdef class Relay:
+    cdef WorkingSet ws
+    cdef InnerSolver first, cheap, stable
+    cdef int max_sweeps, max_steps, outcome, limit
+    cdef bint finishing  # the first solver has handed over
+    cdef bint factoring  # the atoms have proved ill-conditioned
+    cdef bint damped
+
+    cdef void begin_signal(self) noexcept nogil
+    cdef void begin_penalty(self) noexcept nogil
+    cdef void follow(self, int old_size) noexcept nogil
+    cdef int hand_over(self) except -1 nogil
+    cdef int damp(self, double damping, double least_root) except -1 nogil
+    cdef int solve(self, double target) except -1 nogil
+    cdef int finish(self) except -1 nogil
+
+    cdef inline int code(self) noexcept nogil:
+        return self.stable.code() if self.finishing and self.factoring else self.first.code()

@@ -1,0 +1,27 @@
+"""The working sets and the inner solvers, as one extension module."""
+
+from libc.float cimport DBL_EPSILON
+from libc.limits cimport INT_MAX
+from libc.math cimport copysign, fabs, frexp, hypot, ldexp, sqrt
+from libc.string cimport memcpy, memset
+from scipy.linalg.cython_blas cimport dgemv, drot
+from scipy.linalg.cython_lapack cimport dposv
+
+import numpy as np
+
+from sklearn_jointscreen._kernels.products cimport axpy, dot, list_axpy, list_dots
+from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, require
+from sklearn_jointscreen._kernels.slots cimport count_nonzero, list_nonzero
+
+include "working_set.pxi"
+include "cached_sets.pxi"
+include "base.pxi"
+include "cholesky.pxi"
+include "orthogonal.pxi"
+include "active_set.pxi"
+include "stable.pxi"
+include "conjugate.pxi"
+include "descent.pxi"
+include "fista.pxi"
+include "automatic.pxi"
+include "relay.pxi"

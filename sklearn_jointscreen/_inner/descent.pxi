@@ -1,0 +1,120 @@
+"""Cyclic coordinate descent with Anderson extrapolation."""
+
+cdef enum:
+    DEPTH = 5  # steps that an extrapolation mixes
+
+
+cdef class CoordinateDescent(InnerSolver):
+    """The cheapest method for a large support of atoms that are far from parallel.
+
+    Most sweeps visit the support alone.
+    """
+
+    cdef double[:, ::1] iterates
+    cdef int capacity
+    cdef bint admitted  # the last sweep moved a coefficient off zero
+
+    cdef int code(self) noexcept nogil:
+        return 2
+
+    cdef double sweep(self, bint whole) noexcept nogil:
+        """Minimise over each coefficient in turn.
+
+        Return the largest violation met times the weighted l1 norm of w: the leading
+        term of the gap before the sweep.
+        """
+        cdef int slot, pending = -1  # its move to `new` waits, to share a loop with a product
+        cdef double old, new = 0, norm, correlation, worst = 0, mass = 0
+        self.admitted = False
+        for slot in range(self.ws.size):
+            old, norm = self.ws.w[slot], self.ws.norms[slot]
+            if old == 0 and not whole:
+                continue
+            correlation = (self.ws.correlation(slot) if pending < 0
+                           else self.ws.move_on(pending, new, slot))
+            new = self.ws.penalty.step(correlation + old * self.ws.square(slot),
+                                       self.ws.thresholds[slot]) / self.ws.diagonal(slot)
+            pending = slot if new != old else -1
+            self.admitted |= old == 0 != new
+            worst = max(worst, fabs(new - old) * norm)
+            mass += max(fabs(new), fabs(old)) * norm
+        if pending >= 0:
+            self.ws.move(pending, new)
+        return worst * mass
+
+    cdef void remember(self, int row) noexcept nogil:
+        memcpy(&self.iterates[row, 0], &self.ws.w[0], self.ws.size * sizeof(double))
+
+    cdef bint mixture(self, double* shares) noexcept nogil:
+        """Find the shares, summing to one, that make the mix of the last steps shortest."""
+        cdef double products[DEPTH][DEPTH]
+        cdef double steps[DEPTH]
+        cdef double total = 0
+        cdef int i, j, slot, depth = DEPTH, one = 1, failed
+        for i in range(DEPTH):
+            shares[i] = 1
+            for j in range(DEPTH):
+                products[i][j] = 0
+        for slot in range(self.ws.size):
+            for i in range(DEPTH):
+                steps[i] = self.iterates[i + 1, slot] - self.iterates[i, slot]
+                steps[i] *= self.ws.norms[slot]
+                for j in range(i + 1):
+                    products[i][j] += steps[i] * steps[j]
+        dposv("U", &depth, &one, &products[0][0], &depth, shares, &depth, &failed)
+        for i in range(DEPTH):
+            total += shares[i]
+        for i in range(DEPTH):
+            shares[i] /= total
+        return not failed
+
+    cdef void extrapolate(self) noexcept nogil:
+        """Move to a mix of the last iterates, if that lowers the objective."""
+        cdef double shares[DEPTH]
+        cdef double value, before
+        cdef int i, slot
+        if not self.mixture(shares):
+            return
+        before = self.ws.evaluate().objective
+        for slot in range(self.ws.size):
+            value = 0
+            for i in range(DEPTH):
+                value += shares[i] * self.iterates[i + 1, slot]
+            self.ws.w[slot] = value if value * self.ws.w[slot] > 0 else 0
+        self.ws.refresh()
+        if not self.ws.evaluate().objective <= before:
+            memcpy(&self.ws.w[0], &self.iterates[DEPTH, 0], self.ws.size * sizeof(double))
+            self.ws.refresh()
+
+    cdef int solve(self, double target, int max_sweeps) except -1 nogil:
+        """Stop on an estimate of the gap, since the loop computes the true one next.
+
+        It has stagnated if the estimate has not halved in the later half of its sweeps.
+        """
+        cdef int sweep, phase, halved_at = 0
+        cdef double estimate, rate = 1, previous = 0, lowest = INFINITY
+        cdef bint near = False, whole
+        if self.capacity < self.ws.size:
+            with gil:
+                self.capacity = self.ws.capacity
+                self.iterates = np.empty((DEPTH + 1, self.capacity))
+        self.ws.refresh()
+        for sweep in range(max_sweeps):
+            phase = sweep % (DEPTH + 1)
+            # Where a few sweeps are enough, an atom that comes late would double them.
+            whole = near or phase == 0 or sweep == 1 or (self.admitted and rate < 0.1)
+            estimate = self.sweep(whole)
+            self.remember(phase)
+            self.ws.atoms.tick(2 * self.ws.size * self.ws.slot_cost)
+            if estimate < lowest / 2:
+                lowest, halved_at = estimate, sweep
+            if whole and (estimate == 0
+                          or sweep - halved_at > max(TUNING.STAGNANT_SWEEPS, halved_at)):
+                return EXACT
+            rate = estimate / previous if estimate < previous else 1
+            if whole and estimate * rate <= target:
+                return ON_TARGET
+            near, previous = estimate * rate * rate <= target, estimate
+            if phase == DEPTH and not near:
+                self.extrapolate()
+        return UNFINISHED

@@ -1,3 +1,0 @@
-from sklearn_jointscreen._inner.base import InnerSolver
-
-class CoordinateDescent(InnerSolver): ...

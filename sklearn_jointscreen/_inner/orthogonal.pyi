@@ -1,3 +1,0 @@
-from sklearn_jointscreen._inner.cholesky import Cholesky
-
-class Orthogonal(Cholesky): ...

@@ -1,0 +1,213 @@
+"""The active-set method on a QR factor, for atoms whose Gram matrix cannot be trusted."""
+
+
+cdef class StableActiveSet(ActiveSet):
+    """Takes its residual from the factor, where y - Xw would cancel.
+
+    With A = QL' the active atoms and v = L^-1 (their signed penalties), the optimum on
+    the support is L'^-1 (Q'y - v), and its residual is (y - QQ'y) + Qv. A ridge term
+    gives each atom a row of its own. Atoms are scaled by powers of two, which is exact.
+    """
+
+    cdef Orthogonal qr           # the same object as `factor`
+    cdef double[::1] pull        # v
+    cdef double[::1] residual    # with the ridge's rows
+    cdef double[::1] untried     # the correlations, with zeros for the atoms already tried
+    cdef double damping, least_root
+    cdef double unfitted         # |y - QQ'y|, or 0 if that is only rounding
+    cdef int wear                # columns removed since the factor was built; -1 if it is stale
+
+    def __init__(self, ws):
+        ActiveSet.__init__(self, ws)
+        self.factor = self.qr = Orthogonal(self.active.shape[0])
+        self.pull, self.residual = np.empty(self.active.shape[0]), np.empty(0)
+        self.untried, self.wear = np.empty(0), -1
+
+    cdef int reserve(self) except -1 nogil:
+        ActiveSet.reserve(self)
+        if self.pull.shape[0] < self.active.shape[0]:
+            with gil:
+                self.pull = np.empty(self.active.shape[0])
+        return 0
+
+    cdef void reset(self) noexcept nogil:
+        self.factor.size, self.wear = 0, -1
+
+    cdef void damp(self, double damping, double least_root) noexcept nogil:
+        """Add (max(damping |x_j|, least_root) w_j)^2 / 2 to the objective, for each atom."""
+        self.damping, self.least_root = damping, least_root
+        self.reset()
+
+    cdef double root(self, int slot) noexcept nogil:
+        """Return an atom's entry in its own row."""
+        cdef double damped = max(self.damping * self.ws.norms[slot], self.least_root)
+        return hypot(sqrt(self.ws.ridge(slot)), damped) if self.ws.penalty.l2 else damped
+
+    cdef double scale(self, int slot) noexcept nogil:
+        cdef int exponent
+        frexp(max(self.ws.norms[slot], self.root(slot)), &exponent)
+        return ldexp(1, -exponent)
+
+    cdef void drop(self, int index) noexcept nogil:
+        ActiveSet.drop(self, index)
+        self.wear += 1
+
+    cdef double split(self, int slot) except -1 nogil:
+        """Make an atom the candidate; return its pivot, or 0 if it depends on the active ones.
+
+        ``row`` gets its row of L, and ``step`` the scaled active atoms that come nearest to it.
+        """
+        cdef int size = self.factor.size
+        cdef double scale = self.scale(slot), root = self.root(slot), pivot
+        self.reserve()
+        cdef double* column = self.qr.candidate(root > 0)
+        self.ws.accumulate(&slot, 1, &scale, column)
+        if root > 0:
+            column[self.qr.length - 1] = root * scale
+        memset(&self.row[0], 0, size * sizeof(double))
+        pivot = self.qr.split(column, &self.row[0])
+        memcpy(&self.step[0], &self.row[0], size * sizeof(double))
+        self.factor.backward(&self.step[0])
+        self.ws.atoms.tick(4.0 * (size + 1) * self.qr.length)
+        # The atom is a sum of the active ones and a remainder, which may be only their rounding.
+        cdef double terms = sqrt(1 + dot(&self.step[0], &self.step[0], size))
+        return pivot if pivot > TUNING.DEPENDENT_PIVOT * self.ws.atoms.cancellation * terms else 0
+
+    cdef void withdraw(self, int slot) noexcept nogil:
+        """Give up the candidate."""
+        self.qr.length -= self.root(slot) > 0
+        self.ws.w[slot] = 0
+
+    cdef int adopt(self) except -1 nogil:
+        cdef int slot
+        cdef double pivot
+        # Each removal adds a rounding to the factor, and leaves a ridge's row behind.
+        if 0 <= self.wear < 2 * self.factor.size + TUNING.WEAR and self.still_factored():
+            return 0
+        self.qr.restart(&self.ws.y[0], <int>self.ws.atoms.n)
+        self.wear, self.factored_l2 = 0, self.ws.penalty.l2
+        for slot in range(self.ws.size):
+            if self.ws.w[slot] != 0:
+                pivot = self.split(slot)
+                if pivot:
+                    self.admit(slot, copysign(1, self.ws.w[slot]), pivot)
+                else:
+                    self.withdraw(slot)
+        return 0
+
+    cdef void find_pull(self) noexcept nogil:
+        cdef int k
+        for k in range(self.factor.size):
+            self.pull[k] = (self.signs[k] * self.ws.thresholds[self.active[k]]
+                            * self.scale(self.active[k]))
+        self.factor.forward(&self.pull[0])
+
+    cdef int settle(self) except -1 nogil:
+        """Minimise over the support, and give the working set the factor's residual."""
+        cdef int k, blocking = 0
+        cdef double length
+        while blocking >= 0:
+            self.unfitted = self.qr.split(&self.qr.outside[0], &self.qr.inside[0])
+            self.find_pull()
+            for k in range(self.factor.size):
+                self.step[k] = self.qr.inside[k] - self.pull[k]
+            self.factor.backward(&self.step[0])
+            for k in range(self.factor.size):
+                self.step[k] = self.step[k] * self.scale(self.active[k]) - self.ws.w[self.active[k]]
+            length = 1
+            blocking = self.advance(&length)
+            if blocking >= 0:
+                self.drop(blocking)
+            self.ws.atoms.tick(6.0 * (self.factor.size + 1) * self.qr.length)
+        if self.residual.shape[0] < self.qr.length:
+            with gil:
+                self.residual = np.empty(self.qr.outside.shape[0])
+        memcpy(&self.residual[0], &self.qr.outside[0], self.qr.length * sizeof(double))
+        if self.unfitted <= self.ws.rounding_of_y(self.factor.size):
+            self.unfitted = 0
+            memset(&self.residual[0], 0, self.qr.length * sizeof(double))
+        if self.ws.penalty.l1:
+            self.qr.combine(&self.pull[0], 1, &self.residual[0])
+        self.ws.take_residual(&self.residual[0])
+        return 0
+
+    cdef int enter(self, int slot, double correlation) except -1 nogil:
+        """Admit a violator, if the factor agrees that it is one."""
+        cdef double sign = copysign(1, correlation), scale = self.scale(slot)
+        cdef double pivot, slope, doubt, length
+        cdef int k, size, blocking
+        cdef bint moved = self.drop_if_active(slot)
+        while True:
+            pivot, size = self.split(slot), self.factor.size
+            self.find_pull()
+            slope = sign * dot(&self.row[0], &self.pull[0], size) - self.ws.thresholds[slot] * scale
+            if pivot:
+                if self.unfitted:
+                    slope += sign * dot(&self.qr.basis[size, 0], &self.qr.outside[0],
+                                        self.qr.length)
+                if slope > 0 or self.ws.w[slot] != 0:
+                    self.admit(slot, sign, pivot)
+                    self.settle()
+                    return self.ws.w[slot] != 0
+                break
+            # A dependent atom can only lower the penalty, by taking another's place.
+            doubt = 4 * TUNING.DEPENDENT_PIVOT * sqrt(
+                (1 + dot(&self.step[0], &self.step[0], size))
+                * dot(&self.pull[0], &self.pull[0], size))
+            if slope <= doubt:
+                break
+            for k in range(size):
+                self.step[k] *= -sign * self.scale(self.active[k])
+            length = INFINITY
+            blocking = self.advance(&length)
+            if blocking < 0:
+                break
+            self.ws.w[slot] += sign * length * scale
+            self.qr.length -= self.root(slot) > 0
+            self.drop(blocking)
+            moved = True
+        self.withdraw(slot)
+        if moved:
+            self.settle()
+        return False
+
+    cdef double objective(self) noexcept nogil:
+        """Return the objective as the factor sees it."""
+        cdef double total = dot(&self.residual[0], &self.residual[0], self.qr.length) / 2
+        cdef int k
+        for k in range(self.factor.size):
+            total += self.ws.thresholds[self.active[k]] * fabs(self.ws.w[self.active[k]])
+        return total
+
+    cdef int solve(self, double target, int max_sweeps) except -1 nogil:
+        cdef int slots[SHORTLIST]
+        cdef int idle = 0, outcome = UNFINISHED, count, entered, k
+        cdef double lowest = INFINITY, objective
+        if self.ws.support_size() > self.limit:
+            return TOO_LARGE
+        if self.untried.shape[0] < self.ws.capacity:
+            with gil:
+                self.untried = np.empty(self.ws.capacity)
+        cdef Slots view = self.ws.slots()
+        view.correlations = &self.untried[0]
+        for _ in range(max_sweeps):
+            self.adopt()
+            self.settle()
+            self.ws.correlate()
+            self.ws.atoms.tick(self.ws.size * self.ws.atoms.atom_cost)
+            objective = self.objective()
+            idle = 0 if objective < lowest else idle + 1
+            lowest = min(lowest, objective)
+            self.noise = DBL_EPSILON / 2 * sqrt(
+                dot(&self.residual[0], &self.residual[0], self.qr.length))
+            entered, count = 0, idle < TUNING.IDLE_SWEEPS
+            memcpy(&self.untried[0], &self.ws.correlations[0], view.size * sizeof(double))
+            while count and not entered:  # atoms that are turned away must not hide others
+                count = self.shortlist(view, slots)
+                for k in range(count):
+                    self.untried[slots[k]] = 0
+                entered = self.work_through(slots, count)
+            if not entered or self.factor.size > self.limit:
+                outcome = TOO_LARGE if entered else EXACT
+                break
+        return outcome

@@ -1,3 +1,0 @@
-from sklearn_jointscreen._inner.active_set import ActiveSet
-
-class StableActiveSet(ActiveSet): ...

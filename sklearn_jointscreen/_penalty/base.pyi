@@ -1,6 +1,0 @@
-from sklearn_jointscreen._penalty.dictionary import Dictionary
-
-def is_faint(l1: float, l2: float, y_norm: float, reach: float) -> bool: ...
-
-class Penalty:
-    def __init__(self, dictionary: Dictionary) -> None: ...

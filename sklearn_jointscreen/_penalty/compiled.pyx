@@ -1,0 +1,9 @@
+"""The penalties, as one extension module."""
+
+from libc.math cimport copysign, fabs
+
+from sklearn_jointscreen._kernels.runtime cimport TUNING, require
+from sklearn_jointscreen._kernels.slots cimport list_violators
+
+include "base.pxi"
+include "elastic_net.pxi"

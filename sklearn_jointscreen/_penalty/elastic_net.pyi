@@ -1,3 +1,0 @@
-from sklearn_jointscreen._penalty.base import Penalty
-
-class ElasticNet(Penalty): ...

@@ -1,0 +1,59 @@
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sklearn_jointscreen._atoms.compiled import Atoms
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._penalty.compiled import Penalty
+from sklearn_jointscreen._penalty.dictionary import Dictionary
+from sklearn_jointscreen._search.build import Index
+
+class Scan:
+    def __init__(self, atoms: Atoms, penalty: Penalty) -> None: ...
+
+class Scanner:
+    def __init__(self, scan: Scan) -> None: ...
+    def certify(self, residual: Floats, l1: float) -> tuple[float, float]: ...
+
+class FlatScanner(Scanner): ...
+class SketchScanner(FlatScanner): ...
+
+class Multiplier:
+    def bounds(self, units: Floats) -> Floats: ...
+
+class BlasMultiplier(Multiplier):
+    def __init__(self, dictionary: Dictionary, n_lanes: int) -> None: ...
+
+class LaneScanner(Scanner):
+    def __init__(self, scan: Scan, multiplier: Multiplier) -> None: ...
+
+class SoleScanner(LaneScanner): ...
+
+_Packed = tuple[Floats | None, Floats, NDArray[np.float32], NDArray[np.int32], float]
+
+IS_FAST: bool
+
+def pack(dictionary: Dictionary, basis: Floats | None = None) -> _Packed: ...
+
+class PackedMultiplier(Multiplier):
+    def __init__(self, dictionary: Dictionary, n_lanes: int, packed: _Packed) -> None: ...
+
+def dome_bound(cosine: float, aligned: float) -> float: ...
+def sphere_bound(cosine: float, aligned: float, depth: float) -> float: ...
+
+class JointTest(Scanner):
+    def __init__(self, scan: Scan, index: Index) -> None: ...
+
+class DomeTest(JointTest): ...
+class SphereTest(JointTest): ...
+
+FAN_OUT: int
+
+class SubspaceScanner(Scanner):
+    def __init__(self, scan: Scan, index: Index) -> None: ...
+
+class FallbackScanner(Scanner):
+    def __init__(
+        self, indexed: Scanner, make_plain: Callable[[Scan], Scanner], patience: int
+    ) -> None: ...

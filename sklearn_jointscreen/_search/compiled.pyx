@@ -1,0 +1,28 @@
+"""The scanners, as one extension module."""
+
+from libc.float cimport FLT_EPSILON
+from libc.math cimport sqrt
+from libc.stdint cimport int16_t, int32_t
+from libc.string cimport memcpy, memset
+from scipy.linalg.cython_blas cimport dgemm, sgemm
+
+import numpy as np
+
+from sklearn_jointscreen._atoms.compiled cimport TILE
+from sklearn_jointscreen._kernels.bounds cimport (
+    bucket_maxima, combine16, count_above, flag_below, list_above, make_absolute, subspace_bounds,
+    subspace_distances, to_cosines,
+)
+from sklearn_jointscreen._kernels.products cimport axpy, dot, fetch
+from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, require
+
+include "selection.pxi"
+include "query.pxi"
+include "scan.pxi"
+include "flat.pxi"
+include "sketch.pxi"
+include "multiplier.pxi"
+include "packed.pxi"
+include "dome_sphere.pxi"
+include "subspaces.pxi"
+include "fallback.pxi"

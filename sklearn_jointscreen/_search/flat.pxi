@@ -1,0 +1,148 @@
+"""The scanner that needs no index: one bound for each atom, from a pass."""
+
+cdef float HIDDEN = -4  # stands for the cosine of an atom that is held or screened
+
+
+cdef class FlatScanner(Scanner):
+    """Keeps ``cosines[j] + margin`` at or above the cosine of atom j with the vector.
+
+    Whatever could be the top score is checked exactly.
+    """
+
+    cdef float[::1] storage
+    cdef float* cosines
+    cdef float margin
+    cdef float[::1] maxima
+    cdef int[::1] leaders, listed
+    cdef Py_ssize_t room  # in maxima and leaders
+    cdef double tile[TILE]
+    cdef double access  # cost of one atom read alone, over its cost in a pass
+
+    def __init__(self, scan):
+        Scanner.__init__(self, scan)
+        self.storage = np.empty(self.atoms.p + 32, np.float32)
+        self.cosines, self.listed = &self.storage[0], np.empty(self.atoms.p + 1, np.intc)
+        self.access = TUNING.READ_STRIDED if self.atoms.strided else (
+            1 + TUNING.READ_LATENCY / max(self.atoms.n, TUNING.READ_LENGTH))
+
+    cdef int sweep(self, const double* v, float* out) except -1 nogil:
+        """Make a pass: write each atom's cosine with a unit vector."""
+        cdef double along = self.atoms.along(v)
+        cdef Py_ssize_t start, count
+        for start from 0 <= start < self.atoms.p by TILE:
+            count = min(TILE, self.atoms.p - start)
+            self.atoms.products(v, along, start, count, self.tile)
+            to_cosines(self.tile, &self.atoms.norm[start], count, out + start)
+            self.atoms.tick(count * self.atoms.atom_cost)
+        self.scan.charge(self.atoms.atom_cost * self.atoms.p)
+        return 0
+
+    cdef void load(self, const double* products, float* out) noexcept nogil:
+        """Turn known products with the vector into cosines."""
+        cdef Py_ssize_t start, count, j
+        cdef double inverse = 1 / self.scan.length if self.scan.length > 0 else 0
+        for start from 0 <= start < self.atoms.p by TILE:
+            count = min(TILE, self.atoms.p - start)
+            for j in range(count):
+                self.tile[j] = products[start + j] * inverse
+            to_cosines(self.tile, &self.atoms.norm[start], count, out + start)
+
+    cdef void accept(self, float* cosines, double margin) noexcept nogil:
+        """Take signed cosines that are within ``margin`` of those computed in float64."""
+        self.cosines = cosines
+        self.margin = <float>(margin + 4 * FLT_EPSILON + 2 * self.atoms.precision)
+        if self.penalty.symmetric:
+            make_absolute(cosines, self.atoms.p)
+
+    cdef void hide_held(self) noexcept nogil:
+        cdef int k
+        for k in range(self.scan.query.n_held):
+            self.cosines[self.scan.query.held[k]] = HIDDEN
+
+    cdef int tighten(self, Py_ssize_t count) except -1 nogil:
+        """Replace the bounds of the ``listed`` atoms by their cosines."""
+        cdef Py_ssize_t k, start, width, kept = 0
+        cdef int atom
+        cdef double cosine
+        for k in range(count):
+            atom = self.listed[kept] = self.listed[k]
+            self.cosines[atom] = HIDDEN
+            kept += self.scan.in_scope(atom)
+        for start from 0 <= start < kept by TILE:
+            width = min(TILE, kept - start)
+            self.atoms.dots(&self.listed[start], width, &self.scan.unit[0], self.scan.along,
+                             self.tile)
+            for k in range(width):
+                atom = self.listed[start + k]
+                cosine = self.tile[k] / self.atoms.norm[atom]
+                self.cosines[atom] = <float>(self.penalty.score(cosine))
+                self.scan.charge(self.atoms.cost(atom))
+            self.atoms.tick(width * self.atoms.atom_cost)
+        return 0
+
+    cdef int select(self) except -1 nogil:
+        """Answer the scan from ``cosines``."""
+        cdef int n_buckets = self.scan.query.count, first = 0, bucket
+        cdef Py_ssize_t atom
+        cdef float limit
+        cdef double first_score, to_score = self.scan.length * self.penalty.max_reach
+        if n_buckets > self.room:
+            self.room = n_buckets + n_buckets // 2
+            with gil:
+                self.maxima = np.empty(self.room, np.float32)
+                self.leaders = np.empty(self.room, np.intc)
+        self.hide_held()
+        bucket_maxima(self.cosines, self.margin, &self.penalty.reach[0], <int>self.atoms.p,
+                      n_buckets, &self.maxima[0], &self.leaders[0])
+        for bucket in range(n_buckets):
+            if self.maxima[bucket] > 0:
+                self.scan.found.enter(bucket, self.leaders[bucket], self.maxima[bucket] * to_score)
+            if self.maxima[bucket] > self.maxima[first]:
+                first = bucket
+        limit = self.scan.as_bound(self.scan.bar())
+        if self.maxima[first] <= limit:
+            return 0
+        first = self.leaders[first]
+        self.scan.check(first)  # this raises the bar, so that few others reach it
+        first_score = self.scan.last_score
+        limit = self.scan.as_bound(self.scan.bar())
+        for bucket in range(n_buckets):
+            if self.maxima[bucket] > limit:
+                if self.scan.query.slack:  # the margin would hide the best of such small scores
+                    self.scan.found.enter(bucket, self.leaders[bucket],
+                                          first_score if self.leaders[bucket] == first else 0)
+                for atom from bucket <= atom < self.atoms.p by n_buckets:
+                    if (atom != first and
+                            (self.cosines[atom] + self.margin) * self.penalty.reach[atom] > limit):
+                        self.scan.check(<int>atom)
+        return 0
+
+    cdef int measure(self) except -1 nogil:
+        self.sweep(&self.scan.unit[0], self.cosines)
+        self.accept(self.cosines, 0)
+        return 0
+
+    cdef int search(self) except -1 nogil:
+        cdef Py_ssize_t atom, count = 0, p = self.atoms.p
+        cdef Py_ssize_t closed = self.scan.query.n_held
+        if self.scan.query.scope != ALL_ATOMS:
+            closed = max(closed, self.scan.selection.n_screened)
+        if self.scan.query.products != NULL:
+            self.load(self.scan.query.products, self.cosines)
+            self.accept(self.cosines, 0)
+        elif (p - closed) * self.access >= TUNING.WHOLE_PASS * p:
+            self.measure()
+        else:  # many atoms are held or screened: read only the others
+            for atom in range(p):
+                self.cosines[atom] = 0
+                self.listed[count] = <int>atom
+                count += self.penalty.reach[atom] > 0
+            self.accept(self.cosines, 0)
+            self.tighten(count)
+        return self.select()
+
+    cdef int screen(self, Test test) except -1 nogil:
+        self.scan.selection.discard_below(
+            self.cosines, <float>test.scale, <float>(test.shift + self.margin),
+            &self.penalty.reach[0], <float>test.limit)
+        return 0

@@ -1,3 +1,0 @@
-from sklearn_jointscreen._search.scan import Scanner
-
-class FlatScanner(Scanner): ...

@@ -1,0 +1,156 @@
+"""A copy of the dictionary in 16-bit integers, and the passes that read it."""
+
+cdef extern from "packed.h" nogil:
+    const double UNIT
+    const bint PAIRS_ARE_FAST
+    enum:
+        PANEL
+        ABREAST
+    ctypedef int32_t pair
+    ctypedef struct Reading:
+        float offset
+        float scale
+        float error
+    double round_direction(double* v, Py_ssize_t n, int16_t* out)
+    void panel_bounds(int count, const pair* panel, const float* lengths, const pair* vectors,
+                      const Reading* readings, Py_ssize_t n_pairs, bint both_signs, float* out,
+                      Py_ssize_t ld)
+
+#: Whether this processor multiplies packed atoms faster than BLAS does floats.
+IS_FAST = bool(PAIRS_ARE_FAST)
+
+
+cdef void shorten(Atoms atoms, const double[:, ::1] basis, double* vectors, int count,
+                  double* out) noexcept nogil:
+    """Write (Tv, |v - T'Tv|) for each vector v, given orthonormal rows T.
+
+    The product of two such rows is at least that of their vectors.
+    """
+    cdef int n = <int>atoms.n, rank = <int>basis.shape[0], width = rank + 1, k
+    cdef double one = 1, zero = 0, left
+    cdef double* row
+    if count == 1:
+        for k in range(rank):
+            out[k] = dot(&basis[k, 0], vectors, n)
+    else:
+        dgemm("T", "N", &rank, &count, &n, &one, <double*>&basis[0, 0], &n, vectors, &n, &zero,
+              out, &width)
+    for k in range(count):
+        row = out + k * width
+        left = dot(vectors + k * n, vectors + k * n, n) - dot(row, row, rank)
+        # The difference cancels, so the margin goes under the root.
+        row[rank] = sqrt(max(0, left) + 8 * width * atoms.precision)
+
+
+cdef void read_rows(Atoms atoms, const double[:, ::1] basis, const int* listed, int count,
+                    double* scratch, double* out) noexcept nogil:
+    """Write unit atoms, shortened if there is a basis."""
+    cdef double* units = out if basis is None else scratch
+    cdef double inverse
+    cdef Py_ssize_t k, i, n = atoms.n
+    atoms.gather(listed, count, 0, n, units)
+    for k in range(count):
+        inverse = 1 / atoms.norm[listed[k]] if atoms.norm[listed[k]] > 0 else 0
+        for i in range(n):
+            units[k * n + i] *= inverse
+    if basis is not None:
+        shorten(atoms, basis, units, count, out)
+
+
+def pack(dictionary, const double[:, ::1] basis=None):
+    """Write each unit atom as centre + length * direction, and round the directions.
+
+    Return the basis, the centre, the lengths, the directions in panels, and the largest
+    distance of a direction from its rounded self. Around the centre of a coherent
+    dictionary the lengths are short, and the errors with them.
+    """
+    cdef Atoms atoms = dictionary.atoms
+    if basis is not None and (dictionary.signed or basis.shape[1] != atoms.n):
+        raise ValueError("a basis needs nonnegative coefficients, and a column for each sample")
+    cdef Py_ssize_t width = atoms.n if basis is None else basis.shape[0] + 1
+    cdef Py_ssize_t n_pairs = (width + 1) // 2, n_panels = (atoms.p - 1) // PANEL + 1, start, i
+    cdef int height = <int>min(atoms.p, PANEL if basis is None else 8 * PANEL), k, count
+    cdef double[:, ::1] rows = np.empty((height, width))
+    cdef double[::1] scratch = np.empty(1 if basis is None else height * atoms.n)
+    cdef int[::1] listed = (np.arange(height) * (atoms.p // height)).astype(np.intc)
+    read_rows(atoms, basis, &listed[0], height, &scratch[0], &rows[0, 0])
+    cdef double[::1] centre = np.mean(rows, axis=0)
+    cdef float[::1] lengths = np.zeros(n_panels * PANEL, np.float32)
+    cdef pair[:, :, ::1] panels = np.zeros((n_panels, n_pairs, PANEL), np.int32)
+    cdef pair[::1] rounded = np.zeros(n_pairs, np.int32)
+    cdef double worst = 0
+    with nogil:
+        for start from 0 <= start < atoms.p by height:
+            count = <int>min(height, atoms.p - start)
+            for k in range(count):
+                listed[k] = <int>(start + k)
+            read_rows(atoms, basis, &listed[0], count, &scratch[0], &rows[0, 0])
+            for k in range(count):
+                axpy(&centre[0], -1, &rows[k, 0], width)
+                lengths[start + k] = <float>round_direction(&rows[k, 0], width,
+                                                            <int16_t*>&rounded[0])
+                worst = max(worst, dot(&rows[k, 0], &rows[k, 0], width))
+                for i in range(n_pairs):
+                    panels[(start + k) // PANEL, i, k % PANEL] = rounded[i]
+            atoms.tick(8 * count * atoms.n)
+    return (None if basis is None else basis.base, centre.base, lengths.base, panels.base,
+            sqrt(worst) / UNIT)
+
+
+cdef class PackedMultiplier(Multiplier):
+    """Bounds cosines from the result of ``pack``.
+
+    If unit vectors d and v move by e and f when rounded, their product moves by at most
+    f + e (1 + f). Both distances are measured, and the integer product is exact.
+    """
+
+    cdef const double[:, ::1] basis
+    cdef const double[::1] centre
+    cdef const float[::1] lengths
+    cdef const pair[:, :, ::1] panels
+    cdef double error
+    cdef pair[:, ::1] vectors
+    cdef float[:, ::1] readings  # a Reading in each row
+    cdef double[::1] row
+
+    def __init__(self, dictionary, int n_lanes, packed):
+        Multiplier.__init__(self, dictionary)
+        self.basis, self.centre, self.lengths, self.panels, self.error = packed
+        self.vectors = np.zeros((n_lanes, self.panels.shape[1]), np.int32)
+        self.readings = np.empty((n_lanes, 3), np.float32)
+        # An odd number of panels keeps the rows from sharing their cache sets.
+        self.cosines = np.empty((n_lanes, (self.panels.shape[0] | 1) * PANEL), np.float32)
+        self.row = np.empty(self.centre.shape[0])
+        self.cost = self.atoms.p * self.row.shape[0]
+        # Ten roundings to float32, of numbers no larger than 2.
+        self.margin = 12 * FLT_EPSILON
+        if self.basis is not None:  # each coordinate is a product in float64
+            self.margin += 4 * self.basis.shape[0] * self.atoms.precision
+
+    cdef void load(self, int lane, const double* unit) noexcept nogil:
+        cdef Py_ssize_t width = self.row.shape[0]
+        cdef double* row = &self.row[0]
+        cdef Reading* reading = <Reading*>&self.readings[lane, 0]
+        if self.basis is None:
+            memcpy(row, unit, width * sizeof(double))
+        else:
+            shorten(self.atoms, self.basis, <double*>unit, 1, row)
+        reading.offset = <float>dot(&self.centre[0], row, width)
+        cdef double length = round_direction(row, width, <int16_t*>&self.vectors[lane, 0])
+        cdef double error = sqrt(dot(row, row, width)) / UNIT
+        reading.scale = <float>(length / (UNIT * UNIT))
+        reading.error = <float>(length * (error + self.error * (1 + error)))
+
+    cdef int multiply(self, int n_lanes) except -1 nogil:
+        cdef Py_ssize_t panel
+        cdef int lane, count
+        for panel in range(self.panels.shape[0]):
+            lane = 0
+            while lane < n_lanes:
+                count = ABREAST if lane + ABREAST <= n_lanes else 1
+                panel_bounds(count, &self.panels[panel, 0, 0], &self.lengths[panel * PANEL],
+                             &self.vectors[lane, 0], <Reading*>&self.readings[lane, 0],
+                             self.panels.shape[1], self.symmetric,
+                             &self.cosines[lane, panel * PANEL], self.cosines.shape[1])
+                lane += count
+        return self.atoms.tick(0.1 * self.cost * n_lanes)

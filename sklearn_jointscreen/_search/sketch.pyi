@@ -1,3 +1,0 @@
-from sklearn_jointscreen._search.flat import FlatScanner
-
-class SketchScanner(FlatScanner): ...

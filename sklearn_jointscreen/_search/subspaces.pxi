@@ -1,0 +1,191 @@
+"""Subspace regions: a basis for each group, and a tree of boxes in its coordinates."""
+
+cdef enum:
+    FAN = 16        # atoms in a leaf, and boxes in a node
+    MAX_WIDTH = 66  # coordinates of an atom
+    QUEUE = 4       # atoms on their way from memory
+
+
+FAN_OUT = FAN
+
+
+cdef class SubspaceScanner(Scanner):
+    """Descends each group's tree, and reads only the atoms that no bound excludes.
+
+    An atom a of a group with basis T is stored as reach * (T'a, |a - TT'a|, 1). For a
+    unit vector v, its product with (T'v, |v - TT'v|, shift) is at least
+    reach * (a.v + shift). A node stores the range of each coordinate under each of its
+    children, so taking the upper or lower end by sign bounds them all.
+    """
+
+    cdef const double[:, :, ::1] bases
+    cdef const float[:, :, ::1] leaves, boxes
+    cdef const int[:, ::1] members, children, roots
+    cdef int rank, width
+    cdef double margin
+    cdef double[:, ::1] projections   # (T'v, |v - TT'v|) for each group
+    cdef unsigned char[:, ::1] dead   # children of a node that are wholly screened
+    cdef float q[2][MAX_WIDTH]        # the current group's query, for v and for -v
+    cdef int corners[2][MAX_WIDTH]    # the rows of a node that go with it
+    cdef int leaf_rows[MAX_WIDTH]
+    cdef double group_top
+    cdef float limit
+    cdef int queued_atoms[QUEUE]
+    cdef float queued_bounds[QUEUE]
+    cdef int turn                     # the oldest place in the queue
+    cdef Py_ssize_t patience          # atoms that a search may still read
+
+    def __init__(self, scan, index):
+        Scanner.__init__(self, scan)
+        self.joint = True
+        self.bases, self.leaves, self.boxes = index["bases"], index["leaves"], index["boxes"]
+        self.members, self.children, self.roots = index["atoms"], index["children"], index["roots"]
+        self.rank, self.width = self.bases.shape[1], self.bases.shape[1] + 2
+        if self.width > MAX_WIDTH:
+            raise ValueError(f"a subspace has at most {MAX_WIDTH - 2} dimensions")
+        # One float32 rounding for each term of a bound, and for storing both factors.
+        self.margin = (self.width + 6) * (FLT_EPSILON + 2 * self.atoms.precision)
+        self.projections = np.empty((self.bases.shape[0], self.rank + 1))
+        self.dead = np.zeros((self.boxes.shape[0], FAN), np.uint8)
+        for i in range(self.width):
+            self.leaf_rows[i] = i * FAN
+
+    cdef int measure(self) except -1 nogil:
+        cdef Py_ssize_t group, n = self.atoms.n
+        cdef int i
+        cdef double* q
+        for group in range(self.bases.shape[0]):
+            q = &self.projections[group, 0]
+            for i in range(self.rank):
+                q[i] = dot(&self.bases[group, i, 0], &self.scan.unit[0], n)
+            # The difference cancels, so the margin goes under the root.
+            q[self.rank] = sqrt(max(0, 1 - dot(q, q, self.rank))
+                                + 8 * self.width * self.atoms.precision)
+        self.scan.charge(self.bases.shape[0] * self.rank * n)
+        return self.atoms.tick(self.bases.shape[0] * self.rank * n)
+
+    cdef void enter(self, Py_ssize_t group, double scale, double shift) noexcept nogil:
+        """Set the query for a group."""
+        cdef int side, i
+        for side in range(1 + self.penalty.symmetric):
+            for i in range(self.rank):
+                self.q[side][i] = <float>((1 - 2 * side) * scale * self.projections[group, i])
+            self.q[side][self.rank] = <float>(scale * self.projections[group, self.rank])
+            self.q[side][self.rank + 1] = <float>(shift + self.margin)
+            for i in range(self.width):
+                self.corners[side][i] = FAN * (i + self.width * (self.q[side][i] < 0))
+
+    cdef void bound(self, int node, int height, float* out) noexcept nogil:
+        """Bound the children of a node, or at height 0 the atoms of a leaf."""
+        cdef float other[FAN]
+        cdef int k
+        cdef const float* rows = &self.boxes[node, 0, 0] if height else &self.leaves[node, 0, 0]
+        combine16(rows, &self.corners[0][0] if height else &self.leaf_rows[0], self.q[0],
+                  self.width, out)
+        if self.penalty.symmetric:
+            combine16(rows, &self.corners[1][0] if height else &self.leaf_rows[0], self.q[1],
+                      self.width, other)
+            for k in range(FAN):
+                out[k] = max(out[k], other[k])
+        self.scan.charge((1 + self.penalty.symmetric) * FAN * self.width)
+
+    cdef void raise_limit(self) noexcept nogil:
+        """Set the limit that a bound must beat; it never exceeds the scan's bar."""
+        cdef double floor = self.scan.query.floor
+        if not self.penalty.exhaustive:
+            floor = max(floor + TUNING.RELEVANT * (self.scan.bar() - floor), self.group_top)
+        self.limit = self.scan.as_bound(floor)
+
+    cdef int enqueue(self, int atom, float bound) except -1 nogil:
+        """Start to fetch an atom, and check the one that has waited longest."""
+        if atom >= 0:
+            self.atoms.prefetch(atom)
+        if self.queued_bounds[self.turn] > self.limit:
+            self.scan.check(self.queued_atoms[self.turn])
+            self.patience -= 1
+            if self.scan.last_score > self.group_top:
+                self.group_top = self.scan.last_score
+                self.raise_limit()
+        self.queued_atoms[self.turn], self.queued_bounds[self.turn] = atom, bound
+        self.turn = (self.turn + 1) % QUEUE
+        return 0
+
+    cdef int descend(self, int node, int height) except -1 nogil:
+        """Visit the children of a node, the most promising first."""
+        cdef float bounds[FAN]
+        cdef int order[FAN]
+        cdef int k, place, child, count = 0
+        self.bound(node, height, bounds)
+        for k in range(self.children[node, 1] if height else FAN):
+            if bounds[k] > self.limit and (height or self.members[node, k] >= 0):
+                place = count
+                while place and bounds[order[place - 1]] < bounds[k]:
+                    order[place] = order[place - 1]
+                    place -= 1
+                order[place] = k
+                count += 1
+        for k in range(count):
+            child = order[k]
+            if bounds[child] <= self.limit or self.patience < 0:
+                break
+            if height == 1 and k + 1 < count:
+                fetch(&self.leaves[self.children[node, 0] + order[k + 1], 0, 0],
+                      self.width * FAN * sizeof(float))
+            if height:
+                self.descend(self.children[node, 0] + child, height - 1)
+            else:
+                self.enqueue(self.members[node, child], bounds[child])
+        return self.atoms.tick(count * self.atoms.atom_cost)
+
+    cdef int search_within(self, Py_ssize_t patience) except -1 nogil:
+        """Search, but give up after reading so many atoms; return whether it finished."""
+        cdef Py_ssize_t group
+        self.patience = patience
+        self.measure()
+        for group in range(self.bases.shape[0]):
+            self.enter(group, 1, 0)
+            self.group_top = 0
+            self.raise_limit()
+            self.descend(self.roots[group, 0], self.roots[group, 1])
+            for _ in range(QUEUE):
+                self.enqueue(-1, 0)
+        return self.patience >= 0
+
+    cdef int search(self) except -1 nogil:
+        return self.search_within(self.atoms.p)
+
+    cdef void discard_all(self, int node, int height) noexcept nogil:
+        cdef int k
+        for k in range(self.children[node, 1] if height else FAN):
+            if height:
+                self.discard_all(self.children[node, 0] + k, height - 1)
+            elif self.members[node, k] >= 0:
+                self.scan.selection.discard(self.members[node, k], True)
+
+    cdef void prune(self, int node, int height) noexcept nogil:
+        """Discard what lies under a node and has a bound below the limit."""
+        cdef float bounds[FAN]
+        cdef int k
+        self.bound(node, height, bounds)
+        for k in range(self.children[node, 1] if height else FAN):
+            if height == 0:
+                if bounds[k] < self.limit and self.members[node, k] >= 0:
+                    self.scan.selection.discard(self.members[node, k], True)
+            elif self.dead[node, k]:
+                continue
+            elif bounds[k] < self.limit:
+                self.discard_all(self.children[node, 0] + k, height - 1)
+                self.dead[node, k] = True
+            else:
+                self.prune(self.children[node, 0] + k, height - 1)
+
+    cdef int screen(self, Test test) except -1 nogil:
+        cdef Py_ssize_t group
+        self.limit = <float>test.limit
+        for group in range(self.bases.shape[0]):
+            self.enter(group, test.scale, test.shift)
+            self.prune(self.roots[group, 0], self.roots[group, 1])
+        return 0
+
+    cdef void forget_screened(self) noexcept nogil:
+        self.dead[:, :] = 0

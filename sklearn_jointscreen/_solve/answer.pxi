@@ -1,0 +1,76 @@
+"""The best point seen at one penalty, as the caller will get it."""
+
+
+cdef class Answer:
+    """Starts at zero. ``values`` are in the caller's units, and rounded if ``single``."""
+
+    cdef WorkingSet ws
+    cdef bint single
+    cdef double unit       # the working set's y, w and l1 are this many times the caller's
+    cdef int count
+    cdef int[::1] atoms
+    cdef double[::1] values
+    cdef double objective  # or a bound on it
+
+    def __init__(self, WorkingSet ws, bint single):
+        self.ws, self.single = ws, single
+        self.atoms, self.values = np.empty(128, np.intc), np.empty(128)
+
+    cdef void clear(self, double unit) noexcept nogil:
+        self.unit, self.count, self.objective = unit, 0, self.ws.y_squared / 2
+
+    cdef bint rounds(self) noexcept nogil:
+        """Say whether storing a coefficient can change it."""
+        return self.single or self.unit != 1
+
+    cdef double largest(self) noexcept nogil:
+        return (FLT_MAX if self.single else DBL_MAX) * self.unit
+
+    cdef double stored(self, double w) noexcept nogil:
+        if fabs(w) > self.largest():
+            return INFINITY
+        return <float>(w / self.unit) if self.single else w / self.unit
+
+    cdef bint round_point(self) noexcept nogil:
+        """Round the working set's coefficients, and say so; one that overflows stops that."""
+        cdef int k, count = self.ws.list_support()
+        for k in range(count):
+            if not isfinite(self.stored(self.ws.shares[k])):
+                return False
+        for k in range(count):
+            self.ws.assign(self.ws.support[k], self.stored(-self.ws.shares[k]) * self.unit)
+        return True
+
+    cdef int take(self, double objective) except -1 nogil:
+        """Keep the working set's point."""
+        cdef int k, count = self.ws.list_support()
+        if count > self.atoms.shape[0]:
+            with gil:
+                self.atoms, self.values = np.empty(2 * count, np.intc), np.empty(2 * count)
+        self.count, self.objective = 0, objective
+        for k in range(count):
+            self.atoms[self.count] = self.ws.members[self.ws.support[k]]
+            self.values[self.count] = self.stored(-self.ws.shares[k])
+            self.count += self.values[self.count] != 0
+        return 0
+
+    cdef int offer(self, double objective, double length) except -1 nogil:
+        """Keep the working set's point if, once rounded, it is sure to be no worse.
+
+        ``length`` is that of its residual. Return whether it was kept.
+        """
+        cdef double moved = 0, change
+        cdef int k, slot
+        for k in range(self.ws.list_support() if self.rounds() else 0):
+            slot = self.ws.support[k]
+            change = fabs(self.stored(self.ws.w[slot]) * self.unit - self.ws.w[slot])
+            moved += change * (self.ws.norms[slot] + sqrt(self.ws.ridge(slot)))
+            objective += change * self.ws.penalty.l1 * self.ws.weights[slot]
+        objective += moved * (length + moved / 2)
+        if not objective <= self.objective:
+            return False
+        self.take(objective)
+        return True
+
+    cdef inline double unscaled(self, double gap) noexcept nogil:
+        return gap if self.unit == 1 else gap / self.unit / self.unit

@@ -1,0 +1,66 @@
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any
+
+from numpy.typing import NDArray
+
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._inner.compiled import Relay, WorkingSet
+from sklearn_jointscreen._search.compiled import Scan, Scanner
+
+class Schedule: ...
+
+class Path(Schedule):
+    def __init__(self, l1: Floats, l2: Floats) -> None: ...
+
+class Renewal:
+    def __init__(self, relay: Relay, scanner: Scanner) -> None: ...
+
+class EveryAtom(Renewal): ...
+
+class Buckets(Renewal):
+    def __init__(self, relay: Relay, scanner: Scanner, pool: int, whole_scans: bool) -> None: ...
+
+class GrowingBuckets(Buckets): ...
+
+class DualPoints:
+    def __init__(self, ws: WorkingSet, scan: Scan, plan: Any) -> None: ...
+
+class Screener: ...
+
+class SafeScreener(Screener):
+    def __init__(self, scanner: Scanner, points: DualPoints, region: Any) -> None: ...
+
+class Verdict(IntEnum):
+    CONVERGED = 0
+    OUT_OF_ROUNDS = 1
+    DEPENDENT = 2
+    ROUNDED = 3
+    UNFACTORED = 4
+    OVERFLOWED = 5
+
+class Stopping:
+    def __init__(self, relay: Relay, tol: float, max_rounds: int, patience: int) -> None: ...
+
+class Conclusion:
+    def __init__(self, stopping: Stopping, points: DualPoints, single: bool) -> None: ...
+
+class Record:
+    def __init__(
+        self, n_signals: int, n_steps: int, n_atoms: int, progress: Callable[[], None] | None
+    ) -> None: ...
+    def arrays(self) -> tuple[NDArray[Any], ...]: ...
+
+class DetailedRecord(Record): ...
+
+class Fit:
+    def __init__(
+        self, schedule: Schedule, renewal: Renewal, screener: Screener, end: Conclusion, to: Record
+    ) -> None: ...
+
+MAX_LANES: int
+
+class Signals:
+    def __init__(self, rows: Floats, products: Floats | None, starts: Floats | None) -> None: ...
+
+def run(fits: list[Fit], signals: Signals) -> None: ...

@@ -1,6 +1,0 @@
-from sklearn_jointscreen._atoms.measure import Floats
-
-class Schedule: ...
-
-class Path(Schedule):
-    def __init__(self, l1: Floats, l2: Floats) -> None: ...
