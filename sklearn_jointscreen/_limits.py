@@ -21,6 +21,8 @@ def check_limit(count: int, limit: int, what: str) -> None:
 
 
 def check_shape(n_samples: int, n_atoms: int, name: str) -> None:
+    if max(n_samples, n_atoms) < 10**6:  # spare the usual call the cost of the messages
+        return
     check_limit(n_samples, MOST_SAMPLES, f"{name} has atoms of too many entries")
     check_limit(n_atoms, MOST_ATOMS, f"{name} has too many atoms (features)")
     check_memory(BYTES_AN_ATOM * n_atoms, f"{name} with {n_atoms:,} atoms", "Drop the empty ones.")

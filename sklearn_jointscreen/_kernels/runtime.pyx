@@ -26,8 +26,7 @@ cdef int tick(double work) except -1 nogil:
         unpolled_work = 0
         with gil:
             PyErr_CheckSignals()
-            event = abandoned.get()
-            if event is not None and event.is_set():
+            if abandoned.get() is not None and abandoned.get().is_set():
                 raise KeyboardInterrupt
     return 0
 

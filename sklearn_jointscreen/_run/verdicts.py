@@ -22,7 +22,7 @@ ADVICE = {
 
 
 def refuse_overflow(verdicts: NDArray[np.uint8], dtype: DTypeLike) -> None:
-    if verdicts.max() == Verdict.OVERFLOWED:
+    if Verdict.OVERFLOWED in verdicts.tobytes():
         raise ValueError(f"The coefficients are too large for {np.dtype(dtype)}. {_cure(dtype)}")
 
 

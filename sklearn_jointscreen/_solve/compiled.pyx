@@ -2,7 +2,7 @@
 
 from cpython.ref cimport PyObject
 from libc.float cimport DBL_EPSILON, DBL_MAX, FLT_EPSILON, FLT_MAX
-from libc.math cimport INFINITY, ceil, copysign, fabs, frexp, isfinite, ldexp, sqrt
+from libc.math cimport INFINITY, ceil, copysign, fabs, isfinite, sqrt
 from libc.string cimport memcpy
 
 import numpy as np
@@ -11,6 +11,7 @@ from sklearn_jointscreen._atoms.compiled cimport Atoms
 from sklearn_jointscreen._inner.compiled cimport EXACT, ON_TARGET, TOO_LARGE, Relay, WorkingSet
 from sklearn_jointscreen._kernels.products cimport axpy, dot
 from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, require
+from sklearn_jointscreen._kernels.slots cimport count_nonzero
 from sklearn_jointscreen._penalty.compiled cimport Certificate, Penalty
 from sklearn_jointscreen._search.compiled cimport (
     ALL_ATOMS, HELD, NO_ATOMS, SCREENED, UNSCREENED, Findings, Query, Scan, Scanner, Scope,

@@ -1,17 +1,6 @@
 """The parts of one fit, and the steps that the loop takes with them."""
 
 
-cdef double unit_for(const double* y, Py_ssize_t n) noexcept nogil:
-    """Return the power of two that brings the largest entry near 1."""
-    cdef double largest = 0
-    cdef Py_ssize_t i
-    cdef int exponent
-    for i in range(n):
-        largest = max(largest, fabs(y[i]))
-    frexp(largest, &exponent)
-    return ldexp(1, min(-exponent, 1000))
-
-
 cdef class Fit:
     """Takes one signal after another through a schedule of penalties."""
 
@@ -41,15 +30,11 @@ cdef class Fit:
     cdef int begin_signal(self, Py_ssize_t signal, const double* y, const double* products,
                           const double* start) except -1 nogil:
         """Take up a signal. X'y and the coefficients to start from may each be NULL."""
-        cdef const double[::1] scaled
         self.renewal.begin_signal(y, products)
-        self.unit = 1 if 1e-100 < self.ws.y_squared < 1e100 else unit_for(y, self.ws.atoms.n)
-        self.products, self.start = products, start
-        if self.unit != 1:  # so that no square leaves the range of float64
+        self.unit, self.products, self.start = 1, products, start
+        if not 1e-100 < self.ws.y_squared < 1e100 and count_nonzero(y, <int>self.ws.atoms.n):
             with gil:
-                scaled = np.multiply(self.ws.y, self.unit)
-            self.products = NULL
-            self.renewal.begin_signal(&scaled[0], NULL)
+                self.rescale()
         self.last.signal, self.work_so_far = signal, 0
         self.work_at_start = self.scanner.scan.work + self.screener.work
         self.schedule.restart()
@@ -57,6 +42,13 @@ cdef class Fit:
         self.begin_penalty()
         self.move = RESCAN  # the first round scans y itself, and solves nothing
         return 0
+
+    cdef int rescale(self) except -1:
+        """Solve for y times a power of two, so that no square leaves the range of float64."""
+        exponent = np.frexp(np.abs(self.ws.y).max())[1]
+        self.unit, self.products = np.ldexp(1.0, min(-exponent, 1000)), NULL
+        cdef const double[::1] scaled = np.multiply(self.ws.y, self.unit)
+        return self.renewal.begin_signal(&scaled[0], NULL)
 
     cdef int begin_penalty(self) except -1 nogil:
         self.ws.set_penalty(min(self.schedule.l1 * self.unit, 1e305), self.schedule.l2)

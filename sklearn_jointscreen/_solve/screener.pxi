@@ -89,8 +89,8 @@ cdef class SafeScreener(Screener):
         cdef double y_scale = 0 if state.breach >= 0 else l1 / self.y_top * (1 - doubt)
         if 0 <= state.breach <= ROUNDING * noise and not self.penalty.exhaustive:
             with gil:
-                plan = self.points.plan
-                independence = plan.unpenalised_independence if l1 > 0 else plan.independence
+                independence = (self.points.plan.unpenalised_independence if l1 > 0
+                                else self.points.plan.independence)
         if independence:
             # The dual point violates the unpenalised atoms by rounding. That costs at most
             # the breach times their sum of |w_j| |x_j| at the optimum, bounded here.
