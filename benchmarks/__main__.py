@@ -8,7 +8,7 @@ from time import perf_counter
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import report, scale, screening, speed
+from benchmarks import continuous, report, scale, screening, speed
 from benchmarks.timing import Patience, Row
 from benchmarks.workloads import REAL
 
@@ -26,6 +26,10 @@ TABLES: dict[str, tuple[Callable[[str, Patience], Iterator[Row]], Sequence[str]]
     "growth": (scale.growth, ("peaks",)),
     "memory": (scale.memory, tuple(speed.TARGETS)),
     "large": (scale.large, ("indian_pines", "peaks")),
+    "reference": (continuous.reference, tuple(continuous.NIST)),
+    "planets": (continuous.planets, ("hd164922",)),
+    "overlap": (continuous.overlap, ("spectra",)),
+    "continuum": (continuous.continuum, ("peaks", "dmri")),
 }
 
 

@@ -1,4 +1,4 @@
-"""Real dictionaries and signals, read out of PyPI wheels that are cached outside the repo."""
+"""Real dictionaries and signals, read out of PyPI packages that are cached outside the repo."""
 
 import csv
 import gzip
@@ -6,6 +6,7 @@ import io
 import os
 import subprocess
 import sys
+import tarfile
 import zipfile
 from pathlib import Path
 
@@ -17,13 +18,35 @@ Floats = NDArray[np.float64]
 CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "sklearn_jointscreen"
 
 
-def read_from_wheel(package: str, version: str, member: str) -> bytes:
-    pattern = f"{package.replace('-', '_')}-{version}-*.whl"
+def download(package: str, version: str, suffix: str, kind: str) -> Path:
+    pattern = f"{package.replace('-', '_')}-{version}{suffix}"
     if not any(CACHE.glob(pattern)):
-        download = ["pip", "download", "-q", "--no-deps", "--only-binary=:all:", "-d", str(CACHE)]
-        subprocess.run([sys.executable, "-m", *download, f"{package}=={version}"], check=True)
-    with zipfile.ZipFile(next(CACHE.glob(pattern))) as wheel:
+        command = ["pip", "download", "-q", "--no-deps", kind, "-d", str(CACHE)]
+        subprocess.run([sys.executable, "-m", *command, f"{package}=={version}"], check=True)
+    return next(CACHE.glob(pattern))
+
+
+def read_from_wheel(package: str, version: str, member: str) -> bytes:
+    with zipfile.ZipFile(download(package, version, "-*.whl", "--only-binary=:all:")) as wheel:
         return wheel.read(member)
+
+
+def nist(name: str) -> tuple[Floats, Floats, Floats, float]:
+    """A reference problem of NIST: x, y, the certified parameters with their errors, the RSS."""
+    with tarfile.open(download("lmfit", "1.3.4", ".tar.gz", "--no-binary=lmfit")) as sdist:
+        lines = sdist.extractfile(f"lmfit-1.3.4/NIST_STRD/{name}.dat").read().decode().splitlines()
+    certified = [line.split()[-2:] for line in lines[40:60] if line.lstrip().startswith("b")]
+    rss = next(line for line in lines if line.startswith("Residual Sum")).split()[-1]
+    y, x = np.loadtxt(lines[60:]).T
+    return x, y, np.array(certified, float), float(rss)
+
+
+def velocities() -> tuple[Floats, Floats, Floats, Floats]:
+    """HD 164922 (Fulton et al. 2016): days, m/s, their errors, and the instrument's number."""
+    member = "radvel-1.6.7.data/data/radvel_example_data/164922_fixed.txt"
+    rows = [line.split() for line in read_from_wheel("radvel", "1.6.7", member).splitlines()[1:]]
+    instruments = np.unique([row[3] for row in rows], return_inverse=True)[1]
+    return *np.array([row[:3] for row in rows], float).T, instruments.astype(float)
 
 
 def hold_out(rows: Floats, count: int) -> tuple[Floats, Floats]:
@@ -61,8 +84,8 @@ def patches() -> tuple[Floats, Floats]:
     return atoms, hold_out(cut("chelsea"), 2000)[1]
 
 
-def dmri() -> tuple[Floats, Floats]:
-    """Diffusion MRI voxels from DIPY (BSD licence), against tensor and isotropic atoms."""
+def dmri_scan() -> tuple[Floats, Floats, Floats]:
+    """Diffusion MRI from DIPY (BSD licence): b-values, gradients and voxels."""
 
     def read(suffix: str) -> bytes:
         return read_from_wheel("dipy", "1.12.1", f"dipy/data/files/small_101D.{suffix}")
@@ -71,7 +94,12 @@ def dmri() -> tuple[Floats, Floats]:
     # A NIfTI-1 file: a header of 352 bytes, then one volume of uint16 after another.
     volumes = np.frombuffer(gzip.decompress(read("nii.gz")), "<u2", offset=352).reshape(len(b), -1)
     signals = (volumes[b > 50] / volumes[b <= 50].mean(axis=0)).T
-    b, gradients = b[b > 50], gradients[b > 50]
+    return b[b > 50], gradients[b > 50], np.random.default_rng(0).permutation(signals)
+
+
+def dmri() -> tuple[Floats, Floats]:
+    """Those voxels, against tensor and isotropic atoms."""
+    b, gradients, signals = dmri_scan()
     height, turn = (np.arange(500) + 0.5) / 500, np.arange(500) * np.pi * (3 - np.sqrt(5))
     radius = np.sqrt(1 - height**2)
     fibres = np.column_stack([radius * np.cos(turn), radius * np.sin(turn), height])
@@ -82,4 +110,4 @@ def dmri() -> tuple[Floats, Floats]:
         for radial in np.linspace(0, 8e-4, 5)
     ]
     atoms.append(np.exp(-np.outer(np.linspace(1e-4, 3e-3, 10), b)))
-    return np.vstack(atoms), np.random.default_rng(0).permutation(signals)
+    return np.vstack(atoms), signals

@@ -17,7 +17,7 @@ def timed(call: Callable[[], Any], budget: float = 1.0, at_least: int = 3) -> tu
     It is repeated for ``budget`` seconds and ``at_least`` times, unless those take over 6 s.
     """
     times: list[float] = []
-    while sum(times) < budget or (len(times) < at_least and sum(times) + times[0] < 6):
+    while not times or sum(times) < budget or (len(times) < at_least and sum(times) + times[0] < 6):
         result = None  # free it before the clock starts
         start = perf_counter()
         result = call()

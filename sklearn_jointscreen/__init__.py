@@ -1,7 +1,8 @@
 """A fast, certified nonnegative LASSO for scikit-learn, with joint screening."""
 
-from sklearn_jointscreen import datasets, fitters, plotting, safe_regions
+from sklearn_jointscreen import datasets, families, fitters, plotting, safe_regions
 from sklearn_jointscreen._coder import JointScreeningCoder
+from sklearn_jointscreen._continuous_lasso import ContinuousLasso
 from sklearn_jointscreen._cv import JointScreeningLassoCV
 from sklearn_jointscreen._lasso import JointScreeningLasso
 from sklearn_jointscreen._path import joint_lasso_path
@@ -9,10 +10,12 @@ from sklearn_jointscreen._path import joint_lasso_path
 __version__ = "0.1.0"
 
 __all__ = [
+    "ContinuousLasso",
     "JointScreeningCoder",
     "JointScreeningLasso",
     "JointScreeningLassoCV",
     "datasets",
+    "families",
     "fitters",
     "joint_lasso_path",
     "plotting",

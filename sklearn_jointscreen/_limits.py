@@ -11,6 +11,10 @@ MOST_SAMPLES = 2**31 - 65
 MOST_ATOMS = 500_000_000
 MOST_ALPHAS = 10_000_000
 MOST_GRAM_ATOMS = 65_536
+MOST_BASELINE_TERMS = 1000
+MOST_EVALUATIONS = 20_000_000  # atoms of one family
+MOST_ENTRIES = 4_000_000_000  # of those atoms
+MOST_CELL_BYTES = 2_000_000_000
 BYTES_AN_ATOM = 80  # of norms, bounds and flags, however sparse the atom is
 CGROUP = Path("/sys/fs/cgroup")
 

@@ -114,3 +114,36 @@ BLAS_LANES = 16  # each float32 pass converts the atoms, which only so many lane
 LANE_SHARE, LANE_BYTES = 1 / 3, 14e6  # lanes may take this share of X, or so much
 WHOLE_TILE, TILE_ENTRIES = 1_500_000, 49_152  # converted atoms are kept, or fit in the cache
 POLL_WORK = 5e7  # multiply-adds between looks at Ctrl-C: a few hundredths of a second
+
+# Continuous dictionaries. By the number of parameters: a cell's nodes along each axis at first and
+# once refined, and the error that is enough at first. Few cells ever need to be refined.
+CELLS = (2, 2, 1e-4), (16, 24, 1e-4), (10, 18, 3e-4), (8, 12, 3e-3), (6, 9, 2e-2)
+UNRESOLVED = 0.2  # an error at which halving would not be enough, so the cell is quartered
+CELL_TRIM = 0.25  # of the error, that dropping terms may add; and so may compressing them
+CHECKS, CHECK_SAFETY = 6, 2  # points off the nodes for each axis; the error is twice the worst
+PROBES = 4096  # such points in the whole of the ranges at least, to meet narrow features
+SURVEY = 64  # atoms that show the family's scale
+THINNEST = 2.0**-42  # of a range: a cell this thin that no series fits holds a jump
+CELL_PROGRESS, CELL_NOISE = 0.85, 1e-6  # so small an error that falls no more is the function's
+TINY_ATOMS = 1e-9  # of the largest; without standardizing, errors this small are of no account
+VANISHED, FADE = 1e-150, 18  # of the largest: atoms fade out round this, over so many e-folds
+IN_BASELINE = 1e-8  # of an atom; if no more lies outside the baseline, half its digits are lost
+NO_WAVE = 1e-6  # the same for a sinusoid, whose argument rounds more
+SUMMIT_SHARE = 0.02  # of its violation, to which a maximum is found; sliding does the rest
+SUMMIT_WORK = 2e9  # multiply-adds on one cell, after which its bound stands; a ridge takes more
+ERROR_SHARE = 0.5  # of the worst violation, from which a cell's error could hide a worse one
+JOINING = 12  # violators a round, or as many as there are atoms
+DIFFERENCE = 2e-4  # of a cell: its square and the rounding over its square are both near 1e-8
+FIRST_DAMPING, LEAST_DAMPING, DAMPING_FACTOR = 1e-3, 1e-13, 8  # of Newton steps, as Marquardt's
+ALIKE = 0.99  # the cosine from which two atoms may be one
+SLIDE_SHARE, SLIDE_STEPS = 1e-4, 30  # of the gap, and steps: beyond, another scan gains more
+NOISE_MATCH, NOISE_STEPS = 1e-6, 60  # how near |r|^2 comes to a noise level, in so many solves
+LEAST_PENALTY = 1e-9  # of the largest: a noise level that needs less is out of reach
+PROPOSAL_STEP, PROPOSAL_TOL = 0.3, 1e-2  # down a path that only proposes atoms, so roughly
+LEAST_PROPOSAL, MOST_PROPOSED = 1e-5, 40  # it ends there; the search adds what is still missing
+NOISE_SCORE = 3  # standard deviations: a lower penalty proposes noise
+ROUGH_SHARE, ROUGH_STEPS, REFIT_STEPS = 1e-3, 25, 500  # of one sample's share of the loss; steps
+DROPS, NEW_ATOMS, SPLITS, SWAPS = 3, 3, 6, 3  # candidates of each kind that get a refit
+SPLIT_ANGLE = 0.3  # between an atom and each of its halves
+SWAP_ROUNDS, SWAP_GAIN = 40, 1e-3  # and the least fall in BIC, or in n log(loss), that counts
+EXACT_FIT = 1e-22  # of |y|^2: a smaller loss is rounding, which no further atom should fit

@@ -5,7 +5,7 @@ proves atom ``x`` zero when ``x @ c + R * norm(x) < lam``. A smaller ball proves
 """
 
 from abc import ABC, abstractmethod
-from math import sqrt
+from math import isfinite, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -66,6 +66,18 @@ class SafeRegion(BaseEstimator, ABC):
         centre : ndarray of shape (n_samples,)
         radius : float
         """
+
+
+def checked_ball(region: SafeRegion, state: DualState) -> _Ball:
+    """Ask a region for its ball, and refuse one that is malformed."""
+    centre, radius = region.ball(state)
+    centre = np.ascontiguousarray(centre, np.float64)
+    if centre.shape == state.y.shape and radius >= 0 and isfinite(centre.dot(centre)):
+        return centre, radius
+    raise ValueError(
+        f"safe_region must give a finite centre of shape {state.y.shape} and a radius "
+        f">= 0; {region!r} gave shape {centre.shape} and radius {radius}."
+    )
 
 
 class StaticSphere(SafeRegion):

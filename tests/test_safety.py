@@ -110,7 +110,9 @@ def test_random_problems_and_options(seed):
 def test_the_default_scans_are_the_ones_that_are_checked(positive, dtype, monkeypatch):
     """One fit reuses its products, and an index that proves too little gives way to that."""
     made, sketch = [], assemble.search.SketchScanner
-    monkeypatch.setattr(assemble.search, "SketchScanner", lambda *args: made.append(1) or sketch(*args))
+    monkeypatch.setattr(
+        assemble.search, "SketchScanner", lambda *args: made.append(1) or sketch(*args)
+    )
     X, y = oracle.coherent(0, 64, 300, spread=1)
     check(X.astype(dtype), y, 0.05 * oracle.alpha_max(X, y), positive=positive)
     assert len(made) == 1

@@ -35,9 +35,6 @@ class Options:
 def check_options(params: Mapping[str, Any], max_iter_name: str = "max_iter") -> Options:
     """Read the options out of an estimator's parameters."""
     screening = check_choice("screening", params["screening"], ("auto", *KINDS, "standard", "none"))
-    region = params["safe_region"]
-    if isinstance(region, type) or not hasattr(region, "ball"):
-        region = REGIONS[check_choice("safe_region", region, REGIONS, "a SafeRegion object")]
     fitter = _check_fitter(params["test_vectors"])
     n_regions = params["n_regions"]
     if isinstance(n_regions, str):
@@ -49,12 +46,9 @@ def check_options(params: Mapping[str, Any], max_iter_name: str = "max_iter") ->
         screening = "dome"
     elif screening == "auto" and n_regions is not None:
         screening = "subspace"
-    n_jobs, verbose = params["n_jobs"], params["verbose"]
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise ValueError(f"n_jobs must be None or an integer other than 0, got {n_jobs!r}.")
     return Options(
         screening=screening,
-        region=region,
+        region=check_region(params["safe_region"]),
         fitter=fitter,
         n_regions=n_regions,
         solver=check_choice("solver", params["solver"], ("auto", *SOLVERS)),
@@ -62,9 +56,26 @@ def check_options(params: Mapping[str, Any], max_iter_name: str = "max_iter") ->
         tol=check_real("tol", params["tol"]),
         max_iter=min(check_count(max_iter_name, params[max_iter_name]), 2**31 - 1),
         seed=_check_seed(params["random_state"]),
-        n_jobs=None if n_jobs is None else int(n_jobs),
-        verbose=verbose if isinstance(verbose, bool) else check_count("verbose", verbose, low=0),
+        n_jobs=check_n_jobs(params["n_jobs"]),
+        verbose=check_verbose(params["verbose"]),
     )
+
+
+def check_region(region: Any) -> Any:
+    """Return a safe region, or None for "auto"."""
+    if isinstance(region, type) or not hasattr(region, "ball"):
+        return REGIONS[check_choice("safe_region", region, REGIONS, "a SafeRegion object")]
+    return region
+
+
+def check_n_jobs(n_jobs: Any) -> int | None:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None or an integer other than 0, got {n_jobs!r}.")
+    return None if n_jobs is None else int(n_jobs)
+
+
+def check_verbose(verbose: Any) -> int:
+    return verbose if isinstance(verbose, bool) else check_count("verbose", verbose, low=0)
 
 
 def _check_fitter(value: Any) -> Any:

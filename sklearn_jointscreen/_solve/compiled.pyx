@@ -18,7 +18,7 @@ from sklearn_jointscreen._search.compiled cimport (
     Selection, Test,
 )
 
-from sklearn_jointscreen.safe_regions import DualState
+from sklearn_jointscreen.safe_regions import DualState, checked_ball
 
 include "schedule.pxi"
 include "renewal.pxi"

@@ -114,16 +114,9 @@ cdef class SafeScreener(Screener):
         dual_point = scale * self.residual
         if self.shift:
             dual_point -= self.shift * np.asarray(self.points.direction)
-        centre, radius = self.region.ball(
-            DualState(self.y, self.residual, dual_point, gap, y_scale))
-        centre = np.ascontiguousarray(centre, np.float64)
-        if centre.shape == self.y.shape and radius >= 0:
-            self.centre, self.radius = centre, radius
-            if isfinite(dot(&self.centre[0], &self.centre[0], self.atoms.n)):
-                return 0
-        raise ValueError(
-            f"safe_region must give a finite centre of shape {self.y.shape} and a radius "
-            f">= 0; {self.region!r} gave shape {centre.shape} and radius {radius}.")
+        self.centre, self.radius = checked_ball(
+            self.region, DualState(self.y, self.residual, dual_point, gap, y_scale))
+        return 0
 
     cdef void standard_test(self, int atom, double product, double radius) noexcept nogil:
         """The paper's (10), given the atom's product with the centre."""

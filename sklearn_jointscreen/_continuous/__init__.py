@@ -1,0 +1,1 @@
+"""Dictionaries whose atoms are a function of parameters."""

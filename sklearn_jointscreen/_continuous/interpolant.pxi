@@ -1,0 +1,139 @@
+"""The atoms of a cell as a Chebyshev series, the joint test on it, and the scan of all cells."""
+
+
+def compress(double[:, ::1] rows, double allowed):
+    """Return mix, basis and the summed length of rows - mix @ basis, which it leaves in rows.
+
+    This is Gram-Schmidt with pivoting. What is left is measured, so its accuracy does not matter.
+    """
+    cdef Py_ssize_t count = rows.shape[0], n = rows.shape[1], rank = 0, k, pivot
+    cdef double[:, ::1] basis = np.empty((min(count, n), n))
+    cdef double[:, ::1] mix = np.empty((count, basis.shape[0]))
+    cdef double left, length, longest
+    with nogil:
+        while True:
+            left = longest = pivot = 0
+            for k in range(count):
+                if rank:
+                    mix[k, rank - 1] = dot(&rows[k, 0], &basis[rank - 1, 0], n)
+                    axpy(&basis[rank - 1, 0], -mix[k, rank - 1], &rows[k, 0], n)
+                length = sqrt(dot(&rows[k, 0], &rows[k, 0], n))
+                left += length
+                if length > longest:
+                    longest, pivot = length, k
+            if left <= allowed or rank == basis.shape[0]:
+                break
+            for k in range(n):
+                basis[rank, k] = rows[pivot, k] / longest
+            rank += 1
+    return np.array(mix[:, :rank]), np.array(basis[:rank]), left
+
+
+cdef class Interpolant:
+    """a(p) = sum_k t_k T_k(p) to within ``error``, where the t_k are ``mix @ test_vectors``.
+
+    ``places`` are those of the terms in the full tensor, the constant one first. A term has a
+    row of ``mix`` for each channel. No atom of the cell is longer than ``norm``.
+    """
+
+    cdef const double[:, ::1] test_vectors, mix, to_bernstein
+    cdef const int[::1] places
+    cdef Shape shape
+    cdef readonly double error, norm
+
+    def __init__(self, test_vectors, mix, places, int n_dims, to_bernstein, error, norm):
+        self.test_vectors, self.mix, self.places = test_vectors, mix, places
+        self.to_bernstein, self.error, self.norm = to_bernstein, error, norm
+        length, n_channels = len(to_bernstein), len(mix) // len(places)
+        self.shape = Shape(n_dims, length, n_channels, n_channels * length**n_dims, False)
+
+    def __reduce__(self):
+        arrays = map(np.asarray, (self.test_vectors, self.mix, self.places))
+        rest = self.shape.n_dims, np.asarray(self.to_bernstein), self.error, self.norm
+        return Interpolant, (*arrays, *rest)
+
+    cdef double bound(self, const double* v, bint both_signs, double* terms) noexcept nogil:
+        """Write each t_k.v, and return t_0.v + sum |t_k.v|: no |T_k| exceeds 1."""
+        cdef Py_ssize_t rank = self.test_vectors.shape[0], count = self.mix.shape[0], k
+        cdef double* products = terms + count
+        cdef Shape shape = self.shape
+        cdef double total = 0
+        for k in range(rank):
+            products[k] = dot(&self.test_vectors[k, 0], v, self.test_vectors.shape[1])
+        for k in range(count):
+            terms[k] = dot(&self.mix[k, 0], products, rank) if rank else 0
+        for k from 0 <= k < count by shape.n_channels:
+            shape.both_signs = both_signs or k > 0
+            total += score_of(terms + k, shape)
+        return total
+
+    cdef int maximise(self, const double* terms, bint both_signs, Summit* summit) except -1 nogil:
+        """Bound the polynomial with these terms by subdivision."""
+        cdef Shape shape = self.shape
+        cdef double low[MAX_DIMS]
+        cdef double width[MAX_DIMS]
+        cdef int k, m = shape.n_channels
+        cdef double* b = <double*>malloc((MAX_DEPTH + 2) * sizeof(double) * shape.size)
+        if b == NULL:
+            raise MemoryError("no memory to subdivide a cell")
+        shape.both_signs = both_signs
+        memset(b, 0, shape.size * sizeof(double))
+        for k in range(self.mix.shape[0]):
+            b[self.places[k // m] * m + k % m] = terms[k]
+        for k in range(shape.n_dims):
+            transform(&self.to_bernstein[0, 0], b, k, shape, b + shape.size)
+            memcpy(b, b + shape.size, shape.size * sizeof(double))
+            low[k], width[k] = 0, 1
+        summit.splits_left = <long>(TUNING.SUMMIT_WORK / (shape.size * shape.length))
+        try:
+            return climb(b, top_of(b, shape), low, width, 0, shape, summit)
+        finally:
+            free(b)
+
+
+cdef double[::1] room_for(list cells):
+    return np.empty(2 * max([(<Interpolant?>cell).mix.shape[0] for cell in cells], default=1))
+
+
+def joint_bounds(list cells, const double[::1] centre, double radius, bint signed):
+    """Return t_0.c + sum |t_k.c| + error |c| + R max |a| for each cell.
+
+    No atom of a cell has a larger product with any point of the ball.
+    """
+    cdef double[::1] terms = room_for(cells), bounds = np.empty(len(cells))
+    cdef double length = sqrt(dot(&centre[0], &centre[0], centre.shape[0]))
+    cdef Interpolant cell
+    cdef Py_ssize_t k
+    for k, cell in enumerate(cells):
+        bounds[k] = (cell.bound(&centre[0], signed, &terms[0]) + cell.error * length
+                     + radius * cell.norm)
+    return bounds.base
+
+
+def search(list cells, const double[::1] v, double floor, double slack, bint signed):
+    """Return, for each cell, a bound on its scores, the best that was met and where in the box.
+
+    A bound is under the floor, far under the best of all, or as tight as ``slack`` and the
+    cell's error allow. The best score is the polynomial's, or -inf if none was sought.
+    """
+    cdef double[::1] bounds = joint_bounds(cells, v, 0, signed), terms = room_for(cells)
+    cdef double[::1] bests = np.full(len(cells), -INFINITY)
+    cdef double[:, ::1] places = np.zeros((len(cells), MAX_DIMS))
+    cdef double length = sqrt(dot(&v[0], &v[0], v.shape[0])), bar = floor, doubt
+    cdef Interpolant cell
+    cdef Summit summit
+    cdef Py_ssize_t k
+    for k in np.argsort(bounds)[::-1].tolist():
+        if bounds[k] <= bar:
+            break
+        cell = cells[k]
+        doubt = cell.error * length
+        summit.floor, summit.slack = bar - doubt, max(slack, doubt) / 4
+        summit.best = summit.bound = -INFINITY
+        with nogil:
+            cell.bound(&v[0], signed, &terms[0])
+            cell.maximise(&terms[0], signed, &summit)
+        bounds[k], bests[k] = min(bounds[k], summit.bound + doubt), summit.best
+        memcpy(&places[k, 0], summit.place, cell.shape.n_dims * sizeof(double))
+        bar = max(bar, floor + TUNING.RELEVANT * (summit.best - doubt - floor))
+    return bounds.base, bests.base, places.base

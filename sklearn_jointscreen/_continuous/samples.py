@@ -1,0 +1,94 @@
+"""Where y was sampled: the weights, and the baseline that is taken out of y and of every atom."""
+
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy.special import comb
+from sklearn.preprocessing import PolynomialFeatures
+
+from sklearn_jointscreen._atoms.measure import Floats, refuse
+from sklearn_jointscreen._checks import check_count, real_array
+from sklearn_jointscreen._limits import MOST_BASELINE_TERMS, check_limit
+from sklearn_jointscreen._tuning import EPSILON
+
+
+def baseline_columns(baseline: Any, X: Floats, frame: Floats, with_constant: bool) -> Floats:
+    """Return the free columns. A polynomial is in (X - frame[0]) / frame[1], which keeps digits."""
+    if baseline is None:
+        return np.empty((len(X), 0))
+    if callable(baseline):
+        return _call(baseline, X)
+    scaled = (X - frame[0]) / frame[1]
+    return (scaled[:, np.newaxis] ** _powers(baseline, X.shape[1])[not with_constant :]).prod(2)
+
+
+def to_plain_powers(degree: int, frame: Floats, coef: Floats) -> Floats:
+    """Rewrite a polynomial in the framed X, with its constant first, in powers of X itself."""
+    powers = _powers(degree, frame.shape[1])
+    lower, upper = powers[:, np.newaxis], powers[np.newaxis]
+    terms = comb(upper, lower) * (-frame[0]) ** np.maximum(upper - lower, 0) / frame[1] ** upper
+    return terms.prod(axis=2) @ coef
+
+
+def _powers(degree: Any, n_dims: int) -> Any:
+    if not isinstance(degree, Integral):
+        raise TypeError(f"baseline must be None, a degree or a function; got {degree!r}.")
+    degree = check_count("baseline", degree, low=0)
+    check_limit(comb(degree + n_dims, n_dims, exact=True), MOST_BASELINE_TERMS, "baseline's terms")
+    return PolynomialFeatures(degree).fit(np.zeros((1, n_dims))).powers_
+
+
+def _call(baseline: Callable[[Floats], Any], X: Floats) -> Floats:
+    columns = real_array("baseline(X)", baseline(X))
+    if columns.ndim not in (1, 2) or len(columns) != len(X):
+        raise ValueError(f"baseline(X) must have shape ({len(X)}, n_columns), got {columns.shape}.")
+    if not np.isfinite(columns).all():
+        refuse(columns, "baseline(X)")
+    return columns.reshape(len(X), -1)
+
+
+class Samples:
+    """The rows of positive weight. ``reduce`` turns the weighted fit into plain least squares."""
+
+    def __init__(self, X: Floats, weights: Floats | None, intercept: bool, baseline: Any) -> None:
+        self.kept = np.arange(len(X)) if weights is None else np.flatnonzero(weights)
+        self.X, self.n, self.intercept = X[self.kept], len(self.kept), intercept
+        self.X.flags.writeable = False
+        self.weights = np.ones(self.n) if weights is None else weights[self.kept] / weights.max()
+        self.weights *= self.n / self.weights.sum()
+        self.roots = None if weights is None else np.sqrt(self.weights)
+        low, high = self.X.min(axis=0), self.X.max(axis=0)
+        self.frame = np.array([(low + high) / 2, np.where(high > low, (high - low) / 2, 1)])
+        columns = baseline_columns(baseline, X, self.frame, not intercept)[self.kept]
+        self.columns = np.column_stack([np.ones((self.n, int(intercept))), columns])
+        # Measured from a row and in its own scale, no column hides another.
+        self.shifts = np.append(np.zeros(int(intercept)), columns[0] * intercept)
+        shifted = self.weigh((self.columns - self.shifts).T)
+        self.scales = np.maximum(np.abs(shifted).max(axis=1), 1e-300)
+        left, values, right = np.linalg.svd(shifted / self.scales[:, np.newaxis], False)
+        rank = np.count_nonzero(values > EPSILON * self.n * values[:1].sum())
+        self.basis, self.inverse = right[:rank], left[:, :rank] / values[:rank]
+
+    def weigh(self, rows: Floats) -> Floats:
+        return rows if self.roots is None else rows * self.roots
+
+    def project(self, weighted: Floats) -> Floats:
+        """Take the baseline out of some weighted rows."""
+        if len(self.basis) == 0:
+            return weighted
+        rest = np.dot(weighted @ self.basis.T, self.basis)
+        return np.subtract(weighted, rest, out=rest)
+
+    def reduce(self, y: Floats) -> Floats:
+        """Weigh y and take the baseline out of it; what is only rounding becomes zero."""
+        weighted = self.weigh(y - self.intercept * y[0])
+        rest = self.project(self.project(weighted))
+        return rest * (np.abs(rest).max() > 16 * EPSILON * np.abs(weighted).max())
+
+    def fit_baseline(self, rest: Floats) -> Floats:
+        """Return the least-squares coefficients of ``columns``, the intercept first."""
+        coef = self.inverse @ (self.basis @ self.weigh(rest)) / self.scales
+        coef[: self.intercept] -= self.shifts @ coef
+        return coef
