@@ -175,7 +175,7 @@ def continuum(name: str, patience: Patience) -> Iterator[Row]:
         small, rng = make_peaks_dictionary(random_state=0), np.random.default_rng(0)
         signals = [small.y, *(mix(small.X, rng.uniform(0.5, 1.5, 8), 0.01, rng) for _ in range(20))]
         X, families = small.grid[:, np.newaxis], [Gaussian(center=(0, 1), width=(0.005, 0.03))]
-        build, ratio, n_grid = lambda: make_peaks_dictionary(256, 40_000).X, RATIOS["peaks"], 3
+        build, ratio, n_grid = lambda: make_peaks_dictionary(256, 4000, 250).X, RATIOS["peaks"], 3
         del small
     else:
         b, gradients, voxels = real_data.dmri_scan()

@@ -32,9 +32,9 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
 
         ||y - sum_k c_k a(p_k) - b||^2 / (2 * n_samples) + alpha * sum_k |c_k| s(p_k)
 
-    where ``b`` is the intercept and the baseline, and ``s`` is the size of an atom. Give at
-    most one of ``alpha``, ``n_components`` and ``noise_level``; with none, BIC chooses the
-    number of components. Choosing components is a heuristic, and may miss the best ones.
+    where ``b`` is the intercept and the baseline, and ``s`` is the size of an atom. With none
+    of ``alpha``, ``n_components`` and ``noise_level``, BIC chooses the number of components.
+    Choosing components is a heuristic, and may miss the best ones.
 
     Parameters
     ----------
@@ -43,10 +43,11 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     alpha : float, default=None
         Strength of the penalty.
     n_components : int, default=None
-        How many atoms to fit with no penalty. The LASSO proposes them; backward elimination
-        and swaps, each with a refit, leave this many, or fewer if no other atom helps.
+        How many atoms to fit with no penalty. The LASSO proposes them, at ``alpha`` or
+        ``noise_level`` if one is given. Backward elimination and swaps, each with a refit,
+        leave this many, or fewer if no other atom helps.
     noise_level : float, default=None
-        Use the largest alpha whose weighted RMS residual is at most this.
+        In place of ``alpha``, use the largest whose weighted RMS residual is at most this.
     refit : bool, default=False
         Whether to fit the LASSO's atoms again, amplitudes and parameters, with no penalty.
         It has no effect where components are chosen, since those are always refitted.
@@ -232,8 +233,10 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
             "noise_level": check_real,
         }
         given = {k: f(k, vars(self)[k]) for k, f in checks.items() if vars(self)[k] is not None}
-        if len(given) > 1:
-            raise ValueError(f"Give only one of {' and '.join(given)}: each says how many atoms.")
+        if "alpha" in given and "noise_level" in given:
+            raise ValueError(
+                "Give only one of alpha and noise_level: the second chooses the first."
+            )
         return Settings(
             **dict.fromkeys(checks) | given,
             refit=check_flag("refit", self.refit),

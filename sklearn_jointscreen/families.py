@@ -234,7 +234,8 @@ class Gaussian2D(_BuiltIn):
 
     @staticmethod
     def function(X: _Floats, center_x: _Floats, center_y: _Floats, width: _Floats) -> _Floats:
-        exponent = np.square(X[:, 0] - center_x[:, np.newaxis])
-        exponent += np.square(X[:, 1] - center_y[:, np.newaxis])
+        x, y = np.ascontiguousarray(X[:, :2].T)
+        exponent = np.square(x - center_x[:, np.newaxis])
+        exponent += np.square(y - center_y[:, np.newaxis])
         exponent *= -0.5 / width[:, np.newaxis] ** 2
         return _exp(exponent).T

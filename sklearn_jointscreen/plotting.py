@@ -10,7 +10,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_jointscreen._checks import check_choice
 
-__all__ = ["CoefPathDisplay", "DetectionMapDisplay", "ErrorCurveDisplay", "ScreeningDisplay"]
+__all__ = [
+    "CellsDisplay",
+    "CoefPathDisplay",
+    "DetectionMapDisplay",
+    "ErrorCurveDisplay",
+    "MixtureDisplay",
+    "ScreeningDisplay",
+]
 
 _COUNTS = {"all": "n_screened", "joint": "n_screened_joint"}
 
@@ -254,6 +261,160 @@ class ErrorCurveDisplay(_Display):
         ax.set(xscale="log", xlabel="alpha", ylabel="mean squared error")
         ax.legend()
         return self
+
+
+class MixtureDisplay(_Display):
+    """The data, the fit and each component of a ``ContinuousLasso``, with the residual below.
+
+    Parameters
+    ----------
+    x, y, fitted : array-like of shape (n_samples,)
+        The samples, and the prediction at each.
+    curve_x, curve : array-like of shape (n_points,)
+        Where the fit is drawn, in rising order, and its values.
+    components : array-like of shape (n_points, n_atoms)
+        Each atom's part of those. They are drawn on top of what is left, the baseline.
+
+    Attributes
+    ----------
+    data_, fit_, residual_ : matplotlib Line2D
+        The samples, the fit and their difference.
+    lines_ : list of matplotlib Line2D
+        One for each component.
+    ax_, residual_ax_, figure_ : matplotlib Axes and Figure
+        Where they are drawn.
+    """
+
+    def __init__(
+        self, x: Any, y: Any, fitted: Any, curve_x: Any, curve: Any, components: Any
+    ) -> None:
+        self.x, self.y, self.fitted = np.asarray(x), np.asarray(y), np.asarray(fitted)
+        self.curve_x, self.curve = np.asarray(curve_x), np.asarray(curve)
+        self.components = np.asarray(components)
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: Any, y: Any, *, target: int = 0, ax: Any = None, **line_kw: Any
+    ) -> "MixtureDisplay":
+        """Draw one target against the first column of X; if that is all of X, as a smooth curve."""
+        _require(estimator, "atoms_")
+        _of_target(estimator.atoms_, target)
+        x, places = np.asarray(X, float)[:, 0], X
+        if np.shape(X)[1] == 1 and not callable(estimator.baseline):
+            places = np.union1d(x, np.linspace(x.min(), x.max(), 2000))[:, np.newaxis]
+            places = type(X)(places, columns=X.columns) if hasattr(X, "iloc") else places
+        fitted, curve, observed = (
+            np.reshape(values, (len(values), -1))[:, target]
+            for values in (estimator.predict(X), estimator.predict(places), np.asarray(y))
+        )
+        curve_x = np.asarray(places, float)[:, 0]
+        parts = _of_target(estimator.predict_components(places), target)
+        order = np.argsort(curve_x, kind="stable")
+        return cls(x, observed, fitted, curve_x[order], curve[order], parts[order]).plot(
+            ax, **line_kw
+        )
+
+    def plot(self, ax: Any = None, **line_kw: Any) -> "MixtureDisplay":
+        """Draw on ``ax``, or on new axes; ``line_kw`` goes to the components' ``plot``."""
+        ax = self._use(ax)
+        dots = {"marker": ".", "markersize": 4, "linestyle": "", "color": "0.55"}
+        (self.data_,) = ax.plot(self.x, self.y, label="data", **dots)
+        baseline = self.curve - self.components.sum(axis=1)
+        style = {"linewidth": 1} | line_kw
+        self.lines_ = [
+            ax.plot(self.curve_x, baseline + part, **style)[0] for part in self.components.T
+        ]
+        (self.fit_,) = ax.plot(self.curve_x, self.curve, color="black", linewidth=1.2, label="fit")
+        ax.set(ylabel="y")
+        ax.tick_params(labelbottom=False)
+        ax.legend()
+        self.residual_ax_ = below = ax.inset_axes((0, -0.3, 1, 0.26), sharex=ax)
+        below.axhline(0, color="black", linewidth=0.8)
+        (self.residual_,) = below.plot(self.x, self.y - self.fitted, **dots)
+        below.set(xlabel="x", ylabel="residual")
+        return self
+
+
+class CellsDisplay(_Display):
+    """The cells of one family of a ``ContinuousLasso``, cleared and open, with its atoms.
+
+    Parameters
+    ----------
+    cells : dict of ndarray of shape (n_cells, 2)
+        The ends of the cells along one or two parameters, by name. Cells of more
+        parameters overlap in this view, and the open ones lie on top.
+    screened : array-like of bool, of shape (n_cells,)
+        Whether the joint test cleared each.
+    atoms : dict of ndarray of shape (n_atoms,)
+        The same parameters of the atoms.
+
+    Attributes
+    ----------
+    cleared_, open_ : matplotlib PolyCollection
+        The two kinds of cell.
+    atoms_ : matplotlib Line2D
+        The atoms' markers.
+    ax_, figure_ : matplotlib Axes and Figure
+        Where they are drawn.
+    """
+
+    def __init__(self, cells: dict[str, Any], screened: ArrayLike, atoms: dict[str, Any]) -> None:
+        self.cells, self.screened, self.atoms = cells, np.asarray(screened, bool), atoms
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        *,
+        family: int = 0,
+        parameters: Sequence[str] | None = None,
+        target: int = 0,
+        ax: Any = None,
+    ) -> "CellsDisplay":
+        """Draw a family over one or two ``parameters``; by default the first that vary."""
+        _require(estimator, "cells_")
+        cells, atoms = (_of_target(table, target) for table in (estimator.cells_, estimator.atoms_))
+        own = cells["family"] == family
+        varying = [k for k, v in cells.items() if v.ndim == 2 and (v[own, 0] < v[own, 1]).any()]
+        names = varying[:2] if parameters is None else list(parameters)
+        if not (0 < len(names) <= 2 and set(names) <= set(varying)):
+            raise ValueError(
+                f"parameters must be one or two of those that family={family} varies: {varying}."
+            )
+        shown = {name: atoms[name][atoms["family"] == family] for name in names}
+        return cls({k: cells[k][own] for k in names}, cells["screened"][own], shown).plot(ax)
+
+    def plot(self, ax: Any = None) -> "CellsDisplay":
+        """Draw on ``ax``, or on new axes."""
+        ax = self._use(ax)
+        from matplotlib.collections import PolyCollection
+
+        names = list(self.cells)
+        across, x = np.asarray(self.cells[names[0]]), self.atoms[names[0]]
+        up, y = np.tile([0.0, 1.0], (len(across), 1)), np.full(len(x), 0.5)
+        if len(names) == 2:
+            up, y = np.asarray(self.cells[names[1]]), self.atoms[names[1]]
+        corners = np.stack([across[:, [0, 1, 1, 0]], up[:, [0, 0, 1, 1]]], axis=2)
+        line = 0.5 if len(across) < 200 ** len(names) else 0  # more would hide the cells
+        kinds = (self.screened, "#c6dbef", "cleared"), (~self.screened, "#fd8d3c", "open")
+        self.cleared_, self.open_ = (
+            ax.add_collection(PolyCollection(corners[rows], fc=c, ec="white", lw=line, label=name))
+            for rows, c, name in kinds
+        )
+        (self.atoms_,) = ax.plot(x, y, "k+", label="atoms", clip_on=False)
+        ax.set(xlim=(across.min(), across.max()), ylim=(up.min(), up.max()), xlabel=names[0])
+        ax.set_ylabel("".join(names[1:]))
+        ax.yaxis.set_visible(len(names) == 2)
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+        return self
+
+
+def _of_target(value: Any, target: int) -> Any:
+    """Return one target's part of an attribute, which is a list if there are several."""
+    values = value if isinstance(value, list) else [value]
+    if not -len(values) <= target < len(values):
+        raise ValueError(f"target={target} is not among the fitted targets.")
+    return values[target]
 
 
 def _path_of(estimator: Any, target: int) -> Any:

@@ -15,7 +15,10 @@ PAGES = [
 ]
 
 
-@pytest.mark.parametrize("name", ["_lasso", "_cv", "_path", "_coder", "fitters", "datasets"])
+@pytest.mark.parametrize(
+    "name",
+    ["_lasso", "_cv", "_path", "_coder", "_continuous_lasso", "families", "fitters", "datasets"],
+)
 def test_docstrings(name):
     results = doctest.testmod(importlib.import_module(f"sklearn_jointscreen.{name}"))
     assert results.attempted > 0

@@ -5,11 +5,19 @@ import sys
 
 import numpy as np
 import oracle
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
-from sklearn_jointscreen import JointScreeningLasso, JointScreeningLassoCV, plotting
+from sklearn_jointscreen import (
+    ContinuousLasso,
+    JointScreeningLasso,
+    JointScreeningLassoCV,
+    plotting,
+)
+from sklearn_jointscreen.families import Exponential, Gaussian
+from sklearn_jointscreen.plotting import CellsDisplay, MixtureDisplay
 
 X, y = oracle.coherent(0)
 MODEL = JointScreeningLasso(0.3, alphas=6, screening="dome", working_set=False).fit(X, y)
@@ -52,3 +60,29 @@ def test_error_curve(ax):
 def test_optional_packages_are_not_imported():
     code = "import sys, sklearn_jointscreen; print({'matplotlib', 'dask'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_mixture_and_its_cells(ax):
+    x = np.linspace(0, 10, 60)
+    y = np.exp(-((x - 3) ** 2)) + 2 * np.exp(-((x - 7) ** 2)) + 1
+    X = pd.DataFrame({"x": x[::-1]})
+    families = [Gaussian(width=(0.4, 1)), Exponential()]
+    model = ContinuousLasso(families, 0.01).fit(X, np.c_[x, y[::-1]])
+    display = MixtureDisplay.from_estimator(model, X, np.c_[x, y[::-1]], target=1, ax=ax)
+    assert len(display.lines_) == len(model.coef_[1]) == 2
+    assert display.lines_[1].get_xdata()[display.lines_[1].get_ydata().argmax()] == pytest.approx(
+        7, 1e-2
+    )
+    np.testing.assert_allclose(display.residual_.get_ydata(), y[::-1] - model.predict(X)[:, 1])
+    assert np.abs(np.interp(x, *display.fit_.get_data()) - y).max() < 0.1
+    own = model.cells_[1]["family"] == 0
+    for parameters in (None, ["center"]):
+        cells = CellsDisplay.from_estimator(model, target=1, parameters=parameters, ax=ax)
+        assert len(cells.cleared_.get_paths()) == model.cells_[1]["screened"][own].sum() > 0
+        assert len(cells.open_.get_paths()) + len(cells.cleared_.get_paths()) == own.sum()
+        for point in cells.atoms_.get_xydata():
+            assert any(path.contains_point(point) for path in cells.open_.get_paths())
+    with pytest.raises(ValueError, match=r"family=1 varies: \['rate'\]"):
+        CellsDisplay.from_estimator(model, family=1, parameters=["width"])
+    with pytest.raises(ValueError, match="target=2"):
+        MixtureDisplay.from_estimator(model, X, y, target=2)

@@ -10,7 +10,7 @@ from sklearn_jointscreen import _limits
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous import chebyshev
-from sklearn_jointscreen._continuous.compiled import Interpolant, compress
+from sklearn_jointscreen._continuous.compiled import Interpolant
 from sklearn_jointscreen._continuous.surface import Surface, describe
 
 
@@ -27,8 +27,15 @@ class Cell:
     series: Any = None
     error: float = np.nan  # relative to the atoms; NaN until they have been evaluated
     axis: int = 0  # along which the series is worst
-    stalled: bool = False  # the function's own rounding keeps the error from falling
+    setbacks: int = 0  # refinements in a row that did not lower a small error
+    #: A point of its one atom, if the cell holds only that and zeros.
+    anchor: Floats | None = None
     parts: list["Cell"] = field(default_factory=list)  # that replace it, where it is not enough
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the function's own rounding keeps the error from falling."""
+        return self.setbacks >= tuning.CELL_SETBACKS
 
 
 @cache
@@ -60,7 +67,7 @@ class Cover:
         self.cells = self._leaves([self.root])
         if max(cell.series.norm for cell in self.cells) < 1e-6 and surface.largest < 1e-200:
             raise ValueError(
-                f"{surface.name} vanishes on all the samples. Check its ranges, and the origin of X."
+                f"{surface.name} vanishes on all the samples. Check its ranges, and X's origin."
             )
 
     def _foresee(self) -> None:
@@ -108,9 +115,10 @@ class Cover:
             parts = self._leaves(parts)
             for part in parts:
                 no_better = part.error > tuning.CELL_PROGRESS * cell.error
-                part.stalled = self._too_thin(part) or (
-                    no_better and part.error < tuning.CELL_NOISE
-                )
+                if self._too_thin(part):
+                    part.setbacks = tuning.CELL_SETBACKS
+                elif no_better and part.error < tuning.CELL_NOISE:
+                    part.setbacks = cell.setbacks + 1
             cell.parts = parts
         return cell.parts
 
@@ -142,7 +150,12 @@ class Cover:
         self.n_evaluations += len(shares)
         if self.n_evaluations > self.most_evaluations:
             self._refuse_size(f"{self.most_evaluations:,} evaluations")
-        return self.surface.channels(cell.low + shares * (cell.high - cell.low))
+        points = cell.low + shares * (cell.high - cell.low)
+        atoms = np.empty((len(points), self.surface.samples.n * self.surface.n_channels))
+        step = max(2, tuning.CHUNK_ENTRIES // atoms.shape[1])
+        for start in range(0, len(points), step):
+            atoms[start : start + step] = self.surface.channels(points[start : start + step])
+        return atoms
 
     def _refuse_size(self, limit: str) -> NoReturn:
         raise ValueError(
@@ -150,24 +163,36 @@ class Cover:
             "samples. Narrow its ranges, fix a parameter, or use fewer samples."
         )
 
+    def _at_nodes(self, cell: Cell) -> Floats:
+        """Return the atoms at the nodes.
+
+        Just before an atom of bounded support leaves the last sample it is a spike there, and
+        once standardized it then jumps to zero. The spike may stand for both.
+        """
+        nodes = chebyshev.nodes(cell.length, self.n_dims)
+        values = self._evaluate(cell, nodes)
+        if not self.surface.standardize:
+            return values
+        alive = np.flatnonzero(values.any(axis=1))
+        if 2 < len(alive) < len(nodes) and np.ptp(values[alive], axis=0).max() < 1e-12:
+            middle = alive[len(alive) // 2]
+            cell.anchor, values[:] = (
+                cell.low + nodes[middle] * (cell.high - cell.low),
+                values[middle],
+            )
+        return values
+
     def _approximate(self, cell: Cell) -> None:
         """Interpolate a cell's atoms, measure the error, and keep the series if that is small."""
         n_dims, length = self.n_dims, cell.length
-        values = self._evaluate(cell, chebyshev.nodes(length, n_dims))
-        terms, degrees = (
-            chebyshev.coefficients(values, length, n_dims),
-            chebyshev.degrees(length, n_dims),
-        )
+        values = self._at_nodes(cell)
+        scale = 1.0
+        if not self.surface.standardize:
+            longest = np.sqrt(np.einsum("ij,ij->i", values, values).max())
+            scale = max(longest, tuning.TINY_ATOMS * self.surface.largest, 1e-300)
+        terms = chebyshev.coefficients(values, length, n_dims)
+        degrees = chebyshev.degrees(length, n_dims)
         sizes = np.sqrt(np.einsum("ij,ij->i", terms, terms))
-        scale = (
-            1.0
-            if self.surface.standardize
-            else max(
-                np.sqrt(np.einsum("ij,ij->i", values, values).max()),
-                tuning.TINY_ATOMS * self.surface.largest,
-                1e-300,
-            )
-        )
         # The next terms are smaller than the last; by symmetry, though, the very last may be zero.
         tails = np.maximum(sizes @ (degrees == length - 1), sizes @ (degrees == length - 2) / 16)
         cell.error, cell.axis = tails.sum() / scale, int(tails.argmax()) if n_dims else 0
@@ -183,7 +208,9 @@ class Cover:
         cell.error = error / scale
         if cell.error > tuning.CHECK_SAFETY * self.enough:
             return
-        mix, test_vectors, left = compress(terms.reshape(-1, self.surface.samples.n), allowed)
+        mix, test_vectors, left = chebyshev.compress(
+            terms.reshape(-1, self.surface.samples.n), allowed
+        )
         # Each product and sum rounds, and so does the change of basis, by up to 2**degree.
         growth = 2.0 ** degrees[places].sum(axis=1) + len(places) + self.surface.samples.n
         error += left + 4 * tuning.EPSILON * (growth @ sizes[places])
@@ -204,9 +231,10 @@ class Cover:
         misses = []
         for start in range(0, len(shares), 256):
             some = shares[start : start + 256]
-            error = (
-                self._evaluate(cell, some) - chebyshev.terms_at(some, degrees, cell.length) @ terms
-            )
+            atoms = self._evaluate(cell, some)
+            error = atoms - chebyshev.terms_at(some, degrees, cell.length) @ terms
+            if cell.anchor is not None:
+                error[~atoms.any(axis=1)] = 0
             misses.append(np.einsum("ij,ij->i", error, error))
         squares = np.concatenate(misses)
         if squares.max() > expected**2 and self.n_dims:  # a feature between the nodes

@@ -1,4 +1,4 @@
-"""Tensor Chebyshev interpolation on the unit box."""
+"""Tensor Chebyshev series of vectors, on the unit box."""
 
 from fractions import Fraction
 from functools import cache
@@ -6,8 +6,10 @@ from math import comb
 from typing import Any
 
 import numpy as np
+from scipy.linalg import blas, lapack
 
 from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._tuning import CHUNK_ENTRIES
 
 
 @cache
@@ -34,15 +36,38 @@ def terms_at(shares: Floats, some_degrees: Any, length: int) -> Floats:
 
 
 def coefficients(values: Floats, length: int, n_dims: int) -> Floats:
-    """Turn a row for each node into a row for each term."""
-    shape = values.shape
-    for axis in range(n_dims):
-        values = _analysis(length) @ values.reshape(length**axis, length, -1)
-    return values.reshape(shape)
+    """Turn a row for each node into a row for each term, in place."""
+    step = max(32, CHUNK_ENTRIES // len(values))
+    for start in range(0, values.shape[1], step):
+        block = part = values[:, start : start + step]
+        for axis in range(n_dims):
+            block = _analysis(length) @ block.reshape(length**axis, length, -1)
+        part[:] = block.reshape(part.shape)
+    return values
+
+
+def compress(rows: Floats, allowed: float) -> tuple[Floats, Floats, float]:
+    """Return mix, basis and the summed length of rows - mix @ basis; ``rows`` is overwritten.
+
+    This is Gram-Schmidt on a few of the longest rows at a time. What is left is measured, so
+    the basis need not be exactly orthogonal.
+    """
+    mixes, bases = [rows[:, :0]], [rows[:0]]
+    room, block = min(rows.shape), max(4, len(rows) // 24)
+    while True:
+        lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+        if lengths.sum() <= allowed or room == 0:
+            return np.hstack(mixes), np.vstack(bases), float(lengths.sum())
+        longest = rows[np.argsort(-lengths)[: min(block, room)]].T
+        basis = lapack.dorgqr(*lapack.dgeqrf(longest, overwrite_a=True)[:2], overwrite_a=True)[0]
+        mixes.append(rows @ basis)
+        bases.append(basis.T)
+        rows = blas.dgemm(-1, basis, mixes[-1].T, 1, rows.T, overwrite_c=True).T
+        room -= basis.shape[1]
 
 
 @cache
-def _analysis(length: int) -> Floats:
+def _analysis(length: int) -> Any:
     return np.linalg.inv(terms_at(nodes(length, 1), degrees(length, 1), length))
 
 

@@ -5,8 +5,6 @@ from numpy.typing import NDArray
 
 from sklearn_jointscreen._atoms.measure import Floats
 
-def compress(rows: Floats, allowed: float) -> tuple[Floats, Floats, float]: ...
-
 class Interpolant:
     error: float
     norm: float

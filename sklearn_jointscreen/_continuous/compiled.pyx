@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
-from sklearn_jointscreen._kernels.products cimport axpy, dot
+from sklearn_jointscreen._kernels.products cimport dot
 from sklearn_jointscreen._kernels.runtime cimport TUNING, tick
 
 include "bernstein.pxi"

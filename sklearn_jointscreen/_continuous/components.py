@@ -1,6 +1,7 @@
 """Peak fitting: a heuristic search for the few atoms that fit best with no penalty."""
 
 from collections.abc import Callable
+from math import log
 
 import numpy as np
 
@@ -66,16 +67,15 @@ class Search:
     def more(self, mixture: Mixture) -> list[Mixture]:
         """Return mixtures with another atom, the best first: a new one, or one split in two."""
         problem, residual = self.problem, self.problem.residual(mixture)
-        slack = (
-            1e-3 * np.sqrt(residual @ residual) * min(c.series.norm or 1 for c in self.scan.open)
-        )
+        shortest = min(cell.series.norm or 1 for cell in self.scan.open)
+        slack = tuning.ROUGH_SHARE * float(np.linalg.norm(residual)) * shortest
         found = self.scan.search(residual, 0, slack, self.scan.open)
         new = self.scan.violators(found, residual, tuning.NEW_ATOMS)
         trials = [mixture.join(new.take([k])) for k in range(new.size)] + self._splits(mixture)
         return sorted((refit(problem, t, rough=True) for t in trials), key=problem.objective)
 
     def _splits(self, mixture: Mixture) -> list[Mixture]:
-        """Two close atoms differ from one by a second derivative; try where the residual has one."""
+        """Two close atoms differ from one by a second derivative; try where r has one."""
         if not mixture.steps.any():
             return []
         problem, trials = self.problem, []
@@ -99,9 +99,8 @@ class Search:
         """Eliminate backwards, to ``count`` atoms if it is given; then swap while that helps."""
         best = mixture = refit(self.problem, proposed, rough=True)
         while mixture.size > (count or 0):
-            near = mixture.size <= (count or best.size) + 2 and (
-                count or best.size - mixture.size < 2
-            )
+            # A wrong choice matters only near the number of atoms that will be kept.
+            near = abs(mixture.size - (count or best.size)) <= 2
             mixture = self.fewer(mixture, tuning.DROPS if near else 1)
             if self.cost(mixture) <= self.cost(best):
                 best = mixture
@@ -118,22 +117,19 @@ class Search:
         return best
 
 
-def fit_components(
-    lasso: Lasso, count: int | None, n_free: int, tol: float
-) -> tuple[float, Mixture]:
-    """Return the penalty that proposed the atoms, and the best ``count`` of them, or BIC's choice.
+def choose(problem: Problem, proposed: Mixture, count: int | None, n_free: int) -> Mixture:
+    """Return the best ``count`` atoms that are found, or as many as BIC chooses.
 
     ``n_free`` is the number of distinct samples, less the rank of the baseline.
     """
-    problem, floor = lasso.problem, tuning.EXACT_FIT * lasso.whole + 1e-300
+    floor = tuning.EXACT_FIT * (problem.y @ problem.y) + 1e-300
 
     def cost(mixture: Mixture) -> float:
-        misfit = max(n_free, 1) * np.log(problem.objective(mixture) + floor)
+        misfit = max(n_free, 1) * log(problem.objective(mixture) + floor)
         if count is not None:
             return np.inf if mixture.size > count else misfit
         # With more parameters than this, a loss near zero would win whatever the data.
         crowded = mixture.size and n_parameters(mixture) > n_free / 2
-        return np.inf if crowded else misfit + n_parameters(mixture) * np.log(max(n_free, 2))
+        return np.inf if crowded else misfit + n_parameters(mixture) * log(max(n_free, 2))
 
-    l1 = propose(lasso, count, n_free // 2, tol)
-    return l1, Search(problem, cost).run(lasso.mixture, count)
+    return Search(problem, cost).run(proposed, count)

@@ -1,34 +1,6 @@
 """The atoms of a cell as a Chebyshev series, the joint test on it, and the scan of all cells."""
 
 
-def compress(double[:, ::1] rows, double allowed):
-    """Return mix, basis and the summed length of rows - mix @ basis, which it leaves in rows.
-
-    This is Gram-Schmidt with pivoting. What is left is measured, so its accuracy does not matter.
-    """
-    cdef Py_ssize_t count = rows.shape[0], n = rows.shape[1], rank = 0, k, pivot
-    cdef double[:, ::1] basis = np.empty((min(count, n), n))
-    cdef double[:, ::1] mix = np.empty((count, basis.shape[0]))
-    cdef double left, length, longest
-    with nogil:
-        while True:
-            left = longest = pivot = 0
-            for k in range(count):
-                if rank:
-                    mix[k, rank - 1] = dot(&rows[k, 0], &basis[rank - 1, 0], n)
-                    axpy(&basis[rank - 1, 0], -mix[k, rank - 1], &rows[k, 0], n)
-                length = sqrt(dot(&rows[k, 0], &rows[k, 0], n))
-                left += length
-                if length > longest:
-                    longest, pivot = length, k
-            if left <= allowed or rank == basis.shape[0]:
-                break
-            for k in range(n):
-                basis[rank, k] = rows[pivot, k] / longest
-            rank += 1
-    return np.array(mix[:, :rank]), np.array(basis[:rank]), left
-
-
 cdef class Interpolant:
     """a(p) = sum_k t_k T_k(p) to within ``error``, where the t_k are ``mix @ test_vectors``.
 

@@ -42,7 +42,7 @@ class Lasso:
 
     @cached_property
     def half_space(self) -> tuple[Floats, float]:
-        """Return a unit t and the least of its products with the atoms, or 0 if that is not more."""
+        """Return a unit t and the least of its products with the atoms, or else 0."""
         cells = self.scan.open + self.scan.cleared
         if self.problem.signed or any(c.surface.n_channels > 1 for c in self.problem.covers):
             return self.problem.y, 0.0
@@ -55,24 +55,23 @@ class Lasso:
         problem, goal, idle = self.problem.at(l1), tol * self.whole, 0
         mixture = problem.solve(self.mixture)
         self.scan.reopen()
-        for self.n_iter in range(self.max_iter + 1):
+        y_scale = min(1.0, l1 / self.l1_max) if self.l1_max else 1.0
+        for number in range(self.max_iter + 1):
             residual = problem.residual(mixture)
             # A top score this far above l1 adds about a quarter of the goal to the gap.
             mass = max(np.abs(mixture.amplitudes).sum(), np.sqrt(self.whole) / self._longest)
-            slack = goal / (4 * mass or 1) * (1 if l1 else self.half_space[1] / self._longest)
+            slack = goal / (4 * mass or 1) * (1 if l1 else self.half_space[1] / self._longest or 1)
             found = self.scan.search(residual, l1, slack, self.scan.open)
             dual_point, self.gap = self._certify(problem, mixture, residual, found.top)
-            last = self.n_iter == self.max_iter or idle == tuning.IDLE_ROUNDS
+            last = number == self.max_iter or idle == tuning.IDLE_ROUNDS
             if last or self.gap <= goal:  # the last gap is against the cleared cells too
                 rest = self.scan.search(residual, l1, slack, self.scan.cleared)
                 if rest.top > found.top:
                     found = Found(rest.top, rest.error, found.summits)
                     dual_point, self.gap = self._certify(problem, mixture, residual, found.top)
-            self._screen(problem, mixture, residual, dual_point)
+            self._screen(problem, mixture, residual, dual_point, y_scale)
             n_cleared, n_open = len(self.scan.cleared), len(self.scan.open)
-            self.history.append(
-                (l1, self.n_iter, self.gap, n_cleared + n_open, n_cleared, mixture.size)
-            )
+            self.history.append((l1, number, self.gap, n_cleared + n_open, n_cleared, mixture.size))
             self.report()
             if last or self.gap <= goal:
                 break
@@ -86,7 +85,8 @@ class Lasso:
             )
             mixture = problem.solve(mixture)
             idle = 0 if problem.objective(mixture) < before * (1 - 1e-14) else idle + 1
-        self.mixture, self.error, self.converged = mixture, found.error, self.gap <= goal
+        self.mixture, self.error, self.n_iter = mixture, found.error, number
+        self.converged = self.gap <= goal
 
     @cached_property
     def _longest(self) -> float:
@@ -109,15 +109,19 @@ class Lasso:
         return 0 * residual, state["objective"]
 
     def _screen(
-        self, problem: Problem, mixture: Mixture, residual: Floats, dual_point: Floats
+        self,
+        problem: Problem,
+        mixture: Mixture,
+        residual: Floats,
+        dual_point: Floats,
+        y_scale: float,
     ) -> None:
         """Clear cells. The cells' errors already make the dual point feasible despite rounding."""
         size = np.sqrt(self.whole) + np.abs(mixture.amplitudes).sum() * self._longest
         noise = size * tuning.EPSILON * (len(residual) + mixture.size + 8)  # of the residual
-        y_scale = min(1.0, problem.l1 / self.l1_max) if self.l1_max else 1.0
         state = DualState(problem.y, residual, dual_point, self.gap + 4 * size * noise, y_scale)
         centre, radius = checked_ball(self.region, state)
-        self.scan.clear(centre, radius + 2 * noise, problem.l1)
+        self.scan.clear(centre, radius + 2 * noise, problem.l1, residual)
 
     def squared_residual(self) -> float:
         residual = self.problem.residual(self.mixture)
@@ -130,8 +134,9 @@ class Lasso:
         """
         if self.whole <= squares or self.l1_max == 0:
             self.mixture = self.problem.mixture()
-            self.solve(self._exact_l1_max(), tol)
-            return self._exact_l1_max(), self.whole <= squares
+            l1 = self._exact_l1_max()
+            self.solve(l1, tol)
+            return l1, self.whole <= squares
         above, below = (self.l1_max**2, self.whole), None
         aim, previous, l1 = squares * (1 - tuning.NOISE_MATCH / 2), above, self.l1_max / 4
         for _ in range(tuning.NOISE_STEPS):
@@ -146,8 +151,8 @@ class Lasso:
             slope = (latest[1] - previous[1]) / (latest[0] - previous[0] or np.inf)
             square = latest[0] + (aim - latest[1]) / slope if slope > 0 else -1.0
             if below is None:
-                flat = previous[1] - latest[1] < tuning.NOISE_MATCH * latest[1] and square <= 0
-                if flat or l1 < tuning.LEAST_PENALTY * self.l1_max:
+                flat = previous[1] - latest[1] < tuning.PLATEAU * (latest[1] - squares)
+                if (flat and square <= 0) or l1 < tuning.LEAST_PENALTY * self.l1_max:
                     return l1, False
                 square = max(square, latest[0] / 16)
             elif not below[0] < square < above[0]:
@@ -161,7 +166,7 @@ class Lasso:
     def _exact_l1_max(self) -> float:
         """Return the least penalty at which no atom enters, to nine digits."""
         top = self.l1_max
-        for _ in range(6):  # a search is exact to a few percent of the way from its floor
-            found = self._search_all(self.problem.y, top - 0.1 ** (_ + 1) * top, 1e-10 * top)
+        for share in np.logspace(-1, -8, 8):  # a search errs by a few percent of top - floor
+            found = self._search_all(self.problem.y, top - share * top, 1e-10 * top)
             top = min(top, max(found.top, 0.0))
         return top

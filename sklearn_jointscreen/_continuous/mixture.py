@@ -39,7 +39,7 @@ class Mixture(NamedTuple):
         return self.take(np.delete(np.arange(self.size), rows))
 
     def join(self, other: "Mixture") -> "Mixture":
-        return Mixture(*map(np.concatenate, zip(self, other, strict=True)))
+        return Mixture._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,8 @@ def atom_table(problem: Problem, mixture: Mixture) -> tuple[Floats, Table]:
 
 def from_table(problem: Problem, table: Table) -> Mixture:
     """Return the atoms of an ``atom_table`` that belong to these families, within their ranges."""
-    families, points = [], []
+    families: list[int] = []
+    points = []
     for family, cover in enumerate(problem.covers):
         rows, keys = np.asarray(table["family"]) == family, cover.surface.varying
         if all(key in table for key in keys):

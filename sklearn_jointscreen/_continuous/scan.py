@@ -9,11 +9,12 @@ from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.cells import Cell
 from sklearn_jointscreen._continuous.compiled import joint_bounds, search
 from sklearn_jointscreen._continuous.mixture import Mixture, Problem
+from sklearn_jointscreen._continuous.surface import MOST_PARAMETERS
 
 
 class Found(NamedTuple):
     top: float  # no atom of the scanned cells scores higher
-    error: float  # the largest of a cell whose bound is above the floor, or is the top
+    error: float  # of the cell whose bound that is
     summits: list[tuple[Cell, Floats]]  # of the violators, the best first
 
 
@@ -22,14 +23,22 @@ class CellScan:
         self.problem = problem
         self.open = [cell for cover in problem.covers for cell in cover.cells]
         self.cleared: list[Cell] = []
+        self.bounds: dict[Cell, float] = {}  # on each cell's scores, in its last search
 
     def reopen(self) -> None:
         """Forget what was cleared, which says nothing at another penalty."""
         self.open, self.cleared = self.open + self.cleared, []
 
-    def clear(self, centre: Floats, radius: float, l1: float) -> None:
-        """Apply the joint test to every open cell."""
-        bounds = joint_bounds([c.series for c in self.open], centre, radius, self.problem.signed)
+    def clear(self, centre: Floats, radius: float, l1: float, scanned: Floats) -> None:
+        """Apply the joint test to every open cell, after a search with the vector ``scanned``.
+
+        The centre is a multiple of that vector and an offset, so the search's bounds serve too.
+        """
+        series = [cell.series for cell in self.open]
+        scale = max(0.0, float(centre @ scanned)) / float(scanned @ scanned or 1)
+        reach = radius + np.linalg.norm(centre - scale * scanned)
+        known = [scale * self.bounds[cell] + reach * cell.series.norm for cell in self.open]
+        bounds = np.minimum(joint_bounds(series, centre, radius, self.problem.signed), known)
         zero = (bounds < l1).tolist()
         self.cleared += [cell for cell, is_zero in zip(self.open, zero, strict=True) if is_zero]
         self.open = [cell for cell, is_zero in zip(self.open, zero, strict=True) if not is_zero]
@@ -54,6 +63,7 @@ class CellScan:
                     bounds[k] = -np.inf
                 elif bests[k] > l1:
                     summits.append((bests[k], pending[k], places[k]))
+            self.bounds.update(zip(pending, bounds.tolist(), strict=True))
             if bounds.max() > top:
                 top, error = float(bounds.max()), series[bounds.argmax()].error
             settled += [cell for k, cell in enumerate(pending) if k not in coarse]
@@ -66,16 +76,19 @@ class CellScan:
         return Found(top, error, [(cell, place[: len(cell.low)]) for _, cell, place in summits])
 
     def violators(self, found: Found, residual: Floats, most: int) -> Mixture:
-        """Return the best summits. One on the border of two cells is only a slope, unless first."""
+        """Return the best summits that are unlike one another; many are only on a slope."""
         families, points = [], []
-        for rank, (cell, place) in enumerate(found.summits):
-            root = self.problem.covers[cell.family].root
-            inner = ((place == 0) & (cell.low > root.low)) | (
-                (place == 1) & (cell.high < root.high)
-            )
-            if len(points) < most and (rank == 0 or not inner.any()):
-                point = np.minimum(cell.low + place * (cell.high - cell.low), cell.high)
-                surface = self.problem.covers[cell.family].surface
-                families.append(cell.family)
-                points.append(surface.complete(point[np.newaxis], residual)[0])
-        return self.problem.mixture(families, points)
+        for cell, place in found.summits[: tuning.SUMMITS_AN_ATOM * most]:
+            point = np.minimum(cell.low + place * (cell.high - cell.low), cell.high)
+            point = point if cell.anchor is None else cell.anchor
+            families.append(cell.family)
+            points.append(self.problem.covers[cell.family].surface.complete(point, residual))
+        padded = np.array([np.append(p, np.zeros(MOST_PARAMETERS - len(p))) for p in points])
+        atoms = self.problem.evaluate(np.array(families, np.intp), padded)
+        atoms /= np.linalg.norm(atoms, axis=1, keepdims=True) + 1e-300
+        alike = np.abs(atoms @ atoms.T) > tuning.UNLIKE
+        chosen: list[int] = []
+        for k in range(len(points)):
+            if len(chosen) < most and not alike[k, chosen].any():
+                chosen.append(k)
+        return self.problem.mixture([families[k] for k in chosen], [points[k] for k in chosen])

@@ -91,12 +91,12 @@ class Surface:
         """Return the function's values at some points from all over the ranges."""
         shares = np.random.default_rng(0).random((tuning.SURVEY, self.n_dims))
         shares[: tuning.SURVEY // 4] = shares[: tuning.SURVEY // 4].round()
-        if tuning.SURVEY == self.samples.n:  # a transposed result must show in its shape
+        if self.samples.n == tuning.SURVEY:  # a transposed result must show in its shape
             shares = shares[1:]
         return self.raw(self.low + shares * (self.high - self.low)).copy()
 
     def same_as(self, other: "Surface") -> bool:
-        """Say whether the atoms are the same. A function may read state, so its values count too."""
+        """Say whether the atoms are the same. A function may read state, so its values count."""
 
         def facts(s: Surface) -> tuple[Any, ...]:
             return s.samples.X, s.samples.weights, s.samples.columns, s.samples.intercept, s.survey
@@ -152,7 +152,8 @@ class Surface:
         whole = np.einsum("ij,ij->i", weighted, weighted)
         left = whole if rest is weighted else np.einsum("ij,ij->i", rest, rest)
         # An atom fades out where it vanishes, or where only rounding parts it from the baseline.
-        shares = 1 / np.sqrt(left + tuning.IN_BASELINE**2 * whole)
+        doubt = tuning.IN_BASELINE**2 * np.maximum(whole, 1)
+        shares = (peaks > 1e-300) / np.hypot(left**2, doubt**2) ** 0.25
         floor = max(self.largest, 1e-100) * tuning.VANISHED
         if peaks.min() < floor * 1e60:
             shares *= erfc((np.log(floor) - np.log(peaks)) / tuning.FADE) / 2
@@ -163,9 +164,9 @@ class Surface:
         """Return rows whose products with a vector give the score at each point."""
         return self.atoms(points)[0]
 
-    def complete(self, points: Floats, residual: Floats) -> Floats:
-        """Return the points of the best atoms at some points of cells."""
-        return points
+    def complete(self, point: Floats, residual: Floats) -> Floats:
+        """Return the point of the best atom at a point of a cell."""
+        return point
 
 
 class Waves(Surface):
@@ -238,11 +239,11 @@ class Waves(Surface):
     def channels(self, points: Floats) -> Floats:
         return self._whiten(points)[0]
 
-    def complete(self, points: Floats, residual: Floats) -> Floats:
-        channels, first, mixed, second = self._whiten(points)
-        along, across = (channels.reshape(len(points), 2, -1) @ residual).T
+    def complete(self, point: Floats, residual: Floats) -> Floats:
+        channels, first, mixed, second = self._whiten(point[np.newaxis])
+        along, across = channels.reshape(2, -1) @ residual
         cosine = across / second
-        return np.column_stack([points, np.arctan2(cosine, (along - mixed * cosine) / first)])
+        return np.append(point, np.arctan2(cosine, (along - mixed * cosine) / first))
 
 
 def make_surface(family: Family, number: int, samples: Samples, standardize: bool) -> Surface:

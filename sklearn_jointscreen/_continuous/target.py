@@ -8,7 +8,7 @@ import numpy as np
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous import report
 from sklearn_jointscreen._continuous.cells import Cover
-from sklearn_jointscreen._continuous.components import fit_components, refit
+from sklearn_jointscreen._continuous.components import choose, propose, refit
 from sklearn_jointscreen._continuous.lasso import Lasso
 from sklearn_jointscreen._continuous.mixture import Problem
 
@@ -72,15 +72,18 @@ def fit_target(
     first = problem.mixture() if start is None else report.from_table(problem, start)
     lasso, reached = Lasso(problem, first, settings.region, settings.max_iter, show_round), True
     refitted, n_free = None, n - len(samples.basis)
+    # A repeated sample counts as a heavier one.
+    n_distinct = len(np.unique(np.column_stack([samples.X, y]), axis=0)) - len(samples.basis)
     if settings.alpha is not None:
         l1 = min(settings.alpha / to_alpha, 1e300)
         lasso.solve(l1, settings.tol)
     elif settings.noise_level is not None:
         l1, reached = lasso.reach(n * min(settings.noise_level / unit, 1e100) ** 2, settings.tol)
-    else:  # a repeated sample counts as a heavier one
-        n_distinct = len(np.unique(np.column_stack([samples.X, y]), axis=0)) - len(samples.basis)
-        l1, refitted = fit_components(lasso, settings.n_components, n_distinct, settings.tol)
-    if settings.refit and refitted is None:
+    else:
+        l1 = propose(lasso, settings.n_components, n_distinct // 2, settings.tol)
+    if settings.n_components or (settings.alpha is None and settings.noise_level is None):
+        refitted = choose(problem, lasso.mixture, settings.n_components, n_distinct)
+    elif settings.refit:
         refitted = refit(problem, lasso.mixture)
 
     mixture = report.in_order(lasso.mixture if refitted is None else refitted)
