@@ -22,6 +22,7 @@ from sklearn_jointscreen._continuous.surface import Surface, evaluate, make_surf
 from sklearn_jointscreen._continuous.target import ADVICE, Settings, Target, fit_target
 from sklearn_jointscreen._plan.options import REGIONS, check_n_jobs, check_region, check_verbose
 from sklearn_jointscreen._run.parallel import Progress, run_tasks
+from sklearn_jointscreen._tuning import LEAST_TOL
 from sklearn_jointscreen.families import Family
 
 
@@ -241,7 +242,7 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
             **dict.fromkeys(checks) | given,
             refit=check_flag("refit", self.refit),
             signed=not check_flag("positive", self.positive),
-            tol=max(check_real("tol", self.tol), 1e-13),
+            tol=max(check_real("tol", self.tol), LEAST_TOL),
             max_iter=check_count("max_iter", self.max_iter),
             region=check_region(self.safe_region) or REGIONS["ryu"],
             shows_rounds=shows_rounds,

@@ -134,6 +134,7 @@ NO_WAVE = 1e-6  # the same for a sinusoid, whose argument rounds more
 SUMMIT_SHARE = 0.02  # of its violation, to which a maximum is found; sliding does the rest
 SUMMIT_WORK = 2e9  # multiply-adds on one cell, after which its bound stands; a ridge takes more
 ERROR_SHARE = 0.5  # of the worst violation, from which a cell's error could hide a worse one
+LEAST_TOL = 1e-13  # the cells' own rounding keeps any gap above this
 JOINING = 12  # violators a round, or as many as there are atoms
 SUMMITS_AN_ATOM, UNLIKE = 6, 0.8  # looked at for each, and the cosine below which two may join
 DIFFERENCE = 2e-4  # of a cell: its square and the rounding over its square are both near 1e-8

@@ -176,10 +176,8 @@ class Cover:
         alive = np.flatnonzero(values.any(axis=1))
         if 2 < len(alive) < len(nodes) and np.ptp(values[alive], axis=0).max() < 1e-12:
             middle = alive[len(alive) // 2]
-            cell.anchor, values[:] = (
-                cell.low + nodes[middle] * (cell.high - cell.low),
-                values[middle],
-            )
+            cell.anchor = cell.low + nodes[middle] * (cell.high - cell.low)
+            values[:] = values[middle]
         return values
 
     def _approximate(self, cell: Cell) -> None:

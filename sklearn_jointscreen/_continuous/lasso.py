@@ -28,7 +28,7 @@ class Lasso:
         self.problem, self.mixture, self.region = problem, start, region
         self.max_iter, self.report, self.scan = max_iter, report, CellScan(problem)
         self.whole = float(problem.y @ problem.y)
-        self.gap, self.error, self.n_iter, self.converged = 0.0, 0.0, 0, True
+        self.gap, self.error, self.n_iter = 0.0, 0.0, 0
         self.history: list[tuple[float, int, float, int, int, int]] = []
 
     @cached_property
@@ -49,7 +49,7 @@ class Lasso:
         middles = [(cell.low + cell.high) / 2 for cell in cells]
         mean = self.problem.mixture([cell.family for cell in cells], middles).atoms.sum(axis=0)
         mean /= np.linalg.norm(mean) or 1
-        return mean, max(0.0, -self.scan.search(-mean, -np.inf, 1e-3, cells).top)
+        return mean, max(0.0, -self.scan.search(-mean, -self._longest, 0, cells).top)
 
     def solve(self, l1: float, tol: float) -> None:
         problem, goal, idle = self.problem.at(l1), tol * self.whole, 0
@@ -76,17 +76,13 @@ class Lasso:
             if last or self.gap <= goal:
                 break
             joining = self.scan.violators(found, residual, max(tuning.JOINING, mixture.size))
-            before, enough = problem.objective(mixture), tuning.SLIDE_SHARE * self.gap
-            enough *= min(
-                1, self.gap / before
-            )  # the gap falls as the root of the objective's excess
-            mixture = slide(
-                problem, problem.solve(mixture.join(joining)), enough, tuning.SLIDE_STEPS
-            )
-            mixture = problem.solve(mixture)
+            before = problem.objective(mixture)
+            # Near the end, the gap falls only as the root of the objective's excess.
+            enough = tuning.SLIDE_SHARE * self.gap * min(1, self.gap / before)
+            mixture = problem.solve(mixture.join(joining))
+            mixture = problem.solve(slide(problem, mixture, enough, tuning.SLIDE_STEPS))
             idle = 0 if problem.objective(mixture) < before * (1 - 1e-14) else idle + 1
         self.mixture, self.error, self.n_iter = mixture, found.error, number
-        self.converged = self.gap <= goal
 
     @cached_property
     def _longest(self) -> float:
@@ -137,10 +133,11 @@ class Lasso:
             l1 = self._exact_l1_max()
             self.solve(l1, tol)
             return l1, self.whole <= squares
+        fine_tol = min(tol, max(tuning.NOISE_MATCH * squares / self.whole, tuning.LEAST_TOL))
         above, below = (self.l1_max**2, self.whole), None
         aim, previous, l1 = squares * (1 - tuning.NOISE_MATCH / 2), above, self.l1_max / 4
         for _ in range(tuning.NOISE_STEPS):
-            self.solve(l1, min(tol, tuning.NOISE_MATCH * squares / self.whole) if squares else tol)
+            self.solve(l1, fine_tol)
             latest = l1**2, self.squared_residual()
             if latest[1] > squares:
                 above = latest

@@ -120,12 +120,12 @@ def fit_target(
             "n_screened": n_cleared,
             "n_nonzero": sizes,
         },
-        _trouble(lasso, l1) if reached else "noise",
+        _trouble(lasso, l1, settings.tol) if reached else "noise",
     )
 
 
-def _trouble(lasso: Lasso, l1: float) -> str | None:
-    if lasso.converged:
+def _trouble(lasso: Lasso, l1: float, tol: float) -> str | None:
+    if lasso.gap <= tol * lasso.whole:
         return None
     if l1 == 0 and not lasso.half_space[1]:
         return "no penalty"
