@@ -140,7 +140,7 @@ class Voigt(_BuiltIn):
     ----------
     center, width, gamma : range, default=None
         ``width`` is the Gaussian's standard deviation. ``gamma`` is the Lorentzian's half
-        width at half height; it may be 0, and by default has the range of a width.
+        width at half height; by default it goes from 0 to a quarter of the span.
     """
 
     def __init__(self, center: Any = None, width: Any = None, gamma: Any = None) -> None:
