@@ -26,7 +26,7 @@ cdef class Conclusion:
         """Round the coefficients as they will be stored, and return their objective."""
         if not self.answer.round_point():
             return INFINITY
-        self.ws.refresh()
+        self.ws.update(False)
         cdef Certificate state = self.ws.evaluate()
         if self.stopping.relay.finishing:  # judged on X itself, and not on a Gram matrix
             return (self.ws.misfit() + state.shrunk) / 2 + state.penalty
@@ -55,7 +55,6 @@ cdef class Conclusion:
         if not (self.answer.single and is_current and self.ws.penalty.scalable()):
             return STOP
         # Users recompute the gap from the rounded coefficients, so report that one.
-        self.ws.update(False)
         state = self.ws.certify(0, 0)
         if self.points.scan.query.scope == NO_ATOMS or (
                 self.points.scan.bar() + self.leeway(self.optimum)
