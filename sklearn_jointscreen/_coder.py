@@ -9,17 +9,19 @@ from sklearn.utils import Bunch
 from sklearn.utils.extmath import safe_sparse_dot
 from sklearn.utils.validation import validate_data
 
-from sklearn_jointscreen._api import snapshot, stored, validation
+from sklearn_jointscreen._api import signals, snapshot, stored, validation
 from sklearn_jointscreen._api.dask import is_dask_array, map_signals
 from sklearn_jointscreen._api.grid import penalties
 from sklearn_jointscreen._api.stored import VersionedEstimator
-from sklearn_jointscreen._atoms.measure import measure
+from sklearn_jointscreen._atoms.measure import Floats, measure
 from sklearn_jointscreen._checks import check_choice, check_flag, check_real
 from sklearn_jointscreen._limits import check_dense_size
+from sklearn_jointscreen._penalty.constraints import check_constraints
 from sklearn_jointscreen._penalty.dictionary import weigh
 from sklearn_jointscreen._plan.assemble import Statistics, Task
-from sklearn_jointscreen._plan.options import Options, check_options
+from sklearn_jointscreen._plan.options import Options, check_options, check_sparsity
 from sklearn_jointscreen._plan.plan import Plan, make_plan
+from sklearn_jointscreen._run.batch import Batch
 from sklearn_jointscreen._run.run import solve
 from sklearn_jointscreen._run.solutions import DenseWriter, Solutions
 from sklearn_jointscreen._run.verdicts import warn_unconverged
@@ -29,6 +31,9 @@ BUILT_ON = (
     "dictionary",
     "penalty_weights",
     "positive_code",
+    "lower_bounds",
+    "upper_bounds",
+    "sum_to",
     "screening",
     "test_vectors",
     "n_regions",
@@ -58,7 +63,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
     transform_algorithm : {"lasso_cd", "lasso_lars"}, default="lasso_cd"
         Has no effect, since both name the same optimum.
     transform_n_nonzero_coefs : int, default=None
-        Has no effect, as with the LASSO algorithms of ``SparseCoder``.
+        Has no effect, as with the LASSO algorithms of ``SparseCoder``; see ``max_nonzero``.
     transform_alpha : float, default=None
         Strength of the penalty; None means 1.
     split_sign : bool, default=False
@@ -67,6 +72,12 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         Whether the codes must be nonnegative.
     transform_max_iter : int, default=1000
         Most rounds for each signal.
+    noise_level : float, default=None
+        In place of ``transform_alpha``, give each signal the largest alpha whose RMS
+        residual is at most this.
+    nan_policy : {"raise", "omit"}, default="raise"
+        "omit" leaves each NaN or masked entry out of its signal's loss. A signal with
+        nothing left gets the code of smallest penalty.
     tol : float, default=1e-8
         A signal has converged when its duality gap is at most ``tol * ||x||^2``, or as
         small as float32 codes allow.
@@ -117,6 +128,13 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         transform_max_iter: int = 1000,
         l1_ratio: float = 1.0,
         penalty_weights: Any = None,
+        lower_bounds: Any = None,
+        upper_bounds: Any = None,
+        sum_to: Any = None,
+        noise_level: float | None = None,
+        max_nonzero: int | None = None,
+        refit: bool = False,
+        nan_policy: str = "raise",
         tol: float = 1e-8,
         sparse_output: bool = False,
         screening: str = "auto",
@@ -138,6 +156,13 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         self.transform_max_iter = transform_max_iter
         self.l1_ratio = l1_ratio
         self.penalty_weights = penalty_weights
+        self.lower_bounds = lower_bounds
+        self.upper_bounds = upper_bounds
+        self.sum_to = sum_to
+        self.noise_level = noise_level
+        self.max_nonzero = max_nonzero
+        self.refit = refit
+        self.nan_policy = nan_policy
         self.tol = tol
         self.sparse_output = sparse_output
         self.screening = screening
@@ -157,7 +182,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
 
         Parameters
         ----------
-        X : array-like of shape (n_signals, n_features), default=None
+        X : array-like of shape (..., n_features), default=None
             Only checked, and read for its feature names.
         y : None
             Has no effect; pipelines pass it.
@@ -171,7 +196,8 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         columns = snapshot.snapshot(self.dictionary)
         unnamed = X is None or is_dask_array(X)
         if not unnamed:
-            validation.check_signals(X, columns.shape[0])
+            X = signals.as_rows(X, self._omits_nan)[0]
+            validation.check_signals(X, columns.shape[0], self._omits_nan)
         plan = self._prepare(columns, options, None)
         if unnamed:
             self.__dict__.pop("feature_names_in_", None)
@@ -189,23 +215,33 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
 
         Parameters
         ----------
-        X : {array-like, sparse matrix, Dask array} of shape (n_signals, n_features)
-            The signals. A Dask array gives a lazy Dask array.
+        X : {array-like, sparse matrix, Dask array} of shape (..., n_features)
+            The signals: rows, or the pixels of a cube. A Dask array gives a lazy Dask array.
         y : None
             Has no effect; ``SparseCoder`` accepts it too.
 
         Returns
         -------
-        code : {ndarray, sparse matrix, Dask array} of shape (n_signals, n_components)
-            float32 if X is, else float64. Twice as wide with ``split_sign``.
+        code : {ndarray, sparse matrix, Dask array} of shape (..., n_components)
+            float32 if X is, else float64. Twice as wide with ``split_sign``. A sparse matrix
+            has a row for each pixel of a cube.
         """
         if is_dask_array(X):
             return map_signals(self._frozen_copy(), X)
-        code, solutions = self._solve(X, stats="none")
+        plan, task, batch, shape = self._pose(X, "none")
+        code, solutions = self._solve(plan, task, batch)
         warn_unconverged(solutions.verdicts, code.dtype, "signals", "transform_max_iter")
-        return code
+        return code if self.sparse_output else code.reshape(*shape, -1)
 
-    def encode(self, X: Any) -> Bunch:
+    def encode(
+        self,
+        X: Any,
+        *,
+        alpha: Any = None,
+        noise_level: Any = None,
+        sample_weight: Any = None,
+        exclude: Any = None,
+    ) -> Bunch:
         """Return the code of each signal with its certificate and statistics.
 
         This is slower than :meth:`transform`, because it counts the screened atoms.
@@ -213,24 +249,46 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         Parameters
         ----------
         X : {array-like, sparse matrix} of shape (n_signals, n_features)
-            The signals.
+            The signals. For a cube, its leading axes stand in for ``n_signals`` throughout.
+        alpha, noise_level : float or array-like of shape (n_signals,), default=None
+            One of them, in place of both the coder's ``transform_alpha`` and ``noise_level``.
+        sample_weight : array-like of shape (n_signals, n_features) or (n_features,), default=None
+            Multiplies each squared error; it is not rescaled. The RMS residual of a noise
+            level is the weighted one.
+        exclude : {array-like, sparse matrix} of shape (n_signals, n_components), default=None
+            True where a signal may not use an atom. One row serves for all.
 
         Returns
         -------
         result : Bunch
             ``code``, as from :meth:`transform`, and arrays of shape (n_signals,):
-            ``dual_gap``, on the scale of this class's objective; ``converged``; and
+            ``dual_gap``, on the scale of this class's objective; ``converged``, which is
+            also False where a noise level is out of reach; ``alpha``; ``residual_norm``, the
+            root of the weighted sum of squared errors; and
             ``n_iter``, ``n_screened`` and ``n_passes``, as in :class:`JointScreeningLasso`.
         """
-        code, solutions = self._solve(X, stats="counts")
+        plan, task, batch, shape = self._pose(X, "counts", alpha, noise_level)
+        n_samples, n_atoms = plan.dictionary.atoms.plain.shape
+        if sample_weight is not None:
+            batch = batch._replace(weights=signals.check_weights(sample_weight, shape, n_samples))
+        if exclude is not None:
+            batch = batch._replace(listed=signals.check_exclusions(exclude, shape, n_atoms))
+            if plan.dictionary.constraints is not None:
+                plan.dictionary.constraints.check_exclusions(batch.listed)
+        code, solutions = self._solve(plan, task, batch)
         warn_unconverged(solutions.verdicts, code.dtype, "signals", "transform_max_iter")
+        fields = {
+            "dual_gap": solutions.gaps,
+            "converged": solutions.verdicts == 0,
+            "alpha": solutions.scales * (self._alpha() if batch.levels is None else 1),
+            "residual_norm": solutions.residual_norms,
+            "n_iter": solutions.n_iter,
+            "n_screened": solutions.n_screened,
+            "n_passes": solutions.n_passes,
+        }
         return Bunch(
-            code=code,
-            dual_gap=solutions.gaps[:, 0],
-            converged=solutions.verdicts[:, 0] == 0,
-            n_iter=solutions.n_iter[:, 0],
-            n_screened=solutions.n_screened,
-            n_passes=solutions.n_passes,
+            code=code if self.sparse_output else code.reshape(*shape, -1),
+            **{name: values.reshape(shape) for name, values in fields.items()},
         )
 
     def inverse_transform(self, X: Any) -> NDArray[Any]:
@@ -238,14 +296,15 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_signals, n_components)
+        X : {array-like, sparse matrix} of shape (..., n_components)
             Codes, as :meth:`transform` returns them.
 
         Returns
         -------
-        signals : ndarray of shape (n_signals, n_features)
+        signals : ndarray of shape (..., n_features)
             The codes times the dictionary.
         """
+        X, shape = signals.as_rows(X)
         code = validation.check_matrix(X)
         validation.check_finite_rows(code, limit=np.inf)
         atoms = self._columns(self._is_current()).T
@@ -256,30 +315,43 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             )
         if self.split_sign:
             code = code[:, :n_atoms] - code[:, n_atoms:]
-        return safe_sparse_dot(code, atoms, dense_output=True)
+        rows = safe_sparse_dot(code, atoms, dense_output=True)
+        return rows if shape is None else rows.reshape(*shape, -1)
+
+    @property
+    def _omits_nan(self) -> bool:
+        return check_choice("nan_policy", self.nan_policy, ("raise", "omit")) == "omit"
 
     def _options(self) -> Options:
         check_choice("transform_algorithm", self.transform_algorithm, ("lasso_cd", "lasso_lars"))
         for name in ("split_sign", "positive_code", "sparse_output"):
             check_flag(name, getattr(self, name))
         self._penalties()
+        check_sparsity(vars(self))
         return check_options(vars(self), "transform_max_iter")
 
-    def _penalties(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        alpha = 1.0 if self.transform_alpha is None else self.transform_alpha
-        alphas = np.array([check_real("transform_alpha", alpha)])
+    def _alpha(self) -> float:
+        return check_real(
+            "transform_alpha", 1.0 if self.transform_alpha is None else self.transform_alpha
+        )
+
+    def _penalties(self, alpha: float | None = None) -> tuple[Floats, Floats]:
+        alphas = np.array([self._alpha() if alpha is None else alpha])
         return penalties(alphas, check_real("l1_ratio", self.l1_ratio, high=1), 1)
 
     def _columns(self, current: bool) -> Any:
         if current:
-            return self._plan.dictionary.atoms.contents()[0]
+            return self._plan.dictionary.atoms.plain.contents()[0]
         atoms = validation.check_matrix(self.dictionary, "dictionary")
         return validation.as_columns(atoms.T, "dictionary")
 
     def _prepare(self, columns: Any, options: Options, n_signals: int | None) -> Plan:
         weights = validation.check_penalty_weights(self.penalty_weights, columns.shape[1])
         atoms, _ = measure(columns, np.zeros(columns.shape[0]), None, "dictionary")
-        dictionary = weigh(atoms, weights, signed=not self.positive_code)
+        signed, constraints = check_constraints(
+            vars(self), self.positive_code, weights, len(atoms.norms)
+        )
+        dictionary = weigh(atoms, weights, signed=signed, constraints=constraints)
         return make_plan(dictionary, options, n_signals=n_signals)
 
     def _is_current(self) -> bool:
@@ -297,26 +369,42 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         coder._options()
         return coder if coder._is_current() else coder.fit()
 
-    def _solve(self, X: Any, stats: Statistics) -> tuple[Any, Solutions]:
-        options, current = self._options(), self._is_current()
-        columns = self._columns(current)
+    def _pose(
+        self, X: Any, stats: Statistics, alpha: Any = None, noise_level: Any = None
+    ) -> tuple[Plan, Task, Batch, signals.Shape]:
+        """Check the signals and how sparse their codes should be; also return their layout."""
+        options, current, omit_nan = self._options(), self._is_current(), self._omits_nan
+        columns, (X, shape) = self._columns(current), signals.as_rows(X, omit_nan)
         if hasattr(self, "feature_names_in_") or (current and type(X) is not np.ndarray):
             validate_data(self, X, skip_check_array=True, ensure_2d=False, reset=False)
-        signals = validation.check_signals(X, columns.shape[0])
-        n_signals, n_atoms, dtype = signals.shape[0], columns.shape[1], signals.dtype
-        width = n_atoms * (1 + self.split_sign)
+        rows = validation.check_signals(X, columns.shape[0], omit_nan)
+        shape, levels = shape or rows.shape[:1], None
         if not self.sparse_output:
-            check_dense_size(n_signals, width, dtype)
-        plan = self._plan if current else self._prepare(columns, options, n_signals)
-        task = Task(*self._penalties(), options, dtype, stats, lasting=current)
+            check_dense_size(rows.shape[0], columns.shape[1] * (1 + self.split_sign), rows.dtype)
+        if alpha is not None and noise_level is not None:
+            raise ValueError("Pass alpha or noise_level, not both: a noise level chooses alpha.")
+        if alpha is not None:
+            levels = signals.per_signal("alpha", alpha, shape)
+        elif (noise_level := self.noise_level if noise_level is None else noise_level) is not None:
+            levels = signals.per_signal("noise_level", noise_level, shape)
+        sparsity = check_sparsity(vars(self))._replace(by_noise=noise_level is not None)
+        plan = self._plan if current else self._prepare(columns, options, rows.shape[0])
+        if sparsity.max_nonzero is not None and plan.dictionary.constraints is not None:
+            plan.dictionary.constraints.roomiest(sparsity.max_nonzero)
+        l1, l2 = self._penalties(None if levels is None else 1)
+        task = Task(l1, l2, options, rows.dtype, stats, current, sparsity)
+        return plan, task, Batch(rows, levels=levels, omit_nan=omit_nan), shape
+
+    def _solve(self, plan: Plan, task: Task, batch: Batch) -> tuple[Any, Solutions]:
+        n_atoms = plan.dictionary.atoms.shape[1]
         if not self.sparse_output:
-            writer = DenseWriter(n_signals, n_atoms, dtype, self.split_sign)
-            solutions = solve(plan, task, signals, writer=writer)
+            writer = DenseWriter(batch.size, n_atoms, task.dtype, self.split_sign)
+            solutions = solve(plan, task, batch, writer)
             return writer.flush(), solutions
-        solutions = solve(plan, task, signals)
+        solutions = solve(plan, task, batch)
         if self.split_sign:
             solutions = solutions.split_sign(n_atoms)
-        return solutions.sparse(width, dtype), solutions
+        return solutions.sparse(n_atoms * (1 + self.split_sign), task.dtype), solutions
 
     @property
     def _n_features_out(self) -> int:
@@ -328,7 +416,8 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.requires_fit = False
-        tags.input_tags.sparse = True
+        tags.input_tags.sparse = tags.input_tags.three_d_array = True
+        tags.input_tags.allow_nan = self.nan_policy == "omit"
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 

@@ -119,6 +119,9 @@ class JointScreeningLassoCV(LinearRegressor):
         random_state: Any = None,
         selection: str = "cyclic",
         penalty_weights: Any = None,
+        lower_bounds: Any = None,
+        upper_bounds: Any = None,
+        sum_to: Any = None,
         screening: str = "auto",
         safe_region: Any = "auto",
         test_vectors: Any = "auto",
@@ -142,6 +145,9 @@ class JointScreeningLassoCV(LinearRegressor):
         self.random_state = random_state
         self.selection = selection
         self.penalty_weights = penalty_weights
+        self.lower_bounds = lower_bounds
+        self.upper_bounds = upper_bounds
+        self.sum_to = sum_to
         self.screening = screening
         self.safe_region = safe_region
         self.test_vectors = test_vectors

@@ -1,6 +1,6 @@
 """The estimator that replaces ``Lasso(positive=True)``."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -13,8 +13,10 @@ from sklearn_jointscreen._api.linear import LinearRegressor, check_inputs
 from sklearn_jointscreen._api.validation import check_start
 from sklearn_jointscreen._checks import check_flag, check_real
 from sklearn_jointscreen._path import joint_lasso_path
+from sklearn_jointscreen._plan.options import Sparsity, check_sparsity
 from sklearn_jointscreen._run.solutions import sparse_rows, split_paths
 from sklearn_jointscreen._run.verdicts import warn_unconverged
+from sklearn_jointscreen._tuning import NOISE_TRIALS
 
 
 class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
@@ -66,6 +68,22 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
     penalty_weights : array-like of shape (n_features,), default=None
         Multiplies both penalties of each feature. 0 leaves a feature unpenalised, and
         ``inf`` excludes it.
+    lower_bounds, upper_bounds : float or array-like of shape (n_features,), default=None
+        Bounds on the coefficients, which hold exactly. They may be infinite, and may
+        exclude zero. None is no upper bound, and the lower bound that ``positive`` sets.
+    sum_to : float or (float, float), default=None
+        The sum of the coefficients, or its range, met to rounding. If the sum is fixed and
+        the coefficients are nonnegative, the l1 penalty is constant: ``alpha`` then acts only
+        through ``l1_ratio`` below 1 or unequal ``penalty_weights``.
+    noise_level : float, default=None
+        In place of ``alpha``, use the largest alpha whose weighted RMS residual is at most
+        this. A warning says so if even alpha 0 leaves more.
+    max_nonzero : int, default=None
+        The most nonzero coefficients. Where the solution has more, the least useful atoms
+        are dropped and swaps are tried. That search is a heuristic; the coefficients are
+        optimal on the support that it finds.
+    refit : bool, default=False
+        Whether to solve again on the support, with no penalty and the same constraints.
     screening : {"auto", "subspace", "dome", "sphere", "standard", "none"}, default="auto"
         The joint tests "subspace", "dome" and "sphere" build an index. "standard" tests
         atom by atom, and "none" tests nothing. "auto" builds an index only when enough
@@ -96,21 +114,26 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
     Attributes
     ----------
     coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
-        The coefficients at ``alpha``.
+        The coefficients at ``alpha_``.
+    alpha_ : float or ndarray of shape (n_targets,)
+        ``alpha``, or what ``noise_level`` chose for each target. If all coefficients are
+        zero, that is the least alpha at which they are.
     intercept_ : float or ndarray of shape (n_targets,)
         The intercept.
     dual_gap_ : float or ndarray of shape (n_targets,)
         The duality gap of ``coef_`` against all features, on the objective's scale. With
         a faint penalty or none, the dual constraints may be met only up to rounding; where
-        they are not met, the gap is the objective itself.
+        they are not met, the gap is the objective itself. After ``refit``, or where
+        ``max_nonzero`` binds, it is the gap of the problem on the support.
     n_iter_ : int or list of int
         Rounds at ``alpha``.
     alphas_ : ndarray of shape (n_alphas,)
-        The path, which ends at ``alpha``.
+        The path, which ends at ``alpha_``; a row for each target if they differ in that.
     coef_path_ : sparse matrix of shape (n_features, n_alphas), or a list of them
-        The coefficients along the path, for each target.
+        The coefficients along the path, for each target. ``max_nonzero`` and ``refit`` act
+        on the last step alone.
     screened_ : ndarray of bool, shaped like ``coef_``
-        The atoms that are proven zero at ``alpha``.
+        The atoms that are proven zero at ``alpha_``. No test holds where ``max_nonzero`` binds.
     n_screened_ : int or ndarray of shape (n_targets,)
         How many they are.
     n_passes_ : float
@@ -166,6 +189,12 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         selection: str = "cyclic",
         alphas: Any = None,
         penalty_weights: Any = None,
+        lower_bounds: Any = None,
+        upper_bounds: Any = None,
+        sum_to: Any = None,
+        noise_level: float | None = None,
+        max_nonzero: int | None = None,
+        refit: bool = False,
         screening: str = "auto",
         safe_region: Any = "auto",
         test_vectors: Any = "auto",
@@ -188,6 +217,12 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         self.selection = selection
         self.alphas = alphas
         self.penalty_weights = penalty_weights
+        self.lower_bounds = lower_bounds
+        self.upper_bounds = upper_bounds
+        self.sum_to = sum_to
+        self.noise_level = noise_level
+        self.max_nonzero = max_nonzero
+        self.refit = refit
         self.screening = screening
         self.safe_region = safe_region
         self.test_vectors = test_vectors
@@ -221,23 +256,39 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         alpha = check_real("alpha", self.alpha)
         l1_ratio = check_real("l1_ratio", self.l1_ratio, high=1)
         grid = np.empty(0) if self.alphas is None else check_alphas(self.alphas)
+        sparsity = check_sparsity(vars(self))
         inputs = check_inputs(vars(self), X, y, sample_weight)
         regression = inputs.reduce()
-        if isinstance(grid, int):
-            alphas = grid_down_to(alpha, alpha_max(regression, l1_ratio, inputs.options), grid)
-        else:
-            alphas = np.concatenate([grid[grid > alpha], [alpha]])
         shape = len(regression.signals), inputs.X.shape[1]
         starts = None
         if check_flag("warm_start", self.warm_start) and hasattr(self, "coef_"):
-            starts = check_start("coef_", self.coef_, shape, inputs.positive)
+            starts = check_start("coef_", self.coef_, shape, inputs.signed)
 
-        plan = inputs.plan(regression, len(alphas))
-        solutions = inputs.follow(
-            regression, plan, alphas, l1_ratio, stats="history", starts=starts
-        )
+        n_steps = grid if isinstance(grid, int) else np.count_nonzero(grid > alpha) + 1
+        plan = inputs.plan(regression, n_steps + NOISE_TRIALS * sparsity.by_noise)
+        follow = partial(inputs.follow, regression, plan, l1_ratio=l1_ratio, starts=starts)
+        if sparsity.by_noise and self.alphas is not None:
+            if shape[0] > 1:
+                raise ValueError(
+                    "alphas cannot go with noise_level for several targets: each has an alpha "
+                    "of its own, and so they share no path."
+                )
+            search = follow(np.ones(1), sparsity=Sparsity(True), noise_level=self.noise_level)
+            warn_unconverged(search.verdicts, inputs.X.dtype, "problems")
+            alpha, sparsity = float(search.scales[0]), sparsity._replace(by_noise=False)
+        if sparsity.by_noise:
+            alphas = np.ones(1)
+        elif isinstance(grid, int):
+            alphas = grid_down_to(alpha, alpha_max(regression, l1_ratio, inputs.options), grid)
+        else:
+            alphas = np.concatenate([grid[grid > alpha], [alpha]])
+        solutions = follow(alphas, stats="history", sparsity=sparsity, noise_level=self.noise_level)
         self._store(X, inputs, regression, plan, alphas, solutions)
+        self.alpha_: Any = alpha
         self.alphas_ = alphas
+        if sparsity.by_noise:
+            self.alpha_ = solutions.scales if shape[0] > 1 else float(solutions.scales[0])
+            self.alphas_ = np.asarray(self.alpha_)[..., np.newaxis].copy()
         self._path = solutions.atoms, solutions.values.astype(inputs.X.dtype), solutions.counts
         self.__dict__.pop("coef_path_", None)
         warn_unconverged(solutions.verdicts, inputs.X.dtype, "problems")
@@ -246,7 +297,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
     @cached_property
     def coef_path_(self) -> Any:
         """The coefficients along ``alphas_``, assembled when first read."""
-        paths = split_paths(sparse_rows(*self._path, self.n_features_in_), len(self.alphas_))
+        paths = split_paths(sparse_rows(*self._path, self.n_features_in_), self.alphas_.shape[-1])
         return paths[0] if len(paths) == 1 else paths
 
     def __sklearn_tags__(self) -> Any:

@@ -35,6 +35,9 @@ def joint_lasso_path(
     random_state: Any = None,
     selection: str = "cyclic",
     penalty_weights: Any = None,
+    lower_bounds: Any = None,
+    upper_bounds: Any = None,
+    sum_to: Any = None,
     screening: str = "auto",
     safe_region: Any = "auto",
     test_vectors: Any = "auto",
@@ -110,7 +113,7 @@ def joint_lasso_path(
         check_dense_size(n_targets * len(grid), n_features, dtype)
     starts = None
     if coef_init is not None:
-        starts = check_start("coef_init", coef_init, (n_targets, n_features), inputs.positive)
+        starts = check_start("coef_init", coef_init, (n_targets, n_features), inputs.signed)
         if starts is None:
             raise ValueError(
                 f"coef_init must have {n_features} values for each of {n_targets} target(s), "

@@ -13,6 +13,7 @@ PASSES_A_FIT = 4  # beyond one for each alpha
 SMALL_DICTIONARY = 1024  # atoms; below this, many signals are fastest on a Gram matrix,
 GRAM_WIDTH = 16  # unless there are more atoms than this for each sample
 GRAM_ATOMS_A_SIGNAL = 32  # or for each signal
+SMALL_ENTRIES = 2**22  # up to which such a dictionary may be copied as float64 rows
 TALL, TALL_SAMPLES = 4, 512  # from this ratio and length, a step is cheaper on a Gram matrix
 VERY_TALL = 32  # from this ratio, a look at the first rows may spare that matrix
 CHANCE_COSINES = 0.75  # an atom's squared cosines sum to a half if those rows are random
@@ -76,6 +77,30 @@ DEPENDENT_PIVOT = 2 * EPSILON  # the same for QR: a length, beside the terms tha
 WEAR = 32  # removals, beyond twice its size, whose roundings call for a new QR factor
 FEWEST_STEPS, MOST_STEPS = 4, 5000  # of conjugate gradients: worth a try, and worth waiting for
 SUPPORTS_TRIED = 8  # by them; a point that needs more was not nearly optimal
+
+# A sum constraint: the search for the level of its row.
+FIRST_SLOPE = 0.75  # of the sum in the level; with a row like an atom it is mostly 1/2 to 1
+LEAST_SLOPE, SLOPE_FALL = 1e-3, 16  # to start from; and a step grows by no more than this factor
+BALANCE_TRIALS = 80  # enough to cross float64's digits by halving
+BALANCE_NOISE = 64  # a miss within so many roundings that does not halve is noise
+
+# A noise level: the search for its alpha.
+NOISE_MATCH, NOISE_STEPS = 1e-6, 60  # how near |r|^2 comes to it, in so many solves
+NOISE_TRIALS = 8  # solves that it usually takes
+NOISE_FACTOR = 10  # the most that alpha moves in a step, until it is bracketed
+LEAST_PENALTY = 1e-7  # of the largest: below it, try none
+HIGHEST_L1, HIGHEST_RIDGE = 1e4, 1e8  # over their natural scales: no more penalty changes the fit
+
+# The solver on a Gram matrix.
+SWEEPS_AN_ATOM = 4  # beyond, it is cycling
+SAME_ON_GRAM = 1e-7  # of the loss: with no penalty, a larger gap leaves a signal to the loop
+OWN_TRACE_ATOMS = 48  # up to which factoring one signal's whole matrix beats the loop
+
+# max_nonzero.
+DROPS_TRIED = 12  # of the smallest members, to leave or be swapped
+FEWEST_CANDIDATES, MOST_CANDIDATES = 4, 48  # for a member's place; each trial costs k^3,
+SWAP_WORK = 2e6  # and all together this much
+SWAPS_AN_ATOM, SWAP_NOISE = 8, 1e-13  # the most swaps; the share of |y|^2 that one must gain
 
 # Stopping. First, shares of |y|^2.
 FAINT = 1e-7  # of |y| |x|: a smaller l1 is lost in the residual
@@ -141,9 +166,7 @@ DIFFERENCE = 2e-4  # of a cell: its square and the rounding over its square are 
 FIRST_DAMPING, LEAST_DAMPING, DAMPING_FACTOR = 1e-3, 1e-13, 8  # of Newton steps, as Marquardt's
 ALIKE = 0.99  # the cosine from which two atoms may be one
 SLIDE_SHARE, SLIDE_STEPS = 1e-4, 30  # of the gap, and steps: beyond, another scan gains more
-NOISE_MATCH, NOISE_STEPS = 1e-6, 60  # how near |r|^2 comes to a noise level, in so many solves
-LEAST_PENALTY = 1e-7  # of the largest: a noise level that needs less is out of reach,
-PLATEAU = 1e-4  # as is one of whose distance a fourfold lower penalty gains only this share
+PLATEAU = 1e-4  # a noise level is out of reach if a fourfold lower penalty gains only this share
 PROPOSAL_STEP, PROPOSAL_TOL = 0.3, 1e-2  # down a path that only proposes atoms, so roughly
 LEAST_PROPOSAL, MOST_PROPOSED = 1e-5, 40  # it ends there; the search adds what is still missing
 NOISE_SCORE = 3  # standard deviations: a lower penalty proposes noise

@@ -131,9 +131,9 @@ def test_a_containers_memory_is_the_limit(name, tmp_path, monkeypatch):
 
 
 def test_blocks_of_long_sparse_signals_are_limited_in_bytes(monkeypatch):
-    sizes, solve = [], run.solve_in_turn
+    sizes, solve = [], run.solve_block
     monkeypatch.setattr(
-        run, "solve_in_turn", lambda *args: sizes.append(args[2].shape[0]) or solve(*args)
+        run, "solve_block", lambda *args: sizes.append(args[2].size) or solve(*args)
     )
     signals = sparse.identity(300_000, format="csr")[:80]
     codes = JointScreeningCoder(signals[:10], transform_alpha=0.5, sparse_output=True).transform(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_jointscreen._api.signals import as_rows
 from sklearn_jointscreen._api.validation import check_finite_rows, check_matrix
 from sklearn_jointscreen._run.parallel import one_blas_thread
 from sklearn_jointscreen._run.solutions import sparse_class
@@ -24,10 +25,14 @@ def map_signals(coder: Any, X: Any) -> Any:
     import dask
     import dask.array
 
-    if X.ndim != 2 or X.shape[1] != coder.n_features_in_:
+    if X.ndim < 2 or X.shape[-1] != coder.n_features_in_:
         raise ValueError(
             f"X has shape {X.shape}, but signals must be rows of length {coder.n_features_in_}."
         )
+    if X.ndim > 2:  # slices of the first axis alone are runs of rows
+        cube = X.rechunk({0: "auto"} | dict.fromkeys(range(1, X.ndim), -1))
+        codes = map_signals(coder, cube.reshape(-1, X.shape[-1]))
+        return codes if coder.sparse_output else codes.reshape(*X.shape[:-1], -1)
     X = X.rechunk({1: -1}) if X.numblocks[1] > 1 else X
     dtype = np.dtype(np.float32 if X.dtype == np.float32 else np.float64)
     width = len(coder.get_feature_names_out())
@@ -51,8 +56,9 @@ def _transform_chunk(chunk: Any, first_row: Any, coder: Any, meta: Any, width: i
     """Return a chunk's codes in the class of ``meta``: a worker has its own configuration."""
     if chunk.shape[0] == 0:
         return (type(meta) if coder.sparse_output else np.empty)((0, width), dtype=meta.dtype)
-    signals = check_matrix(chunk)
-    check_finite_rows(signals, first_row.item())
+    omit_nan = coder.nan_policy == "omit"
+    signals = check_matrix(as_rows(chunk, omit_nan)[0])
+    check_finite_rows(signals, first_row.item(), omit_nan=omit_nan)
     with one_blas_thread():  # the worker's threads already fill its cores
         codes = coder.transform(signals)
     return type(meta)(codes) if coder.sparse_output else codes

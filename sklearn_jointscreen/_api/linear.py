@@ -15,9 +15,11 @@ from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_choice, check_flag
 from sklearn_jointscreen._inner.compiled import SOLVERS
+from sklearn_jointscreen._penalty.constraints import Constraints, check_constraints
 from sklearn_jointscreen._plan.assemble import Statistics, Task
-from sklearn_jointscreen._plan.options import Options, check_options
+from sklearn_jointscreen._plan.options import BY_ALPHA, Options, Sparsity, check_options
 from sklearn_jointscreen._plan.plan import Plan, make_plan
+from sklearn_jointscreen._run.batch import Batch
 from sklearn_jointscreen._run.run import solve
 from sklearn_jointscreen._run.solutions import Solutions, sparse_class
 from sklearn_jointscreen._search.build import Grouping
@@ -31,7 +33,8 @@ class Inputs(NamedTuple):
     sample_weight: Floats | None
     penalty_weights: Floats | None
     fit_intercept: bool
-    positive: bool
+    signed: bool
+    constraints: Constraints | None
     precompute: Any
     options: Options
 
@@ -42,7 +45,8 @@ class Inputs(NamedTuple):
             self.sample_weight,
             fit_intercept=self.fit_intercept,
             penalty_weights=self.penalty_weights,
-            positive=self.positive,
+            positive=not self.signed,
+            constraints=self.constraints,
         )
 
     def plan(self, regression: Regression, n_steps: int, grouping: Grouping | None = None) -> Plan:
@@ -63,13 +67,15 @@ class Inputs(NamedTuple):
         l1_ratio: float,
         *,
         stats: Statistics = "none",
-        **extras: Any,
+        starts: Floats | None = None,
+        sparsity: Sparsity = BY_ALPHA,
+        noise_level: float | None = None,
     ) -> Solutions:
-        """Solve for every target at every alpha; ``extras`` go to ``solve``."""
+        """Solve for every target at every alpha, or at the one that meets a noise level."""
         l1, l2 = penalties(alphas, l1_ratio, self.X.shape[0])
-        task = Task(l1, l2, self.options, self.X.dtype, stats)
-        signals, products = regression.signals, regression.products
-        return solve(plan, task, signals, products=products, **extras)
+        task = Task(l1, l2, self.options, self.X.dtype, stats, sparsity=sparsity)
+        levels = np.full(len(regression.signals), noise_level, float) if sparsity.by_noise else None
+        return solve(plan, task, Batch(regression.signals, regression.products, starts, levels))
 
 
 def check_inputs(params: Mapping[str, Any], X: Any, y: Any, sample_weight: Any) -> Inputs:
@@ -80,13 +86,17 @@ def check_inputs(params: Mapping[str, Any], X: Any, y: Any, sample_weight: Any) 
     if precompute is None or isinstance(precompute, str):
         check_choice("precompute", precompute, ("auto",), "True, False or a Gram matrix")
     X = validation.as_columns(validation.check_matrix(X))
+    weights = validation.check_penalty_weights(params["penalty_weights"], X.shape[1])
+    positive = check_flag("positive", params["positive"])
+    signed, constraints = check_constraints(params, positive, weights, X.shape[1])
     return Inputs(
         X=X,
         y=validation.check_targets(y, X),
         sample_weight=validation.check_sample_weight(sample_weight, X.shape[0]),
-        penalty_weights=validation.check_penalty_weights(params["penalty_weights"], X.shape[1]),
+        penalty_weights=weights,
         fit_intercept=check_flag("fit_intercept", params["fit_intercept"]),
-        positive=check_flag("positive", params["positive"]),
+        signed=signed,
+        constraints=constraints,
         precompute=precompute,
         options=options,
     )
@@ -108,7 +118,7 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
         """Set the fitted attributes; ``X`` is as the user gave it, with its names."""
         n_samples, n_features = inputs.X.shape
         dtype = inputs.X.dtype
-        coef = solutions.dense(n_features, dtype, last_step=True)
+        coef = solutions.last_step().dense(n_features, dtype)
         intercepts = regression.y_offset - coef @ regression.X_offset
         if not np.abs(intercepts).max() <= float(np.finfo(dtype).max):
             raise ValueError(f"The intercept is too large for {dtype}. Centre or rescale X.")
@@ -172,7 +182,7 @@ def _history(solutions: Solutions, alphas: Floats, n_samples: int) -> dict[str, 
     target, step, iteration, joint, screened, products, nonzero = tests[:, :7].T.astype(np.intp)
     return {
         "target": target,
-        "alpha": alphas[step],
+        "alpha": alphas[step] * tests[:, 8],
         "iteration": iteration,
         "dual_gap": tests[:, 7] / n_samples,
         "n_screened_joint": joint,

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from sklearn_jointscreen._atoms.compiled import sparse_moments
 from sklearn_jointscreen._atoms.measure import Floats, measure, refuse
+from sklearn_jointscreen._penalty.constraints import Constraints
 from sklearn_jointscreen._penalty.dictionary import Dictionary, weigh
 from sklearn_jointscreen._tuning import EPSILON, IMPLICIT_MEAN
 
@@ -30,6 +31,7 @@ def reduce_regression(
     fit_intercept: bool,
     penalty_weights: Floats | None,
     positive: bool,
+    constraints: Constraints | None = None,
 ) -> Regression:
     """Centre and weight X and the columns of Y, without writing to either.
 
@@ -58,7 +60,7 @@ def reduce_regression(
         X, offsets = _centre_full_columns(X, intercept)
     atoms, products = measure(X, signals[0], intercept)
     return Regression(
-        weigh(atoms, penalty_weights, signed=not positive),
+        weigh(atoms, penalty_weights, signed=not positive, constraints=constraints),
         signals,
         products[np.newaxis] if len(signals) == 1 else None,
         atoms.moments.means + offsets if X_offset is None else X_offset,

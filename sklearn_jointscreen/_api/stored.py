@@ -10,15 +10,17 @@ from sklearn.base import BaseEstimator
 from sklearn_jointscreen._api.validation import as_columns
 from sklearn_jointscreen._atoms.mapped import detached
 from sklearn_jointscreen._atoms.measure import Moments, make_atoms
-from sklearn_jointscreen._penalty.dictionary import Dictionary
+from sklearn_jointscreen._penalty.constraints import Constraints
+from sklearn_jointscreen._penalty.dictionary import Dictionary, with_row
 from sklearn_jointscreen._plan.plan import Plan
 
 #: Raise this when the state changes, and migrate older states here.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # The keys of a stored plan, beside "atoms"; and those of its "dictionary".
 PLAN = "screening", "index", "gram", "gram_is_given", "partial_gram", "orthogonal"
 MOMENTS = "centred", "intercept", "means", "norms", "precision", "atom_cost"
 WEIGHTING = "weights", "signed", "reach", "max_reach", "inert", "unpenalised"
+CONSTRAINTS = "lower", "upper", "total"  # from version 2, under "constraints" if there are any
 
 
 class VersionedEstimator(BaseEstimator):
@@ -39,14 +41,18 @@ class VersionedEstimator(BaseEstimator):
         for name, parameter in signature(type(self)).parameters.items():
             if parameter.default is not parameter.empty:  # it may be newer than the pickle
                 state.setdefault(name, parameter.default)
+        if version == 1 and "_path" in state:
+            state["alpha_"] = float(state["alphas_"][-1])
         super().__setstate__(state)
 
 
 def plan_to_state(plan: Plan) -> dict[str, Any]:
     """Return a plan as dicts and arrays, with its atoms as rows."""
-    columns, moments = plan.dictionary.atoms.contents()
+    columns, moments = plan.dictionary.atoms.plain.contents()
     dictionary = {key: getattr(moments, key) for key in MOMENTS}
     dictionary |= {key: getattr(plan.dictionary, key) for key in WEIGHTING}
+    if (constraints := plan.dictionary.constraints) is not None:
+        dictionary["constraints"] = {key: getattr(constraints, key) for key in CONSTRAINTS}
     return {key: getattr(plan, key) for key in PLAN} | {
         "dictionary": dictionary,
         "atoms": columns.T,
@@ -62,7 +68,9 @@ def plan_from_state(state: dict[str, Any]) -> Plan:
     else:
         columns = as_columns(np.asarray(columns))
     atoms = make_atoms(columns, Moments(**{key: stored[key] for key in MOMENTS}))
-    dictionary = Dictionary(atoms, **{key: stored[key] for key in WEIGHTING})
+    constraints = Constraints(**stored["constraints"]) if "constraints" in stored else None
+    weighting = {key: stored[key] for key in WEIGHTING}
+    dictionary = Dictionary(with_row(atoms, constraints), **weighting, constraints=constraints)
     return Plan(dictionary, **{key: state[key] for key in PLAN})
 
 

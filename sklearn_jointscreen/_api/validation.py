@@ -104,7 +104,7 @@ def check_targets(y: Any, X: Any) -> NDArray[Any]:
     return targets.astype(X.dtype, copy=False)
 
 
-def check_signals(X: Any, length: int) -> Any:
+def check_signals(X: Any, length: int, omit_nan: bool = False) -> Any:
     """Return rows of signals, finite and of the atoms' length."""
     X = check_matrix(X)
     if X.shape[1] != length:
@@ -113,29 +113,36 @@ def check_signals(X: Any, length: int) -> Any:
             "features as input: a signal must have the length of the dictionary's atoms."
         )
     X = X.tocsr() if sparse.issparse(X) else X
-    check_finite_rows(X)
+    check_finite_rows(X, omit_nan=omit_nan)
     return X
 
 
-def check_finite_rows(X: Any, first_row: int = 0, limit: float = 1e150) -> None:
+def check_finite_rows(
+    X: Any, first_row: int = 0, limit: float = 1e150, omit_nan: bool = False
+) -> None:
     """Name the first signal that is not finite; rows are numbered from ``first_row``."""
     limit = min(limit, float(np.finfo(X.dtype).max))
+    highest, lowest = (np.fmax, np.fmin) if omit_nan else (np.maximum, np.minimum)
+
+    def is_bad(values: Any) -> Any:
+        return np.abs(values) > limit if omit_nan else ~(np.abs(values) <= limit)
+
     if sparse.issparse(X):
         X = X.tocsr()
         if not X.has_canonical_format:  # entries that are finite alone may not be once summed
             X = X.copy()
             X.sum_duplicates()
-        if not np.abs(X.data).max(initial=0) <= limit:
-            entry = (np.abs(X.data) <= limit).argmin()
+        if (bad := is_bad(X.data)).any():
+            entry = bad.argmax()
             row = np.searchsorted(X.indptr, entry, "right") - 1
             refuse(X.data[[entry]], f"X, in row {first_row + row},")
         return
     step = max(1, 2**20 // X.shape[1])
     for start in range(0, X.shape[0], step):
         block = X[start : start + step]
-        if not np.abs(block).max() <= limit:
-            row = (np.abs(block).max(axis=1) <= limit).argmin()
-            refuse(block[row], f"X, in row {first_row + start + row},")
+        if is_bad(highest.reduce(block, None)) or is_bad(lowest.reduce(block, None)):
+            row = is_bad(block).any(axis=1).argmax()
+            refuse(block[row][is_bad(block[row])], f"X, in row {first_row + start + row},")
 
 
 def check_sample_weight(sample_weight: Any, n_samples: int) -> Floats | None:
@@ -167,11 +174,11 @@ def check_penalty_weights(penalty_weights: Any, n_atoms: int) -> Floats | None:
     return weights
 
 
-def check_start(name: str, coef: Any, shape: tuple[int, int], positive: bool) -> Floats | None:
-    """Return the nearest feasible start, or None if ``coef`` is for another problem."""
+def check_start(name: str, coef: Any, shape: tuple[int, int], signed: bool) -> Floats | None:
+    """Return a start of the right signs, or None if ``coef`` is for another problem."""
     start = np.atleast_2d(real_array(name, coef))
     if start.shape != shape:
         return None
     if not np.isfinite(start).all():
         refuse(start, name)
-    return np.maximum(start, 0) if positive else start
+    return start if signed else np.maximum(start, 0)

@@ -15,6 +15,7 @@ cdef class Atoms:
         require(self, "gather", <void*>self.gather, <void*>Atoms.gather)
         self.X, self.moments, self.shape, self.norms = X, moments, X.shape, moments.norms
         self.n, self.p = X.shape
+        self.length = self.n
         self.single, self.centred = X.dtype == np.float32, moments.centred
         self.mean, self.norm = moments.means, moments.norms
         self.precision, self.atom_cost, self.cancellation = moments.precision, moments.atom_cost, 1
@@ -122,11 +123,20 @@ cdef class Atoms:
         return self.X, self.moments
 
     @property
+    def plain(self):
+        """The atoms as the user knows them, with no row for a sum."""
+        return self
+
+    @property
     def is_mapped(self):
         return is_mapped(self.X)
 
     def correlate_many(self, signals):
         """Return the products of some rows with every atom, if BLAS can make them; else None."""
+
+    def as_rows(self):
+        """Return all the atoms as the rows of a float64 array, which may be X itself."""
+        return self.rows(np.arange(self.p, dtype=np.intc))
 
     def rows(self, const int[::1] listed):
         """Return some atoms as the rows of a float64 array."""
@@ -168,3 +178,24 @@ cdef class Atoms:
         with nogil:
             self.accumulate(&listed[0], self.p, &w[0], &view[0])
         return out
+
+    def residual_norms(self, const double[:, ::1] signals, const double[:, ::1] weights,
+                       const int[::1] listed, const double[::1] values,
+                       const Py_ssize_t[::1] counts):
+        """Return the weighted norm of what each of some sparse codes leaves of its signal."""
+        cdef double[::1] norms = np.empty(signals.shape[0]), v = np.empty(self.n)
+        cdef Py_ssize_t k, i, first = 0
+        cdef int n = <int>self.n, step = 1
+        with nogil:
+            for k in range(signals.shape[0]):
+                for i in range(n):
+                    v[i] = -signals[k, i]
+                if counts[k]:
+                    self.accumulate(&listed[first], counts[k], &values[first], &v[0])
+                for i in range(0 if weights is None else n):
+                    v[i] *= sqrt(weights[k, i])
+                norms[k], first = sqrt(dot(&v[0], &v[0], n)), first + counts[k]
+                if not 1e-100 < norms[k] < 1e100:
+                    norms[k] = dnrm2(&n, &v[0], &step)
+                self.tick((counts[k] + 1) * self.atom_cost)
+        return norms.base

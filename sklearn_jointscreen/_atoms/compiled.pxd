@@ -8,7 +8,9 @@ cdef class Atoms:
     cdef readonly bint single, centred, is_sparse
     cdef readonly bint strided      # an atom's entries lie far apart in memory
     cdef readonly double atom_cost, precision
+    cdef readonly double row        # every atom's last entry under a sum constraint; else 0
     cdef Py_ssize_t n, p
+    cdef readonly Py_ssize_t length  # of a signal, which has no entry in that row
     cdef const double[::1] mean, norm
     cdef double cancellation        # how much implicit centring enlarges the error of a product
     cdef double step_cost           # work on whole vectors in a step, if it can outweigh the atoms'

@@ -5,8 +5,8 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport free, malloc
-from libc.string cimport memset
-from scipy.linalg.cython_blas cimport dgemm, dgemv, dsyrk
+from libc.string cimport memmove, memset
+from scipy.linalg.cython_blas cimport dgemm, dgemv, dnrm2, dsyrk
 
 import numpy as np
 
@@ -24,3 +24,4 @@ from sklearn_jointscreen._atoms.mapped import is_mapped
 include "base.pxi"
 include "dense.pxi"
 include "sparse.pxi"
+include "summed.pxi"

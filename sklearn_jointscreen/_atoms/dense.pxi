@@ -35,15 +35,18 @@ cdef class DenseAtoms(Atoms):
 
     cdef const char* data
     cdef Py_ssize_t size
-    cdef bint plain  # float64 and not centred, so BLAS can read it as it is
+    cdef bint raw  # float64 and not centred, so BLAS can read it as it is
 
     def __init__(self, X, moments):
         Atoms.__init__(self, X, moments)
         self.data, self.size, self.strided = address(X), X.itemsize, not X.flags.f_contiguous
-        self.plain = not (self.single or self.centred)
+        self.raw = not (self.single or self.centred)
 
     def correlate_many(self, signals):
-        return signals @ self.X if self.plain else None
+        return signals @ self.X if self.raw else None
+
+    def as_rows(self):
+        return self.X.T if self.raw and not self.strided else Atoms.as_rows(self)
 
     def head(self, n_rows):
         """Return the first rows of the atoms."""
@@ -84,7 +87,7 @@ cdef class ColumnAtoms(DenseAtoms):
                        double* out) noexcept nogil:
         cdef int n = <int>self.n, width = <int>count, step = 1
         cdef double one = 1, zero = 0
-        if self.plain:
+        if self.raw:
             dgemv("T", &n, &width, &one, <double*>self.atom(start), &n, <double*>v, &step,
                   &zero, out, &step)
         else:

@@ -16,6 +16,7 @@ from sklearn_jointscreen._penalty.dictionary import Dictionary, weigh
 from sklearn_jointscreen._plan.assemble import Task
 from sklearn_jointscreen._plan.options import Options
 from sklearn_jointscreen._plan.plan import Plan
+from sklearn_jointscreen._run.batch import Batch
 from sklearn_jointscreen._run.blocks import solve_in_turn
 
 EXACT = Options("none", None, None, None, "active_set", True, 0.0, 1000, 0, None, 0)
@@ -98,7 +99,7 @@ class Problem:
             return mixture
         task = Task(np.array([self.l1]), np.zeros(1), EXACT, np.float64)
         plan = Plan(self._dictionary(mixture), "none")
-        found = solve_in_turn(plan, task, self.y[np.newaxis], None)
+        found = solve_in_turn(plan, task, Batch(self.y[np.newaxis]))
         return mixture.take(found.atoms)._replace(amplitudes=found.values)
 
     def adjust(self, mixture: Mixture) -> Mixture:

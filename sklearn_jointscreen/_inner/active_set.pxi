@@ -15,9 +15,9 @@ cdef inline bint listed(const int* slots, int count, int slot) noexcept nogil:
 
 
 cdef class ActiveSet(InnerSolver):
-    """Keeps the objective minimal over the support, and lets violators in one by one.
+    """Keeps the objective minimal over the free coefficients, and lets violators in one by one.
 
-    ``active`` lists the slots of the support in the order of the factor's rows.
+    ``active`` lists the free slots in the order of the factor's rows.
     The factor outlives a solve, so a new round or alpha starts where the last ended.
     Under a faint penalty no certificate would expose a poor pivot, so it stops at the first.
     """
@@ -74,7 +74,7 @@ cdef class ActiveSet(InnerSolver):
             self.signs[k] = self.signs[k + 1]
 
     cdef bint drop_if_active(self, int slot) noexcept nogil:
-        """Drop an atom that rounding left active at zero, and say if it was."""
+        """Drop an atom that rounding left active at rest, and say if it was."""
         cdef int k
         for k in range(self.factor.size):
             if self.active[k] == slot:
@@ -88,9 +88,9 @@ cdef class ActiveSet(InnerSolver):
         if self.factored_l2 != self.ws.penalty.l2:  # the ridge is on the factored diagonal
             return False
         for k in range(self.factor.size - 1, -1, -1):
-            if self.ws.w[self.active[k]] * self.signs[k] <= 0:
+            if self.ws.w[self.active[k]] * self.signs[k] <= 0 or self.ws.resting(self.active[k]):
                 self.drop(k)
-        return self.factor.size == self.ws.support_size()
+        return self.factor.size == self.ws.free_count()
 
     cdef double project(self, int slot) noexcept nogil:
         """Put an atom's row of the factor in ``row``, and return its squared pivot."""
@@ -112,7 +112,7 @@ cdef class ActiveSet(InnerSolver):
             return 0
         self.factor.size, self.factored_l2 = 0, self.ws.penalty.l2
         for slot in range(self.ws.size):
-            if self.ws.w[slot] != 0:
+            if not self.ws.resting(slot):
                 self.reserve()
                 pivot = self.project(slot)
                 if pivot > TUNING.DOUBTFUL_PIVOT * self.ws.diagonal(slot):
@@ -121,18 +121,20 @@ cdef class ActiveSet(InnerSolver):
                     self.lost = True
                     break
                 else:
-                    self.ws.w[slot] = 0  # it returns through `enter` if it is needed
+                    self.ws.w[slot] = self.ws.confined(slot, 0)  # it returns if it is needed
                 self.ws.atoms.tick(self.factor.size * (self.factor.size + self.ws.slot_cost))
         return 0
 
     cdef int advance(self, double* length) noexcept nogil:
-        """Move along ``step`` by ``length``, shortened to where a coefficient reaches zero.
+        """Move along ``step`` by ``length``, shortened to where a coefficient comes to rest.
 
         Return that coefficient's place in ``active``, or -1 if none does.
         """
         cdef int k, blocking = -1
         cdef double value, fall, limit = length[0]
         cdef double* w = &self.ws.w[0]
+        if self.ws.bounded:
+            return self.advance_within_bounds(length)
         for k in range(self.factor.size):
             value, fall = fabs(w[self.active[k]]), -self.step[k] * self.signs[k]
             if (value <= limit * fall) & (fall > 0):
@@ -144,6 +146,29 @@ cdef class ActiveSet(InnerSolver):
         if blocking >= 0:
             w[self.active[blocking]] = 0
         return blocking
+
+    cdef int advance_within_bounds(self, double* length) noexcept nogil:
+        cdef int k, slot, blocking = -1
+        cdef double end, value
+        for k in range(self.factor.size):
+            slot = self.active[k]
+            end = self.ws.end(slot, self.signs[k], self.step[k])
+            value = (end - self.ws.w[slot]) / self.step[k]
+            if self.step[k] != 0 and value <= length[0] and value < INFINITY:
+                length[0], blocking = value, k
+        for k in range(self.factor.size if length[0] < INFINITY else 0):
+            slot = self.active[k]
+            end = self.ws.end(slot, self.signs[k], self.step[k])
+            value = self.ws.w[slot] + length[0] * self.step[k]
+            self.ws.w[slot] = end if k == blocking or (value - end) * self.step[k] > 0 else value
+        return blocking
+
+    cdef void shift(self, int slot, double change, double end) noexcept nogil:
+        """Move an entering coefficient, and at most to its end."""
+        if fabs(change) < fabs(end - self.ws.w[slot]):
+            self.ws.w[slot] += change
+        else:
+            self.ws.w[slot] = end
 
     cdef int settle(self) except -1 nogil:
         """Minimise over the support by Newton steps, which also refine away rounding."""
@@ -165,17 +190,19 @@ cdef class ActiveSet(InnerSolver):
         return 0
 
     cdef int enter(self, int slot, double correlation) except -1 nogil:
-        """Raise a violator's coefficient while the support stays optimal around it.
+        """Move a violator's coefficient while the support stays optimal around it.
 
         The objective falls along this line at rate ``slope`` and curves by ``pivot``.
         For a dependent atom the line is a null direction, and ends where another leaves.
         """
-        cdef double sign = copysign(1, correlation), diagonal = self.ws.diagonal(slot)
-        cdef double slope = fabs(correlation) - self.ws.thresholds[slot], pivot, length
+        cdef double sign = self.ws.heading(slot, correlation), side = self.ws.side(slot, sign)
+        cdef double start = self.ws.w[slot], end = self.ws.end(slot, side, sign), pivot, length
+        cdef double slope = sign * (correlation - self.ws.drag(slot, side))
+        cdef double diagonal = self.ws.diagonal(slot)
         cdef int k, size, doubtful, blocking = 0
         self.drop_if_active(slot)
         self.reserve()
-        while blocking >= 0:
+        while blocking >= 0 and self.ws.w[slot] != end:
             size = self.factor.size
             pivot = self.project(slot)
             doubtful = not pivot >= TUNING.DOUBTFUL_PIVOT * diagonal
@@ -191,18 +218,19 @@ cdef class ActiveSet(InnerSolver):
             length = slope / pivot if pivot > TUNING.ZERO_PIVOT * diagonal else INFINITY
             if length == INFINITY and slope <= 8 * self.noise * self.ws.norms[slot]:
                 break  # a tie between dependent atoms: swapping them gains nothing
+            length = min(length, fabs(end - self.ws.w[slot]))
             blocking = self.advance(&length)
             if length == INFINITY:
                 break
-            self.ws.w[slot] += sign * length
+            self.shift(slot, sign * length, end)
             slope = max(0, slope - length * pivot)
             if blocking >= 0:
                 self.drop(blocking)
             self.ws.atoms.tick(size * (size + 2 * self.ws.slot_cost))
-        if self.ws.w[slot] != 0:
-            self.admit(slot, sign, sqrt(max(pivot, TUNING.ZERO_PIVOT * diagonal)))
+        if not self.ws.resting(slot):
+            self.admit(slot, side, sqrt(max(pivot, TUNING.ZERO_PIVOT * diagonal)))
         self.ws.refresh()
-        return self.ws.w[slot] != 0
+        return self.ws.w[slot] != start
 
     cdef int shortlist(self, Slots view, int* slots) except -1 nogil:
         """List the worst violator of each range of atoms, and of each share of the slots.
@@ -248,7 +276,7 @@ cdef class ActiveSet(InnerSolver):
             for k in range(count):
                 slot = slots[k]
                 value = self.ws.violation(slot, correlations[k])
-                if value > worst and self.ws.w[slot] == 0:
+                if value > worst and self.ws.resting(slot):
                     worst, chosen = value, k
             if chosen < 0:
                 break
@@ -264,7 +292,7 @@ cdef class ActiveSet(InnerSolver):
         cdef int idle = 0
         cdef double lowest = INFINITY
         cdef Certificate state
-        if self.ws.support_size() > self.limit:
+        if self.ws.free_count() > self.limit:
             return TOO_LARGE
         self.lost = False
         self.adopt()
@@ -277,8 +305,8 @@ cdef class ActiveSet(InnerSolver):
             self.ws.atoms.tick(self.ws.size * self.ws.slot_cost)
             state = self.ws.evaluate()
             self.noise = 8 * DBL_EPSILON * state.size
-            idle = 0 if state.objective < lowest else idle + 1
-            lowest = min(lowest, state.objective)
+            idle = 0 if merit(state) < lowest else idle + 1
+            lowest = min(lowest, merit(state))
             if idle == TUNING.IDLE_SWEEPS or not self.work_through(
                     slots, self.shortlist(self.ws.slots(), slots)):
                 return ILL_CONDITIONED if self.lost else EXACT

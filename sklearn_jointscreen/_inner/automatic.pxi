@@ -40,7 +40,7 @@ cdef class Automatic(InnerSolver):
 
     cdef double allowance(self) noexcept nogil:
         """Return the number of sweeps that cost as much as factoring the support."""
-        cdef double support = self.ws.support_size(), cost = self.ws.slot_cost
+        cdef double support = self.ws.free_count(), cost = self.ws.slot_cost
         if support**2 > max(TUNING.FACTOR_ENTRIES, self.ws.atoms.atom_cost * self.ws.atoms.p):
             return INT_MAX
         if self.iterate_first:

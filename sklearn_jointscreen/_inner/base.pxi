@@ -4,6 +4,11 @@
 SOLVERS = ("active_set", "fista", "coordinate_descent")
 
 
+cdef inline double merit(Certificate state) noexcept nogil:
+    """Return what an inner solver lowers: to it, the row of a sum is like any other."""
+    return state.objective + state.imbalance ** 2 / 2
+
+
 cdef class InnerSolver:
     def __init__(self, WorkingSet ws):
         require(self, "solve", <void*>self.solve, <void*>InnerSolver.solve)

@@ -120,8 +120,18 @@ cdef class GramSet(WorkingSet):
             out[k] = self.gram[slot, slots[k]]
 
     cdef double squared_residual(self) noexcept nogil:
-        return max(0, self.y_squared - dot(&self.w[0], &self.targets[0], self.size)
+        cdef double squares = self.y_squared * self.y_share
+        if self.atoms.row:
+            squares += self.atoms.row * self.total() * (
+                self.y[self.atoms.length] + self.imbalance())
+        return max(0, squares - dot(&self.w[0], &self.targets[0], self.size)
                    - dot(&self.w[0], &self.correlations[0], self.size))
+
+    cdef void set_level(self, double level) noexcept nogil:
+        cdef int slot
+        for slot in range(self.ready):
+            self.targets[slot] += self.atoms.row * (level - self.y[self.atoms.length])
+        WorkingSet.set_level(self, level)
 
 
 cdef class WholeGramSet(GramSet):
@@ -138,9 +148,12 @@ cdef class WholeGramSet(GramSet):
         WorkingSet.reset(self, y, products)
         self.size, self.ready, self.work = size, size, self.atoms.atom_cost * self.atoms.p
         if products == NULL:
-            self.atoms.dots(&self.members[0], size, y, self.atoms.along(y), &self.targets[0])
+            self.atoms.dots(&self.members[0], size, &self.y[0], self.atoms.along(y),
+                            &self.targets[0])
         for slot in range(size):
             self.w[slot] = 0
+            if self.bounded:
+                self.bound(slot)
             if products != NULL:
                 self.targets[slot] = products[self.members[slot]]
 

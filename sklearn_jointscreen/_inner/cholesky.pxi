@@ -6,10 +6,6 @@ cdef extern from "triangular.h" nogil:
 
 
 cdef class Cholesky:
-    cdef int size
-    cdef double[:, ::1] lower
-    cdef double[::1] inverse_diagonal
-
     def __init__(self, int capacity):
         self.lower = np.empty((capacity, capacity))
         self.inverse_diagonal = np.empty(capacity)

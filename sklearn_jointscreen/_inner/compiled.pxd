@@ -1,7 +1,7 @@
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, copysign
 
 from sklearn_jointscreen._atoms.compiled cimport Atoms
-from sklearn_jointscreen._penalty.compiled cimport Certificate, Penalty, Slots
+from sklearn_jointscreen._penalty.compiled cimport Certificate, Penalty, Slots, rising, urge
 
 cdef extern from *:
     # A smaller squared norm may have lost its digits to underflow.
@@ -16,19 +16,23 @@ cdef class WorkingSet:
     cdef bint keeps_gram      # so a step costs nothing in n, and an idle slot is dear
     cdef bint trusted         # a solver that is exact on it is exact on the atoms
     cdef bint refined         # `residual` is a solver's, and more exact than y - Xw
-    cdef double y_squared, along
+    cdef bint bounded         # the penalty is constrained
+    cdef double y_squared     # |y|^2, or the square of what constraints force if that is more
+    cdef double y_share       # |y|^2 over that
+    cdef double along
     cdef double slot_cost     # multiply-adds to correlate or move one slot
     cdef double work          # multiply-adds spent on certifying and testing, for this signal
     cdef int[:, ::1] links    # these two own the arrays below, which have an entry a slot
     cdef double[:, ::1] values
     cdef int[::1] members, moved, support, listed
-    cdef double[::1] w, correlations, norms, weights, thresholds, shares
+    cdef double[::1] w, correlations, norms, weights, thresholds, shares, lower, upper
     cdef double[::1] y, residual, scratch
 
     cdef int reserve(self, int capacity) except -1
     cdef void reset(self, const double* y, const double* products) noexcept nogil
     cdef void set_penalty(self, double l1, double l2) noexcept nogil
     cdef int add(self, int atom) except -1 nogil
+    cdef void bound(self, int slot) noexcept nogil
     cdef int commit(self) except -1 nogil
     cdef void compact(self) noexcept nogil
     cdef void relocate(self, int source, int slot) noexcept nogil
@@ -41,6 +45,11 @@ cdef class WorkingSet:
                          double* v) noexcept nogil
     cdef int list_support(self) noexcept nogil
     cdef int support_size(self) noexcept nogil
+    cdef int free_count(self) noexcept nogil
+    cdef double total(self) noexcept nogil
+    cdef double imbalance(self) noexcept nogil
+    cdef void set_level(self, double level) noexcept nogil
+    cdef void meet_sum(self, double low, double high) noexcept nogil
     cdef void form_residual(self) noexcept nogil
     cdef void take_residual(self, const double* residual) noexcept nogil
     cdef void refresh(self) noexcept nogil
@@ -61,7 +70,7 @@ cdef class WorkingSet:
 
     cdef inline Slots slots(self) noexcept nogil:
         return Slots(self.size, &self.w[0], &self.correlations[0], &self.norms[0],
-                     &self.weights[0], &self.thresholds[0])
+                     &self.weights[0], &self.thresholds[0], &self.lower[0], &self.upper[0])
 
     cdef inline void assign(self, int slot, double value) noexcept nogil:
         """Set a coefficient from outside an inner solver."""
@@ -93,8 +102,35 @@ cdef class WorkingSet:
         return self.ridge(slot) * self.w[slot] + sign * self.thresholds[slot]
 
     cdef inline double violation(self, int slot, double correlation) noexcept nogil:
-        """Return by how much a slot at zero fails to be optimal, for a unit atom."""
+        """Return by how much a slot at rest fails to be optimal, for a unit atom."""
+        if self.bounded:
+            return urge(correlation - self.ridge(slot) * self.w[slot], self.w[slot],
+                        self.thresholds[slot], self.lower[slot], self.upper[slot]
+                        ) / self.norms[slot]
         return (self.penalty.score(correlation) - self.thresholds[slot]) / self.norms[slot]
+
+    cdef inline bint resting(self, int slot) noexcept nogil:
+        """Say whether a coefficient is at zero or at a bound. The others are free."""
+        return self.w[slot] == 0 or self.bounded and (self.w[slot] == self.lower[slot]
+                                                      or self.w[slot] == self.upper[slot])
+
+    cdef inline double heading(self, int slot, double correlation) noexcept nogil:
+        """Return the sign of the way that a violator wants to go."""
+        if not self.bounded:
+            return copysign(1, correlation)
+        return 1 if rising(correlation - self.ridge(slot) * self.w[slot], self.w[slot],
+                           self.thresholds[slot], self.upper[slot]) > 0 else -1
+
+    cdef inline double side(self, int slot, double heading) noexcept nogil:
+        """Return the sign that a coefficient has once it moves that way."""
+        return heading if self.w[slot] == 0 else copysign(1, self.w[slot])
+
+    cdef inline double confined(self, int slot, double value) noexcept nogil:
+        return min(max(value, self.lower[slot]), self.upper[slot]) if self.bounded else value
+
+    cdef inline double end(self, int slot, double side, double heading) noexcept nogil:
+        """Return where a coefficient of this sign comes to rest if it goes on that way."""
+        return self.confined(slot, side * INFINITY if side * heading > 0 else 0)
 
 
 cdef enum Outcome:
@@ -103,6 +139,19 @@ cdef enum Outcome:
     EXACT = 2       # nothing is left to gain on the working set
     TOO_LARGE = 3   # the support outgrew the active-set method's limit
     ILL_CONDITIONED = 4  # a Gram matrix cannot resolve these atoms under so faint a penalty
+
+
+cdef class Cholesky:
+    cdef int size
+    cdef double[:, ::1] lower
+    cdef double[::1] inverse_diagonal
+
+    cdef int reserve(self, int capacity) except -1
+    cdef void forward(self, double* v) noexcept nogil
+    cdef void backward(self, double* v) noexcept nogil
+    cdef void append(self, const double* row, double diagonal) noexcept nogil
+    cdef void remove(self, int index) noexcept nogil
+    cdef void rotate(self, int column, double cosine, double sine) noexcept nogil
 
 
 cdef class InnerSolver:

@@ -2,7 +2,7 @@
 
 from libc.float cimport DBL_EPSILON
 from libc.limits cimport INT_MAX
-from libc.math cimport copysign, fabs, frexp, hypot, ldexp, sqrt
+from libc.math cimport NAN, copysign, fabs, frexp, hypot, ldexp, sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemv, drot
 from scipy.linalg.cython_lapack cimport dposv
@@ -11,7 +11,8 @@ import numpy as np
 
 from sklearn_jointscreen._kernels.products cimport axpy, dot, list_axpy, list_dots
 from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, require
-from sklearn_jointscreen._kernels.slots cimport count_nonzero, list_nonzero
+from sklearn_jointscreen._kernels.slots cimport count_nonzero, exact_sum, list_nonzero
+from sklearn_jointscreen._penalty.compiled cimport Bounded
 
 include "working_set.pxi"
 include "cached_sets.pxi"
@@ -25,3 +26,4 @@ include "descent.pxi"
 include "fista.pxi"
 include "automatic.pxi"
 include "relay.pxi"
+include "balance.pxi"

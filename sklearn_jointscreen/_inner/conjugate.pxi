@@ -69,31 +69,37 @@ cdef class ConjugateGradient(InnerSolver):
             self.ws.atoms.tick(2 * self.count * self.ws.atoms.atom_cost)
 
     cdef bint fix_crossed(self) noexcept nogil:
-        """Put back to zero the coefficients that crossed it, and say if there were any."""
+        """Put to rest the coefficients that crossed zero or a bound; say if there were any."""
         cdef int k, slot, before = self.count
+        cdef double value
+        cdef bint kept
         self.count = 0
         for k in range(before):
             slot = self.free[k]
-            if self.ws.w[slot] * self.signs[k] > 0 or (
-                    self.ws.penalty.symmetric and self.ws.thresholds[slot] == 0):
+            kept = self.ws.w[slot] * self.signs[k] > 0 or (
+                self.ws.penalty.symmetric and self.ws.thresholds[slot] == 0)
+            value = self.ws.confined(slot, self.ws.w[slot] if kept else 0)
+            if kept and value == self.ws.w[slot]:
                 self.free[self.count], self.signs[self.count] = slot, self.signs[k]
                 self.count += 1
             else:
-                self.ws.axpy(slot, self.ws.w[slot], &self.residual[0])
-                self.ws.w[slot] = 0
+                self.ws.axpy(slot, self.ws.w[slot] - value, &self.residual[0])
+                self.ws.w[slot] = value
         self.ws.atoms.centre(&self.residual[0])
         return self.count < before
 
     cdef bint free_violators(self, double slack) noexcept nogil:
-        """List the support and the violators as free, and say if there were violators."""
+        """List the free slots and the violators, and say if there were violators."""
         cdef int slot
+        cdef double correlation
         self.count = 0
         for slot in range(self.ws.size):
-            if self.ws.w[slot] != 0 or slack < self.ws.violation(slot, self.ws.correlations[slot]):
+            correlation = self.ws.correlations[slot]
+            if not self.ws.resting(slot) or slack < self.ws.violation(slot, correlation):
                 self.free[self.count] = slot
-                self.signs[self.count] = copysign(1, self.ws.w[slot] or self.ws.correlations[slot])
+                self.signs[self.count] = self.ws.side(slot, self.ws.heading(slot, correlation))
                 self.count += 1
-        return self.count > self.ws.support_size()
+        return self.count > self.ws.free_count()
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
         cdef Py_ssize_t size = self.ws.atoms.n * sizeof(double)

@@ -7,12 +7,12 @@ cdef enum:
 cdef class CoordinateDescent(InnerSolver):
     """The cheapest method for a large support of atoms that are far from parallel.
 
-    Most sweeps visit the support alone.
+    Most sweeps visit the free coefficients alone.
     """
 
     cdef double[:, ::1] iterates
     cdef int capacity
-    cdef bint admitted  # the last sweep moved a coefficient off zero
+    cdef bint admitted  # the last sweep moved a coefficient from rest
 
     cdef int code(self) noexcept nogil:
         return 2
@@ -25,17 +25,20 @@ cdef class CoordinateDescent(InnerSolver):
         """
         cdef int slot, pending = -1  # its move to `new` waits, to share a loop with a product
         cdef double old, new = 0, norm, correlation, worst = 0, mass = 0
+        cdef bint resting
         self.admitted = False
         for slot in range(self.ws.size):
             old, norm = self.ws.w[slot], self.ws.norms[slot]
-            if old == 0 and not whole:
+            resting = self.ws.resting(slot)
+            if resting and not whole:
                 continue
             correlation = (self.ws.correlation(slot) if pending < 0
                            else self.ws.move_on(pending, new, slot))
             new = self.ws.penalty.step(correlation + old * self.ws.square(slot),
                                        self.ws.thresholds[slot]) / self.ws.diagonal(slot)
+            new = self.ws.confined(slot, new)
             pending = slot if new != old else -1
-            self.admitted |= old == 0 != new
+            self.admitted |= resting and new != old
             worst = max(worst, fabs(new - old) * norm)
             mass += max(fabs(new), fabs(old)) * norm
         if pending >= 0:
@@ -71,18 +74,20 @@ cdef class CoordinateDescent(InnerSolver):
     cdef void extrapolate(self) noexcept nogil:
         """Move to a mix of the last iterates, if that lowers the objective."""
         cdef double shares[DEPTH]
-        cdef double value, before
+        cdef double value, old, before
         cdef int i, slot
         if not self.mixture(shares):
             return
-        before = self.ws.evaluate().objective
+        before = merit(self.ws.evaluate())
         for slot in range(self.ws.size):
             value = 0
             for i in range(DEPTH):
                 value += shares[i] * self.iterates[i + 1, slot]
-            self.ws.w[slot] = value if value * self.ws.w[slot] > 0 else 0
+            if not self.ws.resting(slot):
+                old = self.ws.w[slot]
+                self.ws.w[slot] = self.ws.confined(slot, value if value * old > 0 else 0)
         self.ws.refresh()
-        if not self.ws.evaluate().objective <= before:
+        if not merit(self.ws.evaluate()) <= before:
             memcpy(&self.ws.w[0], &self.iterates[DEPTH, 0], self.ws.size * sizeof(double))
             self.ws.refresh()
 

@@ -55,9 +55,9 @@ cdef class Fista(InnerSolver):
         cdef double scale, d, curvature = 0, allowed = 0
         for slot in range(self.ws.size):
             scale = self.lipschitz * self.ws.diagonal(slot)
-            self.ws.w[slot] = self.ws.penalty.step(
+            self.ws.w[slot] = self.ws.confined(slot, self.ws.penalty.step(
                 scale * self.ahead(slot, CURRENT, momentum)
-                + self.ahead(slot, CURRENT_DESCENT, momentum), self.ws.thresholds[slot]) / scale
+                + self.ahead(slot, CURRENT_DESCENT, momentum), self.ws.thresholds[slot]) / scale)
         self.ws.refresh()
         self.ws.correlate()
         for slot in range(self.ws.size):
@@ -105,7 +105,8 @@ cdef class Fista(InnerSolver):
         if self.points.shape[0] < self.ws.size:
             with gil:
                 self.points = grown(self.points, self.ws.capacity, 4)
-        if self.known != self.ws.size or self.strength != self.ws.penalty.l1 + self.ws.penalty.l2:
+        if (self.known != self.ws.size or self.strength != self.ws.penalty.l1 + self.ws.penalty.l2
+                or self.ws.atoms.row):  # under a sum, y changes between solves
             self.t = 1
             self.lipschitz = max(1, self.lipschitz / 4)
         self.known, self.strength = self.ws.size, self.ws.penalty.l1 + self.ws.penalty.l2
@@ -114,6 +115,6 @@ cdef class Fista(InnerSolver):
         for sweep in range(max_sweeps):
             if not self.iterate():
                 return EXACT
-            if sweep % 4 == 3 and self.ws.certify(0, 0).gap <= target:
+            if sweep % 4 == 3 and self.ws.certify(0, 0).inner <= target:
                 return ON_TARGET
         return UNFINISHED

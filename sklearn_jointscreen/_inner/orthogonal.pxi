@@ -32,6 +32,12 @@ cdef class Orthogonal(Cholesky):
         memcpy(&self.outside[0], y, length * sizeof(double))
         return 0
 
+    cdef void retarget(self, const double* y, int length) noexcept nogil:
+        """Take another y, all of it as ``outside`` until that is split."""
+        memset(&self.inside[0], 0, self.size * sizeof(double))
+        memset(&self.outside[0], 0, self.length * sizeof(double))
+        memcpy(&self.outside[0], y, length * sizeof(double))
+
     cdef double* candidate(self, bint longer) except NULL nogil:
         """Return zeros for the next column. If ``longer``, A and y first gain a zero row."""
         cdef Py_ssize_t rows = self.basis.shape[0], width = self.basis.shape[1], k

@@ -59,7 +59,7 @@ cdef class Relay:
         return 0
 
     cdef int finish(self) except -1 nogil:
-        cdef double support = self.ws.support_size(), n = self.ws.atoms.n
+        cdef double support = self.ws.free_count(), n = self.ws.atoms.n
         cdef double steps = n * support * support / (2 * (support * self.ws.atoms.atom_cost + n))
         if support > self.limit:
             steps, self.factoring = TUNING.MOST_STEPS, False

@@ -12,7 +12,7 @@ cdef class StableActiveSet(ActiveSet):
     cdef Orthogonal qr           # the same object as `factor`
     cdef double[::1] pull        # v
     cdef double[::1] residual    # with the ridge's rows
-    cdef double[::1] untried     # the correlations, with zeros for the atoms already tried
+    cdef double[::1] untried     # the correlations, with NaN for the atoms already tried
     cdef double damping, least_root
     cdef double unfitted         # |y - QQ'y|, or 0 if that is only rounding
     cdef int wear                # columns removed since the factor was built; -1 if it is stale
@@ -73,10 +73,22 @@ cdef class StableActiveSet(ActiveSet):
         cdef double terms = sqrt(1 + dot(&self.step[0], &self.step[0], size))
         return pivot if pivot > TUNING.DEPENDENT_PIVOT * self.ws.atoms.cancellation * terms else 0
 
-    cdef void withdraw(self, int slot) noexcept nogil:
-        """Give up the candidate."""
+    cdef void withdraw(self, int slot, double value) noexcept nogil:
+        """Give up the candidate, and put it to rest."""
         self.qr.length -= self.root(slot) > 0
-        self.ws.w[slot] = 0
+        self.ws.w[slot] = value
+
+    cdef int subtract_resting(self) except -1 nogil:
+        """Let the factor fit what the coefficients at their bounds leave of y."""
+        cdef int k
+        for k in range(self.factor.size):
+            self.step[k], self.ws.w[self.active[k]] = self.ws.w[self.active[k]], 0
+        self.ws.misfit()
+        self.qr.retarget(&self.ws.scratch[0], <int>self.ws.atoms.n)
+        self.ws.atoms.tick(self.ws.support_size() * self.ws.atoms.atom_cost)
+        for k in range(self.factor.size):
+            self.ws.w[self.active[k]] = self.step[k]
+        return 0
 
     cdef int adopt(self) except -1 nogil:
         cdef int slot
@@ -87,12 +99,12 @@ cdef class StableActiveSet(ActiveSet):
         self.qr.restart(&self.ws.y[0], <int>self.ws.atoms.n)
         self.wear, self.factored_l2 = 0, self.ws.penalty.l2
         for slot in range(self.ws.size):
-            if self.ws.w[slot] != 0:
+            if not self.ws.resting(slot):
                 pivot = self.split(slot)
                 if pivot:
                     self.admit(slot, copysign(1, self.ws.w[slot]), pivot)
                 else:
-                    self.withdraw(slot)
+                    self.withdraw(slot, self.ws.confined(slot, 0))
         return 0
 
     cdef void find_pull(self) noexcept nogil:
@@ -107,6 +119,8 @@ cdef class StableActiveSet(ActiveSet):
         cdef int k, blocking = 0
         cdef double length
         while blocking >= 0:
+            if self.ws.bounded:
+                self.subtract_resting()
             self.unfitted = self.qr.split(&self.qr.outside[0], &self.qr.inside[0])
             self.find_pull()
             for k in range(self.factor.size):
@@ -133,22 +147,26 @@ cdef class StableActiveSet(ActiveSet):
 
     cdef int enter(self, int slot, double correlation) except -1 nogil:
         """Admit a violator, if the factor agrees that it is one."""
-        cdef double sign = copysign(1, correlation), scale = self.scale(slot)
-        cdef double pivot, slope, doubt, length
+        cdef double sign = self.ws.heading(slot, correlation), side = self.ws.side(slot, sign)
+        cdef double start = self.ws.w[slot], end = self.ws.end(slot, side, sign)
+        cdef double scale = self.scale(slot), pivot, slope, doubt, length
+        cdef double drag = side * self.ws.thresholds[slot] + self.root(slot) ** 2 * start
         cdef int k, size, blocking
         cdef bint moved = self.drop_if_active(slot)
+        if moved and start != 0:  # the factor must no longer fit its part of y
+            self.settle()
         while True:
             pivot, size = self.split(slot), self.factor.size
             self.find_pull()
-            slope = sign * dot(&self.row[0], &self.pull[0], size) - self.ws.thresholds[slot] * scale
+            slope = sign * (dot(&self.row[0], &self.pull[0], size) - drag * scale)
             if pivot:
                 if self.unfitted:
                     slope += sign * dot(&self.qr.basis[size, 0], &self.qr.outside[0],
                                         self.qr.length)
-                if slope > 0 or self.ws.w[slot] != 0:
-                    self.admit(slot, sign, pivot)
+                if slope > 0 or self.ws.w[slot] != start:
+                    self.admit(slot, side, pivot)
                     self.settle()
-                    return self.ws.w[slot] != 0
+                    return self.ws.w[slot] != start
                 break
             # A dependent atom can only lower the penalty, by taking another's place.
             doubt = 4 * TUNING.DEPENDENT_PIVOT * sqrt(
@@ -158,32 +176,40 @@ cdef class StableActiveSet(ActiveSet):
                 break
             for k in range(size):
                 self.step[k] *= -sign * self.scale(self.active[k])
-            length = INFINITY
+            length = fabs(end - self.ws.w[slot]) / scale
             blocking = self.advance(&length)
-            if blocking < 0:
+            if length == INFINITY:
                 break
-            self.ws.w[slot] += sign * length * scale
+            self.shift(slot, sign * length * scale, end)
             self.qr.length -= self.root(slot) > 0
-            self.drop(blocking)
             moved = True
-        self.withdraw(slot)
+            if blocking >= 0:
+                self.drop(blocking)
+            if self.ws.w[slot] == end:
+                self.settle()
+                return True
+        self.withdraw(slot, start)
         if moved:
             self.settle()
         return False
 
     cdef double objective(self) noexcept nogil:
         """Return the objective as the factor sees it."""
-        cdef double total = dot(&self.residual[0], &self.residual[0], self.qr.length) / 2
+        cdef double total = dot(&self.residual[0], &self.residual[0], self.qr.length) / 2, w
         cdef int k
         for k in range(self.factor.size):
             total += self.ws.thresholds[self.active[k]] * fabs(self.ws.w[self.active[k]])
+        for k in range(self.ws.size if self.ws.bounded else 0):
+            w = fabs(self.ws.w[k])
+            if w != 0 and self.ws.resting(k):
+                total += w * (self.ws.thresholds[k] + self.root(k) ** 2 * w / 2)
         return total
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
         cdef int slots[SHORTLIST]
         cdef int idle = 0, outcome = UNFINISHED, count, entered, k
         cdef double lowest = INFINITY, objective
-        if self.ws.support_size() > self.limit:
+        if self.ws.free_count() > self.limit:
             return TOO_LARGE
         if self.untried.shape[0] < self.ws.capacity:
             with gil:
@@ -205,7 +231,7 @@ cdef class StableActiveSet(ActiveSet):
             while count and not entered:  # atoms that are turned away must not hide others
                 count = self.shortlist(view, slots)
                 for k in range(count):
-                    self.untried[slots[k]] = 0
+                    self.untried[slots[k]] = NAN
                 entered = self.work_through(slots, count)
             if not entered or self.factor.size > self.limit:
                 outcome = TOO_LARGE if entered else EXACT

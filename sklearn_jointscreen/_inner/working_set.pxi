@@ -11,6 +11,7 @@ cdef class WorkingSet:
     def __init__(self, Atoms atoms, Penalty penalty):
         self.atoms, self.penalty = atoms, penalty
         self.trusted, self.slot_cost = True, atoms.atom_cost
+        self.bounded, self.y_share = penalty.constrained, 1
         cdef double[:, ::1] vectors = np.empty((3, atoms.n))
         self.y, self.residual, self.scratch = vectors[0], vectors[1], vectors[2]
         self.reserve(min(atoms.p, 256))
@@ -18,20 +19,26 @@ cdef class WorkingSet:
     cdef int reserve(self, int capacity) except -1:
         if self.capacity:
             self.links = grown(self.links, 4, capacity)
-            self.values = grown(self.values, 6, capacity)
+            self.values = grown(self.values, 8, capacity)
         else:
-            self.links, self.values = np.empty((4, capacity), np.intc), np.empty((6, capacity))
+            self.links, self.values = np.empty((4, capacity), np.intc), np.empty((8, capacity))
         self.members, self.moved = self.links[0], self.links[1]
         self.support, self.listed = self.links[2], self.links[3]
         self.w, self.correlations, self.norms = self.values[0], self.values[1], self.values[2]
         self.weights, self.thresholds, self.shares = self.values[3], self.values[4], self.values[5]
-        self.capacity = capacity
+        self.lower, self.upper, self.capacity = self.values[6], self.values[7], capacity
         return 0
 
     cdef void reset(self, const double* y, const double* products) noexcept nogil:
         """Start on a new signal; ``products`` is X'y if known, or NULL."""
-        memcpy(&self.y[0], y, self.atoms.n * sizeof(double))
-        self.y_squared = dot(y, y, self.atoms.n)
+        cdef double forced
+        self.y[self.atoms.n - 1] = 0
+        memcpy(&self.y[0], y, self.atoms.length * sizeof(double))
+        self.y_squared = dot(y, y, self.atoms.length)
+        if self.bounded:
+            forced = ((<Bounded>self.penalty).forced * (<Bounded>self.penalty).unit) ** 2
+            self.y_share = self.y_squared / forced if forced > self.y_squared else 1
+            self.y_squared = max(self.y_squared, forced)
         self.size = self.ready = self.refined = 0
         self.work = 0 if products == NULL else self.atoms.atom_cost * self.atoms.p
 
@@ -53,7 +60,13 @@ cdef class WorkingSet:
         self.weights[slot] = self.penalty.weight(atom)
         self.thresholds[slot] = self.penalty.threshold(atom)
         self.size += 1
+        if self.bounded:
+            self.bound(slot)
         return slot
+
+    cdef void bound(self, int slot) noexcept nogil:
+        self.lower[slot] = self.penalty.lower[self.members[slot]] * (<Bounded>self.penalty).unit
+        self.upper[slot] = self.penalty.upper[self.members[slot]] * (<Bounded>self.penalty).unit
 
     cdef int commit(self) except -1 nogil:
         self.ready = self.size
@@ -84,6 +97,7 @@ cdef class WorkingSet:
         self.norms[slot] = self.norms[source]
         self.weights[slot] = self.weights[source]
         self.thresholds[slot] = self.thresholds[source]
+        self.lower[slot], self.upper[slot] = self.lower[source], self.upper[source]
 
     cdef double dot(self, int slot, const double* v, double along) noexcept nogil:
         return self.atoms.dot(self.members[slot], v, along)
@@ -178,16 +192,59 @@ cdef class WorkingSet:
     cdef double squared_residual(self) noexcept nogil:
         self.atoms.centre(&self.residual[0])
         self.along = self.atoms.along(&self.residual[0])
-        return dot(&self.residual[0], &self.residual[0], self.atoms.n)
+        return dot(&self.residual[0], &self.residual[0], self.atoms.length)
 
     cdef int support_size(self) noexcept nogil:
         return count_nonzero(&self.w[0], self.size)
+
+    cdef int free_count(self) noexcept nogil:
+        cdef int slot, count = 0
+        if not self.bounded:
+            return self.support_size()
+        for slot in range(self.size):
+            count += not self.resting(slot)
+        return count
+
+    cdef double total(self) noexcept nogil:
+        return exact_sum(&self.w[0], self.size)
+
+    cdef double imbalance(self) noexcept nogil:
+        """Return the residual's entry in the row of a sum."""
+        if self.atoms.row == 0:
+            return 0
+        if self.refined:
+            return self.residual[self.atoms.length]
+        return self.y[self.atoms.length] - self.atoms.row * self.total()
+
+    cdef void set_level(self, double level) noexcept nogil:
+        """Set the entry of y in the row of a sum. The higher it is, the larger the sum comes out."""
+        self.y[self.atoms.length], self.refined = level, False
+
+    cdef void meet_sum(self, double low, double high) noexcept nogil:
+        """Bring the sum into a range. Coefficients at rest move only if the free ones cannot."""
+        cdef double total, miss, before, mass = 0
+        cdef int slot, attempt
+        for slot in range(self.size):
+            mass += fabs(self.w[slot])
+        for attempt in range(3):  # the last mends the rounding of the second
+            total = self.total()
+            miss = min(max(total, low), high) - total
+            if attempt and fabs(miss) <= 4 * DBL_EPSILON * mass:
+                return
+            for slot in range(self.size):
+                if miss and self.thresholds[slot] < INFINITY and (
+                        attempt == 1 or not self.resting(slot)):
+                    before = self.w[slot]
+                    self.w[slot] = self.confined(slot, before + miss)
+                    miss = 0 if self.w[slot] == before + miss else miss - (self.w[slot] - before)
+                    if fabs(miss) <= 4 * DBL_EPSILON * max(mass, fabs(total + miss)):
+                        miss = 0
 
     cdef double misfit(self) noexcept nogil:
         """Return |y - Xw|^2 from the atoms themselves, and leave y - Xw in ``scratch``."""
         memcpy(&self.scratch[0], &self.y[0], self.atoms.n * sizeof(double))
         self.accumulate(&self.support[0], self.list_support(), &self.shares[0], &self.scratch[0])
-        return dot(&self.scratch[0], &self.scratch[0], self.atoms.n)
+        return dot(&self.scratch[0], &self.scratch[0], self.atoms.length)
 
     cdef double slack(self, double length) noexcept nogil:
         """Return how far a unit atom may violate a refined residual of this length."""
@@ -210,6 +267,9 @@ cdef class WorkingSet:
             term = fabs(self.shares[k]) * self.norms[self.support[k]]
             mass, terms = mass + term, terms + term * term
         out.size = sqrt(self.y_squared) + mass
+        if self.atoms.row:
+            out.imbalance = self.imbalance()
+            out.size += fabs(out.imbalance)
         if self.refined:
             squares = self.misfit()
             axpy(residual, -1, &self.scratch[0], self.atoms.n)
@@ -220,8 +280,9 @@ cdef class WorkingSet:
             out.slack = self.slack(out.length)
         else:
             squares = self.squared_residual()
-            out.length = sqrt(squares + out.shrunk)
-            out.noise = 8 * DBL_EPSILON * self.atoms.cancellation * out.size * mass
+            out.length = sqrt(squares + out.imbalance ** 2 + out.shrunk)
+            out.noise = 8 * DBL_EPSILON * self.atoms.cancellation * out.size * (
+                out.size if self.bounded else mass)
         out.loss = (squares + out.shrunk) / 2
         out.objective = out.loss + out.penalty
         return out

@@ -25,5 +25,18 @@
 typedef double f64x4 __attribute__((vector_size(32), aligned(8), may_alias));
 typedef float f32x4 __attribute__((vector_size(16), aligned(4), may_alias));
 typedef float f32x8 __attribute__((vector_size(32), aligned(4), may_alias));
+typedef __typeof__((f64x4){0} < (f64x4){0}) mask4; /* all bits of a lane, or none */
+
+#define SPLAT(x) ((f64x4){x, x, x, x})
+
+INLINE f64x4 choose(mask4 where, f64x4 then, f64x4 otherwise)
+{
+    return (f64x4)(((mask4)then & where) | ((mask4)otherwise & ~where));
+}
+
+INLINE f64x4 larger(f64x4 a, f64x4 b)
+{
+    return choose(a > b, a, b);
+}
 
 #endif

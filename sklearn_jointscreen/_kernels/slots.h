@@ -23,6 +23,19 @@ KERNEL int count_nonzero(const double *w, int size)
     return (int)count;
 }
 
+/* The sum, with each addition's rounding carried along (Neumaier). */
+INLINE double exact_sum(const double *w, int size)
+{
+    double sum = 0, lost = 0;
+    for (int slot = 0; slot < size; slot++)
+        if (w[slot] != 0) {
+            double next = sum + w[slot];
+            lost += fabs(sum) >= fabs(w[slot]) ? (sum - next) + w[slot] : (w[slot] - next) + sum;
+            sum = next;
+        }
+    return sum + lost;
+}
+
 /* Write the nonzero slots and minus their values; return how many there are. */
 KERNEL int list_nonzero(const double *w, int size, int *restrict slots, double *restrict negated)
 {

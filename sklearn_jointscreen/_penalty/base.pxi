@@ -29,7 +29,7 @@ cdef class Penalty:
         """Return the w that minimises w^2 / 2 - pull w + its l1 penalty."""
 
     cdef int violators(self, Slots slots, double least, int* places, double* sizes) noexcept nogil:
-        """List the zero slots that violate by over ``least``, for a unit atom; count them."""
+        """List the slots at rest that violate by over ``least``, for a unit atom; count them."""
 
     cdef double excess(self, double product, double weight) noexcept nogil:
         """Return an atom's share of the gap, if the penalty is ``exhaustive``."""

@@ -1,3 +1,6 @@
+from libc.math cimport INFINITY
+
+
 ctypedef struct Slots:  # what a penalty sees of a working set
     int size
     const double* w
@@ -5,10 +8,13 @@ ctypedef struct Slots:  # what a penalty sees of a working set
     const double* norms
     const double* weights
     const double* thresholds  # l1 * weights, or infinite for a slot that must stay zero
+    const double* lower       # these two are set only under constraints
+    const double* upper
 
 ctypedef struct Certificate:
     double gap
     double doubt      # how far rounding can have moved it
+    double inner      # the gap of the inner solver's problem, which knows of no sum
     double top        # largest score of a penalised atom in the working set
     double scale      # scale * residual is dual feasible for the penalised atoms
     double breach     # the most that it violates another by, for a unit atom; -1 if none is there
@@ -20,7 +26,8 @@ ctypedef struct Certificate:
     bint refined      # the residual is a solver's own, and more exact than y - Xw
     double objective  # loss + penalty
     double loss       # (|y - Xw|^2 + shrunk) / 2
-    double length     # of the residual, with the rows of the ridge
+    double imbalance  # the residual's entry in the row of a sum, which the loss leaves out
+    double length     # of the residual, with that row and those of the ridge
     double penalty    # its l1 part
     double shrunk     # sum ridge_j w_j^2
     double mismatch   # penalty - w . (X'r - ridge * w): zero at the optimum on the support
@@ -33,6 +40,17 @@ ctypedef struct Certificate:
 cpdef bint is_faint(double l1, double l2, double y_norm, double reach) noexcept nogil
 
 
+cdef inline double rising(double descent, double w, double threshold, double upper) noexcept nogil:
+    """Return how fast the objective falls as a coefficient rises, given minus its gradient."""
+    return descent - (threshold if w >= 0 else -threshold) if w < upper else -INFINITY
+
+
+cdef inline double urge(double descent, double w, double threshold, double lower,
+                        double upper) noexcept nogil:
+    """The same for the better of the two ways. It is at most 0 where the coefficient is optimal."""
+    return max(rising(descent, w, threshold, upper), rising(-descent, -w, threshold, -lower))
+
+
 cdef class Penalty:
     cdef bint symmetric        # a product counts by its size, so bounds must hold on both sides
     cdef const double[::1] weights
@@ -40,6 +58,8 @@ cdef class Penalty:
     cdef const int[::1] inert, unpenalised
     cdef double max_reach
     cdef Py_ssize_t n_live
+    cdef bint constrained      # it is a `Bounded`, so that zero need not be feasible
+    cdef const double[::1] lower, upper
     cdef double l1, l2
     cdef bint faint_l1, faint  # the l1 penalty, or the whole, is lost in the residual
     cdef bint exhaustive       # the gap needs every violator, and not only the worst
@@ -62,6 +82,27 @@ cdef class Penalty:
     cdef inline double score(self, double product) noexcept nogil:
         return -product if self.symmetric and product < 0 else product
 
+    cdef inline double score_of(self, Py_ssize_t atom, double product) noexcept nogil:
+        """Return the score of an atom at zero, whose bounds may leave it only one sign."""
+        if self.constrained and not self.lower[atom] < 0 < self.upper[atom]:
+            return product if self.upper[atom] > 0 else -product
+        return self.score(product)
+
     cdef inline bint scalable(self) noexcept nogil:
         """Say whether every penalty is large enough for a scaled residual to certify."""
         return not self.faint and self.unpenalised.shape[0] == 0
+
+
+cdef class ElasticNet(Penalty):
+    pass
+
+
+cdef class Bounded(ElasticNet):
+    cdef const int[::1] anchored
+    cdef double unit       # the coefficients are this many times the caller's
+    cdef double low, high  # of the sum
+    cdef double budget, room, forced, total_weight, max_weight, max_norm  # see `Extents`
+
+    cdef double gap(self, Slots slots, double top, double noise, Certificate state,
+                    double* worst) noexcept nogil
+    cdef double stray(self, Slots slots, Certificate state) noexcept nogil

@@ -63,3 +63,4 @@ cdef class ElasticNet(Penalty):
             out.relaxed += (1 - out.scale) * out.penalty + out.scale * out.mismatch
         out.relaxed = max(out.relaxed, 0)
         out.gap, out.doubt = out.objective if breach > out.slack else out.relaxed, out.noise
+        out.inner = out.gap

@@ -22,7 +22,7 @@ class HalfSpace(NamedTuple):
 
 def half_space(dictionary: Dictionary, listed: NDArray[np.intc]) -> HalfSpace:
     """Try the mean direction of the atoms, which serves every nonnegative kernel."""
-    if len(listed) and not dictionary.signed:
+    if len(listed) and not dictionary.signed and dictionary.constraints is None:
         norms = dictionary.atoms.norms
         shares = np.zeros(len(norms))
         shares[listed] = 1 / norms[listed]

@@ -10,8 +10,8 @@ import numpy as np
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._inner import compiled as inner
-from sklearn_jointscreen._penalty.compiled import ElasticNet, Penalty
-from sklearn_jointscreen._plan.options import REGIONS, Options
+from sklearn_jointscreen._penalty.compiled import Bounded, ElasticNet, Penalty
+from sklearn_jointscreen._plan.options import BY_ALPHA, REGIONS, Options, Sparsity
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._search import compiled as search
 from sklearn_jointscreen._search.build import Index
@@ -40,6 +40,7 @@ class Task:
     dtype: Any  # of the coefficients
     stats: Statistics = "none"
     lasting: bool = False  # the plan outlives this call, so that packing pays even for one signal
+    sparsity: Sparsity = BY_ALPHA
 
     @property
     def region(self) -> Any:
@@ -49,6 +50,21 @@ class Task:
             return None
         unseen = self.stats == "none" and options.screening == "auto" and options.working_set
         return REGIONS["ryu"] if options.region is None and not unseen else options.region
+
+    def strengths(self, plan: Plan) -> tuple[Floats, Floats]:
+        """Return l1 and l2. A constant is left out, for it would only cost digits."""
+        return 0 * self.l1 if plan.dictionary.has_constant_l1() else self.l1, self.l2
+
+    def schedule(self, plan: Plan) -> parts.Schedule:
+        l1, l2 = self.strengths(plan)
+        if not self.sparsity.by_noise:
+            return parts.Path(l1, l2)
+        if l1[0] == l2[0] == 0:
+            raise ValueError(
+                "noise_level cannot choose alpha: with this sum_to the l1 penalty is constant. "
+                "Use l1_ratio < 1, penalty_weights or a range as sum_to."
+            )
+        return parts.NoiseLevel(l1[0], l2[0], plan.dictionary.max_reach)
 
     def reads_packed(self, plan: Plan) -> bool:
         return self.options.screening == "auto" and search.IS_FAST and plan.packable
@@ -64,19 +80,24 @@ def make_fit(
     plan: Plan, task: Task, record: parts.Record, shared: search.Multiplier | None = None
 ) -> parts.Fit:
     """Return a fit that scans by itself, or in a lane of a ``shared`` pass."""
-    options, penalty = task.options, ElasticNet(plan.dictionary)
+    options, constrained = task.options, plan.dictionary.constraints is not None
+    penalty = (Bounded if constrained else ElasticNet)(plan.dictionary)
     scan, ws = search.Scan(plan.dictionary.atoms, penalty), _working_set(plan, penalty)
     scanner = _scanner(plan, task, scan) if shared is None else search.LaneScanner(scan, shared)
-    # Without a working set, a round of an iterative solver is one step.
-    steps = options.max_iter if options.working_set else 1
-    patience = tuning.IDLE_ROUNDS if options.working_set else tuning.IDLE_STEPS
-    relay = inner.Relay(_solver(plan, options, ws), options.max_iter, steps)
+    # Without a working set, a round of an iterative solver is one step; a sum needs whole solves.
+    summed = plan.dictionary.atoms.row > 0
+    steps = options.max_iter if options.working_set or summed else 1
+    patience = tuning.IDLE_ROUNDS if options.working_set or summed else tuning.IDLE_STEPS
+    relay = (inner.BalancedRelay if summed else inner.Relay)(
+        _solver(plan, options, ws), options.max_iter, steps
+    )
     stopping = parts.Stopping(relay, options.tol, options.max_iter, patience)
     points, region = parts.DualPoints(ws, scan, plan), task.region
+    screener = parts.BoundedScreener if constrained else parts.SafeScreener
     return parts.Fit(
-        parts.Path(task.l1, task.l2),
+        task.schedule(plan),
         _renewal(plan, options, relay, scanner, shared is not None),
-        parts.Screener() if region is None else parts.SafeScreener(scanner, points, region),
+        parts.Screener() if region is None else screener(scanner, points, region),
         parts.Conclusion(stopping, points, task.dtype == np.float32),
         record,
     )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,25 @@ class Options:
     seed: int
     n_jobs: int | None
     verbose: int
+
+
+class Sparsity(NamedTuple):
+    """The ways other than alpha to say how sparse an answer is."""
+
+    by_noise: bool = False  # each signal's level is the norm that its residual may have
+    max_nonzero: int | None = None
+    refit: bool = False
+
+
+BY_ALPHA = Sparsity()
+
+
+def check_sparsity(params: Mapping[str, Any]) -> Sparsity:
+    noise_level, most = params["noise_level"], params["max_nonzero"]
+    if noise_level is not None:
+        check_real("noise_level", noise_level)
+    most = None if most is None else check_count("max_nonzero", most)
+    return Sparsity(noise_level is not None, most, check_flag("refit", params["refit"]))
 
 
 def check_options(params: Mapping[str, Any], max_iter_name: str = "max_iter") -> Options:

@@ -3,23 +3,34 @@
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import qr
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.compiled import DenseAtoms
-from sklearn_jointscreen._atoms.measure import SMALLEST_SQUARE, Floats, make_atoms
+from sklearn_jointscreen._atoms.measure import SMALLEST_SQUARE, Floats, make_atoms, measure
 from sklearn_jointscreen._checks import real_array
 from sklearn_jointscreen._limits import check_gram_size
-from sklearn_jointscreen._penalty.dictionary import Dictionary
+from sklearn_jointscreen._penalty.dictionary import Dictionary, weigh
 from sklearn_jointscreen._penalty.unpenalised import HalfSpace, half_space, inverse_trace, spread
 from sklearn_jointscreen._plan.options import Options
 from sklearn_jointscreen._search.build import KINDS, Grouping, Index, build_index, group_atoms
 from sklearn_jointscreen._search.compiled import IS_FAST, pack
 from sklearn_jointscreen._search.principal import principal_half
 from sklearn_jointscreen._search.tree import is_coherent
+
+
+class Small(NamedTuple):
+    """A small dictionary, as the solver on a Gram matrix reads it."""
+
+    dictionary: Dictionary
+    atoms: Floats  # rows, without the row of a sum
+    gram: Floats  # of all of those
+    limits: Floats
+    inverse_trace: float
 
 
 @dataclass(frozen=True)
@@ -60,9 +71,49 @@ class Plan:
     @cached_property
     def inverse_trace(self) -> float:
         """An estimate of the Gram matrix's condition number; infinite if that is too large."""
-        if self.gram is None or self.gram_is_given:
+        constraints = self.dictionary.constraints
+        low, high = (constraints and constraints.total) or (0, 0)
+        if self.gram is None or self.gram_is_given or low < high:  # a range may let its row go
             return np.inf
         return inverse_trace(self.gram, self.dictionary.atoms.norms[self.dictionary.live_atoms()])
+
+    @cached_property
+    def small(self) -> Small | None:
+        """None unless there is a Gram matrix of few atoms, whose squares are well in range."""
+        atoms, count = self.dictionary.atoms.plain, self.dictionary.atoms.shape[1]
+        if self.gram is None or self.gram_is_given or atoms.is_sparse:
+            return None
+        norms = atoms.norms[atoms.norms > 0]
+        if count > tuning.SMALL_DICTIONARY or count * atoms.length > tuning.SMALL_ENTRIES:
+            return None
+        if not 1e-50 < norms.min(initial=1) <= norms.max(initial=1) < 1e50:
+            return None
+        rows = atoms.as_rows()
+        same = len(self.gram) == count and atoms is self.dictionary.atoms
+        gram = self.gram if same else rows @ rows.T
+        return Small(self.dictionary, rows, gram, self.dictionary.limits, self.inverse_trace)
+
+    @cached_property
+    def selective(self) -> "Plan":
+        """A plan whose working set need not hold every atom, so that some can be excluded."""
+        return self if self.gram is None else replace(self, gram=None, gram_is_given=False)
+
+    def weighted(self, roots: Floats, options: Options, n_signals: int) -> "Plan":
+        """Return a plan for the same atoms with each sample times a factor."""
+        old, columns = self.dictionary, self.dictionary.atoms.plain.contents()[0]
+        if sparse.issparse(columns):
+            data = columns.data * roots[columns.indices]
+            columns = sparse.csc_array((data, columns.indices, columns.indptr), columns.shape)
+        else:
+            columns = columns * roots[:, np.newaxis]
+        atoms = measure(columns, roots, None, "dictionary, times sample_weight,")[0]
+        new = weigh(atoms, old.weights, signed=old.signed, constraints=old.constraints)
+        grouping = None
+        if self.index is not None and options.screening != "auto":  # any test vector is safe
+            vectors, labels = self.index["test_vectors"], self.index["labels"]
+            depths = self.index.get("depths", np.ones(len(vectors)))
+            grouping = Grouping(vectors, labels, depths, cover_all=False)
+        return make_plan(new, options, n_signals=n_signals, grouping=grouping)
 
     @cached_property
     def reduced(self) -> tuple[Floats, "Plan"]:
@@ -138,7 +189,7 @@ def _nearly_orthogonal(dictionary: Dictionary) -> bool:
     n_samples, n_atoms = dictionary.atoms.shape
     if n_samples < tuning.VERY_TALL * n_atoms:
         return False
-    rows = cast(DenseAtoms, dictionary.atoms).head(2 * n_atoms)
+    rows = cast(DenseAtoms, dictionary.atoms.plain).head(2 * n_atoms)
     rows /= np.maximum(np.sqrt(np.einsum("ij,ij->j", rows, rows)), 1e-300)
     probe = np.resize([1.0, -1.0, -1.0, 1.0, 1.0], n_atoms)
     return bool(np.mean((rows.T @ (rows @ probe) - probe) ** 2) < tuning.CHANCE_COSINES)
@@ -170,7 +221,7 @@ def _check_gram(precompute: Any, dictionary: Dictionary) -> Floats | None:
         raise ValueError(f"precompute must have shape {(n_atoms, n_atoms)}, got {gram.shape}.")
     if len(live) == 0:
         return None
-    gram = gram[np.ix_(live, live)]
+    gram = gram[np.ix_(live, live)] + dictionary.atoms.row**2
     probe = np.zeros(n_atoms)
     norms = np.maximum(dictionary.atoms.norms[live], SMALLEST_SQUARE**0.5)
     probe[live] = np.random.default_rng(0).standard_normal(len(live)) / norms

@@ -1,43 +1,118 @@
-"""Solves one block of signals in one thread: in turn, or side by side with shared scans."""
+"""Solves one block of signals in one thread: on a Gram matrix, in turn, or side by side."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.compiled import Atoms
 from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._gram.compiled import GramCoder
 from sklearn_jointscreen._penalty.compiled import is_faint
 from sklearn_jointscreen._plan.assemble import Task, make_fit
 from sklearn_jointscreen._plan.plan import Plan
+from sklearn_jointscreen._run.batch import Batch
 from sklearn_jointscreen._run.parallel import Progress
-from sklearn_jointscreen._run.solutions import Solutions
+from sklearn_jointscreen._run.solutions import Solutions, concatenate
+from sklearn_jointscreen._run.sparsity import least_alphas, limit_supports, refit
 from sklearn_jointscreen._search.compiled import BlasMultiplier, Multiplier, PackedMultiplier
-from sklearn_jointscreen._solve.compiled import MAX_LANES, Signals, run
+from sklearn_jointscreen._solve.compiled import MAX_LANES, Signals, Verdict, run
+
+
+def solve_block(
+    plan: Plan, task: Task, batch: Batch, together: bool = False, progress: Progress | None = None
+) -> Solutions:
+    """Solve for some signals, and then limit and refit their supports if that is asked."""
+    batch = batch.dense()
+    if task.sparsity.by_noise:
+        batch = batch._replace(levels=batch.levels * np.sqrt(batch.total_weights()))
+    found = _solve_convex(plan, task, batch, together, progress)
+    if task.sparsity.by_noise:
+        found = least_alphas(plan, task, batch, found)
+    if task.sparsity.max_nonzero is not None:
+        found = limit_supports(_solve_convex, plan, task, batch, found)
+    if task.sparsity.refit:
+        found = refit(_solve_convex, plan, task, batch, found)
+    if task.stats == "counts":
+        atoms = plan.dictionary.atoms.plain
+        norms = atoms.residual_norms(batch.signals, batch.weights, *found[:3])
+        found = found._replace(residual_norms=norms)
+    return found
+
+
+def _solve_convex(
+    plan: Plan, task: Task, batch: Batch, together: bool = False, progress: Progress | None = None
+) -> Solutions:
+    """Try the solver on a Gram matrix, and give the loop what that leaves."""
+    if not _gram_solver_serves(plan, task, batch):
+        return _solve_in_loop(plan, task, batch, together, progress)
+    coder = GramCoder(plan.small, task, task.schedule(plan), batch.weights is not None)
+    found = Solutions(*coder.solve(Signals(batch)))
+    if Verdict.UNSOLVED in found.verdicts.tobytes():
+        left = np.flatnonzero(found.verdicts == Verdict.UNSOLVED)
+        found = found.patched(left, _solve_in_loop(plan, task, batch.take(left), False, None))
+    if progress is not None:
+        progress()
+    return found
+
+
+def _gram_solver_serves(plan: Plan, task: Task, batch: Batch) -> bool:
+    """It is part of "auto", for one penalty and a cold start. One regression keeps its history."""
+    options = task.options
+    automatic = options.solver == options.screening == "auto" and options.region is None
+    if not (automatic and options.working_set) or len(task.l1) > 1 or batch.starts is not None:
+        return False
+    return batch.products is None and plan.small is not None
+
+
+def _solve_in_loop(
+    plan: Plan, task: Task, batch: Batch, together: bool, progress: Progress | None
+) -> Solutions:
+    if batch.weights is not None:
+        return _solve_weighted(plan, task, batch)
+    if batch.listed is not None:
+        plan = plan.selective
+    if together:
+        return solve_together(plan, task, batch)
+    return solve_in_turn(plan, task, batch, progress)
+
+
+def _solve_weighted(plan: Plan, task: Task, batch: Batch) -> Solutions:
+    """Weights change the atoms, so each distinct row of them gets a dictionary of its own."""
+    groups: dict[bytes, list[int]] = {}
+    for k, weights in enumerate(batch.weights):
+        groups.setdefault(weights.tobytes(), []).append(k)
+    parts, task = [], replace(task, lasting=False)
+    for rows in groups.values():
+        roots, part = np.sqrt(batch.weights[rows[0]]), batch.take(rows)._replace(weights=None)
+        own = plan if (roots == 1).all() else plan.weighted(roots, task.options, len(rows))
+        part = part._replace(signals=part.signals * roots)
+        parts.append(_solve_convex(own, task, part, may_share_scans(own, task, len(rows))))
+    return concatenate(parts).take(np.argsort(np.concatenate(list(groups.values()))))
+
+
+def may_share_scans(plan: Plan, task: Task, n_signals: int) -> bool:
+    if n_signals < tuning.FEW_SIGNALS or not task.options.working_set:
+        return False
+    if plan.index is not None and task.options.screening != "auto":
+        return False
+    return plan.gram is None and not plan.dictionary.atoms.is_sparse
 
 
 def solve_in_turn(
-    plan: Plan,
-    task: Task,
-    signals: Any,
-    starts: Floats | None,
-    products: Floats | None = None,
-    progress: Progress | None = None,
+    plan: Plan, task: Task, batch: Batch, progress: Progress | None = None
 ) -> Solutions:
-    signals = _dense(signals)
-    if products is None and plan.gram is not None:  # the only ones that are left to compute
-        products = plan.dictionary.atoms.correlate_many(signals)
-    if starts is None and _reduction_pays(plan, task, signals):
-        starts = _solve_reduced(plan, task, signals)
-    record = task.record(plan, len(signals), progress)
-    run([make_fit(plan, task, record)], Signals(signals, products, starts))
+    if batch.products is None and plan.gram is not None:  # the only ones that are left to compute
+        batch = batch._replace(products=plan.dictionary.atoms.correlate_many(batch.signals))
+    if _reduction_pays(plan, task, batch):
+        batch = batch._replace(starts=_solve_reduced(plan, task, batch.signals))
+    record = task.record(plan, batch.size, progress)
+    run([make_fit(plan, task, record)], Signals(batch))
     return Solutions(*record.arrays())
 
 
-def solve_together(plan: Plan, task: Task, signals: Any, starts: Floats | None) -> Solutions:
-    signals, atoms = _dense(signals), plan.dictionary.atoms
+def solve_together(plan: Plan, task: Task, batch: Batch) -> Solutions:
+    signals, atoms = batch.signals, plan.dictionary.atoms
     entries = atoms.shape[0] * atoms.shape[1]
     shared: Multiplier
     if task.reads_packed(plan):
@@ -49,13 +124,15 @@ def solve_together(plan: Plan, task: Task, signals: Any, starts: Floats | None) 
         shared = BlasMultiplier(plan.dictionary, n_lanes)
     record = task.record(plan, len(signals), None)
     fits = [make_fit(plan, task, record, shared) for _ in range(n_lanes)]
-    run(fits, Signals(signals, None, starts))
+    run(fits, Signals(batch))
     return Solutions(*record.arrays())
 
 
-def _reduction_pays(plan: Plan, task: Task, signals: Floats) -> bool:
+def _reduction_pays(plan: Plan, task: Task, batch: Batch) -> bool:
     """Say whether many signals meet tall atoms that their Gram matrix cannot resolve."""
-    atoms = plan.dictionary.atoms
+    atoms, signals = plan.dictionary.atoms, batch.signals
+    if batch.starts is not None or batch.levels is not None or atoms.row:
+        return False
     n_samples, n_atoms = atoms.shape
     if plan.gram is None or atoms.is_sparse or len(task.l1) > 1 or task.options.solver != "auto":
         return False
@@ -70,11 +147,7 @@ def _solve_reduced(plan: Plan, task: Task, signals: Floats) -> Floats:
     """Solve on R and Q'y, where X = QR. X itself then has only to confirm the answers."""
     basis, reduced = plan.reduced
     quiet = Task(task.l1, task.l2, replace(task.options, screening="none"), np.float64)
-    return solve_in_turn(reduced, quiet, signals @ basis, None).dense(basis.shape[1], np.float64)
-
-
-def _dense(signals: Any) -> Floats:
-    return np.ascontiguousarray(signals.toarray() if sparse.issparse(signals) else signals, float)
+    return solve_in_turn(reduced, quiet, Batch(signals @ basis)).dense(basis.shape[1], np.float64)
 
 
 def _lanes(atoms: Atoms, n_signals: int, best: int) -> int:

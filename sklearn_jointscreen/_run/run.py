@@ -1,43 +1,31 @@
 """Solves a batch of signals against one dictionary, in blocks and threads."""
 
 from itertools import pairwise
-from typing import Any
 
 from joblib import effective_n_jobs
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._plan.assemble import Task
 from sklearn_jointscreen._plan.options import Options
 from sklearn_jointscreen._plan.plan import Plan
-from sklearn_jointscreen._run.blocks import solve_in_turn, solve_together
+from sklearn_jointscreen._run.batch import Batch
+from sklearn_jointscreen._run.blocks import may_share_scans, solve_block
 from sklearn_jointscreen._run.parallel import Progress, run_tasks, uses_threads
 from sklearn_jointscreen._run.solutions import DenseWriter, Solutions, concatenate
 from sklearn_jointscreen._run.verdicts import refuse_overflow
 
 
-def solve(
-    plan: Plan,
-    task: Task,
-    signals: Any,
-    *,
-    products: Floats | None = None,
-    starts: Floats | None = None,
-    writer: DenseWriter | None = None,
-) -> Solutions:
-    """Solve for each row of ``signals``, from the matching row of ``starts`` if given.
+def solve(plan: Plan, task: Task, batch: Batch, writer: DenseWriter | None = None) -> Solutions:
+    """Solve for each signal.
 
     A ``writer`` takes the coefficients, block by block, and the result then has none.
     """
-    n_signals, options = signals.shape[0], task.options
+    n_signals, options = batch.size, task.options
     if n_signals == 1:
         progress = Progress(len(task.l1), "alphas", options.verbose) if options.verbose else None
-        only = solve_in_turn(plan, task, signals, starts, products, progress)
+        only = solve_block(plan, task, batch, progress=progress)
         refuse_overflow(only.verdicts, task.dtype)
         return writer.take(only) if writer else only
-
-    def block(start: int, stop: int) -> tuple[Any, ...]:
-        return plan, task, signals[start:stop], None if starts is None else starts[start:stop]
 
     def collect(part: Solutions) -> None:
         refuse_overflow(part.verdicts, task.dtype)
@@ -49,26 +37,19 @@ def solve(
 
     parts: list[Solutions] = []
     report = Progress(n_signals, "signals", options.verbose)
-    together = n_signals >= tuning.FEW_SIGNALS and options.working_set
-    together = together and plan.gram is None and not plan.dictionary.atoms.is_sparse
-    if plan.index is not None:
-        together = together and options.screening == "auto"
-        if together:
-            collect(solve_in_turn(*block(0, tuning.TRIAL_SIGNALS)))
-            scans = parts[0].n_iter.sum() + tuning.TRIAL_SIGNALS
-            together = parts[0].n_passes.sum() > tuning.SHARED_PASS * scans
+    together = may_share_scans(plan, task, n_signals)
+    if together and plan.index is not None:
+        collect(solve_block(plan, task, batch.take(slice(tuning.TRIAL_SIGNALS))))
+        scans = parts[0].n_iter.sum() + tuning.TRIAL_SIGNALS
+        together = parts[0].n_passes.sum() > tuning.SHARED_PASS * scans
     if task.reads_packed(plan) and together and uses_threads():
         _ = plan.packed  # once, for all the threads
     # Another backend may send the plan with every block, so it gets few.
     size = _light_block(plan, n_signals) if writer and uses_threads() else tuning.BLOCK
-    size = min(size, max(1, tuning.BLOCK_ENTRIES // signals.shape[1]))
+    size = min(size, max(1, tuning.BLOCK_ENTRIES // batch.signals.shape[1]))
     edges = _edges(tuning.TRIAL_SIGNALS * len(parts), n_signals, size, options)
-    run_tasks(
-        solve_together if together else solve_in_turn,
-        [block(start, stop) for start, stop in pairwise(edges)],
-        options.n_jobs,
-        collect,
-    )
+    blocks = [(plan, task, batch.take(slice(*ends)), together) for ends in pairwise(edges)]
+    run_tasks(solve_block, blocks, options.n_jobs, collect)
     return concatenate(parts)
 
 

@@ -18,23 +18,58 @@ class Solutions(NamedTuple):
     gaps: NDArray[np.float64]  # (n_signals, n_steps), for |y - Xw|^2 / 2 + penalty
     n_iter: NDArray[np.intc]  # (n_signals, n_steps)
     verdicts: NDArray[np.uint8]  # (n_signals, n_steps), each a Verdict
+    scales: NDArray[np.float64]  # (n_signals,): the last penalty over that of the task
+    residual_norms: NDArray[np.float64]  # (n_signals,), for the "counts" statistics alone
     n_passes: NDArray[np.float64]  # (n_signals,)
     n_screened: NDArray[np.intp]  # (n_signals,), at the last step
     solvers: NDArray[np.intc]  # (n_signals,), places in SOLVERS
     screened: NDArray[np.bool_]  # (n_signals, n_atoms), if detailed
     tests: NDArray[np.float64]  # the rows that DetailedRecord writes, if detailed
 
-    def dense(self, n_atoms: int, dtype: DTypeLike, *, last_step: bool = False) -> NDArray[Any]:
-        """Return a row for each signal and step, or for each signal's last step."""
-        rows = np.arange(len(self.counts)).repeat(self.counts)
-        n_rows, kept = len(self.counts), np.s_[:]
-        if last_step and self.gaps.shape[1] > 1:
-            n_rows, n_steps = self.gaps.shape
-            rows, steps = np.divmod(rows, n_steps)
-            kept = steps == n_steps - 1
-        out = np.zeros((n_rows, n_atoms), dtype)
-        out[rows[kept], self.atoms[kept]] = self.values[kept]
+    def dense(self, n_atoms: int, dtype: DTypeLike) -> NDArray[Any]:
+        """Return a row for each signal and step."""
+        out = np.zeros((len(self.counts), n_atoms), dtype)
+        out[np.arange(len(self.counts)).repeat(self.counts), self.atoms] = self.values
         return out
+
+    def last_step(self) -> "Solutions":
+        """Return the same with the coefficients of each signal's last step alone."""
+        n_steps = self.gaps.shape[1]
+        if n_steps == 1:
+            return self
+        return self._with_rows(np.arange(n_steps - 1, len(self.counts), n_steps))
+
+    def _with_rows(self, rows: NDArray[np.intp]) -> "Solutions":
+        counts, ends = self.counts[rows], np.cumsum(self.counts)[rows]
+        places = np.arange(counts.sum()) + np.repeat(ends - np.cumsum(counts), counts)
+        return self._replace(atoms=self.atoms[places], values=self.values[places], counts=counts)
+
+    def take(self, signals: NDArray[np.intp]) -> "Solutions":
+        """Return some signals, in the order given and none twice."""
+        n_signals, n_steps = self.gaps.shape
+        rows = self._with_rows((signals[:, np.newaxis] * n_steps + np.arange(n_steps)).ravel())
+        numbers = np.full(n_signals, -1)
+        numbers[signals] = np.arange(len(signals))
+        tests = self.tests.copy()
+        tests[:, 0] = numbers[tests[:, 0].astype(np.intp)]
+        others = (field[signals] for field in self[3:-1])
+        return Solutions(*rows[:3], *others, tests[tests[:, 0] >= 0])  # type: ignore[call-arg]
+
+    def patched(self, signals: NDArray[np.intp], other: "Solutions") -> "Solutions":
+        """Return the same with the signals of another in the place of some."""
+        order = np.arange(len(self.gaps))
+        order[signals] = len(order) + np.arange(len(signals))
+        return concatenate([self, other]).take(order)
+
+    def continued(self, signals: NDArray[np.intp], other: "Solutions") -> "Solutions":
+        """Take a further solve of some signals as their last step. This uses up ``self``."""
+        rows = np.arange(len(self.counts))
+        rows[(signals + 1) * self.gaps.shape[1] - 1] = len(rows) + np.arange(len(signals))
+        self.gaps[signals, -1] = other.gaps[:, 0]
+        self.verdicts[signals, -1] = np.maximum(self.verdicts[signals, -1], other.verdicts[:, 0])
+        self.n_passes[signals] += other.n_passes
+        atoms, values, counts = map(np.concatenate, zip(self[:3], other[:3], strict=True))
+        return self._replace(atoms=atoms, values=values, counts=counts)._with_rows(rows)
 
     def sparse(self, n_atoms: int, dtype: DTypeLike) -> Any:
         """Return a CSR row for each signal and step."""

@@ -30,11 +30,20 @@ def warn_unconverged(
     verdicts: NDArray[np.uint8], dtype: DTypeLike, what: str, limit: str = "max_iter"
 ) -> None:
     """Give one warning for all the problems that were not certified."""
-    if verdicts.any():
-        counts = np.bincount(verdicts.ravel(), minlength=len(Verdict))
+    if not verdicts.any():
+        return
+    counts = np.bincount(verdicts.ravel(), minlength=len(Verdict))
+    if counts[Verdict.TOO_NOISY]:
+        warnings.warn(
+            f"noise_level is out of reach for {counts[Verdict.TOO_NOISY]} of {verdicts.size} "
+            f"{what}: even with no penalty the residual is larger. Their alpha is 0.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    if failures := counts[list(ADVICE)].sum():
         causes = " ".join(f"For {counts[v]}, {text}" for v, text in ADVICE.items() if counts[v])
         warnings.warn(
-            f"Objective did not converge for {np.count_nonzero(verdicts)} of {verdicts.size} "
+            f"Objective did not converge for {failures} of {verdicts.size} "
             f"{what}. The result is the best point found, with its true duality gap. "
             + causes.format(limit=limit, dtype=np.dtype(dtype), cure=_cure(dtype)),
             ConvergenceWarning,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_choice, real_array, unit_rows
-from sklearn_jointscreen._penalty.dictionary import Dictionary
+from sklearn_jointscreen._penalty.dictionary import Dictionary, weigh
 from sklearn_jointscreen._search.directions import SAMPLE_ENTRIES, Directions, members_of
 from sklearn_jointscreen._search.tree import build_tree
 
@@ -40,6 +40,10 @@ def group_atoms(
     dictionary: Dictionary, kind: str, fitter: Any, n_regions: int | None, seed: int
 ) -> Grouping | None:
     """Run a fitter; return None if there is no atom to group."""
+    if dictionary.atoms.row:  # fitters and their callers know nothing of that row
+        covered = dictionary.reach > 0
+        weights = np.where(covered, 1.0, np.inf)
+        dictionary = weigh(dictionary.atoms.plain, weights, signed=dictionary.signed)
     directions = Directions(dictionary)
     n_atoms, n_samples = directions.shape
     if n_atoms == 0:
@@ -92,8 +96,26 @@ def build_index(
     if kind == "subspace":
         arrays = build_tree(dictionary, directions, groups, np.random.default_rng(seed))
     else:
-        arrays = _sort_by_cosine(dictionary, directions, grouping, groups)
+        vectors = _with_row(dictionary, grouping.test_vectors, directions, groups)
+        arrays = _sort_by_cosine(
+            dictionary, directions, grouping._replace(test_vectors=vectors), groups
+        )
+        if dictionary.atoms.row:
+            arrays["summed_vectors"] = vectors
     return {"kind": kind, "test_vectors": grouping.test_vectors, "labels": grouping.labels} | arrays
+
+
+def _with_row(
+    dictionary: Dictionary, vectors: Floats, directions: Directions, groups: list[NDArray[np.intp]]
+) -> Floats:
+    """Give each test vector the entry in the row of a sum that suits its atoms."""
+    atoms = dictionary.atoms
+    if not atoms.row:
+        return vectors
+    norms = atoms.plain.norms[directions.atoms]
+    lengths = np.array([norms[rows].mean() if len(rows) else atoms.row for rows in groups])
+    last = np.full(len(vectors), atoms.row)
+    return unit_rows("test_vectors", np.column_stack([vectors * lengths[:, np.newaxis], last]))
 
 
 def _sort_by_cosine(

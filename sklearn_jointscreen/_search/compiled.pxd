@@ -5,13 +5,16 @@ cdef enum:  # bits of an atom's status
     HELD = 1      # in the working set
     SCREENED = 2  # proven zero at this penalty
     JOINT = 4     # by a joint test
+    EXCLUDED = 8  # from this signal, by the caller
 
 
 cdef class Selection:
     cdef unsigned char[::1] status
-    cdef Py_ssize_t n_screened, n_joint
+    cdef Py_ssize_t n_screened, n_joint, n_excluded
+    cdef int[::1] excluded
 
-    cdef void forget_screened(self, const int[::1] excluded) noexcept nogil
+    cdef int exclude(self, const int* listed, Py_ssize_t count, bint others) except -1 nogil
+    cdef void forget_screened(self, const int[::1] inert) noexcept nogil
     cdef void discard_below(self, const float* cosines, float scale, float shift,
                             const float* reach, float limit) noexcept nogil
 
@@ -28,6 +31,7 @@ cdef class Selection:
 
     cdef inline void readmit(self, int atom) noexcept nogil:
         self.n_screened -= self.status[atom] & SCREENED != 0
+        self.n_joint -= self.status[atom] & JOINT != 0
         self.status[atom] &= HELD
 
 
@@ -110,7 +114,7 @@ cdef class Scan:
         return max(self.query.floor, -1e308 if self.penalty.exhaustive else self.found.top)
 
     cdef inline bint in_scope(self, int atom) noexcept nogil:
-        if self.selection.status[atom] & HELD:
+        if self.selection.status[atom] & (HELD | EXCLUDED):
             return False
         if self.selection.status[atom] and self.query.scope != ALL_ATOMS:
             self.found.skip()

@@ -38,7 +38,8 @@ cdef class JointTest(Scanner):
         Scanner.__init__(self, scan)
         require(self, "bound", <void*>self.bound, <void*>JointTest.bound)
         self.joint = True
-        self.vectors, self.depths = index["test_vectors"], index["depths"]
+        self.vectors = index["summed_vectors" if self.atoms.row else "test_vectors"]
+        self.depths = index["depths"]
         self.members, self.starts = index["atoms"], index["starts"]
         self.cosines, self.reach = index["cosines"], index["reach"]
         self.aligned = np.empty(self.vectors.shape[0])

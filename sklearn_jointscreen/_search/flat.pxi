@@ -58,6 +58,8 @@ cdef class FlatScanner(Scanner):
         cdef int k
         for k in range(self.scan.query.n_held):
             self.cosines[self.scan.query.held[k]] = HIDDEN
+        for k in range(self.scan.selection.n_excluded):
+            self.cosines[self.scan.selection.excluded[k]] = HIDDEN
 
     cdef int tighten(self, Py_ssize_t count) except -1 nogil:
         """Replace the bounds of the ``listed`` atoms by their cosines."""
@@ -108,7 +110,9 @@ cdef class FlatScanner(Scanner):
         limit = self.scan.as_bound(self.scan.bar())
         for bucket in range(n_buckets):
             if self.maxima[bucket] > limit:
-                if self.scan.query.slack:  # the margin would hide the best of such small scores
+                # The margin would hide the best of scores as small as a slack, and a bound on
+                # both sides says little of an atom that has one.
+                if self.scan.query.slack or self.penalty.constrained and self.penalty.symmetric:
                     self.scan.found.enter(bucket, self.leaders[bucket],
                                           first_score if self.leaders[bucket] == first else 0)
                 for atom from bucket <= atom < self.atoms.p by n_buckets:

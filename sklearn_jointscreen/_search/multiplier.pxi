@@ -64,7 +64,7 @@ cdef class BlasMultiplier(Multiplier):
         self.tile = np.empty(self.width * atoms.n, np.float32)
         self.vectors = np.empty((n_lanes, atoms.n), np.float32)
         self.cosines = np.empty((n_lanes, atoms.p), np.float32)
-        # A float32 product of n terms of unit vectors, each rounded once, errs by less.
+        # A float32 product of n terms of unit vectors, each rounded at most twice, errs by less.
         self.margin = (atoms.n + 4) * 0.6 * FLT_EPSILON
 
     cdef void load(self, int lane, const double* unit) noexcept nogil:

@@ -45,7 +45,7 @@ cdef class Scan:
             self.logged_atoms[self.n_logged] = atom
             self.logged_products[self.n_logged] = product
             self.n_logged += 1
-        cdef double score = self.penalty.score(product) / weight
+        cdef double score = self.penalty.score_of(atom, product) / weight
         if self.query.slack:
             slack = self.query.slack * self.atoms.norm[atom] / weight
         self.last_score = score - TUNING.PLAIN_NOISE * slack

@@ -1,8 +1,19 @@
 """The best point seen at one penalty, as the caller will get it."""
 
 
+cdef double to_float32(double w, double lower, double upper) noexcept nogil:
+    """Round to the nearest float32 within the bounds, or the nearest of all if they hold none."""
+    cdef float nearest = <float>w, inside = nearest
+    if not lower <= nearest <= upper:
+        inside = nextafterf(nearest, INFINITY if nearest < lower else -INFINITY)
+    return inside if lower <= inside <= upper else nearest
+
+
 cdef class Answer:
-    """Starts at zero. ``values`` are in the caller's units, and rounded if ``single``."""
+    """Starts at zero, if that is sure to be feasible.
+
+    ``values`` are in the caller's units, and rounded if ``single``.
+    """
 
     cdef WorkingSet ws
     cdef bint single
@@ -18,6 +29,8 @@ cdef class Answer:
 
     cdef void clear(self, double unit) noexcept nogil:
         self.unit, self.count, self.objective = unit, 0, self.ws.y_squared / 2
+        if self.ws.bounded:
+            self.objective = INFINITY
 
     cdef bint rounds(self) noexcept nogil:
         """Say whether storing a coefficient can change it."""
@@ -26,19 +39,23 @@ cdef class Answer:
     cdef double largest(self) noexcept nogil:
         return (FLT_MAX if self.single else DBL_MAX) * self.unit
 
-    cdef double stored(self, double w) noexcept nogil:
+    cdef double stored(self, int slot) noexcept nogil:
+        cdef double w = self.ws.w[slot]
         if fabs(w) > self.largest():
             return INFINITY
+        if self.single and self.ws.bounded:
+            return to_float32(w / self.unit, self.ws.lower[slot] / self.unit,
+                              self.ws.upper[slot] / self.unit)
         return <float>(w / self.unit) if self.single else w / self.unit
 
     cdef bint round_point(self) noexcept nogil:
         """Round the working set's coefficients, and say so; one that overflows stops that."""
         cdef int k, count = self.ws.list_support()
         for k in range(count):
-            if not isfinite(self.stored(self.ws.shares[k])):
+            if not isfinite(self.stored(self.ws.support[k])):
                 return False
         for k in range(count):
-            self.ws.assign(self.ws.support[k], self.stored(-self.ws.shares[k]) * self.unit)
+            self.ws.assign(self.ws.support[k], self.stored(self.ws.support[k]) * self.unit)
         return True
 
     cdef int take(self, double objective) except -1 nogil:
@@ -50,7 +67,7 @@ cdef class Answer:
         self.count, self.objective = 0, objective
         for k in range(count):
             self.atoms[self.count] = self.ws.members[self.ws.support[k]]
-            self.values[self.count] = self.stored(-self.ws.shares[k])
+            self.values[self.count] = self.stored(self.ws.support[k])
             self.count += self.values[self.count] != 0
         return 0
 
@@ -63,7 +80,7 @@ cdef class Answer:
         cdef int k, slot
         for k in range(self.ws.list_support() if self.rounds() else 0):
             slot = self.ws.support[k]
-            change = fabs(self.stored(self.ws.w[slot]) * self.unit - self.ws.w[slot])
+            change = fabs(self.stored(slot) * self.unit - self.ws.w[slot])
             moved += change * (self.ws.norms[slot] + sqrt(self.ws.ridge(slot)))
             objective += change * self.ws.penalty.l1 * self.ws.weights[slot]
         objective += moved * (length + moved / 2)

@@ -2,7 +2,7 @@
 
 from cpython.ref cimport PyObject
 from libc.float cimport DBL_EPSILON, DBL_MAX, FLT_EPSILON, FLT_MAX
-from libc.math cimport INFINITY, ceil, copysign, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, ceil, copysign, fabs, isfinite, nextafterf, sqrt
 from libc.string cimport memcpy
 
 import numpy as np
@@ -12,18 +12,20 @@ from sklearn_jointscreen._inner.compiled cimport EXACT, ON_TARGET, TOO_LARGE, Re
 from sklearn_jointscreen._kernels.products cimport axpy, dot
 from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, require
 from sklearn_jointscreen._kernels.slots cimport count_nonzero
-from sklearn_jointscreen._penalty.compiled cimport Certificate, Penalty
+from sklearn_jointscreen._penalty.compiled cimport Bounded, Certificate, Penalty
 from sklearn_jointscreen._search.compiled cimport (
-    ALL_ATOMS, HELD, NO_ATOMS, SCREENED, UNSCREENED, Findings, Query, Scan, Scanner, Scope,
-    Selection, Test,
+    ALL_ATOMS, EXCLUDED, HELD, NO_ATOMS, SCREENED, UNSCREENED, Findings, Query, Scan, Scanner,
+    Scope, Selection, Test,
 )
 
 from sklearn_jointscreen.safe_regions import DualState, checked_ball
 
+include "signals.pxi"
 include "schedule.pxi"
 include "renewal.pxi"
 include "dual_points.pxi"
 include "screener.pxi"
+include "bounded_screener.pxi"
 include "stopping.pxi"
 include "answer.pxi"
 include "conclusion.pxi"

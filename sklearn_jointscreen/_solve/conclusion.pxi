@@ -52,7 +52,8 @@ cdef class Conclusion:
             if self.verdict == CONVERGED or self.verdict == DEPENDENT:
                 return self.climb()
         self.gap = max(0, state.gap + (self.answer.objective - state.objective))
-        if not (self.answer.single and is_current and self.ws.penalty.scalable()):
+        if self.ws.bounded or not (self.answer.single and is_current
+                                   and self.ws.penalty.scalable()):
             return STOP
         # Users recompute the gap from the rounded coefficients, so report that one.
         state = self.ws.certify(0, 0)

@@ -28,7 +28,7 @@ cdef class DualPoints:
             return 0
         for slot in range(self.ws.size):
             product = self.ws.correlations[slot]
-            v = self.ws.violation(slot, product) if self.ws.w[slot] == 0 else fabs(
+            v = self.ws.violation(slot, product) if self.ws.resting(slot) else fabs(
                 product - self.ws.drag(slot, copysign(1, self.ws.w[slot]))) / self.ws.norms[slot]
             squares += max(0, v + state.noise / state.size) ** 2
         if squares * self.inverse_trace / 2 < state.gap + state.doubt:

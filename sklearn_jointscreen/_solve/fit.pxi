@@ -27,28 +27,41 @@ cdef class Fit:
         self.conclusion, self.stopping, self.record = end, end.stopping, to
         self.ws, self.relay, self.scanner = renewal.ws, renewal.relay, renewal.scanner
 
-    cdef int begin_signal(self, Py_ssize_t signal, const double* y, const double* products,
-                          const double* start) except -1 nogil:
-        """Take up a signal. X'y and the coefficients to start from may each be NULL."""
-        self.renewal.begin_signal(y, products)
-        self.unit, self.products, self.start = 1, products, start
-        if not 1e-100 < self.ws.y_squared < 1e100 and count_nonzero(y, <int>self.ws.atoms.n):
-            with gil:
-                self.rescale()
-        self.last.signal, self.work_so_far = signal, 0
+    cdef int begin_signal(self, Signal signal) except -1 nogil:
+        self.set_unit(1)
+        self.renewal.begin_signal(signal)
+        self.products, self.start = signal.products, signal.start
+        if not 1e-100 < self.ws.y_squared < 1e100:
+            if self.forced() or count_nonzero(signal.y, <int>self.ws.atoms.length):
+                with gil:
+                    self.rescale(signal)
+        self.last.signal, self.work_so_far = signal.number, 0
         self.work_at_start = self.scanner.scan.work + self.screener.work
-        self.schedule.restart()
+        self.schedule.restart(signal.level, sqrt(self.ws.y_squared) / self.unit)
         self.screener.begin_signal()
         self.begin_penalty()
-        self.move = RESCAN  # the first round scans y itself, and solves nothing
+        if self.ws.bounded:
+            self.renewal.begin_feasible()
+            if self.ws.support_size():
+                self.products = NULL
+        self.move = RESCAN  # the first round scans the first residual, and solves nothing
         return 0
 
-    cdef int rescale(self) except -1:
+    cdef double forced(self) noexcept nogil:
+        return (<Bounded>self.ws.penalty).forced if self.ws.bounded else 0
+
+    cdef void set_unit(self, double unit) noexcept nogil:
+        self.unit = unit
+        if self.ws.bounded:
+            (<Bounded>self.ws.penalty).unit = unit
+
+    cdef int rescale(self, Signal signal) except -1:
         """Solve for y times a power of two, so that no square leaves the range of float64."""
-        exponent = np.frexp(np.abs(self.ws.y).max())[1]
-        self.unit, self.products = np.ldexp(1.0, min(-exponent, 1000)), NULL
+        exponent = np.frexp(max(np.abs(self.ws.y).max(), self.forced()))[1]
+        self.set_unit(np.ldexp(1.0, min(-exponent, 1000)))
         cdef const double[::1] scaled = np.multiply(self.ws.y, self.unit)
-        return self.renewal.begin_signal(&scaled[0], NULL)
+        signal.y, signal.products, self.products = &scaled[0], NULL, NULL
+        return self.renewal.begin_signal(signal)
 
     cdef int begin_penalty(self) except -1 nogil:
         self.ws.set_penalty(min(self.schedule.l1 * self.unit, 1e305), self.schedule.l2)
@@ -81,11 +94,13 @@ cdef class Fit:
         if not isfinite(self.state.objective):
             for slot in range(self.ws.size):
                 self.ws.assign(slot, 0)
+            if self.ws.bounded:
+                self.renewal.begin_feasible()
             self.ws.update(True)
             self.state = self.ws.certify(0, 0)
         cdef double l1 = self.ws.penalty.l1, leeway = self.conclusion.leeway(self.state)
         cdef double floor = l1 if self.state.refined else max(l1, self.state.top)
-        if self.conclusion.answer.single and leeway < l1 / 16:
+        if self.conclusion.answer.single and not self.ws.bounded and leeway < l1 / 16:
             floor = l1 - leeway  # no atom below this can violate once w is rounded
         self.scanner.pose(Query(
             &self.ws.residual[0], self.products, floor, self.state.slack,
@@ -111,6 +126,7 @@ cdef class Fit:
         self.last.n_nonzero = self.ws.support_size()
         cdef bint moved = self.conclusion.rung >= 0 and self.screener.screen(&self.state)
         self.last.step, self.last.number = self.schedule.step, self.stopping.rounds
+        self.last.scale = self.schedule.scale
         self.last.gap = self.conclusion.answer.unscaled(
             min(self.state.gap, self.state.shifted) if self.state.shift else self.state.gap)
         self.last.n_products = (self.work() - self.work_so_far) / self.ws.atoms.atom_cost
@@ -147,10 +163,13 @@ cdef class Fit:
         cdef int k
         for k in range(self.conclusion.answer.count):  # an earlier point may use a screened atom
             self.renewal.selection.readmit(self.conclusion.answer.atoms[k])
-        self.record.add_answer(self.last, self.conclusion)
-        if not self.schedule.advance(self.conclusion.optimum):
+        cdef bint more = self.schedule.advance(
+            sqrt(self.ws.misfit()) / self.unit if self.schedule.reads_residual else 0)
+        if not more or self.schedule.step != self.last.step:
+            self.record.add_answer(self.last, self.conclusion, self.schedule.missed)
+        if not more:
             self.record.add_signal(
-                self.last.signal, self.relay.code(),
+                self.last, self.relay.code(),
                 self.work() / (self.ws.atoms.atom_cost * self.ws.atoms.p), self.renewal.selection)
             return False
         self.begin_penalty()

@@ -1,10 +1,10 @@
 """Where fits write their results, in whatever order their signals finish."""
 
-ctypedef struct Round:
-    Py_ssize_t signal
-    int step, number, n_nonzero
-    double gap
-    double n_products  # its work, in products with an atom
+
+cdef void write_round(double* row, Round last, Py_ssize_t n_joint,
+                      Py_ssize_t n_screened) noexcept nogil:
+    row[0], row[1], row[2], row[3], row[4] = last.signal, last.step, last.number, n_joint, n_screened
+    row[5], row[6], row[7], row[8] = ceil(last.n_products), last.n_nonzero, last.gap, last.scale
 
 
 cdef class Record:
@@ -13,7 +13,7 @@ cdef class Record:
     cdef object progress
     cdef Py_ssize_t n_entries, n_tests
     cdef int[::1] atoms, solvers
-    cdef double[::1] values, passes
+    cdef double[::1] values, passes, scales
     cdef Py_ssize_t[:, :, ::1] spans
     cdef double[:, ::1] gaps, tests
     cdef int[:, ::1] iterations
@@ -28,13 +28,13 @@ cdef class Record:
         self.iterations = np.empty((n_signals, n_steps), np.intc)
         self.verdicts = np.empty((n_signals, n_steps), np.uint8)
         self.passes, self.solvers = np.empty(n_signals), np.empty(n_signals, np.intc)
-        self.n_screened = np.empty(n_signals, np.intp)
-        self.screened, self.tests = np.empty((n_signals, 0), np.uint8), np.empty((0, 8))
+        self.n_screened, self.scales = np.empty(n_signals, np.intp), np.empty(n_signals)
+        self.screened, self.tests = np.empty((n_signals, 0), np.uint8), np.empty((0, 9))
 
     cdef int add_round(self, Round last, Selection selection) except -1 nogil:
         return 0
 
-    cdef int add_answer(self, Round last, Conclusion conclusion) except -1 nogil:
+    cdef int add_answer(self, Round last, Conclusion conclusion, bint missed) except -1 nogil:
         """Store an answer, whose gap is also that of the round that was added last."""
         cdef Py_ssize_t k, first = self.n_entries, signal = last.signal
         self.n_entries += conclusion.answer.count
@@ -51,16 +51,18 @@ cdef class Record:
             self.tests[self.n_tests - 1, 7] = self.gaps[signal, last.step]
         self.iterations[signal, last.step] = max(1, last.number)
         self.verdicts[signal, last.step] = conclusion.verdict
+        if missed and conclusion.verdict == CONVERGED:
+            self.verdicts[signal, last.step] = TOO_NOISY
         if self.progress is not None:
             with gil:
                 self.progress()
         return 0
 
-    cdef void add_signal(self, Py_ssize_t signal, int solver, double passes,
+    cdef void add_signal(self, Round last, int solver, double passes,
                          Selection selection) noexcept nogil:
-        cdef Py_ssize_t atom
+        cdef Py_ssize_t atom, signal = last.signal
         self.passes[signal], self.solvers[signal] = passes, solver
-        self.n_screened[signal] = selection.n_screened
+        self.n_screened[signal], self.scales[signal] = selection.n_screened, last.scale
         for atom in range(self.screened.shape[1]):
             self.screened[signal, atom] = selection.status[atom] & SCREENED != 0
 
@@ -78,7 +80,8 @@ cdef class Record:
                 counts[row] = self.spans[signal, step, 1] - self.spans[signal, step, 0]
                 row += 1
         return (atoms.base, values.base, counts.base, self.gaps.base, self.iterations.base,
-                self.verdicts.base, self.passes.base, self.n_screened.base,
+                self.verdicts.base, self.scales.base, np.zeros(len(self.scales)), self.passes.base,
+                self.n_screened.base,
                 self.solvers.base, self.screened.base.view(bool), self.tests.base[:self.n_tests])
 
 
@@ -87,15 +90,12 @@ cdef class DetailedRecord(Record):
 
     def __init__(self, n_signals, n_steps, n_atoms, progress):
         Record.__init__(self, n_signals, n_steps, n_atoms, progress)
-        self.screened, self.tests = np.empty((n_signals, n_atoms), np.uint8), np.empty((16, 8))
+        self.screened, self.tests = np.empty((n_signals, n_atoms), np.uint8), np.empty((16, 9))
 
     cdef int add_round(self, Round last, Selection selection) except -1 nogil:
         if self.n_tests == self.tests.shape[0]:
             with gil:
-                self.tests = grown(self.tests, 4 * self.n_tests, 8)
-        cdef double* row = &self.tests[self.n_tests, 0]
-        row[0], row[1], row[2] = last.signal, last.step, last.number
-        row[3], row[4] = selection.n_joint, selection.n_screened
-        row[5], row[6], row[7] = ceil(last.n_products), last.n_nonzero, last.gap
+                self.tests = grown(self.tests, 4 * self.n_tests, 9)
+        write_round(&self.tests[self.n_tests, 0], last, selection.n_joint, selection.n_screened)
         self.n_tests += 1
         return 0

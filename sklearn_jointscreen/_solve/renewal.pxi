@@ -15,7 +15,7 @@ cdef class Renewal:
         self.selection, self.scope = scanner.scan.selection, NO_ATOMS
 
     cdef int hold(self, int atom) except -1 nogil:
-        if not self.selection.status[atom] & HELD:
+        if not self.selection.status[atom] & (HELD | EXCLUDED):
             self.selection.hold(atom)
             self.ws.add(atom)
         return 0
@@ -33,17 +33,53 @@ cdef class Renewal:
         self.ws.compact()
         self.relay.follow(old_size)
 
-    cdef int begin_signal(self, const double* y, const double* products) except -1 nogil:
+    cdef int begin_signal(self, Signal signal) except -1 nogil:
         cdef Py_ssize_t k
         for k in range(self.ws.size):
             self.selection.release(self.ws.members[k])
-        self.ws.reset(y, products)
+        self.selection.exclude(signal.listed, signal.n_listed, signal.only_listed)
+        self.ws.reset(signal.y, signal.products)
         self.relay.begin_signal()
         for k in range(self.ws.size):
             self.selection.hold(self.ws.members[k])
         for k in range(self.ws.penalty.unpenalised.shape[0]):
             self.hold(self.ws.penalty.unpenalised[k])
+        for k in range(signal.n_listed if signal.only_listed else 0):
+            if self.ws.penalty.reach[signal.listed[k]] > 0:
+                self.hold(signal.listed[k])
         return 0
+
+    cdef int begin_feasible(self) except -1 nogil:
+        """Start within the constraints. The support is always held, so they stay in reach."""
+        cdef double low = (<Bounded>self.ws.penalty).low * (<Bounded>self.ws.penalty).unit
+        cdef double high = (<Bounded>self.ws.penalty).high * (<Bounded>self.ws.penalty).unit
+        cdef int k, slot = 0, atom = 0
+        for k in range((<Bounded>self.ws.penalty).anchored.shape[0]):
+            self.hold((<Bounded>self.ws.penalty).anchored[k])
+        for k in range(self.ws.size):
+            self.ws.assign(k, self.ws.confined(k, 0))
+        cdef double total = self.ws.total(), need = min(max(total, low), high) - total
+        cdef double way = copysign(INFINITY, need)
+        need = fabs(need)
+        while need > 0 and (slot < self.ws.size or atom < self.ws.atoms.p):
+            if slot < self.ws.size:
+                if self.ws.thresholds[slot] < INFINITY:
+                    need -= fabs(self.ws.confined(slot, way) - self.ws.w[slot])
+                slot += 1
+            else:
+                if self.ws.penalty.reach[atom] > 0 and not self.selection.status[atom]:
+                    self.hold(atom)
+                atom += 1
+        self.ws.commit()
+        self.make_feasible()
+        return 0
+
+    cdef void make_feasible(self) noexcept nogil:
+        cdef double unit = (<Bounded>self.ws.penalty).unit
+        if self.ws.atoms.row:
+            self.ws.meet_sum((<Bounded>self.ws.penalty).low * unit,
+                             (<Bounded>self.ws.penalty).high * unit)
+            self.ws.set_level(self.ws.atoms.row * self.ws.total())
 
     cdef int begin_penalty(self) except -1 nogil:
         return 0
@@ -58,7 +94,9 @@ cdef class Renewal:
         self.ws.commit()
         for slot in range(self.ws.size):
             if not self.selection.status[self.ws.members[slot]] & SCREENED:
-                self.ws.assign(slot, start[self.ws.members[slot]] * unit)
+                self.ws.assign(slot, self.ws.confined(slot, start[self.ws.members[slot]] * unit))
+        if self.ws.bounded:
+            self.make_feasible()
         return 0
 
     cdef int n_buckets(self, int step, int rounds) noexcept nogil:
@@ -158,8 +196,9 @@ cdef class Buckets(Renewal):
         self.candidates.merge(self.scanner.scan.found)
         for slot in range(self.ws.size if compete else 0):
             if self.ws.w[slot] == 0 and self.ws.weights[slot] > 0:
-                self.candidates.offer(self.ws.members[slot], self.ws.penalty.score(
-                    self.ws.correlations[slot] / self.ws.weights[slot]))
+                atom = self.ws.members[slot]
+                self.candidates.offer(atom, self.ws.penalty.score_of(
+                    atom, self.ws.correlations[slot] / self.ws.weights[slot]))
         cdef double cutoff = self.cutoff(self.n_zeros(step, rounds))
         for slot in range(self.ws.size if compete else 0):
             atom = self.ws.members[slot]

@@ -2,24 +2,21 @@
 
 
 cdef class Schedule:
-    """``l1`` and ``l2`` are the present strengths; their answer is recorded under ``step``."""
-
-    cdef int step
-    cdef double l1, l2
+    """``l1`` and ``l2`` are the present strengths; the last answer at each ``step`` is recorded."""
 
     def __init__(self):
         require(self, "restart", <void*>self.restart, <void*>Schedule.restart)
         require(self, "advance", <void*>self.advance, <void*>Schedule.advance)
 
-    cdef void restart(self) noexcept nogil:
-        """Go to the first penalty of a signal."""
+    cdef void restart(self, double level, double y_norm) noexcept nogil:
+        """Go to the first penalty of a signal, which has a ``level`` of its own."""
 
-    cdef bint advance(self, Certificate last) noexcept nogil:
-        """Go to the next penalty, knowing how the last one ended; return False to stop."""
+    cdef bint advance(self, double residual_norm) noexcept nogil:
+        """Go to the next penalty, or return False. The norm is given if it ``reads_residual``."""
 
 
 cdef class Path(Schedule):
-    """Penalties that are known beforehand."""
+    """Penalties that are known beforehand; a signal's level multiplies them."""
 
     cdef const double[::1] all_l1, all_l2
 
@@ -27,12 +24,79 @@ cdef class Path(Schedule):
         Schedule.__init__(self)
         self.all_l1, self.all_l2 = l1, l2
 
-    cdef void restart(self) noexcept nogil:
-        self.step, self.l1, self.l2 = 0, self.all_l1[0], self.all_l2[0]
+    cdef void restart(self, double level, double y_norm) noexcept nogil:
+        self.step, self.scale = -1, level
+        self.advance(0)
 
-    cdef bint advance(self, Certificate last) noexcept nogil:
+    cdef bint advance(self, double residual_norm) noexcept nogil:
         if self.step + 1 == self.all_l1.shape[0]:
             return False
         self.step += 1
-        self.l1, self.l2 = self.all_l1[self.step], self.all_l2[self.step]
+        self.l1, self.l2 = self.scale * self.all_l1[self.step], self.scale * self.all_l2[self.step]
         return True
+
+
+cdef class NoiseLevel(Schedule):
+    """Finds the largest multiple of a penalty at which |r| is at most the signal's level.
+
+    |r| rises with the penalty. On one support of the LASSO, |r|^2 is linear in the square of
+    the penalty, so secants in those two end exactly. ``x`` is that square over the first.
+    """
+
+    cdef double unit_l1, unit_l2, reach
+    cdef double level, y_norm, first, highest
+    cdef double x, below, above, last_x, last_share, least_miss
+    cdef int trials, stalls
+
+    def __init__(self, double l1, double l2, double reach):
+        Schedule.__init__(self)
+        self.unit_l1, self.unit_l2, self.reach, self.reads_residual = l1, l2, reach or 1, True
+
+    cdef void restart(self, double level, double y_norm) noexcept nogil:
+        cdef double for_l1 = y_norm * self.reach / self.unit_l1 if self.unit_l1 else INFINITY
+        cdef double for_l2 = self.reach ** 2 / self.unit_l2 if self.unit_l2 else INFINITY
+        self.level, self.y_norm, self.first = level, y_norm, min(for_l1, for_l2)
+        self.highest = min(for_l1 * TUNING.HIGHEST_L1, for_l2 * TUNING.HIGHEST_RIDGE)
+        self.below, self.above, self.least_miss = -1, INFINITY, INFINITY
+        self.last_x = self.last_share = self.trials = self.stalls = self.missed = 0
+        self.go_to(1 if level > 0 else 0)
+
+    cdef bint go_to(self, double x) noexcept nogil:
+        self.x, self.scale = x, self.first * sqrt(x)
+        self.l1, self.l2 = self.scale * self.unit_l1, self.scale * self.unit_l2
+        return True
+
+    cdef bint advance(self, double residual_norm) noexcept nogil:
+        cdef double share = (residual_norm / self.level) ** 2, x = self.x
+        cdef double factor = TUNING.NOISE_FACTOR ** 2, miss = share - (1 - TUNING.NOISE_MATCH / 2)
+        cdef bint met = residual_norm <= self.level
+        self.trials += 1
+        if x == 0 and (not met or self.level == 0):
+            self.missed = not met and residual_norm > sqrt(TUNING.NOTHING) * self.y_norm
+            return False
+        if met:
+            self.below = x
+            if (share >= 1 - TUNING.NOISE_MATCH or self.above < x * (1 + TUNING.NOISE_MATCH)
+                    or self.trials >= TUNING.NOISE_STEPS or self.scale >= self.highest):
+                return False
+        else:
+            self.above = x
+            if x < self.below * (1 + TUNING.NOISE_MATCH):  # inexact solves disagree: step back
+                self.below = -1
+                return self.go_to(x / (1 + TUNING.NOISE_MATCH * self.trials ** 2))
+        self.stalls = 0 if fabs(miss) < self.least_miss / 2 else self.stalls + 1
+        self.least_miss = min(self.least_miss, fabs(miss))
+        cdef double slope = (share - self.last_share) / (x - self.last_x)
+        cdef double guess = x - miss / slope if slope > 0 else -1
+        self.last_x, self.last_share = x, share
+        if self.above == INFINITY:
+            return self.go_to(x * factor)
+        if self.below > 0:
+            if self.stalls > 2 or not self.below < guess < self.above:
+                guess = sqrt(self.below) * sqrt(self.above)
+            return self.go_to(self.below if self.trials >= TUNING.NOISE_STEPS else guess)
+        if self.below < 0 and self.above < TUNING.LEAST_PENALTY ** 2 or (
+                self.trials >= TUNING.NOISE_STEPS):
+            return self.go_to(0)
+        return self.go_to(guess if self.above / factor < guess < self.above
+                          else self.above / factor)

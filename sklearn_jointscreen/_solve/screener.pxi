@@ -120,8 +120,8 @@ cdef class SafeScreener(Screener):
 
     cdef void standard_test(self, int atom, double product, double radius) noexcept nogil:
         """The paper's (10), given the atom's product with the centre."""
-        cdef double highest = self.penalty.score(product) + radius * self.atoms.norm[atom]
-        if self.penalty.weight(atom) > 0 and highest < self.penalty.threshold(atom):
+        cdef double highest = self.penalty.score_of(atom, product) + radius * self.atoms.norm[atom]
+        if self.penalty.reach[atom] > 0 and highest < self.penalty.threshold(atom):
             self.scan.selection.discard(atom, False)
 
     cdef int test(self, double radius) except -1 nogil:

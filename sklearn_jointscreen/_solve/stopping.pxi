@@ -7,18 +7,21 @@ cdef enum Move:  # what a fit does after a round
     RESCAN   # certify the same point against all atoms
     STOP
 
-cpdef enum Verdict:
-    CONVERGED = 0
-    OUT_OF_ROUNDS = 1
-    DEPENDENT = 2    # the optimum needs coefficients that cancel beyond float64
-    ROUNDED = 3      # rounding the coefficients to their type spoils them
-    UNFACTORED = 4   # the support is too large to finish exactly
-    OVERFLOWED = 5   # the answer does not fit its type at all
+cdef double aim(double tol) noexcept nogil:
+    """Return the share of |y|^2 to bring the gap down to."""
+    return min(tol, max(tol * tol, TUNING.LOOSEST_GOAL))
+
+
+cdef bint harmless(double excess, double objective, double tol, double whole) noexcept nogil:
+    """Say whether rounding the coefficients may raise the objective by so much."""
+    return excess <= max(min(tol * whole, TUNING.CLOSE * objective), TUNING.CLOSE**2 * objective,
+                         TUNING.LEAST_EXCESS * whole)
 
 
 cdef class Stopping:
     cdef WorkingSet ws
     cdef Relay relay
+    cdef double asked       # the caller's tol
     cdef double tol, share  # of |y|^2: what is allowed, and what is aimed at
     cdef double target      # for the inner solver
     cdef int rounds, max_rounds, idle, patience
@@ -28,9 +31,10 @@ cdef class Stopping:
 
     def __init__(self, Relay relay, double tol, int max_rounds, int patience):
         self.ws, self.relay, self.max_rounds, self.patience = relay.ws, relay, max_rounds, patience
-        self.tol, self.share = tol, min(tol, max(tol * tol, TUNING.LOOSEST_GOAL))
+        self.asked = tol
 
     cdef void begin_penalty(self) noexcept nogil:
+        self.tol, self.share = self.asked * self.ws.y_share, aim(self.asked) * self.ws.y_share
         self.rounds, self.target = 0, INFINITY
         self.aim_at_the_end()
         self.forget()
@@ -132,7 +136,6 @@ cdef class Stopping:
         return OUT_OF_ROUNDS if self.rounds >= self.max_rounds and not self.solved else DEPENDENT
 
     cdef bint harmless(self, double excess, Certificate state) noexcept nogil:
-        """Say whether rounding the coefficients may raise the objective by so much."""
-        return excess <= max(min(self.tol * self.ws.y_squared, TUNING.CLOSE * state.objective),
-                             TUNING.CLOSE**2 * state.objective,
-                             TUNING.LEAST_EXCESS * self.ws.y_squared)
+        if self.ws.bounded:  # a constraint that binds has a slope, which rounding meets
+            excess -= FLT_EPSILON * sqrt(self.ws.y_squared) * state.length
+        return harmless(excess, state.objective, self.tol, self.ws.y_squared)

@@ -1,0 +1,97 @@
+"""Atoms with one more row, through which a sum constraint acts."""
+
+
+cdef class SummedAtoms(Atoms):
+    """Appends the entry d to every atom of another kind, without a copy.
+
+    The product with (r, -nu / d) is x.r - nu. So every scanner and joint test serves a sum
+    constraint whose multiplier is nu. d is a typical atom's norm: the row is not heavy.
+    """
+
+    cdef Atoms base
+
+    def __init__(self, Atoms base):
+        norms = base.norms[base.norms > 0]
+        self.base, self.row = base, np.median(norms) if len(norms) else 1
+        Atoms.__init__(self, base.X, base.moments._replace(
+            norms=np.hypot(base.norms, self.row), precision=base.precision + 2 * DBL_EPSILON))
+        self.n += 1
+        self.shape, self.is_sparse, self.strided = (self.n, self.p), base.is_sparse, base.strided
+        self.cancellation, self.step_cost = base.cancellation, base.step_cost
+
+    def __reduce__(self):
+        return SummedAtoms, (self.base,)
+
+    @property
+    def plain(self):
+        return self.base
+
+    def correlate_many(self, signals):
+        return self.base.correlate_many(signals)
+
+    cdef void add_last(self, const double* v, Py_ssize_t count, double* out) noexcept nogil:
+        cdef double term = self.row * v[self.length]
+        cdef Py_ssize_t k
+        for k in range(count):
+            out[k] += term
+
+    cdef double along(self, const double* v) noexcept nogil:
+        return self.base.along(v)
+
+    cdef void centre(self, double* v) noexcept nogil:
+        self.base.centre(v)
+
+    cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
+        return self.base.dot(j, v, along) + self.row * v[self.length]
+
+    cdef void dots(self, const int* listed, Py_ssize_t count, const double* v, double along,
+                   double* out) noexcept nogil:
+        self.base.dots(listed, count, v, along, out)
+        self.add_last(v, count, out)
+
+    cdef void products(self, const double* v, double along, Py_ssize_t start, Py_ssize_t count,
+                       double* out) noexcept nogil:
+        self.base.products(v, along, start, count, out)
+        self.add_last(v, count, out)
+
+    cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
+        v[self.length] += a * self.row
+        return self.base.axpy(j, a, v)
+
+    cdef void accumulate(self, const int* listed, Py_ssize_t count, const double* shares,
+                         double* v) noexcept nogil:
+        cdef double total = 0
+        cdef Py_ssize_t k
+        for k in range(count):
+            total += shares[k]
+        v[self.length] += total * self.row
+        self.base.accumulate(listed, count, shares, v)
+
+    cdef void prefetch(self, Py_ssize_t j) noexcept nogil:
+        self.base.prefetch(j)
+
+    cdef void gather(self, const int* listed, Py_ssize_t count, Py_ssize_t first_row,
+                     Py_ssize_t n_rows, double* out) noexcept nogil:
+        cdef Py_ssize_t k, own = min(n_rows, self.length - first_row)
+        self.base.gather(listed, count, first_row, own, out)
+        for k in range(count - 1 if own < n_rows else -1, -1, -1):
+            memmove(out + k * n_rows, out + k * own, own * sizeof(double))
+            out[k * n_rows + own] = self.row
+
+    cdef int unit_atoms(self, Py_ssize_t start, Py_ssize_t count, float* out) except -1 nogil:
+        cdef Py_ssize_t k, i, n = self.n
+        cdef double scale
+        self.base.unit_atoms(start, count, out)
+        for k in range(count - 1, -1, -1):
+            scale = self.base.norm[start + k] / self.norm[start + k]
+            if self.strided:
+                for i in range(self.length):
+                    out[i * count + k] = <float>(out[i * count + k] * scale)
+                out[self.length * count + k] = <float>(self.row / self.norm[start + k])
+            else:
+                out[k * n + self.length] = <float>(self.row / self.norm[start + k])
+                for i in range(self.length - 1, -1, -1):
+                    out[k * n + i] = <float>(out[k * self.length + i] * scale)
+
+    cdef double cost(self, Py_ssize_t j) noexcept nogil:
+        return self.base.cost(j)

@@ -1,0 +1,1 @@
+"""A lean active-set method on a whole Gram matrix, and what is built on it."""

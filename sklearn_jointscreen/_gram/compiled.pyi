@@ -1,0 +1,18 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._penalty.dictionary import Dictionary
+from sklearn_jointscreen._solve.compiled import Schedule, Signals
+
+class GramCoder:
+    def __init__(self, small: Any, task: Any, schedule: Schedule, weighted: bool) -> None: ...
+    def solve(self, signals: Signals) -> tuple[NDArray[Any], ...]: ...
+
+class SupportSearch:
+    def __init__(self, dictionary: Dictionary, limits: Floats, most: int) -> None: ...
+    def search(
+        self, signals: Signals, k: int, support: NDArray[np.intc], w: Floats, l1: float, l2: float
+    ) -> NDArray[np.intc] | None: ...

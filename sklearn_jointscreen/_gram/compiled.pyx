@@ -1,0 +1,26 @@
+"""The solver on a Gram matrix and its users, as one extension module."""
+
+from cython cimport final
+from libc.float cimport DBL_EPSILON, FLT_EPSILON, FLT_MAX
+from libc.math cimport INFINITY, NAN, copysign, fabs, isnan, sqrt
+from libc.string cimport memcpy, memset
+from scipy.linalg.cython_blas cimport dgemm
+
+import numpy as np
+
+from sklearn_jointscreen._atoms.compiled cimport TILE, Atoms
+from sklearn_jointscreen._inner.compiled cimport Cholesky
+from sklearn_jointscreen._kernels.products cimport axpy, dot, list_axpy
+from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, tick
+from sklearn_jointscreen._kernels.slots cimport count_nonzero, exact_sum, list_nonzero
+from sklearn_jointscreen._penalty.compiled cimport is_faint
+from sklearn_jointscreen._solve.compiled cimport (
+    CONVERGED, TOO_NOISY, UNSOLVED, Round, Schedule, Signal, Signals, aim, harmless, to_float32,
+    write_round,
+)
+
+include "matrix.pxi"
+include "solver.pxi"
+include "judge.pxi"
+include "coder.pxi"
+include "support.pxi"

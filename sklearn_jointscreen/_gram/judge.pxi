@@ -1,0 +1,125 @@
+"""The certificate of a point that was found on a Gram matrix."""
+
+
+@final
+cdef class Judge:
+    """Accepts a point only where the loop would, and finds the atoms that its gap proves zero.
+
+    Let v be the largest urge of a unit atom. The gap is at most v sum |w*_j - w_j| |x_j|, and
+    the l1 penalty, the constraints or a half-space may each limit the optimum w*. Where the
+    objective is strongly convex, the gap is also of second order in v.
+    """
+
+    cdef GramSolver solver
+    cdef double share                  # of |y|^2, to aim at
+    cdef double tol, precision, max_reach, max_norm, forced
+    cdef double span                   # the most that the constraints let sum |w_j| |x_j| be
+    cdef double trace, ridge_trace     # of the inverse Gram matrix, and ridge, of the unit atoms
+    cdef bint all_penalised, signed
+
+    def __init__(self, GramSolver solver, dictionary, double trace, double tol):
+        self.solver, self.trace, self.tol, self.share = solver, trace, tol, aim(tol)
+        self.precision, self.max_reach = dictionary.atoms.precision, dictionary.max_reach
+        extents, self.signed = dictionary.extents, dictionary.signed
+        self.max_norm, self.forced = extents.max_norm, extents.forced
+        self.span = extents.budget * extents.max_norm
+        self.all_penalised = len(dictionary.unpenalised) == 0
+        self.ridge_trace = solver.p * self.max_reach * self.max_norm if self.all_penalised else (
+            INFINITY)
+
+    cdef inline double size(self) noexcept nogil:
+        """Return what rounding errors are relative to."""
+        return sqrt(self.solver.y_squared) + self.solver.mass
+
+    cdef double gap(self, double noise, double span, double trace) noexcept nogil:
+        """Return the gap if each unit atom's product may be off by ``noise``."""
+        cdef double v = max(self.solver.worst + noise, 0), l1 = self.solver.l1
+        if v == 0:
+            return 0
+        if l1 > 0 and self.all_penalised:
+            span = min(span, self.max_reach * (self.solver.objective + self.size() * noise) / l1)
+        trace *= self.solver.p
+        if self.solver.l2 > 0:
+            trace = min(trace, self.ridge_trace / self.solver.l2)
+        return v * min(span + self.solver.mass, v * trace / 2)
+
+    cdef double half_space_span(self) noexcept nogil:
+        """If every atom has a positive product with y, |Xw| |y| limits the coefficients."""
+        cdef double least = INFINITY, y_norm = sqrt(self.solver.y_squared)
+        cdef int j
+        for j in range(self.solver.p):
+            if self.solver.upper[j] > 0:
+                least = min(least, self.solver.targets[j] * self.solver.inverse_norms[j])
+        least -= self.precision * y_norm
+        if self.signed or not least > 0:
+            return INFINITY
+        return y_norm * (1.01 * y_norm + sqrt(2 * self.solver.objective)) / least
+
+    cdef double own_trace(self) noexcept nogil:
+        """Return the trace for the solver's present matrix. This uses up its factor."""
+        cdef double trace = 0, l2 = self.solver.l2, goal = self.solver.goal
+        cdef int j, k, size
+        cdef bint regular = self.solver.p <= min(TUNING.OWN_TRACE_ATOMS, self.solver.limit)
+        self.solver.factor.size, self.solver.l2 = 0, 0
+        self.solver.goal = goal if self.solver.low == self.solver.high else NAN
+        for j in range(self.solver.p):
+            if regular and self.solver.lower[j] < self.solver.upper[j]:
+                self.solver.free[self.solver.factor.size].atom = j
+                regular = self.solver.factor_in(j)
+        self.solver.l2, self.solver.goal, size = l2, goal, self.solver.factor.size
+        for k in range(size if regular else 0):
+            memset(self.solver.step, 0, size * sizeof(double))
+            self.solver.step[k] = self.solver.norms[self.solver.free[k].atom]
+            self.solver.factor.forward(self.solver.step)
+            trace += dot(self.solver.step, self.solver.step, size)
+        return trace if regular and trace < TUNING.TRUSTED_TRACE else INFINITY
+
+    cdef double accept(self, double* safe_gap) noexcept nogil:
+        """Return the gap, or -1 if it is not good enough. Write one that screening may use."""
+        cdef double whole = self.solver.y_squared, noise = 8 * DBL_EPSILON * self.size()
+        cdef double span = self.span, trace = self.trace, least, most, gap
+        cdef double scale = max(whole, self.forced ** 2)
+        cdef int attempt
+        if self.solver.faint:
+            least = most = min(max(self.share * whole, TUNING.LEAST_GAP * scale), max(
+                TUNING.SAME_ON_GRAM * (self.solver.squares / 2 - noise * self.size()),
+                TUNING.NOTHING * scale))
+        else:
+            gap = self.share * min(whole, self.solver.objective / TUNING.CLOSE)
+            least, most = max(gap, TUNING.LEAST_GAP * scale), max(gap, TUNING.LEAST_NOISE * scale)
+        for attempt in range(3):  # each further bound costs more
+            if attempt == 1:
+                span = min(span, self.half_space_span())
+            elif attempt == 2:
+                trace = min(trace, self.own_trace())
+            gap = self.gap(noise if self.solver.faint else 0, span, trace)
+            if gap <= least and self.gap(noise, span, trace) <= most:
+                safe_gap[0] = self.gap(2 * self.precision * self.size(), span, trace)
+                return gap
+        return -1
+
+    cdef bint harmless(self, double excess) noexcept nogil:
+        cdef double whole = self.solver.y_squared, objective = self.solver.objective
+        if self.solver.constrained:
+            excess -= FLT_EPSILON * sqrt(max(whole, self.forced ** 2) * self.solver.squares)
+        return harmless(excess, objective, self.tol, whole)
+
+    cdef Py_ssize_t screen(self, double gap, unsigned char* screened) noexcept nogil:
+        """Count the atoms that are proven zero, and flag them unless ``screened`` is NULL.
+
+        The optimal residual is within sqrt(2 gap) of ours. A multiplier is as near as
+        ``BoundedScreener`` shows.
+        """
+        cdef double radius = sqrt(2 * gap) + 2 * self.precision * self.size(), spread = 0
+        cdef Py_ssize_t count = 0
+        cdef bint zero
+        cdef int j
+        if self.solver.lift:
+            spread = (max(self.solver.worst, 0) + radius) * self.max_norm
+        for j in range(self.solver.p):
+            zero = (self.solver.w[j] == 0) & (
+                self.solver.urges[j] < -radius - spread * self.solver.inverse_norms[j])
+            count += zero
+            if screened != NULL:
+                screened[j] = zero
+        return count

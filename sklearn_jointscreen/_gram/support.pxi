@@ -1,0 +1,238 @@
+"""The search for the best few atoms, behind ``max_nonzero``. It is a heuristic."""
+
+
+@final
+cdef class SupportSearch:
+    """Drops the least useful atoms of a solution, and then swaps while the objective falls.
+
+    The atoms in play sit in places: first the members, then the candidates of a swap.
+    Every trial is solved exactly, on the Gram matrix of its places.
+    """
+
+    cdef Atoms atoms
+    cdef const double[:, ::1] limits
+    cdef GramSolver solver
+    cdef int most, size, n_candidates
+    cdef double l1, l2, max_reach, objective, y_squared
+    cdef object dictionary
+    cdef int[::1] places, trial, order
+    cdef double[:, ::1] columns, gram, part
+    cdef double[::1] y, roots, residual, targets, w, urges, scores
+    cdef unsigned char[::1] barred
+    cdef double tile[TILE]
+
+    def __init__(self, dictionary, limits, int most):
+        self.dictionary, self.limits, self.atoms = dictionary, limits, dictionary.atoms.plain
+        self.most, self.max_reach = most, dictionary.max_reach
+        self.n_candidates = max(TUNING.FEWEST_CANDIDATES, min(
+            TUNING.MOST_CANDIDATES, <int>(TUNING.SWAP_WORK / (<double>most) ** 3)))
+        self.y, self.roots, self.residual = np.empty((3, self.atoms.n))
+        self.barred, self.w = np.empty(self.atoms.p, np.uint8), np.empty(0)
+
+    cdef int reserve(self, int size) except -1:
+        size += self.n_candidates + 1
+        if size > self.w.shape[0]:
+            self.places, self.trial, self.order = np.empty((3, size), np.intc)
+            self.targets, self.w, self.urges, self.scores = np.empty((4, size))
+            self.columns = np.empty((size, self.atoms.n))
+            self.gram, self.part = np.empty((size, size)), np.empty((size, size))
+            self.solver = GramSolver(Gram(self.part), size, size, 2**30, self.dictionary)
+        return 0
+
+    def search(self, Signals signals, Py_ssize_t k, const int[::1] support, const double[::1] w,
+               double l1, double l2):
+        """Return the atoms for a signal, from those of a solution; None if none are feasible."""
+        cdef Signal signal = signals.get(k)
+        cdef Py_ssize_t i
+        cdef bint found
+        self.reserve(max(support.shape[0], self.most))
+        with nogil:
+            for i in range(self.atoms.n):
+                self.roots[i] = 1 if signals.weights is None else sqrt(signals.weights[k, i])
+                self.y[i] = signal.y[i] * self.roots[i]
+            self.y_squared, self.l1, self.l2 = dot(&self.y[0], &self.y[0], self.atoms.n), l1, l2
+            memset(&self.barred[0], 0, self.atoms.p)
+            for i in range(signal.n_listed):
+                self.barred[signal.listed[i]] = True
+            self.size = <int>support.shape[0]
+            for i in range(self.size):
+                self.places[i], self.w[i] = support[i], w[i]
+            self.load(0, self.size, self.size)
+            self.objective = INFINITY
+            found = self.eliminate()
+            for _ in range(TUNING.SWAPS_AN_ATOM * self.most if found else 0):
+                if not self.swap():
+                    break
+        return np.sort(self.places[:self.size]) if found else None
+
+    cdef int load(self, int first, int stop, int known) except -1 nogil:
+        """Read the atoms of some places, and multiply them with y and the first ``known``."""
+        cdef Py_ssize_t i, n = self.atoms.n
+        cdef int a, b
+        self.atoms.gather(&self.places[first], stop - first, 0, n, &self.columns[first, 0])
+        for a in range(first, stop):
+            for i in range(n):
+                self.columns[a, i] *= self.roots[i]
+            self.targets[a] = dot(&self.columns[a, 0], &self.y[0], n)
+            self.gram[a, a] = dot(&self.columns[a, 0], &self.columns[a, 0], n)
+            for b in range(min(a, known)):
+                self.gram[a, b] = self.gram[b, a] = dot(&self.columns[a, 0], &self.columns[b, 0], n)
+            tick(known * n)
+        return 0
+
+    cdef double attempt(self, int without, int added) except? -1 nogil:
+        """Return the objective of the members, less one place and with another; -1 is none."""
+        cdef int a, count = 0
+        for a in range(self.size):
+            self.trial[count] = a
+            count += a != without
+        self.trial[count] = added
+        count += added >= 0
+        return self.solve_trial(count)
+
+    cdef double solve_trial(self, int count) except? -1 nogil:
+        cdef int a, b, atom
+        for a in range(count):
+            atom = self.places[self.trial[a]]
+            self.solver.targets[a] = self.targets[self.trial[a]]
+            self.solver.norms[a] = self.limits[0, atom]
+            self.solver.inverse_norms[a] = self.limits[1, atom]
+            self.solver.weights[a] = self.limits[2, atom]
+            self.solver.lower[a], self.solver.upper[a] = self.limits[3, atom], self.limits[4, atom]
+            for b in range(count):
+                self.part[a, b] = self.gram[self.trial[a], self.trial[b]]
+        self.solver.p, self.solver.objective = count, INFINITY
+        if count:
+            self.solver.begin(self.y_squared)
+            self.solver.solve(self.l1, self.l2, is_faint(self.l1, self.l2, sqrt(self.y_squared),
+                                                         self.max_reach))
+            if isnan(self.solver.goal) and not (
+                    self.solver.low <= exact_sum(self.solver.w, count) <= self.solver.high):
+                self.solver.objective = INFINITY  # it gave up before it met the range
+        elif self.solver.low <= 0 <= self.solver.high:
+            self.solver.objective, self.solver.multiplier = self.y_squared / 2, 0
+        tick(<double>count * count * count + 100)
+        return self.solver.objective
+
+    cdef void adopt(self) noexcept nogil:
+        """Make the nonzero atoms of the last trial the members."""
+        cdef int a, b, source, count = 0
+        for a in range(self.solver.p):
+            self.trial[count], self.w[count] = self.trial[a], self.solver.w[a]
+            count += self.solver.w[a] != 0
+        for a in range(count):  # a trial's places rise, so nothing is read after it is replaced
+            source = self.trial[a]
+            self.places[a], self.targets[a] = self.places[source], self.targets[source]
+            if source != a:
+                memcpy(&self.columns[a, 0], &self.columns[source, 0], self.atoms.n * sizeof(double))
+            for b in range(count):
+                self.gram[a, b] = self.gram[source, self.trial[b]]
+        self.size, self.objective = count, self.solver.objective
+
+    cdef int rank(self) noexcept nogil:
+        """Put the members that may leave in ``order``, the smallest first, and count them."""
+        cdef int a, place, count = 0
+        for a in range(self.size):
+            self.scores[a] = INFINITY
+            if self.limits[3, self.places[a]] <= 0 <= self.limits[4, self.places[a]]:
+                self.scores[a] = fabs(self.w[a]) * self.limits[0, self.places[a]]
+                place = count
+                while place and self.scores[self.order[place - 1]] > self.scores[a]:
+                    self.order[place] = self.order[place - 1]
+                    place -= 1
+                self.order[place] = a
+                count += 1
+        return count
+
+    cdef int eliminate(self) except -1 nogil:
+        """Drop members until few enough are left; return whether those are feasible."""
+        cdef int k, count, best, excess
+        cdef double objective, lowest
+        while self.size > self.most:
+            count, excess = self.rank(), self.size - self.most
+            if excess > TUNING.DROPS_TRIED:  # far from the end, the smallest go in bulk
+                for k in range(excess // 4):
+                    self.scores[self.order[k]] = -1
+                best = 0
+                for k in range(self.size):
+                    self.trial[best] = k
+                    best += self.scores[k] >= 0
+                if self.solve_trial(best) < INFINITY:
+                    self.adopt()
+                    continue
+            best, lowest = -1, INFINITY
+            for k in range(count):
+                if k < TUNING.DROPS_TRIED or best < 0:
+                    objective = self.attempt(self.order[k], -1)
+                    if objective < lowest:
+                        best, lowest = self.order[k], objective
+            if best < 0:
+                return False
+            self.attempt(best, -1)
+            self.adopt()
+        if self.objective == INFINITY and self.attempt(-1, -1) < INFINITY:
+            self.adopt()
+        return self.objective < INFINITY
+
+    cdef int propose(self) except -1 nogil:
+        """Load the atoms that the last trial's residual calls for most, and count them."""
+        cdef Py_ssize_t i, start, n = self.atoms.n
+        cdef int a, atom, place, count = 0, room = self.n_candidates
+        cdef double product, urge, along
+        memcpy(&self.residual[0], &self.y[0], n * sizeof(double))
+        for a in range(self.solver.p):
+            axpy(&self.columns[self.trial[a], 0], -self.solver.w[a], &self.residual[0], n)
+        for i in range(n):
+            self.residual[i] *= self.roots[i]
+        for a in range(self.size):
+            self.barred[self.places[a]] = True
+        along = self.atoms.along(&self.residual[0])
+        for start from 0 <= start < self.atoms.p by TILE:
+            self.atoms.products(&self.residual[0], along, start, min(TILE, self.atoms.p - start),
+                                self.tile)
+            for atom in range(start, min(start + TILE, self.atoms.p)):
+                product = self.tile[atom - start] - self.solver.multiplier
+                urge = self.limits[1, atom] * (
+                    max(product if self.limits[4, atom] > 0 else -INFINITY,
+                        -product if self.limits[3, atom] < 0 else -INFINITY)
+                    - self.l1 * self.limits[2, atom])
+                if self.barred[atom] or not urge > (self.urges[room - 1] if count == room
+                                                    else -INFINITY):
+                    continue
+                place, count = min(count, room - 1), min(count + 1, room)
+                while place and self.urges[place - 1] < urge:
+                    self.urges[place] = self.urges[place - 1]
+                    self.places[self.size + place] = self.places[self.size + place - 1]
+                    place -= 1
+                self.urges[place], self.places[self.size + place] = urge, atom
+            tick(TILE * self.atoms.atom_cost)
+        for a in range(self.size):
+            self.barred[self.places[a]] = False
+        if count:
+            self.load(self.size, self.size + count, self.size)
+        return count
+
+    cdef int replace(self, int without) except -1 nogil:
+        """Put the best candidate in a member's place, or in a new one; return whether it gained."""
+        cdef int place, best = -1
+        cdef double objective, lowest = self.objective - TUNING.SWAP_NOISE * (
+            self.y_squared + self.objective)
+        if self.attempt(without, -1) == INFINITY:
+            self.attempt(-1, -1)
+        for place in range(self.size, self.size + self.propose()):
+            objective = self.attempt(without, place)
+            if objective < lowest:
+                best, lowest = place, objective
+        if best >= 0:
+            self.attempt(without, best)
+            self.adopt()
+        return best >= 0
+
+    cdef int swap(self) except -1 nogil:
+        cdef int k
+        if self.size < self.most and self.replace(-1):
+            return True
+        for k in range(min(self.rank(), TUNING.DROPS_TRIED)):
+            if self.replace(self.order[k]):
+                return True
+        return False

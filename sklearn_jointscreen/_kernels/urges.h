@@ -1,0 +1,107 @@
+/* The sweep of the active-set method on a Gram matrix.
+ *
+ * An atom at rest wants to rise if its product with the residual is above `up`, and to fall
+ * if it is below `down`. Its urge is by how much, for a unit atom. */
+#ifndef JOINTSCREEN_URGES_H
+#define JOINTSCREEN_URGES_H
+
+#include "products.h"
+
+INLINE void set_thresholds(double l1, double l2, double weight, double w, double lower,
+                           double upper, double *up, double *down)
+{
+    double slope = l1 * weight, ridge = l2 * weight * w;
+    *up = w < upper ? ridge + (w >= 0 ? slope : -slope) : INFINITY;
+    *down = w > lower ? ridge + (w > 0 ? slope : -slope) : -INFINITY;
+}
+
+KERNEL void set_all_thresholds(double l1, double l2, const double *weights, const double *w,
+                               const double *lower, const double *upper, int p,
+                               double *restrict up, double *restrict down)
+{
+    for (int j = 0; j < p; j++)
+        set_thresholds(l1, l2, weights[j], w[j], lower[j], upper[j], up + j, down + j);
+}
+
+/* The largest of some values, or 0. */
+KERNEL double largest(const double *values, int n)
+{
+    f64x4 tops = {0};
+    int i = 0;
+    for (; i + 4 <= n; i += 4)
+        tops = larger(tops, V4(values + i));
+    for (; i < n; i++)
+        tops = larger(tops, SPLAT(values[i]));
+    tops = larger(tops, (f64x4){tops[2], tops[3], tops[0], tops[1]});
+    return tops[0] > tops[1] ? tops[0] : tops[1];
+}
+
+/* Write the weights over the heaviest, and y times those. */
+KERNEL void weigh_signal(const double *y, const double *weights, double heaviest, int n,
+                         double *restrict scaled, double *restrict out)
+{
+    for (int i = 0; i < n; i++) {
+        scaled[i] = heaviest == 1 ? weights[i] : weights[i] / heaviest;
+        out[i] = y[i] * scaled[i];
+    }
+}
+
+typedef struct {
+    const double *const *rows; /* of the Gram matrix, for the free atoms */
+    const double *values;      /* their coefficients */
+    int count;
+    const double *base; /* the products with what the atoms at rest leave of y */
+    double multiplier;  /* of the sum */
+    const double *up, *down, *inverse_norms; /* `down` is NULL if no atom at rest can fall */
+    double *products, *urges;
+} Sweep;
+
+INLINE f64x4 sweep_block(const Sweep *s, int j, int vectors)
+{
+    f64x4 products[4], top = SPLAT(-INFINITY);
+    for (int v = 0; v < vectors; v++)
+        products[v] = V4(s->base + j + 4 * v) - s->multiplier;
+    for (int k = 0; k < s->count; k++)
+        for (int v = 0; v < vectors; v++)
+            products[v] -= s->values[k] * V4(s->rows[k] + j + 4 * v);
+    for (int v = 0, at = j; v < vectors; v++, at += 4) {
+        f64x4 urge = products[v] - V4(s->up + at);
+        if (s->down)
+            urge = larger(urge, V4(s->down + at) - products[v]);
+        urge *= V4(s->inverse_norms + at);
+        *(f64x4 *)(s->products + at) = products[v], *(f64x4 *)(s->urges + at) = urge;
+        top = larger(top, urge);
+    }
+    return top;
+}
+
+/* Fill in the products and urges of p atoms, and return the atom with the largest urge. */
+KERNEL int sweep(const Sweep *given, int p)
+{
+    const Sweep s = *given;
+    f64x4 tops = SPLAT(-INFINITY), places = {0};
+    int j = 0, best = 0;
+    while (j + 4 <= p) {
+        int whole = j + 16 <= p;
+        f64x4 top = whole ? sweep_block(&s, j, 4) : sweep_block(&s, j, 1);
+        places = choose(top > tops, SPLAT(j), places), tops = larger(tops, top);
+        j += whole ? 16 : 4;
+    }
+    for (int lane = 1; lane < 4; lane++)
+        best = tops[lane] > tops[best] ? lane : best;
+    double top = tops[best];
+    for (best += (int)places[best]; best + 4 < j && s.urges[best] != top;)
+        best += 4;
+    for (; j < p; j++) {
+        double product = s.base[j] - s.multiplier;
+        for (int k = 0; k < s.count; k++)
+            product -= s.values[k] * s.rows[k][j];
+        double rise = product - s.up[j], fall = s.down ? s.down[j] - product : rise;
+        s.products[j] = product, s.urges[j] = (rise > fall ? rise : fall) * s.inverse_norms[j];
+        if (s.urges[j] > top)
+            best = j, top = s.urges[j];
+    }
+    return best;
+}
+
+#endif

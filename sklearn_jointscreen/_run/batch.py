@@ -1,0 +1,46 @@
+"""Signals, with what may differ from one to the next."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sklearn_jointscreen._atoms.measure import Floats
+
+
+class Batch(NamedTuple):
+    """Each array has a row for each signal."""
+
+    signals: Any
+    products: Floats | None = None  # X'y
+    starts: Floats | None = None
+    levels: Floats | None = None  # for the schedule: a factor on the penalty, or an RMS residual
+    weights: Any = None  # of the samples
+    listed: Any = None  # a canonical CSR mask of the atoms that a signal may not use,
+    only_listed: bool = False  # or of the only ones that it may
+    omit_nan: bool = False
+
+    @property
+    def size(self) -> int:
+        return int(self.signals.shape[0])
+
+    def take(self, rows: Any) -> "Batch":
+        arrays = [None if field is None else field[rows] for field in self[:-2]]
+        return Batch(*arrays, *self[-2:])  # type: ignore[arg-type, call-arg]
+
+    def dense(self) -> "Batch":
+        """Return a block with contiguous float64 rows, and a weight of zero for each NaN."""
+        signals, weights = _dense(self.signals), None
+        if self.weights is not None:
+            weights = _dense(self.weights)
+        if self.omit_nan and (missing := np.isnan(signals)).any():
+            signals = np.where(missing, 0, signals)
+            weights = (~missing).astype(float) if weights is None else np.where(missing, 0, weights)
+        return self._replace(signals=signals, weights=weights, omit_nan=False)
+
+    def total_weights(self) -> Any:
+        return self.signals.shape[1] if self.weights is None else self.weights.sum(axis=1)
+
+
+def _dense(rows: Any) -> Floats:
+    return np.ascontiguousarray(rows.toarray() if sparse.issparse(rows) else rows, float)

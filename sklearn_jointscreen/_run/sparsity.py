@@ -1,0 +1,98 @@
+"""What follows the convex problem: the alpha of a zero code, ``max_nonzero`` and ``refit``."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from sklearn_jointscreen._gram.compiled import SupportSearch
+from sklearn_jointscreen._penalty.dictionary import Dictionary
+from sklearn_jointscreen._plan.assemble import Task
+from sklearn_jointscreen._plan.options import BY_ALPHA
+from sklearn_jointscreen._plan.plan import Plan
+from sklearn_jointscreen._run.batch import Batch
+from sklearn_jointscreen._run.solutions import Solutions
+from sklearn_jointscreen._solve.compiled import Signals
+
+Solver = Callable[[Plan, Task, Batch], Solutions]
+
+
+def least_alphas(plan: Plan, task: Task, batch: Batch, found: Solutions) -> Solutions:
+    """Where zero meets the noise level, no alpha is the largest: report the least that gives it."""
+    dictionary, rows = plan.dictionary, np.flatnonzero(found.counts == 0)
+    if task.l1[0] == 0 or dictionary.atoms.row or len(dictionary.unpenalised):
+        return found
+    signals = batch.signals[rows] * (1 if batch.weights is None else batch.weights[rows])
+    for row, y in zip(rows, signals, strict=True):
+        top = dictionary.top_score(dictionary.atoms.correlate(y)) if y.any() else 0
+        found.scales[row] = min(found.scales[row], top / task.l1[0])
+    return found
+
+
+def limit_supports(
+    solve: Solver, plan: Plan, task: Task, batch: Batch, found: Solutions
+) -> Solutions:
+    """Solve again, on the atoms that a search chooses, wherever there are too many."""
+    most, dictionary = task.sparsity.max_nonzero or 0, plan.dictionary
+    last = found.last_step()
+    rows = np.flatnonzero(last.counts > most)
+    if len(rows) == 0:
+        return found
+    l1, l2 = (strengths[-1] * found.scales for strengths in task.strengths(plan))
+    search, signals = SupportSearch(dictionary, dictionary.limits, most), Signals(batch)
+    ends, supports = np.cumsum(last.counts), []
+    for k in rows.tolist():
+        own = slice(ends[k] - last.counts[k], ends[k])
+        support = search.search(signals, k, last.atoms[own], last.values[own], l1[k], l2[k])
+        if support is None:
+            roomy = _roomiest(dictionary, most, batch, k)
+            support = search.search(signals, k, roomy, np.ones(len(roomy)), l1[k], l2[k])
+            support = roomy if support is None else support
+        supports.append(support)
+    masks = _masks(np.concatenate(supports), list(map(len, supports)), dictionary)
+    part = batch.take(rows)._replace(levels=found.scales[rows])
+    limited = _solve_on(solve, plan, task, part, masks, 1)
+    # What the first gap proved zero is so only without the limit.
+    found.n_screened[rows] = len(dictionary.inert)
+    if found.screened.size:
+        found.screened[rows] = False
+        found.screened[np.ix_(rows, dictionary.inert)] = True
+    return found.continued(rows, limited)
+
+
+def _roomiest(dictionary: Dictionary, most: int, batch: Batch, k: int) -> NDArray[np.intc]:
+    """Return the atoms with most room, for when no few of a solution's can reach the sum."""
+    allowed, constraints = np.ones(len(dictionary.reach), bool), dictionary.constraints
+    allowed[dictionary.inert] = False
+    if batch.listed is not None:
+        allowed[batch.listed[[k]].indices] = False
+    if constraints is None:
+        return np.flatnonzero(allowed)[:most].astype(np.intc)
+    return np.sort(constraints.roomiest(most, allowed)).astype(np.intc)
+
+
+def refit(solve: Solver, plan: Plan, task: Task, batch: Batch, found: Solutions) -> Solutions:
+    last = found.last_step()
+    masks = _masks(last.atoms, last.counts, plan.dictionary)
+    refitted = _solve_on(solve, plan, task, batch._replace(levels=None), masks, 0)
+    return found.continued(np.arange(batch.size), refitted)
+
+
+def _solve_on(
+    solve: Solver, plan: Plan, task: Task, batch: Batch, masks: Any, share: float
+) -> Solutions:
+    """Solve on some atoms for each signal, at a share of the last penalty."""
+    l1, l2 = share * task.l1[-1:], share * task.l2[-1:]
+    task = replace(task, l1=l1, l2=l2, stats="none", sparsity=BY_ALPHA)
+    return solve(plan, task, batch._replace(listed=masks, only_listed=True, starts=None))
+
+
+def _masks(atoms: NDArray[np.intc], counts: Any, dictionary: Dictionary) -> Any:
+    firsts = np.concatenate([[0], np.cumsum(counts)])
+    shape = len(counts), len(dictionary.reach)
+    masks = sparse.csr_array((np.ones(len(atoms), bool), atoms.copy(), firsts), shape)
+    masks.sort_indices()
+    return masks

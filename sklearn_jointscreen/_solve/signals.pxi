@@ -1,0 +1,27 @@
+"""A block of signals, as compiled code reads it."""
+
+
+cdef inline const double* row_of(const double[:, ::1] rows, Py_ssize_t k) noexcept nogil:
+    return <const double*>NULL if rows is None else &rows[k, 0]
+
+
+cdef class Signals:
+    """The arrays of a ``Batch`` whose signals are dense."""
+
+    def __init__(self, batch):
+        self.rows, self.products, self.starts = batch.signals, batch.products, batch.starts
+        self.levels, self.only_listed, self.firsts = batch.levels, batch.only_listed, None
+        self.weights = batch.weights
+        if batch.listed is not None:
+            self.firsts = np.asarray(batch.listed.indptr, np.intp)
+            self.listed = np.asarray(batch.listed.indices, np.intc)
+
+    cdef Signal get(self, Py_ssize_t k) noexcept nogil:
+        cdef Signal signal = Signal(k, &self.rows[k, 0], row_of(self.products, k),
+                                    row_of(self.starts, k), 1, NULL, 0, self.only_listed)
+        if self.levels is not None:
+            signal.level = self.levels[k]
+        if self.firsts is not None and self.firsts[k + 1] > self.firsts[k]:
+            signal.listed = &self.listed[self.firsts[k]]
+            signal.n_listed = self.firsts[k + 1] - self.firsts[k]
+        return signal
