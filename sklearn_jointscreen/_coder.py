@@ -320,13 +320,14 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
 
     @property
     def _omits_nan(self) -> bool:
-        return check_choice("nan_policy", self.nan_policy, ("raise", "omit")) == "omit"
+        return self.nan_policy == "omit"
 
     def _options(self) -> Options:
         check_choice("transform_algorithm", self.transform_algorithm, ("lasso_cd", "lasso_lars"))
         for name in ("split_sign", "positive_code", "sparse_output"):
             check_flag(name, getattr(self, name))
         self._penalties()
+        check_choice("nan_policy", self.nan_policy, ("raise", "omit"))
         check_sparsity(vars(self))
         return check_options(vars(self), "transform_max_iter")
 
@@ -417,7 +418,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         tags = super().__sklearn_tags__()
         tags.requires_fit = False
         tags.input_tags.sparse = tags.input_tags.three_d_array = True
-        tags.input_tags.allow_nan = self.nan_policy == "omit"
+        tags.input_tags.allow_nan = self._omits_nan
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 

@@ -264,7 +264,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         if check_flag("warm_start", self.warm_start) and hasattr(self, "coef_"):
             starts = check_start("coef_", self.coef_, shape, inputs.signed)
 
-        n_steps = grid if isinstance(grid, int) else np.count_nonzero(grid > alpha) + 1
+        n_steps = grid if isinstance(grid, int) else int((grid > alpha).sum()) + 1
         plan = inputs.plan(regression, n_steps + NOISE_TRIALS * sparsity.by_noise)
         follow = partial(inputs.follow, regression, plan, l1_ratio=l1_ratio, starts=starts)
         if sparsity.by_noise and self.alphas is not None:

@@ -79,6 +79,7 @@ FEWEST_STEPS, MOST_STEPS = 4, 5000  # of conjugate gradients: worth a try, and w
 SUPPORTS_TRIED = 8  # by them; a point that needs more was not nearly optimal
 
 # A sum constraint: the search for the level of its row.
+ROW_STEP = 64.0  # a signal that needs a row so many times lighter or heavier gets one
 FIRST_SLOPE = 0.75  # of the sum in the level; with a row like an atom it is mostly 1/2 to 1
 LEAST_SLOPE, SLOPE_FALL = 1e-3, 16  # to start from; and a step grows by no more than this factor
 BALANCE_TRIALS = 80  # enough to cross float64's digits by halving
@@ -93,6 +94,7 @@ HIGHEST_L1, HIGHEST_RIDGE = 1e4, 1e8  # over their natural scales: no more penal
 
 # The solver on a Gram matrix.
 SWEEPS_AN_ATOM = 4  # beyond, it is cycling
+LOOSEST_URGE = 1e-12  # of |y|: a solve that ends with more has failed
 SAME_ON_GRAM = 1e-7  # of the loss: with no penalty, a larger gap leaves a signal to the loop
 OWN_TRACE_ATOMS = 48  # up to which factoring one signal's whole matrix beats the loop
 

@@ -49,7 +49,11 @@ class Problem(NamedTuple):
         b = np.append(b, np.zeros(2 * len(sizes)))
         P, q = np.pad(P, (0, len(sizes))), np.append(q, self.l1 * weights[paid])
         cones = [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(len(b) - equal.sum())]
-        P, A, settings = sparse.csc_matrix(np.triu(P)), sparse.csc_matrix(A), clarabel.DefaultSettings()
+        P, A, settings = (
+            sparse.csc_matrix(np.triu(P)),
+            sparse.csc_matrix(A),
+            clarabel.DefaultSettings(),
+        )
         settings.verbose = False
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-13
         for settings.max_step_fraction in (0.99, 0.9, 0.7):  # long steps now and then stall

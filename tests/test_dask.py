@@ -105,3 +105,12 @@ def test_a_lost_worker_loses_no_code(client, tmp_path):
     codes = JointScreeningCoder(D, screening="subspace").fit().transform(signals).compute()
     assert marker.exists()
     assert_allclose(codes, CODES, atol=1e-6)
+
+
+def test_a_lazy_cube_with_holes_is_unmixed_under_constraints(client):
+    cube = SIGNALS.reshape(12, 20, 20).copy()
+    cube[3, :, 5] = cube[7, 2] = np.nan
+    coder = JointScreeningCoder(D[:30], sum_to=1, l1_ratio=0.5, nan_policy="omit", max_nonzero=3)
+    lazy = coder.transform(da.from_array(cube, chunks=(5, 7, 9)))
+    assert lazy.shape == (12, 20, 30)
+    assert_allclose(lazy.compute(), coder.transform(cube), atol=1e-9)

@@ -39,7 +39,7 @@ def by_coder(problem, **options):
 def test_a_noise_level_gives_the_largest_alpha_that_meets_it(seed):
     rng = np.random.default_rng([seed, 2])
     problem = qp.draw(rng)
-    while problem.l1 + problem.l2 == 0 or problem.l2 == 0 and np.ptp(problem.total) == 0:
+    while problem.l1 + problem.l2 == 0 or (problem.l2 == 0 and np.ptp(problem.total) == 0):
         problem = qp.draw(rng)
     strength = problem.l1 + problem.l2
     level = rms(problem.X, problem.y, problem.solve()) * 1.001 + 1e-3

@@ -7,6 +7,7 @@ import joblib
 import numpy as np
 import oracle
 import pytest
+import qp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
@@ -70,8 +71,8 @@ def test_todays_state_has_the_keys_of_the_stored_sample(monkeypatch):
         _storage, "plan_from_state", lambda state: seen.append(state) or read(state)
     )
     path = Path(__file__).parent / f"stored/format_{_storage.FORMAT_VERSION}.pickle"
-    coders = pickle.loads(path.read_bytes())["coders"]
-    for state, coder in zip(seen, coders, strict=True):
+    stored = pickle.loads(path.read_bytes())
+    for state, coder in zip(seen, stored["coders"] + stored["constrained"], strict=True):
         assert keys(clone(coder).fit().__getstate__()["_plan"]) == keys(state)
 
 
@@ -82,9 +83,15 @@ def test_what_a_release_stored_still_opens(version):
     for model in stored["regressors"]:
         assert_allclose(model.predict(X), clone(model).fit(X, y).predict(X), atol=1e-6)
         assert model.n_screened_ == model.screening_history_["n_screened"][-1] > 0
+        assert model.alpha_ in model.alphas_
+        assert version > 1 or model.sum_to is model.lower_bounds is model.upper_bounds is None
     assert_array_equal(
         stored["regressors"][0].coef_path_.toarray()[:, -1], stored["regressors"][0].coef_
     )
     for coder in stored["coders"]:
         assert coder._is_current()
         assert_allclose(coder.encode([y]).code[0], oracle.exact(X, y, 1 / len(y)), atol=1e-6)
+    for coder in stored.get("constrained", []):
+        assert coder._is_current()
+        result = coder.encode([y])
+        qp.Problem(X, y, upper=2, total=(6, 6)).check(result.code[0], result.dual_gap[0])

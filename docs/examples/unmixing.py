@@ -17,19 +17,19 @@ CLASSES = {
 }
 scene = load_indian_pines()
 truth = np.asarray(scene.ticks[0])
-pixels = np.asarray(scene.tensor, float).reshape(truth.size, -1)
-pixels /= np.linalg.norm(pixels, axis=1, keepdims=True)
+cube = np.asarray(scene.tensor, float)
 
 rng = np.random.default_rng(0)
 library = [
     rng.choice(np.flatnonzero(np.isin(truth, codes)), 100, replace=False)
     for codes in CLASSES.values()
 ]
-coder = JointScreeningCoder(pixels[np.ravel(library)], transform_alpha=1e-3, n_jobs=2)
-abundances = coder.fit_transform(pixels).reshape(*truth.shape, len(CLASSES), -1).sum(axis=3)
+spectra = cube.reshape(truth.size, -1)[np.ravel(library)]
+coder = JointScreeningCoder(spectra, transform_alpha=0, sum_to=1, n_jobs=2)
+abundances = coder.fit_transform(cube).reshape(*truth.shape, len(CLASSES), -1).sum(axis=3)
 
 figure, axes = plt.subplots(2, 4, figsize=(9.5, 5), layout="constrained")
-colour = np.asarray(scene.tensor, float)[:, :, [45, 25, 12]]
+colour = cube[:, :, [45, 25, 12]]
 low, high = np.percentile(colour, [2, 98], axis=(0, 1))
 axes.flat[0].imshow(np.clip((colour - low) / (high - low), 0, 1))
 axes.flat[0].set_title("false colour")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sklearn_jointscreen._api.validation import FLOATS, check_structure
+from sklearn_jointscreen._api.validation import check_structure
 from sklearn_jointscreen._atoms.measure import Floats, refuse
 from sklearn_jointscreen._checks import real_array, refuse_masked
 
@@ -23,7 +23,7 @@ def as_rows(X: Any, omit_nan: bool = False) -> tuple[Any, Shape | None]:
         except ValueError as error:
             raise ValueError(f"Invalid X: {error}") from error
     if omit_nan and isinstance(X, np.ma.MaskedArray):
-        X = (X if X.dtype in FLOATS or X.dtype.kind == "c" else X.astype(float)).filled(np.nan)
+        X = np.ma.filled(X.astype(float) if X.dtype.kind in "biu" else X, np.nan)
     if getattr(X, "ndim", 2) <= 2 or sparse.issparse(X):
         return X, None
     refuse_masked("X", X)

@@ -5,14 +5,14 @@ cdef class SummedAtoms(Atoms):
     """Appends the entry d to every atom of another kind, without a copy.
 
     The product with (r, -nu / d) is x.r - nu. So every scanner and joint test serves a sum
-    constraint whose multiplier is nu. d is a typical atom's norm: the row is not heavy.
+    constraint whose multiplier is nu. d is ``row``, or a typical atom's norm: it is not heavy.
     """
 
     cdef Atoms base
 
-    def __init__(self, Atoms base):
+    def __init__(self, Atoms base, double row=0):
         norms = base.norms[base.norms > 0]
-        self.base, self.row = base, np.median(norms) if len(norms) else 1
+        self.base, self.row = base, row or (np.median(norms) if len(norms) else 1)
         Atoms.__init__(self, base.X, base.moments._replace(
             norms=np.hypot(base.norms, self.row), precision=base.precision + 2 * DBL_EPSILON))
         self.n += 1
@@ -20,7 +20,7 @@ cdef class SummedAtoms(Atoms):
         self.cancellation, self.step_cost = base.cancellation, base.step_cost
 
     def __reduce__(self):
-        return SummedAtoms, (self.base,)
+        return SummedAtoms, (self.base, self.row)
 
     @property
     def plain(self):

@@ -44,7 +44,8 @@ def _check_points(n_dims: int) -> Floats:
     root = 2.0
     for _ in range(60):  # of x**(n_dims + 1) = x + 1, whose powers are far from commensurate
         root = (1 + root) ** (1 / (n_dims + 1))
-    return (0.3 + np.outer(np.arange(tuning.PROBES), root ** -np.arange(1.0, n_dims + 1))) % 1
+    steps = np.outer(np.arange(tuning.PROBES), root ** -np.arange(1.0, n_dims + 1))
+    return np.asarray((0.3 + steps) % 1, np.float64)
 
 
 class Cover:

@@ -287,18 +287,18 @@ cdef class GramSolver:
 
     cdef bint descend(self) noexcept nogil:
         cdef int atom, last = -1
-        cdef double noise = 4 * DBL_EPSILON * sqrt(self.y_squared)
+        cdef double noise = 4 * DBL_EPSILON * sqrt(self.y_squared), last_value = 0
         cdef bint ended = False
         for _ in range(min(self.most_sweeps, TUNING.SWEEPS_AN_ATOM * (self.p + 4))):
             self.settle()
             atom = self.most_urgent()
-            ended = atom == last or not self.urges[atom] > noise
+            ended = not self.urges[atom] > noise or atom == last and self.w[atom] == last_value
+            last, last_value = atom, self.w[atom]
             if ended or not self.enter(atom, 1 if self.products[atom] > self.up[atom] else -1):
                 break
-            last = atom
         self.worst = self.urges[atom]
         self.conclude(self.shifted or not (ended and isnan(self.goal)))
-        return ended
+        return ended and self.worst <= TUNING.LOOSEST_URGE * (sqrt(self.y_squared) + self.mass)
 
     cdef void conclude(self, bint afresh) noexcept nogil:
         """Write out the point and measure it; ``afresh`` sheds the rounding of the updates."""

@@ -221,19 +221,24 @@ cdef class WorkingSet:
         self.y[self.atoms.length], self.refined = level, False
 
     cdef void meet_sum(self, double low, double high) noexcept nogil:
-        """Bring the sum into a range. Coefficients at rest move only if the free ones cannot."""
+        """Bring the sum into a range, by the free coefficient of the shortest atom if it can.
+
+        The others follow, and those at rest only if more than rounding is still missing.
+        """
         cdef double total, miss, before, mass = 0
-        cdef int slot, attempt
+        cdef int slot, attempt, shortest = -1
         for slot in range(self.size):
             mass += fabs(self.w[slot])
-        for attempt in range(3):  # the last mends the rounding of the second
+            if not self.resting(slot) and (shortest < 0 or self.norms[slot] < self.norms[shortest]):
+                shortest = slot
+        for attempt in range(4):  # the last mends the rounding of the one before
             total = self.total()
             miss = min(max(total, low), high) - total
             if attempt and fabs(miss) <= 4 * DBL_EPSILON * mass:
                 return
             for slot in range(self.size):
-                if miss and self.thresholds[slot] < INFINITY and (
-                        attempt == 1 or not self.resting(slot)):
+                if miss and self.thresholds[slot] < INFINITY and (attempt == 2 or (
+                        not self.resting(slot) if attempt else slot == shortest)):
                     before = self.w[slot]
                     self.w[slot] = self.confined(slot, before + miss)
                     miss = 0 if self.w[slot] == before + miss else miss - (self.w[slot] - before)

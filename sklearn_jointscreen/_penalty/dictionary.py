@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sklearn_jointscreen._atoms.compiled import Atoms, SummedAtoms
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._penalty.constraints import Constraints
+from sklearn_jointscreen._tuning import ROW_STEP
 
 
 class Extents(NamedTuple):
@@ -41,6 +42,30 @@ class Dictionary:
         return np.delete(listed, self.inert) if len(self.inert) else listed
 
     @cached_property
+    def norm_range(self) -> tuple[float, float]:
+        """The least and the largest norm above zero, without the row of a sum."""
+        norms = self.atoms.plain.norms
+        return (norms[norms > 0].min(), norms.max()) if norms.any() else (1, 1)
+
+    def suited_rows(self, signals: Floats) -> Floats | None:
+        """Return the entry in the row of a sum that suits each signal; None if this one does.
+
+        |y| over the sum is best. A far larger entry swamps the atoms that the fit needs, and a
+        far smaller one makes the residual's entry swamp the rest of it.
+        """
+        if self.constraints is None or self.constraints.total is None:
+            return None
+        (least, most), row = self.norm_range, self.atoms.row
+        ends = [abs(end) for end in self.constraints.total if 0 < abs(end) < np.inf]
+        if not ends or row / ROW_STEP < least <= most < row * ROW_STEP:
+            return None
+        best = np.clip(
+            np.abs(signals).max(axis=1) * np.sqrt(signals.shape[1]) / max(ends), least, most
+        )
+        steps = np.trunc(np.log(best / row) / np.log(ROW_STEP))
+        return row * ROW_STEP**steps if steps.any() else None
+
+    @cached_property
     def extents(self) -> Extents:
         live, constraints = self.live_atoms(), self.constraints
         norms = self.atoms.norms[live]
@@ -52,9 +77,9 @@ class Dictionary:
             furthest = np.maximum(up, down)[live]
             with np.errstate(over="ignore"):
                 budget = max(0, min(furthest.sum(), high + 2 * down.sum(), 2 * up.sum() - low))
-                room = furthest[weights > 0] @ weights[weights > 0]
-            forced = np.abs(constraints.rest[live]) @ norms
-            forced += abs(constraints.shortfall) * self.atoms.row
+                room = float(furthest[weights > 0] @ weights[weights > 0])
+            forced = float(np.abs(constraints.rest[live]) @ norms)
+            forced += abs(constraints.shortfall) * self.norm_range[0]
         largest = weights.max(initial=0), norms.max(initial=0)
         return Extents(budget, room, forced, weights.sum(), *largest)
 
@@ -92,7 +117,9 @@ class Dictionary:
 
 
 def with_row(atoms: Atoms, constraints: Constraints | None) -> Atoms:
-    return atoms if constraints is None or constraints.total is None else SummedAtoms(atoms)
+    if constraints is None or constraints.total is None or atoms.row:
+        return atoms
+    return SummedAtoms(atoms)
 
 
 def weigh(

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.linalg import qr
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._atoms.compiled import DenseAtoms
+from sklearn_jointscreen._atoms.compiled import Atoms, DenseAtoms
 from sklearn_jointscreen._atoms.measure import SMALLEST_SQUARE, Floats, make_atoms, measure
 from sklearn_jointscreen._checks import real_array
 from sklearn_jointscreen._limits import check_gram_size
@@ -100,13 +100,18 @@ class Plan:
 
     def weighted(self, roots: Floats, options: Options, n_signals: int) -> "Plan":
         """Return a plan for the same atoms with each sample times a factor."""
-        old, columns = self.dictionary, self.dictionary.atoms.plain.contents()[0]
+        columns = self.dictionary.atoms.plain.contents()[0]
         if sparse.issparse(columns):
             data = columns.data * roots[columns.indices]
             columns = sparse.csc_array((data, columns.indices, columns.indptr), columns.shape)
         else:
             columns = columns * roots[:, np.newaxis]
         atoms = measure(columns, roots, None, "dictionary, times sample_weight,")[0]
+        return self.on(atoms, options, n_signals)
+
+    def on(self, atoms: Atoms, options: Options, n_signals: int) -> "Plan":
+        """Return a plan with the same penalty and groups, for atoms that differ a little."""
+        old = self.dictionary
         new = weigh(atoms, old.weights, signed=old.signed, constraints=old.constraints)
         grouping = None
         if self.index is not None and options.screening != "auto":  # any test vector is safe

@@ -26,7 +26,7 @@ class Batch(NamedTuple):
 
     def take(self, rows: Any) -> "Batch":
         arrays = [None if field is None else field[rows] for field in self[:-2]]
-        return Batch(*arrays, *self[-2:])  # type: ignore[arg-type, call-arg]
+        return Batch._make([*arrays, *self[-2:]])
 
     def dense(self) -> "Batch":
         """Return a block with contiguous float64 rows, and a weight of zero for each NaN."""

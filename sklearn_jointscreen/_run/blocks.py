@@ -1,11 +1,12 @@
 """Solves one block of signals in one thread: on a Gram matrix, in turn, or side by side."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._atoms.compiled import Atoms
+from sklearn_jointscreen._atoms.compiled import Atoms, SummedAtoms
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._gram.compiled import GramCoder
 from sklearn_jointscreen._penalty.compiled import is_faint
@@ -69,7 +70,15 @@ def _solve_in_loop(
     plan: Plan, task: Task, batch: Batch, together: bool, progress: Progress | None
 ) -> Solutions:
     if batch.weights is not None:
-        return _solve_weighted(plan, task, batch)
+        return _by_groups(_solve_weighted, plan, task, batch, batch.weights)
+    if (rows := plan.dictionary.suited_rows(batch.signals)) is not None:
+        return _by_groups(_solve_with_row, plan, task, batch, rows)
+    return _solve_alike(plan, task, batch, together, progress)
+
+
+def _solve_alike(
+    plan: Plan, task: Task, batch: Batch, together: bool, progress: Progress | None = None
+) -> Solutions:
     if batch.listed is not None:
         plan = plan.selective
     if together:
@@ -77,18 +86,29 @@ def _solve_in_loop(
     return solve_in_turn(plan, task, batch, progress)
 
 
-def _solve_weighted(plan: Plan, task: Task, batch: Batch) -> Solutions:
-    """Weights change the atoms, so each distinct row of them gets a dictionary of its own."""
+def _by_groups(solve: Any, plan: Plan, task: Task, batch: Batch, keys: Floats) -> Solutions:
+    """Solve apart for the signals of each key, since they need atoms of their own."""
     groups: dict[bytes, list[int]] = {}
-    for k, weights in enumerate(batch.weights):
-        groups.setdefault(weights.tobytes(), []).append(k)
-    parts, task = [], replace(task, lasting=False)
-    for rows in groups.values():
-        roots, part = np.sqrt(batch.weights[rows[0]]), batch.take(rows)._replace(weights=None)
-        own = plan if (roots == 1).all() else plan.weighted(roots, task.options, len(rows))
-        part = part._replace(signals=part.signals * roots)
-        parts.append(_solve_convex(own, task, part, may_share_scans(own, task, len(rows))))
+    for k, key in enumerate(keys):
+        groups.setdefault(key.tobytes(), []).append(k)
+    task = replace(task, lasting=False)
+    parts = [solve(plan, task, batch.take(rows), keys[rows[0]]) for rows in groups.values()]
     return concatenate(parts).take(np.argsort(np.concatenate(list(groups.values()))))
+
+
+def _solve_weighted(plan: Plan, task: Task, batch: Batch, weights: Floats) -> Solutions:
+    roots = np.sqrt(weights)
+    if (roots != 1).any():
+        plan = plan.weighted(roots, task.options, batch.size)
+    batch = batch._replace(signals=batch.signals * roots, weights=None)
+    return _solve_convex(plan, task, batch, may_share_scans(plan, task, batch.size))
+
+
+def _solve_with_row(plan: Plan, task: Task, batch: Batch, row: float) -> Solutions:
+    atoms = plan.dictionary.atoms
+    if row != atoms.row:
+        plan = plan.on(SummedAtoms(atoms.plain, row), task.options, batch.size)
+    return _solve_alike(plan, task, batch, may_share_scans(plan, task, batch.size))
 
 
 def may_share_scans(plan: Plan, task: Task, n_signals: int) -> bool:

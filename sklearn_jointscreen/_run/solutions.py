@@ -52,8 +52,8 @@ class Solutions(NamedTuple):
         numbers[signals] = np.arange(len(signals))
         tests = self.tests.copy()
         tests[:, 0] = numbers[tests[:, 0].astype(np.intp)]
-        others = (field[signals] for field in self[3:-1])
-        return Solutions(*rows[:3], *others, tests[tests[:, 0] >= 0])  # type: ignore[call-arg]
+        others: list[Any] = [field[signals] for field in self[3:-1]]
+        return Solutions._make([*rows[:3], *others, tests[tests[:, 0] >= 0]])
 
     def patched(self, signals: NDArray[np.intp], other: "Solutions") -> "Solutions":
         """Return the same with the signals of another in the place of some."""
@@ -68,8 +68,11 @@ class Solutions(NamedTuple):
         self.gaps[signals, -1] = other.gaps[:, 0]
         self.verdicts[signals, -1] = np.maximum(self.verdicts[signals, -1], other.verdicts[:, 0])
         self.n_passes[signals] += other.n_passes
-        atoms, values, counts = map(np.concatenate, zip(self[:3], other[:3], strict=True))
-        return self._replace(atoms=atoms, values=values, counts=counts)._with_rows(rows)
+        return self._replace(
+            atoms=np.append(self.atoms, other.atoms),
+            values=np.append(self.values, other.values),
+            counts=np.append(self.counts, other.counts),
+        )._with_rows(rows)
 
     def sparse(self, n_atoms: int, dtype: DTypeLike) -> Any:
         """Return a CSR row for each signal and step."""

@@ -15,17 +15,23 @@ y = X[:, :3] @ [1.0, 2.0, 3.0]
 regressors = [
     JointScreeningLasso(0.01, alphas=3, safe_region=GapSphere(), test_vectors=MinDomeFitter()),
     JointScreeningLassoCV(alphas=4, cv=2, safe_region=RyuSphere()),
+    JointScreeningLasso(noise_level=0.5, upper_bounds=2, sum_to=(0, 6), refit=True),
 ]
 coders = [
     JointScreeningCoder(X.T),
     JointScreeningCoder(X.T, screening="subspace", test_vectors=KMeansFitter()),
     JointScreeningCoder(X.T, test_vectors=FixedVectors(X.T[:3]), safe_region=StaticSphere()),
 ]
+constrained = [
+    JointScreeningCoder(X.T, sum_to=6, upper_bounds=2, screening=screening, nan_policy="omit")
+    for screening in ("auto", "dome")
+]
 stored = {
     "X": X,
     "y": y,
     "regressors": [model.fit(X, y) for model in regressors],
     "coders": [coder.fit() for coder in coders],
+    "constrained": [coder.fit() for coder in constrained],
 }
 with Path(__file__).with_name(f"format_{FORMAT_VERSION}.pickle").open("xb") as file:
     pickle.dump(stored, file, protocol=4)
