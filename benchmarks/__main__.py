@@ -8,7 +8,7 @@ from time import perf_counter
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import continuous, report, scale, screening, speed
+from benchmarks import constrained, continuous, report, scale, screening, small, speed, supports
 from benchmarks.timing import Patience, Row
 from benchmarks.workloads import REAL
 
@@ -26,6 +26,11 @@ TABLES: dict[str, tuple[Callable[[str, Patience], Iterator[Row]], Sequence[str]]
     "growth": (scale.growth, ("peaks",)),
     "memory": (scale.memory, tuple(speed.TARGETS)),
     "large": (scale.large, ("indian_pines", "peaks")),
+    "constraints": (constrained.constraints, tuple(constrained.WORKLOADS)),
+    "tiny": (small.batch, tuple(small.SHAPES)),
+    "small": (small.others, tuple(small.WORKLOADS)),
+    "supports": (supports.supports, tuple(supports.WORKLOADS)),
+    "ridge": (supports.ridge, ("peaks",)),
     "reference": (continuous.reference, tuple(continuous.NIST)),
     "planets": (continuous.planets, ("hd164922",)),
     "overlap": (continuous.overlap, ("spectra",)),

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.referee import BATCH_TOLERANCE, accept
+
 Row = dict[str, Any]  # of a table
 
 
@@ -52,3 +54,33 @@ class Patience(NamedTuple):
 
 class Seconds(float):
     """A number that tables print as a time."""
+
+
+def race(
+    name: str,
+    ours: Callable[[], Any],
+    peers: dict[str, Callable[[], Any]],
+    judge: Callable[[Any], float],
+    target: float | None,
+    tolerance: float = BATCH_TOLERANCE,
+) -> Row:
+    """Time all in turns, three times. The fastest peer counts even if the referee rejects it."""
+    calls, times, gaps = {"ours": ours} | peers, {}, {}
+    for turn in range(3):
+        for who, call in calls.items():
+            if turn == 0 or times[who][0] < 5:
+                seconds, answer = timed(call, 0.3, 1)
+                times.setdefault(who, []).append(seconds)
+                gaps[who] = gaps[who] if turn else judge(answer)
+    accept(gaps["ours"], tolerance)
+    medians = {who: Seconds(np.median(seconds)) for who, seconds in times.items()}
+    peer = min(peers, key=medians.__getitem__)
+    return {
+        "workload": name,
+        "fastest peer": peer,
+        "its time": medians[peer],
+        "its gap": gaps[peer],
+        "ours": medians["ours"],
+        "ratio": medians[peer] / medians["ours"],
+        "target": target,
+    }

@@ -88,3 +88,16 @@ def long_tailed(n_samples: int, n_atoms: int, density: float, rng: np.random.Gen
     X = sparse.csc_matrix((rng.uniform(0.1, 1, len(rows)), (rows, columns)), (n_samples, n_atoms))
     X.data /= np.repeat(np.sqrt(np.add.reduceat(X.data**2, X.indptr[:-1])), np.diff(X.indptr))
     return X
+
+
+def mixtures(n_atoms: int, n_signals: int, n_bands: int = 180, seed: int = 0) -> tuple[Any, Floats]:
+    """Return measured spectra as columns, and rows that mix up to five with 1% of noise."""
+    rng, library = np.random.default_rng(seed), real_data.earthlib()[0]
+    bands = np.linspace(0, library.shape[1] - 1, n_bands)
+    chosen = library[rng.choice(len(library), n_atoms, replace=False)]
+    atoms = np.array([np.interp(bands, np.arange(len(row)), row) for row in chosen])
+    shares = np.zeros((n_signals, n_atoms))
+    rows, used = np.arange(n_signals)[:, np.newaxis], rng.integers(n_atoms, size=(n_signals, 5))
+    np.add.at(shares, (rows, used), rng.dirichlet(np.ones(5), n_signals))
+    signals = shares @ atoms
+    return atoms.T, signals + 0.01 * signals.mean() * rng.standard_normal(signals.shape)

@@ -5,6 +5,7 @@ from sklearn_jointscreen._coder import JointScreeningCoder
 from sklearn_jointscreen._continuous_lasso import ContinuousLasso
 from sklearn_jointscreen._cv import JointScreeningLassoCV
 from sklearn_jointscreen._lasso import JointScreeningLasso
+from sklearn_jointscreen._nnls import nnls
 from sklearn_jointscreen._path import joint_lasso_path
 
 __version__ = "0.1.0"
@@ -18,6 +19,7 @@ __all__ = [
     "families",
     "fitters",
     "joint_lasso_path",
+    "nnls",
     "plotting",
     "safe_regions",
 ]

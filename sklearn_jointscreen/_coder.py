@@ -1,5 +1,6 @@
 """The transformer that replaces ``SparseCoder``."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -197,7 +198,9 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         unnamed = X is None or is_dask_array(X)
         if not unnamed:
             X = signals.as_rows(X, self._omits_nan)[0]
-            validation.check_signals(X, columns.shape[0], self._omits_nan)
+            validation.check_finite_rows(
+                validation.check_signals(X, columns.shape[0]), omit_nan=self._omits_nan
+            )
         plan = self._prepare(columns, options, None)
         if unnamed:
             self.__dict__.pop("feature_names_in_", None)
@@ -230,7 +233,9 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             return map_signals(self._frozen_copy(), X)
         plan, task, batch, shape = self._pose(X, "none")
         code, solutions = self._solve(plan, task, batch)
-        warn_unconverged(solutions.verdicts, code.dtype, "signals", "transform_max_iter")
+        warn_unconverged(
+            solutions.verdicts, code.dtype, "signals", "transform_max_iter", batch.size
+        )
         return code if self.sparse_output else code.reshape(*shape, -1)
 
     def encode(
@@ -378,7 +383,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         columns, (X, shape) = self._columns(current), signals.as_rows(X, omit_nan)
         if hasattr(self, "feature_names_in_") or (current and type(X) is not np.ndarray):
             validate_data(self, X, skip_check_array=True, ensure_2d=False, reset=False)
-        rows = validation.check_signals(X, columns.shape[0], omit_nan)
+        rows = validation.check_signals(X, columns.shape[0])
         shape, levels = shape or rows.shape[:1], None
         if not self.sparse_output:
             check_dense_size(rows.shape[0], columns.shape[1] * (1 + self.split_sign), rows.dtype)
@@ -393,16 +398,17 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         if sparsity.max_nonzero is not None and plan.dictionary.constraints is not None:
             plan.dictionary.constraints.roomiest(sparsity.max_nonzero)
         l1, l2 = self._penalties(None if levels is None else 1)
-        task = Task(l1, l2, options, rows.dtype, stats, current, sparsity)
+        task = Task(l1, l2, options, rows.dtype, stats, current, sparsity, stats == "counts")
         return plan, task, Batch(rows, levels=levels, omit_nan=omit_nan), shape
 
     def _solve(self, plan: Plan, task: Task, batch: Batch) -> tuple[Any, Solutions]:
         n_atoms = plan.dictionary.atoms.shape[1]
+        check = partial(validation.check_finite_rows, batch.signals, omit_nan=batch.omit_nan)
         if not self.sparse_output:
             writer = DenseWriter(batch.size, n_atoms, task.dtype, self.split_sign)
-            solutions = solve(plan, task, batch, writer)
+            solutions = solve(plan, task, batch, writer, check)
             return writer.flush(), solutions
-        solutions = solve(plan, task, batch)
+        solutions = solve(plan, task, batch, check=check)
         if self.split_sign:
             solutions = solutions.split_sign(n_atoms)
         return solutions.sparse(n_atoms * (1 + self.split_sign), task.dtype), solutions

@@ -257,7 +257,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         l1_ratio = check_real("l1_ratio", self.l1_ratio, high=1)
         grid = np.empty(0) if self.alphas is None else check_alphas(self.alphas)
         sparsity = check_sparsity(vars(self))
-        inputs = check_inputs(vars(self), X, y, sample_weight)
+        inputs = check_inputs(vars(self), X, y, sample_weight, one_alpha=self.alphas is None)
         regression = inputs.reduce()
         shape = len(regression.signals), inputs.X.shape[1]
         starts = None

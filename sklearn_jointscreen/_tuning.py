@@ -70,6 +70,9 @@ FACTOR_ENTRIES = 4e6  # a triangular factor may always be this large, or as larg
 BASIS_ENTRIES = 2**27  # and Q a gigabyte
 LEAST_SHARE = 0.01  # of the worst violation on a shortlist; a new sweep will find better
 IDLE_SWEEPS = 6  # with no fall in the objective, after which an active set is cycling
+NEWTON_SAMPLES, NEWTON_SUPPORT = 4000, 0.5  # Newton's method in the dual: most n; least support / n
+NEWTON_STEPS, NEWTON_CONDITION = 60, 1e10  # and the steps and condition number that it can bear
+BLAS_GAIN = 8  # how much faster a product of matrices is than one with a vector, for its work
 STAGNANT_SWEEPS = 1000  # in which descent must halve its estimate of the gap
 DOUBTFUL_PIVOT = 1e-9  # a squared sine below which a Cholesky factor has few digits left
 ZERO_PIVOT = 1e-24  # and below which the atom is dependent
@@ -93,6 +96,11 @@ LEAST_PENALTY = 1e-7  # of the largest: below it, try none
 HIGHEST_L1, HIGHEST_RIDGE = 1e4, 1e8  # over their natural scales: no more penalty changes the fit
 
 # The solver on a Gram matrix.
+PIVOT_ATOMS, PIVOT_STEPS = 64, 8  # the most for block pivoting; its steps, beyond half the atoms
+SPARSE_ATOMS_A_SIGNAL, SPARSE_GRAM_BYTES = 8, 1e9  # up to which sparse atoms share their matrix
+GRAM_SWEEPS, GRAM_JOINING = 400, 64  # of descent on it; atoms that join, beyond doubling
+SMALL_NNLS, NNLS_SHAPES = 2**15, 16  # entries, and shapes, for which nnls keeps a solver ready
+SMALL_BLOCK = 2**16  # coefficients in a block: signals this cheap must spread its set-up widely
 SWEEPS_AN_ATOM = 4  # beyond, it is cycling
 LOOSEST_URGE = 1e-12  # of |y|: a solve that ends with more has failed
 SAME_ON_GRAM = 1e-7  # of the loss: with no penalty, a larger gap leaves a signal to the loop

@@ -17,7 +17,17 @@ PAGES = [
 
 @pytest.mark.parametrize(
     "name",
-    ["_lasso", "_cv", "_path", "_coder", "_continuous_lasso", "families", "fitters", "datasets"],
+    [
+        "_lasso",
+        "_cv",
+        "_path",
+        "_coder",
+        "_nnls",
+        "_continuous_lasso",
+        "families",
+        "fitters",
+        "datasets",
+    ],
 )
 def test_docstrings(name):
     results = doctest.testmod(importlib.import_module(f"sklearn_jointscreen.{name}"))

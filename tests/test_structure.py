@@ -24,7 +24,7 @@ SOURCES = {
 needs_sources = pytest.mark.skipif(not SOURCES, reason="the tests were copied without the package")
 LAYERS = [  # from the top
     *["__main__", "__init__", "plotting", "datasets", "_lasso", "_cv", "_path", "_coder"],
-    *["_continuous_lasso", "_continuous", "families"],
+    *["_nnls", "_continuous_lasso", "_continuous", "families"],
     *["_api", "_run", "_plan", "_gram", "_solve", "safe_regions", "fitters", "_search", "_inner"],
     *["_penalty", "_atoms", "_kernels", "_limits", "_checks", "_tuning"],
 ]

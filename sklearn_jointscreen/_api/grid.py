@@ -51,7 +51,10 @@ def alpha_max(regression: Regression, l1_ratio: float, options: Options) -> floa
     atoms = dictionary.atoms.plain
     products: Iterable[Floats] | None = regression.products
     if products is None or len(dictionary.unpenalised) or constraints is not None:
-        products = map(atoms.correlate, _null_residuals(regression, options))
+        products = (
+            atoms.correlate(np.ascontiguousarray(r, float))
+            for r in _null_residuals(regression, options)
+        )
     if dictionary.atoms.row:  # the multiplier is about as large as a product, of either sign
         top = 2 * max(dictionary.top_score(sign * row) for row in products for sign in (1, -1))
     else:

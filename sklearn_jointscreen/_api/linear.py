@@ -37,6 +37,7 @@ class Inputs(NamedTuple):
     constraints: Constraints | None
     precompute: Any
     options: Options
+    unchecked: bool  # y may not be finite, which the solver will notice
 
     def reduce(self) -> Regression:
         return reduce_regression(
@@ -75,10 +76,17 @@ class Inputs(NamedTuple):
         l1, l2 = penalties(alphas, l1_ratio, self.X.shape[0])
         task = Task(l1, l2, self.options, self.X.dtype, stats, sparsity=sparsity)
         levels = np.full(len(regression.signals), noise_level, float) if sparsity.by_noise else None
-        return solve(plan, task, Batch(regression.signals, regression.products, starts, levels))
+        batch = Batch(regression.signals, regression.products, starts, levels)
+        return solve(plan, task, batch, check=self.check_targets)
+
+    def check_targets(self) -> None:
+        if self.unchecked:
+            validation.check_targets(self.y, self.X)
 
 
-def check_inputs(params: Mapping[str, Any], X: Any, y: Any, sample_weight: Any) -> Inputs:
+def check_inputs(
+    params: Mapping[str, Any], X: Any, y: Any, sample_weight: Any, one_alpha: bool = False
+) -> Inputs:
     options = check_options(params)
     check_flag("copy_X", params["copy_X"])
     check_choice("selection", params["selection"], ("cyclic", "random"))
@@ -89,9 +97,12 @@ def check_inputs(params: Mapping[str, Any], X: Any, y: Any, sample_weight: Any) 
     weights = validation.check_penalty_weights(params["penalty_weights"], X.shape[1])
     positive = check_flag("positive", params["positive"])
     signed, constraints = check_constraints(params, positive, weights, X.shape[1])
+    # Very many targets may cost less to solve than to check, if nothing else has to read them.
+    unchecked = type(y) is np.ndarray and y.ndim == 2 and y.shape[1] > 1 and sample_weight is None
+    unchecked = unchecked and params["fit_intercept"] is False and one_alpha
     return Inputs(
         X=X,
-        y=validation.check_targets(y, X),
+        y=validation.check_targets(y, X, unchecked),
         sample_weight=validation.check_sample_weight(sample_weight, X.shape[0]),
         penalty_weights=weights,
         fit_intercept=check_flag("fit_intercept", params["fit_intercept"]),
@@ -99,6 +110,7 @@ def check_inputs(params: Mapping[str, Any], X: Any, y: Any, sample_weight: Any) 
         constraints=constraints,
         precompute=precompute,
         options=options,
+        unchecked=unchecked,
     )
 
 
@@ -177,7 +189,7 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
 
 def _history(solutions: Solutions, alphas: Floats, n_samples: int) -> dict[str, NDArray[Any]]:
     tests = solutions.tests
-    if len(solutions.gaps) > 1:
+    if len(solutions.gaps) > 1 and (tests[1:, 0] < tests[:-1, 0]).any():
         tests = tests[np.argsort(tests[:, 0], kind="stable")]
     target, step, iteration, joint, screened, products, nonzero = tests[:, :7].T.astype(np.intp)
     return {

@@ -17,7 +17,7 @@ from sklearn_jointscreen._tuning import EPSILON, IMPLICIT_MEAN
 @dataclass(frozen=True)
 class Regression:
     dictionary: Dictionary
-    signals: Floats  # (n_targets, n_samples), centred and weighted
+    signals: Floats  # (n_targets, n_samples), centred and weighted; perhaps a view of Y
     products: Floats | None  # (1, n_features): X'y, if there is one target
     X_offset: Floats
     y_offset: Floats
@@ -42,7 +42,10 @@ def reduce_regression(
     if sample_weight is not None:
         weights = sample_weight / sample_weight.max()
         weights *= n_samples / weights.sum()
-    signals, y_offset = _centred_rows(Y.T, weights, fit_intercept)
+    if fit_intercept or weights is not None or Y.shape[1] == 1:
+        signals, y_offset = _centred_rows(Y.T, weights, fit_intercept)
+    else:
+        signals, y_offset = Y.T, np.zeros(Y.shape[1])
     X_offset = None
     intercept = np.ones(n_samples) if fit_intercept else None
     if weights is not None and sparse.issparse(X):
@@ -58,7 +61,9 @@ def reduce_regression(
     offsets: Any = 0.0
     if intercept is not None and sparse.issparse(X):
         X, offsets = _centre_full_columns(X, intercept)
-    atoms, products = measure(X, signals[0], intercept)
+    atoms, products = measure(
+        X, signals[0] if len(signals) == 1 else np.zeros(n_samples), intercept
+    )
     return Regression(
         weigh(atoms, penalty_weights, signed=not positive, constraints=constraints),
         signals,

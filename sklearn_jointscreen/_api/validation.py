@@ -81,13 +81,13 @@ def check_structure(X: Any, name: str) -> None:
         )
 
 
-def check_targets(y: Any, X: Any) -> NDArray[Any]:
-    """Return y, of one or two dimensions, finite and in the type of X."""
+def check_targets(y: Any, X: Any, put_off: bool = False) -> NDArray[Any]:
+    """Return y, of one or two dimensions and in the type of X. It is finite unless ``put_off``."""
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
     if sparse.issparse(y):
         raise TypeError("y is sparse, but dense data is required; use y.toarray().")
-    targets = real_array("y", y)
+    targets = detached(y) if type(y) is np.ndarray and y.dtype == X.dtype else real_array("y", y)
     if targets.ndim not in (1, 2) or targets.size == 0:
         raise ValueError(
             f"y must have shape (n_samples,) or (n_samples, n_targets), got {targets.shape}."
@@ -96,7 +96,9 @@ def check_targets(y: Any, X: Any) -> NDArray[Any]:
         raise ValueError(
             f"X and y have inconsistent numbers of samples: [{X.shape[0]}, {len(targets)}]."
         )
-    largest = np.abs(targets).max()
+    if put_off and targets.dtype == X.dtype:
+        return targets
+    largest = float(np.maximum(targets.max(), -targets.min()))
     if not largest < 1e150:
         refuse(targets, "y")
     if largest > float(np.finfo(X.dtype).max):
@@ -104,17 +106,15 @@ def check_targets(y: Any, X: Any) -> NDArray[Any]:
     return targets.astype(X.dtype, copy=False)
 
 
-def check_signals(X: Any, length: int, omit_nan: bool = False) -> Any:
-    """Return rows of signals, finite and of the atoms' length."""
+def check_signals(X: Any, length: int) -> Any:
+    """Return rows of signals, of the atoms' length, whose values are unchecked."""
     X = check_matrix(X)
     if X.shape[1] != length:
         raise ValueError(
             f"X has {X.shape[1]} features, but JointScreeningCoder is expecting {length} "
             "features as input: a signal must have the length of the dictionary's atoms."
         )
-    X = X.tocsr() if sparse.issparse(X) else X
-    check_finite_rows(X, omit_nan=omit_nan)
-    return X
+    return X.tocsr() if sparse.issparse(X) else X
 
 
 def check_finite_rows(

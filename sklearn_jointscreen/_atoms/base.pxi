@@ -132,7 +132,7 @@ cdef class Atoms:
         return is_mapped(self.X)
 
     def correlate_many(self, signals):
-        """Return the products of some rows with every atom, if BLAS can make them; else None."""
+        """Return the products of some rows with every atom, or None if there is no fast way."""
 
     def as_rows(self):
         """Return all the atoms as the rows of a float64 array, which may be X itself."""
@@ -179,23 +179,28 @@ cdef class Atoms:
             self.accumulate(&listed[0], self.p, &w[0], &view[0])
         return out
 
-    def residual_norms(self, const double[:, ::1] signals, const double[:, ::1] weights,
-                       const int[::1] listed, const double[::1] values,
+    cdef double residual_norm(self, const double* y, const double* weights, const int* listed,
+                              const double* negated, Py_ssize_t count, double* v) noexcept nogil:
+        """Return the weighted norm of y less some atoms, given minus their coefficients."""
+        cdef int i, n = <int>self.n, step = 1
+        memcpy(v, y, n * sizeof(double))
+        self.accumulate(listed, count, negated, v)
+        for i in range(0 if weights == NULL else n):
+            v[i] *= sqrt(weights[i])
+        cdef double norm = sqrt(dot(v, v, n))
+        return norm if 1e-100 < norm < 1e100 else dnrm2(&n, v, &step)
+
+    def residual_norms(self, const double[:, ::1] signals, atoms, values,
                        const Py_ssize_t[::1] counts):
-        """Return the weighted norm of what each of some sparse codes leaves of its signal."""
+        """Return the norm of what each of some sparse codes leaves of its signal."""
         cdef double[::1] norms = np.empty(signals.shape[0]), v = np.empty(self.n)
-        cdef Py_ssize_t k, i, first = 0
-        cdef int n = <int>self.n, step = 1
+        cdef const double[::1] negated = np.append(-values, 0)
+        cdef const int[::1] listed = np.append(atoms, np.intc(0))
+        cdef Py_ssize_t k, first = 0
         with nogil:
             for k in range(signals.shape[0]):
-                for i in range(n):
-                    v[i] = -signals[k, i]
-                if counts[k]:
-                    self.accumulate(&listed[first], counts[k], &values[first], &v[0])
-                for i in range(0 if weights is None else n):
-                    v[i] *= sqrt(weights[k, i])
-                norms[k], first = sqrt(dot(&v[0], &v[0], n)), first + counts[k]
-                if not 1e-100 < norms[k] < 1e100:
-                    norms[k] = dnrm2(&n, &v[0], &step)
+                norms[k] = self.residual_norm(&signals[k, 0], NULL, &listed[first],
+                                              &negated[first], counts[k], &v[0])
+                first += counts[k]
                 self.tick((counts[k] + 1) * self.atom_cost)
         return norms.base

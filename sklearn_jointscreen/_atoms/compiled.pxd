@@ -35,3 +35,5 @@ cdef class Atoms:
                          double* gram, int ld, double* targets) except -1 nogil
     cdef double cost(self, Py_ssize_t j) noexcept nogil
     cdef int tick(self, double work) except -1 nogil
+    cdef double residual_norm(self, const double* y, const double* weights, const int* listed,
+                              const double* negated, Py_ssize_t count, double* v) noexcept nogil

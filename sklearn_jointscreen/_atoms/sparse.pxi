@@ -113,6 +113,24 @@ cdef class SparseAtoms(Atoms):
             self.intercept = moments.intercept
             self.mass = self.along(&self.intercept[0])
 
+    def correlate_many(self, signals):
+        products = signals @ self.X.astype(np.float64, copy=False)
+        products = products if isinstance(products, np.ndarray) else products.toarray(order="C")
+        if self.centred:
+            products -= np.outer(signals @ self.moments.intercept, self.moments.means)
+        return np.ascontiguousarray(products)
+
+    def gram(self, listed):
+        """Multiply sparse blocks of columns, each a small part of the result."""
+        X = self.X[:, listed].astype(np.float64, copy=False)
+        by_row, means, out = X.tocsr(), self.moments.means[listed], np.empty((len(listed),) * 2)
+        for start in range(0, len(listed), 256):
+            rows = out[start:start + 256]
+            (X[:, start:start + 256].T @ by_row).toarray(out=rows)
+            if self.centred:
+                rows -= np.outer(self.mass * means[start:start + 256], means)
+        return out
+
     cdef double along(self, const double* v) noexcept nogil:
         return dot(&self.intercept[0], v, self.n) if self.centred else 0
 

@@ -1,95 +1,89 @@
-"""Many signals against a small dictionary."""
-
-cdef extern from "urges.h" nogil:
-    double largest(const double* values, int n)
-    void weigh_signal(const double* y, const double* weights, double heaviest, int n,
-                      double* scaled, double* out)
-
-cdef enum:
-    CHUNK = 64  # signals whose products are made at once, while they are in the cache
+"""Many signals against one Gram matrix."""
 
 
 @final
 cdef class GramCoder:
-    """Solves and certifies each signal of a block, or marks it as left for the loop."""
+    """Solves and certifies each signal of a block, or marks it as left for the loop.
+
+    A signal that is not finite is left too, so this pass over the signals also checks them.
+    """
 
     cdef GramSolver solver
+    cdef Pivoting pivoting      # None unless it suits
     cdef Judge judge
     cdef Schedule schedule
-    cdef WeightedGram weighted  # None if the signals have no weights
-    cdef const double[:, ::1] atoms, limits
-    cdef double[:, ::1] chunk, weighed, products  # signals times their weights; and scaled weights
-    cdef double heaviest[CHUNK]
-    cdef bint single, counting, detailed
-    cdef Py_ssize_t n_entries, n_tests
-    cdef int[::1] indices
-    cdef double[::1] values, gaps, scales
-    cdef Py_ssize_t[::1] counts, n_screened
-    cdef unsigned char[::1] verdicts
-    cdef unsigned char[:, ::1] screened
-    cdef double[:, ::1] tests
+    cdef Signals signals
+    cdef Codes codes
+    cdef Atoms atoms
+    cdef WeightedGram weighted  # None unless a signal may have weights
+    cdef const double[:, ::1] rows, limits
+    cdef double[:, ::1] products, vectors
+    cdef int[::1] every_atom
+    cdef double squares[CHUNK]
+    cdef int n, p
+    cdef bint single, counting, measured, omit_nan
 
-    def __init__(self, small, task, Schedule schedule, bint weighted):
-        self.atoms, self.limits, self.schedule = small.atoms, small.limits, schedule
-        cdef int p = self.atoms.shape[0], n = self.atoms.shape[1]
-        if weighted:
-            self.weighted = WeightedGram(small.gram, np.ascontiguousarray(small.atoms.T))
-            self.chunk, self.weighed = np.empty((2, CHUNK, n))
-        self.solver = GramSolver(self.weighted if weighted else Gram(small.gram), p,
-                                 TUNING.ACTIVE_DENSE, task.options.max_iter, small.dictionary)
-        self.judge = Judge(self.solver, small.dictionary,
-                           INFINITY if weighted else small.inverse_trace, task.options.tol)
-        memcpy(self.solver.norms, &self.limits[0, 0], p * sizeof(double))
-        memcpy(self.solver.inverse_norms, &self.limits[1, 0], p * sizeof(double))
-        memcpy(self.solver.weights, &self.limits[2, 0], p * sizeof(double))
+    def __init__(self, small, task, Schedule schedule, batch):
+        self.atoms, self.rows = small.dictionary.atoms.plain, small.rows
+        self.n, self.p = self.atoms.shape
+        self.limits, self.schedule = small.dictionary.limits, schedule
+        kind = GramDescent if self.atoms.is_sparse else GramSolver
+        self.solver = kind(small.gram, self.p, TUNING.ACTIVE_DENSE, task.options.max_iter,
+                           small.dictionary)
+        self.judge = Judge(self.solver, small.dictionary, small.inverse_trace, task.options.tol)
+        if self.atoms.is_sparse:
+            (<GramDescent>self.solver).judge = self.judge
+        memcpy(self.solver.norms, &self.limits[0, 0], self.p * sizeof(double))
+        memcpy(self.solver.inverse_norms, &self.limits[1, 0], self.p * sizeof(double))
+        memcpy(self.solver.weights, &self.limits[2, 0], self.p * sizeof(double))
         self.allow(Signal(0, NULL, NULL, NULL, 0, NULL, 0, False))
-        self.products, self.single = np.empty((CHUNK, p)), task.dtype == np.float32
-        self.counting, self.detailed = task.stats != "none", task.stats == "history"
+        self.signals, self.omit_nan = Signals(batch._replace(signals=None)), batch.omit_nan
+        if batch.omit_nan or batch.weights is not None:
+            self.weighted = WeightedGram(small.gram, np.ascontiguousarray(small.rows.T))
+            self.solver.weighted = self.weighted
+            self.every_atom = np.arange(self.p, dtype=np.intc)
+        if batch.weights is None and batch.listed is None and not schedule.reads_residual:
+            slopes = small.slopes(task.l1[0] > 0)
+            self.pivoting = None if slopes is None else Pivoting(self.solver, small, slopes)
+        self.products, self.vectors = np.zeros((CHUNK, self.p)), np.empty((4, self.n))
+        self.single, self.counting = task.dtype == np.float32, task.stats != "none"
+        self.measured = task.measured
+        self.codes = Codes(batch.size, self.p, task.stats == "history")
 
-    def solve(self, Signals signals):
+    def solve(self, Reader reader):
         """Return the fields of a ``Solutions``."""
-        cdef Py_ssize_t count = signals.rows.shape[0], first, k, height
-        self.indices, self.values = np.empty(4 * count, np.intc), np.empty(4 * count)
-        self.gaps, self.scales = np.empty(count), np.empty(count)
-        self.counts, self.n_screened = np.zeros(count, np.intp), np.zeros(count, np.intp)
-        self.verdicts = np.full(count, UNSOLVED, np.uint8)
-        self.screened = np.empty((count, self.solver.p * self.detailed), np.uint8)
-        self.tests, self.n_entries, self.n_tests = np.empty((count * self.detailed, 9)), 0, 0
+        cdef Py_ssize_t first, count = self.codes.verdicts.shape[0]
+        cdef const double* rows
+        cdef int k, height
         with nogil:
             for first from 0 <= first < count by CHUNK:
-                height = min(<Py_ssize_t>CHUNK, count - first)
-                self.multiply(signals, first, <int>height)
+                height = <int>min(<Py_ssize_t>CHUNK, count - first)
+                rows = reader.read(first, height)
+                self.multiply(rows, first, height)
+                for k from 0 <= k < (0 if self.pivoting is None else height) by 4:
+                    self.solve_four(rows, first, k, min(4, height - k))
                 for k in range(height):
-                    if signals.firsts is not None:
-                        self.allow(signals.get(first + k))
-                    self.solve_one(signals.get(first + k), <int>k)
-                tick(100.0 * height * self.solver.p * self.atoms.shape[1])
-        return (self.indices.base[:self.n_entries], self.values.base[:self.n_entries],
-                self.counts.base, self.gaps.base[:, None], np.ones((count, 1), np.intc),
-                self.verdicts.base[:, None], self.scales.base, np.zeros(count), np.ones(count),
-                self.n_screened.base, np.zeros(count, np.intc), self.screened.base.view(bool),
-                self.tests.base[:self.n_tests])
+                    if self.codes.verdicts[first + k] == UNSOLVED:
+                        self.solve_one(rows + <Py_ssize_t>k * self.n, first + k, k)
+                        tick(10.0 * self.p * (self.solver.count + 1) ** 2)
+                tick(<double>height * self.p * self.n)
+        return self.codes.arrays()
 
-    cdef void multiply(self, Signals signals, Py_ssize_t first, int height) noexcept nogil:
-        """Fill ``products``. A signal's weights are scaled to at most 1, and its penalty alike."""
-        cdef int p = <int>self.atoms.shape[0], n = <int>self.atoms.shape[1], k
-        cdef const double* rows = &signals.rows[first, 0]
-        cdef double one = 1, zero = 0, heaviest
+    cdef void multiply(self, const double* rows, Py_ssize_t first, int height) noexcept nogil:
+        cdef double one = 1, zero = 0
+        cdef Py_ssize_t k
+        if self.signals.products is not None:
+            memcpy(&self.products[0, 0], &self.signals.products[first, 0],
+                   sizeof(double) * height * self.p)
+        elif self.signals.weights is None:
+            dgemm("T", "N", &self.p, &height, &self.n, &one, <double*>&self.rows[0, 0], &self.n,
+                  <double*>rows, &self.n, &zero, &self.products[0, 0], &self.p)
         for k in range(height):
-            self.heaviest[k] = 1
-        if self.weighted is not None:
-            for k in range(height):
-                heaviest = largest(&signals.weights[first + k, 0], n)
-                self.heaviest[k] = heaviest = heaviest if heaviest > 0 else 1
-                weigh_signal(rows + k * n, &signals.weights[first + k, 0], heaviest, n,
-                             &self.weighed[k, 0], &self.chunk[k, 0])
-            rows = &self.chunk[0, 0]
-        dgemm("T", "N", &p, &height, &n, &one, <double*>&self.atoms[0, 0], &n, <double*>rows, &n,
-              &zero, &self.products[0, 0], &p)
+            self.squares[k] = dot(rows + k * self.n, rows + k * self.n, self.n)
 
     cdef void allow(self, Signal signal) noexcept nogil:
         """Set the bounds, which hold the excluded atoms at zero."""
-        cdef Py_ssize_t k, size = self.solver.p * sizeof(double)
+        cdef Py_ssize_t k, size = self.p * sizeof(double)
         cdef int atom
         if signal.only_listed:
             memset(self.solver.lower, 0, size)
@@ -102,18 +96,53 @@ cdef class GramCoder:
             self.solver.lower[atom] = self.limits[3, atom] if signal.only_listed else 0
             self.solver.upper[atom] = self.limits[4, atom] if signal.only_listed else 0
 
-    cdef int solve_one(self, Signal signal, int place) except -1 nogil:
-        cdef int n = <int>self.atoms.shape[1]
-        cdef const double* weighted = signal.y
-        cdef double heaviest = self.heaviest[place], l1, l2, gap, safe_gap, noise
-        if self.weighted is not None:
-            weighted = &self.chunk[place, 0]
-            self.weighted.weigh(&self.weighed[place, 0])
-        cdef double whole = dot(signal.y, weighted, n)
+    cdef int solve_four(self, const double* rows, Py_ssize_t first, int place,
+                        int count) except -1 nogil:
+        cdef double scales[4]
+        cdef double gap, safe_gap = 0
+        cdef int lane, k, usable = 0
+        for lane in range(4):
+            k = place + min(lane, count - 1)
+            scales[lane] = 1 if self.signals.levels is None else self.signals.levels[first + k]
+            self.schedule.restart(scales[lane], 0)
+            self.pivoting.pose(lane, &self.products[k, 0], self.squares[k], self.schedule.l1,
+                               self.schedule.l2)
+            usable |= (1e-100 < self.squares[k] < 1e100) << lane
+        self.solver.reweighed = False
+        if usable:
+            pivot_lanes(&self.pivoting.lanes)
+        for lane in range(count):
+            if usable >> lane & 1:
+                self.pivoting.hand_over(lane, self.single or self.counting)
+                gap = self.judge.accept(1, &safe_gap if self.counting else NULL)
+                self.keep(first + place + lane, rows + <Py_ssize_t>(place + lane) * self.n, NULL,
+                          1, scales[lane], gap, safe_gap)
+        return 0
+
+    cdef int solve_one(self, const double* y, Py_ssize_t number, int place) except -1 nogil:
+        """A signal's weights are scaled to at most 1, and its penalty alike."""
+        cdef Signal signal = self.signals.get(number)
+        cdef double heaviest = 1, whole = self.squares[place], total, l1, l2, safe_gap = 0
+        cdef double* weights = NULL
+        cdef const double* weighted = y
+        if self.signals.firsts is not None:
+            self.allow(signal)
+        if self.signals.weights is not None or self.omit_nan and isnan(whole):
+            weights, weighted = &self.vectors[1, 0], &self.vectors[2, 0]
+            heaviest = weigh_signal(y, row_of(self.signals.weights, number), self.omit_nan, self.n,
+                                    &self.vectors[0, 0], weights, &self.vectors[2, 0], &total)
+            y, whole = &self.vectors[0, 0], dot(&self.vectors[0, 0], weighted, self.n)
+            signal.level *= sqrt(total / self.n) if self.schedule.reads_residual else 1
+            self.weighted.weigh(weights)
+            list_dots(False, &self.rows[0, 0], self.n, NULL, &self.every_atom[0], self.p, weighted,
+                      self.n, self.solver.targets)
+        else:
+            memcpy(self.solver.targets, &self.products[place, 0], self.p * sizeof(double))
         cdef double y_norm = max(sqrt(whole), self.judge.forced)
-        if not (1e-50 < y_norm < 1e50 or y_norm == 0 and count_nonzero(weighted, n) == 0):
+        if isnan(whole) or not (1e-50 < y_norm < 1e50
+                                or y_norm == 0 and count_nonzero(weighted, self.n) == 0):
             return 0
-        memcpy(self.solver.targets, &self.products[place, 0], self.solver.p * sizeof(double))
+        self.solver.reweighed = weights != NULL
         self.solver.begin(whole)
         self.schedule.restart(signal.level, y_norm * sqrt(heaviest))
         while True:
@@ -123,54 +152,26 @@ cdef class GramCoder:
                 return 0
             if not self.schedule.advance(sqrt(self.solver.squares * heaviest)):
                 break
-        noise = 8 * DBL_EPSILON * self.judge.size() ** 2 * heaviest
-        if self.schedule.reads_residual and noise > TUNING.NOISE_MATCH * signal.level ** 2:
+        if self.schedule.reads_residual and self.judge.rounding * self.judge.size() ** 2 > (
+                TUNING.NOISE_MATCH * self.n * signal.level ** 2 / heaviest):
             return 0  # a Gram matrix cannot measure so small a residual
-        gap = self.judge.accept(&safe_gap)
+        cdef double gap = self.judge.accept(3, &safe_gap if self.counting else NULL)
+        return self.keep(number, y, weights, heaviest, self.schedule.scale, gap, safe_gap)
+
+    cdef inline int keep(self, Py_ssize_t number, const double* y, const double* weights,
+                         double heaviest, double scale, double gap,
+                         double safe_gap) except -1 nogil:
+        """Record the solver's point, unless the gap is -1 or rounding spoils it."""
         if gap >= 0 and self.single:
-            gap = self.rounded(gap)
-        if gap >= 0:
-            self.record(signal.number, gap * heaviest, safe_gap)
-        return 0
-
-    cdef double rounded(self, double gap) noexcept nogil:
-        """Round the coefficients to float32, and return their gap; -1 if that spoils them."""
-        cdef double w, change, ridge, moved = 0, excess = 0
-        cdef int k, j
-        for k in range(self.solver.count):
-            j, w = self.solver.support[k], -self.solver.negated[k]
-            if fabs(w) > FLT_MAX:
-                return -1
-            change = to_float32(w, self.solver.lower[j], self.solver.upper[j]) - w
-            self.solver.negated[k] = -(w + change)
-            ridge = self.solver.l2 * self.solver.weights[j]
-            moved += fabs(change) * (self.solver.norms[j] + sqrt(ridge))
-            excess += change * (copysign(self.solver.l1, w) * self.solver.weights[j] + ridge * w
-                                - self.solver.products[j] - self.solver.multiplier)
-        excess = max(0, excess + moved * moved / 2)
-        return gap + excess if self.judge.harmless(excess) else -1
-
-    cdef int record(self, Py_ssize_t signal, double gap, double safe_gap) except -1 nogil:
-        cdef Py_ssize_t k, first = self.n_entries
-        cdef unsigned char* screened = NULL
-        if first + self.solver.count > self.indices.shape[0]:
-            with gil:
-                self.indices = grown(self.indices, 2 * (first + self.solver.count))
-                self.values = grown(self.values, self.indices.shape[0])
-        for k in range(self.solver.count):
-            self.indices[self.n_entries] = self.solver.support[k]
-            self.values[self.n_entries] = -self.solver.negated[k]
-            self.n_entries += self.solver.negated[k] != 0
-        self.counts[signal], self.gaps[signal] = self.n_entries - first, gap
-        self.scales[signal] = self.schedule.scale
-        self.verdicts[signal] = TOO_NOISY if self.schedule.missed else CONVERGED
-        if self.detailed:
-            screened = &self.screened[signal, 0]
+            gap = self.judge.round_point(gap)
+        if not gap >= 0:
+            return 0
+        self.codes.add(number, self.solver, gap * heaviest, scale,
+                       TOO_NOISY if self.schedule.missed else CONVERGED)
         if self.counting:
-            self.n_screened[signal] = self.judge.screen(safe_gap, screened)
-        if self.detailed:
-            write_round(&self.tests[self.n_tests, 0],
-                        Round(signal, 0, 1, self.solver.count, gap, self.schedule.scale,
-                              self.solver.p), 0, self.n_screened[signal])
-            self.n_tests += 1
+            self.codes.add_screened(number, self.judge, safe_gap)
+        if self.measured:
+            self.codes.norms[number] = sqrt(heaviest) * self.atoms.residual_norm(
+                y, weights, self.solver.support, self.solver.negated, self.solver.count,
+                &self.vectors[3, 0])
         return 0

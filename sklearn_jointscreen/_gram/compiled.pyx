@@ -10,17 +10,22 @@ import numpy as np
 
 from sklearn_jointscreen._atoms.compiled cimport TILE, Atoms
 from sklearn_jointscreen._inner.compiled cimport Cholesky
-from sklearn_jointscreen._kernels.products cimport axpy, dot, list_axpy
+from sklearn_jointscreen._kernels.products cimport axpy, dot, list_axpy, list_dots
+from sklearn_jointscreen._kernels.reading cimport read_rows, weigh_signal
 from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, tick
 from sklearn_jointscreen._kernels.slots cimport count_nonzero, exact_sum, list_nonzero
 from sklearn_jointscreen._penalty.compiled cimport is_faint
 from sklearn_jointscreen._solve.compiled cimport (
-    CONVERGED, TOO_NOISY, UNSOLVED, Round, Schedule, Signal, Signals, aim, harmless, to_float32,
-    write_round,
+    CONVERGED, TOO_NOISY, UNSOLVED, Round, Schedule, Signal, Signals, aim, harmless, row_of,
+    to_float32, write_round,
 )
 
 include "matrix.pxi"
 include "solver.pxi"
 include "judge.pxi"
+include "descent.pxi"
+include "pivoting.pxi"
+include "reader.pxi"
+include "codes.pxi"
 include "coder.pxi"
 include "support.pxi"

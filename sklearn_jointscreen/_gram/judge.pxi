@@ -12,6 +12,7 @@ cdef class Judge:
 
     cdef GramSolver solver
     cdef double share                  # of |y|^2, to aim at
+    cdef double rounding               # of a product, over the size of its terms
     cdef double tol, precision, max_reach, max_norm, forced
     cdef double span                   # the most that the constraints let sum |w_j| |x_j| be
     cdef double trace, ridge_trace     # of the inverse Gram matrix, and ridge, of the unit atoms
@@ -20,6 +21,7 @@ cdef class Judge:
     def __init__(self, GramSolver solver, dictionary, double trace, double tol):
         self.solver, self.trace, self.tol, self.share = solver, trace, tol, aim(tol)
         self.precision, self.max_reach = dictionary.atoms.precision, dictionary.max_reach
+        self.rounding = 8 * DBL_EPSILON * (<Atoms>dictionary.atoms).cancellation
         extents, self.signed = dictionary.extents, dictionary.signed
         self.max_norm, self.forced = extents.max_norm, extents.forced
         self.span = extents.budget * extents.max_norm
@@ -31,7 +33,7 @@ cdef class Judge:
         """Return what rounding errors are relative to."""
         return sqrt(self.solver.y_squared) + self.solver.mass
 
-    cdef double gap(self, double noise, double span, double trace) noexcept nogil:
+    cdef inline double gap(self, double noise, double span, double trace) noexcept nogil:
         """Return the gap if each unit atom's product may be off by ``noise``."""
         cdef double v = max(self.solver.worst + noise, 0), l1 = self.solver.l1
         if v == 0:
@@ -74,35 +76,70 @@ cdef class Judge:
             trace += dot(self.solver.step, self.solver.step, size)
         return trace if regular and trace < TUNING.TRUSTED_TRACE else INFINITY
 
-    cdef double accept(self, double* safe_gap) noexcept nogil:
-        """Return the gap, or -1 if it is not good enough. Write one that screening may use."""
-        cdef double whole = self.solver.y_squared, noise = 8 * DBL_EPSILON * self.size()
-        cdef double span = self.span, trace = self.trace, least, most, gap
-        cdef double scale = max(whole, self.forced ** 2)
+    cdef inline double goal(self) noexcept nogil:
+        return self.share * min(self.solver.y_squared, self.solver.objective * (1 / TUNING.CLOSE))
+
+    cdef double tolerable_urge(self) noexcept nogil:
+        """Return an urge that would about pass, for a solver that is not exact."""
+        cdef double goal = max(self.goal(), TUNING.LEAST_GAP * self.solver.y_squared) / 2
+        cdef double by_l1 = 0, by_ridge = sqrt(2 * goal * self.solver.l2 / self.ridge_trace)
+        if self.solver.l1 > 0 and self.all_penalised and goal > 0:
+            by_l1 = goal / (self.max_reach * self.solver.objective / self.solver.l1
+                            + self.solver.mass)
+        return by_l1 if self.solver.l1 > 0 else by_ridge
+
+    cdef inline double accept(self, int attempts, double* safe_gap) noexcept nogil:
+        """Return the gap, or -1 if it is not good enough; write one that screening may use.
+
+        Each attempt takes a dearer bound.
+        """
+        cdef double whole = self.solver.y_squared, y_norm = sqrt(whole), least, most, gap
+        cdef double size = y_norm + self.solver.mass, noise = self.rounding * size
+        cdef double span = self.span, trace = INFINITY if self.solver.reweighed else self.trace
+        cdef double scale = max(whole, self.forced * self.forced)
+        cdef bint faint = is_faint(self.solver.l1, self.solver.l2, max(y_norm, self.forced),
+                                   self.max_reach)
         cdef int attempt
-        if self.solver.faint:
+        if faint:
             least = most = min(max(self.share * whole, TUNING.LEAST_GAP * scale), max(
-                TUNING.SAME_ON_GRAM * (self.solver.squares / 2 - noise * self.size()),
+                TUNING.SAME_ON_GRAM * (self.solver.squares / 2 - noise * size),
                 TUNING.NOTHING * scale))
         else:
-            gap = self.share * min(whole, self.solver.objective / TUNING.CLOSE)
+            gap = self.goal()
             least, most = max(gap, TUNING.LEAST_GAP * scale), max(gap, TUNING.LEAST_NOISE * scale)
-        for attempt in range(3):  # each further bound costs more
+        for attempt in range(attempts):
             if attempt == 1:
                 span = min(span, self.half_space_span())
             elif attempt == 2:
                 trace = min(trace, self.own_trace())
-            gap = self.gap(noise if self.solver.faint else 0, span, trace)
-            if gap <= least and self.gap(noise, span, trace) <= most:
-                safe_gap[0] = self.gap(2 * self.precision * self.size(), span, trace)
-                return gap
+            gap = self.gap(noise, span, trace)
+            if gap <= most:
+                gap = gap if faint else self.gap(0, span, trace)
+                if safe_gap != NULL:
+                    safe_gap[0] = self.gap(2 * self.precision * size, span, trace)
+                if gap <= least:
+                    return gap
         return -1
 
-    cdef bint harmless(self, double excess) noexcept nogil:
-        cdef double whole = self.solver.y_squared, objective = self.solver.objective
+    cdef double round_point(self, double gap) noexcept nogil:
+        """Round the coefficients to float32, and return their gap; -1 if that spoils them."""
+        cdef double w, change, ridge, moved = 0, excess = 0, whole = self.solver.y_squared
+        cdef int k, j
+        for k in range(self.solver.count):
+            j, w = self.solver.support[k], -self.solver.negated[k]
+            if fabs(w) > FLT_MAX:
+                return -1
+            change = to_float32(w, self.solver.lower[j], self.solver.upper[j]) - w
+            self.solver.negated[k] = -(w + change)
+            ridge = self.solver.l2 * self.solver.weights[j]
+            moved += fabs(change) * (self.solver.norms[j] + (sqrt(ridge) if ridge else 0))
+            excess += change * (copysign(self.solver.l1, w) * self.solver.weights[j] + ridge * w
+                                - self.solver.products[j] - self.solver.multiplier)
+        excess = max(0, excess + moved * moved / 2)
+        gap += excess
         if self.solver.constrained:
             excess -= FLT_EPSILON * sqrt(max(whole, self.forced ** 2) * self.solver.squares)
-        return harmless(excess, objective, self.tol, whole)
+        return gap if harmless(excess, self.solver.objective, self.tol, whole) else -1
 
     cdef Py_ssize_t screen(self, double gap, unsigned char* screened) noexcept nogil:
         """Count the atoms that are proven zero, and flag them unless ``screened`` is NULL.

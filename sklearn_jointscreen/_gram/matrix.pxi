@@ -1,24 +1,14 @@
-"""The rows of a Gram matrix: as given, or under the weights of one signal."""
-
-
-cdef class Gram:
-    cdef const double[:, ::1] entries
-
-    def __init__(self, entries):
-        self.entries = entries
-
-    cdef const double* row(self, int atom) noexcept nogil:
-        return &self.entries[atom, 0]
+"""The Gram matrix under the weights of one signal."""
 
 
 @final
-cdef class WeightedGram(Gram):
+cdef class WeightedGram:
     """Computes a row when it is first asked for, from the samples whose weight is not 1.
 
     Weights are at most 1, so its rounding is relative to the norms of the unweighted atoms.
     """
 
-    cdef const double[:, ::1] samples
+    cdef const double[:, ::1] entries, samples
     cdef double[:, ::1] rows
     cdef unsigned char[::1] known
     cdef int[::1] listed
@@ -27,7 +17,7 @@ cdef class WeightedGram(Gram):
     cdef bint from_zero  # fewer samples have any weight, so add those and subtract none
 
     def __init__(self, entries, samples):
-        Gram.__init__(self, entries)
+        self.entries = entries
         self.samples, self.rows = samples, np.empty(entries.shape)
         self.known, self.listed = np.empty(len(entries), np.uint8), np.empty(len(samples), np.intc)
         self.changes, self.shares = np.empty((2, len(samples)))

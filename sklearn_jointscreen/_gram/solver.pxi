@@ -26,7 +26,6 @@ ctypedef struct Free:  # a coefficient between two of zero and its bounds
     double high
 
 
-@final
 cdef class GramSolver:
     """Has none of the loop's safeguards: it gives up on a doubtful pivot, and certifies nothing.
 
@@ -35,7 +34,9 @@ cdef class GramSolver:
     changes no solution, and keeps the factor regular wherever the solution is unique.
     """
 
-    cdef Gram gram
+    cdef const double[:, ::1] gram
+    cdef WeightedGram weighted
+    cdef bint reweighed     # the rows come from `weighted`
     cdef int p, most_sweeps
     cdef bint constrained, two_sided
     cdef double low, high, lift, y_squared, l1, l2
@@ -72,7 +73,7 @@ cdef class GramSolver:
     cdef double mass        # sum |w_j| |x_j|
     cdef double squares, objective
 
-    def __init__(self, Gram gram, int capacity, int limit, int most_sweeps, dictionary):
+    def __init__(self, gram, int capacity, int limit, int most_sweeps, dictionary):
         self.gram, self.p, self.most_sweeps = gram, capacity, most_sweeps
         self.limit, self.lift = min(limit, capacity), dictionary.atoms.row ** 2
         self.constrained, self.two_sided = dictionary.constraints is not None, dictionary.signed
@@ -90,6 +91,9 @@ cdef class GramSolver:
         self.urges, self.negated, self.values = &arrays[11, 0], &arrays[12, 0], &arrays[13, 0]
         self.step, self.ones, self.support = &arrays[14, 0], &arrays[15, 0], <int*>&arrays[16, 0]
         self.rows, self.free = <const double**>&arrays[17, 0], <Free*>&arrays[18, 0]
+
+    cdef inline const double* row(self, int atom) noexcept nogil:
+        return self.weighted.row(atom) if self.reweighed else &self.gram[atom, 0]
 
     cdef inline void begin(self, double y_squared) noexcept nogil:
         self.y_squared, self.factor.size = y_squared, -1
@@ -171,7 +175,7 @@ cdef class GramSolver:
         set_thresholds(self.l1, self.l2, self.weights[atom], value, self.lower[atom],
                        self.upper[atom], &self.up[atom], &self.down[atom])
         if value != 0:
-            axpy(self.gram.row(atom), -value, self.base, self.p)
+            axpy(self.row(atom), -value, self.base, self.p)
             self.remaining, self.shifted = self.remaining - value, True
 
     cdef inline double lift_off(self, int atom) noexcept nogil:
@@ -179,14 +183,14 @@ cdef class GramSolver:
         cdef double value = self.w[atom]
         self.w[atom], self.up[atom], self.down[atom] = 0, INFINITY, -INFINITY
         if value != 0:
-            axpy(self.gram.row(atom), value, self.base, self.p)
+            axpy(self.row(atom), value, self.base, self.p)
             self.remaining += value
         return value
 
-    cdef bint factor_in(self, int atom) noexcept nogil:
+    cdef inline bint factor_in(self, int atom) noexcept nogil:
         """Give an atom the next row of the factor; if its pivot is doubtful, leave that in step."""
         cdef int k, size = self.factor.size
-        cdef const double* row = self.gram.row(atom)
+        cdef const double* row = self.row(atom)
         cdef double lift = 0 if isnan(self.goal) else self.lift
         cdef double ridge = self.l2 * self.weights[atom]
         for k in range(size):
@@ -228,7 +232,7 @@ cdef class GramSolver:
         self.free[self.factor.size - 1], self.values[self.factor.size - 1] = new, value
         return True
 
-    cdef int advance(self, double* length) noexcept nogil:
+    cdef inline int advance(self, double* length) noexcept nogil:
         """Move along ``step``, but stop at the first end; put that atom to rest and return it."""
         cdef int k, atom, blocking = -1, size = self.factor.size
         cdef double room
@@ -250,7 +254,7 @@ cdef class GramSolver:
             self.values[k] = self.values[k + 1]
         return atom
 
-    cdef void settle(self) noexcept nogil:
+    cdef inline void settle(self) noexcept nogil:
         """Minimise over the free coefficients."""
         cdef int k, size
         cdef double length, pull
@@ -303,13 +307,13 @@ cdef class GramSolver:
     cdef void conclude(self, bint afresh) noexcept nogil:
         """Write out the point and measure it; ``afresh`` sheds the rounding of the updates."""
         cdef int k, j, size = self.factor.size
-        cdef double miss, value, penalty = 0
+        cdef double miss
         if afresh and self.shifted:
             for k in range(size):
                 self.w[self.free[k].atom] = 0
             memcpy(self.base, self.targets, self.p * sizeof(double))
             for k in range(list_nonzero(self.w, self.p, self.support, self.negated)):
-                axpy(self.gram.row(self.support[k]), self.negated[k], self.base, self.p)
+                axpy(self.row(self.support[k]), self.negated[k], self.base, self.p)
         for k in range(size):
             self.w[self.free[k].atom] = self.values[k]
         miss = 0 if isnan(self.goal) else self.goal - exact_sum(self.w, self.p)
@@ -325,6 +329,13 @@ cdef class GramSolver:
                 self.products[j] - self.l1 * self.free[k].slope
                 - self.l2 * self.weights[j] * self.values[k])
             self.worst = max(self.worst, self.urges[j])
+        self.measure()
+        if fabs(miss) * sqrt(self.lift) > 16 * DBL_EPSILON * self.mass:
+            self.worst = self.objective = INFINITY
+
+    cdef inline void measure(self) noexcept nogil:
+        cdef double value, penalty = 0
+        cdef int k, j
         self.count = list_nonzero(self.w, self.p, self.support, self.negated)
         self.squares, self.mass = self.y_squared, 0
         for k in range(self.count):
@@ -334,5 +345,3 @@ cdef class GramSolver:
             penalty += self.weights[j] * (self.l1 * fabs(value) + self.l2 * value * value / 2)
         self.squares = max(self.squares, 0)
         self.objective = self.squares / 2 + penalty
-        if fabs(miss) * sqrt(self.lift) > 16 * DBL_EPSILON * self.mass:
-            self.worst = self.objective = INFINITY

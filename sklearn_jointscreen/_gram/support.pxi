@@ -36,7 +36,7 @@ cdef class SupportSearch:
             self.targets, self.w, self.urges, self.scores = np.empty((4, size))
             self.columns = np.empty((size, self.atoms.n))
             self.gram, self.part = np.empty((size, size)), np.empty((size, size))
-            self.solver = GramSolver(Gram(self.part), size, size, 2**30, self.dictionary)
+            self.solver = GramSolver(self.part, size, size, 2**30, self.dictionary)
         return 0
 
     def search(self, Signals signals, Py_ssize_t k, const int[::1] support, const double[::1] w,

@@ -23,29 +23,6 @@ KERNEL void set_all_thresholds(double l1, double l2, const double *weights, cons
         set_thresholds(l1, l2, weights[j], w[j], lower[j], upper[j], up + j, down + j);
 }
 
-/* The largest of some values, or 0. */
-KERNEL double largest(const double *values, int n)
-{
-    f64x4 tops = {0};
-    int i = 0;
-    for (; i + 4 <= n; i += 4)
-        tops = larger(tops, V4(values + i));
-    for (; i < n; i++)
-        tops = larger(tops, SPLAT(values[i]));
-    tops = larger(tops, (f64x4){tops[2], tops[3], tops[0], tops[1]});
-    return tops[0] > tops[1] ? tops[0] : tops[1];
-}
-
-/* Write the weights over the heaviest, and y times those. */
-KERNEL void weigh_signal(const double *y, const double *weights, double heaviest, int n,
-                         double *restrict scaled, double *restrict out)
-{
-    for (int i = 0; i < n; i++) {
-        scaled[i] = heaviest == 1 ? weights[i] : weights[i] / heaviest;
-        out[i] = y[i] * scaled[i];
-    }
-}
-
 typedef struct {
     const double *const *rows; /* of the Gram matrix, for the free atoms */
     const double *values;      /* their coefficients */

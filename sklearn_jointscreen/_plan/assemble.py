@@ -41,6 +41,7 @@ class Task:
     stats: Statistics = "none"
     lasting: bool = False  # the plan outlives this call, so that packing pays even for one signal
     sparsity: Sparsity = BY_ALPHA
+    measured: bool = False  # the norms of the residuals are wanted
 
     @property
     def region(self) -> Any:
@@ -64,7 +65,8 @@ class Task:
                 "noise_level cannot choose alpha: with this sum_to the l1 penalty is constant. "
                 "Use l1_ratio < 1, penalty_weights or a range as sum_to."
             )
-        return parts.NoiseLevel(l1[0], l2[0], plan.dictionary.max_reach)
+        dictionary = plan.dictionary
+        return parts.NoiseLevel(l1[0], l2[0], dictionary.max_reach, dictionary.atoms.length)
 
     def reads_packed(self, plan: Plan) -> bool:
         return self.options.screening == "auto" and search.IS_FAST and plan.packable

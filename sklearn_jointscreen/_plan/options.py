@@ -32,6 +32,9 @@ class Options:
     verbose: int
 
 
+AUTOMATIC = Options("auto", None, FITTERS["auto"], None, "auto", True, 1e-8, 1000, 0, None, 0)
+
+
 class Sparsity(NamedTuple):
     """The ways other than alpha to say how sparse an answer is."""
 

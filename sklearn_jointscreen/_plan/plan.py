@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -17,20 +17,11 @@ from sklearn_jointscreen._limits import check_gram_size
 from sklearn_jointscreen._penalty.dictionary import Dictionary, weigh
 from sklearn_jointscreen._penalty.unpenalised import HalfSpace, half_space, inverse_trace, spread
 from sklearn_jointscreen._plan.options import Options
+from sklearn_jointscreen._plan.small import Small, dense_small
 from sklearn_jointscreen._search.build import KINDS, Grouping, Index, build_index, group_atoms
 from sklearn_jointscreen._search.compiled import IS_FAST, pack
 from sklearn_jointscreen._search.principal import principal_half
 from sklearn_jointscreen._search.tree import is_coherent
-
-
-class Small(NamedTuple):
-    """A small dictionary, as the solver on a Gram matrix reads it."""
-
-    dictionary: Dictionary
-    atoms: Floats  # rows, without the row of a sum
-    gram: Floats  # of all of those
-    limits: Floats
-    inverse_trace: float
 
 
 @dataclass(frozen=True)
@@ -42,6 +33,7 @@ class Plan:
     gram_is_given: bool = False
     partial_gram: bool = False  # keep the Gram matrix of the working set
     orthogonal: bool = False  # nearly, so that a few sweeps of coordinate descent are enough
+    shared: Small | None = None  # for one batch on sparse atoms
 
     @cached_property
     def packable(self) -> bool:
@@ -79,19 +71,9 @@ class Plan:
 
     @cached_property
     def small(self) -> Small | None:
-        """None unless there is a Gram matrix of few atoms, whose squares are well in range."""
-        atoms, count = self.dictionary.atoms.plain, self.dictionary.atoms.shape[1]
-        if self.gram is None or self.gram_is_given or atoms.is_sparse:
-            return None
-        norms = atoms.norms[atoms.norms > 0]
-        if count > tuning.SMALL_DICTIONARY or count * atoms.length > tuning.SMALL_ENTRIES:
-            return None
-        if not 1e-50 < norms.min(initial=1) <= norms.max(initial=1) < 1e50:
-            return None
-        rows = atoms.as_rows()
-        same = len(self.gram) == count and atoms is self.dictionary.atoms
-        gram = self.gram if same else rows @ rows.T
-        return Small(self.dictionary, rows, gram, self.dictionary.limits, self.inverse_trace)
+        if self.gram is None or self.gram_is_given:
+            return self.shared
+        return dense_small(self.dictionary, self.gram, self.inverse_trace)
 
     @cached_property
     def selective(self) -> "Plan":

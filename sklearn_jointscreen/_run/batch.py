@@ -8,6 +8,10 @@ from scipy import sparse
 from sklearn_jointscreen._atoms.measure import Floats
 
 
+class UncheckedSignal(ValueError):
+    """A signal is not finite, and its check had been put off."""
+
+
 class Batch(NamedTuple):
     """Each array has a row for each signal."""
 
@@ -38,8 +42,13 @@ class Batch(NamedTuple):
             weights = (~missing).astype(float) if weights is None else np.where(missing, 0, weights)
         return self._replace(signals=signals, weights=weights, omit_nan=False)
 
-    def total_weights(self) -> Any:
-        return self.signals.shape[1] if self.weights is None else self.weights.sum(axis=1)
+    def readable(self) -> "Batch":
+        """Return a block for a ``Reader``, which takes dense signals of any layout."""
+        usable = not sparse.issparse(self.signals) and self.signals.flags.aligned
+        return self._replace(
+            signals=self.signals if usable else np.require(_dense(self.signals), None, "A"),
+            weights=None if self.weights is None else _dense(self.weights),
+        )
 
 
 def _dense(rows: Any) -> Floats:

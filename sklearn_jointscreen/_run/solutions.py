@@ -8,6 +8,8 @@ from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 from sklearn import get_config
 
+from sklearn_jointscreen._solve.compiled import scatter
+
 
 class Solutions(NamedTuple):
     """The coefficients are sparse rows, signal by signal and step by step."""
@@ -19,7 +21,7 @@ class Solutions(NamedTuple):
     n_iter: NDArray[np.intc]  # (n_signals, n_steps)
     verdicts: NDArray[np.uint8]  # (n_signals, n_steps), each a Verdict
     scales: NDArray[np.float64]  # (n_signals,): the last penalty over that of the task
-    residual_norms: NDArray[np.float64]  # (n_signals,), for the "counts" statistics alone
+    residual_norms: NDArray[np.float64]  # (n_signals,), if the task is ``measured``
     n_passes: NDArray[np.float64]  # (n_signals,)
     n_screened: NDArray[np.intp]  # (n_signals,), at the last step
     solvers: NDArray[np.intc]  # (n_signals,), places in SOLVERS
@@ -29,7 +31,7 @@ class Solutions(NamedTuple):
     def dense(self, n_atoms: int, dtype: DTypeLike) -> NDArray[Any]:
         """Return a row for each signal and step."""
         out = np.zeros((len(self.counts), n_atoms), dtype)
-        out[np.arange(len(self.counts)).repeat(self.counts), self.atoms] = self.values
+        scatter(*self[:3], out)
         return out
 
     def last_step(self) -> "Solutions":
@@ -55,6 +57,12 @@ class Solutions(NamedTuple):
         others: list[Any] = [field[signals] for field in self[3:-1]]
         return Solutions._make([*rows[:3], *others, tests[tests[:, 0] >= 0]])
 
+    def failures(self) -> "Solutions":
+        """Return the signals that call for a warning, without their coefficients."""
+        rows = np.flatnonzero(self.verdicts.any(axis=1)) if self.verdicts.any() else np.arange(0)
+        others: list[Any] = [field[rows] for field in self[2:-1]]
+        return Solutions._make([self.atoms[:0].copy(), np.empty(0), *others, self.tests])
+
     def patched(self, signals: NDArray[np.intp], other: "Solutions") -> "Solutions":
         """Return the same with the signals of another in the place of some."""
         order = np.arange(len(self.gaps))
@@ -68,6 +76,7 @@ class Solutions(NamedTuple):
         self.gaps[signals, -1] = other.gaps[:, 0]
         self.verdicts[signals, -1] = np.maximum(self.verdicts[signals, -1], other.verdicts[:, 0])
         self.n_passes[signals] += other.n_passes
+        self.residual_norms[signals] = other.residual_norms
         return self._replace(
             atoms=np.append(self.atoms, other.atoms),
             values=np.append(self.values, other.values),
@@ -110,9 +119,8 @@ class DenseWriter:
         if self.out is None:
             self.out = np.zeros(self.shape, self.dtype)
         for part in self.waiting:
-            rows = np.arange(self.n_written, self.n_written + len(part.counts))
-            self.out[rows.repeat(part.counts), part.atoms] = part.values
-            self.n_written += len(rows)
+            scatter(*part[:3], self.out[self.n_written :])
+            self.n_written += len(part.counts)
         self.waiting.clear()
         return self.out
 

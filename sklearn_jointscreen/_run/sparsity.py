@@ -25,7 +25,8 @@ def least_alphas(plan: Plan, task: Task, batch: Batch, found: Solutions) -> Solu
     dictionary, rows = plan.dictionary, np.flatnonzero(found.counts == 0)
     if task.l1[0] == 0 or dictionary.atoms.row or len(dictionary.unpenalised):
         return found
-    signals = batch.signals[rows] * (1 if batch.weights is None else batch.weights[rows])
+    batch = batch.take(rows).dense()
+    signals = batch.signals * (1 if batch.weights is None else batch.weights)
     for row, y in zip(rows, signals, strict=True):
         top = dictionary.top_score(dictionary.atoms.correlate(y)) if y.any() else 0
         found.scales[row] = min(found.scales[row], top / task.l1[0])
@@ -42,7 +43,7 @@ def limit_supports(
     if len(rows) == 0:
         return found
     l1, l2 = (strengths[-1] * found.scales for strengths in task.strengths(plan))
-    search, signals = SupportSearch(dictionary, dictionary.limits, most), Signals(batch)
+    search, signals = SupportSearch(dictionary, dictionary.limits, most), Signals(batch.dense())
     ends, supports = np.cumsum(last.counts), []
     for k in rows.tolist():
         own = slice(ends[k] - last.counts[k], ends[k])

@@ -27,15 +27,20 @@ def refuse_overflow(verdicts: NDArray[np.uint8], dtype: DTypeLike) -> None:
 
 
 def warn_unconverged(
-    verdicts: NDArray[np.uint8], dtype: DTypeLike, what: str, limit: str = "max_iter"
+    verdicts: NDArray[np.uint8],
+    dtype: DTypeLike,
+    what: str,
+    limit: str = "max_iter",
+    total: int = 0,
 ) -> None:
-    """Give one warning for all the problems that were not certified."""
+    """Give one warning for all the problems that were not certified, of ``total`` if given."""
     if not verdicts.any():
         return
+    total = total or verdicts.size
     counts = np.bincount(verdicts.ravel(), minlength=len(Verdict))
     if counts[Verdict.TOO_NOISY]:
         warnings.warn(
-            f"noise_level is out of reach for {counts[Verdict.TOO_NOISY]} of {verdicts.size} "
+            f"noise_level is out of reach for {counts[Verdict.TOO_NOISY]} of {total} "
             f"{what}: even with no penalty the residual is larger. Their alpha is 0.",
             ConvergenceWarning,
             stacklevel=3,
@@ -43,7 +48,7 @@ def warn_unconverged(
     if failures := counts[list(ADVICE)].sum():
         causes = " ".join(f"For {counts[v]}, {text}" for v, text in ADVICE.items() if counts[v])
         warnings.warn(
-            f"Objective did not converge for {failures} of {verdicts.size} "
+            f"Objective did not converge for {failures} of {total} "
             f"{what}. The result is the best point found, with its true duality gap. "
             + causes.format(limit=limit, dtype=np.dtype(dtype), cure=_cure(dtype)),
             ConvergenceWarning,

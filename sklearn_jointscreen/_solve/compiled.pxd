@@ -19,6 +19,10 @@ ctypedef struct Round:
     double n_products  # its work, in products with an atom
 
 
+cdef inline const double* row_of(const double[:, ::1] rows, Py_ssize_t k) noexcept nogil:
+    return <const double*>NULL if rows is None else &rows[k, 0]
+
+
 cdef class Signals:
     cdef const double[:, ::1] rows, products, starts, weights
     cdef const double[::1] levels

@@ -1,6 +1,7 @@
 """The loop and its parts, as one extension module."""
 
 from cpython.ref cimport PyObject
+from cython cimport floating
 from libc.float cimport DBL_EPSILON, DBL_MAX, FLT_EPSILON, FLT_MAX
 from libc.math cimport INFINITY, ceil, copysign, fabs, isfinite, nextafterf, sqrt
 from libc.string cimport memcpy

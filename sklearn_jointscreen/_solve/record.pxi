@@ -99,3 +99,17 @@ cdef class DetailedRecord(Record):
         write_round(&self.tests[self.n_tests, 0], last, selection.n_joint, selection.n_screened)
         self.n_tests += 1
         return 0
+
+
+def scatter(const int[::1] atoms, const double[::1] values, const Py_ssize_t[::1] counts,
+            floating[:, ::1] out):
+    """Write sparse rows into dense ones. Marking where rows start leaves no branch to guess."""
+    cdef int[::1] starting = np.zeros(atoms.shape[0] + 1, np.intc)
+    cdef Py_ssize_t k, place = 0, row = -1
+    with nogil:
+        for k in range(counts.shape[0]):
+            starting[place] += 1
+            place += counts[k]
+        for k in range(atoms.shape[0]):
+            row += starting[k]
+            out[row, atoms[k]] = <floating>values[k]

@@ -37,25 +37,26 @@ cdef class Path(Schedule):
 
 
 cdef class NoiseLevel(Schedule):
-    """Finds the largest multiple of a penalty at which |r| is at most the signal's level.
+    """Finds the largest multiple of a penalty at which the RMS of r is at most the signal's level.
 
     |r| rises with the penalty. On one support of the LASSO, |r|^2 is linear in the square of
     the penalty, so secants in those two end exactly. ``x`` is that square over the first.
     """
 
-    cdef double unit_l1, unit_l2, reach
+    cdef double unit_l1, unit_l2, reach, root_n
     cdef double level, y_norm, first, highest
     cdef double x, below, above, last_x, last_share, least_miss
     cdef int trials, stalls
 
-    def __init__(self, double l1, double l2, double reach):
+    def __init__(self, double l1, double l2, double reach, n_samples):
         Schedule.__init__(self)
+        self.root_n = sqrt(n_samples)
         self.unit_l1, self.unit_l2, self.reach, self.reads_residual = l1, l2, reach or 1, True
 
     cdef void restart(self, double level, double y_norm) noexcept nogil:
         cdef double for_l1 = y_norm * self.reach / self.unit_l1 if self.unit_l1 else INFINITY
         cdef double for_l2 = self.reach ** 2 / self.unit_l2 if self.unit_l2 else INFINITY
-        self.level, self.y_norm, self.first = level, y_norm, min(for_l1, for_l2)
+        self.level, self.y_norm, self.first = level * self.root_n, y_norm, min(for_l1, for_l2)
         self.highest = min(for_l1 * TUNING.HIGHEST_L1, for_l2 * TUNING.HIGHEST_RIDGE)
         self.below, self.above, self.least_miss = -1, INFINITY, INFINITY
         self.last_x = self.last_share = self.trials = self.stalls = self.missed = 0

@@ -1,10 +1,6 @@
 """A block of signals, as compiled code reads it."""
 
 
-cdef inline const double* row_of(const double[:, ::1] rows, Py_ssize_t k) noexcept nogil:
-    return <const double*>NULL if rows is None else &rows[k, 0]
-
-
 cdef class Signals:
     """The arrays of a ``Batch`` whose signals are dense."""
 
@@ -17,7 +13,7 @@ cdef class Signals:
             self.listed = np.asarray(batch.listed.indices, np.intc)
 
     cdef Signal get(self, Py_ssize_t k) noexcept nogil:
-        cdef Signal signal = Signal(k, &self.rows[k, 0], row_of(self.products, k),
+        cdef Signal signal = Signal(k, row_of(self.rows, k), row_of(self.products, k),
                                     row_of(self.starts, k), 1, NULL, 0, self.only_listed)
         if self.levels is not None:
             signal.level = self.levels[k]

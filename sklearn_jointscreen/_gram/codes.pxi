@@ -1,0 +1,66 @@
+"""Where a ``GramCoder`` writes its results."""
+
+
+@final
+cdef class Codes:
+    """Signals may come in any order within a chunk, so each notes where its entries start."""
+
+    cdef Py_ssize_t n_entries, n_tests
+    cdef int[::1] indices
+    cdef double[::1] values, gaps, scales, norms
+    cdef Py_ssize_t[::1] firsts, counts, n_screened
+    cdef unsigned char[::1] verdicts
+    cdef unsigned char[:, ::1] screened
+    cdef double[:, ::1] tests
+    cdef bint detailed, in_order
+    cdef Py_ssize_t last
+
+    def __init__(self, count, n_atoms, bint detailed):
+        room = count * min(n_atoms, 12)
+        self.indices, self.values = np.empty(room, np.intc), np.empty(room)
+        self.gaps, self.scales, self.norms = np.empty((3, count))
+        self.firsts, self.counts, self.n_screened = np.zeros((3, count), np.intp)
+        self.verdicts, self.detailed = np.full(count, UNSOLVED, np.uint8), detailed
+        self.screened = np.empty((count, n_atoms * detailed), np.uint8)
+        self.tests, self.in_order = np.empty((count * detailed, 9)), True
+
+    cdef inline int add(self, Py_ssize_t signal, GramSolver solver, double gap, double scale,
+                        int verdict) except -1 nogil:
+        cdef Py_ssize_t k, first = self.n_entries, end = first
+        if first + solver.count > self.indices.shape[0]:
+            with gil:
+                self.indices = grown(self.indices, 2 * (first + solver.count))
+                self.values = grown(self.values, self.indices.shape[0])
+        for k in range(solver.count):
+            self.indices[end], self.values[end] = solver.support[k], -solver.negated[k]
+            end += solver.negated[k] != 0
+        self.n_entries, self.firsts[signal], self.counts[signal] = end, first, end - first
+        self.gaps[signal], self.scales[signal], self.verdicts[signal] = gap, scale, verdict
+        self.in_order, self.last = self.in_order and signal >= self.last, signal
+        return 0
+
+    cdef void add_screened(self, Py_ssize_t signal, Judge judge, double safe_gap) noexcept nogil:
+        if not self.detailed:
+            self.n_screened[signal] = judge.screen(safe_gap, NULL)
+            return
+        self.n_screened[signal] = judge.screen(safe_gap, &self.screened[signal, 0])
+        write_round(&self.tests[self.n_tests, 0],
+                    Round(signal, 0, 1, <int>self.counts[signal], self.gaps[signal],
+                          self.scales[signal], judge.solver.p), 0, self.n_screened[signal])
+        self.n_tests += 1
+
+    cdef tuple arrays(self):
+        cdef Py_ssize_t signal, k, filled = 0, count = self.counts.shape[0]
+        cdef int[::1] indices = self.indices
+        cdef double[::1] values = self.values
+        if not self.in_order:
+            indices, values = np.empty(self.n_entries, np.intc), np.empty(self.n_entries)
+            for signal in range(count):
+                for k in range(self.firsts[signal], self.firsts[signal] + self.counts[signal]):
+                    indices[filled], values[filled] = self.indices[k], self.values[k]
+                    filled += 1
+        return (indices.base[:self.n_entries], values.base[:self.n_entries], self.counts.base,
+                self.gaps.base[:, None], np.ones((count, 1), np.intc), self.verdicts.base[:, None],
+                self.scales.base, self.norms.base, np.ones(count), self.n_screened.base,
+                np.zeros(count, np.intc), self.screened.base.view(bool),
+                self.tests.base[:self.n_tests])

@@ -1,0 +1,82 @@
+"""Four signals at once, against a few well-conditioned atoms."""
+
+cdef extern from "lanes.h" nogil:
+    ctypedef struct Lanes:
+        int p, most_steps, shifts
+        const double* gram
+        const double* norms
+        const double* inverse_norms
+        const double* weights
+        const double* lower
+        const double* upper
+        const double* slopes
+        double lift, total
+        double* scratch
+        double* targets
+        double* w
+        double* products
+        double* urges
+        double l1[4]
+        double l2[4]
+        double y_squared[4]
+        double multiplier[4]
+        double worst[4]
+        double mass[4]
+        double squares[4]
+        double objective[4]
+    Py_ssize_t LANE_SCRATCH(int p)
+    void pivot_lanes(Lanes* given)
+
+
+@final
+cdef class Pivoting:
+    """Finds points for a ``GramSolver``, and leaves each there as if that had found it."""
+
+    cdef Lanes lanes
+    cdef GramSolver solver
+    cdef const double[::1] gram, slopes
+    cdef double[::1] space
+
+    def __init__(self, GramSolver solver, small, slopes):
+        cdef int p = solver.p
+        self.solver, self.slopes = solver, slopes
+        self.gram, self.space = np.append(small.gram, np.zeros(3 * p)), np.zeros(
+            LANE_SCRATCH(p) + 16 * p + 8)
+        cdef double* start = &self.space[(-(<size_t>&self.space[0]) % 64) // sizeof(double)]
+        self.lanes.targets, self.lanes.w, self.lanes.products = start, start + 4 * p, start + 8 * p
+        self.lanes.urges, self.lanes.scratch = start + 12 * p, start + 16 * p
+        self.lanes.p, self.lanes.gram, self.lanes.slopes = p, &self.gram[0], &self.slopes[0]
+        self.lanes.norms, self.lanes.inverse_norms = solver.norms, solver.inverse_norms
+        self.lanes.weights, self.lanes.lift = solver.weights, solver.lift
+        self.lanes.lower, self.lanes.upper = solver.lower, solver.upper
+        self.lanes.total, self.lanes.shifts = solver.low, False
+        for j in range(p):
+            self.lanes.shifts |= 0 < fabs(solver.lower[j]) < INFINITY
+            self.lanes.shifts |= 0 < fabs(solver.upper[j]) < INFINITY
+        self.lanes.most_steps = min(solver.most_sweeps, TUNING.PIVOT_STEPS + p // 2)
+
+    cdef inline void pose(self, int lane, const double* targets, double y_squared, double l1,
+                          double l2) noexcept nogil:
+        cdef int j
+        for j in range(self.lanes.p):
+            self.lanes.targets[4 * j + lane] = targets[j]
+        self.lanes.y_squared[lane], self.lanes.l1[lane], self.lanes.l2[lane] = y_squared, l1, l2
+
+    cdef inline void hand_over(self, int lane, bint whole) noexcept nogil:
+        """Unless ``whole``, leave out the arrays that have an entry for every atom."""
+        cdef int j, count = 0
+        cdef double w
+        for j in range(self.lanes.p):
+            w = self.lanes.w[4 * j + lane]
+            self.solver.support[count], self.solver.negated[count] = j, -w
+            count += w != 0
+        for j in range(self.lanes.p if whole else 0):
+            self.solver.w[j] = self.lanes.w[4 * j + lane]
+            self.solver.products[j] = self.lanes.products[4 * j + lane]
+            self.solver.urges[j] = self.lanes.urges[4 * j + lane]
+        self.solver.count, self.solver.y_squared = count, self.lanes.y_squared[lane]
+        self.solver.l1, self.solver.l2 = self.lanes.l1[lane], self.lanes.l2[lane]
+        self.solver.worst, self.solver.mass = self.lanes.worst[lane], self.lanes.mass[lane]
+        self.solver.squares = self.lanes.squares[lane]
+        self.solver.objective = self.lanes.objective[lane]
+        self.solver.multiplier = self.lanes.multiplier[lane]

@@ -1,0 +1,30 @@
+"""Signals of either float type and any layout, a few at a time."""
+
+cdef enum:
+    CHUNK = 64  # signals whose products are made at once, while they are in the cache
+
+
+@final
+cdef class Reader:
+    """Gives contiguous float64 rows, which are the caller's own where it can."""
+
+    cdef object signals
+    cdef const char* data
+    cdef Py_ssize_t row_step, step
+    cdef bint single
+    cdef int n
+    cdef double[:, ::1] buffer
+
+    def __init__(self, signals):
+        self.signals, self.single, self.n = signals, signals.itemsize == 4, signals.shape[1]
+        self.data = <const char*><size_t>signals.__array_interface__["data"][0]
+        self.row_step, self.step = signals.strides
+        in_place = signals.flags.c_contiguous and not self.single
+        self.buffer = None if in_place else np.empty((min(CHUNK, len(signals)), self.n))
+
+    cdef const double* read(self, Py_ssize_t first, int height) noexcept nogil:
+        if self.buffer is None:
+            return <const double*>self.data + first * self.n
+        read_rows(self.single, self.data + first * self.row_step, self.row_step, self.step, height,
+                  self.n, &self.buffer[0, 0])
+        return &self.buffer[0, 0]

@@ -1,0 +1,136 @@
+"""Semismooth Newton steps in the dual, for a ridge with about as many nonzeros as samples."""
+
+cdef enum:
+    PANEL = 256  # atoms that change the Hessian at once
+
+
+cdef class DualNewton(InnerSolver):
+    """A dual point u gives each coefficient, as the step from x_j.u over its ridge.
+
+    The optimum has u = y - Xw(u). That equation is piecewise linear, and its matrix,
+    I + sum x_j x_j' / ridge_j over the free atoms, is n x n however many those are.
+    It is kept from step to step, and only the atoms that come or go change it.
+    """
+
+    cdef double[:, ::1] hessian, factor, panel
+    cdef double[::1] u, gradient, step
+    cdef double[:, ::1] products     # of each slot, with u and with the step
+    cdef unsigned char[::1] counted  # the atoms in the Hessian
+    cdef int[::1] slots
+    cdef double ridge                # the l2 that it is for; 0 if it is stale
+
+    def __init__(self, ws):
+        InnerSolver.__init__(self, ws)
+        n = self.ws.atoms.n
+        self.hessian, self.factor = np.empty((2, n, n))
+        self.panel = np.empty((PANEL, n))
+        self.u, self.gradient, self.step = np.empty((3, n))
+        self.counted, self.slots = np.empty(self.ws.atoms.p, np.uint8), np.empty(0, np.intc)
+
+    cdef int code(self) noexcept nogil:
+        return 0  # it is an active-set method, which changes many atoms at once
+
+    cdef void reset(self) noexcept nogil:
+        self.ridge = 0
+
+    cdef inline double coefficient(self, int slot, double product) noexcept nogil:
+        return self.ws.confined(slot, self.ws.penalty.step(product, self.ws.thresholds[slot])
+                                / self.ws.ridge(slot))
+
+    cdef int change_hessian(self, const int* atoms, int count, double sign) except -1 nogil:
+        cdef int n = <int>self.ws.atoms.n, start, width, k, i
+        cdef double one = 1, scale
+        for start from 0 <= start < count by PANEL:
+            width = min(<int>PANEL, count - start)
+            self.ws.atoms.gather(atoms + start, width, 0, n, &self.panel[0, 0])
+            for k in range(width):
+                scale = 1 / sqrt(self.ridge * self.ws.penalty.weight(atoms[start + k]))
+                self.counted[atoms[start + k]] = sign > 0
+                for i in range(n):
+                    self.panel[k, i] *= scale
+            dsyrk("L", "N", &n, &width, &sign, &self.panel[0, 0], &n, &one, &self.hessian[0, 0], &n)
+            self.ws.atoms.tick(0.1 * n * n * width)
+        return 0
+
+    cdef int update_hessian(self) except -1 nogil:
+        """Count the free atoms and no others; return how many came or went."""
+        cdef int slot, atom, i, coming = 0, going = 0, n = <int>self.ws.atoms.n
+        if self.ridge != self.ws.penalty.l2:
+            self.ridge = self.ws.penalty.l2
+            memset(&self.hessian[0, 0], 0, sizeof(double) * n * n)
+            memset(&self.counted[0], 0, self.ws.atoms.p)
+            for i in range(n):
+                self.hessian[i, i] = 1
+        for slot in range(self.ws.size):
+            if not self.ws.resting(slot):
+                atom = self.ws.members[slot]
+                self.counted[atom] |= 2
+                self.slots[coming] = atom
+                coming += self.counted[atom] == 2
+        for atom in range(self.ws.atoms.p):
+            self.slots[coming + going] = atom
+            going += self.counted[atom] == 1
+            self.counted[atom] &= 1
+        self.change_hessian(&self.slots[0], coming, 1)
+        self.change_hessian(&self.slots[coming], going, -1)
+        return coming + going
+
+    cdef double correlate(self, double* v, int row) noexcept nogil:
+        """Multiply every slot by a vector, and return its length."""
+        cdef int slot
+        for slot in range(self.ws.size):
+            self.slots[slot] = slot
+        self.ws.dots(&self.slots[0], self.ws.size, v, self.ws.atoms.along(v), &self.products[row, 0])
+        return sqrt(dot(v, v, self.ws.atoms.n))
+
+    cdef double step_length(self) noexcept nogil:
+        """Return about where the dual stops rising along the step, and at most 1."""
+        cdef double squares = self.correlate(&self.step[0], 1) ** 2
+        cdef double first = dot(&self.gradient[0], &self.step[0], self.ws.atoms.n)
+        cdef double low = 0, high = 1, length = 1, slope, along
+        cdef int slot, trial
+        for trial in range(TUNING.NEWTON_STEPS):
+            slope = first - length * squares
+            for slot in range(self.ws.size):
+                along = self.products[1, slot]
+                slope -= along * (self.coefficient(slot, self.products[0, slot] + length * along)
+                                  - self.ws.w[slot])
+            if fabs(slope) <= first / 8 or trial == 0 and slope > 0:
+                break
+            low, high = (length, high) if slope > 0 else (low, length)
+            length = (low + high) / 2
+        return length
+
+    cdef int solve(self, double target, int max_sweeps) except -1 nogil:
+        cdef int n = <int>self.ws.atoms.n, one = 1, slot, failed, changes, steps
+        cdef double length = 0, miss, last = INFINITY
+        if self.slots.shape[0] == 0 or self.products.shape[1] < self.ws.size:
+            with gil:
+                self.slots = np.empty(self.ws.atoms.p + 1, np.intc)
+                self.products = np.empty((2, self.ws.capacity))
+        self.ws.form_residual()
+        memcpy(&self.u[0], &self.ws.residual[0], n * sizeof(double))
+        for steps in range(min(max_sweeps, TUNING.NEWTON_STEPS)):
+            self.correlate(&self.u[0], 0)
+            for slot in range(self.ws.size):
+                self.ws.w[slot] = self.coefficient(slot, self.products[0, slot])
+            self.ws.form_residual()
+            memcpy(&self.gradient[0], &self.ws.residual[0], n * sizeof(double))
+            axpy(&self.u[0], -1, &self.gradient[0], n)
+            miss, changes = dot(&self.gradient[0], &self.gradient[0], n), self.update_hessian()
+            if length == 1 and changes == 0 and not (
+                    DBL_EPSILON * target < miss < last * TUNING.RETRY_SHARE):
+                self.ws.refresh()
+                return EXACT
+            if changes or steps == 0:
+                memcpy(&self.factor[0, 0], &self.hessian[0, 0], sizeof(double) * n * n)
+                dpotrf("L", &n, &self.factor[0, 0], &n, &failed)
+                if failed:
+                    break
+            memcpy(&self.step[0], &self.gradient[0], n * sizeof(double))
+            dpotrs("L", &n, &one, &self.factor[0, 0], &n, &self.step[0], &n, &failed)
+            length, last = self.step_length(), miss
+            axpy(&self.step[0], length, &self.u[0], n)
+            self.ws.atoms.tick(3 * self.ws.size * self.ws.atoms.atom_cost + 0.03 * n * n * n)
+        self.ws.refresh()
+        return UNFINISHED

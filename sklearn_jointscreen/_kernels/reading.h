@@ -1,0 +1,59 @@
+/* Reading signals: from any layout, and with their weights and missing entries. */
+#ifndef JOINTSCREEN_READING_H
+#define JOINTSCREEN_READING_H
+
+#include "products.h"
+
+INLINE void read_body(int single, const char *data, ptrdiff_t row_step, ptrdiff_t step, int height,
+                      int n, double *restrict out)
+{
+    const ptrdiff_t size = single ? 4 : 8;
+    int i = 0;
+    for (; row_step == size && step != size && i + 4 <= n; i += 4) { /* they are columns */
+        for (int a = 0; a < 4; a++)
+            fetch(data + (i + a) * step + height * size, height * size);
+        for (ptrdiff_t k = 0; k < height; k++)
+            *(f64x4 *)(out + k * n + i) =
+                (f64x4){AT(data + i * step, k), AT(data + (i + 1) * step, k),
+                        AT(data + (i + 2) * step, k), AT(data + (i + 3) * step, k)};
+    }
+    for (ptrdiff_t k = 0; k < height; k++, data += row_step)
+        if (step == size)
+            for (int j = i; j < n; j++)
+                out[k * n + j] = AT(data, j);
+        else
+            for (int j = i; j < n; j++)
+                out[k * n + j] = AT(data + j * step, 0);
+}
+
+/* Copy some signals of n entries to contiguous rows. The steps are in bytes. */
+KERNEL void read_rows(int single, const char *data, ptrdiff_t row_step, ptrdiff_t step, int height,
+                      int n, double *out)
+{
+    BY_TYPE(read_body, data, row_step, step, height, n, out);
+}
+
+/* Write y with zero for what is omitted, its weights over the heaviest, their product, and the
+ * sum of the weights; return the heaviest. `given` is NULL where all weights are 1. */
+KERNEL double weigh_signal(const double *y, const double *given, int omit_nan, int n,
+                           double *restrict kept, double *restrict weights,
+                           double *restrict weighted, double *total)
+{
+    double heaviest = !given;
+    long count = 0;
+    for (int i = 0; i < n; i++) {
+        long counts = !omit_nan | (y[i] == y[i]);
+        kept[i] = counts ? y[i] : 0, weights[i] = counts ? 1.0 : 0.0, count += counts;
+    }
+    *total = given ? dot_body(0, given, 0, weights, n) : count;
+    for (int i = 0; given && i < n; i++)
+        heaviest = given[i] * weights[i] > heaviest ? given[i] : heaviest;
+    heaviest = heaviest > 0 ? heaviest : 1;
+    for (int i = 0; given && i < n; i++)
+        weights[i] *= given[i] / heaviest;
+    for (int i = 0; i < n; i++)
+        weighted[i] = kept[i] * weights[i];
+    return heaviest;
+}
+
+#endif

@@ -1,0 +1,5 @@
+cdef extern from "reading.h" nogil:
+    void read_rows(bint single, const char* data, Py_ssize_t row_step, Py_ssize_t step, int height,
+                   int n, double* out)
+    double weigh_signal(const double* y, const double* given, bint omit_nan, int n, double* kept,
+                        double* weights, double* weighted, double* total)

@@ -1,0 +1,132 @@
+"""The function that replaces ``scipy.optimize.nnls``."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._api.validation import as_columns, check_matrix
+from sklearn_jointscreen._atoms.measure import Floats, measure, refuse
+from sklearn_jointscreen._checks import check_count, real_array
+from sklearn_jointscreen._inner.compiled import SmallNnls
+from sklearn_jointscreen._limits import check_dense_size
+from sklearn_jointscreen._penalty.compiled import ElasticNet
+from sklearn_jointscreen._penalty.dictionary import weigh
+from sklearn_jointscreen._plan.assemble import Task
+from sklearn_jointscreen._plan.options import AUTOMATIC
+from sklearn_jointscreen._plan.plan import make_plan
+from sklearn_jointscreen._run.batch import Batch
+from sklearn_jointscreen._run.run import solve
+from sklearn_jointscreen._run.solutions import DenseWriter
+from sklearn_jointscreen._run.verdicts import warn_unconverged
+from sklearn_jointscreen._solve.compiled import Verdict
+
+FLOAT = np.dtype(np.float64)
+
+
+def nnls(A: ArrayLike, b: ArrayLike, *, maxiter: int | None = None) -> tuple[Floats, Any]:
+    """Minimise ``norm(A @ x - b)`` over ``x >= 0``, for one right-hand side or many.
+
+    The answer is exact, also on ill-conditioned ``A``. Many right-hand sides in one call are far
+    faster than a call for each.
+
+    Parameters
+    ----------
+    A : array-like of shape (n_samples, n_atoms)
+        The atoms, as columns. It is converted to float64.
+    b : array-like of shape (n_samples,) or (n_samples, n_signals)
+        The right-hand sides. As in SciPy, a single column counts as a vector.
+    maxiter : int, default=None
+        Most sweeps over the atoms; a sweep can let in several. None means three for each
+        atom, and 1,000 more.
+
+    Returns
+    -------
+    x : ndarray of shape (n_atoms,) or (n_atoms, n_signals)
+        The solutions.
+    rnorm : float or ndarray of shape (n_signals,)
+        The norms of their residuals.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not match, or an entry is not finite.
+    RuntimeError
+        If ``maxiter`` is reached.
+
+    Examples
+    --------
+    >>> from sklearn_jointscreen import nnls
+    >>> x, rnorm = nnls([[1, 0], [1, 0], [0, 1]], [2, 1, -1])
+    >>> x.round(2), round(rnorm, 2)
+    (array([1.5, 0. ]), 1.22)
+    """
+    A, b = _floats("A", A), _floats("b", b)
+    if A.ndim != 2:
+        raise ValueError(f"Expected a 2D array, but the shape of A is {A.shape}.")
+    if b.ndim not in (1, 2):
+        raise ValueError(f"Expected a 1D or 2D array, but the shape of b is {b.shape}.")
+    if len(A) != len(b):
+        raise ValueError(
+            f"Incompatible dimensions. The first dimension of A is {len(A)}, while the shape "
+            f"of b is {b.shape}."
+        )
+    if b.ndim == 2 and b.shape[1] == 1:
+        b = b[:, 0]
+    sweeps = min(check_count("maxiter", maxiter) if maxiter else 3 * A.shape[1] + 1000, 2**31 - 1)
+    if b.ndim == 2:
+        return _solve_many(A, b, sweeps)
+    if 0 < A.size <= tuning.SMALL_NNLS:
+        idle = _idle_solvers(A.shape)
+        try:
+            solver = idle.pop()
+        except IndexError:
+            solver = _make_solver(A.shape)
+        found = solver.solve(A, b, sweeps)
+        idle.append(solver)
+        if found is not None:
+            return found
+    x, rnorm = _solve_many(A, b[:, np.newaxis], sweeps)
+    return x[:, 0], float(rnorm[0])
+
+
+def _floats(name: str, values: Any) -> Floats:
+    if type(values) is np.ndarray and values.dtype == FLOAT and values.flags.aligned:
+        return values
+    return real_array(name, values)
+
+
+@lru_cache(tuning.NNLS_SHAPES)
+def _idle_solvers(shape: tuple[int, int]) -> list[SmallNnls]:
+    """A caller takes a solver out of the list while it runs, so threads never share one."""
+    return []
+
+
+def _make_solver(shape: tuple[int, int]) -> SmallNnls:
+    atoms = measure(np.ones(shape, order="F"), np.zeros(shape[0]), None)[0]
+    return SmallNnls(atoms, ElasticNet(weigh(atoms, None, signed=False)))
+
+
+def _solve_many(A: Floats, B: Floats, sweeps: int) -> tuple[Floats, Floats]:
+    def check() -> None:
+        if not np.maximum(B.max(initial=0), -B.min(initial=0)) < 1e150:
+            refuse(B, "b")
+
+    n_atoms, n_signals = A.shape[1], B.shape[1]
+    if A.size == 0 or B.size == 0:
+        check()
+        return np.zeros((n_atoms, n_signals)), np.linalg.norm(B, axis=0)
+    check_dense_size(n_signals, n_atoms, FLOAT)
+    atoms = measure(as_columns(check_matrix(A), "A"), np.zeros(len(A)), None, "A")[0]
+    options = replace(AUTOMATIC, max_iter=sweeps)
+    plan = make_plan(weigh(atoms, None, signed=False), options, n_signals=n_signals)
+    task = Task(np.zeros(1), np.zeros(1), options, FLOAT, measured=True)
+    writer = DenseWriter(n_signals, n_atoms, FLOAT, split_sign=False)
+    found = solve(plan, task, Batch(check_matrix(B).T), writer, check)
+    if Verdict.OUT_OF_ROUNDS in found.verdicts.tobytes():
+        raise RuntimeError("Maximum number of iterations reached.")
+    warn_unconverged(found.verdicts, FLOAT, "right-hand sides")
+    return writer.flush().T, found.residual_norms
