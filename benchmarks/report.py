@@ -8,7 +8,7 @@ from typing import Any
 
 from benchmarks.timing import Row, Seconds
 
-PACKAGES = ("numpy", "scipy", "scikit-learn", "celer", "skglm", "spams-bin")
+PACKAGES = ("numpy", "scipy", "scikit-learn", "celer", "skglm", "spams-bin", "clarabel", "numba")
 
 
 def cell(value: Any) -> str:
@@ -26,19 +26,23 @@ def markdown(rows: list[Row]) -> str:
     return "\n".join("| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in lines)
 
 
-def machine() -> str:
+def processor() -> str:
     info = Path("/proc/cpuinfo")
     models = re.findall(r"model name\s*: (.*)", info.read_text()) if info.exists() else []
+    return f"{len(models)} cores of an {models[0]}" if models else platform.processor()
+
+
+def software() -> str:
     installed = {package.name: package.version for package in metadata.distributions()}
     versions = ", ".join(f"{name} {installed[name]}" for name in PACKAGES if name in installed)
-    processor = f"{len(models)} cores of an {models[0]}" if models else platform.processor()
-    return f"Hardware: {processor}. Software: Python {platform.python_version()}, {versions}."
+    return f"Software: Python {platform.python_version()}, {versions}."
 
 
 def rewrite(page: Path, results: dict[str, list[Row]]) -> None:
     """Replace what stands between ``<!-- name -->`` and ``<!-- end -->`` in a page."""
     text = page.read_text()
-    blocks = {name: markdown(rows) for name, rows in results.items()} | {"machine": machine()}
+    blocks = {name: f"{markdown(rows)}\n\n*On {processor()}.*" for name, rows in results.items()}
+    blocks["software"] = software()
     for name, block in blocks.items():
         before, start, rest = text.partition(f"<!-- {name} -->")
         if start:

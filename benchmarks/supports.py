@@ -68,7 +68,7 @@ def noise() -> Iterator[Row]:
     judge = lambda w: worst_gap(X, y, w[:, np.newaxis], 500e-6)  # noqa: E731
     reached = max(judge(ours.fit(X, y).coef_), 1e-7)
     for name, tol in (("its default tol", 1e-4), ("our gap", reached)):
-        theirs = Lasso(positive=True, tol=tol, max_iter=1000 if tol == 1e-4 else 20_000, **options)
+        theirs = Lasso(positive=True, tol=tol, max_iter=1000 if tol == 1e-4 else 10_000, **options)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield race(

@@ -193,14 +193,17 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         self : JointScreeningCoder
             The fitted coder.
         """
+        return self._fit(X, check_values=True)
+
+    def _fit(self, X: Any, check_values: bool) -> "JointScreeningCoder":
         options = self._options()
         columns = snapshot.snapshot(self.dictionary)
         unnamed = X is None or is_dask_array(X)
         if not unnamed:
             X = signals.as_rows(X, self._omits_nan)[0]
-            validation.check_finite_rows(
-                validation.check_signals(X, columns.shape[0]), omit_nan=self._omits_nan
-            )
+            rows = validation.check_signals(X, columns.shape[0])
+            if check_values:
+                validation.check_finite_rows(rows, omit_nan=self._omits_nan)
         plan = self._prepare(columns, options, None)
         if unnamed:
             self.__dict__.pop("feature_names_in_", None)
@@ -212,6 +215,30 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         self.test_vectors_ = None if plan.index is None else plan.index["test_vectors"].copy()
         self.labels_ = None if plan.index is None else plan.index["labels"]
         return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Do :meth:`fit` and then :meth:`transform`, and check the signals only once.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, Dask array} of shape (..., n_features)
+            The signals.
+        y : None
+            Has no effect; pipelines pass it.
+
+        Returns
+        -------
+        code : {ndarray, sparse matrix, Dask array} of shape (..., n_components)
+            As from :meth:`transform`.
+        """
+        if type(self).fit is not JointScreeningCoder.fit:  # a subclass has its own
+            return self.fit(X, y).transform(X)
+        before = dict(vars(self))
+        try:
+            return self._fit(X, check_values=False).transform(X)
+        except Exception:
+            self.__dict__ = before
+            raise
 
     def transform(self, X: Any, y: Any = None) -> Any:
         """Return the code of each signal.

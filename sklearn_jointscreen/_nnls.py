@@ -11,7 +11,8 @@ from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._api.validation import as_columns, check_matrix
 from sklearn_jointscreen._atoms.measure import Floats, measure, refuse
 from sklearn_jointscreen._checks import check_count, real_array
-from sklearn_jointscreen._inner.compiled import SmallNnls
+from sklearn_jointscreen._gram.compiled import SmallNnls
+from sklearn_jointscreen._inner.compiled import StableActiveSet, WorkingSet
 from sklearn_jointscreen._limits import check_dense_size
 from sklearn_jointscreen._penalty.compiled import ElasticNet
 from sklearn_jointscreen._penalty.dictionary import weigh
@@ -107,7 +108,8 @@ def _idle_solvers(shape: tuple[int, int]) -> list[SmallNnls]:
 
 def _make_solver(shape: tuple[int, int]) -> SmallNnls:
     atoms = measure(np.ones(shape, order="F"), np.zeros(shape[0]), None)[0]
-    return SmallNnls(atoms, ElasticNet(weigh(atoms, None, signed=False)))
+    dictionary = weigh(atoms, None, signed=False)
+    return SmallNnls(dictionary, StableActiveSet(WorkingSet(atoms, ElasticNet(dictionary))))
 
 
 def _solve_many(A: Floats, B: Floats, sweeps: int) -> tuple[Floats, Floats]:

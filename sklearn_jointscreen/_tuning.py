@@ -14,7 +14,8 @@ SMALL_DICTIONARY = 1024  # atoms; below this, many signals are fastest on a Gram
 GRAM_WIDTH = 16  # unless there are more atoms than this for each sample
 GRAM_ATOMS_A_SIGNAL = 32  # or for each signal
 SMALL_ENTRIES = 2**22  # up to which such a dictionary may be copied as float64 rows
-TALL, TALL_SAMPLES = 4, 512  # from this ratio and length, a step is cheaper on a Gram matrix
+SQUARE_SAMPLES = 256  # from this length on, a step is cheaper on a Gram matrix if X is not wide
+TALL, TALL_SAMPLES = 4, 512  # from this ratio and length, scans are too few to be worth sparing
 VERY_TALL = 32  # from this ratio, a look at the first rows may spare that matrix
 CHANCE_COSINES = 0.75  # an atom's squared cosines sum to a half if those rows are random
 WIDE = 4  # atoms a sample, below which an index is as long as the atoms
@@ -60,6 +61,7 @@ PATH_ROUNDS, PATH_SHRINK = 3, 4  # a step along a path lets in few atoms, in its
 WEAK_SCORE = 0.5  # of l1; an atom that scores less seldom enters soon
 CLOSE_SCORE = 0.85  # the same, where an idle slot is dear; then also
 DEAR_BUCKETS, DEAR_GROWTH = 4, 3  # buckets for each slot, and slots for two atoms of the support
+MOSTLY_HELD = 0.3  # a support of this share of the atoms holds them all: scans would save little
 FEW_ENTRIES = 2**17  # an exact finish holds all of so small a dictionary: scans would check each
 
 # Inner solvers.
@@ -82,8 +84,9 @@ FEWEST_STEPS, MOST_STEPS = 4, 5000  # of conjugate gradients: worth a try, and w
 SUPPORTS_TRIED = 8  # by them; a point that needs more was not nearly optimal
 
 # A sum constraint: the search for the level of its row.
+ROW_SAMPLE = 256  # atoms whose mean gives the row; so it is at least a sixteenth of their norm
 ROW_STEP = 64.0  # a signal that needs a row so many times lighter or heavier gets one
-FIRST_SLOPE = 0.75  # of the sum in the level; with a row like an atom it is mostly 1/2 to 1
+FIRST_SLOPE = 0.75  # of the sum in the level; it is at most 1, and on like atoms over 1/2
 LEAST_SLOPE, SLOPE_FALL = 1e-3, 16  # to start from; and a step grows by no more than this factor
 BALANCE_TRIALS = 80  # enough to cross float64's digits by halving
 BALANCE_NOISE = 64  # a miss within so many roundings that does not halve is noise
@@ -98,15 +101,18 @@ HIGHEST_L1, HIGHEST_RIDGE = 1e4, 1e8  # over their natural scales: no more penal
 # The solver on a Gram matrix.
 PIVOT_ATOMS, PIVOT_STEPS = 64, 8  # the most for block pivoting; its steps, beyond half the atoms
 SPARSE_ATOMS_A_SIGNAL, SPARSE_GRAM_BYTES = 8, 1e9  # up to which sparse atoms share their matrix
-GRAM_SWEEPS, GRAM_JOINING = 400, 64  # of descent on it; atoms that join, beyond doubling
+GRAM_JOINING = 128  # atoms that may join a descent on it, beyond doubling
+GRAM_SETTLED, GRAM_EARLY = 0.05, 0.03  # while a larger share joins, the urge to bring it down to
 SMALL_NNLS, NNLS_SHAPES = 2**15, 16  # entries, and shapes, for which nnls keeps a solver ready
-SMALL_BLOCK = 2**16  # coefficients in a block: signals this cheap must spread its set-up widely
+EXACT_TRACE = 1e7  # up to which a Gram matrix leaves nnls nine digits of each coefficient
+SMALL_BLOCK = 2**15  # coefficients in a block: signals this cheap must spread its set-up widely
 SWEEPS_AN_ATOM = 4  # beyond, it is cycling
 LOOSEST_URGE = 1e-12  # of |y|: a solve that ends with more has failed
 SAME_ON_GRAM = 1e-7  # of the loss: with no penalty, a larger gap leaves a signal to the loop
 OWN_TRACE_ATOMS = 48  # up to which factoring one signal's whole matrix beats the loop
 
 # max_nonzero.
+SEARCH_START = 256  # atoms beyond twice the limit; the smaller ones of a solution go untried
 DROPS_TRIED = 12  # of the smallest members, to leave or be swapped
 FEWEST_CANDIDATES, MOST_CANDIDATES = 4, 48  # for a member's place; each trial costs k^3,
 SWAP_WORK = 2e6  # and all together this much

@@ -215,8 +215,10 @@ def test_in_a_pipeline_a_grid_search_and_a_pickle():
     assert_array_equal(loaded.predict(frame), search.predict(frame))
 
 
-def test_what_a_release_stored_still_opens():
-    stored = pickle.loads((Path(__file__).parent / "stored/continuous_1.pickle").read_bytes())
+@pytest.mark.parametrize("version", [1, 2])
+def test_what_a_release_stored_still_opens(version):
+    path = Path(__file__).parent / f"stored/continuous_{version}.pickle"
+    stored = pickle.loads(path.read_bytes())
     for model in stored["models"]:
         fresh = clone(model).fit(stored["X"], stored["y"])
         assert_allclose(model.predict(stored["X"]), fresh.predict(stored["X"]), atol=1e-4)

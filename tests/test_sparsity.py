@@ -148,6 +148,12 @@ def test_max_nonzero_finds_a_few_true_atoms_among_many(layout):
     assert not model.screened_.any()
 
 
+def test_max_nonzero_cuts_a_very_large_support_and_keeps_what_is_anchored():
+    X, y = np.eye(400), np.linspace(1, 2, 400)
+    options = {"lower_bounds": 0.5 * X[0], "max_nonzero": 3, "fit_intercept": False}
+    assert list(np.flatnonzero(JointScreeningLasso(0, **options).fit(X, y).coef_)) == [0, 398, 399]
+
+
 def test_max_nonzero_with_caps_that_leave_no_slack():
     rng = np.random.default_rng(0)
     returns = rng.standard_normal((80, 1)) + rng.standard_normal((80, 60))

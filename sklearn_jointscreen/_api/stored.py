@@ -8,10 +8,11 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 
 from sklearn_jointscreen._api.validation import as_columns
+from sklearn_jointscreen._atoms.compiled import SummedAtoms
 from sklearn_jointscreen._atoms.mapped import detached
 from sklearn_jointscreen._atoms.measure import Moments, make_atoms
 from sklearn_jointscreen._penalty.constraints import Constraints
-from sklearn_jointscreen._penalty.dictionary import Dictionary, with_row
+from sklearn_jointscreen._penalty.dictionary import Dictionary
 from sklearn_jointscreen._plan.plan import Plan
 
 #: Raise this when the state changes, and migrate older states here.
@@ -20,7 +21,7 @@ FORMAT_VERSION = 2
 PLAN = "screening", "index", "gram", "gram_is_given", "partial_gram", "orthogonal"
 MOMENTS = "centred", "intercept", "means", "norms", "precision", "atom_cost"
 WEIGHTING = "weights", "signed", "reach", "max_reach", "inert", "unpenalised"
-CONSTRAINTS = "lower", "upper", "total"  # from version 2, under "constraints" if there are any
+CONSTRAINTS = "lower", "upper", "total"  # from version 2, under "constraints" and beside "row"
 
 
 class VersionedEstimator(BaseEstimator):
@@ -53,6 +54,7 @@ def plan_to_state(plan: Plan) -> dict[str, Any]:
     dictionary |= {key: getattr(plan.dictionary, key) for key in WEIGHTING}
     if (constraints := plan.dictionary.constraints) is not None:
         dictionary["constraints"] = {key: getattr(constraints, key) for key in CONSTRAINTS}
+        dictionary["row"] = plan.dictionary.atoms.row
     return {key: getattr(plan, key) for key in PLAN} | {
         "dictionary": dictionary,
         "atoms": columns.T,
@@ -69,8 +71,10 @@ def plan_from_state(state: dict[str, Any]) -> Plan:
         columns = as_columns(np.asarray(columns))
     atoms = make_atoms(columns, Moments(**{key: stored[key] for key in MOMENTS}))
     constraints = Constraints(**stored["constraints"]) if "constraints" in stored else None
+    if stored.get("row"):
+        atoms = SummedAtoms(atoms, stored["row"])
     weighting = {key: stored[key] for key in WEIGHTING}
-    dictionary = Dictionary(with_row(atoms, constraints), **weighting, constraints=constraints)
+    dictionary = Dictionary(atoms, **weighting, constraints=constraints)
     return Plan(dictionary, **{key: state[key] for key in PLAN})
 
 

@@ -20,6 +20,7 @@ from sklearn_jointscreen._kernels.rows cimport (
 from sklearn_jointscreen._kernels.runtime cimport require, tick
 
 from sklearn_jointscreen._atoms.mapped import is_mapped
+from sklearn_jointscreen._tuning import ROW_SAMPLE
 
 include "base.pxi"
 include "dense.pxi"

@@ -58,6 +58,27 @@ cdef class Columns:
         return scattered_dot(&self.values64[k], &self.rows64[k], count, v)
 
 
+def sparse_products(first, second):
+    """Return the product of two CSR matrices as a dense array."""
+    cdef Columns left = Columns(first)
+    cdef const int64_t[::1] starts = second.indptr.astype(np.int64)
+    cdef const int[::1] columns = second.indices.astype(np.intc, copy=False)
+    cdef const double[::1] values = second.data.astype(np.float64, copy=False)
+    cdef double[:, ::1] out = np.zeros((first.shape[0], second.shape[1]))
+    cdef Py_ssize_t i, k, entry, middle
+    cdef double share
+    cdef double* row
+    with nogil:
+        for i in range(out.shape[0] if out.shape[1] else 0):
+            row = &out[i, 0]
+            for k in range(left.starts[i], left.starts[i + 1]):
+                middle, share = left.row(k), left.value(k)
+                for entry in range(starts[middle], starts[middle + 1]):
+                    row[columns[entry]] += share * values[entry]
+                tick(4 * (starts[middle + 1] - starts[middle]))
+    return out.base
+
+
 def sparse_moments(X, const double[::1] intercept, const double[::1] v):
     """Return each column's mean, centred and raw squared norms, and product with v.
 
@@ -114,21 +135,19 @@ cdef class SparseAtoms(Atoms):
             self.mass = self.along(&self.intercept[0])
 
     def correlate_many(self, signals):
-        products = signals @ self.X.astype(np.float64, copy=False)
-        products = products if isinstance(products, np.ndarray) else products.toarray(order="C")
+        if isinstance(signals, np.ndarray):
+            products = np.ascontiguousarray(signals @ self.X.astype(np.float64, copy=False))
+        else:
+            products = sparse_products(signals.tocsr(), self.X.tocsr())
         if self.centred:
             products -= np.outer(signals @ self.moments.intercept, self.moments.means)
-        return np.ascontiguousarray(products)
+        return products
 
     def gram(self, listed):
-        """Multiply sparse blocks of columns, each a small part of the result."""
-        X = self.X[:, listed].astype(np.float64, copy=False)
-        by_row, means, out = X.tocsr(), self.moments.means[listed], np.empty((len(listed),) * 2)
-        for start in range(0, len(listed), 256):
-            rows = out[start:start + 256]
-            (X[:, start:start + 256].T @ by_row).toarray(out=rows)
-            if self.centred:
-                rows -= np.outer(self.mass * means[start:start + 256], means)
+        X, means = self.X[:, listed], self.moments.means[listed]
+        out = sparse_products(X.T, X.tocsr())
+        for row, mean in zip(out, means if self.centred else ()):
+            row -= self.mass * mean * means
         return out
 
     cdef double along(self, const double* v) noexcept nogil:

@@ -1,18 +1,32 @@
 """Atoms with one more row, through which a sum constraint acts."""
 
 
+cdef double typical_row(Atoms atoms) except -1:
+    """Return the norm of a typical mean of atoms, which is what a signal with a sum of 1 is like.
+
+    For unlike atoms that is well below their own norm. A larger row would make them all alike.
+    """
+    live = np.flatnonzero(atoms.norms)
+    if len(live) == 0:
+        return 1
+    cdef int[::1] some = live[::(len(live) - 1) // ROW_SAMPLE + 1].astype(np.intc)
+    cdef double[::1] shares = 1 / (len(some) * atoms.norms[some]), mean = np.zeros(atoms.n)
+    atoms.accumulate(&some[0], len(some), &shares[0], &mean[0])
+    return np.median(atoms.norms[live]) * sqrt(
+        max(dot(&mean[0], &mean[0], atoms.n), 1.0 / len(some)))
+
+
 cdef class SummedAtoms(Atoms):
     """Appends the entry d to every atom of another kind, without a copy.
 
     The product with (r, -nu / d) is x.r - nu. So every scanner and joint test serves a sum
-    constraint whose multiplier is nu. d is ``row``, or a typical atom's norm: it is not heavy.
+    constraint whose multiplier is nu. d is no larger than an atom's norm: the row is not heavy.
     """
 
     cdef Atoms base
 
     def __init__(self, Atoms base, double row=0):
-        norms = base.norms[base.norms > 0]
-        self.base, self.row = base, row or (np.median(norms) if len(norms) else 1)
+        self.base, self.row = base, row or typical_row(base)
         Atoms.__init__(self, base.X, base.moments._replace(
             norms=np.hypot(base.norms, self.row), precision=base.precision + 2 * DBL_EPSILON))
         self.n += 1

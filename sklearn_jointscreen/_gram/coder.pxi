@@ -71,15 +71,13 @@ cdef class GramCoder:
 
     cdef void multiply(self, const double* rows, Py_ssize_t first, int height) noexcept nogil:
         cdef double one = 1, zero = 0
-        cdef Py_ssize_t k
         if self.signals.products is not None:
             memcpy(&self.products[0, 0], &self.signals.products[first, 0],
                    sizeof(double) * height * self.p)
         elif self.signals.weights is None:
             dgemm("T", "N", &self.p, &height, &self.n, &one, <double*>&self.rows[0, 0], &self.n,
                   <double*>rows, &self.n, &zero, &self.products[0, 0], &self.p)
-        for k in range(height):
-            self.squares[k] = dot(rows + k * self.n, rows + k * self.n, self.n)
+        square_rows(rows, height, self.n, self.squares)
 
     cdef void allow(self, Signal signal) noexcept nogil:
         """Set the bounds, which hold the excluded atoms at zero."""
@@ -99,20 +97,28 @@ cdef class GramCoder:
     cdef int solve_four(self, const double* rows, Py_ssize_t first, int place,
                         int count) except -1 nogil:
         cdef double scales[4]
-        cdef double gap, safe_gap = 0
+        cdef double gaps[4]
         cdef int lane, k, usable = 0
+        self.schedule.restart(1, 0)
+        cdef double gap, safe_gap = 0, l1 = self.schedule.l1, l2 = self.schedule.l2
         for lane in range(4):
             k = place + min(lane, count - 1)
             scales[lane] = 1 if self.signals.levels is None else self.signals.levels[first + k]
-            self.schedule.restart(scales[lane], 0)
-            self.pivoting.pose(lane, &self.products[k, 0], self.squares[k], self.schedule.l1,
-                               self.schedule.l2)
+            self.pivoting.pose(lane, &self.products[k, 0], self.squares[k], scales[lane] * l1,
+                               scales[lane] * l2)
             usable |= (1e-100 < self.squares[k] < 1e100) << lane
         self.solver.reweighed = False
-        if usable:
-            pivot_lanes(&self.pivoting.lanes)
+        if not usable:
+            return 0
+        pivot_lanes(&self.pivoting.lanes)
+        self.judge.accept_four(&self.pivoting.lanes, gaps)
         for lane in range(count):
-            if usable >> lane & 1:
+            if not usable >> lane & 1:
+                continue
+            if gaps[lane] >= 0 and not (self.single or self.counting or self.measured):
+                self.codes.add_lane(first + place + lane, self.pivoting.lanes.w + lane, self.p,
+                                    gaps[lane], scales[lane])
+            else:
                 self.pivoting.hand_over(lane, self.single or self.counting)
                 gap = self.judge.accept(1, &safe_gap if self.counting else NULL)
                 self.keep(first + place + lane, rows + <Py_ssize_t>(place + lane) * self.n, NULL,

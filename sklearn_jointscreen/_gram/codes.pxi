@@ -16,27 +16,50 @@ cdef class Codes:
     cdef Py_ssize_t last
 
     def __init__(self, count, n_atoms, bint detailed):
-        room = count * min(n_atoms, 12)
+        room = count * min(n_atoms, 12) + 1
         self.indices, self.values = np.empty(room, np.intc), np.empty(room)
         self.gaps, self.scales, self.norms = np.empty((3, count))
-        self.firsts, self.counts, self.n_screened = np.zeros((3, count), np.intp)
+        self.firsts = np.empty(count, np.intp)
+        self.counts, self.n_screened = np.zeros((2, count), np.intp)
         self.verdicts, self.detailed = np.full(count, UNSOLVED, np.uint8), detailed
         self.screened = np.empty((count, n_atoms * detailed), np.uint8)
         self.tests, self.in_order = np.empty((count * detailed, 9)), True
 
+    cdef inline int reserve(self, Py_ssize_t count) except -1 nogil:
+        if self.n_entries + count >= self.indices.shape[0]:
+            with gil:
+                self.indices = grown(self.indices, 2 * (self.n_entries + count + 1))
+                self.values = grown(self.values, self.indices.shape[0])
+        return 0
+
+    cdef inline void close(self, Py_ssize_t signal, Py_ssize_t end, double gap, double scale,
+                           int verdict) noexcept nogil:
+        self.firsts[signal], self.counts[signal] = self.n_entries, end - self.n_entries
+        self.gaps[signal], self.scales[signal], self.verdicts[signal] = gap, scale, verdict
+        self.in_order &= signal >= self.last
+        self.n_entries, self.last = end, signal
+
     cdef inline int add(self, Py_ssize_t signal, GramSolver solver, double gap, double scale,
                         int verdict) except -1 nogil:
-        cdef Py_ssize_t k, first = self.n_entries, end = first
-        if first + solver.count > self.indices.shape[0]:
-            with gil:
-                self.indices = grown(self.indices, 2 * (first + solver.count))
-                self.values = grown(self.values, self.indices.shape[0])
+        cdef Py_ssize_t k, end = self.n_entries
+        self.reserve(solver.count)
         for k in range(solver.count):
             self.indices[end], self.values[end] = solver.support[k], -solver.negated[k]
             end += solver.negated[k] != 0
-        self.n_entries, self.firsts[signal], self.counts[signal] = end, first, end - first
-        self.gaps[signal], self.scales[signal], self.verdicts[signal] = gap, scale, verdict
-        self.in_order, self.last = self.in_order and signal >= self.last, signal
+        self.close(signal, end, gap, scale, verdict)
+        return 0
+
+    cdef inline int add_lane(self, Py_ssize_t signal, const double* w, Py_ssize_t p, double gap,
+                             double scale) except -1 nogil:
+        """Take every fourth number of w."""
+        cdef Py_ssize_t j, end = self.n_entries
+        self.reserve(p)
+        cdef int* indices = &self.indices[0]
+        cdef double* values = &self.values[0]
+        for j in range(p):
+            indices[end], values[end] = <int>j, w[4 * j]
+            end += w[4 * j] != 0
+        self.close(signal, end, gap, scale, CONVERGED)
         return 0
 
     cdef void add_screened(self, Py_ssize_t signal, Judge judge, double safe_gap) noexcept nogil:
@@ -61,6 +84,7 @@ cdef class Codes:
                     filled += 1
         return (indices.base[:self.n_entries], values.base[:self.n_entries], self.counts.base,
                 self.gaps.base[:, None], np.ones((count, 1), np.intc), self.verdicts.base[:, None],
-                self.scales.base, self.norms.base, np.ones(count), self.n_screened.base,
-                np.zeros(count, np.intc), self.screened.base.view(bool),
+                self.scales.base, self.norms.base, np.ones(count),
+                self.n_screened.base, np.zeros(count, np.intc),
+                self.screened.base.view(bool),
                 self.tests.base[:self.n_tests])

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._inner.compiled import InnerSolver
 from sklearn_jointscreen._penalty.dictionary import Dictionary
 from sklearn_jointscreen._solve.compiled import Schedule, Signals
 
@@ -19,3 +20,7 @@ class SupportSearch:
     def search(
         self, signals: Signals, k: int, support: NDArray[np.intc], w: Floats, l1: float, l2: float
     ) -> NDArray[np.intc] | None: ...
+
+class SmallNnls:
+    def __init__(self, dictionary: Dictionary, stable: InnerSolver) -> None: ...
+    def solve(self, A: Any, b: Any, max_sweeps: int) -> tuple[Any, float] | None: ...

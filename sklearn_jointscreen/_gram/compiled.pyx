@@ -1,5 +1,6 @@
 """The solver on a Gram matrix and its users, as one extension module."""
 
+from cpython.buffer cimport PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from cython cimport final
 from libc.float cimport DBL_EPSILON, FLT_EPSILON, FLT_MAX
 from libc.math cimport INFINITY, NAN, copysign, fabs, isnan, sqrt
@@ -9,12 +10,12 @@ from scipy.linalg.cython_blas cimport dgemm
 import numpy as np
 
 from sklearn_jointscreen._atoms.compiled cimport TILE, Atoms
-from sklearn_jointscreen._inner.compiled cimport Cholesky
+from sklearn_jointscreen._inner.compiled cimport EXACT, Cholesky, InnerSolver, WorkingSet
 from sklearn_jointscreen._kernels.products cimport axpy, dot, list_axpy, list_dots
-from sklearn_jointscreen._kernels.reading cimport read_rows, weigh_signal
+from sklearn_jointscreen._kernels.reading cimport read_rows, square_rows, weigh_signal
 from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, tick
 from sklearn_jointscreen._kernels.slots cimport count_nonzero, exact_sum, list_nonzero
-from sklearn_jointscreen._penalty.compiled cimport is_faint
+from sklearn_jointscreen._penalty.compiled cimport Certificate, is_faint
 from sklearn_jointscreen._solve.compiled cimport (
     CONVERGED, TOO_NOISY, UNSOLVED, Round, Schedule, Signal, Signals, aim, harmless, row_of,
     to_float32, write_round,
@@ -22,10 +23,11 @@ from sklearn_jointscreen._solve.compiled cimport (
 
 include "matrix.pxi"
 include "solver.pxi"
+include "pivoting.pxi"
 include "judge.pxi"
 include "descent.pxi"
-include "pivoting.pxi"
 include "reader.pxi"
 include "codes.pxi"
 include "coder.pxi"
+include "single.pxi"
 include "support.pxi"

@@ -21,7 +21,7 @@ cdef class Judge:
     def __init__(self, GramSolver solver, dictionary, double trace, double tol):
         self.solver, self.trace, self.tol, self.share = solver, trace, tol, aim(tol)
         self.precision, self.max_reach = dictionary.atoms.precision, dictionary.max_reach
-        self.rounding = 8 * DBL_EPSILON * (<Atoms>dictionary.atoms).cancellation
+        self.rounding = 8 * DBL_EPSILON * (<Atoms>dictionary.atoms).cancellation ** 2
         extents, self.signed = dictionary.extents, dictionary.signed
         self.max_norm, self.forced = extents.max_norm, extents.forced
         self.span = extents.budget * extents.max_norm
@@ -120,6 +120,20 @@ cdef class Judge:
                 if gap <= least:
                     return gap
         return -1
+
+    cdef inline void accept_four(self, const Lanes* lanes, double* gaps) noexcept nogil:
+        """As ``accept``, by the curvature alone and with a limit that suits any penalty."""
+        cdef double curvature = lanes.p * self.trace / 2, size, v, whole, limit
+        cdef double share = max(self.share, TUNING.LEAST_GAP), same = min(
+            TUNING.SAME_ON_GRAM, share / TUNING.CLOSE), rounding = self.rounding
+        cdef int lane
+        for lane in range(4):
+            whole = lanes.y_squared[lane]
+            size = sqrt(whole) + lanes.mass[lane]
+            v = lanes.worst[lane] + rounding * size
+            limit = min(share * whole, max(same * (lanes.squares[lane] / 2 - rounding * size * size),
+                                           TUNING.NOTHING * whole))
+            gaps[lane] = v * v * curvature if v * v * curvature <= limit else -1
 
     cdef double round_point(self, double gap) noexcept nogil:
         """Round the coefficients to float32, and return their gap; -1 if that spoils them."""

@@ -4,6 +4,7 @@ cdef extern from "lanes.h" nogil:
     ctypedef struct Lanes:
         int p, most_steps, shifts
         const double* gram
+        const double* lifted
         const double* norms
         const double* inverse_norms
         const double* weights
@@ -34,14 +35,16 @@ cdef class Pivoting:
 
     cdef Lanes lanes
     cdef GramSolver solver
-    cdef const double[::1] gram, slopes
+    cdef const double[::1] gram, lifted, slopes
     cdef double[::1] space
 
     def __init__(self, GramSolver solver, small, slopes):
         cdef int p = solver.p
         self.solver, self.slopes = solver, slopes
-        self.gram, self.space = np.append(small.gram, np.zeros(3 * p)), np.zeros(
-            LANE_SCRATCH(p) + 16 * p + 8)
+        self.gram = np.append(small.gram, np.zeros(3))
+        self.lifted = self.gram.base + solver.lift
+        self.space = np.zeros(LANE_SCRATCH(p) + 16 * p + 8)
+        self.lanes.lifted = &self.lifted[0]
         cdef double* start = &self.space[(-(<size_t>&self.space[0]) % 64) // sizeof(double)]
         self.lanes.targets, self.lanes.w, self.lanes.products = start, start + 4 * p, start + 8 * p
         self.lanes.urges, self.lanes.scratch = start + 12 * p, start + 16 * p
@@ -57,24 +60,26 @@ cdef class Pivoting:
 
     cdef inline void pose(self, int lane, const double* targets, double y_squared, double l1,
                           double l2) noexcept nogil:
-        cdef int j
+        cdef double* out = self.lanes.targets + lane
+        cdef Py_ssize_t j
         for j in range(self.lanes.p):
-            self.lanes.targets[4 * j + lane] = targets[j]
+            out[4 * j] = targets[j]
         self.lanes.y_squared[lane], self.lanes.l1[lane], self.lanes.l2[lane] = y_squared, l1, l2
 
     cdef inline void hand_over(self, int lane, bint whole) noexcept nogil:
         """Unless ``whole``, leave out the arrays that have an entry for every atom."""
-        cdef int j, count = 0
-        cdef double w
+        cdef Py_ssize_t j, count = 0
+        cdef const double* w = self.lanes.w + lane
+        cdef int* support = self.solver.support
+        cdef double* negated = self.solver.negated
         for j in range(self.lanes.p):
-            w = self.lanes.w[4 * j + lane]
-            self.solver.support[count], self.solver.negated[count] = j, -w
-            count += w != 0
+            support[count], negated[count] = <int>j, -w[4 * j]
+            count += w[4 * j] != 0
         for j in range(self.lanes.p if whole else 0):
             self.solver.w[j] = self.lanes.w[4 * j + lane]
             self.solver.products[j] = self.lanes.products[4 * j + lane]
             self.solver.urges[j] = self.lanes.urges[4 * j + lane]
-        self.solver.count, self.solver.y_squared = count, self.lanes.y_squared[lane]
+        self.solver.count, self.solver.y_squared = <int>count, self.lanes.y_squared[lane]
         self.solver.l1, self.solver.l2 = self.lanes.l1[lane], self.lanes.l2[lane]
         self.solver.worst, self.solver.mass = self.lanes.worst[lane], self.lanes.mass[lane]
         self.solver.squares = self.lanes.squares[lane]

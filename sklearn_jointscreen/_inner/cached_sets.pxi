@@ -58,6 +58,9 @@ cdef class GramSet(WorkingSet):
         WorkingSet.__init__(self, atoms, penalty)
         self.gram, self.targets, self.keeps_gram = np.empty((1, 1)), np.empty(self.atoms.p), True
 
+    def gram_and_norms(self):
+        return np.asarray(self.gram[:self.size, :self.size]), np.asarray(self.norms[:self.size])
+
     cdef inline double* entries(self, int slot) noexcept nogil:
         return <double*>&self.gram[slot, 0]
 

@@ -1,6 +1,5 @@
 """The working sets and the inner solvers, as one extension module."""
 
-from cpython.buffer cimport PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.float cimport DBL_EPSILON
 from libc.limits cimport INT_MAX
 from libc.math cimport NAN, copysign, fabs, frexp, hypot, ldexp, sqrt
@@ -11,7 +10,6 @@ from scipy.linalg.cython_lapack cimport dposv, dpotrf, dpotrs
 import numpy as np
 
 from sklearn_jointscreen._kernels.products cimport axpy, dot, list_axpy, list_dots
-from sklearn_jointscreen._kernels.reading cimport read_rows
 from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, require
 from sklearn_jointscreen._kernels.slots cimport count_nonzero, exact_sum, list_nonzero
 from sklearn_jointscreen._penalty.compiled cimport Bounded
@@ -30,4 +28,3 @@ include "newton.pxi"
 include "automatic.pxi"
 include "relay.pxi"
 include "balance.pxi"
-include "single.pxi"

@@ -10,7 +10,7 @@
 
 typedef struct {
     int p, most_steps;
-    const double *gram; /* p x p, and three more rows of anything finite */
+    const double *gram, *lifted; /* p x p, and three more numbers; the second includes `lift` */
     const double *norms, *inverse_norms, *weights, *lower, *upper;
     const double *slopes; /* of the l1 penalty within the bounds, over l1 */
     int shifts;           /* some finite bound is not zero */
@@ -22,9 +22,9 @@ typedef struct {
     double multiplier[4], worst[4], mass[4], squares[4], objective[4];
 } Lanes;
 
-#define LANE_SCRATCH(p) (4 * (((p) + 4) * ((p) + 4) / 2 + 9 * (p)))
+#define LANE_SCRATCH(p) (4 * (((p) + 4) * ((p) + 11) / 2 + 9 * (p)))
 #define EACH(v) ((f64x4 *)(v))
-#define ROW(L, i) ((L) + (i) * ((i) + 1) / 2)
+#define ROW(L, i) ((L) + ((size_t)(i) * ((i) + 7) >> 1)) /* i + 4 entries */
 #define ANY(mask) (((mask)[0] | (mask)[1]) | ((mask)[2] | (mask)[3]))
 
 INLINE f64x4 where(mask4 mask, f64x4 values)
@@ -38,119 +38,112 @@ INLINE f64x4 magnitude(f64x4 values)
 }
 
 /* Factor four rows at a time, whose sums are independent. `rows` holds them as L D. */
-INLINE void factor_lanes(const Lanes *s, const f64x4 *free, f64x4 *restrict L,
+INLINE void factor_lanes(const Lanes *s, ptrdiff_t p, const f64x4 *free, f64x4 *restrict L,
                          f64x4 *restrict inverse, f64x4 *restrict rows)
 {
-    const int p = s->p;
-    for (int i = 0; i < p; i += 4)
-        for (int j = 0; j < i + 4 && j < p; j++) {
+    for (ptrdiff_t i = 0; i < p; i += 4)
+        for (ptrdiff_t j = 0; j < i + 4 && j < p; j++) {
             const f64x4 *other = ROW(L, j);
             f64x4 sums[4];
-            for (int a = 0; a < 4; a++) {
-                double entry = s->gram[(i + a) * p + j] + s->lift;
-                sums[a] = SPLAT(entry);
-            }
-            for (int k = 0; k < j; k++)
-                for (int a = 0; a < 4; a++)
+            for (ptrdiff_t a = 0; a < 4; a++)
+                sums[a] = SPLAT(s->lifted[j * p + i + a]);
+            for (ptrdiff_t k = 0; k < j; k++)
+                for (ptrdiff_t a = 0; a < 4; a++)
                     sums[a] -= rows[4 * k + a] * other[k];
-            for (int a = 0; a < 4; a++)
+            for (ptrdiff_t a = 0; a < 4; a++)
                 rows[4 * j + a] = sums[a];
             if (j >= i)
                 inverse[j] = where((mask4)free[j],
                                    1 / (rows[5 * j - i] + V4(s->l2) * s->weights[j]));
-            for (int a = 0; a < 4; a++)
-                if (i + a > j)
-                    ROW(L, i + a)[j] = sums[a] * inverse[j];
+            for (ptrdiff_t a = 0; a < 4; a++) /* the rows' ends are padding */
+                ROW(L, i + a)[j] = sums[a] * inverse[j];
         }
 }
 
-INLINE void forward_lanes(const f64x4 *L, int p, f64x4 *restrict v)
+INLINE void forward_lanes(const f64x4 *L, ptrdiff_t p, f64x4 *restrict v)
 {
-    for (int i = 1; i < p; i++) {
+    for (ptrdiff_t i = 1; i < p; i++) {
         f64x4 sum = v[i];
-        for (int k = 0; k < i; k++)
+        for (ptrdiff_t k = 0; k < i; k++)
             sum -= ROW(L, i)[k] * v[k];
         v[i] = sum;
     }
 }
 
 /* out = targets - gram w */
-INLINE void correlate_lanes(const Lanes *s, const f64x4 *w, f64x4 *restrict out)
+INLINE void correlate_lanes(const Lanes *s, ptrdiff_t p, const f64x4 *w, f64x4 *restrict out)
 {
-    const int p = s->p;
-    for (int i = 0; i < p; i += 4) {
+    for (ptrdiff_t i = 0; i < p; i += 4) {
         f64x4 sums[4] = {{0}};
-        for (int j = 0; j < p; j++)
-            for (int a = 0; a < 4; a++)
-                sums[a] += s->gram[(i + a) * p + j] * w[j];
-        for (int a = 0; a < 4; a++)
+        for (ptrdiff_t j = 0; j < p; j++)
+            for (ptrdiff_t a = 0; a < 4; a++)
+                sums[a] += s->gram[j * p + i + a] * w[j];
+        for (ptrdiff_t a = 0; a < 4; a++)
             if (i + a < p)
                 out[i + a] = EACH(s->targets)[i + a] - sums[a];
     }
 }
 
 /* Solve for the free coefficients, which are zero in w on entry; return the multiplier. */
-INLINE f64x4 settle_lanes(const Lanes *s, const f64x4 *free, f64x4 *restrict w, f64x4 *scratch)
+INLINE f64x4 settle_lanes(const Lanes *s, ptrdiff_t p, const f64x4 *free, f64x4 *restrict w,
+                          f64x4 *scratch)
 {
-    const int p = s->p;
     f64x4 *z = scratch, *ones = z + p, *inverse = ones + p, *rows = inverse + p, *L = rows + 4 * p;
     f64x4 multiplier = {0};
-    factor_lanes(s, free, L, inverse, rows);
+    factor_lanes(s, p, free, L, inverse, rows);
     if (s->shifts)
-        correlate_lanes(s, w, z);
-    for (int j = 0; j < p; j++)
+        correlate_lanes(s, p, w, z);
+    for (ptrdiff_t j = 0; j < p; j++)
         z[j] = (s->shifts ? z[j] : EACH(s->targets)[j]) - V4(s->l1) * s->slopes[j];
     forward_lanes(L, p, z);
     if (s->lift) {
         f64x4 remaining = SPLAT(s->total), sum = {0}, length = {0};
-        for (int j = 0; j < p; j++)
+        for (ptrdiff_t j = 0; j < p; j++)
             ones[j] = SPLAT(1), remaining -= w[j];
         forward_lanes(L, p, ones);
-        for (int j = 0; j < p; j++)
+        for (ptrdiff_t j = 0; j < p; j++)
             sum += ones[j] * inverse[j] * z[j], length += ones[j] * inverse[j] * ones[j];
         f64x4 pull = (sum - remaining) / length;
-        for (int j = 0; j < p; j++)
+        for (ptrdiff_t j = 0; j < p; j++)
             z[j] -= pull * ones[j];
         multiplier = pull + s->lift * remaining;
     }
-    for (int j = 0; j < p; j++)
+    for (ptrdiff_t j = 0; j < p; j++)
         z[j] *= inverse[j];
-    for (int i = p - 1; i >= 0; i--) {
+    for (ptrdiff_t i = p - 1; i >= 0; i--) {
         f64x4 value = z[i];
         w[i] += value;
-        for (int k = 0; k < i; k++)
+        for (ptrdiff_t k = 0; k < i; k++)
             z[k] -= ROW(L, i)[k] * value;
     }
     if (s->lift) { /* scaling the free coefficients mends the rounding of the sum */
         f64x4 miss = SPLAT(s->total), size = SPLAT(1e-300);
-        for (int j = 0; j < p; j++)
+        for (ptrdiff_t j = 0; j < p; j++)
             miss -= w[j], size += where((mask4)free[j], magnitude(w[j]));
         miss /= size;
-        for (int j = 0; j < p; j++)
+        for (ptrdiff_t j = 0; j < p; j++)
             w[j] += where((mask4)free[j], magnitude(w[j]) * miss);
     }
     return multiplier;
 }
 
-/* Solve and measure four signals. A lane that has not ended gets an infinite `worst`. */
-KERNEL void pivot_lanes(Lanes *given)
+INLINE void pivot_body(Lanes *restrict s, const ptrdiff_t p, f64x4 *restrict scratch)
 {
-    const Lanes copy = *given, *s = &copy;
-    const int p = s->p;
-    f64x4 *free = EACH(s->scratch), *wrong = free + p;
-    f64x4 *w = EACH(s->w), *products = EACH(s->products), *urges = EACH(s->urges);
+    f64x4 *free = scratch, *wrong = free + p;
+    f64x4 *restrict w = EACH(s->w), *restrict products = EACH(s->products);
+    f64x4 *restrict urges = EACH(s->urges);
     f64x4 fewest = SPLAT(INFINITY), tries = {0}, multiplier, count, noise = V4(s->y_squared);
-    for (int lane = 0; lane < 4; lane++)
+    for (ptrdiff_t lane = 0; lane < 4; lane++)
         noise[lane] = 1e-15 * sqrt(noise[lane]);
-    for (int j = 0; j < p; j++) {
+    for (ptrdiff_t j = 0; j < p; j++) {
         free[j] = (f64x4)(SPLAT(s->lower[j]) < SPLAT(s->upper[j]));
         w[j] = where(~(mask4)free[j], SPLAT(s->lower[j]));
     }
     for (int step = 1;; step++) {
-        multiplier = settle_lanes(s, free, w, wrong + p);
-        correlate_lanes(s, w, products);
+        multiplier = settle_lanes(s, p, free, w, wrong + p);
+        correlate_lanes(s, p, w, products);
         count = SPLAT(0);
-        for (int j = 0; j < p; j++) {
+        for (ptrdiff_t j = 0; j < p; j++) {
             f64x4 lower = SPLAT(s->lower[j]), upper = SPLAT(s->upper[j]);
             products[j] -= multiplier;
             f64x4 descent = s->inverse_norms[j] * (products[j] - V4(s->l1) * s->slopes[j]
@@ -164,10 +157,10 @@ KERNEL void pivot_lanes(Lanes *given)
         /* NaN counts as wrong for ever, so such a lane is given up at once. */
         if (!ANY((count > 0) & (w[0] == w[0])) || step == s->most_steps)
             break;
-        /* After three steps with no fewer wrong, only the last changes sides, which cannot cycle. */
+        /* After three steps with no fewer wrong, only the last turns, which cannot cycle. */
         tries = choose(count < fewest, SPLAT(3), tries - 1), fewest = -larger(-fewest, -count);
         mask4 may = SPLAT(0) == 0, single = tries < 0;
-        for (int j = p - 1; j >= 0; j--) {
+        for (ptrdiff_t j = p - 1; j >= 0; j--) {
             mask4 turns = (mask4)wrong[j] & may;
             may &= ~(turns & single);
             free[j] = (f64x4)((mask4)free[j] ^ turns);
@@ -177,15 +170,29 @@ KERNEL void pivot_lanes(Lanes *given)
     }
     f64x4 worst = where(count > 0, SPLAT(INFINITY)), mass = {0}, penalty = {0};
     f64x4 squares = V4(s->y_squared);
-    for (int j = 0; j < p; j++) {
+    for (ptrdiff_t j = 0; j < p; j++) {
         f64x4 size = magnitude(w[j]);
         worst = larger(urges[j], worst), mass += size * s->norms[j];
         squares -= w[j] * (EACH(s->targets)[j] + products[j] + multiplier);
         penalty += s->weights[j] * size * (V4(s->l1) + V4(s->l2) * size / 2);
     }
     squares = larger(squares, SPLAT(0));
-    *EACH(given->multiplier) = multiplier, *EACH(given->worst) = worst, *EACH(given->mass) = mass;
-    *EACH(given->squares) = squares, *EACH(given->objective) = squares / 2 + penalty;
+    *EACH(s->multiplier) = multiplier, *EACH(s->worst) = worst, *EACH(s->mass) = mass;
+    *EACH(s->squares) = squares, *EACH(s->objective) = squares / 2 + penalty;
+}
+
+/* Solve and measure four signals. A lane that has not ended gets an infinite `worst`. */
+KERNEL void pivot_lanes(Lanes *s)
+{
+    f64x4 scratch[LANE_SCRATCH(6) / 4]; /* with so few atoms, loops cost more than their bodies */
+    switch (s->p) {
+    case 2: pivot_body(s, 2, scratch); break;
+    case 3: pivot_body(s, 3, scratch); break;
+    case 4: pivot_body(s, 4, scratch); break;
+    case 5: pivot_body(s, 5, scratch); break;
+    case 6: pivot_body(s, 6, scratch); break;
+    default: pivot_body(s, s->p, EACH(s->scratch));
+    }
 }
 
 #endif

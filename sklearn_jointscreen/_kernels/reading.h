@@ -8,9 +8,9 @@ INLINE void read_body(int single, const char *data, ptrdiff_t row_step, ptrdiff_
                       int n, double *restrict out)
 {
     const ptrdiff_t size = single ? 4 : 8;
-    int i = 0;
+    ptrdiff_t i = 0;
     for (; row_step == size && step != size && i + 4 <= n; i += 4) { /* they are columns */
-        for (int a = 0; a < 4; a++)
+        for (ptrdiff_t a = 0; a < 4; a++)
             fetch(data + (i + a) * step + height * size, height * size);
         for (ptrdiff_t k = 0; k < height; k++)
             *(f64x4 *)(out + k * n + i) =
@@ -19,10 +19,10 @@ INLINE void read_body(int single, const char *data, ptrdiff_t row_step, ptrdiff_
     }
     for (ptrdiff_t k = 0; k < height; k++, data += row_step)
         if (step == size)
-            for (int j = i; j < n; j++)
+            for (ptrdiff_t j = i; j < n; j++)
                 out[k * n + j] = AT(data, j);
         else
-            for (int j = i; j < n; j++)
+            for (ptrdiff_t j = i; j < n; j++)
                 out[k * n + j] = AT(data + j * step, 0);
 }
 
@@ -33,6 +33,12 @@ KERNEL void read_rows(int single, const char *data, ptrdiff_t row_step, ptrdiff_
     BY_TYPE(read_body, data, row_step, step, height, n, out);
 }
 
+KERNEL void square_rows(const double *rows, int height, int n, double *out)
+{
+    for (ptrdiff_t k = 0; k < height; k++, rows += n)
+        out[k] = dot_body(0, rows, 0, rows, n);
+}
+
 /* Write y with zero for what is omitted, its weights over the heaviest, their product, and the
  * sum of the weights; return the heaviest. `given` is NULL where all weights are 1. */
 KERNEL double weigh_signal(const double *y, const double *given, int omit_nan, int n,
@@ -41,17 +47,17 @@ KERNEL double weigh_signal(const double *y, const double *given, int omit_nan, i
 {
     double heaviest = !given;
     long count = 0;
-    for (int i = 0; i < n; i++) {
+    for (ptrdiff_t i = 0; i < n; i++) {
         long counts = !omit_nan | (y[i] == y[i]);
         kept[i] = counts ? y[i] : 0, weights[i] = counts ? 1.0 : 0.0, count += counts;
     }
     *total = given ? dot_body(0, given, 0, weights, n) : count;
-    for (int i = 0; given && i < n; i++)
+    for (ptrdiff_t i = 0; given && i < n; i++)
         heaviest = given[i] * weights[i] > heaviest ? given[i] : heaviest;
     heaviest = heaviest > 0 ? heaviest : 1;
-    for (int i = 0; given && i < n; i++)
+    for (ptrdiff_t i = 0; given && i < n; i++)
         weights[i] *= given[i] / heaviest;
-    for (int i = 0; i < n; i++)
+    for (ptrdiff_t i = 0; i < n; i++)
         weighted[i] = kept[i] * weights[i];
     return heaviest;
 }

@@ -19,7 +19,7 @@ KERNEL void set_all_thresholds(double l1, double l2, const double *weights, cons
                                const double *lower, const double *upper, int p,
                                double *restrict up, double *restrict down)
 {
-    for (int j = 0; j < p; j++)
+    for (ptrdiff_t j = 0; j < p; j++)
         set_thresholds(l1, l2, weights[j], w[j], lower[j], upper[j], up + j, down + j);
 }
 
@@ -33,15 +33,15 @@ typedef struct {
     double *products, *urges;
 } Sweep;
 
-INLINE f64x4 sweep_block(const Sweep *s, int j, int vectors)
+INLINE f64x4 sweep_block(const Sweep *s, ptrdiff_t j, int vectors)
 {
     f64x4 products[4], top = SPLAT(-INFINITY);
-    for (int v = 0; v < vectors; v++)
+    for (ptrdiff_t v = 0; v < vectors; v++)
         products[v] = V4(s->base + j + 4 * v) - s->multiplier;
-    for (int k = 0; k < s->count; k++)
-        for (int v = 0; v < vectors; v++)
+    for (ptrdiff_t k = 0; k < s->count; k++)
+        for (ptrdiff_t v = 0; v < vectors; v++)
             products[v] -= s->values[k] * V4(s->rows[k] + j + 4 * v);
-    for (int v = 0, at = j; v < vectors; v++, at += 4) {
+    for (ptrdiff_t v = 0, at = j; v < vectors; v++, at += 4) {
         f64x4 urge = products[v] - V4(s->up + at);
         if (s->down)
             urge = larger(urge, V4(s->down + at) - products[v]);
@@ -57,28 +57,28 @@ KERNEL int sweep(const Sweep *given, int p)
 {
     const Sweep s = *given;
     f64x4 tops = SPLAT(-INFINITY), places = {0};
-    int j = 0, best = 0;
+    ptrdiff_t j = 0, best = 0;
     while (j + 4 <= p) {
         int whole = j + 16 <= p;
         f64x4 top = whole ? sweep_block(&s, j, 4) : sweep_block(&s, j, 1);
         places = choose(top > tops, SPLAT(j), places), tops = larger(tops, top);
         j += whole ? 16 : 4;
     }
-    for (int lane = 1; lane < 4; lane++)
+    for (ptrdiff_t lane = 1; lane < 4; lane++)
         best = tops[lane] > tops[best] ? lane : best;
     double top = tops[best];
     for (best += (int)places[best]; best + 4 < j && s.urges[best] != top;)
         best += 4;
     for (; j < p; j++) {
         double product = s.base[j] - s.multiplier;
-        for (int k = 0; k < s.count; k++)
+        for (ptrdiff_t k = 0; k < s.count; k++)
             product -= s.values[k] * s.rows[k][j];
         double rise = product - s.up[j], fall = s.down ? s.down[j] - product : rise;
         s.products[j] = product, s.urges[j] = (rise > fall ? rise : fall) * s.inverse_norms[j];
         if (s.urges[j] > top)
             best = j, top = s.urges[j];
     }
-    return best;
+    return (int)best;
 }
 
 #endif

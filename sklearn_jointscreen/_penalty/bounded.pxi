@@ -83,7 +83,7 @@ cdef class Bounded(ElasticNet):
     cdef void certify(self, Slots slots, double top, double excess,
                       Certificate* out) noexcept nogil:
         cdef double hidden = 2 * out.slack, stray = self.stray(slots, out[0]), mismatch = 0
-        cdef double drift = out.drift ** 2 / 2, worst, highest, v
+        cdef double drift = out.drift ** 2 / 2, worst, highest, v, ridge
         cdef int slot
         if not out.refined:
             hidden = out.noise / out.size if out.noise else 0
@@ -95,10 +95,13 @@ cdef class Bounded(ElasticNet):
         highest = min(highest, out.objective + out.noise)
         out.gap = highest if out.refined else min(out.gap, out.objective)
         out.doubt = max(0, highest - out.gap)
-        out.optimal = out.refined and top <= self.l1 and stray <= TUNING.SLACK * out.size
+        out.optimal = out.refined and top <= self.l1 and (
+            stray <= TUNING.BALANCE_NOISE * DBL_EPSILON * out.size)
         for slot in range(slots.size if out.optimal else 0):
-            v = slot_urge(self, slots, slot)
-            out.optimal &= v <= out.slack * slots.norms[slot]
+            v, ridge = slot_urge(self, slots, slot), self.l2 * slots.weights[slot]
+            # Meeting the sum moves w after its residual was refined, which only a ridge feels.
+            out.optimal &= v <= out.slack * slots.norms[slot] or (
+                v * v <= TUNING.NOTHING * ridge * out.size ** 2)
             mismatch += max(v, 0) * fabs(slots.w[slot])
         if out.optimal:
             out.gap = min(out.gap, drift + mismatch)

@@ -116,16 +116,11 @@ class Dictionary:
         return bool(low == high and one_sign and alike)
 
 
-def with_row(atoms: Atoms, constraints: Constraints | None) -> Atoms:
-    if constraints is None or constraints.total is None or atoms.row:
-        return atoms
-    return SummedAtoms(atoms)
-
-
 def weigh(
     atoms: Atoms, weights: Floats | None, *, signed: bool, constraints: Constraints | None = None
 ) -> Dictionary:
-    atoms = with_row(atoms, constraints)
+    if constraints is not None and constraints.total is not None and not atoms.row:
+        atoms = SummedAtoms(atoms)
     inert = unpenalised = np.empty(0, np.intc)
     reach = norms = atoms.norms
     if weights is not None or constraints is not None or norms.min() == 0:

@@ -177,7 +177,8 @@ def _pool(plan: Plan, shared: bool) -> int:
     if plan.orthogonal:
         return n_atoms
     if plan.partial_gram:
-        return max(tuning.LEAST_POOL, round(sqrt(tuning.GRAM_POOL * n_atoms)))
+        square = n_atoms <= atoms.shape[0] < tuning.TALL * n_atoms  # a pass is cheap beside it
+        return max(tuning.LEAST_POOL, 0 if square else round(sqrt(tuning.GRAM_POOL * n_atoms)))
     if plan.screening == "subspace" and not shared:
         factor, most = tuning.INDEX_POOL
         return min(most, max(tuning.LEAST_POOL, round(factor * sqrt(n_atoms))))

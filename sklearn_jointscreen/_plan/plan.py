@@ -63,11 +63,15 @@ class Plan:
     @cached_property
     def inverse_trace(self) -> float:
         """An estimate of the Gram matrix's condition number; infinite if that is too large."""
+        if self.gram is None or self.gram_is_given:
+            return np.inf
+        return self.trace_of(self.gram, self.dictionary.atoms.norms[self.dictionary.live_atoms()])
+
+    def trace_of(self, gram: Floats, norms: Floats) -> float:
+        """Under a range of sums, the row adds curvature that the problem itself may lack."""
         constraints = self.dictionary.constraints
         low, high = (constraints and constraints.total) or (0, 0)
-        if self.gram is None or self.gram_is_given or low < high:  # a range may let its row go
-            return np.inf
-        return inverse_trace(self.gram, self.dictionary.atoms.norms[self.dictionary.live_atoms()])
+        return np.inf if low < high else inverse_trace(gram, norms)
 
     @cached_property
     def small(self) -> Small | None:
@@ -155,7 +159,9 @@ def make_plan(
     # A copy in float64 of float32 atoms in C order would be twice the size of X.
     orthogonal = tall and gram is None and not (atoms.strided and atoms.single)
     orthogonal = orthogonal and not asked and _nearly_orthogonal(dictionary)
-    partial_gram = asked or (tall and not orthogonal)
+    square = dense and n_samples >= max(n_atoms, tuning.SQUARE_SAMPLES)
+    square = square and n_atoms <= tuning.GRAM_ATOMS_A_PASS * (tuning.LEAST_SWEEPS + n_steps)
+    partial_gram = asked or ((tall or square) and not orthogonal)
     return Plan(dictionary, screening, index, gram, given, partial_gram, orthogonal)
 
 

@@ -12,13 +12,13 @@ from sklearn_jointscreen._plan.options import Options
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.small import sparse_small
 from sklearn_jointscreen._run.batch import Batch, UncheckedSignal
-from sklearn_jointscreen._run.blocks import (
+from sklearn_jointscreen._run.parallel import Progress, run_tasks, uses_threads
+from sklearn_jointscreen._run.routes import (
     allows_shortcut,
     may_share_scans,
     solve_block,
     takes_shortcut,
 )
-from sklearn_jointscreen._run.parallel import Progress, run_tasks, uses_threads
 from sklearn_jointscreen._run.solutions import DenseWriter, Solutions, concatenate
 from sklearn_jointscreen._run.verdicts import refuse_overflow
 
@@ -82,6 +82,7 @@ def _solve_blocks(plan: Plan, task: Task, batch: Batch, writer: DenseWriter | No
     size = _light_block(plan, n_signals) if writer and uses_threads() else tuning.BLOCK
     if takes_shortcut(plan, task, batch):
         size = max(size, tuning.SMALL_BLOCK // plan.dictionary.atoms.shape[1])
+        size = tuning.THREAD_BLOCK if plan.dictionary.atoms.is_sparse else size
     size = min(size, max(1, tuning.BLOCK_ENTRIES // batch.signals.shape[1]))
     edges = _edges(tuning.TRIAL_SIGNALS * len(parts), n_signals, size, options)
     blocks = [(plan, task, batch.take(slice(*ends)), together) for ends in pairwise(edges)]

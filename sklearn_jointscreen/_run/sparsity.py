@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._gram.compiled import SupportSearch
+from sklearn_jointscreen._limits import check_memory
 from sklearn_jointscreen._penalty.dictionary import Dictionary
 from sklearn_jointscreen._plan.assemble import Task
 from sklearn_jointscreen._plan.options import BY_ALPHA
@@ -16,6 +18,7 @@ from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._run.batch import Batch
 from sklearn_jointscreen._run.solutions import Solutions
 from sklearn_jointscreen._solve.compiled import Signals
+from sklearn_jointscreen._tuning import SEARCH_START
 
 Solver = Callable[[Plan, Task, Batch], Solutions]
 
@@ -43,11 +46,16 @@ def limit_supports(
     if len(rows) == 0:
         return found
     l1, l2 = (strengths[-1] * found.scales for strengths in task.strengths(plan))
+    start = min(last.counts.max(), 2 * most + SEARCH_START)
+    check_memory(
+        8 * start * (dictionary.atoms.length + 3 * start), "The search of max_nonzero", "Lower it."
+    )
     search, signals = SupportSearch(dictionary, dictionary.limits, most), Signals(batch.dense())
     ends, supports = np.cumsum(last.counts), []
     for k in rows.tolist():
         own = slice(ends[k] - last.counts[k], ends[k])
-        support = search.search(signals, k, last.atoms[own], last.values[own], l1[k], l2[k])
+        atoms, values = _largest(dictionary, last.atoms[own], last.values[own], start)
+        support = search.search(signals, k, atoms, values, l1[k], l2[k])
         if support is None:
             roomy = _roomiest(dictionary, most, batch, k)
             support = search.search(signals, k, roomy, np.ones(len(roomy)), l1[k], l2[k])
@@ -62,6 +70,17 @@ def limit_supports(
         found.screened[rows] = False
         found.screened[np.ix_(rows, dictionary.inert)] = True
     return found.continued(rows, limited)
+
+
+def _largest(
+    dictionary: Dictionary, atoms: NDArray[np.intc], values: Floats, count: int
+) -> tuple[NDArray[np.intc], Floats]:
+    """Return the atoms that add most to the fit, and those that cannot be zero."""
+    if len(atoms) <= count:
+        return atoms, values
+    norms, _, _, lower, upper = dictionary.limits[:, atoms]
+    kept = np.argsort(np.where((lower > 0) | (upper < 0), np.inf, np.abs(values) * norms))[-count:]
+    return atoms[kept], values[kept]
 
 
 def _roomiest(dictionary: Dictionary, most: int, batch: Batch, k: int) -> NDArray[np.intc]:

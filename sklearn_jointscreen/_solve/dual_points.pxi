@@ -7,11 +7,25 @@ cdef class DualPoints:
     cdef object plan
     cdef double inverse_trace, least_cosine  # read from the plan when first needed; until then -1
     cdef double lean
+    cdef bint adopted
     cdef const double[::1] direction, heights
 
     def __init__(self, WorkingSet ws, Scan scan, plan):
         self.ws, self.scan, self.plan = ws, scan, plan
         self.inverse_trace = self.least_cosine = -1
+
+    cdef int adopt_gram(self) except -1 nogil:
+        """Where the plan has no whole Gram matrix, the working set may have come to hold one."""
+        if self.ws.keeps_gram and not self.adopted and self.ws.size == self.ws.penalty.n_live:
+            self.adopted = True
+            with gil:
+                if self.plan.gram is None:
+                    self.measure_gram()
+        return 0
+
+    cdef int measure_gram(self) except -1:
+        self.inverse_trace = self.plan.trace_of(*self.ws.gram_and_norms())
+        return 0
 
     cdef int use_curvature(self, Certificate* state) except -1 nogil:
         """Lower the gap, if the Gram matrix G of all the atoms is well conditioned.
@@ -24,7 +38,7 @@ cdef class DualPoints:
         if self.inverse_trace < 0:
             with gil:
                 self.inverse_trace = self.plan.inverse_trace
-        if state.refined or self.inverse_trace == INFINITY:
+        if state.refined or self.inverse_trace == INFINITY or self.ws.size < self.ws.penalty.n_live:
             return 0
         for slot in range(self.ws.size):
             product = self.ws.correlations[slot]

@@ -118,6 +118,8 @@ cdef class Fit:
         if top > 0 or excess > 0:
             self.state = self.ws.certify(top, excess)
         if not self.ws.penalty.scalable():
+            if not self.relay.first.iterative():  # else the exact finish has more to give
+                self.conclusion.points.adopt_gram()
             self.conclusion.points.use_curvature(&self.state)
         return 0
 

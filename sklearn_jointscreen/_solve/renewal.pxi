@@ -189,7 +189,8 @@ cdef class Buckets(Renewal):
 
     cdef int exchange(self, int step, int rounds, bint compete) except -1 nogil:
         cdef int slot, bucket, atom
-        if compete and self.pool >= self.ws.atoms.p and not self.scanner.joint:
+        cdef bint large = self.ws.support_size() > TUNING.MOSTLY_HELD * self.ws.atoms.p
+        if (large or compete and self.pool >= self.ws.atoms.p) and not self.scanner.joint:
             self.hold_unscreened()
             return True
         self.candidates.restart(self.scanner.scan.found.count, False)

@@ -1,18 +1,31 @@
 """One small least-squares problem after another, with nothing made anew for each."""
 
 
+@final
 cdef class SmallNnls:
-    """Owns atoms of one shape, and refills them in place. One thread may use it at a time."""
+    """Owns the atoms of a ``dictionary``, and refills them in place, for one thread at a time.
 
-    cdef StableActiveSet solver
+    A few tall, well-conditioned atoms are solved on their Gram matrix, and others on a QR factor.
+    """
+
+    cdef InnerSolver solver
     cdef WorkingSet ws
+    cdef GramSolver quick  # None unless the atoms are few and tall
+    cdef Judge judge
     cdef double[::1, :] columns
+    cdef double[:, ::1] gram
     cdef double[::1] norms, y
 
-    def __init__(self, Atoms atoms, Penalty penalty):
-        self.ws = WorkingSet(atoms, penalty)
-        self.solver, self.y = StableActiveSet(self.ws), np.empty(atoms.n)
-        self.columns, self.norms = atoms.contents()[0], atoms.norms
+    def __init__(self, dictionary, InnerSolver stable):
+        self.solver, self.ws, (n, p) = stable, stable.ws, dictionary.atoms.shape
+        self.columns, self.norms = dictionary.atoms.contents()[0], dictionary.atoms.norms
+        self.y = np.empty(n)
+        if p <= min(n / 2, TUNING.OWN_TRACE_ATOMS):
+            self.gram = np.empty((p, p))
+            self.quick = GramSolver(self.gram, p, p, 0, dictionary)
+            self.judge = Judge(self.quick, dictionary, INFINITY, TUNING.LOOSEST_GOAL)
+            for j in range(p):
+                self.quick.weights[j], self.quick.lower[j], self.quick.upper[j] = 1, 0, INFINITY
 
     def solve(self, A, b, int max_sweeps):
         """Return x and the norm of its residual, for aligned float64 arrays of the right shape.
@@ -46,6 +59,9 @@ cdef class SmallNnls:
             return -1 if count_nonzero(&self.y[0], n) or not self.fill() else 0
         if not self.fill():
             return -1
+        cdef double rnorm = -1 if self.quick is None else self.run_on_gram(max_sweeps, x)
+        if rnorm >= 0:
+            return rnorm
         self.solver.reset()
         if self.solver.solve(0, max_sweeps) != EXACT:
             return -1
@@ -56,6 +72,27 @@ cdef class SmallNnls:
         for slot in range(self.ws.size):
             x[self.ws.members[slot]] = self.ws.w[slot]
         return sqrt(2 * state.loss)
+
+    cdef double run_on_gram(self, int max_sweeps, double* x) noexcept nogil:
+        cdef int i, j, p = self.quick.p
+        if self.ws.size < p:
+            return -1
+        self.ws.atoms.dots(&self.ws.members[0], p, &self.y[0], 0, self.quick.targets)
+        for j in range(p):
+            self.quick.norms[j], self.quick.inverse_norms[j] = self.norms[j], 1 / self.norms[j]
+            self.ws.atoms.dots(&self.ws.members[0], j + 1, &self.columns[0, j], 0, &self.gram[j, 0])
+            for i in range(j):
+                self.gram[i, j] = self.gram[j, i]
+        self.quick.begin(self.ws.y_squared)
+        self.quick.most_sweeps = max_sweeps
+        self.judge.trace = self.judge.own_trace()
+        self.quick.begin(self.ws.y_squared)
+        if not (self.judge.trace < TUNING.EXACT_TRACE and self.quick.solve(0, 0, True)
+                and self.judge.accept(1, NULL) >= 0):
+            return -1
+        memcpy(x, self.quick.w, p * sizeof(double))
+        return self.ws.atoms.residual_norm(&self.y[0], NULL, self.quick.support, self.quick.negated,
+                                           self.quick.count, &self.ws.scratch[0])
 
     cdef int fill(self) except -1 nogil:
         """Hold the atoms that are not zero; return whether all are in range."""
