@@ -91,15 +91,16 @@ def calls() -> Iterator[Row]:
 
 def targets() -> Iterator[Row]:
     X, signals = problem("224 x 6")
-    Y, model = np.ascontiguousarray(signals.T), ours.JointScreeningLasso(0, fit_intercept=False)
+    model = ours.JointScreeningLasso(0, fit_intercept=False)
     coder = ours.JointScreeningCoder(X.T, transform_alpha=0)
-    yield race(
-        "JointScreeningLasso, 100,000 targets, 224 x 6",
-        lambda: model.fit(X, Y).coef_,
-        {"our coder": partial(coder.fit_transform, signals)},
-        partial(excess_loss, X, signals),
-        0.7,
-    )
+    for layout, Y in ("the same array", signals.T), ("y in C order", signals.T.copy()):
+        yield race(
+            f"JointScreeningLasso, 100,000 targets, 224 x 6; {layout}",
+            lambda Y=Y: model.fit(X, Y).coef_,
+            {"our coder": partial(coder.fit_transform, signals)},
+            partial(excess_loss, X, signals),
+            0.7,
+        )
 
 
 WORKLOADS = {

@@ -23,7 +23,7 @@ from sklearn_jointscreen._plan.assemble import Statistics, Task
 from sklearn_jointscreen._plan.options import Options, check_options, check_sparsity
 from sklearn_jointscreen._plan.plan import Plan, make_plan
 from sklearn_jointscreen._run.batch import Batch
-from sklearn_jointscreen._run.run import solve
+from sklearn_jointscreen._run.run import solve, write_codes
 from sklearn_jointscreen._run.solutions import DenseWriter, Solutions
 from sklearn_jointscreen._run.verdicts import warn_unconverged
 
@@ -41,6 +41,10 @@ BUILT_ON = (
     "working_set",
     "random_state",
 )
+
+
+def _check_values(batch: Batch) -> None:
+    validation.check_finite_rows(batch.signals, omit_nan=batch.omit_nan)
 
 
 class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, VersionedEstimator):
@@ -259,10 +263,14 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         if is_dask_array(X):
             return map_signals(self._frozen_copy(), X)
         plan, task, batch, shape = self._pose(X, "none")
-        code, solutions = self._solve(plan, task, batch)
-        warn_unconverged(
-            solutions.verdicts, code.dtype, "signals", "transform_max_iter", batch.size
-        )
+        if self.sparse_output:
+            code, solutions = self._solve(plan, task, batch)
+            verdicts = solutions.verdicts
+        else:
+            writer = self._writer(plan, task, batch)
+            verdicts = write_codes(plan, task, batch, writer, partial(_check_values, batch))
+            code = writer.flush()
+        warn_unconverged(verdicts, code.dtype, "signals", "transform_max_iter", batch.size)
         return code if self.sparse_output else code.reshape(*shape, -1)
 
     def encode(
@@ -428,11 +436,14 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         task = Task(l1, l2, options, rows.dtype, stats, current, sparsity, stats == "counts")
         return plan, task, Batch(rows, levels=levels, omit_nan=omit_nan), shape
 
+    def _writer(self, plan: Plan, task: Task, batch: Batch) -> DenseWriter:
+        return DenseWriter(batch.size, plan.dictionary.atoms.shape[1], task.dtype, self.split_sign)
+
     def _solve(self, plan: Plan, task: Task, batch: Batch) -> tuple[Any, Solutions]:
         n_atoms = plan.dictionary.atoms.shape[1]
-        check = partial(validation.check_finite_rows, batch.signals, omit_nan=batch.omit_nan)
+        check = partial(_check_values, batch)
         if not self.sparse_output:
-            writer = DenseWriter(batch.size, n_atoms, task.dtype, self.split_sign)
+            writer = self._writer(plan, task, batch)
             solutions = solve(plan, task, batch, writer, check)
             return writer.flush(), solutions
         solutions = solve(plan, task, batch, check=check)

@@ -101,6 +101,7 @@ def test_what_a_gram_matrix_cannot_certify_goes_to_the_loop():
     X = np.vander(t, 11) * np.resize([1, -1], 11)
     signals = np.array([-X[:, -1], X.sum(axis=1), np.sin(9 * t), 0 * t, 1e-200 * t, np.cos(t)] * 3)
     result = JointScreeningCoder(X.T, transform_alpha=0).fit().encode(signals)
+    assert_allclose(JointScreeningCoder(X.T, transform_alpha=0).fit_transform(signals), result.code)
     for y, norm, code in zip(signals, result.residual_norm, result.code, strict=True):
         unit = np.abs(y).max() or 1
         best = nnls(X, y / unit, maxiter=999)[1]
@@ -170,3 +171,15 @@ def test_heavy_smoothing_is_exact():
     )
     assert_allclose(model.coef_, expected, atol=1e-7 * expected.max())
     assert np.count_nonzero(expected) > 130 and model.n_iter_ < 12
+
+
+def test_the_history_has_rows_for_every_target_whichever_solver_took_it():
+    X, signals = mixtures(0, 12, 3, 9)
+    signals[[2, 6]] *= 1e-120  # out of range for the Gram matrix
+    model = JointScreeningLasso(0, fit_intercept=False).fit(X, signals.T)
+    history = model.screening_history_
+    assert_array_equal(np.bincount(history["target"]) > 1, np.isin(range(9), [2, 6]))
+    last = np.flatnonzero(np.diff(history["target"], append=9))
+    assert_array_equal(history["target"][last], range(9))
+    assert_array_equal(history["dual_gap"][last], model.dual_gap_)
+    assert_array_equal(history["n_nonzero"][last], (model.coef_ > 0).sum(axis=1))

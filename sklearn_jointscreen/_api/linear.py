@@ -131,7 +131,9 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
         n_samples, n_features = inputs.X.shape
         dtype = inputs.X.dtype
         coef = solutions.last_step().dense(n_features, dtype)
-        intercepts = regression.y_offset - coef @ regression.X_offset
+        intercepts = np.zeros(1)
+        if inputs.fit_intercept:
+            intercepts = regression.y_offset - coef @ regression.X_offset
         if not np.abs(intercepts).max() <= float(np.finfo(dtype).max):
             raise ValueError(f"The intercept is too large for {dtype}. Centre or rescale X.")
         if type(X) is np.ndarray:
@@ -188,15 +190,24 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
 
 
 def _history(solutions: Solutions, alphas: Floats, n_samples: int) -> dict[str, NDArray[Any]]:
-    tests = solutions.tests
-    if len(solutions.gaps) > 1 and (tests[1:, 0] < tests[:-1, 0]).any():
-        tests = tests[np.argsort(tests[:, 0], kind="stable")]
-    target, step, iteration, joint, screened, products, nonzero = tests[:, :7].T.astype(np.intp)
+    tests, (n_signals, n_atoms) = solutions.tests, solutions.screened.shape
+    columns: Any = [*tests[:, :7].T.astype(np.intp), tests[:, 7], tests[:, 8]]
+    if n_signals > 1:  # one that was solved on a Gram matrix has had one round, and no row yet
+        has_rows = np.zeros(n_signals, bool)
+        has_rows[columns[0]] = True
+        own = np.flatnonzero(~has_rows)
+        step, number, joint, products = np.repeat([[0], [1], [0], [n_atoms]], len(own), axis=1)
+        more = [own, step, number, joint, solutions.n_screened[own], products]
+        more += [solutions.counts[own], solutions.gaps[:, 0][own], solutions.scales[own]]
+        order = np.argsort(np.append(columns[0], own), kind="stable") if len(tests) else None
+        pairs = zip(columns, more, strict=True)
+        columns = more if order is None else [np.append(*pair)[order] for pair in pairs]
+    target, step, iteration, joint, screened, products, nonzero, gaps, scales = columns
     return {
         "target": target,
-        "alpha": alphas[step] * tests[:, 8],
+        "alpha": alphas[step] * scales,
         "iteration": iteration,
-        "dual_gap": tests[:, 7] / n_samples,
+        "dual_gap": gaps / n_samples,
         "n_screened_joint": joint,
         "n_screened": screened,
         "n_inner_products": products,

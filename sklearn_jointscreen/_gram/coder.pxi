@@ -20,6 +20,7 @@ cdef class GramCoder:
     cdef double[:, ::1] products, vectors
     cdef int[::1] every_atom
     cdef double squares[CHUNK]
+    cdef double[::1] levels
     cdef int n, p
     cdef bint single, counting, measured, omit_nan
 
@@ -44,27 +45,43 @@ cdef class GramCoder:
             self.every_atom = np.arange(self.p, dtype=np.intc)
         if batch.weights is None and batch.listed is None and not schedule.reads_residual:
             slopes = small.slopes(task.l1[0] > 0)
-            self.pivoting = None if slopes is None else Pivoting(self.solver, small, slopes)
+            if slopes is not None:
+                schedule.restart(1, 0)
+                self.pivoting = Pivoting(self.solver, small, slopes, schedule.l1, schedule.l2)
+                self.levels = np.ones(CHUNK)
         self.products, self.vectors = np.zeros((CHUNK, self.p)), np.empty((4, self.n))
         self.single, self.counting = task.dtype == np.float32, task.stats != "none"
         self.measured = task.measured
-        self.codes = Codes(batch.size, self.p, task.stats == "history")
+        if batch.out is None:
+            self.codes = SparseCodes(batch.size, self.p, task.stats == "history")
+        else:
+            self.codes = DenseCodes(batch.out)
 
     def solve(self, Reader reader):
-        """Return the fields of a ``Solutions``."""
+        """Return the fields of a ``Solutions``; only the verdicts if the batch has an ``out``."""
         cdef Py_ssize_t first, count = self.codes.verdicts.shape[0]
-        cdef const double* rows
+        cdef const double* rows = NULL
         cdef int k, height
+        cdef bint in_place = reader.as_columns and self.signals.weights is None and not (
+            self.measured or self.atoms.is_sparse)
         with nogil:
             for first from 0 <= first < count by CHUNK:
                 height = <int>min(<Py_ssize_t>CHUNK, count - first)
-                rows = reader.read(first, height)
-                self.multiply(rows, first, height)
-                for k from 0 <= k < (0 if self.pivoting is None else height) by 4:
-                    self.solve_four(rows, first, k, min(4, height - k))
+                if in_place:
+                    reader.multiply_columns(first, height, &self.rows[0, 0], self.p,
+                                            &self.products[0, 0], self.squares)
+                else:
+                    rows = reader.read(first, height)
+                    self.multiply(rows, first, height)
+                if self.pivoting is not None:
+                    for k in range(0 if self.signals.levels is None else height):
+                        self.levels[k] = self.signals.levels[first + k]
+                    for k from 0 <= k < height by 4:
+                        self.solve_four(rows, first, k, min(4, height - k))
                 for k in range(height):
                     if self.codes.verdicts[first + k] == UNSOLVED:
-                        self.solve_one(rows + <Py_ssize_t>k * self.n, first + k, k)
+                        self.solve_one(reader.read(first + k, 1) if in_place
+                                       else rows + <Py_ssize_t>k * self.n, first + k, k)
                         tick(10.0 * self.p * (self.solver.count + 1) ** 2)
                 tick(<double>height * self.p * self.n)
         return self.codes.arrays()
@@ -96,33 +113,25 @@ cdef class GramCoder:
 
     cdef int solve_four(self, const double* rows, Py_ssize_t first, int place,
                         int count) except -1 nogil:
-        cdef double scales[4]
+        """Lanes past ``count`` work on what an earlier chunk has left."""
         cdef double gaps[4]
-        cdef int lane, k, usable = 0
-        self.schedule.restart(1, 0)
-        cdef double gap, safe_gap = 0, l1 = self.schedule.l1, l2 = self.schedule.l2
-        for lane in range(4):
-            k = place + min(lane, count - 1)
-            scales[lane] = 1 if self.signals.levels is None else self.signals.levels[first + k]
-            self.pivoting.pose(lane, &self.products[k, 0], self.squares[k], scales[lane] * l1,
-                               scales[lane] * l2)
-            usable |= (1e-100 < self.squares[k] < 1e100) << lane
-        self.solver.reweighed = False
-        if not usable:
-            return 0
-        pivot_lanes(&self.pivoting.lanes)
-        self.judge.accept_four(&self.pivoting.lanes, gaps)
+        cdef double safe_gaps[4]
+        cdef const double* scales = &self.levels[place]
+        cdef const double* y
+        cdef int lane
+        pivot_lanes(&self.pivoting.lanes, &self.products[place, 0], &self.squares[place], scales)
+        self.judge.accept_four(&self.pivoting.lanes, gaps, safe_gaps)
         for lane in range(count):
-            if not usable >> lane & 1:
+            if not (gaps[lane] >= 0 and 1e-100 < self.squares[place + lane] < 1e100):
                 continue
-            if gaps[lane] >= 0 and not (self.single or self.counting or self.measured):
+            if self.single or self.counting or self.measured:
+                self.pivoting.hand_over(lane, self.single or self.counting)
+                y = rows + <Py_ssize_t>(place + lane) * self.n if self.measured else rows
+                self.keep(first + place + lane, y, NULL, 1, scales[lane], gaps[lane],
+                          safe_gaps[lane])
+            else:
                 self.codes.add_lane(first + place + lane, self.pivoting.lanes.w + lane, self.p,
                                     gaps[lane], scales[lane])
-            else:
-                self.pivoting.hand_over(lane, self.single or self.counting)
-                gap = self.judge.accept(1, &safe_gap if self.counting else NULL)
-                self.keep(first + place + lane, rows + <Py_ssize_t>(place + lane) * self.n, NULL,
-                          1, scales[lane], gap, safe_gap)
         return 0
 
     cdef int solve_one(self, const double* y, Py_ssize_t number, int place) except -1 nogil:
@@ -161,7 +170,7 @@ cdef class GramCoder:
         if self.schedule.reads_residual and self.judge.rounding * self.judge.size() ** 2 > (
                 TUNING.NOISE_MATCH * self.n * signal.level ** 2 / heaviest):
             return 0  # a Gram matrix cannot measure so small a residual
-        cdef double gap = self.judge.accept(3, &safe_gap if self.counting else NULL)
+        cdef double gap = self.judge.accept(&safe_gap if self.counting else NULL)
         return self.keep(number, y, weights, heaviest, self.schedule.scale, gap, safe_gap)
 
     cdef inline int keep(self, Py_ssize_t number, const double* y, const double* weights,
@@ -175,9 +184,9 @@ cdef class GramCoder:
         self.codes.add(number, self.solver, gap * heaviest, scale,
                        TOO_NOISY if self.schedule.missed else CONVERGED)
         if self.counting:
-            self.codes.add_screened(number, self.judge, safe_gap)
+            (<SparseCodes>self.codes).add_screened(number, self.judge, safe_gap)
         if self.measured:
-            self.codes.norms[number] = sqrt(heaviest) * self.atoms.residual_norm(
+            (<SparseCodes>self.codes).norms[number] = sqrt(heaviest) * self.atoms.residual_norm(
                 y, weights, self.solver.support, self.solver.negated, self.solver.count,
                 &self.vectors[3, 0])
         return 0

@@ -1,29 +1,79 @@
 """Where a ``GramCoder`` writes its results."""
 
 
-@final
 cdef class Codes:
+    cdef unsigned char[::1] verdicts
+
+    def __init__(self, count):
+        require(self, "add", <void*>self.add, <void*>Codes.add)
+        require(self, "add_lane", <void*>self.add_lane, <void*>Codes.add_lane)
+        self.verdicts = np.full(count, UNSOLVED, np.uint8)
+
+    cdef int add(self, Py_ssize_t signal, GramSolver solver, double gap, double scale,
+                 int verdict) except -1 nogil:
+        """Take a solver's point."""
+
+    cdef int add_lane(self, Py_ssize_t signal, const double* w, Py_ssize_t p, double gap,
+                      double scale) except -1 nogil:
+        """Take every fourth number of w, in float64."""
+
+    cdef tuple arrays(self):
+        return (self.verdicts.base,)
+
+
+@final
+cdef class DenseCodes(Codes):
+    """Writes into the caller's array of zeros, and keeps nothing else."""
+
+    cdef double[:, ::1] doubles
+    cdef float[:, ::1] floats
+
+    def __init__(self, out):
+        Codes.__init__(self, len(out))
+        self.doubles, self.floats = (None, out) if out.itemsize == 4 else (out, None)
+
+    cdef int add(self, Py_ssize_t signal, GramSolver solver, double gap, double scale,
+                 int verdict) except -1 nogil:
+        cdef int k
+        for k in range(solver.count):
+            if self.floats is None:
+                self.doubles[signal, solver.support[k]] = -solver.negated[k]
+            else:
+                self.floats[signal, solver.support[k]] = <float>-solver.negated[k]
+        self.verdicts[signal] = verdict
+        return 0
+
+    cdef int add_lane(self, Py_ssize_t signal, const double* w, Py_ssize_t p, double gap,
+                      double scale) except -1 nogil:
+        cdef double* row = &self.doubles[signal, 0]
+        cdef Py_ssize_t j
+        for j in range(p):
+            row[j] = w[4 * j]
+        self.verdicts[signal] = CONVERGED
+        return 0
+
+
+@final
+cdef class SparseCodes(Codes):
     """Signals may come in any order within a chunk, so each notes where its entries start."""
 
-    cdef Py_ssize_t n_entries, n_tests
+    cdef Py_ssize_t n_entries
     cdef int[::1] indices
     cdef double[::1] values, gaps, scales, norms
     cdef Py_ssize_t[::1] firsts, counts, n_screened
-    cdef unsigned char[::1] verdicts
     cdef unsigned char[:, ::1] screened
-    cdef double[:, ::1] tests
-    cdef bint detailed, in_order
+    cdef bint in_order
     cdef Py_ssize_t last
 
     def __init__(self, count, n_atoms, bint detailed):
+        Codes.__init__(self, count)
         room = count * min(n_atoms, 12) + 1
         self.indices, self.values = np.empty(room, np.intc), np.empty(room)
         self.gaps, self.scales, self.norms = np.empty((3, count))
         self.firsts = np.empty(count, np.intp)
         self.counts, self.n_screened = np.zeros((2, count), np.intp)
-        self.verdicts, self.detailed = np.full(count, UNSOLVED, np.uint8), detailed
         self.screened = np.empty((count, n_atoms * detailed), np.uint8)
-        self.tests, self.in_order = np.empty((count * detailed, 9)), True
+        self.in_order = True
 
     cdef inline int reserve(self, Py_ssize_t count) except -1 nogil:
         if self.n_entries + count >= self.indices.shape[0]:
@@ -39,8 +89,8 @@ cdef class Codes:
         self.in_order &= signal >= self.last
         self.n_entries, self.last = end, signal
 
-    cdef inline int add(self, Py_ssize_t signal, GramSolver solver, double gap, double scale,
-                        int verdict) except -1 nogil:
+    cdef int add(self, Py_ssize_t signal, GramSolver solver, double gap, double scale,
+                 int verdict) except -1 nogil:
         cdef Py_ssize_t k, end = self.n_entries
         self.reserve(solver.count)
         for k in range(solver.count):
@@ -49,9 +99,8 @@ cdef class Codes:
         self.close(signal, end, gap, scale, verdict)
         return 0
 
-    cdef inline int add_lane(self, Py_ssize_t signal, const double* w, Py_ssize_t p, double gap,
-                             double scale) except -1 nogil:
-        """Take every fourth number of w."""
+    cdef int add_lane(self, Py_ssize_t signal, const double* w, Py_ssize_t p, double gap,
+                      double scale) except -1 nogil:
         cdef Py_ssize_t j, end = self.n_entries
         self.reserve(p)
         cdef int* indices = &self.indices[0]
@@ -62,15 +111,12 @@ cdef class Codes:
         self.close(signal, end, gap, scale, CONVERGED)
         return 0
 
-    cdef void add_screened(self, Py_ssize_t signal, Judge judge, double safe_gap) noexcept nogil:
-        if not self.detailed:
-            self.n_screened[signal] = judge.screen(safe_gap, NULL)
-            return
-        self.n_screened[signal] = judge.screen(safe_gap, &self.screened[signal, 0])
-        write_round(&self.tests[self.n_tests, 0],
-                    Round(signal, 0, 1, <int>self.counts[signal], self.gaps[signal],
-                          self.scales[signal], judge.solver.p), 0, self.n_screened[signal])
-        self.n_tests += 1
+    cdef inline void add_screened(self, Py_ssize_t signal, Judge judge,
+                                  double safe_gap) noexcept nogil:
+        cdef unsigned char* screened = NULL
+        if self.screened.shape[1]:
+            screened = &self.screened[signal, 0]
+        self.n_screened[signal] = judge.screen(safe_gap, screened)
 
     cdef tuple arrays(self):
         cdef Py_ssize_t signal, k, filled = 0, count = self.counts.shape[0]
@@ -87,4 +133,4 @@ cdef class Codes:
                 self.scales.base, self.norms.base, np.ones(count),
                 self.n_screened.base, np.zeros(count, np.intc),
                 self.screened.base.view(bool),
-                self.tests.base[:self.n_tests])
+                np.empty((0, 9)))

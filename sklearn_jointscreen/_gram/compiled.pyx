@@ -12,13 +12,15 @@ import numpy as np
 from sklearn_jointscreen._atoms.compiled cimport TILE, Atoms
 from sklearn_jointscreen._inner.compiled cimport EXACT, Cholesky, InnerSolver, WorkingSet
 from sklearn_jointscreen._kernels.products cimport axpy, dot, list_axpy, list_dots
-from sklearn_jointscreen._kernels.reading cimport read_rows, square_rows, weigh_signal
-from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, tick
+from sklearn_jointscreen._kernels.reading cimport (
+    read_rows, square_columns, square_rows, weigh_signal,
+)
+from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, require, tick
 from sklearn_jointscreen._kernels.slots cimport count_nonzero, exact_sum, list_nonzero
 from sklearn_jointscreen._penalty.compiled cimport Certificate, is_faint
 from sklearn_jointscreen._solve.compiled cimport (
-    CONVERGED, TOO_NOISY, UNSOLVED, Round, Schedule, Signal, Signals, aim, harmless, row_of,
-    to_float32, write_round,
+    CONVERGED, TOO_NOISY, UNSOLVED, Schedule, Signal, Signals, aim, harmless, row_of,
+    to_float32,
 )
 
 include "matrix.pxi"

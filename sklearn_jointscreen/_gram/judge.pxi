@@ -88,11 +88,8 @@ cdef class Judge:
                             + self.solver.mass)
         return by_l1 if self.solver.l1 > 0 else by_ridge
 
-    cdef inline double accept(self, int attempts, double* safe_gap) noexcept nogil:
-        """Return the gap, or -1 if it is not good enough; write one that screening may use.
-
-        Each attempt takes a dearer bound.
-        """
+    cdef double accept(self, double* safe_gap) noexcept nogil:
+        """Return the gap, or -1 if it is not good enough; write one that screening may use."""
         cdef double whole = self.solver.y_squared, y_norm = sqrt(whole), least, most, gap
         cdef double size = y_norm + self.solver.mass, noise = self.rounding * size
         cdef double span = self.span, trace = INFINITY if self.solver.reweighed else self.trace
@@ -107,7 +104,7 @@ cdef class Judge:
         else:
             gap = self.goal()
             least, most = max(gap, TUNING.LEAST_GAP * scale), max(gap, TUNING.LEAST_NOISE * scale)
-        for attempt in range(attempts):
+        for attempt in range(3):  # each takes a dearer bound
             if attempt == 1:
                 span = min(span, self.half_space_span())
             elif attempt == 2:
@@ -121,7 +118,8 @@ cdef class Judge:
                     return gap
         return -1
 
-    cdef inline void accept_four(self, const Lanes* lanes, double* gaps) noexcept nogil:
+    cdef inline void accept_four(self, const Lanes* lanes, double* gaps,
+                                 double* safe_gaps) noexcept nogil:
         """As ``accept``, by the curvature alone and with a limit that suits any penalty."""
         cdef double curvature = lanes.p * self.trace / 2, size, v, whole, limit
         cdef double share = max(self.share, TUNING.LEAST_GAP), same = min(
@@ -134,6 +132,7 @@ cdef class Judge:
             limit = min(share * whole, max(same * (lanes.squares[lane] / 2 - rounding * size * size),
                                            TUNING.NOTHING * whole))
             gaps[lane] = v * v * curvature if v * v * curvature <= limit else -1
+            safe_gaps[lane] = (lanes.worst[lane] + 2 * self.precision * size) ** 2 * curvature
 
     cdef double round_point(self, double gap) noexcept nogil:
         """Round the coefficients to float32, and return their gap; -1 if that spoils them."""

@@ -11,7 +11,7 @@ cdef extern from "lanes.h" nogil:
         const double* lower
         const double* upper
         const double* slopes
-        double lift, total
+        double lift, total, unit_l1, unit_l2
         double* scratch
         double* targets
         double* w
@@ -26,7 +26,8 @@ cdef extern from "lanes.h" nogil:
         double squares[4]
         double objective[4]
     Py_ssize_t LANE_SCRATCH(int p)
-    void pivot_lanes(Lanes* given)
+    void pivot_lanes(Lanes* given, const double* targets, const double* y_squared,
+                     const double* levels)
 
 
 @final
@@ -38,7 +39,7 @@ cdef class Pivoting:
     cdef const double[::1] gram, lifted, slopes
     cdef double[::1] space
 
-    def __init__(self, GramSolver solver, small, slopes):
+    def __init__(self, GramSolver solver, small, slopes, double l1, double l2):
         cdef int p = solver.p
         self.solver, self.slopes = solver, slopes
         self.gram = np.append(small.gram, np.zeros(3))
@@ -52,19 +53,12 @@ cdef class Pivoting:
         self.lanes.norms, self.lanes.inverse_norms = solver.norms, solver.inverse_norms
         self.lanes.weights, self.lanes.lift = solver.weights, solver.lift
         self.lanes.lower, self.lanes.upper = solver.lower, solver.upper
+        self.lanes.unit_l1, self.lanes.unit_l2 = l1, l2
         self.lanes.total, self.lanes.shifts = solver.low, False
         for j in range(p):
             self.lanes.shifts |= 0 < fabs(solver.lower[j]) < INFINITY
             self.lanes.shifts |= 0 < fabs(solver.upper[j]) < INFINITY
         self.lanes.most_steps = min(solver.most_sweeps, TUNING.PIVOT_STEPS + p // 2)
-
-    cdef inline void pose(self, int lane, const double* targets, double y_squared, double l1,
-                          double l2) noexcept nogil:
-        cdef double* out = self.lanes.targets + lane
-        cdef Py_ssize_t j
-        for j in range(self.lanes.p):
-            out[4 * j] = targets[j]
-        self.lanes.y_squared[lane], self.lanes.l1[lane], self.lanes.l2[lane] = y_squared, l1, l2
 
     cdef inline void hand_over(self, int lane, bint whole) noexcept nogil:
         """Unless ``whole``, leave out the arrays that have an entry for every atom."""

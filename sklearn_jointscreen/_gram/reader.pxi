@@ -1,7 +1,7 @@
 """Signals of either float type and any layout, a few at a time."""
 
 cdef enum:
-    CHUNK = 64  # signals whose products are made at once, while they are in the cache
+    CHUNK = 128  # signals whose products are made at once, while they are in the cache
 
 
 @final
@@ -12,6 +12,7 @@ cdef class Reader:
     cdef const char* data
     cdef Py_ssize_t row_step, step
     cdef bint single
+    cdef bint as_columns  # BLAS can read them in place, as the columns of a matrix
     cdef int n
     cdef double[:, ::1] buffer
 
@@ -20,6 +21,8 @@ cdef class Reader:
         self.data = <const char*><size_t>signals.__array_interface__["data"][0]
         self.row_step, self.step = signals.strides
         in_place = signals.flags.c_contiguous and not self.single
+        self.as_columns = not (in_place or self.single) and self.row_step == 8 and (
+            8 * len(signals) <= self.step < 2**31)
         self.buffer = None if in_place else np.empty((min(CHUNK, len(signals)), self.n))
 
     cdef const double* read(self, Py_ssize_t first, int height) noexcept nogil:
@@ -28,3 +31,12 @@ cdef class Reader:
         read_rows(self.single, self.data + first * self.row_step, self.row_step, self.step, height,
                   self.n, &self.buffer[0, 0])
         return &self.buffer[0, 0]
+
+    cdef void multiply_columns(self, Py_ssize_t first, int height, const double* atoms, int p,
+                               double* products, double* squares) noexcept nogil:
+        cdef double* columns = <double*>self.data + first
+        cdef double one = 1, zero = 0
+        cdef int ld = <int>(self.step // sizeof(double))
+        square_columns(columns, ld, height, self.n, squares)
+        dgemm("T", "T", &p, &height, &self.n, &one, <double*>atoms, &self.n, columns, &ld, &zero,
+              products, &p)

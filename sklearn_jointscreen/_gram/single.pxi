@@ -88,7 +88,7 @@ cdef class SmallNnls:
         self.judge.trace = self.judge.own_trace()
         self.quick.begin(self.ws.y_squared)
         if not (self.judge.trace < TUNING.EXACT_TRACE and self.quick.solve(0, 0, True)
-                and self.judge.accept(1, NULL) >= 0):
+                and self.judge.accept(NULL) >= 0):
             return -1
         memcpy(x, self.quick.w, p * sizeof(double))
         return self.ws.atoms.residual_norm(&self.y[0], NULL, self.quick.support, self.quick.negated,

@@ -26,6 +26,21 @@ ctypedef struct Free:  # a coefficient between two of zero and its bounds
     double high
 
 
+@final
+cdef class Carrying(Cholesky):
+    """A factor that keeps two solutions of L x = v up to date as it loses a row."""
+
+    cdef double* first
+    cdef double* second
+
+    cdef void rotate(self, int column, double cosine, double sine) noexcept nogil:
+        cdef double a = self.first[column], b = self.first[column + 1]
+        self.first[column], self.first[column + 1] = cosine * a + sine * b, cosine * b - sine * a
+        a, b = self.second[column], self.second[column + 1]
+        self.second[column], self.second[column + 1] = cosine * a + sine * b, cosine * b - sine * a
+        Cholesky.rotate(self, column, cosine, sine)
+
+
 cdef class GramSolver:
     """Has none of the loop's safeguards: it gives up on a doubtful pivot, and certifies nothing.
 
@@ -55,12 +70,14 @@ cdef class GramSolver:
     cdef double* urges
     cdef double* negated    # minus the nonzero coefficients
     cdef int* support
-    cdef Cholesky factor
+    cdef Carrying factor
     cdef Free* free         # in the order of its rows
     cdef const double** rows
     cdef double* values
     cdef double* step
-    cdef double* ones
+    cdef double* pulls      # L^-1 (base less the l1 penalty), for the free atoms
+    cdef double* ones       # L^-1 1
+    cdef bint stale         # those two must be solved for anew
     cdef int limit          # of free coefficients
     cdef double goal        # the sum that is being met, or NaN
     cdef double remaining   # the part of it that falls to the free coefficients
@@ -77,20 +94,21 @@ cdef class GramSolver:
         self.gram, self.p, self.most_sweeps = gram, capacity, most_sweeps
         self.limit, self.lift = min(limit, capacity), dictionary.atoms.row ** 2
         self.constrained, self.two_sided = dictionary.constraints is not None, dictionary.signed
-        self.two_sided |= self.constrained
         self.low, self.high = -INFINITY, INFINITY
         if self.lift:
             self.low, self.high = dictionary.constraints.total
-        self.factor = Cholesky(self.limit + 4)
+        self.factor = Carrying(self.limit + 4)
         # Rows of an odd number of cache lines do not share their cache sets.
-        cdef double[:, ::1] arrays = np.empty((22, ((capacity + 7) // 8 | 1) * 8))
+        cdef double[:, ::1] arrays = np.zeros((23, ((capacity + 7) // 8 | 1) * 8))
         self.arrays, self.targets, self.norms = arrays, &arrays[0, 0], &arrays[1, 0]
         self.inverse_norms, self.weights, self.lower = &arrays[2, 0], &arrays[3, 0], &arrays[4, 0]
         self.upper, self.w, self.base = &arrays[5, 0], &arrays[6, 0], &arrays[7, 0]
         self.up, self.down, self.products = &arrays[8, 0], &arrays[9, 0], &arrays[10, 0]
         self.urges, self.negated, self.values = &arrays[11, 0], &arrays[12, 0], &arrays[13, 0]
         self.step, self.ones, self.support = &arrays[14, 0], &arrays[15, 0], <int*>&arrays[16, 0]
-        self.rows, self.free = <const double**>&arrays[17, 0], <Free*>&arrays[18, 0]
+        self.rows, self.free = <const double**>&arrays[17, 0], <Free*>&arrays[19, 0]  # four rows
+        self.factor.first = self.pulls = &arrays[18, 0]
+        self.factor.second = self.ones
 
     cdef inline const double* row(self, int atom) noexcept nogil:
         return self.weighted.row(atom) if self.reweighed else &self.gram[atom, 0]
@@ -104,7 +122,7 @@ cdef class GramSolver:
         cdef double total
         cdef int k, size = self.factor.size
         cdef bint refactor = l2 != self.l2
-        self.l1, self.l2, self.faint = l1, l2, faint
+        self.l1, self.l2, self.faint, self.stale = l1, l2, faint, True
         if size < 0:
             if not self.start():
                 return False
@@ -139,6 +157,7 @@ cdef class GramSolver:
         cdef int j, atom
         cdef double way, end, gain, best, mass = 0
         self.factor.size, self.shifted, self.multiplier = 0, False, 0
+        self.stale = True
         self.remaining, self.objective = self.goal, INFINITY
         memset(self.w, 0, self.p * sizeof(double))
         memcpy(self.base, self.targets, self.p * sizeof(double))
@@ -176,7 +195,7 @@ cdef class GramSolver:
                        self.upper[atom], &self.up[atom], &self.down[atom])
         if value != 0:
             axpy(self.row(atom), -value, self.base, self.p)
-            self.remaining, self.shifted = self.remaining - value, True
+            self.remaining, self.shifted, self.stale = self.remaining - value, True, True
 
     cdef inline double lift_off(self, int atom) noexcept nogil:
         """Undo ``rest``, and return the coefficient."""
@@ -184,7 +203,7 @@ cdef class GramSolver:
         self.w[atom], self.up[atom], self.down[atom] = 0, INFINITY, -INFINITY
         if value != 0:
             axpy(self.row(atom), value, self.base, self.p)
-            self.remaining += value
+            self.remaining, self.stale = self.remaining + value, True
         return value
 
     cdef inline bint factor_in(self, int atom) noexcept nogil:
@@ -230,6 +249,11 @@ cdef class GramSolver:
                 return True
             value += way * length
         self.free[self.factor.size - 1], self.values[self.factor.size - 1] = new, value
+        k, length = self.factor.size - 1, self.factor.inverse_diagonal[self.factor.size - 1]
+        self.pulls[k] = length * (self.base[atom] - self.l1 * new.slope
+                                  - dot(self.step, self.pulls, k))
+        if not isnan(self.goal):
+            self.ones[k] = length * (1 - dot(self.step, self.ones, k))
         return True
 
     cdef inline int advance(self, double* length) noexcept nogil:
@@ -258,15 +282,18 @@ cdef class GramSolver:
         """Minimise over the free coefficients."""
         cdef int k, size
         cdef double length, pull
+        cdef bint inside
         while True:
             size = self.factor.size
-            for k in range(size):
-                self.step[k] = self.base[self.free[k].atom] - self.l1 * self.free[k].slope
-            self.factor.forward(self.step)
-            if not isnan(self.goal):
+            if self.stale:
                 for k in range(size):
+                    self.pulls[k] = self.base[self.free[k].atom] - self.l1 * self.free[k].slope
                     self.ones[k] = 1
+                self.factor.forward(self.pulls)
                 self.factor.forward(self.ones)
+                self.stale = False
+            memcpy(self.step, self.pulls, size * sizeof(double))
+            if not isnan(self.goal):
                 pull = (dot(self.ones, self.step, size) - self.remaining) / dot(
                     self.ones, self.ones, size)
                 self.multiplier = pull + self.lift * self.remaining
@@ -275,6 +302,12 @@ cdef class GramSolver:
                     return
                 axpy(self.ones, -pull, self.step, size)
             self.factor.backward(self.step)
+            inside = True
+            for k in range(size):
+                inside &= (self.free[k].low <= self.step[k]) & (self.step[k] <= self.free[k].high)
+            if inside:
+                memcpy(self.values, self.step, size * sizeof(double))
+                return
             for k in range(size):
                 self.step[k] -= self.values[k]
             length = 1
@@ -285,7 +318,7 @@ cdef class GramSolver:
         cdef Sweep given = Sweep(self.rows, self.values, self.factor.size, self.base,
                                  self.multiplier, self.up, NULL, self.inverse_norms,
                                  self.products, self.urges)
-        if self.two_sided:
+        if self.two_sided or self.shifted:
             given.down = self.down
         return sweep(&given, self.p)
 

@@ -16,7 +16,8 @@ typedef struct {
     int shifts;           /* some finite bound is not zero */
     double lift, total;   /* see GramSolver; `lift` is 0 if there is no sum */
     double *scratch;      /* LANE_SCRATCH(p) doubles */
-    /* Four numbers each, and in the first four, four for each atom. */
+    double unit_l1, unit_l2;
+    /* The rest has four numbers each, and the first four of them have four for each atom. */
     double *targets, *w, *products, *urges;
     double l1[4], l2[4], y_squared[4];
     double multiplier[4], worst[4], mass[4], squares[4], objective[4];
@@ -132,9 +133,7 @@ INLINE void pivot_body(Lanes *restrict s, const ptrdiff_t p, f64x4 *restrict scr
     f64x4 *free = scratch, *wrong = free + p;
     f64x4 *restrict w = EACH(s->w), *restrict products = EACH(s->products);
     f64x4 *restrict urges = EACH(s->urges);
-    f64x4 fewest = SPLAT(INFINITY), tries = {0}, multiplier, count, noise = V4(s->y_squared);
-    for (ptrdiff_t lane = 0; lane < 4; lane++)
-        noise[lane] = 1e-15 * sqrt(noise[lane]);
+    f64x4 fewest = SPLAT(INFINITY), tries = {0}, multiplier, count, noise = 1e-30 * V4(s->y_squared);
     for (ptrdiff_t j = 0; j < p; j++) {
         free[j] = (f64x4)(SPLAT(s->lower[j]) < SPLAT(s->upper[j]));
         w[j] = where(~(mask4)free[j], SPLAT(s->lower[j]));
@@ -151,7 +150,7 @@ INLINE void pivot_body(Lanes *restrict s, const ptrdiff_t p, f64x4 *restrict scr
             urges[j] = larger(choose(w[j] < upper, descent, SPLAT(-INFINITY)),
                               choose(w[j] > lower, -descent, SPLAT(-INFINITY)));
             wrong[j] = (f64x4)(~((w[j] >= lower) & (w[j] <= upper))
-                               | (~(mask4)free[j] & (urges[j] > noise)));
+                               | (~(mask4)free[j] & (urges[j] * magnitude(urges[j]) > noise)));
             count += where((mask4)wrong[j], SPLAT(1));
         }
         /* NaN counts as wrong for ever, so such a lane is given up at once. */
@@ -181,17 +180,25 @@ INLINE void pivot_body(Lanes *restrict s, const ptrdiff_t p, f64x4 *restrict scr
     *EACH(s->squares) = squares, *EACH(s->objective) = squares / 2 + penalty;
 }
 
-/* Solve and measure four signals. A lane that has not ended gets an infinite `worst`. */
-KERNEL void pivot_lanes(Lanes *s)
+/* Solve and measure four signals, from a row of targets for each and a factor on its penalty.
+ * A lane that has not ended gets an infinite `worst`. */
+KERNEL void pivot_lanes(Lanes *s, const double *targets, const double *y_squared,
+                        const double *levels)
 {
+    const ptrdiff_t p = s->p;
+    for (ptrdiff_t j = 0; j < p; j++)
+        EACH(s->targets)[j] =
+            (f64x4){targets[j], targets[p + j], targets[2 * p + j], targets[3 * p + j]};
+    *EACH(s->y_squared) = V4(y_squared);
+    *EACH(s->l1) = s->unit_l1 * V4(levels), *EACH(s->l2) = s->unit_l2 * V4(levels);
     f64x4 scratch[LANE_SCRATCH(6) / 4]; /* with so few atoms, loops cost more than their bodies */
-    switch (s->p) {
+    switch (p) {
     case 2: pivot_body(s, 2, scratch); break;
     case 3: pivot_body(s, 3, scratch); break;
     case 4: pivot_body(s, 4, scratch); break;
     case 5: pivot_body(s, 5, scratch); break;
     case 6: pivot_body(s, 6, scratch); break;
-    default: pivot_body(s, s->p, EACH(s->scratch));
+    default: pivot_body(s, p, EACH(s->scratch));
     }
 }
 

@@ -39,6 +39,21 @@ KERNEL void square_rows(const double *rows, int height, int n, double *out)
         out[k] = dot_body(0, rows, 0, rows, n);
 }
 
+KERNEL void square_columns(const double *columns, ptrdiff_t ld, int height, int n,
+                           double *restrict out)
+{
+    for (ptrdiff_t k = 0; k < height; k++)
+        out[k] = 0;
+    ptrdiff_t i = 0;
+    for (; i + 8 <= n; i += 8, columns += 8 * ld) /* eight streams keep the memory busy */
+        for (ptrdiff_t k = 0; k < height; k++)
+            for (ptrdiff_t a = 0; a < 8; a++)
+                out[k] += columns[a * ld + k] * columns[a * ld + k];
+    for (; i < n; i++, columns += ld)
+        for (ptrdiff_t k = 0; k < height; k++)
+            out[k] += columns[k] * columns[k];
+}
+
 /* Write y with zero for what is omitted, its weights over the heaviest, their product, and the
  * sum of the weights; return the heaviest. `given` is NULL where all weights are 1. */
 KERNEL double weigh_signal(const double *y, const double *given, int omit_nan, int n,

@@ -4,3 +4,4 @@ cdef extern from "reading.h" nogil:
     double weigh_signal(const double* y, const double* given, bint omit_nan, int n, double* kept,
                         double* weights, double* weighted, double* total)
     void square_rows(const double* rows, int height, int n, double* out)
+    void square_columns(const double* columns, Py_ssize_t ld, int height, int n, double* out)

@@ -20,8 +20,9 @@ class Batch(NamedTuple):
     starts: Floats | None = None
     levels: Floats | None = None  # for the schedule: a factor on the penalty, or an RMS residual
     weights: Any = None  # of the samples
-    listed: Any = None  # a canonical CSR mask of the atoms that a signal may not use,
-    only_listed: bool = False  # or of the only ones that it may
+    listed: Any = None  # a canonical CSR mask of the atoms that a signal may not use
+    out: Any = None  # zeros for the codes, if a solver may write them there itself
+    only_listed: bool = False  # `listed` has the only atoms that a signal may use
     omit_nan: bool = False
 
     @property

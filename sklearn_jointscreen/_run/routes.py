@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.compiled import SummedAtoms
@@ -16,6 +17,7 @@ from sklearn_jointscreen._run.blocks import solve_in_turn, solve_together
 from sklearn_jointscreen._run.parallel import Progress
 from sklearn_jointscreen._run.solutions import Solutions, concatenate
 from sklearn_jointscreen._run.sparsity import least_alphas, limit_supports, refit
+from sklearn_jointscreen._run.verdicts import refuse_overflow
 from sklearn_jointscreen._solve.compiled import Verdict
 
 
@@ -37,20 +39,41 @@ def _solve_convex(
     """Try the solver on a Gram matrix, and give the loop what that leaves."""
     if not takes_shortcut(plan, task, batch):
         return _solve_in_loop(plan, task, batch.dense(), together, progress)
-    atoms, given = plan.dictionary.atoms, batch.readable()
-    if atoms.is_sparse:
-        given = given._replace(products=atoms.correlate_many(batch.signals))
-    coder = GramCoder(plan.small, task, task.schedule(plan), given)
-    found = Solutions(*coder.solve(Reader(given.signals)))
+    found = Solutions(*_run_coder(plan, task, batch))
     if Verdict.UNSOLVED in found.verdicts.tobytes():
         left = np.flatnonzero(found.verdicts == Verdict.UNSOLVED)
-        rest = batch.take(left).dense()
-        if not np.abs(rest.signals).max() < 1e150:
-            raise UncheckedSignal
-        found = found.patched(left, _solve_in_loop(plan, task, rest, False, None))
+        found = found.patched(left, _solve_leftovers(plan, task, batch.take(left)))
     if progress is not None:
         progress()
     return found
+
+
+def write_block(plan: Plan, task: Task, batch: Batch) -> NDArray[np.uint8]:
+    """Put the codes of a block that takes the shortcut in its ``out``, and return the verdicts."""
+    (verdicts,) = _run_coder(plan, task, batch)
+    if Verdict.UNSOLVED in verdicts.tobytes():
+        left = np.flatnonzero(verdicts == Verdict.UNSOLVED)
+        found = _solve_leftovers(plan, task, batch._replace(out=None).take(left))
+        refuse_overflow(found.verdicts, task.dtype)
+        batch.out[left], verdicts[left] = (
+            found.dense(batch.out.shape[1], task.dtype),
+            found.verdicts[:, 0],
+        )
+    return verdicts
+
+
+def _run_coder(plan: Plan, task: Task, batch: Batch) -> tuple[NDArray[Any], ...]:
+    atoms, given = plan.dictionary.atoms, batch.readable()
+    if atoms.is_sparse:
+        given = given._replace(products=atoms.correlate_many(batch.signals))
+    return GramCoder(plan.small, task, task.schedule(plan), given).solve(Reader(given.signals))
+
+
+def _solve_leftovers(plan: Plan, task: Task, batch: Batch) -> Solutions:
+    batch = batch.dense()
+    if not np.abs(batch.signals).max() < 1e150:
+        raise UncheckedSignal("Input has values too large to square in float64; rescale it.")
+    return _solve_in_loop(plan, task, batch, False, None)
 
 
 def allows_shortcut(plan: Plan, task: Task, batch: Batch) -> bool:

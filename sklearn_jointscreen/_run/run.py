@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
 from joblib import effective_n_jobs
+from numpy.typing import NDArray
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._plan.assemble import Task
-from sklearn_jointscreen._plan.options import Options
+from sklearn_jointscreen._plan.options import BY_ALPHA, Options
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.small import sparse_small
 from sklearn_jointscreen._run.batch import Batch, UncheckedSignal
@@ -18,9 +20,12 @@ from sklearn_jointscreen._run.routes import (
     may_share_scans,
     solve_block,
     takes_shortcut,
+    write_block,
 )
 from sklearn_jointscreen._run.solutions import DenseWriter, Solutions, concatenate
 from sklearn_jointscreen._run.verdicts import refuse_overflow
+
+Check = Callable[[], None]  # refuses signals that are not finite
 
 
 def solve(
@@ -28,66 +33,110 @@ def solve(
     task: Task,
     batch: Batch,
     writer: DenseWriter | None = None,
-    check: Callable[[], None] = lambda: None,
+    check: Check = lambda: None,
 ) -> Solutions:
     """Solve for each signal.
 
-    A ``writer`` takes the coefficients, block by block, and the result then has none. If no
-    statistics are wanted either, it has only the signals that call for a warning. ``check``
-    must refuse signals that are not finite; it is spared where the solver would notice them.
+    A ``writer`` takes the coefficients, block by block, and the result then has none.
     """
-    is_sparse = plan.dictionary.atoms.is_sparse
-    if is_sparse or not takes_shortcut(plan, task, batch):
-        check()
-    if is_sparse and plan.gram is None and allows_shortcut(plan, task, batch):
-        shared = sparse_small(plan.dictionary, batch.size)
-        plan = plan if shared is None else replace(plan, shared=shared)
-    try:
-        return _solve_blocks(plan, task, batch, writer)
-    except UncheckedSignal:
-        pass
-    check()
-    raise ValueError("Input has values too large to square in float64; rescale it.")
-
-
-def _solve_blocks(plan: Plan, task: Task, batch: Batch, writer: DenseWriter | None) -> Solutions:
-    n_signals, options = batch.size, task.options
-    if n_signals == 1:
-        progress = Progress(len(task.l1), "alphas", options.verbose) if options.verbose else None
-        only = solve_block(plan, task, batch, progress=progress)
-        refuse_overflow(only.verdicts, task.dtype)
-        return writer.take(only) if writer else only
 
     def collect(part: Solutions) -> None:
-        refuse_overflow(part.verdicts, task.dtype)
-        report(len(part.gaps))
-        part = writer.take(part) if writer else part
-        parts.append(
-            part.failures() if writer and task.stats == "none" and not task.measured else part
-        )
+        parts.append(writer.take(part) if writer else part)
         # Without its coefficients a part is mostly headers, so like ones are joined.
-        while writer and len(parts) > 1 and len(parts[-2].gaps) <= 2 * len(parts[-1].gaps):
+        while writer and len(parts) > 1 and len(parts[-2].gaps) < 2 * len(parts[-1].gaps):
             parts[-2:] = [concatenate(parts[-2:])]
 
     parts: list[Solutions] = []
+    with _Checking(plan, task, batch, check) as plan:
+        _solve_blocks(plan, task, batch, collect, light=writer is not None)
+    return concatenate(parts)
+
+
+def write_codes(
+    plan: Plan, task: Task, batch: Batch, writer: DenseWriter, check: Check
+) -> NDArray[np.uint8]:
+    """Give a writer the codes, and keep nothing else but the verdicts that call for a warning."""
+
+    def note(verdicts: NDArray[np.uint8]) -> None:
+        failures.extend(verdicts.tobytes().replace(b"\0", b"") if verdicts.any() else b"")
+
+    def note_block(verdicts: NDArray[np.uint8]) -> None:
+        note(verdicts)
+        report(len(verdicts))
+
+    failures = bytearray()
+    with _Checking(plan, task, batch, check) as plan:
+        one_stage = task.sparsity._replace(by_noise=False) == BY_ALPHA and not writer.split_sign
+        if one_stage and takes_shortcut(plan, task, batch) and (batch.size == 1 or uses_threads()):
+            report = Progress(batch.size, "signals", task.options.verbose)
+            batch = batch._replace(out=writer.flush())
+            blocks = _blocks(plan, task, batch, 0, tuning.WRITTEN_BLOCK)
+            tasks = [(plan, task, block) for block in blocks]
+            run_tasks(write_block, tasks, task.options.n_jobs, note_block)
+        else:
+            _solve_blocks(plan, task, batch, lambda p: note(writer.take(p).verdicts), light=True)
+    return np.frombuffer(failures, np.uint8)
+
+
+class _Checking:
+    """Gives the plan for a batch. Its check is put off where the solver would notice a fault."""
+
+    def __init__(self, plan: Plan, task: Task, batch: Batch, check: Check) -> None:
+        self.plan, self.check, is_sparse = plan, check, plan.dictionary.atoms.is_sparse
+        if is_sparse or not takes_shortcut(plan, task, batch):
+            check()
+        if is_sparse and plan.gram is None and allows_shortcut(plan, task, batch):
+            shared = sparse_small(plan.dictionary, batch.size)
+            self.plan = plan if shared is None else replace(plan, shared=shared)
+
+    def __enter__(self) -> Plan:
+        return self.plan
+
+    def __exit__(self, kind: type | None, *details: object) -> None:
+        if kind is UncheckedSignal:
+            self.check()
+
+
+def _solve_blocks(
+    plan: Plan, task: Task, batch: Batch, collect: Callable[[Solutions], None], light: bool
+) -> None:
+    """Give ``collect`` the solutions of each block, in order. ``light`` blocks are small."""
+
+    def take(part: Solutions) -> None:
+        refuse_overflow(part.verdicts, task.dtype)
+        collect(part)
+
+    def take_block(part: Solutions) -> None:
+        take(part)
+        report(len(part.gaps))
+
+    n_signals, options = batch.size, task.options
+    if n_signals == 1:
+        progress = Progress(len(task.l1), "alphas", options.verbose) if options.verbose else None
+        return take(solve_block(plan, task, batch, progress=progress))
     report = Progress(n_signals, "signals", options.verbose)
     together = may_share_scans(plan, task, n_signals)
     if together and plan.index is not None:
-        collect(trial := solve_block(plan, task, batch.take(slice(tuning.TRIAL_SIGNALS))))
+        take_block(trial := solve_block(plan, task, batch.take(slice(tuning.TRIAL_SIGNALS))))
         scans = trial.n_iter.sum() + tuning.TRIAL_SIGNALS
         together = trial.n_passes.sum() > tuning.SHARED_PASS * scans
     if task.reads_packed(plan) and together and uses_threads():
         _ = plan.packed  # once, for all the threads
     # Another backend may send the plan with every block, so it gets few.
-    size = _light_block(plan, n_signals) if writer and uses_threads() else tuning.BLOCK
+    size = _light_block(plan, n_signals) if light and uses_threads() else tuning.BLOCK
     if takes_shortcut(plan, task, batch):
         size = max(size, tuning.SMALL_BLOCK // plan.dictionary.atoms.shape[1])
-        size = tuning.THREAD_BLOCK if plan.dictionary.atoms.is_sparse else size
+    blocks = _blocks(plan, task, batch, report.done, size)
+    tasks = [(plan, task, block, together) for block in blocks]
+    return run_tasks(solve_block, tasks, options.n_jobs, take_block)
+
+
+def _blocks(plan: Plan, task: Task, batch: Batch, start: int, size: int) -> list[Batch]:
+    if plan.shared is not None:  # a block's products are dense
+        size = tuning.THREAD_BLOCK
     size = min(size, max(1, tuning.BLOCK_ENTRIES // batch.signals.shape[1]))
-    edges = _edges(tuning.TRIAL_SIGNALS * len(parts), n_signals, size, options)
-    blocks = [(plan, task, batch.take(slice(*ends)), together) for ends in pairwise(edges)]
-    run_tasks(solve_block, blocks, options.n_jobs, collect)
-    return concatenate(parts)
+    edges = _edges(start, batch.size, size, task.options)
+    return [batch.take(slice(*ends)) for ends in pairwise(edges)]
 
 
 def _light_block(plan: Plan, n_signals: int) -> int:

@@ -57,12 +57,6 @@ class Solutions(NamedTuple):
         others: list[Any] = [field[signals] for field in self[3:-1]]
         return Solutions._make([*rows[:3], *others, tests[tests[:, 0] >= 0]])
 
-    def failures(self) -> "Solutions":
-        """Return the signals that call for a warning, without their coefficients."""
-        rows = np.flatnonzero(self.verdicts.any(axis=1)) if self.verdicts.any() else np.arange(0)
-        others: list[Any] = [field[rows] for field in self[2:-1]]
-        return Solutions._make([self.atoms[:0].copy(), np.empty(0), *others, self.tests])
-
     def patched(self, signals: NDArray[np.intp], other: "Solutions") -> "Solutions":
         """Return the same with the signals of another in the place of some."""
         order = np.arange(len(self.gaps))

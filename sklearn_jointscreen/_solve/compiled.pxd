@@ -9,16 +9,6 @@ ctypedef struct Signal:
     bint only_listed        # or the only ones that it may
 
 
-ctypedef struct Round:
-    Py_ssize_t signal
-    int step
-    int number
-    int n_nonzero
-    double gap
-    double scale       # of the penalty
-    double n_products  # its work, in products with an atom
-
-
 cdef inline const double* row_of(const double[:, ::1] rows, Py_ssize_t k) noexcept nogil:
     return <const double*>NULL if rows is None else &rows[k, 0]
 
@@ -59,5 +49,3 @@ cdef class Schedule:
 cdef double to_float32(double w, double lower, double upper) noexcept nogil
 cdef double aim(double tol) noexcept nogil
 cdef bint harmless(double excess, double objective, double tol, double whole) noexcept nogil
-cdef void write_round(double* row, Round last, Py_ssize_t n_joint,
-                      Py_ssize_t n_screened) noexcept nogil

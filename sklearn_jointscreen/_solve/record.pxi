@@ -1,10 +1,11 @@
 """Where fits write their results, in whatever order their signals finish."""
 
-
-cdef void write_round(double* row, Round last, Py_ssize_t n_joint,
-                      Py_ssize_t n_screened) noexcept nogil:
-    row[0], row[1], row[2], row[3], row[4] = last.signal, last.step, last.number, n_joint, n_screened
-    row[5], row[6], row[7], row[8] = ceil(last.n_products), last.n_nonzero, last.gap, last.scale
+ctypedef struct Round:
+    Py_ssize_t signal
+    int step, number, n_nonzero
+    double gap
+    double scale       # of the penalty
+    double n_products  # its work, in products with an atom
 
 
 cdef class Record:
@@ -96,7 +97,10 @@ cdef class DetailedRecord(Record):
         if self.n_tests == self.tests.shape[0]:
             with gil:
                 self.tests = grown(self.tests, 4 * self.n_tests, 9)
-        write_round(&self.tests[self.n_tests, 0], last, selection.n_joint, selection.n_screened)
+        cdef double* row = &self.tests[self.n_tests, 0]
+        row[0], row[1], row[2] = last.signal, last.step, last.number
+        row[3], row[4] = selection.n_joint, selection.n_screened
+        row[5], row[6], row[7], row[8] = ceil(last.n_products), last.n_nonzero, last.gap, last.scale
         self.n_tests += 1
         return 0
 
