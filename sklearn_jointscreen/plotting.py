@@ -72,7 +72,7 @@ class CoefPathDisplay(_Display):
     ) -> "CoefPathDisplay":
         """Draw the path of one target of a ``JointScreeningLasso`` fitted with ``alphas``."""
         _require(estimator, "coef_path_")
-        if len(estimator.alphas_) < 2:
+        if estimator.alphas_.shape[-1] < 2:
             raise ValueError("The estimator has no path to draw; fit it with, say, alphas=50.")
         coefs = _path_of(estimator, target)
         names = getattr(estimator, "feature_names_in_", None)
@@ -180,14 +180,15 @@ class DetectionMapDisplay(_Display):
         column = _COUNTS[check_choice("tests", tests, _COUNTS)]
         history = estimator.screening_history_
         nonzeros = np.diff(_path_of(estimator, target).indptr)
-        drawn = estimator.alphas_ > 0
+        alphas = estimator.alphas_ if estimator.alphas_.ndim == 1 else estimator.alphas_[target]
+        drawn = alphas > 0
         iterations = np.arange(1, max(2, history["iteration"].max()) + 1)
         rates = []
-        for alpha, nonzero in zip(estimator.alphas_[drawn], nonzeros[drawn], strict=True):
+        for alpha, nonzero in zip(alphas[drawn], nonzeros[drawn], strict=True):
             rows = _rows(history, target, alpha)
             latest = np.searchsorted(rows["iteration"], iterations, side="right") - 1
             rates.append(rows[column][latest] / max(1, estimator.n_features_in_ - nonzero))
-        return cls(estimator.alphas_[drawn], np.transpose(rates)).plot(ax, **plot_kw)
+        return cls(alphas[drawn], np.transpose(rates)).plot(ax, **plot_kw)
 
     def plot(
         self, ax: Any = None, *, colorbar: bool = True, **mesh_kw: Any

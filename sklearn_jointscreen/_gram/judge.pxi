@@ -129,8 +129,8 @@ cdef class Judge:
             whole = lanes.y_squared[lane]
             size = sqrt(whole) + lanes.mass[lane]
             v = lanes.worst[lane] + rounding * size
-            limit = min(share * whole, max(same * (lanes.squares[lane] / 2 - rounding * size * size),
-                                           TUNING.NOTHING * whole))
+            limit = same * (lanes.squares[lane] / 2 - rounding * size * size)
+            limit = min(share * whole, max(limit, TUNING.NOTHING * whole))
             gaps[lane] = v * v * curvature if v * v * curvature <= limit else -1
             safe_gaps[lane] = (lanes.worst[lane] + 2 * self.precision * size) ** 2 * curvature
 

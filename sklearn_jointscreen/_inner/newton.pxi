@@ -80,7 +80,8 @@ cdef class DualNewton(InnerSolver):
         cdef int slot
         for slot in range(self.ws.size):
             self.slots[slot] = slot
-        self.ws.dots(&self.slots[0], self.ws.size, v, self.ws.atoms.along(v), &self.products[row, 0])
+        self.ws.dots(&self.slots[0], self.ws.size, v, self.ws.atoms.along(v),
+                     &self.products[row, 0])
         return sqrt(dot(v, v, self.ws.atoms.n))
 
     cdef double step_length(self) noexcept nogil:

@@ -217,7 +217,7 @@ cdef class WorkingSet:
         return self.y[self.atoms.length] - self.atoms.row * self.total()
 
     cdef void set_level(self, double level) noexcept nogil:
-        """Set the entry of y in the row of a sum. The higher it is, the larger the sum comes out."""
+        """Set the entry of y in the row of a sum, which rises with it."""
         self.y[self.atoms.length], self.refined = level, False
 
     cdef void meet_sum(self, double low, double high) noexcept nogil:

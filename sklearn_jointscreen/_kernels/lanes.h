@@ -133,7 +133,8 @@ INLINE void pivot_body(Lanes *restrict s, const ptrdiff_t p, f64x4 *restrict scr
     f64x4 *free = scratch, *wrong = free + p;
     f64x4 *restrict w = EACH(s->w), *restrict products = EACH(s->products);
     f64x4 *restrict urges = EACH(s->urges);
-    f64x4 fewest = SPLAT(INFINITY), tries = {0}, multiplier, count, noise = 1e-30 * V4(s->y_squared);
+    f64x4 fewest = SPLAT(INFINITY), tries = {0}, multiplier, count;
+    const f64x4 noise = 1e-30 * V4(s->y_squared); /* the square of an urge that is rounding */
     for (ptrdiff_t j = 0; j < p; j++) {
         free[j] = (f64x4)(SPLAT(s->lower[j]) < SPLAT(s->upper[j]));
         w[j] = where(~(mask4)free[j], SPLAT(s->lower[j]));
