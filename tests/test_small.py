@@ -128,7 +128,7 @@ def test_many_targets_on_sparse_atoms_share_a_gram_matrix(kind, intercept, no_lo
     Y = X @ rng.normal(0.3, 0.5, (41, 12)) + rng.standard_normal((200, 12)) + 1
     problem = qp.Problem(X, Y, **KINDS[kind])
     model = JointScreeningLasso((problem.l1 + problem.l2) / 200, fit_intercept=intercept, tol=1e-8)
-    model.set_params(**problem.options()).fit(X, Y)
+    assert model.set_params(**problem.options()).fit(X, Y).solver_ == "coordinate_descent"
     for k in (0, 11):
         dense, y = oracle.reduced(X, Y[:, k], intercept)
         own = problem._replace(X=dense, y=y)

@@ -28,7 +28,8 @@ cdef class GramCoder:
         self.atoms, self.rows = small.dictionary.atoms.plain, small.rows
         self.n, self.p = self.atoms.shape
         self.limits, self.schedule = small.dictionary.limits, schedule
-        kind = GramDescent if self.atoms.is_sparse else GramSolver
+        kind, name = (GramDescent, "coordinate_descent") if self.atoms.is_sparse else (
+            GramSolver, "active_set")
         self.solver = kind(small.gram, self.p, TUNING.ACTIVE_DENSE, task.options.max_iter,
                            small.dictionary)
         self.judge = Judge(self.solver, small.dictionary, small.inverse_trace, task.options.tol)
@@ -53,7 +54,8 @@ cdef class GramCoder:
         self.single, self.counting = task.dtype == np.float32, task.stats != "none"
         self.measured = task.measured
         if batch.out is None:
-            self.codes = SparseCodes(batch.size, self.p, task.stats == "history")
+            self.codes = SparseCodes(batch.size, self.p, task.stats == "history",
+                                     SOLVERS.index(name))
         else:
             self.codes = DenseCodes(batch.out)
 

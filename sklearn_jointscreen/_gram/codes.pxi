@@ -64,8 +64,9 @@ cdef class SparseCodes(Codes):
     cdef unsigned char[:, ::1] screened
     cdef bint in_order
     cdef Py_ssize_t last
+    cdef int solver  # its place in SOLVERS
 
-    def __init__(self, count, n_atoms, bint detailed):
+    def __init__(self, count, n_atoms, bint detailed, int solver):
         Codes.__init__(self, count)
         room = count * min(n_atoms, 12) + 1
         self.indices, self.values = np.empty(room, np.intc), np.empty(room)
@@ -73,7 +74,7 @@ cdef class SparseCodes(Codes):
         self.firsts = np.empty(count, np.intp)
         self.counts, self.n_screened = np.zeros((2, count), np.intp)
         self.screened = np.empty((count, n_atoms * detailed), np.uint8)
-        self.in_order = True
+        self.in_order, self.solver = True, solver
 
     cdef inline int reserve(self, Py_ssize_t count) except -1 nogil:
         if self.n_entries + count >= self.indices.shape[0]:
@@ -131,6 +132,6 @@ cdef class SparseCodes(Codes):
         return (indices.base[:self.n_entries], values.base[:self.n_entries], self.counts.base,
                 self.gaps.base[:, None], np.ones((count, 1), np.intc), self.verdicts.base[:, None],
                 self.scales.base, self.norms.base, np.ones(count),
-                self.n_screened.base, np.zeros(count, np.intc),
+                self.n_screened.base, np.full(count, self.solver, np.intc),
                 self.screened.base.view(bool),
                 np.empty((0, 9)))

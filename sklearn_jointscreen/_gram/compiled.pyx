@@ -23,6 +23,8 @@ from sklearn_jointscreen._solve.compiled cimport (
     to_float32,
 )
 
+from sklearn_jointscreen._inner.compiled import SOLVERS
+
 include "matrix.pxi"
 include "solver.pxi"
 include "pivoting.pxi"
