@@ -10,7 +10,7 @@ demo: $(VENV)/.with-plot
 	$(BIN)/python -m sklearn_jointscreen
 
 test: $(VENV)/.with-dev
-	$(BIN)/pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .
@@ -24,7 +24,7 @@ docs: $(VENV)/.with-dev
 packages: $(VENV)/.with-dev
 	$(BIN)/python -m build -q --outdir dist
 	clean=$$(mktemp -d) && trap 'rm -rf "$$clean"' EXIT && $(PYTHON) -m venv "$$clean" && \
-	"$$clean/bin/pip" install -q "$$(ls -t dist/*.whl | head -n 1)" && \
+	"$$clean/bin/pip" install -q --no-compile "$$(ls -t dist/*.whl | head -n 1)" && \
 	cd "$$clean" && bin/python -m sklearn_jointscreen
 
 bench: $(VENV)/.with-bench $(VENV)/adelie/.installed
@@ -47,8 +47,8 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.with-%: $(SOURCES) | $(BIN)/python
-	@echo "Installing into $(VENV); compiling takes about a minute."
-	$(BIN)/pip install -q -e ".[$*]"
+	@echo "Installing into $(VENV); compiling takes a minute or two."
+	$(BIN)/pip install -q --no-compile -e ".[$*]"
 	touch $@
 
 # adelie needs NumPy 1, so it has an environment of its own.

@@ -1,7 +1,7 @@
 """Compile the Cython modules; pyproject.toml describes everything else.
 
-JOINTSCREEN_BUILD=bounds checks every array index, and JOINTSCREEN_BUILD=asan builds
-for AddressSanitizer.
+JOINTSCREEN_BUILD=bounds checks every array index, "asan" builds for AddressSanitizer, and
+"quick" does not optimise, for a check that the sources are complete.
 """
 
 import os
@@ -11,12 +11,13 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 mode = os.environ.get("JOINTSCREEN_BUILD", "release")
-if mode not in ("release", "bounds", "asan"):
-    raise SystemExit(f"JOINTSCREEN_BUILD must be release, bounds or asan, not {mode!r}")
+if mode not in ("release", "bounds", "asan", "quick"):
+    raise SystemExit(f"JOINTSCREEN_BUILD must be release, bounds, asan or quick, not {mode!r}")
 
 package = Path("sklearn_jointscreen")
 # No -ffast-math: the safety margins assume IEEE arithmetic.
 flags = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast", "-Wno-psabi"]
+flags += ["-O0"] * (mode == "quick")
 sanitizer = ["-fsanitize=address", "-fno-omit-frame-pointer", "-g"] if mode == "asan" else []
 jobs = os.cpu_count() or 1
 
