@@ -273,6 +273,7 @@ def test_bad_options_are_named(name):
             JointScreeningLasso(**{name: value}).fit(I3, Y3)
 
 
+@pytest.mark.usefixtures("two_blas_threads")
 def test_threads():
     seen = set()
 

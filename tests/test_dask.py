@@ -51,6 +51,7 @@ def test_sparse_chunks_have_the_class_that_was_promised(client):
     assert {type(block.compute()) for block in lazy.blocks} == {sparse.csr_array}
 
 
+@pytest.mark.usefixtures("two_blas_threads")
 def test_blas_gets_its_threads_back_whichever_thread_leaves_last():
     before = threadpool_info()
     lazy = JointScreeningCoder(D).transform(da.from_array(SIGNALS, chunks=(10, -1)))
