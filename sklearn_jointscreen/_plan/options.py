@@ -38,7 +38,7 @@ AUTOMATIC = Options("auto", None, FITTERS["auto"], None, "auto", True, 1e-8, 100
 class Sparsity(NamedTuple):
     """The ways other than alpha to say how sparse an answer is."""
 
-    by_noise: bool = False  # each signal's level is the norm that its residual may have
+    by_noise: bool = False  # each signal's level is the RMS that its residual may have
     max_nonzero: int | None = None
     refit: bool = False
 
