@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from statistics import median
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from scipy import sparse
 
 from benchmarks import peers
 from benchmarks.referee import BATCH_TOLERANCE, FIT_TOLERANCE, accept, worst_gap
-from benchmarks.timing import Patience, Row, Seconds, timed
+from benchmarks.timing import Patience, Row, Seconds, in_turns, timed
 from benchmarks.workloads import load
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, joint_lasso_path
+from sklearn_jointscreen._api import linear
 from sklearn_jointscreen._penalty.compiled import ElasticNet
 from sklearn_jointscreen._plan.assemble import index_scanner
 from sklearn_jointscreen._search.compiled import Scan
@@ -27,8 +30,9 @@ STAGES = {
     "paper's loop": {"working_set": False, "solver": "fista", "screening": "dome"},
     "+ working set": {"solver": "fista", "screening": "none"},
     "+ inner solver": {"screening": "none"},
-    "+ reuse (default)": {},
-    "subspace index": {"screening": "subspace"},
+    "standard": {"screening": "standard"},
+    "default": {},
+    "clustered index": {"screening": "subspace"},
 }
 
 
@@ -109,3 +113,31 @@ def ablation(name: str, patience: Patience) -> Iterator[Row]:
                 exact=True,
             )
         yield row
+
+
+def first_pass(name: str, patience: Patience) -> Iterator[Row]:
+    """What the pass that checks X leaves for later scans is worth, with its cost included."""
+
+    def without(call: Any) -> Any:
+        with patch.object(linear, "choose_digest", lambda *args, **more: None):
+            return call()
+
+    work = load(name)
+    for task, alphas in (("fit", None), ("path", work.path())):
+        standard, reusing, default = (
+            JointScreeningLasso(work.alpha(), alphas=alphas, fit_intercept=False, screening=kind)
+            for kind in ("standard", "auto", "auto")
+        )
+        fits = [partial(model.fit, work.X, work.y) for model in (standard, reusing, default)]
+        times = in_turns(fits[0], partial(without, fits[1]), fits[2], turns=5)
+        job = peers.Job(work.X, work.y, default.alphas_, False)
+        accept(job.gap(default.coef_path_.toarray()), FIT_TOLERANCE)
+        yield {
+            "workload": name,
+            "task": task,
+            **dict(zip(("standard", "reuse alone", "default"), times, strict=True)),
+            "gain on standard": times[0] / times[2],
+            "on reuse": times[1] / times[2],
+            "cleared jointly": default.screening_history_["n_screened_joint"][-1]
+            / len(default.coef_),
+        }

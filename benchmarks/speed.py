@@ -1,7 +1,9 @@
 """Our time beside the peers': single fits, paths, batches and cross-validation."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -9,7 +11,7 @@ from sklearn.linear_model import Lasso, LassoCV
 
 from benchmarks import peers
 from benchmarks.referee import BATCH_TOLERANCE, FIT_TOLERANCE, accept, worst_gap
-from benchmarks.timing import Patience, Row, Seconds, timed
+from benchmarks.timing import Patience, Row, Seconds, in_turns, timed
 from benchmarks.workloads import Workload, load
 from sklearn_jointscreen import (
     JointScreeningCoder,
@@ -20,18 +22,20 @@ from sklearn_jointscreen import (
 
 #: The least ratio of the fastest peer's time to ours: one fit, and a path.
 TARGETS = {
-    "paper": (4, 4),
+    "paper": (7, 4),
     "clustered": (4, 4),
     "peaks": (10, 5),
-    "earthlib": (1.5, 1.5),
+    "earthlib": (4, 1.5),
     "indian_pines": (2, 1.5),
     "patches": (None, None),
     "dmri": (8, 4),
     "iid": (1.5, 1.5),
     "dense_support": (1, 1),
-    "tall": (1, 1),
-    "sparse": (1, 1),
+    "tall": (2, 2),
+    "sparse": (3, 1),
 }
+#: The most that one fit may take, in passes.
+PASSES = {"peaks": 3, "indian_pines": 2.5, "clustered": 4, "patches": 4}
 BATCH_TARGETS = {
     "paper": 5,
     "earthlib": 4,
@@ -60,6 +64,7 @@ def time_fit(work: Workload, budget: float = 2.0) -> float:
 def _contest(
     name: str, job: peers.Job, ours: float, target: float | None, patience: Patience
 ) -> Row:
+    one_pass = timed(lambda: job.X.T @ job.y, 0.5)[0]
     times: Row = {}
     finished: list[float] = []
     for peer in peers.PEERS:
@@ -70,7 +75,7 @@ def _contest(
         "workload": name,
         **times,
         "ours": Seconds(ours),
-        "in passes": ours / timed(lambda: job.X.T @ job.y, 0.2)[0],
+        "in passes": ours / one_pass,
         "ratio": min(finished) / ours if finished else None,
         "target": target,
     }
@@ -79,7 +84,31 @@ def _contest(
 def fit(name: str, patience: Patience, raw: bool = False) -> Iterator[Row]:
     work = load(name, raw=raw)
     job = peers.Job(work.X, work.y, np.array([work.alpha()]), raw)
-    yield _contest(name, job, time_fit(work), None if raw else TARGETS[name][0], patience)
+    row = _contest(name, job, time_fit(work), None if raw else TARGETS[name][0], patience)
+    yield row if raw else row | {"passes at most": PASSES.get(name)}
+
+
+def threads(name: str, patience: Patience) -> Iterator[Row]:
+    """One fit on one thread and on two, beside what two threads do for a plain pass."""
+    work = load(name)
+    models = [JointScreeningLasso(work.alpha(), fit_intercept=False, n_jobs=k) for k in (1, 2)]
+    halves = np.array_split(work.X.T, 2)
+    with ThreadPoolExecutor(2) as pool:
+        one, two, whole, shared = in_turns(
+            *(partial(model.fit, work.X, work.y) for model in models),
+            lambda: work.X.T @ work.y,
+            lambda: list(pool.map(lambda half: half.dot(work.y), halves)),
+        )
+    if not np.array_equal(models[0].coef_, models[1].coef_):
+        raise AssertionError("threads changed the answer")
+    yield {
+        "workload": name,
+        "one thread": one,
+        "two": two,
+        "gain": one / two,
+        "gain of a plain pass": whole / shared,
+        "target": None if name == "peaks" else min(1.4, whole / shared),
+    }
 
 
 def raw_fit(name: str, patience: Patience) -> Iterator[Row]:

@@ -56,6 +56,12 @@ class Seconds(float):
     """A number that tables print as a time."""
 
 
+def in_turns(*calls: Callable[[], Any], turns: int = 9) -> list[Seconds]:
+    """Return each call's median time. They take turns, to share any noise."""
+    times = [[timed(call, 0.05, 1)[0] for call in calls] for _ in range(turns)]
+    return [Seconds(seconds) for seconds in np.median(times, axis=0)]
+
+
 def race(
     name: str,
     ours: Callable[[], Any],

@@ -8,17 +8,19 @@ from sklearn.datasets import load_digits
 from sklearn.linear_model import Lasso
 
 from sklearn_jointscreen import JointScreeningLasso
-from sklearn_jointscreen.datasets import make_clustered_dictionary
+from sklearn_jointscreen.datasets import make_clustered_dictionary, make_peaks_dictionary
 
 
-def race(title: str, X: Any, y: Any, ratio: float) -> None:
+def race(title: str, X: Any, y: Any, ratio: float, peer: bool = True) -> None:
     alpha = ratio * (X.T @ y).max() / len(y)
     options = {"alpha": alpha, "fit_intercept": False, "tol": 1e-6, "max_iter": 100_000}
     models = {
         "Lasso(positive=True)": Lasso(positive=True, **options),
         "JointScreeningLasso": JointScreeningLasso(**options),
-        "  with a dome index": JointScreeningLasso(screening="dome", **options),
+        "  atom by atom": JointScreeningLasso(screening="standard", **options),
     }
+    if not peer:
+        del models["Lasso(positive=True)"]
     print(f"\n{title}: {X.shape[0]} x {X.shape[1]}, alpha = {ratio:.3f} alpha_max")
     print(
         f"{'':22}{'time':>10}{'gap/|y|^2':>11}{'nonzero':>9}{'screened':>10}{'jointly':>9}{'passes':>8}"
@@ -43,7 +45,12 @@ def main() -> None:
     digits = load_digits().data
     atoms = digits[1:] / np.linalg.norm(digits[1:], axis=1, keepdims=True)
     race("One handwritten digit as a mix of the others", atoms.T, digits[0], 0.01)
-    print("\nThe dome's time includes building its index, which one fit does not repay.")
+    peaks = make_peaks_dictionary(n_positions=2000, random_state=0)
+    race("Gaussian peaks in order of position", peaks.X, peaks.y, 10**-1.5, peer=False)
+    print(
+        "\nJoint tests clear runs of like atoms, so they need a large and ordered dictionary."
+        "\nLasso sits out the last race, which takes it minutes."
+    )
 
 
 if __name__ == "__main__":

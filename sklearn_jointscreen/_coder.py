@@ -388,7 +388,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
 
     def _prepare(self, columns: Any, options: Options, n_signals: int | None) -> Plan:
         weights = validation.check_penalty_weights(self.penalty_weights, columns.shape[1])
-        atoms, _ = measure(columns, np.zeros(columns.shape[0]), None, "dictionary")
+        atoms = measure(columns, np.zeros(columns.shape[0]), None, "dictionary").atoms
         signed, constraints = check_constraints(
             vars(self), self.positive_code, weights, len(atoms.norms)
         )

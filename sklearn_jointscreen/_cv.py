@@ -285,10 +285,11 @@ def _score_fold(
     fold = inputs._replace(
         X=as_columns(X.T.take(train, axis=1).T if by_column else X[train]),
         y=inputs.y[train],
+        options=replace(inputs.options, n_jobs=1),
         sample_weight=None if weights is None else weights[train],
         precompute=inputs.precompute if np.ndim(inputs.precompute) == 0 else True,
     )
-    regression = fold.reduce()
+    regression = fold.reduce(grids.size)
     plan = fold.plan(regression, grids.size, grouping and grouping.on_rows(train))
     errors, verdicts = np.empty(grids.shape), np.empty(grids.shape, np.uint8)
     for k, (ratio, alphas) in enumerate(zip(ratios, grids, strict=True)):

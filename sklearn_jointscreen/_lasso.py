@@ -86,8 +86,9 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         Whether to solve again on the support, with no penalty and the same constraints.
     screening : {"auto", "subspace", "dome", "sphere", "standard", "none"}, default="auto"
         The joint tests "subspace", "dome" and "sphere" build an index. "standard" tests
-        atom by atom, and "none" tests nothing. "auto" builds an index only when enough
-        targets will repay it, and otherwise bounds each atom from its earlier products.
+        atom by atom, and "none" tests nothing. "auto" makes subspace regions of consecutive
+        atoms if those are alike, in the pass that checks X. It clusters the atoms only when
+        enough targets will repay that, and otherwise bounds them one by one.
     safe_region : {"auto", "gap", "ryu", "static"} or SafeRegion, default="auto"
         The ball that holds the dual optimum; "auto" is "ryu". It has no effect with
         ``screening="none"``, which makes no test.
@@ -107,7 +108,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         False iterates on every unscreened atom and tests at each iteration, as the
         paper does. That is far slower.
     n_jobs : int, default=None
-        Threads that share out the targets. It has no effect on a single target.
+        Threads that share out the targets, or for one target the passes over a large X.
     verbose : int, default=0
         1 prints progress through the alphas or targets; 2 prints every step.
 
@@ -258,14 +259,15 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         grid = np.empty(0) if self.alphas is None else check_alphas(self.alphas)
         sparsity = check_sparsity(vars(self))
         inputs = check_inputs(vars(self), X, y, sample_weight, one_alpha=self.alphas is None)
-        regression = inputs.reduce()
+        n_steps = grid if isinstance(grid, int) else int((grid > alpha).sum()) + 1
+        n_steps += NOISE_TRIALS * sparsity.by_noise
+        regression = inputs.reduce(n_steps, None if sparsity.by_noise else alpha * l1_ratio)
         shape = len(regression.signals), inputs.X.shape[1]
         starts = None
         if check_flag("warm_start", self.warm_start) and hasattr(self, "coef_"):
             starts = check_start("coef_", self.coef_, shape, inputs.signed)
 
-        n_steps = grid if isinstance(grid, int) else int((grid > alpha).sum()) + 1
-        plan = inputs.plan(regression, n_steps + NOISE_TRIALS * sparsity.by_noise)
+        plan = inputs.plan(regression, n_steps)
         follow = partial(inputs.follow, regression, plan, l1_ratio=l1_ratio, starts=starts)
         if sparsity.by_noise and self.alphas is not None:
             if shape[0] > 1:

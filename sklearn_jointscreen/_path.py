@@ -104,9 +104,11 @@ def joint_lasso_path(
     l1_ratio, eps = check_real("l1_ratio", l1_ratio, high=1), check_eps(eps)
     grid = check_alphas(100 if alphas is None else alphas)
     check_flag("return_n_iter", return_n_iter)
-    regression = inputs.reduce()
     if isinstance(grid, int):
+        regression = inputs.reduce(grid)
         grid = grid_below(alpha_max(regression, l1_ratio, inputs.options), eps, grid)
+    else:
+        regression = inputs.reduce(len(grid), float(grid[-1]) * l1_ratio)
     n_samples, n_features = inputs.X.shape
     n_targets, dtype = len(regression.signals), inputs.X.dtype
     if not check_flag("sparse_output", sparse_output):

@@ -25,6 +25,24 @@ PACKED_GAIN = 6  # how much faster a pass is over packed atoms
 SPREAD_ATOMS = 256  # the most unpenalised atoms for which an eigenvalue is worth computing
 TRUSTED_TRACE = 1e10  # of a Gram matrix's inverse; beyond it, rounding rivals the least eigenvalue
 IMPLICIT_MEAN = 1e3  # a sparse column's square over its variance, past which centring cancels
+PRIVATE_BYTES = 2**25  # a larger packed or coarse copy of mapped atoms goes to a file as well
+GRAM_BLOCK = 2**29  # multiply-adds in one call of BLAS, between looks at Ctrl-C
+
+# What the first pass of a fit leaves for the later ones.
+DIGEST_WIDTH = 2  # atoms a sample, below which the inner solver's time outweighs the scans'
+EXTRA_MEMORY = 1 / 3  # of X, for all that a fit allocates;
+ATOM_BYTES, LEAF_BYTES = 64, 58  # of which an atom takes this anyway, and this in a run's index
+RUN_BYTES = 8e6  # of X, from which runs repay their trials and the upkeep of an index
+DEPTH_SAMPLE, RUN_DEPTH, COARSE_DEPTH = 64, 0.35, 0.15  # atoms; l1 over their top product, at most
+RUN_LENGTHS, RUN_PLACES = (128, 256), (0.15, 0.55, 0.85)  # tried; the longest that fits is best
+NEAR_RUN = 0.03  # of the atoms' spread; a run that is further from its basis proves little
+COARSE_ENTRIES = 2**21  # fewer stay in the cache, where a pass costs less than rounding them
+COARSE_SAMPLES = 4096  # beyond, cosines are typically as small as the copy's error
+COARSE_STEPS = 16  # on a longer path, reusing products costs less than scanning the copy
+COARSE_COST = 1 / 4  # of a pass: it reads a quarter of the bytes, or an eighth
+COARSE_FEW, COARSE_MANY = 0.02, 0.6  # passes: doubts worth settling at once; and not worth it
+COARSE_FAILURES = 2  # in a row, after which the copy is left alone
+THREAD_ENTRIES, SHARES = 2**20, 8  # that repay starting a thread; pieces of a pass for each thread
 
 # Indexes.
 COHERENCE_SAMPLE, COHERENCE_PROBES, COHERENCE_RANK = 384, 8, 16  # a look that costs a millisecond
@@ -56,7 +74,9 @@ PLAIN_NOISE = 1 / 32  # the share of the slack that is no more than the rounding
 LEAST_POOL, MOST_POOL = 32, 4096
 GRAM_POOL = 48  # times the atoms, under a root: their Gram matrix costs about two passes
 INDEX_POOL = 3, 256  # times the root of the atoms, and the most: an index makes scans cheap
+DIGEST_POOL = 64, 128, 1024  # atoms a slot, the least and the most, after a digest
 PLAIN_POOL, STRIDED_POOL, SHARED_POOL = (32, 128), (64, 128), (256, 64)  # atoms a slot; the least
+SPARSE_POOL = 160, 128  # the same: descent reads every slot, and long columns win the most
 PATH_ROUNDS, PATH_SHRINK = 3, 4  # a step along a path lets in few atoms, in its first rounds
 WEAK_SCORE = 0.5  # of l1; an atom that scores less seldom enters soon
 CLOSE_SCORE = 0.85  # the same, where an idle slot is dear; then also
@@ -76,6 +96,8 @@ NEWTON_SAMPLES, NEWTON_SUPPORT = 4000, 0.5  # Newton's method in the dual: most 
 NEWTON_STEPS, NEWTON_CONDITION = 60, 1e10  # and the steps and condition number that it can bear
 BLAS_GAIN = 8  # how much faster a product of matrices is than one with a vector, for its work
 STAGNANT_SWEEPS = 1000  # in which descent must halve its estimate of the gap
+WEAK_COUPLING, STALLS = 0.4, 1  # for simultaneous steps: the most, and steps that may fail to halve
+WATCHED = 2  # times the likely change in a product: atoms further from entering are not read
 DOUBTFUL_PIVOT = 1e-9  # a squared sine below which a Cholesky factor has few digits left
 ZERO_PIVOT = 1e-24  # and below which the atom is dependent
 DEPENDENT_PIVOT = 2 * EPSILON  # the same for QR: a length, beside the terms that cancelled

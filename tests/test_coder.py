@@ -154,7 +154,8 @@ def test_auto_builds_an_index_only_where_it_pays():
     assert gaps(data.X.T, signals[:20], result.code, 0.05).max() < 1e-7
     assert coder.encode(signals[:1]).n_passes[0] < result.n_iter[0] / 2
     model = JointScreeningLasso(0.001)
-    assert model.fit(data.X, signals[0]).labels_ is None
+    shuffled = np.random.default_rng(0).permutation(data.X.T).T  # so that runs do not serve
+    assert model.fit(shuffled, signals[0]).labels_ is None
     assert model.fit(data.X, signals.T).labels_ is not None
     noise = np.random.default_rng(0).standard_normal((5000, 64))
     assert JointScreeningCoder(noise).fit().labels_ is None

@@ -148,7 +148,7 @@ def test_shared_packed_and_indexed_scans_keep_the_constraints(seed, monkeypatch)
     monkeypatch.setattr(plan, "_gram_pays", lambda *args: False)
     monkeypatch.setattr(plan, "_index_pays", lambda *args: seed % 3 == 0)
     if seed % 4 == 0:
-        monkeypatch.setattr(plan, "_packable", lambda *args: False)
+        monkeypatch.setattr("sklearn_jointscreen._search.compiled.IS_FAST", False)
     Y = problem.y[:, None] * np.linspace(1, 0.2, 14)
     model = fit(problem._replace(X=LAYOUTS[seed // 4 % 2](problem.X), y=Y), tol=1e-8)
     problem._replace(y=Y[:, -1]).check(

@@ -12,8 +12,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
 
-from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso
+from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, _tuning
 from sklearn_jointscreen._api import stored as _storage
+from sklearn_jointscreen._atoms.mapped import is_mapped
+from sklearn_jointscreen._search.compiled import IS_FAST
 
 X, y = oracle.coherent(0, 40, 2000)
 
@@ -30,19 +32,30 @@ def test_a_stored_coder_is_served_from_its_file(screening, layout, tmp_path, mon
         assert_array_equal(loaded.transform([y]), codes)
         assert abs(loaded.dictionary - coder.dictionary).max() == 0
     if layout is not sparse.csr_array:
-        assert served._plan.dictionary.atoms.is_mapped
+        assert is_mapped(served._plan.dictionary.atoms.contents()[0])
         assert (tmp_path / "coder").stat().st_size < 1.6 * X.nbytes  # one copy of the atoms
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int16])
 @pytest.mark.parametrize("order", "CF")
-def test_a_mapped_dictionary_stays_on_disk(dtype, order, tmp_path):
+def test_a_mapped_dictionary_stays_on_disk(dtype, order, tmp_path, monkeypatch):
+    monkeypatch.setattr(_tuning, "PRIVATE_BYTES", 1000)
     D = np.asarray(100 * X.T, dtype, order)
     np.save(tmp_path / "D.npy", D)
     coder = JointScreeningCoder(np.load(tmp_path / "D.npy", mmap_mode="r"), transform_alpha=400)
     codes = coder.fit().transform([y])
-    assert coder._plan.dictionary.atoms.is_mapped
+    assert is_mapped(coder._plan.dictionary.atoms.contents()[0])
+    assert not IS_FAST or is_mapped(vars(coder._plan)["packed"][3])  # made by that call
     assert_allclose(codes[0], oracle.exact(D.T.astype(float), y, 10), atol=1e-8)
+
+
+def test_a_served_coder_needs_no_temporary_directory(tmp_path, monkeypatch):
+    coder = JointScreeningCoder(X.T).fit()
+    joblib.dump(coder, tmp_path / "coder")
+    monkeypatch.setattr(_tuning, "PRIVATE_BYTES", 1000)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "absent"))
+    served = joblib.load(tmp_path / "coder", mmap_mode="r")
+    assert_array_equal(served.transform([y]), coder.transform([y]))
 
 
 @pytest.mark.parametrize("model", [JointScreeningLasso(), JointScreeningCoder(np.eye(2))])

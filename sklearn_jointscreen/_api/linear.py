@@ -1,6 +1,7 @@
 """What the regressors share: their inputs, their fitted attributes and prediction."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,12 +18,14 @@ from sklearn_jointscreen._checks import check_choice, check_flag
 from sklearn_jointscreen._inner.compiled import SOLVERS
 from sklearn_jointscreen._penalty.constraints import Constraints, check_constraints
 from sklearn_jointscreen._plan.assemble import Statistics, Task
+from sklearn_jointscreen._plan.cold import choose_digest, threads_for
 from sklearn_jointscreen._plan.options import BY_ALPHA, Options, Sparsity, check_options
 from sklearn_jointscreen._plan.plan import Plan, make_plan
 from sklearn_jointscreen._run.batch import Batch
 from sklearn_jointscreen._run.run import solve
 from sklearn_jointscreen._run.solutions import Solutions, sparse_class
 from sklearn_jointscreen._search.build import Grouping
+from sklearn_jointscreen._tuning import FEW_SIGNALS
 
 
 class Inputs(NamedTuple):
@@ -39,7 +42,17 @@ class Inputs(NamedTuple):
     options: Options
     unchecked: bool  # y may not be finite, which the solver will notice
 
-    def reduce(self) -> Regression:
+    def reduce(self, n_steps: int = 1, l1: float | None = None) -> Regression:
+        """Read X once, and prepare in that pass for a few targets at so many alphas.
+
+        ``l1`` is ``alpha * l1_ratio`` at the last of them, if that is known.
+        """
+        options, n_targets = self.options, self.y.size // len(self.y)
+        scanned = options.screening == "auto" and options.working_set and n_targets < FEW_SIGNALS
+        scanned &= isinstance(self.precompute, str) or self.precompute is False
+        scanned &= self.constraints is None or self.constraints.total is None
+        plain = n_targets == 1 and self.penalty_weights is None
+        l1 = l1 * len(self.y) if l1 is not None and (plain or l1 == 0) else None
         return reduce_regression(
             self.X,
             self.y.reshape(len(self.y), -1),
@@ -48,6 +61,8 @@ class Inputs(NamedTuple):
             penalty_weights=self.penalty_weights,
             positive=not self.signed,
             constraints=self.constraints,
+            digester=partial(choose_digest, n_steps=n_steps, l1=l1) if scanned else None,
+            n_threads=threads_for(self.X.size, options.n_jobs) if n_targets == 1 else 1,
         )
 
     def plan(self, regression: Regression, n_steps: int, grouping: Grouping | None = None) -> Plan:
@@ -58,6 +73,7 @@ class Inputs(NamedTuple):
             n_steps=n_steps,
             precompute=self.precompute,
             grouping=grouping,
+            digest=regression.digest,
         )
 
     def follow(

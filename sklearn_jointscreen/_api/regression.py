@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from sklearn_jointscreen._atoms.compiled import sparse_moments
-from sklearn_jointscreen._atoms.measure import Floats, measure, refuse
+from sklearn_jointscreen._atoms.compiled import Digest
+from sklearn_jointscreen._atoms.measure import Digester, Floats, first_pass, measure, refuse
 from sklearn_jointscreen._penalty.constraints import Constraints
 from sklearn_jointscreen._penalty.dictionary import Dictionary, weigh
-from sklearn_jointscreen._tuning import EPSILON, IMPLICIT_MEAN
+from sklearn_jointscreen._tuning import IMPLICIT_MEAN
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Regression:
     products: Floats | None  # (1, n_features): X'y, if there is one target
     X_offset: Floats
     y_offset: Floats
+    digest: Digest | None
 
 
 def reduce_regression(
@@ -32,6 +33,8 @@ def reduce_regression(
     penalty_weights: Floats | None,
     positive: bool,
     constraints: Constraints | None = None,
+    digester: Digester | None = None,
+    n_threads: int = 1,
 ) -> Regression:
     """Centre and weight X and the columns of Y, without writing to either.
 
@@ -61,15 +64,15 @@ def reduce_regression(
     offsets: Any = 0.0
     if intercept is not None and sparse.issparse(X):
         X, offsets = _centre_full_columns(X, intercept)
-    atoms, products = measure(
-        X, signals[0] if len(signals) == 1 else np.zeros(n_samples), intercept
-    )
+    probe = signals[0] if len(signals) == 1 else np.zeros(n_samples)
+    atoms, products, digest = measure(X, probe, intercept, "X", digester, n_threads)
     return Regression(
         weigh(atoms, penalty_weights, signed=not positive, constraints=constraints),
         signals,
         products[np.newaxis] if len(signals) == 1 else None,
         atoms.moments.means + offsets if X_offset is None else X_offset,
         y_offset,
+        digest,
     )
 
 
@@ -81,10 +84,10 @@ def _centre_full_columns(X: Any, intercept: Floats) -> tuple[Any, Any]:
     full = np.flatnonzero(2 * np.diff(X.indptr) > X.shape[0])
     if len(full) == 0:
         return X, 0.0
-    means, squares, raw, _ = sparse_moments(X[:, full], intercept, intercept)
-    constant = squares < raw * (4 * X.shape[0] * EPSILON) ** 2
+    atoms, _, raw, _ = first_pass(X[:, full], intercept, intercept)
+    cancels = (atoms.norms > 0) & (atoms.norms < np.sqrt(raw / IMPLICIT_MEAN))
     offsets = np.zeros(X.shape[1])
-    offsets[full] = np.where((squares < raw / IMPLICIT_MEAN) & ~constant, means, 0)
+    offsets[full] = np.where(cancels, atoms.moments.means, 0)
     if not offsets.any():
         return X, 0.0
     outer = sparse.csc_array(intercept[:, np.newaxis]) @ sparse.csc_array(offsets[np.newaxis])

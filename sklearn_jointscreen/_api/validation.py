@@ -37,9 +37,12 @@ def as_columns(X: Any, name: str = "X") -> Any:
         usable = X.flags.aligned and (X.flags.f_contiguous or X.flags.c_contiguous)
         return X if usable else np.array(X, order="F")
     X = X.tocsc()
-    # A new object, because the flag that SciPy caches on the caller's may be stale.
+    # A new object, because the flags that SciPy caches on the caller's may be stale.
     X = sparse.csc_array(tuple(map(detached, (X.data, X.indices, X.indptr))), shape=X.shape)
-    if not X.has_canonical_format:
+    rising = np.ones(len(X.indices) + 1, bool)
+    np.greater(X.indices[1:], X.indices[:-1], out=rising[1:-1])
+    rising[X.indptr] = True
+    if not rising.all():
         X = X.copy()
         X.sum_duplicates()
     return X

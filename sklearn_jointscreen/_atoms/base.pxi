@@ -15,7 +15,7 @@ cdef class Atoms:
         require(self, "gather", <void*>self.gather, <void*>Atoms.gather)
         self.X, self.moments, self.shape, self.norms = X, moments, X.shape, moments.norms
         self.n, self.p = X.shape
-        self.length = self.n
+        self.length, self.n_threads = self.n, 1
         self.single, self.centred = X.dtype == np.float32, moments.centred
         self.mean, self.norm = moments.means, moments.norms
         self.precision, self.atom_cost, self.cancellation = moments.precision, moments.atom_cost, 1
@@ -55,6 +55,16 @@ cdef class Atoms:
         for k in range(count):
             self.axpy(listed[k], shares[k], v)
         self.centre(v)
+
+    cdef int pull(self, Combination terms, const int* listed, Py_ssize_t count, double* v,
+                  double* out) except -1 nogil:
+        """``accumulate`` some terms in v, and then write the listed atoms' products with it.
+
+        ``out`` may be the terms' own shares.
+        """
+        self.accumulate(terms.listed, terms.count, terms.shares, v)
+        self.dots(listed, count, v, self.along(v), out)
+        return self.tick((terms.count + count) * self.atom_cost)
 
     cdef void prefetch(self, Py_ssize_t j) noexcept nogil:
         """Start to load an atom that will be needed shortly."""
@@ -127,9 +137,9 @@ cdef class Atoms:
         """The atoms as the user knows them, with no row for a sum."""
         return self
 
-    @property
-    def is_mapped(self):
-        return is_mapped(self.X)
+    def new_array(self, shape, dtype):
+        """Return room for something like a copy of the atoms, which is in a file if they are."""
+        return empty_beside(self.X, shape, dtype)
 
     def correlate_many(self, signals):
         """Return the products of some rows with every atom, or None if there is no fast way."""

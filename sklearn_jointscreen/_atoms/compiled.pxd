@@ -1,6 +1,11 @@
 cdef enum:
     TILE = 1024  # most atoms in one call of Atoms.products
 
+ctypedef struct Combination:  # of some atoms
+    const int* listed
+    const double* shares
+    Py_ssize_t count
+
 
 cdef class Atoms:
     cdef object X
@@ -9,6 +14,7 @@ cdef class Atoms:
     cdef readonly bint strided      # an atom's entries lie far apart in memory
     cdef readonly double atom_cost, precision
     cdef readonly double row        # every atom's last entry under a sum constraint; else 0
+    cdef public int n_threads       # that may share a pass
     cdef Py_ssize_t n, p
     cdef readonly Py_ssize_t length  # of a signal, which has no entry in that row
     cdef const double[::1] mean, norm
@@ -25,6 +31,8 @@ cdef class Atoms:
                          Py_ssize_t other) noexcept nogil
     cdef void accumulate(self, const int* listed, Py_ssize_t count, const double* shares,
                          double* v) noexcept nogil
+    cdef int pull(self, Combination terms, const int* listed, Py_ssize_t count, double* v,
+                  double* out) except -1 nogil
     cdef void prefetch(self, Py_ssize_t j) noexcept nogil
     cdef void products(self, const double* v, double along, Py_ssize_t start, Py_ssize_t count,
                        double* out) noexcept nogil

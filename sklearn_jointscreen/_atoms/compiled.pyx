@@ -1,28 +1,35 @@
 """The atoms, as one extension module."""
 
-from cython cimport final, floating
+from cython cimport final
 from libc.float cimport DBL_EPSILON
-from libc.math cimport sqrt
-from libc.stdint cimport int32_t, int64_t
-from libc.stdlib cimport free, malloc
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.stdint cimport int32_t, int64_t, uint32_t
+from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memmove, memset
 from scipy.linalg.cython_blas cimport dgemm, dgemv, dnrm2, dsyrk
 
 import numpy as np
 
+from sklearn_jointscreen._kernels.coarse cimport FEWEST_ROWS, SHEET, round_column, round_rows
 from sklearn_jointscreen._kernels.products cimport (
     atom_axpy, atom_axpy_dot, atom_copy, atom_dot, atom_entry, atom_moments, atom_to_unit, axpy,
     dot, fetch, list_axpy, list_dots,
 )
 from sklearn_jointscreen._kernels.rows cimport (
-    row_list_axpy, row_list_copy, row_list_dots, row_moments, row_products, row_to_unit,
+    row_list_axpy, row_list_copy, row_list_dots, row_moments, row_products, row_pull, row_to_unit,
 )
-from sklearn_jointscreen._kernels.runtime cimport require, tick
+from sklearn_jointscreen._kernels.runs cimport COORDINATES, LEAF, RANK, column_leaf, row_leaf
+from sklearn_jointscreen._kernels.runtime cimport TUNING, Job, require, tick
+from sklearn_jointscreen._kernels.scattered cimport (
+    Compressed, column_dot, column_dots, column_moments,
+)
 
-from sklearn_jointscreen._atoms.mapped import is_mapped
-from sklearn_jointscreen._tuning import ROW_SAMPLE
+from sklearn_jointscreen._atoms.mapped import empty_beside
+from sklearn_jointscreen._tuning import GRAM_BLOCK, ROW_SAMPLE
 
 include "base.pxi"
 include "dense.pxi"
 include "sparse.pxi"
 include "summed.pxi"
+include "digests.pxi"
+include "first_pass.pxi"

@@ -1,33 +1,14 @@
 """Dense atoms, read in place in C or Fortran order and centred as they are read."""
 
+cdef enum:
+    SLABS = 16    # of rows; their sums are added in order, however many threads there are
+    HEIGHT = 128  # rows that stay in the cache between two uses
+
 
 cdef const char* address(X) except NULL:
     if not (X.flags.f_contiguous or X.flags.c_contiguous):
         raise ValueError("X must be contiguous")
     return <const char*><size_t>X.__array_interface__["data"][0]
-
-
-def dense_moments(X, const double[::1] shifts, const double[::1] v):
-    """With D = X - shifts, return the column sums of D and D**2, and D.T @ v, in one pass."""
-    cdef const char* data = address(X)
-    cdef Py_ssize_t n = X.shape[0], p = X.shape[1], size = X.itemsize, i, j
-    cdef bint single = size == 4, by_column = X.flags.f_contiguous
-    cdef int height
-    out = np.empty((3, p)) if by_column else np.zeros((3, p))
-    cdef double[:, ::1] view = out
-    with nogil:
-        if by_column:
-            for j in range(p):
-                atom_moments(single, data + j * n * size, shifts[j], &v[0], n, &view[0, j], p)
-        else:
-            for j from 0 <= j < p by TILE:
-                i = 0
-                while i < n:
-                    height = 4 if i + 4 <= n else 1
-                    row_moments(single, height, data + (i * p + j) * size, p, min(TILE, p - j),
-                                &shifts[j], &v[i], &view[0, j], p)
-                    i += height
-    return out
 
 
 cdef class DenseAtoms(Atoms):
@@ -42,6 +23,32 @@ cdef class DenseAtoms(Atoms):
         self.data, self.size, self.strided = address(X), X.itemsize, not X.flags.f_contiguous
         self.raw = not (self.single or self.centred)
 
+    cdef inline const char* start_of(self, Py_ssize_t j) noexcept nogil:
+        return self.data + j * self.size * (1 if self.strided else self.n)
+
+    cdef void sum_up(self, Py_ssize_t start, Py_ssize_t count, const double* shifts,
+                     const double* v, double* out) noexcept nogil:
+        """With D some columns less shifts: the sums of D and D**2, and D'v, in rows of TILE."""
+
+    cdef int pull_rows(self, Py_ssize_t first, Py_ssize_t n_rows, Combination terms,
+                       const int* listed, Py_ssize_t count, double* v, double* out) except -1 nogil:
+        """``pull`` on some rows. ``out`` is zero, and has room for three numbers an atom."""
+
+    cdef int pull(self, Combination terms, const int* listed, Py_ssize_t count, double* v,
+                  double* out) except -1 nogil:
+        with gil:
+            return Pull(self).make(terms, listed, count, v, out)
+
+    def gram(self, listed):
+        if not self.raw or len(listed) < self.p or (np.diff(listed) != 1).any():
+            return Atoms.gram(self, listed)
+        height = max(248, GRAM_BLOCK // self.p**2)
+        out = self.X[:height].T @ self.X[:height]
+        for first in range(height, self.n, height):
+            out += self.X[first:first + height].T @ self.X[first:first + height]
+            tick(GRAM_BLOCK)
+        return out
+
     def correlate_many(self, signals):
         return signals @ self.X if self.raw else None
 
@@ -53,11 +60,66 @@ cdef class DenseAtoms(Atoms):
         return self.X[:n_rows] - self.moments.means
 
 
+@final
+cdef class Pull(Job):
+    """``Atoms.pull`` in one reading of the atoms, by slabs of rows."""
+
+    cdef DenseAtoms atoms
+    cdef Combination terms
+    cdef const int* listed
+    cdef Py_ssize_t count
+    cdef double* v
+    cdef double[:, ::1] sums
+
+    def __init__(self, DenseAtoms atoms):
+        self.atoms, self.sums = atoms, np.zeros((SLABS, 3 * atoms.p))
+
+    cdef int make(self, Combination terms, const int* listed, Py_ssize_t count, double* v,
+                  double* out) except -1:
+        cdef int slab
+        self.terms, self.listed, self.count, self.v = terms, listed, count, v
+        with nogil:
+            self.run(SLABS, 1, self.atoms.n_threads)
+        memset(out, 0, count * sizeof(double))
+        for slab in range(SLABS):
+            axpy(&self.sums[slab, 0], 1, out, count)
+        return 0
+
+    cdef int work(self, Py_ssize_t start, Py_ssize_t stop) except -1 nogil:
+        cdef Py_ssize_t slab, first, n = self.atoms.n
+        for slab in range(start, stop):
+            first = n * slab // SLABS
+            self.atoms.pull_rows(first, n * (slab + 1) // SLABS - first, self.terms, self.listed,
+                                 self.count, self.v + first, &self.sums[slab, 0])
+        return 0
+
+
 cdef class ColumnAtoms(DenseAtoms):
     """Fortran order: each atom is contiguous."""
 
     cdef inline const char* atom(self, Py_ssize_t j) noexcept nogil:
         return self.data + j * self.n * self.size
+
+    cdef void sum_up(self, Py_ssize_t start, Py_ssize_t count, const double* shifts,
+                     const double* v, double* out) noexcept nogil:
+        cdef Py_ssize_t k
+        for k in range(count):
+            atom_moments(self.single, self.centred, self.atom(start + k), shifts[k], v, self.n,
+                         out + k, TILE)
+
+    cdef int pull_rows(self, Py_ssize_t first, Py_ssize_t n_rows, Combination terms,
+                       const int* listed, Py_ssize_t count, double* v, double* out) except -1 nogil:
+        cdef Py_ssize_t i, height
+        cdef const char* rows
+        for i from 0 <= i < n_rows by HEIGHT:
+            rows, height = self.data + (first + i) * self.size, min(HEIGHT, n_rows - i)
+            list_axpy(self.single, rows, self.n, &self.mean[0], terms.listed, terms.count,
+                      terms.shares, v + i, height)
+            list_dots(self.single, rows, self.n, &self.mean[0], listed, count, v + i, height,
+                      out + count)
+            axpy(out + count, 1, out, count)
+            tick(2 * count * height)
+        return 0
 
     cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
         return atom_dot(self.single, self.atom(j), self.mean[j], v, self.n)
@@ -112,6 +174,28 @@ cdef class RowAtoms(DenseAtoms):
 
     cdef inline double at(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         return atom_entry(self.single, self.data, i * self.p + j) - self.mean[j]
+
+    cdef void sum_up(self, Py_ssize_t start, Py_ssize_t count, const double* shifts,
+                     const double* v, double* out) noexcept nogil:
+        cdef Py_ssize_t i = 0
+        cdef int height
+        memset(out, 0, 3 * TILE * sizeof(double))
+        while i < self.n:
+            height = 4 if i + 4 <= self.n else 1
+            row_moments(self.single, height, self.data + (i * self.p + start) * self.size, self.p,
+                        count, shifts, v + i, out, TILE)
+            i += height
+
+    cdef int pull_rows(self, Py_ssize_t first, Py_ssize_t n_rows, Combination terms,
+                       const int* listed, Py_ssize_t count, double* v, double* out) except -1 nogil:
+        cdef Py_ssize_t k, p = self.p
+        for k in range(terms.count):
+            out[p + terms.listed[k]] = terms.shares[k]
+        row_pull(self.single, self.data + first * p * self.size, n_rows, p, &self.mean[0], out + p,
+                 v, out + 2 * p)
+        for k in range(count):
+            out[k] = out[2 * p + listed[k]]
+        return tick(2 * n_rows * p)
 
     cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
         cdef double total = 0

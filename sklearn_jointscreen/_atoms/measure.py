@@ -1,5 +1,6 @@
 """The one pass that checks X and finds the means and norms of its atoms."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -11,6 +12,7 @@ from sklearn_jointscreen._tuning import EPSILON
 
 Floats = NDArray[np.float64]
 SMALLEST_SQUARE = 1e-280  # a smaller squared norm may have lost its digits to underflow
+SMALLEST_ROOT = SMALLEST_SQUARE**0.5
 SMALLEST_NORM = 1e-250  # a smaller atom counts as zero
 BOOST = 2.0**400  # brings the norms between those two into range
 
@@ -33,27 +35,68 @@ def make_atoms(X: Any, moments: Moments) -> compiled.Atoms:
     return (compiled.ColumnAtoms if X.flags.f_contiguous else compiled.RowAtoms)(X, moments)
 
 
+#: Chooses a digest from the probe, and from atoms that are not yet measured.
+Digester = Callable[[compiled.Atoms, Floats], compiled.Digest | None]
+
+
+class Measured(NamedTuple):
+    atoms: compiled.Atoms
+    products: Floats  # with the probe
+    digest: compiled.Digest | None
+
+
 def measure(
-    X: Any, probe: Floats, intercept: Floats | None, name: str = "X"
-) -> tuple[compiled.Atoms, Floats]:
-    """Return the atoms of X and their products with ``probe``, which must be centred."""
-    (n_samples, n_atoms), is_sparse = X.shape, sparse.issparse(X)
-    with np.errstate(all="ignore"):
-        statistics = _sparse_statistics if is_sparse else _dense_statistics
-        means, squares, products, inflation = statistics(X, intercept, probe)
-    if not squares.max() < 1e300:
-        refuse(X.data if is_sparse else X, name)
-    norms = np.sqrt(squares)
-    if squares.min() < SMALLEST_SQUARE:
-        tiny = np.flatnonzero(squares < SMALLEST_SQUARE)
-        norms[tiny] = _tiny_norms(X, tiny, intercept)
+    X: Any,
+    probe: Floats,
+    intercept: Floats | None,
+    name: str = "X",
+    digester: Digester | None = None,
+    n_threads: int = 1,
+) -> Measured:
+    """Check X, and multiply its atoms by ``probe``, which must be centred."""
+    atoms, products, spreads, digest = first_pass(X, probe, intercept, digester, n_threads)
+    norms, inflation = atoms.norms, 1.0
+    if not norms.max() < 1e150:
+        refuse(X.data if atoms.is_sparse else X, name)
+    if intercept is not None:
+        with np.errstate(all="ignore"):
+            inflation = (spreads / norms / norms).max(where=norms >= SMALLEST_ROOT, initial=1)
+    if norms.min() < SMALLEST_ROOT:
+        tiny = np.flatnonzero(norms < SMALLEST_ROOT)
+        seen, norms[tiny] = norms[tiny], _tiny_norms(X, tiny, intercept)
         if not norms.any() and 0 < abs(X).max() < SMALLEST_NORM:
             raise ValueError(f"Input {name} has only values below {SMALLEST_NORM}; rescale it.")
-    precision = (n_samples + 8) * EPSILON * inflation
-    cost = max(X.nnz / n_atoms, 1.0) if is_sparse else float(n_samples)
-    column = intercept if is_sparse else None
-    moments = Moments(intercept is not None, column, means, norms, precision, cost)
-    return make_atoms(X, moments), products
+        if digest is not None and (seen.any() or norms[tiny].any()):  # which it cannot resolve
+            return measure(X, probe, intercept, name, None, n_threads)
+    if inflation > 1:
+        atoms = make_atoms(X, atoms.moments._replace(precision=atoms.precision * float(inflation)))
+        atoms.n_threads = n_threads
+    return Measured(atoms, products, digest)
+
+
+def first_pass(
+    X: Any,
+    probe: Floats,
+    intercept: Floats | None,
+    digester: Digester | None = None,
+    n_threads: int = 1,
+) -> tuple[compiled.Atoms, Floats, Floats, compiled.Digest | None]:
+    """Return unchecked atoms, the products and spreads of a ``FirstPass``, and the digest."""
+    (n_samples, n_atoms), is_sparse = X.shape, sparse.issparse(X)
+    moments = Moments(
+        centred=intercept is not None,
+        intercept=intercept if is_sparse else None,
+        means=np.zeros(n_atoms),
+        norms=np.empty(n_atoms),
+        precision=(n_samples + 8) * EPSILON,
+        atom_cost=max(X.nnz / n_atoms, 1.0) if is_sparse else float(n_samples),
+    )
+    atoms = make_atoms(X, moments)
+    atoms.n_threads = n_threads
+    if is_sparse:
+        return atoms, *compiled.SparsePass(atoms, probe).make(), None
+    digest = None if digester is None else digester(atoms, probe)
+    return atoms, *compiled.DensePass(atoms, probe, digest).make(), digest
 
 
 def _tiny_norms(X: Any, atoms: NDArray[np.intp], intercept: Floats | None) -> Floats:
@@ -63,40 +106,12 @@ def _tiny_norms(X: Any, atoms: NDArray[np.intp], intercept: Floats | None) -> Fl
         return norms
     places = np.flatnonzero(np.diff(X.indptr)[atoms]) if is_sparse else np.arange(len(atoms))
     step = max(1, len(places) if is_sparse else 2**18 // X.shape[0])
-    moments = _sparse_statistics if is_sparse else _dense_statistics
     for start in range(0, len(places), step):
         some = places[start : start + step]
         with np.errstate(all="ignore"):  # a large constant atom gives NaN, and stays zero
-            squares = moments(X[:, atoms[some]] * BOOST, intercept, np.zeros(X.shape[0]))[1]
-            norms[some] = np.where(squares < 1, np.sqrt(squares) / BOOST, 0)
+            found = first_pass(X[:, atoms[some]] * BOOST, np.zeros(X.shape[0]), intercept)[0].norms
+            norms[some] = np.where(found < 1, found / BOOST, 0)
     return np.where(norms < SMALLEST_NORM, 0, norms)
-
-
-def _dense_statistics(
-    X: NDArray[Any], intercept: Floats | None, probe: Floats
-) -> tuple[Floats, Floats, Floats, float]:
-    """Return means, squared norms, products, and how much centring inflates their error."""
-    n_samples, n_atoms = X.shape
-    if intercept is None:
-        zeros = np.zeros(n_atoms)
-        _, squares, products = compiled.dense_moments(X, zeros, probe)
-        return zeros, squares, products, 1.0
-    # Measured from the first row, a large mean cancels nothing and a constant gives zero.
-    shifts = X[0].astype(np.float64)
-    sums, shifted, products = compiled.dense_moments(X, shifts, probe)
-    means = shifts + sums / n_samples
-    squares = np.maximum(shifted - sums * sums / n_samples, 0)
-    loss = (3 * shifted + EPSILON * means * means) / squares
-    return means, squares, products, float(loss.max(where=squares >= SMALLEST_SQUARE, initial=1))
-
-
-def _sparse_statistics(
-    X: Any, intercept: Floats | None, probe: Floats
-) -> tuple[Floats, Floats, Floats, float]:
-    means, squares, raw, products = compiled.sparse_moments(X, intercept, probe)
-    squares[squares < raw * (4 * X.shape[0] * EPSILON) ** 2] = 0  # constant, but for rounding
-    loss = (raw / squares).max(where=squares >= SMALLEST_SQUARE, initial=1)
-    return np.ascontiguousarray(means), squares, products, float(loss)
 
 
 def refuse(values: NDArray[Any], name: str) -> NoReturn:

@@ -1,61 +1,29 @@
 """Sparse atoms in canonical CSC form, centred implicitly."""
 
 
-ctypedef fused index:
-    int32_t
-    int64_t
-
-
-cdef inline double scattered_dot(const floating* values, const index* rows, Py_ssize_t count,
-                                 const double* v) noexcept nogil:
-    cdef double total = 0
-    cdef Py_ssize_t k
-    for k in range(count):
-        total += values[k] * v[rows[k]]
-    return total
-
-
 @final
 cdef class Columns:
     """The arrays of a CSC matrix, whichever their types."""
 
-    cdef const float[::1] values32
-    cdef const double[::1] values64
-    cdef const int32_t[::1] rows32
-    cdef const int64_t[::1] rows64
+    cdef Compressed X
+    cdef object values, rows
     cdef const int64_t[::1] starts
-    cdef bint single, narrow
 
     def __init__(self, X):
-        self.single = X.dtype == np.float32
-        self.narrow = X.indices.dtype == np.int32
+        cdef bint single = X.dtype == np.float32, narrow = X.indices.dtype == np.int32
         self.starts = np.ascontiguousarray(X.indptr, np.int64)
-        if self.single:
-            self.values32 = np.ascontiguousarray(X.data)
-        else:
-            self.values64 = np.ascontiguousarray(X.data)
-        if self.narrow:
-            self.rows32 = np.ascontiguousarray(X.indices)
-        else:
-            self.rows64 = np.ascontiguousarray(X.indices, np.int64)
+        self.values = np.ascontiguousarray(X.data, np.float32 if single else np.float64)
+        self.rows = np.ascontiguousarray(X.indices, np.int32 if narrow else np.int64)
+        self.X = Compressed(address(self.values), address(self.rows), &self.starts[0], single,
+                            narrow)
 
     cdef inline double value(self, Py_ssize_t k) noexcept nogil:
-        return self.values32[k] if self.single else self.values64[k]
+        return atom_entry(self.X.single, self.X.values, k)
 
     cdef inline Py_ssize_t row(self, Py_ssize_t k) noexcept nogil:
-        return self.rows32[k] if self.narrow else self.rows64[k]
-
-    cdef inline double dot(self, Py_ssize_t j, const double* v) noexcept nogil:
-        cdef Py_ssize_t k = self.starts[j], count = self.starts[j + 1] - k
-        if count == 0:
-            return 0
-        if self.single and self.narrow:
-            return scattered_dot(&self.values32[k], &self.rows32[k], count, v)
-        if self.single:
-            return scattered_dot(&self.values32[k], &self.rows64[k], count, v)
-        if self.narrow:
-            return scattered_dot(&self.values64[k], &self.rows32[k], count, v)
-        return scattered_dot(&self.values64[k], &self.rows64[k], count, v)
+        if self.X.narrow:
+            return (<const int32_t*>self.X.rows)[k]
+        return (<const int64_t*>self.X.rows)[k]
 
 
 def sparse_products(first, second):
@@ -77,46 +45,6 @@ def sparse_products(first, second):
                     row[columns[entry]] += share * values[entry]
                 tick(4 * (starts[middle + 1] - starts[middle]))
     return out.base
-
-
-def sparse_moments(X, const double[::1] intercept, const double[::1] v):
-    """Return each column's mean, centred and raw squared norms, and product with v.
-
-    The mean is the coefficient of the column on ``intercept``, or zero if that is None.
-    """
-    cdef Columns columns = Columns(X)
-    cdef Py_ssize_t n = X.shape[0], p = X.shape[1], j, k
-    cdef bint centred = intercept is not None
-    cdef double mass = dot(&intercept[0], &intercept[0], n) if centred else 1
-    cdef Py_ssize_t n_weighted = np.count_nonzero(intercept) if centred else 0, n_seen
-    cdef double x, s, mean, square, product, spread, seen
-    out = np.empty((4, p))
-    cdef double[:, ::1] view = out
-    with nogil:
-        for j in range(p):
-            mean = square = product = spread = seen = 0
-            n_seen = 0
-            for k in range(columns.starts[j], columns.starts[j + 1]):
-                x = columns.value(k)
-                square += x * x
-                product += x * v[columns.row(k)]
-                if centred:
-                    mean += x * intercept[columns.row(k)]
-            if centred:
-                mean /= mass
-                for k in range(columns.starts[j], columns.starts[j + 1]):
-                    s = intercept[columns.row(k)]
-                    x = columns.value(k) - mean * s
-                    spread += x * x
-                    seen += s * s
-                    n_seen += s != 0
-                if n_seen < n_weighted:
-                    spread += mean * mean * max(mass - seen, 0)
-            view[0, j] = mean
-            view[1, j] = spread if centred else square
-            view[2, j] = square
-            view[3, j] = product
-    return out
 
 
 cdef class SparseAtoms(Atoms):
@@ -158,7 +86,14 @@ cdef class SparseAtoms(Atoms):
             axpy(&self.intercept[0], -self.along(v) / self.mass, v, self.n)
 
     cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
-        return self.columns.dot(j, v) - self.mean[j] * along
+        return column_dot(&self.columns.X, j, v) - self.mean[j] * along
+
+    cdef void dots(self, const int* listed, Py_ssize_t count, const double* v, double along,
+                   double* out) noexcept nogil:
+        cdef Py_ssize_t k
+        column_dots(&self.columns.X, listed, count, v, out)
+        for k in range(count if self.centred else 0):
+            out[k] -= self.mean[listed[k]] * along
 
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
         cdef Py_ssize_t k

@@ -29,7 +29,7 @@ cdef class SummedAtoms(Atoms):
         self.base, self.row = base, row or typical_row(base)
         Atoms.__init__(self, base.X, base.moments._replace(
             norms=np.hypot(base.norms, self.row), precision=base.precision + 2 * DBL_EPSILON))
-        self.n += 1
+        self.n, self.n_threads = self.n + 1, base.n_threads
         self.shape, self.is_sparse, self.strided = (self.n, self.p), base.is_sparse, base.strided
         self.cancellation, self.step_cost = base.cancellation, base.step_cost
 

@@ -25,7 +25,7 @@ cdef class ActiveSet(InnerSolver):
     cdef Cholesky factor
     cdef int limit
     cdef int[::1] active, violators
-    cdef double[::1] signs, row, step, violations
+    cdef double[::1] signs, products, row, step, violations
     cdef double noise, factored_l2
     cdef bint lost  # the factor has met a pivot that it cannot resolve
 
@@ -34,8 +34,9 @@ cdef class ActiveSet(InnerSolver):
         self.factor = Cholesky(FIRST_CAPACITY)
         self.limit = INT_MAX
         self.active = np.empty(FIRST_CAPACITY, np.intc)
-        cdef double[:, ::1] vectors = np.empty((3, FIRST_CAPACITY))
+        cdef double[:, ::1] vectors = np.empty((4, FIRST_CAPACITY))
         self.signs, self.row, self.step = vectors[0], vectors[1], vectors[2]
+        self.products = vectors[3]
         self.violators, self.violations = np.empty(256, np.intc), np.empty(256)
 
     cdef int reserve(self) except -1 nogil:
@@ -46,7 +47,7 @@ cdef class ActiveSet(InnerSolver):
                 self.factor.reserve(capacity)
                 self.active = grown(self.active, capacity)
                 self.signs = grown(self.signs, capacity)
-                self.row = np.empty(capacity)
+                self.products, self.row = np.empty(capacity), np.empty(capacity)
                 self.step = np.empty(capacity)
         return 0
 
@@ -71,7 +72,7 @@ cdef class ActiveSet(InnerSolver):
         self.factor.remove(index)
         for k in range(index, self.factor.size):
             self.active[k] = self.active[k + 1]
-            self.signs[k] = self.signs[k + 1]
+            self.signs[k], self.products[k] = self.signs[k + 1], self.products[k + 1]
 
     cdef bint drop_if_active(self, int slot) noexcept nogil:
         """Drop an atom that rounding left active at rest, and say if it was."""
@@ -92,10 +93,13 @@ cdef class ActiveSet(InnerSolver):
                 self.drop(k)
         return self.factor.size == self.ws.free_count()
 
+    cdef void multiply(self, int slot) noexcept nogil:
+        self.ws.gram_row(slot, &self.active[0], self.factor.size, &self.products[0])
+
     cdef double project(self, int slot) noexcept nogil:
-        """Put an atom's row of the factor in ``row``, and return its squared pivot."""
+        """After ``multiply``, put an atom's row of the factor in ``row``; return its pivot^2."""
         cdef int size = self.factor.size
-        self.ws.gram_row(slot, &self.active[0], size, &self.row[0])
+        memcpy(&self.row[0], &self.products[0], size * sizeof(double))
         self.factor.forward(&self.row[0])
         return self.ws.diagonal(slot) - dot(&self.row[0], &self.row[0], size)
 
@@ -114,6 +118,7 @@ cdef class ActiveSet(InnerSolver):
         for slot in range(self.ws.size):
             if not self.ws.resting(slot):
                 self.reserve()
+                self.multiply(slot)
                 pivot = self.project(slot)
                 if pivot > TUNING.DOUBTFUL_PIVOT * self.ws.diagonal(slot):
                     self.admit(slot, copysign(1, self.ws.w[slot]), sqrt(pivot))
@@ -202,6 +207,7 @@ cdef class ActiveSet(InnerSolver):
         cdef int k, size, doubtful, blocking = 0
         self.drop_if_active(slot)
         self.reserve()
+        self.multiply(slot)
         while blocking >= 0 and self.ws.w[slot] != end:
             size = self.factor.size
             pivot = self.project(slot)

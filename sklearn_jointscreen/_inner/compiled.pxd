@@ -1,6 +1,6 @@
 from libc.math cimport INFINITY, copysign
 
-from sklearn_jointscreen._atoms.compiled cimport Atoms
+from sklearn_jointscreen._atoms.compiled cimport Atoms, Combination
 from sklearn_jointscreen._penalty.compiled cimport Certificate, Penalty, Slots, rising, urge
 
 cdef extern from *:
@@ -16,10 +16,12 @@ cdef class WorkingSet:
     cdef bint keeps_gram      # so a step costs nothing in n, and an idle slot is dear
     cdef bint trusted         # a solver that is exact on it is exact on the atoms
     cdef bint refined         # `residual` is a solver's, and more exact than y - Xw
+    cdef bint current         # a solver has just left `residual` and `correlations` up to date
     cdef bint bounded         # the penalty is constrained
     cdef double y_squared     # |y|^2, or the square of what constraints force if that is more
     cdef double y_share       # |y|^2 over that
     cdef double along
+    cdef const double* products  # X'y, or NULL
     cdef double slot_cost     # multiply-adds to correlate or move one slot
     cdef double work          # multiply-adds spent on certifying and testing, for this signal
     cdef int[:, ::1] links    # these two own the arrays below, which have an entry a slot
@@ -56,6 +58,7 @@ cdef class WorkingSet:
     cdef double correlation(self, int slot) noexcept nogil
     cdef void correlate_some(self, const int* slots, int count, double* out) noexcept nogil
     cdef void correlate(self) noexcept nogil
+    cdef int pull(self, const int* slots, int count) except -1 nogil
     cdef void update(self, bint with_residual) noexcept nogil
     cdef void move(self, int slot, double value) noexcept nogil
     cdef double move_on(self, int slot, double value, int following) noexcept nogil

@@ -39,7 +39,8 @@ cdef class WorkingSet:
             forced = ((<Bounded>self.penalty).forced * (<Bounded>self.penalty).unit) ** 2
             self.y_share = self.y_squared / forced if forced > self.y_squared else 1
             self.y_squared = max(self.y_squared, forced)
-        self.size = self.ready = self.refined = 0
+        self.size = self.ready = self.refined = self.current = 0
+        self.products = products
         self.work = 0 if products == NULL else self.atoms.atom_cost * self.atoms.p
 
     cdef void set_penalty(self, double l1, double l2) noexcept nogil:
@@ -152,11 +153,28 @@ cdef class WorkingSet:
         self.atoms.dots(&self.members[0], self.size, &self.residual[0], self.along,
                          &self.correlations[0])
 
+    cdef int pull(self, const int* slots, int count) except -1 nogil:
+        """``refresh``, and fill some ``correlations``, straight from the atoms."""
+        cdef int k, n_terms = self.list_support()
+        for k in range(n_terms):
+            self.support[k] = self.members[self.support[k]]
+        for k in range(count):
+            self.listed[k] = self.members[slots[k]]
+        memcpy(&self.residual[0], &self.y[0], self.atoms.n * sizeof(double))
+        self.atoms.pull(Combination(&self.support[0], &self.shares[0], n_terms), &self.listed[0],
+                        count, &self.residual[0], &self.shares[0])
+        for k in range(count):
+            self.correlations[slots[k]] = self.shares[k]
+        self.along, self.refined = self.atoms.along(&self.residual[0]), False
+        return 0
+
     cdef void update(self, bint with_residual) noexcept nogil:
         """Bring the correlations up to date, and the residual too if it is asked for."""
-        if not self.refined:
-            self.refresh()
-        self.correlate()
+        if not self.current:
+            if not self.refined:
+                self.refresh()
+            self.correlate()
+        self.current = False
         self.work += self.size * self.atoms.atom_cost
 
     cdef void move(self, int slot, double value) noexcept nogil:

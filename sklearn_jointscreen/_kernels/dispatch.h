@@ -7,6 +7,7 @@
 
 #include <math.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <stdlib.h>
 
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
@@ -25,6 +26,8 @@
 typedef double f64x4 __attribute__((vector_size(32), aligned(8), may_alias));
 typedef float f32x4 __attribute__((vector_size(16), aligned(4), may_alias));
 typedef float f32x8 __attribute__((vector_size(32), aligned(4), may_alias));
+typedef int32_t i32x8 __attribute__((vector_size(32), aligned(4), may_alias));
+typedef uint32_t u32x8 __attribute__((vector_size(32), aligned(4), may_alias));
 typedef __typeof__((f64x4){0} < (f64x4){0}) mask4; /* all bits of a lane, or none */
 
 #define SPLAT(x) ((f64x4){x, x, x, x})

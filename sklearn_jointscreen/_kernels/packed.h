@@ -3,15 +3,12 @@
 #ifndef JOINTSCREEN_PACKED_H
 #define JOINTSCREEN_PACKED_H
 
-#include <stdint.h>
-
 #include "products.h"
 
 #define UNIT 32767.0 /* stands for 1; a product of two such unit vectors fits 32 bits */
 #define PANEL 16     /* atoms side by side */
 #define ABREAST 4    /* vectors multiplied with a panel at once */
 
-typedef int32_t i32x8 __attribute__((vector_size(32), aligned(4), may_alias));
 typedef int32_t pair __attribute__((may_alias)); /* two consecutive entries */
 
 #ifdef __x86_64__

@@ -74,7 +74,7 @@ KERNEL void axpy(const double *x, double a, double *v, ptrdiff_t n)
 }
 
 /* The hardware prefetcher falls behind a loop that computes much for each load. */
-#define READ_AHEAD(x, i) __builtin_prefetch((const char *)(x) + (i) * (single ? 4 : 8) + 2048)
+#define READ_AHEAD(x, i) __builtin_prefetch((const char *)(x) + (i) * (single ? 4 : 8) + 4096)
 
 INLINE double axpy_dot_body(int single, const void *x, double mean, double a, double *restrict v,
                             const void *other, double other_mean, ptrdiff_t n)
@@ -162,21 +162,26 @@ KERNEL void list_dots(int single, const void *x, ptrdiff_t ld, const double *mea
         BY_TYPE(list_dots_body, 0, x, ld, means, list, count, v, n, out);
 }
 
-INLINE void list_axpy_body(int single, const void *x, ptrdiff_t ld, const double *means,
-                           const int *list, ptrdiff_t count, const double *shares,
-                           double *restrict v, ptrdiff_t n)
+INLINE void list_axpy_body(int single, int ahead, const void *x, ptrdiff_t ld,
+                           const double *means, const int *list, ptrdiff_t count,
+                           const double *shares, double *restrict v, ptrdiff_t n)
 {
     ptrdiff_t k = 0;
     for (; k + 4 <= count; k += 4) {
-        const char *atoms[4];
+        const char *atoms[4], *next[4];
         double mean[4], share[4];
         ptrdiff_t i = 0;
-        for (int a = 0; a < 4; a++)
+        for (int a = 0; a < 4; a++) {
             atoms[a] = LISTED(k + a), mean[a] = MEAN(k + a), share[a] = shares[k + a];
+            next[a] = LISTED(k + 8 <= count ? k + 4 + a : k);
+        }
         for (; i + 4 <= n; i += 4) {
             f64x4 sum = V4(v + i);
-            for (int a = 0; a < 4; a++)
+            for (int a = 0; a < 4; a++) {
+                if (ahead)
+                    __builtin_prefetch(next[a] + i * (single ? 4 : 8));
                 sum += share[a] * (AT4(atoms[a], i) - mean[a]);
+            }
             *(f64x4 *)(v + i) = sum;
         }
         for (int left = 0; left < 3 && i < n; left++, i++)
@@ -192,18 +197,23 @@ KERNEL void list_axpy(int single, const void *x, ptrdiff_t ld, const double *mea
                       const int *list, ptrdiff_t count, const double *shares, double *v,
                       ptrdiff_t n)
 {
-    BY_TYPE(list_axpy_body, x, ld, means, list, count, shares, v, n);
+    if (count * ld > 262144)
+        BY_TYPE(list_axpy_body, 1, x, ld, means, list, count, shares, v, n);
+    else
+        BY_TYPE(list_axpy_body, 0, x, ld, means, list, count, shares, v, n);
 }
 
-INLINE void moments_body(int single, const void *x, double shift, const double *v,
+INLINE void moments_body(int single, int centred, const void *x, double shift, const double *v,
                          ptrdiff_t n, double *out, ptrdiff_t stride)
 {
+    shift = centred ? shift : 0;
     f64x4 low[3] = {{0}}, high[3] = {{0}};
     ptrdiff_t i = 0;
     for (; i + 8 <= n; i += 8) {
         f64x4 first = AT4(x, i) - shift, second = AT4(x, i + 4) - shift;
         READ_AHEAD(x, i);
-        low[0] += first, high[0] += second;
+        if (centred)
+            low[0] += first, high[0] += second;
         low[1] += first * first, high[1] += second * second;
         low[2] += first * V4(v + i), high[2] += second * V4(v + i + 4);
     }
@@ -221,11 +231,14 @@ INLINE void moments_body(int single, const void *x, double shift, const double *
         out[k * stride] = total[k];
 }
 
-/* With d = x - shift: the sum of d, d . d and d . v, `stride` apart. */
-KERNEL void atom_moments(int single, const void *x, double shift, const double *v,
+/* With d = x - shift: the sum of d if `centred`, d . d and d . v, `stride` apart. */
+KERNEL void atom_moments(int single, int centred, const void *x, double shift, const double *v,
                          ptrdiff_t n, double *out, ptrdiff_t stride)
 {
-    BY_TYPE(moments_body, x, shift, v, n, out, stride);
+    if (centred)
+        BY_TYPE(moments_body, 1, x, shift, v, n, out, stride);
+    else
+        BY_TYPE(moments_body, 0, x, shift, v, n, out, stride);
 }
 
 INLINE void copy_body(int single, const void *x, double mean, ptrdiff_t n, double *restrict out,

@@ -12,8 +12,8 @@ cdef extern from "products.h" nogil:
     void list_axpy(bint single, const void* x, Py_ssize_t ld, const double* means,
                    const int* listed, Py_ssize_t count, const double* shares, double* v,
                    Py_ssize_t n)
-    void atom_moments(bint single, const void* x, double shift, const double* v, Py_ssize_t n,
-                      double* out, Py_ssize_t stride)
+    void atom_moments(bint single, bint centred, const void* x, double shift, const double* v,
+                      Py_ssize_t n, double* out, Py_ssize_t stride)
     void atom_to_unit(bint single, const void* x, double mean, double norm, Py_ssize_t n,
                       float* out)
     void atom_copy(bint single, const void* x, double mean, Py_ssize_t n, double* out,

@@ -60,6 +60,35 @@ KERNEL void row_moments(int single, int height, const void *x, ptrdiff_t ld, ptr
         BY_TYPE(row_moments_body, 1, x, ld, width, shift, v, out, squares, products);
 }
 
+INLINE void row_pull_body(int single, int height, const void *x, ptrdiff_t p, const double *mean,
+                          const double *w, double *v, double *out)
+{
+    f64x4 sums[4] = {{0}};
+    ptrdiff_t j = 0;
+    for (; j + 4 <= p; j += 4)
+        for (int i = 0; i < height; i++) {
+            __builtin_prefetch((const char *)x + ((i + height) * p + j) * (single ? 4 : 8));
+            sums[i] += (AT4(x, i * p + j) - V4(mean + j)) * V4(w + j);
+        }
+    for (int i = 0; i < height; i++) {
+        for (ptrdiff_t k = j; k < p; k++)
+            sums[i][0] += (AT(x, i * p + k) - mean[k]) * w[k];
+        v[i] += SUM4(sums[i]);
+    }
+    row_products_body(single, height, x, p, p, mean, v, out);
+}
+
+/* Add Xw to v, and then X'v to `out`, for n whole rows. */
+KERNEL void row_pull(int single, const void *x, ptrdiff_t n, ptrdiff_t p, const double *mean,
+                     const double *w, double *v, double *out)
+{
+    ptrdiff_t i = 0, bytes = p * (single ? 4 : 8);
+    for (; i + 4 <= n; i += 4)
+        BY_TYPE(row_pull_body, 4, (const char *)x + i * bytes, p, mean, w, v + i, out);
+    for (; i < n; i++)
+        BY_TYPE(row_pull_body, 1, (const char *)x + i * bytes, p, mean, w, v + i, out);
+}
+
 /* The list kernels walk down four rows at a time. */
 #define ROW(i, k) (AT(x, (i) * ld + list[k]) - means[list[k]])
 #define ROWS4(i, k)                                                                      \

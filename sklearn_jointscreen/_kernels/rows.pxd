@@ -13,3 +13,5 @@ cdef extern from "rows.h" nogil:
                        Py_ssize_t n)
     void row_list_copy(bint single, const void* x, Py_ssize_t ld, const double* means,
                        const int* listed, Py_ssize_t count, Py_ssize_t n, double* out)
+    void row_pull(bint single, const void* x, Py_ssize_t n, Py_ssize_t p, const double* mean,
+                  const double* w, double* v, double* out)

@@ -11,7 +11,8 @@ ctypedef struct Tuning:  # see _tuning.py
     int BALANCE_TRIALS, NOISE_STEPS, SWEEPS_AN_ATOM, OWN_TRACE_ATOMS, DROPS_TRIED, FEWEST_CANDIDATES
     int MOST_CANDIDATES, SWAPS_AN_ATOM, PIVOT_STEPS, GRAM_JOINING, NEWTON_SAMPLES
     double EXACT_TRACE, MOSTLY_HELD, GRAM_SETTLED, GRAM_EARLY
-    int NEWTON_STEPS
+    int NEWTON_STEPS, SHARES, STALLS, COARSE_FAILURES
+    double COARSE_COST, COARSE_FEW, COARSE_MANY, WEAK_COUPLING, WATCHED
     int LONGEST_REST, LEAST_POOL, PATH_ROUNDS, PATH_SHRINK, DEAR_BUCKETS, DEAR_GROWTH, ACTIVE_DENSE
     int ACTIVE_SPARSE, FIRST_SWEEPS, LEAST_SWEEPS, IDLE_SWEEPS, STAGNANT_SWEEPS, WEAR, FEWEST_STEPS
     int MOST_STEPS, SUPPORTS_TRIED, RUNGS, IDLE_ROUNDS, WHOLE_TILE, TILE_ENTRIES
@@ -21,3 +22,8 @@ cdef Tuning TUNING
 cdef int tick(double work) except -1 nogil
 cdef int require(object instance, str method, void* own, void* abstract) except -1
 cdef object grown(object view, Py_ssize_t rows, Py_ssize_t columns=*)
+
+
+cdef class Job:
+    cdef int work(self, Py_ssize_t start, Py_ssize_t stop) except -1 nogil
+    cdef int run(self, Py_ssize_t count, Py_ssize_t grain, int n_threads) except -1 nogil

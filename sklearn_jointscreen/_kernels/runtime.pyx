@@ -1,8 +1,9 @@
-"""What all compiled code leans on: tuning numbers, Ctrl-C, abstract methods and scratch space."""
+"""What all compiled code leans on: tuning numbers, Ctrl-C, threads and abstract methods."""
 
 from cpython.exc cimport PyErr_CheckSignals
 
 from contextvars import ContextVar
+from threading import Thread
 
 import numpy as np
 
@@ -44,3 +45,6 @@ cdef object grown(object view, Py_ssize_t rows, Py_ssize_t columns=0):
     new = np.empty([rows, columns][:old.ndim], old.dtype)
     new[tuple(map(slice, old.shape))] = old
     return new
+
+
+include "threads.pxi"

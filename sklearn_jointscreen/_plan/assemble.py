@@ -69,7 +69,8 @@ class Task:
         return parts.NoiseLevel(l1[0], l2[0], dictionary.max_reach, dictionary.atoms.length)
 
     def reads_packed(self, plan: Plan) -> bool:
-        return self.options.screening == "auto" and search.IS_FAST and plan.packable
+        dense = not plan.dictionary.atoms.is_sparse
+        return self.options.screening == "auto" and search.IS_FAST and dense
 
     def record(
         self, plan: Plan, n_signals: int, progress: Callable[[], None] | None
@@ -132,6 +133,8 @@ def _plain_scanner(
         return lambda scan: search.SoleScanner(
             scan, search.PackedMultiplier(plan.dictionary, 1, plan.packed)
         )
+    if (coarse := plan.coarse) is not None:
+        return lambda scan: search.CoarseScanner(scan, coarse)
     short = atoms.is_sparse or min(atoms.shape) < tuning.SKETCH_SIZE
     return search.FlatScanner if short else search.SketchScanner
 
@@ -141,20 +144,19 @@ def _working_set(plan: Plan, penalty: Penalty) -> inner.WorkingSet:
     if plan.gram is not None:
         whole = inner.GivenGramSet if plan.gram_is_given else inner.WholeGramSet
         return whole(atoms, penalty, plan.dictionary.live_atoms(), plan.gram)
-    kind = (
-        inner.GramSet
-        if plan.partial_gram
-        else inner.CopiedSet
-        if atoms.strided
-        else inner.WorkingSet
-    )
-    return kind(atoms, penalty)
+    if plan.partial_gram:
+        return inner.GramSet(atoms, penalty)
+    copied = atoms.strided and not plan.orthogonal  # which holds every atom
+    return (inner.CopiedSet if copied else inner.WorkingSet)(atoms, penalty)
 
 
 def _solver(plan: Plan, options: Options, ws: inner.WorkingSet) -> inner.InnerSolver:
     if options.solver != "auto":
         return SOLVER_CLASSES[options.solver](ws)
-    cheap = inner.CoordinateDescent(ws) if options.working_set else inner.Fista(ws)
+    in_turn = options.working_set and not (plan.orthogonal and plan.dictionary.atoms.strided)
+    cheap: inner.InnerSolver = inner.CoordinateDescent(ws) if in_turn else inner.Fista(ws)
+    if plan.orthogonal and options.working_set:
+        cheap = inner.Simultaneous(ws, cheap)
     return inner.Automatic(ws, cheap, plan.orthogonal or not options.working_set)
 
 
@@ -179,9 +181,13 @@ def _pool(plan: Plan, shared: bool) -> int:
     if plan.partial_gram:
         square = n_atoms <= atoms.shape[0] < tuning.TALL * n_atoms  # a pass is cheap beside it
         return max(tuning.LEAST_POOL, 0 if square else round(sqrt(tuning.GRAM_POOL * n_atoms)))
+    if plan.coarse is not None or plan.from_runs:
+        share, least, most = tuning.DIGEST_POOL
+        return min(most, max(least, n_atoms // share // 8 * 8))
     if plan.screening == "subspace" and not shared:
         factor, most = tuning.INDEX_POOL
         return min(most, max(tuning.LEAST_POOL, round(factor * sqrt(n_atoms))))
     alone = tuning.STRIDED_POOL if atoms.strided else tuning.PLAIN_POOL
+    alone = tuning.SPARSE_POOL if atoms.is_sparse else alone
     share, least = tuning.SHARED_POOL if shared else alone
     return min(tuning.MOST_POOL, max(least, n_atoms // share // 8 * 8))

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.linalg import qr
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._atoms.compiled import Atoms, DenseAtoms
+from sklearn_jointscreen._atoms.compiled import Atoms, CoarseCopy, DenseAtoms, Digest, Runs
 from sklearn_jointscreen._atoms.measure import SMALLEST_SQUARE, Floats, make_atoms, measure
 from sklearn_jointscreen._checks import real_array
 from sklearn_jointscreen._limits import check_gram_size
@@ -19,7 +19,7 @@ from sklearn_jointscreen._penalty.unpenalised import HalfSpace, half_space, inve
 from sklearn_jointscreen._plan.options import Options
 from sklearn_jointscreen._plan.small import Small, dense_small
 from sklearn_jointscreen._search.build import KINDS, Grouping, Index, build_index, group_atoms
-from sklearn_jointscreen._search.compiled import IS_FAST, pack
+from sklearn_jointscreen._search.compiled import IS_FAST, index_runs, pack
 from sklearn_jointscreen._search.principal import principal_half
 from sklearn_jointscreen._search.tree import is_coherent
 
@@ -34,11 +34,8 @@ class Plan:
     partial_gram: bool = False  # keep the Gram matrix of the working set
     orthogonal: bool = False  # nearly, so that a few sweeps of coordinate descent are enough
     shared: Small | None = None  # for one batch on sparse atoms
-
-    @cached_property
-    def packable(self) -> bool:
-        """Decided where the plan was made: joblib may give a worker the atoms as a map."""
-        return _packable(self.dictionary)
+    coarse: tuple[Any, ...] | None = None  # the arrays of a CoarseCopy
+    from_runs: bool = False  # so is the index, of Runs
 
     @cached_property
     def packed(self) -> Any:
@@ -117,11 +114,6 @@ class Plan:
         return basis, Plan(small, "standard", gram=self.gram)
 
 
-def _packable(dictionary: Dictionary) -> bool:
-    """Say whether the atoms may be packed. Mapped ones must stay out of memory."""
-    return not (dictionary.atoms.is_sparse or dictionary.atoms.is_mapped)
-
-
 def make_plan(
     dictionary: Dictionary,
     options: Options,
@@ -130,6 +122,7 @@ def make_plan(
     n_steps: int = 1,
     precompute: Any = False,
     grouping: Grouping | None = None,
+    digest: Digest | None = None,
 ) -> Plan:
     """Weigh the cost of preparing against the work ahead; no end is known if not n_signals."""
     atoms, screening = dictionary.atoms, options.screening
@@ -148,21 +141,24 @@ def make_plan(
         if asked:
             check_gram_size(n_atoms - len(dictionary.inert))
         gram = dictionary.atoms.gram(dictionary.live_atoms())
-    if screening == "auto":
+    index, from_runs = None, gram is None and isinstance(digest, Runs)
+    if from_runs:
+        screening, index = "subspace", index_runs(dictionary, digest)
+    elif screening == "auto":
         indexed = gram is None and _index_pays(dictionary, n_signals, n_steps, options.seed)
         screening = "subspace" if indexed else "standard"
-    index = None
-    if screening in KINDS:
+    if screening in KINDS and index is None:
         grouping = grouping or find_groups(dictionary, screening, options)
         index = build_index(dictionary, screening, grouping, options.seed)
     tall = dense and n_samples >= max(tuning.TALL * n_atoms, tuning.TALL_SAMPLES)
-    # A copy in float64 of float32 atoms in C order would be twice the size of X.
-    orthogonal = tall and gram is None and not (atoms.strided and atoms.single)
-    orthogonal = orthogonal and not asked and _nearly_orthogonal(dictionary)
+    orthogonal = tall and gram is None and not asked and _nearly_orthogonal(dictionary)
     square = dense and n_samples >= max(n_atoms, tuning.SQUARE_SAMPLES)
     square = square and n_atoms <= tuning.GRAM_ATOMS_A_PASS * (tuning.LEAST_SWEEPS + n_steps)
     partial_gram = asked or ((tall or square) and not orthogonal)
-    return Plan(dictionary, screening, index, gram, given, partial_gram, orthogonal)
+    coarse = digest.arrays if isinstance(digest, CoarseCopy) else None
+    return Plan(
+        dictionary, screening, index, gram, given, partial_gram, orthogonal, None, coarse, from_runs
+    )
 
 
 def find_groups(dictionary: Dictionary, kind: str, options: Options) -> Grouping | None:
@@ -195,7 +191,7 @@ def _index_pays(dictionary: Dictionary, n_signals: int | None, n_steps: int, see
     """
     n_samples, n_atoms = dictionary.atoms.shape
     least, atoms = tuning.INDEX_ENTRIES, dictionary.atoms
-    if n_signals is None and IS_FAST and _packable(dictionary):
+    if n_signals is None and IS_FAST:
         least *= tuning.PACKED_GAIN
     if atoms.is_sparse or n_samples * n_atoms < least or n_atoms < tuning.WIDE * n_samples:
         return False

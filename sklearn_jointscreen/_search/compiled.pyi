@@ -1,9 +1,10 @@
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_jointscreen._atoms.compiled import Atoms
+from sklearn_jointscreen._atoms.compiled import Atoms, Digest
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._penalty.compiled import Penalty
 from sklearn_jointscreen._penalty.dictionary import Dictionary
@@ -18,6 +19,10 @@ class Scanner:
 
 class FlatScanner(Scanner): ...
 class SketchScanner(FlatScanner): ...
+
+class CoarseScanner(FlatScanner):
+    def __init__(self, scan: Scan, arrays: tuple[NDArray[Any], ...]) -> None: ...
+    def bounds(self, v: Floats) -> Floats: ...
 
 class Multiplier:
     def bounds(self, units: Floats) -> Floats: ...
@@ -52,6 +57,8 @@ FAN_OUT: int
 
 class SubspaceScanner(Scanner):
     def __init__(self, scan: Scan, index: Index) -> None: ...
+
+def index_runs(dictionary: Dictionary, runs: Digest | None) -> Index: ...
 
 class FallbackScanner(Scanner):
     def __init__(

@@ -1,8 +1,9 @@
 """The scanners, as one extension module."""
 
+from cython cimport final
 from libc.float cimport FLT_EPSILON
-from libc.math cimport sqrt
-from libc.stdint cimport int16_t, int32_t
+from libc.math cimport fabs, sqrt
+from libc.stdint cimport int16_t, int32_t, uint32_t
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm, sgemm
 
@@ -13,16 +14,20 @@ from sklearn_jointscreen._kernels.bounds cimport (
     bucket_maxima, combine16, count_above, flag_below, list_above, make_absolute, subspace_bounds,
     subspace_distances, to_cosines,
 )
+from sklearn_jointscreen._kernels.coarse cimport SHEET, sheet_bounds
 from sklearn_jointscreen._kernels.products cimport axpy, dot, fetch
-from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, require
+from sklearn_jointscreen._kernels.runs cimport COORDINATES, LEAF, close_leaf
+from sklearn_jointscreen._kernels.runtime cimport TUNING, Job, grown, require, tick
 
 include "selection.pxi"
 include "query.pxi"
 include "scan.pxi"
 include "flat.pxi"
 include "sketch.pxi"
+include "coarse.pxi"
 include "multiplier.pxi"
 include "packed.pxi"
 include "dome_sphere.pxi"
 include "subspaces.pxi"
+include "runs.pxi"
 include "fallback.pxi"

@@ -3,12 +3,33 @@
 cdef float HIDDEN = -4  # stands for the cosine of an atom that is held or screened
 
 
+@final
+cdef class Sweep(Job):
+    """A pass that writes each atom's cosine with a unit vector."""
+
+    cdef Atoms atoms
+    cdef const double* v
+    cdef double along
+    cdef float* out
+
+    cdef int work(self, Py_ssize_t start, Py_ssize_t stop) except -1 nogil:
+        cdef double tile[TILE]
+        cdef Py_ssize_t first, count
+        for first from start <= first < stop by TILE:
+            count = min(TILE, stop - first)
+            self.atoms.products(self.v, self.along, first, count, tile)
+            to_cosines(tile, &self.atoms.norm[first], count, self.out + first)
+            self.atoms.tick(count * self.atoms.atom_cost)
+        return 0
+
+
 cdef class FlatScanner(Scanner):
     """Keeps ``cosines[j] + margin`` at or above the cosine of atom j with the vector.
 
     Whatever could be the top score is checked exactly.
     """
 
+    cdef Sweep whole
     cdef float[::1] storage
     cdef float* cosines
     cdef float margin
@@ -20,6 +41,8 @@ cdef class FlatScanner(Scanner):
 
     def __init__(self, scan):
         Scanner.__init__(self, scan)
+        self.whole = Sweep()
+        self.whole.atoms = self.atoms
         self.storage = np.empty(self.atoms.p + 32, np.float32)
         self.cosines, self.listed = &self.storage[0], np.empty(self.atoms.p + 1, np.intc)
         self.access = TUNING.READ_STRIDED if self.atoms.strided else (
@@ -27,13 +50,8 @@ cdef class FlatScanner(Scanner):
 
     cdef int sweep(self, const double* v, float* out) except -1 nogil:
         """Make a pass: write each atom's cosine with a unit vector."""
-        cdef double along = self.atoms.along(v)
-        cdef Py_ssize_t start, count
-        for start from 0 <= start < self.atoms.p by TILE:
-            count = min(TILE, self.atoms.p - start)
-            self.atoms.products(v, along, start, count, self.tile)
-            to_cosines(self.tile, &self.atoms.norm[start], count, out + start)
-            self.atoms.tick(count * self.atoms.atom_cost)
+        self.whole.v, self.whole.along, self.whole.out = v, self.atoms.along(v), out
+        self.whole.run(self.atoms.p, TILE, self.atoms.n_threads)
         self.scan.charge(self.atoms.atom_cost * self.atoms.p)
         return 0
 
@@ -82,12 +100,18 @@ cdef class FlatScanner(Scanner):
             self.atoms.tick(width * self.atoms.atom_cost)
         return 0
 
+    cdef int tighten_above(self, double score) except -1 nogil:
+        return self.tighten(list_above(self.cosines, self.margin, &self.penalty.reach[0],
+                                       self.scan.as_bound(score), self.atoms.p, &self.listed[0]))
+
     cdef int select(self) except -1 nogil:
         """Answer the scan from ``cosines``."""
+        return self.confirm(self.lead())
+
+    cdef int lead(self) except -2 nogil:
+        """Enter each bucket's largest bound. Check and return the leader of all, or -1 if low."""
         cdef int n_buckets = self.scan.query.count, first = 0, bucket
-        cdef Py_ssize_t atom
-        cdef float limit
-        cdef double first_score, to_score = self.scan.length * self.penalty.max_reach
+        cdef double to_score = self.scan.length * self.penalty.max_reach
         if n_buckets > self.room:
             self.room = n_buckets + n_buckets // 2
             with gil:
@@ -101,14 +125,18 @@ cdef class FlatScanner(Scanner):
                 self.scan.found.enter(bucket, self.leaders[bucket], self.maxima[bucket] * to_score)
             if self.maxima[bucket] > self.maxima[first]:
                 first = bucket
-        limit = self.scan.as_bound(self.scan.bar())
-        if self.maxima[first] <= limit:
-            return 0
-        first = self.leaders[first]
-        self.scan.check(first)  # this raises the bar, so that few others reach it
-        first_score = self.scan.last_score
-        limit = self.scan.as_bound(self.scan.bar())
-        for bucket in range(n_buckets):
+        if self.maxima[first] <= self.scan.as_bound(self.scan.bar()):
+            return -1
+        self.scan.check(self.leaders[first])  # this raises the bar, so that few others reach it
+        return self.leaders[first]
+
+    cdef int confirm(self, int first) except -1 nogil:
+        """After ``lead``, check the others that could be the top."""
+        cdef int n_buckets = self.scan.query.count, bucket
+        cdef Py_ssize_t atom
+        cdef double first_score = self.scan.last_score
+        cdef float limit = self.scan.as_bound(self.scan.bar())
+        for bucket in range(n_buckets if first >= 0 else 0):
             if self.maxima[bucket] > limit:
                 # The margin would hide the best of scores as small as a slack, and a bound on
                 # both sides says little of an atom that has one.

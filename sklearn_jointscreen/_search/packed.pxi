@@ -76,9 +76,10 @@ def pack(dictionary, const double[:, ::1] basis=None):
     read_rows(atoms, basis, &listed[0], height, &scratch[0], &rows[0, 0])
     cdef double[::1] centre = np.mean(rows, axis=0)
     cdef float[::1] lengths = np.zeros(n_panels * PANEL, np.float32)
-    cdef pair[:, :, ::1] panels = np.zeros((n_panels, n_pairs, PANEL), np.int32)
+    cdef pair[:, :, ::1] panels = atoms.new_array((n_panels, n_pairs, PANEL), np.int32)
     cdef pair[::1] rounded = np.zeros(n_pairs, np.int32)
     cdef double worst = 0
+    panels[n_panels - 1, :, :] = 0
     with nogil:
         for start from 0 <= start < atoms.p by height:
             count = <int>min(height, atoms.p - start)

@@ -96,5 +96,5 @@ cdef class SketchScanner(FlatScanner):
             self.extend(self.scan.query.products)
             self.bound()
         else:
-            self.tighten(list_above(self.cosines, self.margin, reach, limit, p, &self.listed[0]))
+            self.tighten_above(self.scan.query.floor)
         return self.select()

@@ -4,6 +4,7 @@ cdef enum:
     FAN = 16        # atoms in a leaf, and boxes in a node
     MAX_WIDTH = 66  # coordinates of an atom
     QUEUE = 4       # atoms on their way from memory
+    SCATTER = 2147483647  # a prime beyond any number of groups
 
 
 FAN_OUT = FAN
@@ -103,8 +104,10 @@ cdef class SubspaceScanner(Scanner):
         if self.queued_bounds[self.turn] > self.limit:
             self.scan.check(self.queued_atoms[self.turn])
             self.patience -= 1
-            if self.scan.last_score > self.group_top:
-                self.group_top = self.scan.last_score
+            if self.scan.last_score > self.scan.query.floor:  # one violator will do for a group
+                self.group_top = max(self.group_top, min(
+                    self.scan.bar(),
+                    self.queued_bounds[self.turn] * self.scan.length * self.penalty.max_reach))
                 self.raise_limit()
         self.queued_atoms[self.turn], self.queued_bounds[self.turn] = atom, bound
         self.turn = (self.turn + 1) % QUEUE
@@ -139,10 +142,12 @@ cdef class SubspaceScanner(Scanner):
 
     cdef int search_within(self, Py_ssize_t patience) except -1 nogil:
         """Search, but give up after reading so many atoms; return whether it finished."""
-        cdef Py_ssize_t group
+        cdef long long turn, group
         self.patience = patience
         self.measure()
-        for group in range(self.bases.shape[0]):
+        for turn in range(self.bases.shape[0]):
+            # A scattered order soon meets a high score, which spares the rest.
+            group = turn * SCATTER % self.bases.shape[0]
             self.enter(group, 1, 0)
             self.group_top = 0
             self.raise_limit()

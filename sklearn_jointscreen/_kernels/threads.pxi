@@ -1,0 +1,43 @@
+"""Work on a range of numbers, shared between threads."""
+
+
+cdef class Job:
+    """What is done for a number must not depend on the ranges, so that threads change no result."""
+
+    cdef int work(self, Py_ssize_t start, Py_ssize_t stop) except -1 nogil:
+        raise NotImplementedError
+
+    cdef int run(self, Py_ssize_t count, Py_ssize_t grain, int n_threads) except -1 nogil:
+        """Work on all numbers below ``count``, in ranges that start at multiples of ``grain``."""
+        if n_threads < 2 or count <= grain:
+            return self.work(0, count)
+        with gil:
+            self.share(count, grain * (1 + (count - 1) // (grain * n_threads * TUNING.SHARES)),
+                       n_threads)
+        return 0
+
+    def share(self, Py_ssize_t count, Py_ssize_t size, int n_threads):
+        ranges = [(start, min(start + size, count)) for start in range(0, count, size)][::-1]
+        errors, helpers = [], []
+        try:
+            for _ in range(min(n_threads, len(ranges)) - 1):
+                helper = Thread(target=self.help, args=(ranges, errors))
+                helper.start()
+                helpers.append(helper)
+            self.help(ranges, errors)
+        finally:
+            ranges.clear()
+            for helper in helpers:
+                helper.join()
+        if errors:
+            raise errors[0]
+
+    def help(self, list ranges, list errors):
+        cdef Py_ssize_t start, stop
+        try:
+            while ranges and not errors:
+                start, stop = ranges.pop()
+                with nogil:
+                    self.work(start, stop)
+        except BaseException as error:
+            errors.append(error)

@@ -1,0 +1,92 @@
+"""A scanner that reads a copy of the atoms in one byte an entry."""
+
+
+@final
+cdef class CoarsePass(Job):
+    """Bounds the cosines from the arrays of a ``CoarseCopy``.
+
+    A unit atom is a centre m, plus its step times its levels less 128, plus an error of at most
+    half a step in each entry. So the error of its product with v is at most step |v|_1 / 2.
+    """
+
+    cdef const float[::1] centre, steps
+    cdef const uint32_t[:, :, ::1] sheets
+    cdef float[::1] vector
+    cdef float offset, bias, error
+    cdef bint symmetric
+    cdef float* out
+
+    def __init__(self, arrays, bint symmetric):
+        self.centre, self.steps, self.sheets = arrays
+        self.vector, self.symmetric = np.zeros(4 * self.sheets.shape[1], np.float32), symmetric
+
+    cdef void load(self, const double* unit) noexcept nogil:
+        cdef Py_ssize_t i, row, n_quads = self.sheets.shape[1]
+        cdef double offset = 0, total = 0, size = 0
+        cdef int k
+        for k in range(4):
+            for i in range(min(n_quads, self.centre.shape[0] - k * n_quads)):
+                row = k * n_quads + i
+                self.vector[4 * i + k] = <float>(unit[row] / (1 << 8 * (k % 3)))
+                offset += self.centre[row] * unit[row]
+                total, size = total + unit[row], size + fabs(unit[row])
+        self.offset, self.bias = <float>offset, <float>(128 * total)
+        # Beyond the half step: a level's own roundings, and those of a float32 sum of such terms.
+        self.error = <float>(size * (0.5 + 256 * (n_quads + 12) * FLT_EPSILON))
+
+    cdef int work(self, Py_ssize_t start, Py_ssize_t stop) except -1 nogil:
+        sheet_bounds(&self.sheets[start, 0, 0], &self.steps[start * SHEET], stop - start,
+                     self.sheets.shape[1], &self.vector[0], self.offset, self.bias, self.error,
+                     self.symmetric, self.out + start * SHEET)
+        return tick((stop - start) * SHEET * self.sheets.shape[1])
+
+
+cdef class CoarseScanner(FlatScanner):
+    """Reads the atoms themselves only where their coarse copy leaves doubt.
+
+    Where that is most of them, it makes a plain pass; and if that recurs, nothing else.
+    """
+
+    cdef CoarsePass coarse
+    cdef int failures
+
+    def __init__(self, scan, arrays):
+        FlatScanner.__init__(self, scan)
+        self.coarse = CoarsePass(arrays, self.penalty.symmetric)
+
+    cdef int bound(self) except -1 nogil:
+        cdef double cost = TUNING.COARSE_COST * self.atoms.n * self.atoms.p
+        self.coarse.load(&self.scan.unit[0])
+        self.coarse.out = self.cosines
+        self.coarse.run(self.coarse.sheets.shape[0], 1, self.atoms.n_threads)
+        # Twelve roundings to float32, of numbers no larger than 2.
+        self.margin = <float>(12 * FLT_EPSILON + 2 * self.atoms.precision)
+        self.scan.charge(cost)
+        return 0
+
+    def bounds(self, const double[::1] v):
+        """Return a bound on each atom's cosine with v, or on its size if signs are free."""
+        self.scan.point(&v[0])
+        self.bound()
+        return np.array(self.storage[:self.atoms.p], np.float64) + self.margin
+
+    cdef double doubt(self, double score) noexcept nogil:
+        """Return the passes that it costs to read the atoms that could beat a score."""
+        return self.access * count_above(self.cosines, self.margin, &self.penalty.reach[0],
+                                         self.scan.as_bound(score), self.atoms.p) / self.atoms.p
+
+    cdef int search(self) except -1 nogil:
+        if self.scan.query.products != NULL or self.failures >= TUNING.COARSE_FAILURES:
+            return FlatScanner.search(self)
+        self.bound()
+        self.hide_held()
+        if self.doubt(self.scan.query.floor) < TUNING.COARSE_FEW:
+            self.tighten_above(self.scan.query.floor)
+            return self.select()
+        cdef int leader = self.lead()
+        if self.doubt(self.scan.bar()) < TUNING.COARSE_MANY:
+            self.failures = 0
+            return self.confirm(leader)
+        self.failures += 1
+        self.scan.found.restart(self.scan.query.count, False)
+        return FlatScanner.search(self)
