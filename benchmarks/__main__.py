@@ -8,7 +8,18 @@ from time import perf_counter
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import constrained, continuous, report, scale, screening, small, speed, supports
+from benchmarks import (
+    cluster,
+    constrained,
+    continuous,
+    deconvolution,
+    report,
+    scale,
+    screening,
+    small,
+    speed,
+    supports,
+)
 from benchmarks.timing import Patience, Row
 from benchmarks.workloads import REAL
 
@@ -33,6 +44,9 @@ TABLES: dict[str, tuple[Callable[[str, Patience], Iterator[Row]], Sequence[str]]
     "small": (small.others, tuple(small.WORKLOADS)),
     "supports": (supports.supports, tuple(supports.WORKLOADS)),
     "ridge": (supports.ridge, ("peaks",)),
+    "operators": (deconvolution.operators, tuple(deconvolution.WORKLOADS)),
+    "pixels": (deconvolution.growth, ("image",)),
+    "cluster": (cluster.cluster, ("gaussian",)),
     "reference": (continuous.reference, tuple(continuous.NIST)),
     "planets": (continuous.planets, ("hd164922",)),
     "overlap": (continuous.overlap, ("spectra",)),

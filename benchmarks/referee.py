@@ -39,6 +39,14 @@ def worst_gap(X: Any, signals: Any, coefs: Any, lambdas: Any, intercept: bool = 
     return float(np.nan_to_num(np.concatenate(gaps), nan=np.inf).max())
 
 
+def operator_gap(X: Any, y: Any, w: Any, lam: float) -> float:
+    """As ``worst_gap``, for one signal and an X that has only ``matvec`` and ``rmatvec``."""
+    residual = y - X.matvec(w)
+    u = residual * lam / max(lam, X.rmatvec(residual).max())
+    gap = residual @ residual / 2 + lam * w.sum() - (u @ y - u @ u / 2)
+    return float(gap / (y @ y)) if w.min() >= 0 else np.inf
+
+
 def masked_gap(X: Any, signals: Any, codes: Any, lambdas: Any) -> float:
     """As ``worst_gap``, for rows of codes, and signals whose NaN entries do not count."""
     codes = codes.toarray() if sparse.issparse(codes) else codes

@@ -48,14 +48,14 @@ def memory(name: str, patience: Patience) -> Iterator[Row]:
     }
 
 
-def _megabytes(field: str) -> float:
+def megabytes(field: str) -> float:
     line = next(
         x for x in Path("/proc/self/status").read_text().splitlines() if x.startswith(field)
     )
     return int(line.split()[1]) * 1024 / 1e6
 
 
-def _in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
 
@@ -68,7 +68,7 @@ def _code_many() -> tuple[float, float]:
     start = perf_counter()
     coder = JointScreeningCoder(work.X.T, transform_alpha=lam, sparse_output=True, n_jobs=2)
     codes = coder.fit_transform(signals)
-    seconds, peak = perf_counter() - start, _megabytes("VmHWM")
+    seconds, peak = perf_counter() - start, megabytes("VmHWM")
     accept(worst_gap(work.X, signals[::50], codes[::50].T, lam), BATCH_TOLERANCE)
     return seconds, peak
 
@@ -78,7 +78,7 @@ def _code_mapped(path: Path, signals: Any, lam: float) -> tuple[float, float, An
 
     def watch() -> None:
         while not done.wait(0.002):
-            samples.append(_megabytes("RssAnon"))
+            samples.append(megabytes("RssAnon"))
 
     threading.Thread(target=watch, daemon=True).start()
     start = perf_counter()
@@ -92,14 +92,14 @@ def _code_mapped(path: Path, signals: Any, lam: float) -> tuple[float, float, An
 
 def large(name: str, patience: Patience) -> Iterator[Row]:
     if name == "indian_pines":
-        seconds, peak = _in_new_process(_code_many)
+        seconds, peak = in_new_process(_code_many)
         case, most = "100,000 signals, 2 threads; all resident memory", 1000.0
     else:
         work = load("million_peaks")
         lam = work.alpha() * len(work.y)
         with tempfile.TemporaryDirectory() as folder:
             np.save(path := Path(folder, "atoms.npy"), work.X.T)
-            seconds, peak, codes = _in_new_process(_code_mapped, path, work.signals, lam)
+            seconds, peak, codes = in_new_process(_code_mapped, path, work.signals, lam)
         accept(worst_gap(work.X, work.signals, codes.T, lam), BATCH_TOLERANCE)
         case, most = (
             "1,000,000 mapped atoms, fit and 200 signals; private memory",

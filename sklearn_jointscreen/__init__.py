@@ -1,6 +1,6 @@
 """A fast, certified nonnegative LASSO for scikit-learn, with joint screening."""
 
-from sklearn_jointscreen import datasets, families, fitters, plotting, safe_regions
+from sklearn_jointscreen import datasets, families, fitters, operators, plotting, safe_regions
 from sklearn_jointscreen._coder import JointScreeningCoder
 from sklearn_jointscreen._continuous_lasso import ContinuousLasso
 from sklearn_jointscreen._cv import JointScreeningLassoCV
@@ -20,6 +20,7 @@ __all__ = [
     "fitters",
     "joint_lasso_path",
     "nnls",
+    "operators",
     "plotting",
     "safe_regions",
 ]

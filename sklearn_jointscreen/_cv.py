@@ -184,7 +184,7 @@ class JointScreeningLassoCV(LinearRegressor):
         if not ratios:
             raise ValueError("l1_ratio must not be empty.")
         grid = check_alphas(100 if self.alphas is None else self.alphas)
-        inputs = check_inputs(vars(self), X, y, sample_weight)
+        inputs = check_inputs(vars(self), X, y, sample_weight, in_memory=True)
         if inputs.y.size > len(inputs.y):
             raise ValueError("y has several targets; wrap this estimator in MultiOutputRegressor.")
         options = inputs.options

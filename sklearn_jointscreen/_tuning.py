@@ -105,6 +105,25 @@ WEAR = 32  # removals, beyond twice its size, whose roundings call for a new QR 
 FEWEST_STEPS, MOST_STEPS = 4, 5000  # of conjugate gradients: worth a try, and worth waiting for
 SUPPORTS_TRIED = 8  # by them; a point that needs more was not nearly optimal
 
+# Atoms that overlap few others.
+OVERLAPS = 16  # entries of their Gram matrix for each row and column of X, at most
+OVERLAP_WORK = 64  # multiply-adds for each entry that it may have; more, and X is far from sparse
+LIKE, VERY_LIKE = 0.02, 0.6  # cosines: to share a step if free or violating, and in any case
+HEAD_START = 12  # sweeps, in which plain descent ends on sparse atoms that are unlike
+IMAGE_POOL = 32  # pixels a slot; the support grows with the image, and so must the pool
+TRANSFORM_COST = 5  # multiply-adds that take as long as a filter by FFT, for each n log n
+
+# Operators and Dask arrays.
+NORM_PROBES = 8  # random products; a norm is then known to a quarter
+NORM_PULL = -0.7, 1.2  # the most that its logarithm may be corrected: chance goes no further
+NORM_DOUBT = 1e4  # how much a square may be underestimated, however bad the luck
+OPERATOR_ZERO = 1e-14  # of the largest norm: a smaller column may be nothing but rounding
+OPERATOR_ROUNDING = 64 * EPSILON  # up to which an operator is as exact as a matrix
+NOT_LINEAR, ADJOINT_SLACK = 1e-4, 1e-10  # far beyond the rounding of float32, and of float64
+OPERATOR_COPIES, SHARD_COPIES = 2**21, 2**23  # entries: no dearer than a call; a client's share
+OPERATOR_POOL = 16  # rows a slot: a tall working set is well conditioned
+SHARD_POOL, SHARD_GRAM = 2048, 2048  # atoms: a scan is dear; the most in a whole Gram matrix
+
 # A sum constraint: the search for the level of its row.
 ROW_SAMPLE = 256  # atoms whose mean gives the row; so it is at least a sixteenth of their norm
 ROW_STEP = 64.0  # a signal that needs a row so many times lighter or heavier gets one

@@ -8,3 +8,15 @@ def two_blas_threads():
     with threadpool_limits(2, "blas"):
         assert 2 in {i["num_threads"] for i in threadpool_info() if i["user_api"] == "blas"}
         yield
+
+
+@pytest.fixture(scope="module")
+def client():
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as c,
+    ):
+        yield c

@@ -9,7 +9,7 @@ import numpy as np
 import oracle
 import pytest
 import sklearn
-from distributed import Client, LocalCluster, get_task_stream
+from distributed import get_task_stream
 from numpy.testing import assert_allclose
 from scipy import sparse
 from threadpoolctl import threadpool_info
@@ -19,16 +19,6 @@ from sklearn_jointscreen import JointScreeningCoder, JointScreeningLassoCV
 D = oracle.coherent(0, 20, 300, spread=0.5)[0].T
 SIGNALS = np.random.default_rng(0).random((240, 8)) @ D[:8]
 CODES = np.array([oracle.exact(D.T, signal, 1 / 20) for signal in SIGNALS])
-
-
-@pytest.fixture(scope="module")
-def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster) as c,
-    ):
-        yield c
 
 
 @pytest.mark.parametrize("sparse_output", [False, True])

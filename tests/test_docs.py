@@ -26,6 +26,7 @@ PAGES = [
         "_continuous_lasso",
         "families",
         "fitters",
+        "operators",
         "datasets",
     ],
 )

@@ -25,7 +25,18 @@ needs_sources = pytest.mark.skipif(not SOURCES, reason="the tests were copied wi
 LAYERS = [  # from the top
     *["__main__", "__init__", "plotting", "datasets", "_lasso", "_cv", "_path", "_coder"],
     *["_nnls", "_continuous_lasso", "_continuous", "families"],
-    *["_api", "_run", "_plan", "_gram", "_solve", "safe_regions", "fitters", "_search", "_inner"],
+    *[
+        "_api",
+        "operators",
+        "_run",
+        "_plan",
+        "_gram",
+        "_solve",
+        "safe_regions",
+        "fitters",
+        "_search",
+        "_inner",
+    ],
     *["_penalty", "_atoms", "_kernels", "_limits", "_checks", "_tuning"],
 ]
 

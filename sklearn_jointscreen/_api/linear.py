@@ -1,6 +1,7 @@
 """What the regressors share: their inputs, their fitted attributes and prediction."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,8 +13,10 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from sklearn_jointscreen._api import validation
 from sklearn_jointscreen._api.grid import penalties
 from sklearn_jointscreen._api.regression import Regression, reduce_regression
+from sklearn_jointscreen._api.sources import as_source, source_for
 from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._atoms.source import Called, Source
 from sklearn_jointscreen._checks import check_choice, check_flag
 from sklearn_jointscreen._inner.compiled import SOLVERS
 from sklearn_jointscreen._penalty.constraints import Constraints, check_constraints
@@ -51,6 +54,7 @@ class Inputs(NamedTuple):
         scanned = options.screening == "auto" and options.working_set and n_targets < FEW_SIGNALS
         scanned &= isinstance(self.precompute, str) or self.precompute is False
         scanned &= self.constraints is None or self.constraints.total is None
+        shared = n_targets == 1 and not isinstance(self.X, Source)
         plain = n_targets == 1 and self.penalty_weights is None
         l1 = l1 * len(self.y) if l1 is not None and (plain or l1 == 0) else None
         return reduce_regression(
@@ -62,7 +66,7 @@ class Inputs(NamedTuple):
             positive=not self.signed,
             constraints=self.constraints,
             digester=partial(choose_digest, n_steps=n_steps, l1=l1) if scanned else None,
-            n_threads=threads_for(self.X.size, options.n_jobs) if n_targets == 1 else 1,
+            n_threads=threads_for(self.X.size, options.n_jobs) if shared else 1,
         )
 
     def plan(self, regression: Regression, n_steps: int, grouping: Grouping | None = None) -> Plan:
@@ -101,15 +105,24 @@ class Inputs(NamedTuple):
 
 
 def check_inputs(
-    params: Mapping[str, Any], X: Any, y: Any, sample_weight: Any, one_alpha: bool = False
+    params: Mapping[str, Any],
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    one_alpha: bool = False,
+    in_memory: bool = False,
 ) -> Inputs:
+    """X becomes a ``Source`` if it is an operator or a Dask array, unless ``in_memory``."""
     options = check_options(params)
     check_flag("copy_X", params["copy_X"])
     check_choice("selection", params["selection"], ("cyclic", "random"))
     precompute = params["precompute"]
     if precompute is None or isinstance(precompute, str):
         check_choice("precompute", precompute, ("auto",), "True, False or a Gram matrix")
-    X = validation.as_columns(validation.check_matrix(X))
+    source = None if in_memory else source_for(X, options, precompute, params.get("max_nonzero"))
+    X = source or validation.as_columns(validation.check_matrix(X))
+    if isinstance(source, Called):  # it need not bear threads, and Dask has its own
+        options = replace(options, n_jobs=1)
     weights = validation.check_penalty_weights(params["penalty_weights"], X.shape[1])
     positive = check_flag("positive", params["positive"])
     signed, constraints = check_constraints(params, positive, weights, X.shape[1])
@@ -152,7 +165,7 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
             intercepts = regression.y_offset - coef @ regression.X_offset
         if not np.abs(intercepts).max() <= float(np.finfo(dtype).max):
             raise ValueError(f"The intercept is too large for {dtype}. Centre or rescale X.")
-        if type(X) is np.ndarray:
+        if type(X) is np.ndarray or isinstance(inputs.X, Source):
             self.__dict__.pop("feature_names_in_", None)
         else:
             validate_data(self, X, skip_check_array=True)
@@ -186,8 +199,8 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The samples.
+        X : {array-like, sparse matrix, LinearOperator} of shape (n_samples, n_features)
+            The samples. A Dask array is multiplied on its workers.
 
         Returns
         -------
@@ -195,6 +208,14 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
             The predictions.
         """
         check_is_fitted(self)
+        if (source := as_source(X)) is not None:
+            if source.shape[1] != self.n_features_in_:
+                raise ValueError(
+                    f"X has {source.shape[1]} features, but {type(self).__name__} is expecting "
+                    f"{self.n_features_in_} features as input."
+                )
+            columns = source.predict(np.atleast_2d(self.coef_).T)
+            return (columns[:, 0] if self.coef_.ndim == 1 else columns) + self.intercept_
         validation.check_structure(X, "X")
         X = validate_data(self, X, accept_sparse=("csr", "csc", "coo"), reset=False)
         return X @ self.coef_.T + self.intercept_

@@ -8,7 +8,15 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sklearn_jointscreen._atoms.compiled import Digest
-from sklearn_jointscreen._atoms.measure import Digester, Floats, first_pass, measure, refuse
+from sklearn_jointscreen._atoms.measure import (
+    Digester,
+    Floats,
+    centred_rows,
+    first_pass,
+    measure,
+    refuse,
+)
+from sklearn_jointscreen._atoms.source import Source
 from sklearn_jointscreen._penalty.constraints import Constraints
 from sklearn_jointscreen._penalty.dictionary import Dictionary, weigh
 from sklearn_jointscreen._tuning import IMPLICIT_MEAN
@@ -46,34 +54,43 @@ def reduce_regression(
         weights = sample_weight / sample_weight.max()
         weights *= n_samples / weights.sum()
     if fit_intercept or weights is not None or Y.shape[1] == 1:
-        signals, y_offset = _centred_rows(Y.T, weights, fit_intercept)
+        signals, y_offset = centred_rows(Y.T, weights, fit_intercept)
     else:
         signals, y_offset = Y.T, np.zeros(Y.shape[1])
-    X_offset = None
-    intercept = np.ones(n_samples) if fit_intercept else None
-    if weights is not None and sparse.issparse(X):
-        roots = np.sqrt(weights)
-        X = sparse.csc_array((X.data * roots[X.indices], X.indices, X.indptr), shape=X.shape)
-        intercept = roots if fit_intercept else None
-    elif weights is not None:
-        with np.errstate(invalid="ignore", over="ignore"):
-            rows, X_offset = _centred_rows(X.T, weights, fit_intercept)
-        if not np.isfinite(X_offset).all():  # centring has turned any infinity into NaN
-            refuse(X, "X")
-        X, intercept = rows.T, None
-    offsets: Any = 0.0
-    if intercept is not None and sparse.issparse(X):
-        X, offsets = _centre_full_columns(X, intercept)
     probe = signals[0] if len(signals) == 1 else np.zeros(n_samples)
-    atoms, products, digest = measure(X, probe, intercept, "X", digester, n_threads)
+    offsets: Any = 0.0
+    if isinstance(X, Source):
+        measured = X.measure(probe, None if weights is None else np.sqrt(weights), fit_intercept)
+    else:
+        X, intercept, offsets = _weighted(X, weights, fit_intercept)
+        measured = measure(X, probe, intercept, "X", digester, n_threads)
     return Regression(
-        weigh(atoms, penalty_weights, signed=not positive, constraints=constraints),
+        weigh(measured.atoms, penalty_weights, signed=not positive, constraints=constraints),
         signals,
-        products[np.newaxis] if len(signals) == 1 else None,
-        atoms.moments.means + offsets if X_offset is None else X_offset,
+        measured.products[np.newaxis] if len(signals) == 1 else None,
+        measured.atoms.moments.means + offsets,
         y_offset,
-        digest,
+        measured.digest,
     )
+
+
+def _weighted(X: Any, weights: Floats | None, centre: bool) -> tuple[Any, Floats | None, Any]:
+    """Return weighted X, the column that it is still to be centred on, and the means taken out."""
+    intercept = np.ones(X.shape[0]) if centre else None
+    if sparse.issparse(X):
+        if weights is not None:
+            roots = np.sqrt(weights)
+            X = sparse.csc_array((X.data * roots[X.indices], X.indices, X.indptr), shape=X.shape)
+            intercept = roots if centre else None
+        X, offsets = (X, 0.0) if intercept is None else _centre_full_columns(X, intercept)
+        return X, intercept, offsets
+    if weights is None:
+        return X, intercept, 0.0
+    with np.errstate(invalid="ignore", over="ignore"):
+        rows, offsets = centred_rows(X.T, weights, centre)
+    if not np.isfinite(offsets).all():  # centring has turned any infinity into NaN
+        refuse(X, "X")
+    return rows.T, None, offsets
 
 
 def _centre_full_columns(X: Any, intercept: Floats) -> tuple[Any, Any]:
@@ -94,21 +111,3 @@ def _centre_full_columns(X: Any, intercept: Floats) -> tuple[Any, Any]:
     X = (X - outer).tocsc()
     X.sum_duplicates()
     return X, offsets
-
-
-def _centred_rows(
-    rows: NDArray[Any], weights: Floats | None, centre: bool
-) -> tuple[Floats, Floats]:
-    """Return a centred and weighted float64 copy of some rows, and their means."""
-    rows = np.array(rows, np.float64, order="C")
-    means = np.zeros(len(rows))
-    if centre:
-        # Subtracting an entry first makes a constant row exactly zero.
-        means += rows[:, 0 if weights is None else weights.argmax()]
-        rows -= means[:, np.newaxis]
-        rest = (rows.sum(axis=1) if weights is None else rows @ weights) / rows.shape[1]
-        rows -= rest[:, np.newaxis]
-        means += rest
-    if weights is not None:
-        rows *= np.sqrt(weights)
-    return rows, means

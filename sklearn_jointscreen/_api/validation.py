@@ -16,10 +16,20 @@ from sklearn_jointscreen._limits import check_shape
 FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 
 
+def is_operator(X: Any) -> bool:
+    """PyLops' operators have SciPy's methods, but not its base class."""
+    return callable(getattr(type(X), "matvec", None)) and hasattr(X, "shape")
+
+
 def check_matrix(X: Any, name: str = "X") -> Any:
     """Return a float32 or float64 matrix, dense or sparse, whose values are unchecked."""
     if type(X) in (np.ndarray, np.memmap) and X.dtype in FLOATS and X.ndim == 2 and X.size:
         return detached(np.asarray(X))
+    if is_operator(X):
+        raise TypeError(
+            f"{name} is an operator, but its entries are needed here. Only JointScreeningLasso "
+            "and joint_lasso_path take an operator, as X."
+        )
     check_structure(X, name)
     try:
         X = check_array(
@@ -91,13 +101,14 @@ def check_targets(y: Any, X: Any, put_off: bool = False) -> NDArray[Any]:
     if sparse.issparse(y):
         raise TypeError("y is sparse, but dense data is required; use y.toarray().")
     targets = detached(y) if type(y) is np.ndarray and y.dtype == X.dtype else real_array("y", y)
+    hint = " An image goes in as y.ravel()." if targets.size == X.shape[0] else ""
     if targets.ndim not in (1, 2) or targets.size == 0:
         raise ValueError(
-            f"y must have shape (n_samples,) or (n_samples, n_targets), got {targets.shape}."
+            f"y must have shape (n_samples,) or (n_samples, n_targets), got {targets.shape}.{hint}"
         )
     if len(targets) != X.shape[0]:
         raise ValueError(
-            f"X and y have inconsistent numbers of samples: [{X.shape[0]}, {len(targets)}]."
+            f"X and y have inconsistent numbers of samples: [{X.shape[0]}, {len(targets)}].{hint}"
         )
     if put_off and targets.dtype == X.dtype:
         return targets

@@ -19,6 +19,7 @@ cdef class Atoms:
         self.single, self.centred = X.dtype == np.float32, moments.centred
         self.mean, self.norm = moments.means, moments.norms
         self.precision, self.atom_cost, self.cancellation = moments.precision, moments.atom_cost, 1
+        self.exact_norms, self.entries = True, self.atom_cost * self.p
 
     def __reduce__(self):
         return type(self), self.contents()
@@ -78,6 +79,14 @@ cdef class Atoms:
             listed[k] = <int>(start + k)
         self.dots(listed, count, v, along, out)
 
+    cdef int all_products(self, const double* v, double* out) except -1 nogil:
+        cdef double along = self.along(v)
+        cdef Py_ssize_t start
+        for start from 0 <= start < self.p by TILE:
+            self.products(v, along, start, min(TILE, self.p - start), out + start)
+            self.tick(TILE * self.atom_cost)
+        return 0
+
     cdef void gather(self, const int* listed, Py_ssize_t count, Py_ssize_t first_row,
                      Py_ssize_t n_rows, double* out) noexcept nogil:
         """Copy some rows of some atoms, one atom after another."""
@@ -124,8 +133,15 @@ cdef class Atoms:
         """Return the multiply-adds in one product with atom j."""
         return self.n
 
+    cdef void fail(self, error) noexcept:
+        """Keep an error that a product cannot raise. Every ``tick`` from now on raises it."""
+        self.failed, self.failure = True, error
+
     cdef int tick(self, double work) except -1 nogil:
         """Note a step that took some multiply-adds, so that Ctrl-C is heard."""
+        if self.failed:
+            with gil:
+                raise self.failure
         return tick(work + self.step_cost)
 
     def contents(self):
@@ -143,6 +159,12 @@ cdef class Atoms:
 
     def correlate_many(self, signals):
         """Return the products of some rows with every atom, or None if there is no fast way."""
+
+    def overlaps(self, listed, most):
+        """Return the Gram matrix of some atoms before centring as CSR arrays, if it is sparse.
+
+        None says that it has over ``most`` entries, or that there is no fast way.
+        """
 
     def as_rows(self):
         """Return all the atoms as the rows of a float64 array, which may be X itself."""
@@ -172,22 +194,27 @@ cdef class Atoms:
         """Return the product of every atom with v."""
         out = np.empty(self.p)
         cdef double[::1] view = out
-        cdef double along = self.along(&v[0])
-        cdef Py_ssize_t start
         with nogil:
-            for start from 0 <= start < self.p by TILE:
-                self.products(&v[0], along, start, min(TILE, self.p - start), &view[start])
-                self.tick(TILE * self.atom_cost)
+            self.all_products(&v[0], &view[0])
         return out
 
-    def combine(self, const double[::1] w):
-        """Return the sum of the atoms weighted by w."""
-        out = np.zeros(self.n)
-        cdef double[::1] view = out
-        cdef int[::1] listed = np.arange(self.p, dtype=np.intc)
+    def correlate_some(self, const int[::1] listed, const double[::1] v):
+        cdef double[::1] out = np.empty(listed.shape[0])
         with nogil:
-            self.accumulate(&listed[0], self.p, &w[0], &view[0])
-        return out
+            self.dots(&listed[0], listed.shape[0], &v[0], self.along(&v[0]), &out[0])
+            self.tick(listed.shape[0] * self.atom_cost)
+        return out.base
+
+    def combine(self, w):
+        """Return the sum of the atoms weighted by w."""
+        return self.combine_some(np.arange(self.p, dtype=np.intc), w)
+
+    def combine_some(self, const int[::1] listed, const double[::1] shares):
+        cdef double[::1] out = np.zeros(self.n)
+        with nogil:
+            self.accumulate(&listed[0], listed.shape[0], &shares[0], &out[0])
+            self.tick(listed.shape[0] * self.atom_cost)
+        return out.base
 
     cdef double residual_norm(self, const double* y, const double* weights, const int* listed,
                               const double* negated, Py_ssize_t count, double* v) noexcept nogil:

@@ -2,13 +2,14 @@
 
 from cython cimport final
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, isnan, sqrt
 from libc.stdint cimport int32_t, int64_t, uint32_t
-from libc.stdlib cimport calloc, free, malloc
+from libc.stdlib cimport calloc, free, llabs, malloc
 from libc.string cimport memcpy, memmove, memset
 from scipy.linalg.cython_blas cimport dgemm, dgemv, dnrm2, dsyrk
 
 import numpy as np
+from scipy.sparse import vstack
 
 from sklearn_jointscreen._kernels.coarse cimport FEWEST_ROWS, SHEET, round_column, round_rows
 from sklearn_jointscreen._kernels.products cimport (
@@ -25,11 +26,14 @@ from sklearn_jointscreen._kernels.scattered cimport (
 )
 
 from sklearn_jointscreen._atoms.mapped import empty_beside
-from sklearn_jointscreen._tuning import GRAM_BLOCK, ROW_SAMPLE
+from sklearn_jointscreen._tuning import GRAM_BLOCK, OVERLAP_WORK, ROW_SAMPLE
 
 include "base.pxi"
 include "dense.pxi"
+include "uncentred.pxi"
 include "sparse.pxi"
+include "called.pxi"
+include "convolved.pxi"
 include "summed.pxi"
 include "digests.pxi"
 include "first_pass.pxi"

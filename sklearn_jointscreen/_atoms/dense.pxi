@@ -21,7 +21,7 @@ cdef class DenseAtoms(Atoms):
     def __init__(self, X, moments):
         Atoms.__init__(self, X, moments)
         self.data, self.size, self.strided = address(X), X.itemsize, not X.flags.f_contiguous
-        self.raw = not (self.single or self.centred)
+        self.is_dense, self.raw = True, not (self.single or self.centred)
 
     cdef inline const char* start_of(self, Py_ssize_t j) noexcept nogil:
         return self.data + j * self.size * (1 if self.strided else self.n)

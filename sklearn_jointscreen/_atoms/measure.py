@@ -114,6 +114,22 @@ def _tiny_norms(X: Any, atoms: NDArray[np.intp], intercept: Floats | None) -> Fl
     return np.where(norms < SMALLEST_NORM, 0, norms)
 
 
+def centred_rows(rows: NDArray[Any], weights: Floats | None, centre: bool) -> tuple[Floats, Floats]:
+    """Return a centred and weighted float64 copy of some rows, and their means."""
+    rows = np.array(rows, np.float64, order="C")
+    means = np.zeros(len(rows))
+    if centre:
+        # Subtracting an entry first makes a constant row exactly zero.
+        means += rows[:, 0 if weights is None else weights.argmax()]
+        rows -= means[:, np.newaxis]
+        rest = rows.mean(axis=1) if weights is None else rows @ weights / weights.sum()
+        rows -= rest[:, np.newaxis]
+        means += rest
+    if weights is not None:
+        rows *= np.sqrt(weights)
+    return rows, means
+
+
 def refuse(values: NDArray[Any], name: str) -> NoReturn:
     """Raise the error for values whose norm is not finite."""
     lowest, highest = values.min(), values.max()

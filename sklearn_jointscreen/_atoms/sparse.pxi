@@ -47,20 +47,30 @@ def sparse_products(first, second):
     return out.base
 
 
-cdef class SparseAtoms(Atoms):
-    """Atom j is column j less ``means[j]`` times the intercept's column."""
-
+cdef class SparseAtoms(UncentredAtoms):
     cdef Columns columns
-    cdef const double[::1] intercept
-    cdef double mass
 
     def __init__(self, X, moments):
-        Atoms.__init__(self, X, moments)
+        UncentredAtoms.__init__(self, X, moments)
         self.columns, self.is_sparse, self.step_cost = Columns(X), True, 8 * self.n
-        self.cancellation = sqrt(self.precision / ((self.n + 8) * DBL_EPSILON))
-        if self.centred:
-            self.intercept = moments.intercept
-            self.mass = self.along(&self.intercept[0])
+
+    def overlaps(self, listed, most):
+        X = self.X[:, listed]
+        counts = np.bincount(X.indices).astype(np.float64)
+        # Each row gives a product for each two of its entries, and a full one a dense matrix.
+        if counts @ counts > OVERLAP_WORK * most or counts.max(initial=0) ** 2 > most:
+            return None
+        rows, parts, room = X.tocsr().astype(np.float64, copy=False), [], most
+        step = max(1, int(most // len(listed)))  # so that no part alone is too large
+        step = len(listed) if counts @ counts <= most else step
+        for start in range(0, len(listed), step):
+            part = X[:, start:start + step].T @ rows
+            parts.append(part)
+            room -= part.nnz
+            if room < 0:
+                return None
+        gram = vstack(parts, "csr")
+        return gram.indptr.astype(np.int64), gram.indices.astype(np.intc), gram.data
 
     def correlate_many(self, signals):
         if isinstance(signals, np.ndarray):
@@ -77,13 +87,6 @@ cdef class SparseAtoms(Atoms):
         for row, mean in zip(out, means if self.centred else ()):
             row -= self.mass * mean * means
         return out
-
-    cdef double along(self, const double* v) noexcept nogil:
-        return dot(&self.intercept[0], v, self.n) if self.centred else 0
-
-    cdef void centre(self, double* v) noexcept nogil:
-        if self.centred:
-            axpy(&self.intercept[0], -self.along(v) / self.mass, v, self.n)
 
     cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
         return column_dot(&self.columns.X, j, v) - self.mean[j] * along
@@ -103,11 +106,10 @@ cdef class SparseAtoms(Atoms):
 
     cdef void gather(self, const int* listed, Py_ssize_t count, Py_ssize_t first_row,
                      Py_ssize_t n_rows, double* out) noexcept nogil:
-        cdef Py_ssize_t a, i, j, k, stop, middle
+        cdef Py_ssize_t a, j, k, stop, middle
         for a in range(count):
             j = listed[a]
-            for i in range(n_rows):
-                out[i] = -self.mean[j] * self.intercept[first_row + i] if self.centred else 0
+            self.write_mean(j, first_row, n_rows, out)
             k, stop = self.columns.starts[j], self.columns.starts[j + 1]
             while k < stop:  # bisect to the first entry of the block
                 middle = (k + stop) // 2

@@ -12,6 +12,7 @@ cdef double typical_row(Atoms atoms) except -1:
     cdef int[::1] some = live[::(len(live) - 1) // ROW_SAMPLE + 1].astype(np.intc)
     cdef double[::1] shares = 1 / (len(some) * atoms.norms[some]), mean = np.zeros(atoms.n)
     atoms.accumulate(&some[0], len(some), &shares[0], &mean[0])
+    atoms.tick(0)
     return np.median(atoms.norms[live]) * sqrt(
         max(dot(&mean[0], &mean[0], atoms.n), 1.0 / len(some)))
 
@@ -32,6 +33,8 @@ cdef class SummedAtoms(Atoms):
         self.n, self.n_threads = self.n + 1, base.n_threads
         self.shape, self.is_sparse, self.strided = (self.n, self.p), base.is_sparse, base.strided
         self.cancellation, self.step_cost = base.cancellation, base.step_cost
+        self.is_dense, self.called, self.entries = base.is_dense, base.called, base.entries
+        self.exact_norms = base.exact_norms
 
     def __reduce__(self):
         return SummedAtoms, (self.base, self.row)
@@ -67,6 +70,14 @@ cdef class SummedAtoms(Atoms):
                        double* out) noexcept nogil:
         self.base.products(v, along, start, count, out)
         self.add_last(v, count, out)
+
+    cdef int all_products(self, const double* v, double* out) except -1 nogil:
+        self.base.all_products(v, out)
+        self.add_last(v, self.p, out)
+        return 0
+
+    cdef int tick(self, double work) except -1 nogil:
+        return self.base.tick(work)
 
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
         v[self.length] += a * self.row

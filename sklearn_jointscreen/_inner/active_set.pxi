@@ -203,11 +203,11 @@ cdef class ActiveSet(InnerSolver):
         cdef double sign = self.ws.heading(slot, correlation), side = self.ws.side(slot, sign)
         cdef double start = self.ws.w[slot], end = self.ws.end(slot, side, sign), pivot, length
         cdef double slope = sign * (correlation - self.ws.drag(slot, side))
-        cdef double diagonal = self.ws.diagonal(slot)
         cdef int k, size, doubtful, blocking = 0
         self.drop_if_active(slot)
         self.reserve()
         self.multiply(slot)
+        cdef double diagonal = self.ws.diagonal(slot)  # exact, now that the atom has been seen
         while blocking >= 0 and self.ws.w[slot] != end:
             size = self.factor.size
             pivot = self.project(slot)
@@ -301,6 +301,7 @@ cdef class ActiveSet(InnerSolver):
         if self.ws.free_count() > self.limit:
             return TOO_LARGE
         self.lost = False
+        self.ws.fetch()
         self.adopt()
         if self.lost:
             return ILL_CONDITIONED

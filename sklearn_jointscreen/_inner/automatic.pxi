@@ -46,7 +46,8 @@ cdef class Automatic(InnerSolver):
     cdef bint dual_suits(self) noexcept nogil:
         cdef double trace = 0
         cdef int slot
-        if self.dual_failed or self.ws.penalty.l2 == 0 or self.ws.atoms.n > TUNING.NEWTON_SAMPLES:
+        if self.dual_failed or self.ws.penalty.l2 == 0 or self.ws.atoms.called or (
+                self.ws.atoms.n > TUNING.NEWTON_SAMPLES):
             return False
         for slot in range(self.ws.size):
             trace += self.ws.square(slot) / self.ws.ridge(slot)
@@ -59,9 +60,12 @@ cdef class Automatic(InnerSolver):
         if support > TUNING.NEWTON_SUPPORT * n and self.dual_suits():
             return TUNING.LEAST_SWEEPS + n * n * (support + 2 * n) / (
                 TUNING.BLAS_GAIN * cost * self.ws.size)
-        if support**2 > max(TUNING.FACTOR_ENTRIES, self.ws.atoms.atom_cost * self.ws.atoms.p):
+        if support**2 > max(TUNING.FACTOR_ENTRIES, self.ws.atoms.entries):
             return INT_MAX
-        if self.iterate_first:
+        if self.ws.remote:  # a sweep is two calls, a copy is one, and a step without copies five
+            return TUNING.LEAST_SWEEPS + (self.ws.size / 2 if self.ws.size <= self.ws.most_copies
+                                          else 3 * support)
+        if self.iterate_first and not self.ws.atoms.called:
             return TUNING.FIRST_SWEEPS
         return TUNING.LEAST_SWEEPS + support**2 * (support + cost) / (
             2 * cost * max(self.ws.size, 1))
@@ -71,7 +75,7 @@ cdef class Automatic(InnerSolver):
         if self.coherent:
             return self.solve_exactly(target, max_sweeps)
         if not self.iterating:
-            outcome = self.exact.solve(target, max_sweeps)
+            outcome = TOO_LARGE if self.ws.remote else self.exact.solve(target, max_sweeps)
             if outcome != TOO_LARGE:
                 return outcome
             self.exact.reset()

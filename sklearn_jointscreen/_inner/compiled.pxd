@@ -17,6 +17,8 @@ cdef class WorkingSet:
     cdef bint trusted         # a solver that is exact on it is exact on the atoms
     cdef bint refined         # `residual` is a solver's, and more exact than y - Xw
     cdef bint current         # a solver has just left `residual` and `correlations` up to date
+    cdef bint remote          # a product with one of its atoms is a call, as dear as with all
+    cdef int most_copies      # of atoms that it may fetch to end that
     cdef bint bounded         # the penalty is constrained
     cdef double y_squared     # |y|^2, or the square of what constraints force if that is more
     cdef double y_share       # |y|^2 over that
@@ -36,6 +38,7 @@ cdef class WorkingSet:
     cdef int add(self, int atom) except -1 nogil
     cdef void bound(self, int slot) noexcept nogil
     cdef int commit(self) except -1 nogil
+    cdef int fetch(self) except -1 nogil
     cdef void compact(self) noexcept nogil
     cdef void relocate(self, int source, int slot) noexcept nogil
 

@@ -1,8 +1,10 @@
 """The working sets and the inner solvers, as one extension module."""
 
+from cython cimport final
 from libc.float cimport DBL_EPSILON
 from libc.limits cimport INT_MAX
 from libc.math cimport NAN, copysign, fabs, frexp, hypot, ldexp, sqrt
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemv, drot, dsyrk
 from scipy.linalg.cython_lapack cimport dposv, dpotrf, dpotrs
@@ -16,6 +18,7 @@ from sklearn_jointscreen._penalty.compiled cimport Bounded
 
 include "working_set.pxi"
 include "cached_sets.pxi"
+include "fetched.pxi"
 include "base.pxi"
 include "cholesky.pxi"
 include "orthogonal.pxi"
@@ -24,6 +27,7 @@ include "stable.pxi"
 include "conjugate.pxi"
 include "descent.pxi"
 include "simultaneous.pxi"
+include "neighbourhoods.pxi"
 include "fista.pxi"
 include "newton.pxi"
 include "automatic.pxi"

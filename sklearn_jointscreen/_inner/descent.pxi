@@ -17,7 +17,7 @@ cdef class CoordinateDescent(InnerSolver):
     cdef int code(self) noexcept nogil:
         return 2
 
-    cdef double sweep(self, bint whole) noexcept nogil:
+    cdef double sweep(self, bint whole) except -1 nogil:
         """Minimise over each coefficient in turn.
 
         Return the largest violation met times the weighted l1 norm of w: the leading
@@ -44,6 +44,10 @@ cdef class CoordinateDescent(InnerSolver):
         if pending >= 0:
             self.ws.move(pending, new)
         return worst * mass
+
+    cdef void restart(self) noexcept nogil:
+        """Catch up with what others have done to ``w``."""
+        self.ws.refresh()
 
     cdef void remember(self, int row) noexcept nogil:
         memcpy(&self.iterates[row, 0], &self.ws.w[0], self.ws.size * sizeof(double))
@@ -103,7 +107,7 @@ cdef class CoordinateDescent(InnerSolver):
             with gil:
                 self.capacity = self.ws.capacity
                 self.iterates = np.empty((DEPTH + 1, self.capacity))
-        self.ws.refresh()
+        self.restart()
         for sweep in range(max_sweeps):
             phase = sweep % (DEPTH + 1)
             # Where a few sweeps are enough, an atom that comes late would double them.

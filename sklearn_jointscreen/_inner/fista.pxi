@@ -64,7 +64,10 @@ cdef class Fista(InnerSolver):
             d = self.ws.w[slot] - self.ahead(slot, CURRENT, momentum)
             curvature += d * (self.ahead(slot, CURRENT_DESCENT, momentum) - self.ws.descent(slot))
             allowed += d * d * self.ws.diagonal(slot)
-        return curvature <= self.lipschitz * allowed or self.lipschitz >= self.ws.size
+        return curvature <= self.lipschitz * allowed or self.lipschitz >= self.trace()
+
+    cdef inline double trace(self) noexcept nogil:
+        return self.ws.size * (1 if self.ws.atoms.exact_norms else TUNING.NORM_DOUBT)
 
     cdef double change(self) noexcept nogil:
         """Return the rise in the objective over the step, without cancellation."""
@@ -89,7 +92,7 @@ cdef class Fista(InnerSolver):
         while True:
             self.ws.atoms.tick(2 * self.ws.size * self.ws.slot_cost)
             if not self.try_step(momentum):
-                self.lipschitz = min(2 * self.lipschitz, self.ws.size)
+                self.lipschitz = min(2 * self.lipschitz, self.trace())
             elif momentum == 0 or self.change() < 0:
                 break
             else:

@@ -29,7 +29,7 @@ cdef class Relay:
             self.stable.follow(old_size)
 
     cdef int hand_over(self) except -1 nogil:
-        cdef double entries = self.ws.atoms.atom_cost * self.ws.atoms.p
+        cdef double entries = self.ws.atoms.entries
         if self.stable is None:
             with gil:
                 self.cheap, self.stable = ConjugateGradient(self.ws), StableActiveSet(self.ws)

@@ -211,6 +211,7 @@ cdef class StableActiveSet(ActiveSet):
         cdef double lowest = INFINITY, objective
         if self.ws.free_count() > self.limit:
             return TOO_LARGE
+        self.ws.fetch()
         if self.untried.shape[0] < self.ws.capacity:
             with gil:
                 self.untried = np.empty(self.ws.capacity)

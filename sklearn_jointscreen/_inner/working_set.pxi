@@ -73,6 +73,10 @@ cdef class WorkingSet:
         self.ready = self.size
         return 0
 
+    cdef int fetch(self) except -1 nogil:
+        """Prepare for a solver that works with one atom at a time."""
+        return 0
+
     cdef void compact(self) noexcept nogil:
         """Drop the dismissed slots, and leave in ``moved`` where each went, or -1."""
         cdef int slot, last = self.size - 1
@@ -184,7 +188,7 @@ cdef class WorkingSet:
 
     cdef double move_on(self, int slot, double value, int following) noexcept nogil:
         """``move`` one slot, and return the ``correlation`` of another."""
-        if self.keeps_gram or self.atoms.strided:
+        if self.keeps_gram or self.atoms.strided or self.atoms.called:
             self.move(slot, value)
             return self.correlation(following)
         cdef double change = self.w[slot] - value

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.compiled import Atoms
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._inner import compiled as inner
 from sklearn_jointscreen._penalty.compiled import Bounded, ElasticNet, Penalty
@@ -69,7 +70,7 @@ class Task:
         return parts.NoiseLevel(l1[0], l2[0], dictionary.max_reach, dictionary.atoms.length)
 
     def reads_packed(self, plan: Plan) -> bool:
-        dense = not plan.dictionary.atoms.is_sparse
+        dense = plan.dictionary.atoms.is_dense
         return self.options.screening == "auto" and search.IS_FAST and dense
 
     def record(
@@ -95,7 +96,8 @@ def make_fit(
         _solver(plan, options, ws), options.max_iter, steps
     )
     stopping = parts.Stopping(relay, options.tol, options.max_iter, patience)
-    points, region = parts.DualPoints(ws, scan, plan), task.region
+    points = parts.DualPoints(ws, scan, plan)
+    region = task.region if plan.dictionary.atoms.exact_norms else None
     screener = parts.BoundedScreener if constrained else parts.SafeScreener
     return parts.Fit(
         task.schedule(plan),
@@ -127,6 +129,10 @@ def _plain_scanner(
 ) -> Callable[[search.Scan], search.Scanner]:
     """Return what makes the best scanner that needs no index."""
     atoms, tall = plan.dictionary.atoms, plan.partial_gram or plan.orthogonal
+    if atoms.called and atoms.exact_norms and not atoms.row and plan.gram is None:
+        return lambda scan: search.ShardScanner(scan, plan.dictionary)
+    if not (atoms.is_dense or atoms.is_sparse):
+        return search.ProductScanner
     if options.screening != "auto" or not options.working_set or plan.gram is not None or tall:
         return search.FlatScanner
     if packed:
@@ -144,20 +150,34 @@ def _working_set(plan: Plan, penalty: Penalty) -> inner.WorkingSet:
     if plan.gram is not None:
         whole = inner.GivenGramSet if plan.gram_is_given else inner.WholeGramSet
         return whole(atoms, penalty, plan.dictionary.live_atoms(), plan.gram)
+    if atoms.called:  # a shard sends many columns at once, but an operator makes them one by one
+        return inner.FetchedSet(atoms, penalty, _most_copies(atoms), atoms.exact_norms)
     if plan.partial_gram:
         return inner.GramSet(atoms, penalty)
     copied = atoms.strided and not plan.orthogonal  # which holds every atom
     return (inner.CopiedSet if copied else inner.WorkingSet)(atoms, penalty)
 
 
+def _most_copies(atoms: Atoms) -> int:
+    return (tuning.SHARD_COPIES if atoms.exact_norms else tuning.OPERATOR_COPIES) // atoms.shape[0]
+
+
 def _solver(plan: Plan, options: Options, ws: inner.WorkingSet) -> inner.InnerSolver:
     if options.solver != "auto":
         return SOLVER_CLASSES[options.solver](ws)
-    in_turn = options.working_set and not (plan.orthogonal and plan.dictionary.atoms.strided)
+    if not options.working_set:
+        return inner.Automatic(ws, inner.Fista(ws), True)
+    atoms, on_gram = plan.dictionary.atoms, plan.gram is not None or plan.partial_gram
+    # Where single atoms are slow to read, FISTA reads them all at once.
+    in_turn = (
+        on_gram or atoms.is_sparse or (atoms.is_dense and not (plan.orthogonal and atoms.strided))
+    )
     cheap: inner.InnerSolver = inner.CoordinateDescent(ws) if in_turn else inner.Fista(ws)
-    if plan.orthogonal and options.working_set:
+    if plan.orthogonal:
         cheap = inner.Simultaneous(ws, cheap)
-    return inner.Automatic(ws, cheap, plan.orthogonal or not options.working_set)
+    elif not (on_gram or atoms.is_dense or atoms.called or atoms.row):
+        cheap = inner.Neighbourhoods(ws, cheap, tuning.HEAD_START if atoms.is_sparse else 0)
+    return inner.Automatic(ws, cheap, plan.orthogonal)
 
 
 def _renewal(
@@ -169,7 +189,8 @@ def _renewal(
     if not options.working_set:
         return parts.EveryAtom(relay, scanner)
     kind = parts.GrowingBuckets if plan.partial_gram and n_atoms <= n_samples else parts.Buckets
-    return kind(relay, scanner, _pool(plan, shared), options.screening == "auto")
+    whole_scans = options.screening == "auto" or isinstance(scanner, search.ProductScanner)
+    return kind(relay, scanner, _pool(plan, shared), whole_scans)
 
 
 def _pool(plan: Plan, shared: bool) -> int:
@@ -178,6 +199,13 @@ def _pool(plan: Plan, shared: bool) -> int:
     n_atoms = atoms.shape[1]
     if plan.orthogonal:
         return n_atoms
+    if atoms.called and atoms.exact_norms:
+        return max(
+            tuning.LEAST_POOL, min(tuning.SHARD_POOL, _most_copies(atoms) // 4, n_atoms // 16)
+        )
+    if not (atoms.is_dense or atoms.is_sparse):
+        share = tuning.OPERATOR_POOL if atoms.called else tuning.IMAGE_POOL
+        return max(tuning.LEAST_POOL, min(atoms.shape) // share)
     if plan.partial_gram:
         square = n_atoms <= atoms.shape[0] < tuning.TALL * n_atoms  # a pass is cheap beside it
         return max(tuning.LEAST_POOL, 0 if square else round(sqrt(tuning.GRAM_POOL * n_atoms)))

@@ -126,7 +126,9 @@ def make_plan(
 ) -> Plan:
     """Weigh the cost of preparing against the work ahead; no end is known if not n_signals."""
     atoms, screening = dictionary.atoms, options.screening
-    (n_samples, n_atoms), dense = atoms.shape, not atoms.is_sparse
+    (n_samples, n_atoms), dense = atoms.shape, atoms.is_dense
+    if not (dense or atoms.is_sparse):
+        return _plan_without_entries(dictionary, options)
     gram, given = None, False
     if not isinstance(precompute, bool | np.bool_ | str):
         gram = _check_gram(precompute, dictionary)
@@ -159,6 +161,16 @@ def make_plan(
     return Plan(
         dictionary, screening, index, gram, given, partial_gram, orthogonal, None, coarse, from_runs
     )
+
+
+def _plan_without_entries(dictionary: Dictionary, options: Options) -> Plan:
+    """Only a tall Dask array has anything to prepare: one pass gives its Gram matrix."""
+    atoms, live = dictionary.atoms, dictionary.live_atoms()
+    screening = "standard" if atoms.exact_norms and options.screening != "none" else "none"
+    tall = 0 < len(live) <= min(tuning.SHARD_GRAM, atoms.shape[0])
+    if not (atoms.called and atoms.exact_norms and tall):
+        return Plan(dictionary, screening)
+    return Plan(dictionary, screening, gram=atoms.plain.gram(live) + atoms.row**2)
 
 
 def find_groups(dictionary: Dictionary, kind: str, options: Options) -> Grouping | None:

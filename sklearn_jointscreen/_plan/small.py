@@ -33,7 +33,7 @@ def dense_small(dictionary: Dictionary, gram: Floats, inverse_trace: float) -> S
     atoms, count = dictionary.atoms.plain, dictionary.atoms.shape[1]
     if count > tuning.SMALL_DICTIONARY or count * atoms.length > tuning.SMALL_ENTRIES:
         return None
-    if atoms.is_sparse or not _in_range(dictionary):
+    if not atoms.is_dense or not _in_range(dictionary):
         return None
     rows, same = atoms.as_rows(), len(gram) == count and atoms is dictionary.atoms
     return Small(dictionary, rows, gram if same else rows @ rows.T, inverse_trace)

@@ -52,7 +52,7 @@ def _reduction_pays(plan: Plan, task: Task, batch: Batch) -> bool:
     if batch.starts is not None or batch.levels is not None or atoms.row:
         return False
     n_samples, n_atoms = atoms.shape
-    if plan.gram is None or atoms.is_sparse or len(task.l1) > 1 or task.options.solver != "auto":
+    if plan.gram is None or not atoms.is_dense or len(task.l1) > 1 or task.options.solver != "auto":
         return False
     if n_samples < tuning.TALL * n_atoms or len(signals) < max(tuning.FEW_SIGNALS, n_atoms / 4):
         return False

@@ -150,4 +150,4 @@ def may_share_scans(plan: Plan, task: Task, n_signals: int) -> bool:
         return False
     if plan.index is not None and task.options.screening != "auto":
         return False
-    return plan.gram is None and not plan.dictionary.atoms.is_sparse
+    return plan.gram is None and plan.dictionary.atoms.is_dense

@@ -104,6 +104,7 @@ cdef class Scan:
     cdef void point(self, const double* v) noexcept nogil
     cdef int pose(self, Query query) except -1 nogil
     cdef int check(self, int atom) except -1 nogil
+    cdef int take(self, int atom, double product) except -1 nogil
     cdef float as_bound(self, double score) noexcept nogil
 
     cdef inline void charge(self, double work) noexcept nogil:

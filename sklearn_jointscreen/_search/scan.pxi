@@ -34,9 +34,12 @@ cdef class Scan:
         self.last_score = 0
         if not self.in_scope(atom):
             return 0
-        cdef double product = self.length * self.atoms.dot(atom, &self.unit[0], self.along)
-        cdef double weight = self.penalty.weight(atom), slack = 0
         self.work += self.atoms.cost(atom)
+        return self.take(atom, self.length * self.atoms.dot(atom, &self.unit[0], self.along))
+
+    cdef int take(self, int atom, double product) except -1 nogil:
+        """The same for an atom in scope whose exact product is known."""
+        cdef double weight = self.penalty.weight(atom), slack = 0
         if self.query.logged:
             if self.n_logged == self.logged_atoms.shape[0]:
                 with gil:

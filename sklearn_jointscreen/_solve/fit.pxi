@@ -167,6 +167,7 @@ cdef class Fit:
             self.renewal.selection.readmit(self.conclusion.answer.atoms[k])
         cdef bint more = self.schedule.advance(
             sqrt(self.ws.misfit()) / self.unit if self.schedule.reads_residual else 0)
+        self.ws.atoms.tick(0)  # no answer may rest on a product that failed
         if not more or self.schedule.step != self.last.step:
             self.record.add_answer(self.last, self.conclusion, self.schedule.missed)
         if not more:

@@ -1,0 +1,124 @@
+"""What a Dask worker does with one block of X. Nothing here keeps any state."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sklearn_jointscreen._atoms.measure import (
+    Floats,
+    Moments,
+    centred_rows,
+    make_atoms,
+    measure,
+    refuse,
+)
+from sklearn_jointscreen._atoms.source import Listed
+from sklearn_jointscreen._checks import refuse_masked
+from sklearn_jointscreen._tuning import EPSILON
+
+
+class Summary(NamedTuple):
+    """Of the columns of some rows, centred on their own means."""
+
+    mass: float  # of the rows' weights
+    total: float  # the probe's product with their roots
+    means: Floats
+    norms: Floats
+    products: Floats
+    inflation: float  # of rounding errors, by centring
+
+
+def readable(block: Any) -> NDArray[Any]:
+    refuse_masked("X", block)
+    if not isinstance(block, np.ndarray):
+        raise TypeError(f"The chunks of X must be NumPy arrays, not {type(block).__name__}.")
+    block = np.asarray(block, np.float32 if block.dtype == np.float32 else np.float64)
+    usable = block.flags.aligned and (block.flags.f_contiguous or block.flags.c_contiguous)
+    return block if usable else np.array(block, order="K")
+
+
+def summarise(block: Any, probe: Floats, roots: Floats | None, centre: bool) -> Summary:
+    X, column = readable(block), np.ones(len(probe)) if roots is None else roots
+    mass, total, means = float(column @ column), float(probe @ column), None
+    if centre and mass:
+        probe = probe - column * (total / mass)
+    if roots is not None:
+        with np.errstate(invalid="ignore", over="ignore"):
+            rows, means = centred_rows(X.T, roots**2, centre and mass > 0)
+        if not np.isfinite(means).all():
+            refuse(X, "X")
+        X = rows.T
+    atoms, products, _ = measure(X, probe, column if centre and roots is None else None)
+    means = atoms.moments.means if means is None else means
+    inflation = atoms.precision / ((len(probe) + 8) * EPSILON)
+    return Summary(mass, total, means, atoms.norms, products, inflation)
+
+
+def merge(parts: list[Summary]) -> Summary:
+    """Join the summaries of the blocks of one strip of columns, as Chan, Golub and LeVeque do."""
+    if len(parts) == 1:
+        return parts[0]
+    mass, base = sum(part.mass for part in parts), max(parts, key=lambda part: part.mass).means
+    means = base + sum(part.mass / mass * (part.means - base) for part in parts)
+    norms, products = np.zeros((2, len(means)))
+    for part in parts:
+        norms = np.hypot(norms, np.hypot(part.norms, np.sqrt(part.mass) * (part.means - means)))
+        products += part.products + (part.means - means) * part.total
+    # The difference of two means is off by the rounding of each.
+    apart = np.divide(np.abs(means) * np.sqrt(mass), norms, np.ones(len(norms)), where=norms > 0)
+    inflation = max(apart.max(), *(part.inflation for part in parts))
+    return Summary(mass, 0.0, means, norms, products, inflation)
+
+
+def _atoms(block: Any, strip: Summary) -> Any:
+    X = readable(block)
+    moments = Moments(bool(strip.means.any()), None, strip.means, strip.norms, EPSILON, len(X))
+    return make_atoms(X, moments)
+
+
+def columns(block: Any, strip: Summary, listed: Listed) -> Floats:
+    """Return some centred columns as rows."""
+    return _atoms(block, strip).rows(listed)
+
+
+def adjoint(block: Any, strip: Summary, v: Floats, listed: Listed | None) -> Floats:
+    atoms = _atoms(block, strip)
+    return atoms.correlate(v) if listed is None else atoms.correlate_some(listed, v)
+
+
+def forward(block: Any, strip: Summary, listed: Listed, shares: Floats) -> Floats:
+    return _atoms(block, strip).combine_some(listed, shares)
+
+
+def predict(block: Any, coef: NDArray[Any]) -> NDArray[Any]:
+    X = readable(block)
+    if not np.isfinite(X).all():
+        refuse(X, "X")
+    return X @ coef
+
+
+def gram(pieces: list[Floats], roots: Floats | None) -> Floats:
+    rows = np.concatenate(pieces)
+    if roots is not None:
+        rows *= roots
+    return rows @ rows.T
+
+
+def winners(
+    products: Floats, strip: Summary, scales: Any, held: Listed, count: int, slack: float
+) -> tuple[NDArray[np.intp], Floats, float]:
+    """Return the best atom of each bucket, their products, and the top score of all others.
+
+    ``scales`` turn a product, or its negative, into a score. They are zero for a barred sign.
+    """
+    scores = np.maximum(products * scales[0], products * -scales[1])
+    scores[held] = 0
+    count = min(count, len(scores))
+    table = np.zeros(-(-len(scores) // count) * count)
+    table[: len(scores)] = scores - slack * strip.norms * np.maximum(*scales)
+    table[: len(scores)][scores <= 0] = table[len(scores) :] = -np.inf
+    best = table.reshape(-1, count).argmax(axis=0) * count + np.arange(count)
+    best = best[scores[best] > 0]
+    scores[best] = 0
+    return best, products[best], float(scores.max(initial=0))

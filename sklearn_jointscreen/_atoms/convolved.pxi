@@ -1,0 +1,237 @@
+"""The shifts of one kernel, each cut off at the edges of the image."""
+
+cdef extern from "windows.h" nogil:
+    ctypedef struct Window:
+        double* first
+        Py_ssize_t plane
+        Py_ssize_t row
+    double window_dot(const Py_ssize_t* box, Window a, Window b, Window c)
+    void window_axpy(const Py_ssize_t* box, double share, Window a, Window b, Window c)
+
+ctypedef struct Overlap:  # of two atoms and the image
+    Py_ssize_t box[3]
+    Py_ssize_t pixel, first, second  # its corner in the image, and in the kernel for each atom
+    bint whole                       # the image's edges have cut nothing off
+
+
+@final
+cdef class ConvolvedAtoms(UncentredAtoms):
+    """X is a ``Blur``. A few atoms are summed directly, and many by its Fourier transforms.
+
+    A transform's error is in proportion to the whole kernel. ``weak`` atoms, which the edges or
+    the weights leave too little of it, are always summed directly.
+    """
+
+    cdef const double[:, :, ::1] kernel
+    cdef const double[::1] roots, weights
+    cdef unsigned char[::1] weak
+    cdef Py_ssize_t sides[3]
+    cdef Py_ssize_t offsets[3]  # from an atom's pixel to the corner of its kernel
+    cdef double transform_cost
+
+    def __init__(self, X, moments):
+        UncentredAtoms.__init__(self, X, moments)
+        self.kernel, self.sides, self.offsets = X.kernel, X.sides, X.offsets
+        self.roots, self.weights = X.roots, None if X.roots is None else X.roots ** 2
+        self.transform_cost, self.entries = X.transform_cost, 0
+        self.weak = (self.norms * self.precision < X.transform_error).view(np.uint8)
+
+    cdef Overlap overlap(self, Py_ssize_t j, Py_ssize_t k) noexcept nogil:
+        cdef Overlap out
+        cdef Py_ssize_t a, b, low, high, width, in_image = 1, in_kernel = 1
+        cdef int axis
+        out.pixel, out.first, out.second, out.whole = 0, 0, 0, True
+        for axis in range(2, -1, -1):
+            a = <int>j % <int>self.sides[axis] + self.offsets[axis]
+            b = <int>k % <int>self.sides[axis] + self.offsets[axis]
+            j, k = <int>j // <int>self.sides[axis], <int>k // <int>self.sides[axis]
+            width = self.kernel.shape[axis]
+            low, high = max(a, b, 0), min(min(a, b) + width, self.sides[axis])
+            out.box[axis] = max(0, high - low)
+            out.whole &= high - low == min(a, b) + width - max(a, b)
+            out.pixel += low * in_image
+            out.first += (low - a) * in_kernel
+            out.second += (low - b) * in_kernel
+            in_image, in_kernel = in_image * self.sides[axis], in_kernel * width
+        if out.box[0] == 0 or out.box[1] == 0 or out.box[2] == 0:
+            out.box[0] = out.pixel = out.first = out.second = 0
+        return out
+
+    cdef inline Window of_kernel(self, Py_ssize_t corner) noexcept nogil:
+        return Window(<double*>&self.kernel[0, 0, 0] + corner,
+                      self.kernel.shape[1] * self.kernel.shape[2], self.kernel.shape[2])
+
+    cdef inline Window of_image(self, const double* image, Py_ssize_t corner) noexcept nogil:
+        return Window(<double*>image + (0 if image == NULL else corner),
+                      self.sides[1] * self.sides[2], self.sides[2])
+
+    cdef inline Window of_roots(self, Py_ssize_t corner) noexcept nogil:
+        return self.of_image(NULL if self.roots is None else &self.roots[0], corner)
+
+    cdef double pair(self, Overlap both) noexcept nogil:
+        """Return the product of two atoms before they are centred."""
+        return window_dot(
+            both.box, self.of_kernel(both.first), self.of_kernel(both.second),
+            self.of_image(NULL if self.weights is None else &self.weights[0], both.pixel))
+
+    cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
+        cdef Overlap own = self.overlap(j, j)
+        return window_dot(own.box, self.of_kernel(own.first), self.of_image(v, own.pixel),
+                          self.of_roots(own.pixel)) - self.mean[j] * along
+
+    cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
+        cdef Overlap own = self.overlap(j, j)
+        window_axpy(own.box, a, self.of_kernel(own.first), self.of_image(v, own.pixel),
+                    self.of_roots(own.pixel))
+        return a * self.mean[j] * self.mass
+
+    cdef inline bint transform_pays(self, Py_ssize_t count) noexcept nogil:
+        return count * self.atom_cost > self.transform_cost and not self.failed
+
+    cdef int transform_back(self, const int* listed, Py_ssize_t count, const double* v,
+                            double along, double* out) except -1:
+        """``dots`` by a transform, for all atoms if none are listed."""
+        cdef const double[::1] raw = self.X.transpose(np.asarray(<const double[:self.n]>v))
+        cdef Py_ssize_t k, j
+        with nogil:
+            for k in range(count):
+                j = k if listed == NULL else listed[k]
+                out[k] = self.dot(j, v, along) if self.weak[j] else raw[j] - self.mean[j] * along
+        return 0
+
+    cdef int all_products(self, const double* v, double* out) except -1 nogil:
+        if not self.transform_pays(self.p):
+            return Atoms.all_products(self, v, out)
+        with gil:
+            return self.transform_back(NULL, self.p, v, self.along(v), out)
+
+    cdef void dots(self, const int* listed, Py_ssize_t count, const double* v, double along,
+                   double* out) noexcept nogil:
+        if not self.transform_pays(count):
+            Atoms.dots(self, listed, count, v, along, out)
+            return
+        with gil:
+            try:
+                self.transform_back(listed, count, v, along, out)
+            except BaseException as error:
+                self.fail(error)
+
+    cdef int transform(self, const int* listed, Py_ssize_t count, const double* shares,
+                       double* v) except -1:
+        cdef double[::1] image = np.zeros(self.p)
+        cdef Py_ssize_t k
+        with nogil:
+            for k in range(count):
+                if self.weak[listed[k]]:
+                    self.axpy(listed[k], shares[k], v)
+                else:
+                    image[listed[k]] += shares[k]
+        image = self.X.apply(image.base)
+        axpy(&image[0], 1, v, self.n)
+        self.centre(v)
+        return 0
+
+    cdef void accumulate(self, const int* listed, Py_ssize_t count, const double* shares,
+                         double* v) noexcept nogil:
+        if not self.transform_pays(count):
+            Atoms.accumulate(self, listed, count, shares, v)
+            return
+        with gil:
+            try:
+                self.transform(listed, count, shares, v)
+            except BaseException as error:
+                self.fail(error)
+
+    cdef void gather(self, const int* listed, Py_ssize_t count, Py_ssize_t first_row,
+                     Py_ssize_t n_rows, double* out) noexcept nogil:
+        cdef Py_ssize_t k, i, z, y, pixel
+        cdef Overlap own
+        cdef Window shifted
+        for k in range(count):
+            self.write_mean(listed[k], first_row, n_rows, out)
+            own = self.overlap(listed[k], listed[k])
+            shifted = self.of_kernel(own.first)
+            for z in range(own.box[0]):
+                for y in range(own.box[1]):
+                    pixel = own.pixel + (z * self.sides[1] + y) * self.sides[2]
+                    for i in range(max(pixel, first_row),
+                                   min(pixel + own.box[2], first_row + n_rows)):
+                        out[i - first_row] += (1 if self.roots is None else self.roots[i]) * (
+                            shifted.first[z * shifted.plane + y * shifted.row + i - pixel])
+            out += n_rows
+
+    def sum_up(self):
+        """Return each atom's squared norm and its product with the intercept, both uncentred."""
+        cdef double[:, ::1] sums = np.zeros((2, self.p))
+        cdef Py_ssize_t j, like = -1
+        cdef Overlap own
+        with nogil:
+            for j in range(self.p):
+                own = self.overlap(j, j)
+                if own.whole and like >= 0:
+                    sums[0, j], sums[1, j] = sums[0, like], sums[1, like]
+                    continue
+                like = j if own.whole and self.roots is None else like
+                sums[0, j] = self.pair(own)
+                sums[1, j] = self.dot(j, &self.intercept[0], 0) if self.centred else 0
+                tick(2 * self.atom_cost)
+        return sums.base
+
+    cdef Py_ssize_t list_near(self, Py_ssize_t j, const int* before, const int* order,
+                              int* out) noexcept nogil:
+        """Count the places in ``order`` of the atoms whose boxes meet that of j; perhaps list them.
+
+        ``before[i]`` of those atoms come before pixel i.
+        """
+        cdef Py_ssize_t low[3]
+        cdef Py_ssize_t high[3]
+        cdef Py_ssize_t z, y, k, line, count = 0
+        cdef int axis
+        for axis in range(2, -1, -1):
+            k, j = j % self.sides[axis], j // self.sides[axis]
+            low[axis] = max(0, k + 1 - self.kernel.shape[axis])
+            high[axis] = min(self.sides[axis], k + self.kernel.shape[axis])
+        for z in range(low[0], high[0]):
+            for y in range(low[1], high[1]):
+                line = (z * self.sides[1] + y) * self.sides[2]
+                k = before[line + high[2]] - before[line + low[2]]
+                if out != NULL and k:
+                    memcpy(out + count, order + before[line + low[2]], k * sizeof(int))
+                count += k
+        return count
+
+    def overlaps(self, const int[::1] listed, double most):
+        cdef Py_ssize_t k, entry, size = listed.shape[0]
+        cdef int[::1] order = np.argsort(listed).astype(np.intc)
+        counts = np.zeros(self.p + 1, np.intc)
+        counts[1:][listed] = 1
+        cdef int[::1] before = np.cumsum(counts, out=counts)
+        cdef int64_t[::1] starts = np.zeros(size + 1, np.int64)
+        with nogil:
+            for k in range(size):
+                starts[k + 1] = starts[k] + self.list_near(listed[k], &before[0], NULL, NULL)
+        if starts[size] > most:
+            return None
+        cdef int[::1] others = np.empty(starts[size], np.intc)
+        cdef double[::1] values = np.empty(starts[size])
+        # Away from the edges, a product depends only on the difference of the atoms' `places`.
+        spans = 2 * np.array(self.X.kernel.shape, np.int64) - 1
+        cdef int64_t[::1] places = np.column_stack(np.unravel_index(listed, self.X.sides)) @ [
+            spans[1] * spans[2], spans[2], 1]
+        cdef double[::1] known = np.full(spans.prod() // 2 + 1, np.nan)
+        cdef double* product
+        cdef bint inside
+        with nogil:
+            for k in range(size):
+                self.list_near(listed[k], &before[0], &order[0], &others[starts[k]])
+                inside = self.roots is None and self.overlap(listed[k], listed[k]).whole
+                for entry in range(starts[k], starts[k + 1]):
+                    product = &known[llabs(places[k] - places[others[entry]])]
+                    if inside and not isnan(product[0]):
+                        values[entry] = product[0]
+                        continue
+                    values[entry] = self.pair(self.overlap(listed[k], listed[others[entry]]))
+                    if inside:
+                        product[0] = values[entry]
+                tick((starts[k + 1] - starts[k]) * (8 if inside else self.atom_cost))
+        return starts.base, others.base, values.base

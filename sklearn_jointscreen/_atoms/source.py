@@ -1,0 +1,44 @@
+"""Dictionaries that are not an array in memory."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sklearn_jointscreen._atoms.measure import Floats, Measured
+
+Listed = NDArray[np.intc]
+
+
+class Source(ABC):
+    """Stands for X. It is measured once, and then belongs to the atoms of one fit."""
+
+    shape: tuple[int, int]
+    dtype: np.dtype[Any] = np.dtype(np.float64)  # of the coefficients
+
+    @abstractmethod
+    def measure(self, probe: Floats, roots: Floats | None, centre: bool) -> Measured:
+        """Check X, and return its atoms with each row times its root, and perhaps centred."""
+
+    @abstractmethod
+    def predict(self, coef: NDArray[Any]) -> NDArray[Any]:
+        """Return X as it was given times the columns of ``coef``."""
+
+
+class Called(Source):
+    """What ``CalledAtoms`` ask for, of the centred and weighted atoms."""
+
+    exact_norms: bool
+
+    @abstractmethod
+    def forward(self, listed: Listed, shares: Floats) -> Floats:
+        """Return the sum of some atoms times their shares."""
+
+    @abstractmethod
+    def adjoint(self, v: Floats, listed: Listed | None) -> Floats:
+        """Return the products of some atoms with v, or of all."""
+
+    def columns(self, listed: Listed) -> Floats:
+        """Return some atoms as rows."""
+        return np.array([self.forward(atom, np.ones(1)) for atom in listed[:, np.newaxis]])

@@ -1,0 +1,92 @@
+"""Dictionaries that need no matrix."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator
+
+from sklearn_jointscreen._atoms.blur import Blur
+from sklearn_jointscreen._atoms.measure import refuse
+from sklearn_jointscreen._checks import check_count, real_array
+from sklearn_jointscreen._limits import check_shape
+
+__all__ = ["Convolution"]
+
+
+class Convolution(LinearOperator):
+    """A blur, with an atom for each pixel of a signal, an image or a volume.
+
+    ``X @ w`` is ``scipy.signal.convolve(w.reshape(shape), kernel, "same").ravel()``. As the X of
+    :class:`~sklearn_jointscreen.JointScreeningLasso` or
+    :func:`~sklearn_jointscreen.joint_lasso_path`, it is far faster than another operator for
+    the same blur, and its atoms are screened.
+
+    Parameters
+    ----------
+    kernel : array-like of one to three dimensions
+        The image of one source, whose own pixel is entry ``(size - 1) // 2`` along each axis.
+        So a causal kernel of k entries needs k - 1 zeros in front. Outer entries that are zero,
+        or lost in the rounding of the largest, cost nothing.
+    shape : int or tuple of int
+        Of the image, with as many dimensions as the kernel.
+
+    Attributes
+    ----------
+    kernel : ndarray
+        A read-only copy of the kernel, in float64.
+    image_shape : tuple of int
+        The shape of the image.
+    shape : tuple of int
+        That of the operator: the number of pixels, twice.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_jointscreen import JointScreeningLasso
+    >>> from sklearn_jointscreen.operators import Convolution
+    >>> blur = Convolution([1, 2, 1], 6)
+    >>> y = blur @ np.array([0, 3, 0, 0, 1, 0])
+    >>> JointScreeningLasso(1e-4, fit_intercept=False).fit(blur, y).coef_.round(2)
+    array([0., 3., 0., 0., 1., 0.])
+    """
+
+    def __init__(self, kernel: Any, shape: int | tuple[int, ...]) -> None:
+        self._kernel = real_array("kernel", kernel)
+        sides = (shape,) if isinstance(shape, Integral) or not np.iterable(shape) else shape
+        sides = tuple(check_count("Each side in shape", side) for side in sides)
+        if not 1 <= self._kernel.ndim == len(sides) <= 3 or self._kernel.size == 0:
+            raise ValueError(
+                "kernel must have entries, and as many dimensions as shape, from one to three; "
+                f"got a kernel of shape {self._kernel.shape} and shape={shape!r}."
+            )
+        largest = np.abs(self._kernel).max()
+        if not np.isfinite(largest):
+            refuse(self._kernel, "kernel")
+        if not 1e-100 < largest < 1e100:
+            raise ValueError(
+                f"The largest entry of kernel must be between 1e-100 and 1e100, got {largest:g}."
+            )
+        n_pixels = int(np.prod(sides, dtype=object))
+        check_shape(n_pixels, n_pixels, "An image of this shape")
+        self._kernel.flags.writeable = False
+        self._sides, self._blur = sides, Blur(self._kernel, sides)
+        super().__init__(np.dtype(np.float64), (n_pixels, n_pixels))
+
+    @property
+    def kernel(self) -> NDArray[np.float64]:
+        return self._kernel
+
+    @property
+    def image_shape(self) -> tuple[int, ...]:
+        return self._sides
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Convolution, (self._kernel, self._sides)
+
+    def _matvec(self, w: Any) -> NDArray[np.float64]:
+        return self._blur.apply(real_array("w", w))
+
+    def _rmatvec(self, v: Any) -> NDArray[np.float64]:
+        return self._blur.transpose(real_array("v", v))
