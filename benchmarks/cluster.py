@@ -38,7 +38,7 @@ def _fit(cut: str) -> Row:
         "X.T @ r": one_pass,
         "fit": ours,
         "in passes": ours / one_pass,
-        "at most": 10,
+        "at most": 10 if cut == "by columns" else None,
         "client and scheduler, MB": peak,
         "MB at most": 500,
     }

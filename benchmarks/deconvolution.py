@@ -1,5 +1,6 @@
 """Convolutions and operators, against first-order methods on the same fast products."""
 
+import logging
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -94,6 +95,8 @@ def _cosine_peers(X: Any, y: Floats, lam: float, limit: float) -> dict[str, Any]
     """Each has the loosest tolerance, or the fewest steps, that the referee accepts."""
     import pyproximal
     from spgl1 import spg_lasso
+
+    logging.getLogger("spgl1").setLevel(logging.ERROR)
 
     class Nonnegative(pyproximal.ProxOperator):
         def __call__(self, w: Floats) -> float:

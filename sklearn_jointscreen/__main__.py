@@ -49,7 +49,7 @@ def main() -> None:
     race("Gaussian peaks in order of position", peaks.X, peaks.y, 10**-1.5, peer=False)
     print(
         "\nJoint tests clear runs of like atoms, so they need a large and ordered dictionary."
-        "\nLasso sits out the last race, which takes it minutes."
+        "\nLasso sits out the last race, where it would take over a hundred times as long."
     )
 
 

@@ -109,6 +109,8 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         paper does. That is far slower.
     n_jobs : int, default=None
         Threads that share out the targets, or for one target the passes over a large X.
+        It has no effect on a Dask array, which has its own workers, or on an operator other
+        than a convolution, which may not bear threads.
     verbose : int, default=0
         1 prints progress through the alphas or targets; 2 prints every step.
 
@@ -240,8 +242,10 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
 
         Parameters
         ----------
-        X : {array-like, sparse matrix} of shape (n_samples, n_features)
-            The atoms, as columns. float32 stays float32; all else becomes float64.
+        X : {array-like, sparse matrix, LinearOperator} of shape (n_samples, n_features)
+            The atoms, as columns. float32 arrays stay float32; all else becomes float64. A
+            :class:`~sklearn_jointscreen.operators.Convolution` or another operator is never
+            made a matrix, and a Dask array stays on its workers.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             The targets, cast to the type of X.
         sample_weight : float or array-like of shape (n_samples,), default=None

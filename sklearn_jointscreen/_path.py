@@ -55,8 +55,9 @@ def joint_lasso_path(
 
     Parameters
     ----------
-    X : {array-like, sparse matrix} of shape (n_samples, n_features)
-        The atoms, as columns.
+    X : {array-like, sparse matrix, LinearOperator} of shape (n_samples, n_features)
+        The atoms, as columns. An operator is never made a matrix, and a Dask array stays on
+        its workers.
     y : array-like of shape (n_samples,) or (n_samples, n_targets)
         The signal. Several targets are solved independently, on one grid.
     eps : float, default=1e-3

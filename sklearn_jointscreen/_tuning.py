@@ -106,10 +106,10 @@ FEWEST_STEPS, MOST_STEPS = 4, 5000  # of conjugate gradients: worth a try, and w
 SUPPORTS_TRIED = 8  # by them; a point that needs more was not nearly optimal
 
 # Atoms that overlap few others.
-OVERLAPS = 16  # entries of their Gram matrix for each row and column of X, at most
-OVERLAP_WORK = 64  # multiply-adds for each entry that it may have; more, and X is far from sparse
+OVERLAPS, FEW_OVERLAPS = 128, 2**24  # entries of their Gram matrix: for each row of X, or in all
+OVERLAP_WORK = 16  # multiply-adds for each entry that it may have; more, and X is far from sparse
 LIKE, VERY_LIKE = 0.02, 0.6  # cosines: to share a step if free or violating, and in any case
-HEAD_START = 12  # sweeps, in which plain descent ends on sparse atoms that are unlike
+HEAD_START, LIKE_PROBES = 30, 7  # sweeps of plain descent on sparse X; atoms that are then tried
 IMAGE_POOL = 32  # pixels a slot; the support grows with the image, and so must the pool
 TRANSFORM_COST = 5  # multiply-adds that take as long as a filter by FFT, for each n log n
 
@@ -121,6 +121,7 @@ OPERATOR_ZERO = 1e-14  # of the largest norm: a smaller column may be nothing bu
 OPERATOR_ROUNDING = 64 * EPSILON  # up to which an operator is as exact as a matrix
 NOT_LINEAR, ADJOINT_SLACK = 1e-4, 1e-10  # far beyond the rounding of float32, and of float64
 OPERATOR_COPIES, SHARD_COPIES = 2**21, 2**23  # entries: no dearer than a call; a client's share
+SPECTRAL_PATIENCE = 10  # steps that must halve the gap, or else FISTA does better
 OPERATOR_POOL = 16  # rows a slot: a tall working set is well conditioned
 SHARD_POOL, SHARD_GRAM = 2048, 2048  # atoms: a scan is dear; the most in a whole Gram matrix
 

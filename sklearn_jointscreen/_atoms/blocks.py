@@ -99,9 +99,8 @@ def predict(block: Any, coef: NDArray[Any]) -> NDArray[Any]:
 
 
 def gram(pieces: list[Floats], roots: Floats | None) -> Floats:
-    rows = np.concatenate(pieces)
-    if roots is not None:
-        rows *= roots
+    rows = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+    rows = rows if roots is None else rows * roots
     return rows @ rows.T
 
 

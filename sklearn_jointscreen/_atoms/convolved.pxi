@@ -201,7 +201,7 @@ cdef class ConvolvedAtoms(UncentredAtoms):
         return count
 
     def overlaps(self, const int[::1] listed, double most):
-        cdef Py_ssize_t k, entry, size = listed.shape[0]
+        cdef Py_ssize_t k, place, other, entry, size = listed.shape[0]
         cdef int[::1] order = np.argsort(listed).astype(np.intc)
         counts = np.zeros(self.p + 1, np.intc)
         counts[1:][listed] = 1
@@ -219,19 +219,22 @@ cdef class ConvolvedAtoms(UncentredAtoms):
         cdef int64_t[::1] places = np.column_stack(np.unravel_index(listed, self.X.sides)) @ [
             spans[1] * spans[2], spans[2], 1]
         cdef double[::1] known = np.full(spans.prod() // 2 + 1, np.nan)
+        cdef int64_t[::1] filled = np.array(starts)  # how far each row is, from its mirror image
         cdef double* product
         cdef bint inside
         with nogil:
-            for k in range(size):
+            for place in range(size):
+                k = order[place]
                 self.list_near(listed[k], &before[0], &order[0], &others[starts[k]])
                 inside = self.roots is None and self.overlap(listed[k], listed[k]).whole
-                for entry in range(starts[k], starts[k + 1]):
-                    product = &known[llabs(places[k] - places[others[entry]])]
-                    if inside and not isnan(product[0]):
-                        values[entry] = product[0]
-                        continue
-                    values[entry] = self.pair(self.overlap(listed[k], listed[others[entry]]))
+                for entry in range(filled[k], starts[k + 1]):
+                    other = others[entry]
+                    product = &known[llabs(places[k] - places[other])]
+                    values[entry] = product[0] if inside and not isnan(product[0]) else self.pair(
+                        self.overlap(listed[k], listed[other]))
                     if inside:
                         product[0] = values[entry]
+                    values[filled[other]] = values[entry]
+                    filled[other] += 1
                 tick((starts[k + 1] - starts[k]) * (8 if inside else self.atom_cost))
         return starts.base, others.base, values.base

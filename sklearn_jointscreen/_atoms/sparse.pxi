@@ -58,7 +58,7 @@ cdef class SparseAtoms(UncentredAtoms):
         X = self.X[:, listed]
         counts = np.bincount(X.indices).astype(np.float64)
         # Each row gives a product for each two of its entries, and a full one a dense matrix.
-        if counts @ counts > OVERLAP_WORK * most or counts.max(initial=0) ** 2 > most:
+        if counts @ counts > OVERLAP_WORK * max(most, self.entries) or counts.max(initial=0) ** 2 > most:
             return None
         rows, parts, room = X.tocsr().astype(np.float64, copy=False), [], most
         step = max(1, int(most // len(listed)))  # so that no part alone is too large

@@ -42,3 +42,6 @@ class Simultaneous(InnerSolver):
 
 class Neighbourhoods(CoordinateDescent):
     def __init__(self, ws: WorkingSet, plain: InnerSolver, head_start: int) -> None: ...
+
+class Spectral(InnerSolver):
+    def __init__(self, ws: WorkingSet, patient: InnerSolver) -> None: ...

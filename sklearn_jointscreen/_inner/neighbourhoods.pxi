@@ -39,13 +39,13 @@ cdef class Neighbourhoods(CoordinateDescent):
     so a sweep costs in proportion to the working set. Centring takes mass * m m' from it, with m
     the means, and that term is kept apart.
 
-    ``plain`` has ``head_start`` sweeps of each solve until it once needs more. It also serves
-    where the matrix is not sparse.
+    If ``plain`` has a head start of some sweeps, it keeps the work until it needs more and a
+    sample shows like atoms. It also serves where the matrix is not sparse.
     """
 
     cdef InnerSolver plain
-    cdef int head_start
-    cdef bint needed
+    cdef int first_start, head_start
+    cdef int too_many  # atoms, at which the matrix has proved too full
     cdef object known  # the atoms whose matrix this is
     cdef const int64_t[::1] starts
     cdef const int[::1] others
@@ -53,18 +53,19 @@ cdef class Neighbourhoods(CoordinateDescent):
     cdef BlockSet block
     cdef ActiveSet exact
     cdef int chosen[BLOCK]
-    cdef int[::1] places, settled  # a slot's place in the block or -1; the last sweep that solved it
+    cdef int[::1] places   # of each slot in the block, or BLOCK
+    cdef int[::1] settled  # the last sweep in which it was well inside a block
     cdef double[::1] means
-    cdef double moved              # mass * m . (the change in w since the correlations were exact)
+    cdef double moved      # mass * m . (the change in w since the correlations were exact)
     cdef double target
     cdef int sweeps
 
     def __init__(self, ws, InnerSolver plain, int head_start):
         CoordinateDescent.__init__(self, ws)
-        self.plain, self.head_start, self.starts = plain, head_start, None
+        self.plain, self.first_start, self.starts = plain, head_start, None
 
     cdef void reset(self) noexcept nogil:
-        self.needed = False
+        self.head_start, self.too_many = self.first_start, INT_MAX
         self.plain.reset()
 
     cdef void follow(self, int old_size) noexcept nogil:
@@ -73,17 +74,29 @@ cdef class Neighbourhoods(CoordinateDescent):
     cdef int code(self) noexcept nogil:
         return self.plain.code() if self.starts is None else 2
 
+    cdef int has_like_atoms(self) except -1:
+        """Say whether most of a few nonzero atoms are very like another of the working set."""
+        members, norms = np.array(self.ws.members[:self.ws.size]), self.ws.norms[:self.ws.size]
+        support, found = np.flatnonzero(self.ws.w[:self.ws.size]), []
+        for slot in support[::len(support) // TUNING.LIKE_PROBES + 1]:
+            unit = self.ws.atoms.combine_some(members[[slot]], np.array([1 / norms[slot]]))
+            cosines = np.abs(self.ws.atoms.correlate_some(members, unit)) / norms
+            found.append(np.count_nonzero(cosines > TUNING.VERY_LIKE) > 1)
+        return 2 * sum(found) > len(found)
+
     cdef int prepare(self) except -1:
         """Get the matrix of the working set, and say whether it is sparse."""
         members = np.array(self.ws.members[:self.ws.size])
         if not np.array_equal(members, self.known):
             self.known, self.starts, self.others, self.values = members, None, None, None
-            most = max(TUNING.FACTOR_ENTRIES, self.ws.atoms.entries,
-                       TUNING.OVERLAPS * (self.ws.atoms.n + self.ws.atoms.p))
-            matrix = self.ws.atoms.overlaps(members, most)
-            if matrix is not None:
+            most = max(TUNING.FEW_OVERLAPS, TUNING.OVERLAPS * self.ws.atoms.n)
+            matrix = self.ws.atoms.overlaps(members, most) if len(members) < self.too_many else None
+            if matrix is None:
+                self.too_many = min(self.too_many, len(members))
+            else:
                 self.starts, self.others, self.values = matrix
-                self.places, self.settled = np.full((2, len(members)), -1, np.intc)
+                self.places = np.full(len(members), BLOCK, np.intc)
+                self.settled = np.zeros(len(members), np.intc)
                 self.means = self.ws.atoms.moments.means[members]
         if self.block is None and self.starts is not None:
             self.block = BlockSet(self.ws)
@@ -105,12 +118,15 @@ cdef class Neighbourhoods(CoordinateDescent):
 
     cdef void move(self, int slot, double value) noexcept nogil:
         cdef double change = value - self.ws.w[slot]
+        cdef double* correlations = &self.ws.correlations[0]
+        cdef const int* others = &self.others[0]
+        cdef const double* values = &self.values[0]
         cdef int64_t entry
         self.admitted |= self.ws.resting(slot) and change != 0
         self.ws.w[slot] = value
         self.moved += self.ws.atoms.mass * self.means[slot] * change
         for entry in range(self.starts[slot], self.starts[slot + 1] if change else 0):
-            self.ws.correlations[self.others[entry]] -= self.values[entry] * change
+            correlations[others[entry]] -= values[entry] * change
 
     cdef int choose(self, int seed) noexcept nogil:
         """List a slot and those most like it that are free or may become so; count them."""
@@ -133,7 +149,7 @@ cdef class Neighbourhoods(CoordinateDescent):
                 self.chosen[place], cosines[place] = slot, cosine
                 count += 1
         for place in range((count + 1) // 2):
-            if cosines[place] > TUNING.VERY_LIKE:
+            if cosines[place] > TUNING.VERY_LIKE or count == BLOCK:
                 self.settled[self.chosen[place]] = self.sweeps
         return count
 
@@ -141,6 +157,10 @@ cdef class Neighbourhoods(CoordinateDescent):
         cdef int64_t entry
         cdef int a, b, slot
         cdef double* row
+        cdef double found[BLOCK + 1]
+        cdef const int* places = &self.places[0]
+        cdef const int* others = &self.others[0]
+        cdef const double* values = &self.values[0]
         self.block.size = self.block.ready = count
         self.block.y_squared, self.block.y_share = self.ws.y_squared, self.ws.y_share
         for a in range(count):
@@ -148,15 +168,15 @@ cdef class Neighbourhoods(CoordinateDescent):
             self.block.copy_slot(a, self.chosen[a])
         for a in range(count):
             slot, row = self.chosen[a], self.block.entries(a)
-            for b in range(count):
-                row[b] = -self.ws.atoms.mass * self.means[slot] * self.means[self.chosen[b]]
+            memset(found, 0, count * sizeof(double))
             for entry in range(self.starts[slot], self.starts[slot + 1]):
-                b = self.places[self.others[entry]]
-                if b >= 0:
-                    row[b] += self.values[entry]
+                found[places[others[entry]]] = values[entry]
+            for b in range(count):
+                row[b] = found[b] - self.ws.atoms.mass * (self.means[slot]
+                                                          * self.means[self.chosen[b]])
             self.block.targets[a] = self.correlation(slot) + dot(row, &self.block.w[0], count)
         for a in range(count):
-            self.places[self.chosen[a]] = -1
+            self.places[self.chosen[a]] = BLOCK
 
     cdef int step(self, int seed) except -1 nogil:
         cdef int a, count = self.choose(seed)
@@ -196,11 +216,14 @@ cdef class Neighbourhoods(CoordinateDescent):
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
         cdef int outcome, sparse
-        if self.head_start and not self.needed:
+        while self.head_start:
             outcome = self.plain.solve(target, min(self.head_start, max_sweeps))
             if outcome != UNFINISHED or max_sweeps <= self.head_start:
                 return outcome
-            self.needed = True
+            max_sweeps -= self.head_start
+            with gil:
+                self.head_start = 0 if self.has_like_atoms() else <int>min(
+                    4.0 * self.head_start, INT_MAX)
         with gil:
             sparse = self.prepare()
         if not sparse:

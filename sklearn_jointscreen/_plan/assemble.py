@@ -175,7 +175,9 @@ def _solver(plan: Plan, options: Options, ws: inner.WorkingSet) -> inner.InnerSo
     cheap: inner.InnerSolver = inner.CoordinateDescent(ws) if in_turn else inner.Fista(ws)
     if plan.orthogonal:
         cheap = inner.Simultaneous(ws, cheap)
-    elif not (on_gram or atoms.is_dense or atoms.called or atoms.row):
+    elif atoms.called and not on_gram:
+        cheap = inner.Spectral(ws, cheap)
+    elif not (on_gram or atoms.is_dense or atoms.row):
         cheap = inner.Neighbourhoods(ws, cheap, tuning.HEAD_START if atoms.is_sparse else 0)
     return inner.Automatic(ws, cheap, plan.orthogonal)
 
