@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import oracle
 import pytest
+import qp
 from scipy import sparse
 from test_safety import check
 
@@ -288,3 +289,13 @@ def test_threads_share_the_passes_of_one_fit_and_change_nothing(kind, layout, ch
         np.testing.assert_array_equal(getattr(three, name), getattr(one, name))
     paths = [joint_lasso_path(layout(X), y, alphas=4, eps=0.1, n_jobs=k)[1] for k in (1, 2)]
     np.testing.assert_array_equal(*paths)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("options", [{"total": (3, 3)}, {"upper": 0.5, "lower": -0.2}])
+def test_tall_orthogonal_atoms_keep_their_constraints(layout, options):
+    X, y = tall(0, 3501, 103)
+    problem = qp.Problem(layout(X), y, 30.0, **options)
+    model = JointScreeningLasso(30 / 3501, fit_intercept=False, tol=1e-8, **problem.options())
+    model.fit(problem.X, y)
+    problem.check(model.coef_, 3501 * model.dual_gap_, model.screened_)

@@ -62,8 +62,8 @@ cdef class CalledAtoms(Atoms):
         if count and not self.failed:
             with gil:
                 try:
-                    write(floats(v, self.n)
-                          + self.X.forward(numbers(listed, count), floats(shares, count)), v, self.n)
+                    write(self.X.forward(numbers(listed, count), floats(shares, count))
+                          + floats(v, self.n), v, self.n)
                 except BaseException as error:
                     self.fail(error)
 

@@ -57,12 +57,11 @@ cdef class SparseAtoms(UncentredAtoms):
     def overlaps(self, listed, most):
         X = self.X[:, listed]
         counts = np.bincount(X.indices).astype(np.float64)
-        # Each row gives a product for each two of its entries, and a full one a dense matrix.
-        if counts @ counts > OVERLAP_WORK * max(most, self.entries) or counts.max(initial=0) ** 2 > most:
+        work = counts @ counts  # a row gives a product for each two of its entries
+        if work > OVERLAP_WORK * max(most, self.entries) or counts.max(initial=0) ** 2 > most:
             return None
         rows, parts, room = X.tocsr().astype(np.float64, copy=False), [], most
-        step = max(1, int(most // len(listed)))  # so that no part alone is too large
-        step = len(listed) if counts @ counts <= most else step
+        step = len(listed) if work <= most else max(1, int(most // len(listed)))  # no part is large
         for start in range(0, len(listed), step):
             part = X[:, start:start + step].T @ rows
             parts.append(part)

@@ -3,11 +3,12 @@
 
 @final
 cdef class Judge:
-    """Accepts a point only where the loop would, and finds the atoms that its gap proves zero.
+    """Accepts a point on its gap, and finds the atoms that this proves zero.
 
     Let v be the largest urge of a unit atom. The gap is at most v sum |w*_j - w_j| |x_j|, and
     the l1 penalty, the constraints or a half-space may each limit the optimum w*. Where the
-    objective is strongly convex, the gap is also of second order in v.
+    objective is strongly convex, the gap is also of second order in v. With no penalty it must be
+    within SAME_ON_GRAM of the loss, where the loop aims at the tighter SAME.
     """
 
     cdef GramSolver solver

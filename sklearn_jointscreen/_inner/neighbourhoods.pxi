@@ -14,7 +14,7 @@ cdef class BlockSet(GramSet):
         WorkingSet.__init__(self, whole.atoms, whole.penalty)
         self.whole, self.keeps_gram, self.slot_cost = whole, True, BLOCK
         self.gram, self.targets = np.empty((BLOCK, BLOCK)), np.empty(BLOCK)
-        self.y = self.residual = self.scratch = None
+        self.y, self.residual, self.scratch = whole.y, whole.residual, whole.scratch  # unused
 
     cdef void copy_slot(self, int slot, int source) noexcept nogil:
         self.members[slot], self.w[slot] = self.whole.members[source], self.whole.w[source]
@@ -138,7 +138,7 @@ cdef class Neighbourhoods(CoordinateDescent):
         for entry in range(self.starts[seed], self.starts[seed + 1]):
             slot = self.others[entry]
             cosine = fabs(self.values[entry]) / (self.ws.norms[seed] * self.ws.norms[slot])
-            if slot == seed or cosine < TUNING.LIKE or count == BLOCK and cosine <= cosines[BLOCK - 1]:
+            if slot == seed or cosine <= (cosines[BLOCK - 1] if count == BLOCK else TUNING.LIKE):
                 continue
             if cosine > TUNING.VERY_LIKE or not self.ws.resting(slot) or (
                     self.ws.violation(slot, self.correlation(slot)) > 0):
@@ -196,7 +196,8 @@ cdef class Neighbourhoods(CoordinateDescent):
         self.admitted, self.sweeps = False, self.sweeps + 1
         for slot in range(self.ws.size):
             wish = fabs(self.optimum(slot) - self.ws.w[slot]) * self.ws.norms[slot]
-            worst, mass = max(worst, wish), mass + wish + fabs(self.ws.w[slot]) * self.ws.norms[slot]
+            worst = max(worst, wish)
+            mass += wish + fabs(self.ws.w[slot]) * self.ws.norms[slot]
         cdef double least = max(TUNING.LEAST_SHARE * worst,
                                 min(worst, TUNING.RETRY_SHARE * self.target / mass) if mass else 0)
         for slot in range(self.ws.size if worst else 0):

@@ -17,6 +17,8 @@ cdef class Simultaneous(InnerSolver):
 
     def __init__(self, ws, InnerSolver patient):
         InnerSolver.__init__(self, ws)
+        if self.ws.atoms.row:  # meeting it would move w after `current` was set
+            raise ValueError("simultaneous steps cannot serve a sum")
         self.patient, self.watched = patient, np.empty(self.ws.atoms.p, np.intc)
         self.steps, self.expected = np.empty(self.ws.atoms.p), np.empty(self.ws.atoms.p)
 

@@ -72,7 +72,8 @@ cdef class Spectral(InnerSolver):
             return slope + curvature / 2
         share = -slope / curvature
         for slot in range(self.ws.size):
-            self.ws.w[slot] = self.ws.confined(slot, old[slot] + share * (self.ws.w[slot] - old[slot]))
+            d = self.ws.w[slot] - old[slot]
+            self.ws.w[slot] = self.ws.confined(slot, old[slot] + share * d)
             self.ws.correlations[slot] += (1 - share) * (before[slot] - self.ws.correlations[slot])
         return share * slope / 2
 

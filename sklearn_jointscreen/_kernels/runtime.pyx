@@ -3,7 +3,7 @@
 from cpython.exc cimport PyErr_CheckSignals
 
 from contextvars import ContextVar
-from threading import Thread
+from threading import Lock, Thread
 
 import numpy as np
 

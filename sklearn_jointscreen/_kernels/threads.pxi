@@ -18,26 +18,29 @@ cdef class Job:
 
     def share(self, Py_ssize_t count, Py_ssize_t size, int n_threads):
         ranges = [(start, min(start + size, count)) for start in range(0, count, size)][::-1]
-        errors, helpers = [], []
+        errors, locks = [], [Lock() for _ in range(min(n_threads, len(ranges)) - 1)]
         try:
-            for _ in range(min(n_threads, len(ranges)) - 1):
-                helper = Thread(target=self.help, args=(ranges, errors))
-                helper.start()
-                helpers.append(helper)
-            self.help(ranges, errors)
+            for lock in locks:
+                Thread(target=self.help, args=(ranges, errors, lock)).start()
+            self.help(ranges, errors, Lock())
         finally:
             ranges.clear()
-            for helper in helpers:
-                helper.join()
+            while locks:  # the helpers write to the caller's memory, so even Ctrl-C must wait
+                try:
+                    with locks[0]:
+                        del locks[0]
+                except BaseException as error:
+                    errors.append(error)
         if errors:
             raise errors[0]
 
-    def help(self, list ranges, list errors):
+    def help(self, list ranges, list errors, lock):
         cdef Py_ssize_t start, stop
-        try:
-            while ranges and not errors:
-                start, stop = ranges.pop()
-                with nogil:
-                    self.work(start, stop)
-        except BaseException as error:
-            errors.append(error)
+        with lock:
+            try:
+                while ranges and not errors:
+                    start, stop = ranges.pop()
+                    with nogil:
+                        self.work(start, stop)
+            except BaseException as error:
+                errors.append(error)

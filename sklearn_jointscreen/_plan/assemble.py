@@ -13,7 +13,7 @@ from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._inner import compiled as inner
 from sklearn_jointscreen._penalty.compiled import Bounded, ElasticNet, Penalty
 from sklearn_jointscreen._plan.options import BY_ALPHA, REGIONS, Options, Sparsity
-from sklearn_jointscreen._plan.plan import Plan
+from sklearn_jointscreen._plan.plan import Plan, steps_at_once
 from sklearn_jointscreen._search import compiled as search
 from sklearn_jointscreen._search.build import Index
 from sklearn_jointscreen._solve import compiled as parts
@@ -86,7 +86,7 @@ def make_fit(
     """Return a fit that scans by itself, or in a lane of a ``shared`` pass."""
     options, constrained = task.options, plan.dictionary.constraints is not None
     penalty = (Bounded if constrained else ElasticNet)(plan.dictionary)
-    scan, ws = search.Scan(plan.dictionary.atoms, penalty), _working_set(plan, penalty)
+    scan, ws = search.Scan(plan.dictionary.atoms, penalty), _working_set(plan, options, penalty)
     scanner = _scanner(plan, task, scan) if shared is None else search.LaneScanner(scan, shared)
     # Without a working set, a round of an iterative solver is one step; a sum needs whole solves.
     summed = plan.dictionary.atoms.row > 0
@@ -145,7 +145,7 @@ def _plain_scanner(
     return search.FlatScanner if short else search.SketchScanner
 
 
-def _working_set(plan: Plan, penalty: Penalty) -> inner.WorkingSet:
+def _working_set(plan: Plan, options: Options, penalty: Penalty) -> inner.WorkingSet:
     atoms = plan.dictionary.atoms
     if plan.gram is not None:
         whole = inner.GivenGramSet if plan.gram_is_given else inner.WholeGramSet
@@ -154,7 +154,7 @@ def _working_set(plan: Plan, penalty: Penalty) -> inner.WorkingSet:
         return inner.FetchedSet(atoms, penalty, _most_copies(atoms), atoms.exact_norms)
     if plan.partial_gram:
         return inner.GramSet(atoms, penalty)
-    copied = atoms.strided and not plan.orthogonal  # which holds every atom
+    copied = atoms.strided and not (plan.orthogonal and steps_at_once(atoms, options))
     return (inner.CopiedSet if copied else inner.WorkingSet)(atoms, penalty)
 
 
@@ -168,17 +168,18 @@ def _solver(plan: Plan, options: Options, ws: inner.WorkingSet) -> inner.InnerSo
     if not options.working_set:
         return inner.Automatic(ws, inner.Fista(ws), True)
     atoms, on_gram = plan.dictionary.atoms, plan.gram is not None or plan.partial_gram
-    # Where single atoms are slow to read, FISTA reads them all at once.
-    in_turn = (
-        on_gram or atoms.is_sparse or (atoms.is_dense and not (plan.orthogonal and atoms.strided))
-    )
-    cheap: inner.InnerSolver = inner.CoordinateDescent(ws) if in_turn else inner.Fista(ws)
-    if plan.orthogonal:
-        cheap = inner.Simultaneous(ws, cheap)
-    elif atoms.called and not on_gram:
-        cheap = inner.Spectral(ws, cheap)
-    elif not (on_gram or atoms.is_dense or atoms.row):
-        cheap = inner.Neighbourhoods(ws, cheap, tuning.HEAD_START if atoms.is_sparse else 0)
+    cheap: inner.InnerSolver
+    if plan.orthogonal and steps_at_once(atoms, options):
+        patient = inner.Fista if atoms.strided else inner.CoordinateDescent  # there is no copy
+        cheap = inner.Simultaneous(ws, patient(ws))
+    elif on_gram or atoms.is_dense or (atoms.is_sparse and atoms.row):
+        cheap = inner.CoordinateDescent(ws)
+    elif atoms.is_sparse:
+        cheap = inner.Neighbourhoods(ws, inner.CoordinateDescent(ws), tuning.HEAD_START)
+    elif atoms.called or atoms.row:
+        cheap = inner.Spectral(ws, inner.Fista(ws))
+    else:
+        cheap = inner.Neighbourhoods(ws, inner.Fista(ws), 0)
     return inner.Automatic(ws, cheap, plan.orthogonal)
 
 

@@ -153,7 +153,9 @@ def make_plan(
         grouping = grouping or find_groups(dictionary, screening, options)
         index = build_index(dictionary, screening, grouping, options.seed)
     tall = dense and n_samples >= max(tuning.TALL * n_atoms, tuning.TALL_SAMPLES)
-    orthogonal = tall and gram is None and not asked and _nearly_orthogonal(dictionary)
+    # Other solvers would copy atoms in C order, and in float64 that is twice the size of float32.
+    in_place = steps_at_once(atoms, options) or not (atoms.strided and atoms.single)
+    orthogonal = tall and gram is None and in_place and not asked and _nearly_orthogonal(dictionary)
     square = dense and n_samples >= max(n_atoms, tuning.SQUARE_SAMPLES)
     square = square and n_atoms <= tuning.GRAM_ATOMS_A_PASS * (tuning.LEAST_SWEEPS + n_steps)
     partial_gram = asked or ((tall or square) and not orthogonal)
@@ -171,6 +173,11 @@ def _plan_without_entries(dictionary: Dictionary, options: Options) -> Plan:
     if not (atoms.called and atoms.exact_norms and tall):
         return Plan(dictionary, screening)
     return Plan(dictionary, screening, gram=atoms.plain.gram(live) + atoms.row**2)
+
+
+def steps_at_once(atoms: Atoms, options: Options) -> bool:
+    """Say whether nearly orthogonal atoms get simultaneous steps. A sum makes them all alike."""
+    return options.solver == "auto" and options.working_set and not atoms.row
 
 
 def find_groups(dictionary: Dictionary, kind: str, options: Options) -> Grouping | None:
