@@ -96,7 +96,7 @@ def _cosine_peers(X: Any, y: Floats, lam: float, limit: float) -> dict[str, Any]
     import pyproximal
     from spgl1 import spg_lasso
 
-    logging.getLogger("spgl1").setLevel(logging.ERROR)
+    logging.getLogger("spgl1").setLevel(logging.CRITICAL)
 
     class Nonnegative(pyproximal.ProxOperator):
         def __call__(self, w: Floats) -> float:
