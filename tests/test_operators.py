@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import signal, sparse
 from scipy.optimize import nnls
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
-from twins import check_option, check_twin, option_sets
+from twins import atom_pairs, check_option, check_twin, option_sets
 
 from sklearn_jointscreen import (
     JointScreeningCoder,
@@ -81,12 +81,7 @@ def test_convolved_atoms(size, shape, padded, intercept, weighted, summation):
     for ours, expected in [
         (X @ w, M @ w),
         (X.T @ y, M.T @ y),
-        (atoms.norms, np.linalg.norm(A, axis=0)),
-        (regression.products[0], A.T @ b),
-        (atoms.correlate(y), A.T @ y),
-        (atoms.correlate_some(listed, y), A.T[listed] @ y),
-        (atoms.combine(w), A @ w),
-        (atoms.rows(listed), A.T[listed]),
+        *atom_pairs(regression, A, b, listed, y, w),
         (sparse.csr_array((values, others, starts), (len(listed),) * 2).toarray(), raw.T @ raw),
     ]:
         assert_allclose(ours, expected, atol=1e-11)

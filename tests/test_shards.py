@@ -11,7 +11,7 @@ import qp
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.optimize import nnls
-from twins import check_option, check_twin, option_sets
+from twins import atom_pairs, check_option, check_twin, option_sets
 
 from sklearn_jointscreen import JointScreeningLasso, JointScreeningLassoCV, _tuning
 from sklearn_jointscreen._api.regression import reduce_regression
@@ -45,12 +45,7 @@ def test_sharded_atoms(chunks, dtype, intercept, weighted, locally):
     atoms, listed = regression.dictionary.atoms, np.array([8, 0, 3], np.intc)
     assert (atoms.norms[2] == 0) == intercept
     for ours, expected in [
-        (atoms.norms, np.linalg.norm(A, axis=0)),
-        (regression.products[0], A.T @ b),
-        (atoms.correlate(y), A.T @ y),
-        (atoms.correlate_some(listed, y), A.T[listed] @ y),
-        (atoms.combine(w), A @ w),
-        (atoms.rows(listed), A.T[listed]),
+        *atom_pairs(regression, A, b, listed, y, w),
         (atoms.gram(np.sort(listed)), (A.T @ A)[np.ix_(np.sort(listed), np.sort(listed))]),
     ]:
         assert_allclose(ours, expected, rtol=1e-12, atol=1e-9)

@@ -11,6 +11,19 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_jointscreen import JointScreeningLasso, joint_lasso_path
 
 
+def atom_pairs(regression, A, b, listed, y, w):
+    """Return what the atoms give, each beside what the reduced matrix A and target b give."""
+    atoms = regression.dictionary.atoms
+    return [
+        (atoms.norms, np.linalg.norm(A, axis=0)),
+        (regression.products[0], A.T @ b),
+        (atoms.correlate(y), A.T @ y),
+        (atoms.correlate_some(listed, y), A.T[listed] @ y),
+        (atoms.combine(w), A @ w),
+        (atoms.rows(listed), A.T[listed]),
+    ]
+
+
 def check_twin(X, M, y, seed, **options):
     """Fit with seeded options. The gap must be true, the screening safe and predictions right."""
     rng = np.random.default_rng(seed)
