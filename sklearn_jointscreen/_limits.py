@@ -1,6 +1,8 @@
 """Sizes past which input is refused before any work; docs/limits.md lists them."""
 
+import ctypes
 import os
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -53,8 +55,18 @@ def check_memory(needed: int, what: str, cure: str) -> None:
 
 def memory() -> int:
     """Return the machine's memory in bytes, or a container's share under cgroup v2 or v1."""
-    least = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    least = _physical_memory()
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):
             least = min(least, int((CGROUP / name).read_text()))
     return least
+
+
+def _physical_memory() -> int:
+    if sys.platform != "win32":
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    # A MEMORYSTATUSEX is eight words. The first starts with its size, and the second is the total.
+    status = (ctypes.c_uint64 * 8)(64)
+    if not ctypes.windll.kernel32.GlobalMemoryStatusEx(ctypes.byref(status)):
+        return sys.maxsize  # an allocation that is too large will still fail there
+    return int(status[1])

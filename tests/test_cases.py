@@ -320,6 +320,7 @@ print(flush=True)
 """
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="there, SIGINT cannot go to one child alone")
 @pytest.mark.parametrize(
     "fit",
     [

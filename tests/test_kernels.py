@@ -11,7 +11,6 @@ from sklearn_jointscreen._penalty.compiled import ElasticNet
 from sklearn_jointscreen._plan.assemble import index_scanner
 from sklearn_jointscreen._search.build import build_index, group_atoms
 from sklearn_jointscreen._search.compiled import (
-    IS_FAST,
     BlasMultiplier,
     FallbackScanner,
     FlatScanner,
@@ -25,8 +24,6 @@ from sklearn_jointscreen._search.compiled import (
 from sklearn_jointscreen._search.principal import principal_half
 from sklearn_jointscreen.datasets import make_peaks_dictionary
 from sklearn_jointscreen.fitters import KMeansFitter
-
-PACKED = pytest.param("packed", marks=pytest.mark.skipif(not IS_FAST, reason="needs AVX2"))
 
 
 def reduce(X, y, sample_weight=None, **options):
@@ -74,7 +71,7 @@ def test_atoms(layout, dtype, shape, intercept, weighted):
 
 
 @pytest.mark.parametrize(
-    "kind", ["flat", "sketch", "fallback", "lane", PACKED, "dome", "sphere", "subspace"]
+    "kind", ["flat", "sketch", "fallback", "lane", "packed", "dome", "sphere", "subspace"]
 )
 @pytest.mark.parametrize("positive", [True, False])
 @pytest.mark.parametrize(("n", "p"), [(3, 40), (30, 17), (70, 6000)])
@@ -112,7 +109,7 @@ def unit_columns(A):
     return A / np.maximum(np.linalg.norm(A, axis=0), 1e-300)
 
 
-@pytest.mark.parametrize("kind", ["blas", PACKED])
+@pytest.mark.parametrize("kind", ["blas", "packed"])
 @pytest.mark.parametrize("layout", [np.asfortranarray, np.ascontiguousarray])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("shape", [(2, 1), (3, 50), (64, 333), (1001, 17)])
@@ -133,20 +130,18 @@ def test_multipliers_bound_the_cosines(kind, layout, dtype, shape, positive, int
     assert excess.max() < 2e-3
 
 
-@pytest.mark.parametrize("kind", [PACKED])
-def test_packed_bounds_hold_when_all_roundings_err_the_same_way(kind):
+def test_packed_bounds_hold_when_all_roundings_err_the_same_way():
     n = 400
     steps = np.full(n, 1600.49)  # every entry but the first loses nearly half a step
     steps[0] = 0
     steps[0] = np.sqrt(32767.0**2 - steps @ steps)
     v = steps / 32767
     dictionary = reduce(np.column_stack([v, -v]), v).dictionary  # their centre is zero
-    bound = multiplier_for(kind, dictionary, 1).bounds(v[None])[0, 0]
+    bound = multiplier_for("packed", dictionary, 1).bounds(v[None])[0, 0]
     assert np.round(steps) @ np.round(steps) / 32767**2 < 1 - 5e-4
     assert 1 <= bound < 1 + 1e-4
 
 
-@pytest.mark.skipif(not IS_FAST, reason="needs AVX2")
 @pytest.mark.parametrize("layout", [np.asfortranarray, np.ascontiguousarray])
 @pytest.mark.parametrize("noise", [0, 1e-3])
 def test_shortened_atoms_bound_the_cosines_even_of_outliers(layout, noise):

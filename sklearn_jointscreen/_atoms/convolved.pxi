@@ -1,6 +1,6 @@
 """The shifts of one kernel, each cut off at the edges of the image."""
 
-cdef extern from "windows.h" nogil:
+cdef extern from "boxes.h" nogil:
     ctypedef struct Window:
         double* first
         Py_ssize_t plane

@@ -18,7 +18,7 @@ ctypedef struct Summit:
     double floor, slack  # a box is settled once its bound is under the floor, or near the best
     double best, bound
     double place[MAX_DIMS]
-    long splits_left
+    Py_ssize_t splits_left
 
 
 cdef inline double score_of(const double* b, Shape shape) noexcept nogil:

@@ -56,7 +56,7 @@ cdef class Interpolant:
             transform(&self.to_bernstein[0, 0], b, k, shape, b + shape.size)
             memcpy(b, b + shape.size, shape.size * sizeof(double))
             low[k], width[k] = 0, 1
-        summit.splits_left = <long>(TUNING.SUMMIT_WORK / (shape.size * shape.length))
+        summit.splits_left = <Py_ssize_t>(TUNING.SUMMIT_WORK / (shape.size * shape.length))
         try:
             return climb(b, top_of(b, shape), low, width, 0, shape, summit)
         finally:

@@ -4,8 +4,6 @@
 
 #include "dispatch.h"
 
-#define V8(v) (*(const f32x8 *)(v))
-
 /* Products with a unit vector, as cosines. A zero atom has cosine zero. */
 KERNEL void to_cosines(const double *products, const double *norms, ptrdiff_t count,
                        float *restrict out)
@@ -24,6 +22,7 @@ KERNEL void make_absolute(float *values, ptrdiff_t count)
 KERNEL void combine16(const float *rows, const int *offsets, const float *q, int count,
                       float *out)
 {
+#if VECTORS
     f32x8 low = {0}, high = {0};
     for (int i = 0; i < count; i++) {
         low += q[i] * V8(rows + offsets[i]);
@@ -31,6 +30,13 @@ KERNEL void combine16(const float *rows, const int *offsets, const float *q, int
     }
     *(f32x8 *)out = low;
     *(f32x8 *)(out + 8) = high;
+#else
+    float sums[16] = {0};
+    for (int i = 0; i < count; i++)
+        for (int k = 0; k < 16; k++)
+            sums[k] += q[i] * rows[offsets[i] + k];
+    memcpy(out, sums, sizeof sums);
+#endif
 }
 
 /* out = z . q + rho * rest, with |z . q| if `both_signs`. `count` is a multiple of 32. */
@@ -39,6 +45,7 @@ KERNEL void subspace_bounds(const float *z, ptrdiff_t stride, const float *q, in
                             float *restrict out)
 {
     for (ptrdiff_t j = 0; j < count; j += 32) {
+#if VECTORS
         f32x8 sums[4] = {{0}};
         for (int i = 0; i < rank; i++)
             for (int k = 0; k < 4; k++)
@@ -50,6 +57,14 @@ KERNEL void subspace_bounds(const float *z, ptrdiff_t stride, const float *q, in
                     sum[lane] = fabsf(sum[lane]);
             *(f32x8 *)(out + j + 8 * k) = sum + rest * V8(rho + j + 8 * k);
         }
+#else
+        float sums[32] = {0};
+        for (int i = 0; i < rank; i++)
+            for (int k = 0; k < 32; k++)
+                sums[k] += q[i] * z[i * stride + j + k];
+        for (int k = 0; k < 32; k++)
+            out[j + k] = (both_signs ? fabsf(sums[k]) : sums[k]) + rest * rho[j + k];
+#endif
     }
 }
 

@@ -1,7 +1,10 @@
-/* Vector types and run-time dispatch, for GCC and Clang.
+/* What depends on the compiler: vector types, hints, and the choice of instructions at run time.
  *
- * A KERNEL is compiled twice on x86-64 with glibc: for the baseline and for AVX2.
- * The loader picks one, so a wheel runs on any CPU of its architecture. */
+ * With GCC and Clang, VECTORS is 1. Any other C11 compiler gets the plain path, as does
+ * -DJOINTSCREEN_PLAIN. In most kernels that is the scalar loop which finishes the vector loop.
+ *
+ * On x86-64 a KERNEL is compiled twice, for the baseline and for AVX2. The loader picks one, so a
+ * wheel runs on any processor of its architecture. */
 #ifndef JOINTSCREEN_DISPATCH_H
 #define JOINTSCREEN_DISPATCH_H
 
@@ -9,27 +12,59 @@
 #include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#if __GNUC__ >= 12
-#define CLONES __attribute__((target_clones("arch=x86-64-v3", "default")))
+#if defined(__GNUC__) && (__GNUC__ >= 9 || defined(__clang__)) && !defined(JOINTSCREEN_PLAIN)
+#define VECTORS 1
 #else
-#define CLONES __attribute__((target_clones("avx2", "default")))
+#define VECTORS 0
 #endif
+
+#ifdef _MSC_VER
+#define THREAD_LOCAL __declspec(thread)
+#else
+#define THREAD_LOCAL _Thread_local
+#endif
+
+#if VECTORS
+
+/* Only the loaders of glibc and macOS can pick. Older compilers cannot ask for FMA with AVX2. */
+#if !defined(__x86_64__) || !__has_attribute(target_clones) || !__has_attribute(ifunc)
+#define CLONES
+#elif defined(__GLIBC__) && (__GNUC__ >= 12 || __clang_major__ >= 19)
+#define CLONES __attribute__((target_clones("arch=x86-64-v3", "default")))
+#elif defined(__GLIBC__) || defined(__APPLE__)
+#define CLONES __attribute__((target_clones("avx2", "default")))
 #else
 #define CLONES
 #endif
 
-#define KERNEL static __attribute__((unused)) CLONES
+#pragma GCC diagnostic ignored "-Wunused-function" /* no module uses every kernel */
+
+/* Clang does not let a KERNEL pass a vector to a function, even to an INLINE one. */
+#define KERNEL static CLONES
 #define INLINE static inline __attribute__((always_inline))
 
+#define PRAGMA(text) _Pragma(#text)
+#define UNROLL(times) PRAGMA(GCC unroll times)
+#define PREFETCH(address) __builtin_prefetch(address)
+#define PREFETCH_FAR(address) __builtin_prefetch(address, 0, 2) /* short of the first cache */
+#define lowest_bit __builtin_ctzll
+
+/* Go on from i to n, after a loop that took `step` at a time. The bound keeps the compiler from
+ * vectorising the rest as well. */
+#define FOR_REST(i, n, step) for (int left = 1; left < step && i < n; left++, i++)
+
 typedef double f64x4 __attribute__((vector_size(32), aligned(8), may_alias));
+typedef double f64x8 __attribute__((vector_size(64), aligned(8), may_alias));
 typedef float f32x4 __attribute__((vector_size(16), aligned(4), may_alias));
 typedef float f32x8 __attribute__((vector_size(32), aligned(4), may_alias));
 typedef int32_t i32x8 __attribute__((vector_size(32), aligned(4), may_alias));
 typedef uint32_t u32x8 __attribute__((vector_size(32), aligned(4), may_alias));
 typedef __typeof__((f64x4){0} < (f64x4){0}) mask4; /* all bits of a lane, or none */
 
+#define V4(v) (*(const f64x4 *)(v))
+#define V8(v) (*(const f32x8 *)(v))
 #define SPLAT(x) ((f64x4){x, x, x, x})
 
 INLINE f64x4 choose(mask4 where, f64x4 then, f64x4 otherwise)
@@ -41,5 +76,39 @@ INLINE f64x4 larger(f64x4 a, f64x4 b)
 {
     return choose(a > b, a, b);
 }
+
+/* The sums of four vectors, as one. */
+INLINE f64x4 sum_each(f64x4 a, f64x4 b, f64x4 c, f64x4 d)
+{
+    f64x4 ab = (f64x4){a[0], b[0], a[2], b[2]} + (f64x4){a[1], b[1], a[3], b[3]};
+    f64x4 cd = (f64x4){c[0], d[0], c[2], d[2]} + (f64x4){c[1], d[1], c[3], d[3]};
+    return (f64x4){ab[0], ab[1], cd[0], cd[1]} + (f64x4){ab[2], ab[3], cd[2], cd[3]};
+}
+
+#else
+
+#define KERNEL static inline
+#ifdef _MSC_VER
+#define INLINE static __forceinline
+#else
+#define INLINE static inline
+#endif
+
+#define UNROLL(times)
+#define PREFETCH(address) ((void)(address))
+#define PREFETCH_FAR PREFETCH
+#define FOR_REST(i, n, step) for (; i < n; i++)
+
+/* The place of the lowest bit that is set. As a double, that bit has it for its exponent. */
+INLINE int lowest_bit(uint64_t mask)
+{
+    double bit = (double)(mask & (~mask + 1));
+    memcpy(&mask, &bit, sizeof mask);
+    return (int)(mask >> 52) - 1023;
+}
+
+#endif
+
+#define SUM4(s) (((s)[0] + (s)[2]) + ((s)[1] + (s)[3]))
 
 #endif

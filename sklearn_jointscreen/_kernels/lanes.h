@@ -2,7 +2,8 @@
  *
  * Each coefficient is free, or fixed at a bound. A step solves for the free ones, and then all
  * that are out of bounds or want to move change sides. The factor is L D L', and a fixed
- * coefficient gets 0 for 1 / D. So every lane takes the same path through the code. */
+ * coefficient gets 0 for 1 / D. So every lane takes the same path through the code.
+ * The plain path runs that code on one lane after another. */
 #ifndef JOINTSCREEN_LANES_H
 #define JOINTSCREEN_LANES_H
 
@@ -24,28 +25,46 @@ typedef struct {
 } Lanes;
 
 #define LANE_SCRATCH(p) (4 * (((p) + 4) * ((p) + 11) / 2 + 9 * (p)))
-#define EACH(v) ((f64x4 *)(v))
-#define ROW(L, i) ((L) + ((size_t)(i) * ((i) + 7) >> 1)) /* i + 4 entries */
-#define ANY(mask) (((mask)[0] | (mask)[1]) | ((mask)[2] | (mask)[3]))
+#define FACTOR_ROW(L, i) ((L) + ((size_t)(i) * ((i) + 7) >> 1)) /* i + 4 entries */
+#define EACH(v) ((lanes *)(v))
+#define GET(v) (*(const lanes *)(v))
 
-INLINE f64x4 where(mask4 mask, f64x4 values)
+/* A mask is kept in the scratch by a cast to `lanes`, and read by a cast back. */
+#if VECTORS
+
+typedef f64x4 lanes;
+typedef mask4 mask;
+#define NOT(m) (~(m))
+#define ANY(m) (((m)[0] | (m)[1]) | ((m)[2] | (m)[3]))
+#define where(m, values) ((lanes)((mask)(values) & (m)))
+#define magnitude(values) where(NOT((mask)SPLAT(-0.0)), values)
+
+#else
+
+typedef double lanes;
+typedef int mask;
+#define NOT(m) (!(m))
+#define ANY(m) (m)
+#define SPLAT(x) ((double)(x))
+#define choose(m, then, otherwise) ((m) ? (then) : (otherwise))
+#define where(m, values) choose(m, values, 0.0)
+#define magnitude fabs
+
+INLINE double larger(double a, double b)
 {
-    return (f64x4)((mask4)values & mask);
+    return a > b ? a : b;
 }
 
-INLINE f64x4 magnitude(f64x4 values)
-{
-    return (f64x4)((mask4)values & ~(mask4)SPLAT(-0.0));
-}
+#endif
 
 /* Factor four rows at a time, whose sums are independent. `rows` holds them as L D. */
-INLINE void factor_lanes(const Lanes *s, ptrdiff_t p, const f64x4 *free, f64x4 *restrict L,
-                         f64x4 *restrict inverse, f64x4 *restrict rows)
+INLINE void factor_lanes(const Lanes *s, ptrdiff_t p, const lanes *free, lanes *restrict L,
+                         lanes *restrict inverse, lanes *restrict rows)
 {
     for (ptrdiff_t i = 0; i < p; i += 4)
         for (ptrdiff_t j = 0; j < i + 4 && j < p; j++) {
-            const f64x4 *other = ROW(L, j);
-            f64x4 sums[4];
+            const lanes *other = FACTOR_ROW(L, j);
+            lanes sums[4];
             for (ptrdiff_t a = 0; a < 4; a++)
                 sums[a] = SPLAT(s->lifted[j * p + i + a]);
             for (ptrdiff_t k = 0; k < j; k++)
@@ -54,28 +73,28 @@ INLINE void factor_lanes(const Lanes *s, ptrdiff_t p, const f64x4 *free, f64x4 *
             for (ptrdiff_t a = 0; a < 4; a++)
                 rows[4 * j + a] = sums[a];
             if (j >= i)
-                inverse[j] = where((mask4)free[j],
-                                   1 / (rows[5 * j - i] + V4(s->l2) * s->weights[j]));
+                inverse[j] = where((mask)free[j],
+                                   1 / (rows[5 * j - i] + GET(s->l2) * s->weights[j]));
             for (ptrdiff_t a = 0; a < 4; a++) /* the rows' ends are padding */
-                ROW(L, i + a)[j] = sums[a] * inverse[j];
+                FACTOR_ROW(L, i + a)[j] = sums[a] * inverse[j];
         }
 }
 
-INLINE void forward_lanes(const f64x4 *L, ptrdiff_t p, f64x4 *restrict v)
+INLINE void forward_lanes(const lanes *L, ptrdiff_t p, lanes *restrict v)
 {
     for (ptrdiff_t i = 1; i < p; i++) {
-        f64x4 sum = v[i];
+        lanes sum = v[i];
         for (ptrdiff_t k = 0; k < i; k++)
-            sum -= ROW(L, i)[k] * v[k];
+            sum -= FACTOR_ROW(L, i)[k] * v[k];
         v[i] = sum;
     }
 }
 
 /* out = targets - gram w */
-INLINE void correlate_lanes(const Lanes *s, ptrdiff_t p, const f64x4 *w, f64x4 *restrict out)
+INLINE void correlate_lanes(const Lanes *s, ptrdiff_t p, const lanes *w, lanes *restrict out)
 {
     for (ptrdiff_t i = 0; i < p; i += 4) {
-        f64x4 sums[4] = {{0}};
+        lanes sums[4] = {{0}};
         for (ptrdiff_t j = 0; j < p; j++)
             for (ptrdiff_t a = 0; a < 4; a++)
                 sums[a] += s->gram[j * p + i + a] * w[j];
@@ -86,25 +105,25 @@ INLINE void correlate_lanes(const Lanes *s, ptrdiff_t p, const f64x4 *w, f64x4 *
 }
 
 /* Solve for the free coefficients, which are zero in w on entry; return the multiplier. */
-INLINE f64x4 settle_lanes(const Lanes *s, ptrdiff_t p, const f64x4 *free, f64x4 *restrict w,
-                          f64x4 *scratch)
+INLINE lanes settle_lanes(const Lanes *s, ptrdiff_t p, const lanes *free, lanes *restrict w,
+                          lanes *scratch)
 {
-    f64x4 *z = scratch, *ones = z + p, *inverse = ones + p, *rows = inverse + p, *L = rows + 4 * p;
-    f64x4 multiplier = {0};
+    lanes *z = scratch, *ones = z + p, *inverse = ones + p, *rows = inverse + p, *L = rows + 4 * p;
+    lanes multiplier = {0};
     factor_lanes(s, p, free, L, inverse, rows);
     if (s->shifts)
         correlate_lanes(s, p, w, z);
     for (ptrdiff_t j = 0; j < p; j++)
-        z[j] = (s->shifts ? z[j] : EACH(s->targets)[j]) - V4(s->l1) * s->slopes[j];
+        z[j] = (s->shifts ? z[j] : EACH(s->targets)[j]) - GET(s->l1) * s->slopes[j];
     forward_lanes(L, p, z);
     if (s->lift) {
-        f64x4 remaining = SPLAT(s->total), sum = {0}, length = {0};
+        lanes remaining = SPLAT(s->total), sum = {0}, length = {0};
         for (ptrdiff_t j = 0; j < p; j++)
             ones[j] = SPLAT(1), remaining -= w[j];
         forward_lanes(L, p, ones);
         for (ptrdiff_t j = 0; j < p; j++)
             sum += ones[j] * inverse[j] * z[j], length += ones[j] * inverse[j] * ones[j];
-        f64x4 pull = (sum - remaining) / length;
+        lanes pull = (sum - remaining) / length;
         for (ptrdiff_t j = 0; j < p; j++)
             z[j] -= pull * ones[j];
         multiplier = pull + s->lift * remaining;
@@ -112,69 +131,70 @@ INLINE f64x4 settle_lanes(const Lanes *s, ptrdiff_t p, const f64x4 *free, f64x4 
     for (ptrdiff_t j = 0; j < p; j++)
         z[j] *= inverse[j];
     for (ptrdiff_t i = p - 1; i >= 0; i--) {
-        f64x4 value = z[i];
+        lanes value = z[i];
         w[i] += value;
         for (ptrdiff_t k = 0; k < i; k++)
-            z[k] -= ROW(L, i)[k] * value;
+            z[k] -= FACTOR_ROW(L, i)[k] * value;
     }
     if (s->lift) { /* scaling the free coefficients mends the rounding of the sum */
-        f64x4 miss = SPLAT(s->total), size = SPLAT(1e-300);
+        lanes miss = SPLAT(s->total), size = SPLAT(1e-300);
         for (ptrdiff_t j = 0; j < p; j++)
-            miss -= w[j], size += where((mask4)free[j], magnitude(w[j]));
+            miss -= w[j], size += where((mask)free[j], magnitude(w[j]));
         miss /= size;
         for (ptrdiff_t j = 0; j < p; j++)
-            w[j] += where((mask4)free[j], magnitude(w[j]) * miss);
+            w[j] += where((mask)free[j], magnitude(w[j]) * miss);
     }
     return multiplier;
 }
 
-INLINE void pivot_body(Lanes *restrict s, const ptrdiff_t p, f64x4 *restrict scratch)
+INLINE void pivot_body(Lanes *restrict s, const ptrdiff_t p, lanes *restrict scratch)
 {
-    f64x4 *free = scratch, *wrong = free + p;
-    f64x4 *restrict w = EACH(s->w), *restrict products = EACH(s->products);
-    f64x4 *restrict urges = EACH(s->urges);
-    f64x4 fewest = SPLAT(INFINITY), tries = {0}, multiplier, count;
-    const f64x4 noise = 1e-30 * V4(s->y_squared); /* the square of an urge that is rounding */
+    lanes *free = scratch, *wrong = free + p;
+    lanes *restrict w = EACH(s->w), *restrict products = EACH(s->products);
+    lanes *restrict urges = EACH(s->urges);
+    lanes fewest = SPLAT(INFINITY), tries = {0}, multiplier, count;
+    const lanes noise = 1e-30 * GET(s->y_squared); /* the square of an urge that is rounding */
     for (ptrdiff_t j = 0; j < p; j++) {
-        free[j] = (f64x4)(SPLAT(s->lower[j]) < SPLAT(s->upper[j]));
-        w[j] = where(~(mask4)free[j], SPLAT(s->lower[j]));
+        free[j] = (lanes)(SPLAT(s->lower[j]) < SPLAT(s->upper[j]));
+        w[j] = where(NOT((mask)free[j]), SPLAT(s->lower[j]));
     }
     for (int step = 1;; step++) {
         multiplier = settle_lanes(s, p, free, w, wrong + p);
         correlate_lanes(s, p, w, products);
         count = SPLAT(0);
         for (ptrdiff_t j = 0; j < p; j++) {
-            f64x4 lower = SPLAT(s->lower[j]), upper = SPLAT(s->upper[j]);
+            lanes lower = SPLAT(s->lower[j]), upper = SPLAT(s->upper[j]);
             products[j] -= multiplier;
-            f64x4 descent = s->inverse_norms[j] * (products[j] - V4(s->l1) * s->slopes[j]
-                                                   - V4(s->l2) * s->weights[j] * w[j]);
+            lanes descent = s->inverse_norms[j] * (products[j] - GET(s->l1) * s->slopes[j]
+                                                   - GET(s->l2) * s->weights[j] * w[j]);
             urges[j] = larger(choose(w[j] < upper, descent, SPLAT(-INFINITY)),
                               choose(w[j] > lower, -descent, SPLAT(-INFINITY)));
-            wrong[j] = (f64x4)(~((w[j] >= lower) & (w[j] <= upper))
-                               | (~(mask4)free[j] & (urges[j] * magnitude(urges[j]) > noise)));
-            count += where((mask4)wrong[j], SPLAT(1));
+            wrong[j] = (lanes)(NOT((w[j] >= lower) & (w[j] <= upper))
+                               | (NOT((mask)free[j])
+                                  & (urges[j] * magnitude(urges[j]) > noise)));
+            count += where((mask)wrong[j], SPLAT(1));
         }
         /* NaN counts as wrong for ever, so such a lane is given up at once. */
         if (!ANY((count > 0) & (w[0] == w[0])) || step == s->most_steps)
             break;
         /* After three steps with no fewer wrong, only the last turns, which cannot cycle. */
         tries = choose(count < fewest, SPLAT(3), tries - 1), fewest = -larger(-fewest, -count);
-        mask4 may = SPLAT(0) == 0, single = tries < 0;
+        mask may = SPLAT(0) == 0, single = tries < 0;
         for (ptrdiff_t j = p - 1; j >= 0; j--) {
-            mask4 turns = (mask4)wrong[j] & may;
-            may &= ~(turns & single);
-            free[j] = (f64x4)((mask4)free[j] ^ turns);
-            f64x4 bounded = -larger(-larger(w[j], SPLAT(s->lower[j])), SPLAT(-s->upper[j]));
-            w[j] = where(~(mask4)free[j], bounded);
+            mask turns = (mask)wrong[j] & may;
+            may &= NOT(turns & single);
+            free[j] = (lanes)((mask)free[j] ^ turns);
+            lanes bounded = -larger(-larger(w[j], SPLAT(s->lower[j])), SPLAT(-s->upper[j]));
+            w[j] = where(NOT((mask)free[j]), bounded);
         }
     }
-    f64x4 worst = where(count > 0, SPLAT(INFINITY)), mass = {0}, penalty = {0};
-    f64x4 squares = V4(s->y_squared);
+    lanes worst = where(count > 0, SPLAT(INFINITY)), mass = {0}, penalty = {0};
+    lanes squares = GET(s->y_squared);
     for (ptrdiff_t j = 0; j < p; j++) {
-        f64x4 size = magnitude(w[j]);
+        lanes size = magnitude(w[j]);
         worst = larger(urges[j], worst), mass += size * s->norms[j];
         squares -= w[j] * (EACH(s->targets)[j] + products[j] + multiplier);
-        penalty += s->weights[j] * size * (V4(s->l1) + V4(s->l2) * size / 2);
+        penalty += s->weights[j] * size * (GET(s->l1) + GET(s->l2) * size / 2);
     }
     squares = larger(squares, SPLAT(0));
     *EACH(s->multiplier) = multiplier, *EACH(s->worst) = worst, *EACH(s->mass) = mass;
@@ -187,6 +207,7 @@ KERNEL void pivot_lanes(Lanes *s, const double *targets, const double *y_squared
                         const double *levels)
 {
     const ptrdiff_t p = s->p;
+#if VECTORS
     for (ptrdiff_t j = 0; j < p; j++)
         EACH(s->targets)[j] =
             (f64x4){targets[j], targets[p + j], targets[2 * p + j], targets[3 * p + j]};
@@ -201,6 +222,24 @@ KERNEL void pivot_lanes(Lanes *s, const double *targets, const double *y_squared
     case 6: pivot_body(s, 6, scratch); break;
     default: pivot_body(s, p, EACH(s->scratch));
     }
+#else
+    Lanes one = *s; /* it needs a quarter of the scratch, and keeps its arrays at the start */
+    one.targets = s->scratch, one.w = one.targets + p;
+    one.products = one.w + p, one.urges = one.products + p;
+    for (int k = 0; k < 4; k++) {
+        memcpy(one.targets, targets + k * p, p * sizeof(double));
+        one.y_squared[0] = s->y_squared[k] = y_squared[k];
+        one.l1[0] = s->l1[k] = s->unit_l1 * levels[k];
+        one.l2[0] = s->l2[k] = s->unit_l2 * levels[k];
+        pivot_body(&one, p, one.urges + p);
+        for (ptrdiff_t j = 0; j < p; j++) {
+            s->targets[4 * j + k] = one.targets[j], s->w[4 * j + k] = one.w[j];
+            s->products[4 * j + k] = one.products[j], s->urges[4 * j + k] = one.urges[j];
+        }
+        s->multiplier[k] = one.multiplier[0], s->worst[k] = one.worst[0], s->mass[k] = one.mass[0];
+        s->squares[k] = one.squares[0], s->objective[k] = one.objective[0];
+    }
+#endif
 }
 
 #endif

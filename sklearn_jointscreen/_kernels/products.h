@@ -11,8 +11,6 @@
 #define AT4(x, i) \
     (single ? (f64x4){AT(x, i), AT(x, i + 1), AT(x, i + 2), AT(x, i + 3)} \
             : V4((const double *)(x) + (i)))
-#define V4(v) (*(const f64x4 *)(v))
-#define SUM4(s) (((s)[0] + (s)[2]) + ((s)[1] + (s)[3]))
 
 INLINE double atom_entry(int single, const void *x, ptrdiff_t i)
 {
@@ -21,9 +19,10 @@ INLINE double atom_entry(int single, const void *x, ptrdiff_t i)
 
 INLINE double dot_body(int single, const void *x, double mean, const double *v, ptrdiff_t n)
 {
-    f64x4 a = {0}, b = {0}, c = {0}, d = {0};
     double tail = 0;
     ptrdiff_t i = 0;
+#if VECTORS
+    f64x4 a = {0}, b = {0}, c = {0}, d = {0};
     for (; i + 16 <= n; i += 16) {
         a += (AT4(x, i) - mean) * V4(v + i);
         b += (AT4(x, i + 4) - mean) * V4(v + i + 4);
@@ -32,9 +31,15 @@ INLINE double dot_body(int single, const void *x, double mean, const double *v, 
     }
     for (int left = 0; left < 3 && i + 4 <= n; left++, i += 4)
         a += (AT4(x, i) - mean) * V4(v + i);
-    for (int left = 0; left < 3 && i < n; left++, i++)
-        tail += (AT(x, i) - mean) * v[i];
     a = (a + b) + (c + d);
+#else
+    double a[4] = {0};
+    for (; i + 4 <= n; i += 4)
+        for (int k = 0; k < 4; k++)
+            a[k] += (AT(x, i + k) - mean) * v[i + k];
+#endif
+    FOR_REST(i, n, 4)
+        tail += (AT(x, i) - mean) * v[i];
     return SUM4(a) + tail;
 }
 
@@ -53,12 +58,14 @@ INLINE void axpy_body(int single, const void *x, double mean, double a, double *
                       ptrdiff_t n)
 {
     ptrdiff_t i = 0;
+#if VECTORS
     for (; i + 16 <= n; i += 16)
         for (int k = 0; k < 16; k += 4)
             *(f64x4 *)(v + i + k) += a * (AT4(x, i + k) - mean);
     for (int left = 0; left < 3 && i + 4 <= n; left++, i += 4)
         *(f64x4 *)(v + i) += a * (AT4(x, i) - mean);
-    for (int left = 0; left < 3 && i < n; left++, i++)
+#endif
+    FOR_REST(i, n, 4)
         v[i] += a * (AT(x, i) - mean);
 }
 
@@ -74,13 +81,15 @@ KERNEL void axpy(const double *x, double a, double *v, ptrdiff_t n)
 }
 
 /* The hardware prefetcher falls behind a loop that computes much for each load. */
-#define READ_AHEAD(x, i) __builtin_prefetch((const char *)(x) + (i) * (single ? 4 : 8) + 4096)
+#define READ_AHEAD(x, i) PREFETCH((const char *)(x) + (i) * (single ? 4 : 8) + 4096)
 
 INLINE double axpy_dot_body(int single, const void *x, double mean, double a, double *restrict v,
                             const void *other, double other_mean, ptrdiff_t n)
 {
-    f64x4 sums[4] = {{0}};
+    double sum = 0;
     ptrdiff_t i = 0;
+#if VECTORS
+    f64x4 sums[4] = {{0}};
     for (; i + 16 <= n; i += 16) {
         READ_AHEAD(other, i), READ_AHEAD(other, i + 8);
         for (int k = 0; k < 4; k++) {
@@ -90,9 +99,11 @@ INLINE double axpy_dot_body(int single, const void *x, double mean, double a, do
         }
     }
     f64x4 total = (sums[0] + sums[1]) + (sums[2] + sums[3]);
+    sum = SUM4(total);
+#endif
     ptrdiff_t done = i * (single ? 4 : 8);
     axpy_body(single, (const char *)x + done, mean, a, v + i, n - i);
-    return SUM4(total) + dot_body(single, (const char *)other + done, other_mean, v + i, n - i);
+    return sum + dot_body(single, (const char *)other + done, other_mean, v + i, n - i);
 }
 
 /* atom_axpy, then atom_dot with another atom, which arrives from memory meanwhile. */
@@ -106,15 +117,7 @@ KERNEL double atom_axpy_dot(int single, const void *x, double mean, double a, do
 INLINE void fetch(const void *start, ptrdiff_t size)
 {
     for (ptrdiff_t offset = 0; offset < size; offset += 64)
-        __builtin_prefetch((const char *)start + offset);
-}
-
-/* The sums of four vectors, as one. */
-INLINE f64x4 sum_each(f64x4 a, f64x4 b, f64x4 c, f64x4 d)
-{
-    f64x4 ab = (f64x4){a[0], b[0], a[2], b[2]} + (f64x4){a[1], b[1], a[3], b[3]};
-    f64x4 cd = (f64x4){c[0], d[0], c[2], d[2]} + (f64x4){c[1], d[1], c[3], d[3]};
-    return (f64x4){ab[0], ab[1], cd[0], cd[1]} + (f64x4){ab[2], ab[3], cd[2], cd[3]};
+        PREFETCH((const char *)start + offset);
 }
 
 /* The list kernels take atom list[k] from x + list[k] * ld, four at a time, and its
@@ -127,6 +130,7 @@ INLINE void list_dots_body(int single, int ahead, const void *x, ptrdiff_t ld,
                            const double *v, ptrdiff_t n, double *out)
 {
     ptrdiff_t k = 0;
+#if VECTORS
     for (; k + 4 <= count; k += 4) {
         const char *atoms[4], *next[4];
         double mean[4];
@@ -139,15 +143,16 @@ INLINE void list_dots_body(int single, int ahead, const void *x, ptrdiff_t ld,
         for (; i + 4 <= n; i += 4)
             for (int a = 0; a < 4; a++) {
                 if (ahead)
-                    __builtin_prefetch(next[a] + i * (single ? 4 : 8));
+                    PREFETCH(next[a] + i * (single ? 4 : 8));
                 sums[a] += (AT4(atoms[a], i) - mean[a]) * V4(v + i);
             }
         f64x4 total = sum_each(sums[0], sums[1], sums[2], sums[3]);
-        for (int left = 0; left < 3 && i < n; left++, i++)
+        FOR_REST(i, n, 4)
             total += v[i] * (f64x4){AT(atoms[0], i) - mean[0], AT(atoms[1], i) - mean[1],
                                     AT(atoms[2], i) - mean[2], AT(atoms[3], i) - mean[3]};
         *(f64x4 *)(out + k) = total;
     }
+#endif
     for (; k < count; k++)
         out[k] = dot_body(single, LISTED(k), MEAN(k), v, n);
 }
@@ -167,6 +172,7 @@ INLINE void list_axpy_body(int single, int ahead, const void *x, ptrdiff_t ld,
                            const double *shares, double *restrict v, ptrdiff_t n)
 {
     ptrdiff_t k = 0;
+#if VECTORS
     for (; k + 4 <= count; k += 4) {
         const char *atoms[4], *next[4];
         double mean[4], share[4];
@@ -179,15 +185,16 @@ INLINE void list_axpy_body(int single, int ahead, const void *x, ptrdiff_t ld,
             f64x4 sum = V4(v + i);
             for (int a = 0; a < 4; a++) {
                 if (ahead)
-                    __builtin_prefetch(next[a] + i * (single ? 4 : 8));
+                    PREFETCH(next[a] + i * (single ? 4 : 8));
                 sum += share[a] * (AT4(atoms[a], i) - mean[a]);
             }
             *(f64x4 *)(v + i) = sum;
         }
-        for (int left = 0; left < 3 && i < n; left++, i++)
+        FOR_REST(i, n, 4)
             for (int a = 0; a < 4; a++)
                 v[i] += share[a] * (AT(atoms[a], i) - mean[a]);
     }
+#endif
     for (; k < count; k++)
         axpy_body(single, LISTED(k), MEAN(k), shares[k], v, n);
 }
@@ -207,8 +214,9 @@ INLINE void moments_body(int single, int centred, const void *x, double shift, c
                          ptrdiff_t n, double *out, ptrdiff_t stride)
 {
     shift = centred ? shift : 0;
-    f64x4 low[3] = {{0}}, high[3] = {{0}};
     ptrdiff_t i = 0;
+#if VECTORS
+    f64x4 low[3] = {{0}}, high[3] = {{0}};
     for (; i + 8 <= n; i += 8) {
         f64x4 first = AT4(x, i) - shift, second = AT4(x, i + 4) - shift;
         READ_AHEAD(x, i);
@@ -223,12 +231,15 @@ INLINE void moments_body(int single, int centred, const void *x, double shift, c
         i += 4;
     }
     f64x4 total = sum_each(low[0] + high[0], low[1] + high[1], low[2] + high[2], (f64x4){0});
-    for (int left = 0; left < 3 && i < n; left++, i++) {
+    double sum = total[0], square = total[1], product = total[2];
+#else
+    double sum = 0, square = 0, product = 0;
+#endif
+    FOR_REST(i, n, 4) {
         double d = AT(x, i) - shift;
-        total += d * (f64x4){1, d, v[i], 0};
+        sum += d, square += d * d, product += d * v[i];
     }
-    for (int k = 0; k < 3; k++)
-        out[k * stride] = total[k];
+    out[0] = sum, out[stride] = square, out[2 * stride] = product;
 }
 
 /* With d = x - shift: the sum of d if `centred`, d . d and d . v, `stride` apart. */
@@ -245,11 +256,13 @@ INLINE void copy_body(int single, const void *x, double mean, ptrdiff_t n, doubl
                       const void *next)
 {
     ptrdiff_t i = 0;
+#if VECTORS
     for (; i + 4 <= n; i += 4) {
-        __builtin_prefetch((const char *)next + i * (single ? 4 : 8));
+        PREFETCH((const char *)next + i * (single ? 4 : 8));
         *(f64x4 *)(out + i) = AT4(x, i) - mean;
     }
-    for (int left = 0; left < 3 && i < n; left++, i++)
+#endif
+    FOR_REST(i, n, 4)
         out[i] = AT(x, i) - mean;
 }
 
@@ -264,12 +277,14 @@ INLINE void unit_body(int single, const void *x, double mean, double inverse, pt
                       float *restrict out)
 {
     ptrdiff_t i = 0;
+#if VECTORS
     for (; i + 4 <= n; i += 4) {
         f64x4 unit = (AT4(x, i) - mean) * inverse;
         READ_AHEAD(x, i);
         *(f32x4 *)(out + i) = __builtin_convertvector(unit, f32x4);
     }
-    for (int left = 0; left < 3 && i < n; left++, i++)
+#endif
+    FOR_REST(i, n, 4)
         out[i] = (float)((AT(x, i) - mean) * inverse);
 }
 

@@ -9,6 +9,7 @@ INLINE void read_body(int single, const char *data, ptrdiff_t row_step, ptrdiff_
 {
     const ptrdiff_t size = single ? 4 : 8;
     ptrdiff_t i = 0;
+#if VECTORS
     for (; row_step == size && step != size && i + 4 <= n; i += 4) { /* they are columns */
         for (ptrdiff_t a = 0; a < 4; a++)
             fetch(data + (i + a) * step + height * size, height * size);
@@ -17,6 +18,7 @@ INLINE void read_body(int single, const char *data, ptrdiff_t row_step, ptrdiff_
                 (f64x4){AT(data + i * step, k), AT(data + (i + 1) * step, k),
                         AT(data + (i + 2) * step, k), AT(data + (i + 3) * step, k)};
     }
+#endif
     for (ptrdiff_t k = 0; k < height; k++, data += row_step)
         if (step == size)
             for (ptrdiff_t j = i; j < n; j++)
@@ -61,12 +63,12 @@ KERNEL double weigh_signal(const double *y, const double *given, int omit_nan, i
                            double *restrict weighted, double *total)
 {
     double heaviest = !given;
-    long count = 0;
+    int64_t count = 0;
     for (ptrdiff_t i = 0; i < n; i++) {
-        long counts = !omit_nan | (y[i] == y[i]);
+        int64_t counts = !omit_nan | (y[i] == y[i]);
         kept[i] = counts ? y[i] : 0, weights[i] = counts ? 1.0 : 0.0, count += counts;
     }
-    *total = given ? dot_body(0, given, 0, weights, n) : count;
+    *total = given ? dot_body(0, given, 0, weights, n) : (double)count;
     for (ptrdiff_t i = 0; given && i < n; i++)
         heaviest = given[i] * weights[i] > heaviest ? given[i] : heaviest;
     heaviest = heaviest > 0 ? heaviest : 1;

@@ -63,18 +63,23 @@ KERNEL void row_moments(int single, int height, const void *x, ptrdiff_t ld, ptr
 INLINE void row_pull_body(int single, int height, const void *x, ptrdiff_t p, const double *mean,
                           const double *w, double *v, double *out)
 {
-    f64x4 sums[4] = {{0}};
+    double totals[4] = {0};
     ptrdiff_t j = 0;
+#if VECTORS
+    f64x4 sums[4] = {{0}};
     for (; j + 4 <= p; j += 4)
         for (int i = 0; i < height; i++) {
-            __builtin_prefetch((const char *)x + ((i + height) * p + j) * (single ? 4 : 8));
+            PREFETCH((const char *)x + ((i + height) * p + j) * (single ? 4 : 8));
             sums[i] += (AT4(x, i * p + j) - V4(mean + j)) * V4(w + j);
         }
-    for (int i = 0; i < height; i++) {
-        for (ptrdiff_t k = j; k < p; k++)
-            sums[i][0] += (AT(x, i * p + k) - mean[k]) * w[k];
-        v[i] += SUM4(sums[i]);
-    }
+    for (int i = 0; i < height; i++)
+        totals[i] = SUM4(sums[i]);
+#endif
+    FOR_REST(j, p, 4)
+        for (int i = 0; i < height; i++)
+            totals[i] += (AT(x, i * p + j) - mean[j]) * w[j];
+    for (int i = 0; i < height; i++)
+        v[i] += totals[i];
     row_products_body(single, height, x, p, p, mean, v, out);
 }
 
@@ -100,7 +105,7 @@ INLINE void fetch_rows(int single, const void *x, ptrdiff_t ld, ptrdiff_t count,
                        ptrdiff_t k)
 {
     if (8 * count >= ld && 8 * k < 4 * ld)
-        __builtin_prefetch((const char *)x + ((i + 4) * ld + 8 * k) * (single ? 4 : 8));
+        PREFETCH((const char *)x + ((i + 4) * ld + 8 * k) * (single ? 4 : 8));
 }
 
 INLINE void row_list_dots_body(int single, const void *x, ptrdiff_t ld, const double *means,
@@ -110,12 +115,14 @@ INLINE void row_list_dots_body(int single, const void *x, ptrdiff_t ld, const do
     ptrdiff_t i = 0;
     for (ptrdiff_t k = 0; k < count; k++)
         out[k] = 0;
+#if VECTORS
     for (; i + 4 <= n; i += 4)
         for (ptrdiff_t k = 0; k < count; k++) {
             f64x4 terms = ROWS4(i, k) * V4(v + i);
             fetch_rows(single, x, ld, count, i, k);
             out[k] += SUM4(terms);
         }
+#endif
     for (; i < n; i++)
         for (ptrdiff_t k = 0; k < count; k++)
             out[k] += ROW(i, k) * v[i];
@@ -133,6 +140,7 @@ INLINE void row_list_axpy_body(int single, const void *x, ptrdiff_t ld, const do
                                double *restrict v, ptrdiff_t n)
 {
     ptrdiff_t i = 0;
+#if VECTORS
     for (; i + 4 <= n; i += 4) {
         f64x4 sum = V4(v + i);
         for (ptrdiff_t k = 0; k < count; k++) {
@@ -141,6 +149,7 @@ INLINE void row_list_axpy_body(int single, const void *x, ptrdiff_t ld, const do
         }
         *(f64x4 *)(v + i) = sum;
     }
+#endif
     for (; i < n; i++)
         for (ptrdiff_t k = 0; k < count; k++)
             v[i] += shares[k] * ROW(i, k);
@@ -158,11 +167,13 @@ INLINE void row_list_copy_body(int single, const void *x, ptrdiff_t ld, const do
                                double *restrict out)
 {
     ptrdiff_t i = 0;
+#if VECTORS
     for (; i + 4 <= n; i += 4)
         for (ptrdiff_t k = 0; k < count; k++) {
             fetch_rows(single, x, ld, count, i, k);
             *(f64x4 *)(out + k * n + i) = ROWS4(i, k);
         }
+#endif
     for (; i < n; i++)
         for (ptrdiff_t k = 0; k < count; k++)
             out[k * n + i] = ROW(i, k);

@@ -9,7 +9,12 @@
 #define COORDINATES (RANK + 2)
 
 /* A leaf has a row for each entry of z = Ta, for LEAF unit atoms a, and one for 1 - |z|^2.
- * T has RANK rows. The last atom is repeated to fill up. */
+ * T has RANK rows, and holds four entries of each in turn, padded with zeros. The last atom is
+ * repeated to fill up. */
+#define BASIS(k, i) T[((i) & ~3) * RANK + 4 * (k) + ((i) & 3)]
+
+#if VECTORS
+
 INLINE void write_lane(f64x4 low, f64x4 high, double norm, float *lane)
 {
     double inverse = norm > 0 ? 1 / norm : 0;
@@ -32,7 +37,7 @@ INLINE void column_leaf_body(int single, int centred, const void *x, int count, 
         f64x4 z[RANK] = {{0}}, entries = {0};
         ptrdiff_t i = 0;
         for (; i + 4 <= n; i += 4, t += 4 * RANK) {
-            __builtin_prefetch(atom + (LEAF * n + i) * size, 0, 2);
+            PREFETCH_FAR(atom + (LEAF * n + i) * size);
             f64x4 some = AT4(atom, i) - shift;
             for (int k = 0; k < RANK; k++)
                 z[k] += some * V4(t + 4 * k);
@@ -44,16 +49,6 @@ INLINE void column_leaf_body(int single, int centred, const void *x, int count, 
         write_lane(sum_each(z[0], z[1], z[2], z[3]), sum_each(z[4], z[5], z[6], z[7]), norm[own],
                    leaf + lane);
     }
-}
-
-/* For contiguous atoms. T has four entries of each row in turn, and is padded with zeros. */
-KERNEL void column_leaf(int single, int centred, const void *x, int count, const double *mean,
-                        const double *norm, ptrdiff_t n, const double *T, float *leaf)
-{
-    if (centred)
-        BY_TYPE(column_leaf_body, 1, x, count, mean, norm, n, T, leaf);
-    else
-        BY_TYPE(column_leaf_body, 0, x, count, mean, norm, n, T, leaf);
 }
 
 INLINE void row_leaf_body(int single, const void *x, ptrdiff_t ld, int count, const double *mean,
@@ -69,12 +64,48 @@ INLINE void row_leaf_body(int single, const void *x, ptrdiff_t ld, int count, co
                                        : (f64x4){AT(x, i * ld + own[0]), AT(x, i * ld + own[1]),
                                                  AT(x, i * ld + own[2]), AT(x, i * ld + own[3])};
             for (int k = 0; k < RANK; k++)
-                z[k] += (some - shift) * T[(i & ~3) * RANK + 4 * k + (i & 3)];
+                z[k] += (some - shift) * BASIS(k, i);
         }
         for (int a = 0; a < 4; a++)
             write_lane((f64x4){z[0][a], z[1][a], z[2][a], z[3][a]},
                        (f64x4){z[4][a], z[5][a], z[6][a], z[7][a]}, norm[own[a]], leaf + first + a);
     }
+}
+
+#else
+
+/* Entry i of atom j is at j * apart + i * ld. */
+INLINE void leaf_body(int single, const void *x, ptrdiff_t apart, ptrdiff_t ld, int count,
+                      const double *mean, const double *norm, ptrdiff_t n, const double *T,
+                      float *restrict leaf)
+{
+    for (int lane = 0; lane < LEAF; lane++) {
+        int own = lane < count ? lane : count - 1;
+        double z[RANK] = {0}, square = 0, inverse = norm[own] > 0 ? 1 / norm[own] : 0;
+        for (ptrdiff_t i = 0; i < n; i++)
+            for (int k = 0; k < RANK; k++)
+                z[k] += (AT(x, own * apart + i * ld) - mean[own]) * BASIS(k, i);
+        for (int k = 0; k < RANK; k++) {
+            z[k] *= inverse, square += z[k] * z[k];
+            leaf[k * LEAF + lane] = (float)z[k];
+        }
+        leaf[RANK * LEAF + lane] = (float)(1 - square);
+    }
+}
+
+#define column_leaf_body(single, centred, x, ...) leaf_body(single, x, n, 1, __VA_ARGS__)
+#define row_leaf_body(single, x, ...) leaf_body(single, x, 1, __VA_ARGS__)
+
+#endif
+
+/* The leaf of `count` contiguous atoms. */
+KERNEL void column_leaf(int single, int centred, const void *x, int count, const double *mean,
+                        const double *norm, ptrdiff_t n, const double *T, float *leaf)
+{
+    if (centred)
+        BY_TYPE(column_leaf_body, 1, x, count, mean, norm, n, T, leaf);
+    else
+        BY_TYPE(column_leaf_body, 0, x, count, mean, norm, n, T, leaf);
 }
 
 /* The same for atoms whose rows are `ld` apart. */
@@ -98,6 +129,7 @@ KERNEL void close_leaf(float *restrict leaf, const float *restrict reach, float 
         leaf[(RANK + 1) * LEAF + k] = 1;
     }
     for (int i = 0; i < COORDINATES; i++, leaf += LEAF) {
+#if VECTORS
         f32x4 high, low;
         for (int k = 0; k < LEAF; k += 4) {
             f32x4 some = *(f32x4 *)(leaf + k) *= *(const f32x4 *)(reach + k);
@@ -111,6 +143,14 @@ KERNEL void close_leaf(float *restrict leaf, const float *restrict reach, float 
             low[0] = low[0] < low[a] ? low[0] : low[a];
         }
         box[i * LEAF] = high[0], box[(COORDINATES + i) * LEAF] = low[0];
+#else
+        float high = 0, low = 0;
+        for (int k = 0; k < LEAF; k++) {
+            float some = leaf[k] *= reach[k];
+            high = k && high > some ? high : some, low = k && low < some ? low : some;
+        }
+        box[i * LEAF] = high, box[(COORDINATES + i) * LEAF] = low;
+#endif
     }
 }
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from sklearn_jointscreen import _tuning
 
-cdef extern from * nogil:
-    "static _Thread_local double unpolled_work;"
+cdef extern from "dispatch.h" nogil:
+    "static THREAD_LOCAL double unpolled_work;"
     double unpolled_work
 
 TUNING = vars(_tuning)

@@ -3,8 +3,6 @@
 #ifndef JOINTSCREEN_SLOTS_H
 #define JOINTSCREEN_SLOTS_H
 
-#include <stdint.h>
-
 #include "dispatch.h"
 
 INLINE uint64_t mark_above(const double *values, int count, double least)
@@ -43,7 +41,7 @@ KERNEL int list_nonzero(const double *w, int size, int *restrict slots, double *
     for (int start = 0; start < size; start += 64) {
         uint64_t mask = mark_above(w + start, size - start < 64 ? size - start : 64, 0);
         for (; mask; mask &= mask - 1, count++) {
-            slots[count] = start + __builtin_ctzll(mask);
+            slots[count] = start + lowest_bit(mask);
             negated[count] = -w[slots[count]];
         }
     }
@@ -54,7 +52,7 @@ KERNEL int list_nonzero(const double *w, int size, int *restrict slots, double *
 INLINE double violation(int both_signs, double correlation, double penalty, double norm, double w)
 {
     double excess = ((both_signs ? fabs(correlation) : correlation) - penalty) / norm;
-    return (excess > 0) & (w == 0) ? excess : 0;
+    return ((excess > 0) & (w == 0)) ? excess : 0;
 }
 
 /* Write the slots whose violation exceeds `least`, and by how much they violate. */
@@ -70,7 +68,7 @@ KERNEL int list_violators(int both_signs, const double *correlations, const doub
             values[k] = violation(both_signs, correlations[slot], penalties[slot], norms[slot],
                                   w[slot]);
         for (uint64_t mask = mark_above(values, width, least); mask; mask &= mask - 1, count++) {
-            slots[count] = start + __builtin_ctzll(mask);
+            slots[count] = start + lowest_bit(mask);
             violations[count] = values[slots[count] - start];
         }
     }

@@ -5,10 +5,10 @@
 
 #include "products.h"
 
-/* Replace v by the solution of L x = v. */
-KERNEL void solve_lower(const double *L, ptrdiff_t ld, const double *inverse, int size, double *v)
+INLINE void lower_body(const double *L, ptrdiff_t ld, const double *inverse, int size, double *v)
 {
     int i = 0;
+#if VECTORS
     for (; i + 4 <= size; i += 4) {
         const double *rows = L + i * ld;
         f64x4 sums[4] = {{0}};
@@ -25,19 +25,27 @@ KERNEL void solve_lower(const double *L, ptrdiff_t ld, const double *inverse, in
         }
         *(f64x4 *)(v + i) = (f64x4){x[0], x[1], x[2], x[3]};
     }
+#endif
     for (; i < size; i++)
         v[i] = (v[i] - dot_body(0, L + i * ld, 0, v, i)) * inverse[i];
+}
+
+/* Replace v by the solution of L x = v. */
+KERNEL void solve_lower(const double *L, ptrdiff_t ld, const double *inverse, int size, double *v)
+{
+    lower_body(L, ld, inverse, size, v);
 }
 
 /* Replace v by the solution of L' x = v. */
 KERNEL void solve_upper(const double *L, ptrdiff_t ld, const double *inverse, int size, double *v)
 {
     int i = size;
-    while (i % 4) {
+    while (VECTORS ? i % 4 : i) {
         i--;
         v[i] *= inverse[i];
         axpy_body(0, L + i * ld, 0, -v[i], v, i);
     }
+#if VECTORS
     for (i -= 4; i >= 0; i -= 4) {
         const double *rows = L + i * ld;
         double x[4];
@@ -54,6 +62,7 @@ KERNEL void solve_upper(const double *L, ptrdiff_t ld, const double *inverse, in
             *(f64x4 *)(v + j) = rest;
         }
     }
+#endif
 }
 
 #endif

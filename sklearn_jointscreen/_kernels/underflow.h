@@ -3,7 +3,7 @@
 #ifndef JOINTSCREEN_UNDERFLOW_H
 #define JOINTSCREEN_UNDERFLOW_H
 
-#ifdef __x86_64__
+#if defined(__SSE2__) || defined(_M_X64)
 #include <xmmintrin.h>
 
 /* Return what `restore_underflow` needs. */

@@ -33,6 +33,16 @@ typedef struct {
     double *products, *urges;
 } Sweep;
 
+INLINE void note_urge(const Sweep *s, ptrdiff_t j, double product, ptrdiff_t *best, double *top)
+{
+    double rise = product - s->up[j], fall = s->down ? s->down[j] - product : rise;
+    s->products[j] = product, s->urges[j] = (rise > fall ? rise : fall) * s->inverse_norms[j];
+    if (s->urges[j] > *top)
+        *best = j, *top = s->urges[j];
+}
+
+#if VECTORS
+
 INLINE f64x4 sweep_block(const Sweep *s, ptrdiff_t j, int vectors)
 {
     f64x4 products[4], top = SPLAT(-INFINITY);
@@ -52,31 +62,52 @@ INLINE f64x4 sweep_block(const Sweep *s, ptrdiff_t j, int vectors)
     return top;
 }
 
-/* Fill in the products and urges of p atoms, and return the atom with the largest urge. */
-KERNEL int sweep(const Sweep *given, int p)
+/* Sweep p atoms, a multiple of four. Return the one with the largest urge, and write that. */
+INLINE ptrdiff_t sweep_vectors(const Sweep *s, ptrdiff_t p, double *largest)
 {
-    const Sweep s = *given;
     f64x4 tops = SPLAT(-INFINITY), places = {0};
     ptrdiff_t j = 0, best = 0;
-    while (j + 4 <= p) {
+    while (j < p) {
         int whole = j + 16 <= p;
-        f64x4 top = whole ? sweep_block(&s, j, 4) : sweep_block(&s, j, 1);
+        f64x4 top = whole ? sweep_block(s, j, 4) : sweep_block(s, j, 1);
         places = choose(top > tops, SPLAT(j), places), tops = larger(tops, top);
         j += whole ? 16 : 4;
     }
     for (ptrdiff_t lane = 1; lane < 4; lane++)
         best = tops[lane] > tops[best] ? lane : best;
-    double top = tops[best];
-    for (best += (int)places[best]; best + 4 < j && s.urges[best] != top;)
+    *largest = tops[best];
+    for (best += (int)places[best]; best + 4 < p && s->urges[best] != *largest;)
         best += 4;
+    return best;
+}
+
+#endif
+
+/* Fill in the products and urges of p atoms, and return the atom with the largest urge. */
+KERNEL int sweep(const Sweep *given, int p)
+{
+    const Sweep s = *given;
+    ptrdiff_t j = 0, best = 0;
+    double top = -INFINITY;
+#if VECTORS
+    j = p & ~3, best = sweep_vectors(&s, j, &top);
+#else
+    for (; j + 8 <= p; j += 8) { /* along the rows, which the loop below would cross */
+        double products[8];
+        for (int a = 0; a < 8; a++)
+            products[a] = s.base[j + a] - s.multiplier;
+        for (ptrdiff_t k = 0; k < s.count; k++)
+            for (int a = 0; a < 8; a++)
+                products[a] -= s.values[k] * s.rows[k][j + a];
+        for (int a = 0; a < 8; a++)
+            note_urge(&s, j + a, products[a], &best, &top);
+    }
+#endif
     for (; j < p; j++) {
         double product = s.base[j] - s.multiplier;
         for (ptrdiff_t k = 0; k < s.count; k++)
             product -= s.values[k] * s.rows[k][j];
-        double rise = product - s.up[j], fall = s.down ? s.down[j] - product : rise;
-        s.products[j] = product, s.urges[j] = (rise > fall ? rise : fall) * s.inverse_norms[j];
-        if (s.urges[j] > top)
-            best = j, top = s.urges[j];
+        note_urge(&s, j, product, &best, &top);
     }
     return (int)best;
 }

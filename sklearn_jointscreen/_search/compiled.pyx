@@ -3,7 +3,7 @@
 from cython cimport final
 from libc.float cimport FLT_EPSILON
 from libc.math cimport fabs, sqrt
-from libc.stdint cimport int16_t, int32_t, uint32_t
+from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm, sgemm
 

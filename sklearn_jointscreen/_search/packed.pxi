@@ -11,7 +11,7 @@ cdef extern from "packed.h" nogil:
         float offset
         float scale
         float error
-    double round_direction(double* v, Py_ssize_t n, int16_t* out)
+    double round_direction(double* v, Py_ssize_t n, pair* out)
     void panel_bounds(int count, const pair* panel, const float* lengths, const pair* vectors,
                       const Reading* readings, Py_ssize_t n_pairs, bint both_signs, float* out,
                       Py_ssize_t ld)
@@ -42,7 +42,7 @@ cdef void shorten(Atoms atoms, const double[:, ::1] basis, double* vectors, int 
         row[rank] = sqrt(max(0, left) + 8 * width * atoms.precision)
 
 
-cdef void read_rows(Atoms atoms, const double[:, ::1] basis, const int* listed, int count,
+cdef void unit_rows(Atoms atoms, const double[:, ::1] basis, const int* listed, int count,
                     double* scratch, double* out) noexcept nogil:
     """Write unit atoms, shortened if there is a basis."""
     cdef double* units = out if basis is None else scratch
@@ -73,7 +73,7 @@ def pack(dictionary, const double[:, ::1] basis=None):
     cdef double[:, ::1] rows = np.empty((height, width))
     cdef double[::1] scratch = np.empty(1 if basis is None else height * atoms.n)
     cdef int[::1] listed = (np.arange(height) * (atoms.p // height)).astype(np.intc)
-    read_rows(atoms, basis, &listed[0], height, &scratch[0], &rows[0, 0])
+    unit_rows(atoms, basis, &listed[0], height, &scratch[0], &rows[0, 0])
     cdef double[::1] centre = np.mean(rows, axis=0)
     cdef float[::1] lengths = np.zeros(n_panels * PANEL, np.float32)
     cdef pair[:, :, ::1] panels = atoms.new_array((n_panels, n_pairs, PANEL), np.int32)
@@ -85,11 +85,10 @@ def pack(dictionary, const double[:, ::1] basis=None):
             count = <int>min(height, atoms.p - start)
             for k in range(count):
                 listed[k] = <int>(start + k)
-            read_rows(atoms, basis, &listed[0], count, &scratch[0], &rows[0, 0])
+            unit_rows(atoms, basis, &listed[0], count, &scratch[0], &rows[0, 0])
             for k in range(count):
                 axpy(&centre[0], -1, &rows[k, 0], width)
-                lengths[start + k] = <float>round_direction(&rows[k, 0], width,
-                                                            <int16_t*>&rounded[0])
+                lengths[start + k] = <float>round_direction(&rows[k, 0], width, &rounded[0])
                 worst = max(worst, dot(&rows[k, 0], &rows[k, 0], width))
                 for i in range(n_pairs):
                     panels[(start + k) // PANEL, i, k % PANEL] = rounded[i]
@@ -137,7 +136,7 @@ cdef class PackedMultiplier(Multiplier):
         else:
             shorten(self.atoms, self.basis, <double*>unit, 1, row)
         reading.offset = <float>dot(&self.centre[0], row, width)
-        cdef double length = round_direction(row, width, <int16_t*>&self.vectors[lane, 0])
+        cdef double length = round_direction(row, width, &self.vectors[lane, 0])
         cdef double error = sqrt(dot(row, row, width)) / UNIT
         reading.scale = <float>(length / (UNIT * UNIT))
         reading.error = <float>(length * (error + self.error * (1 + error)))
