@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from math import inf
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,3 +83,13 @@ def unit_rows(name: str, values: Any, length: int | None = None) -> NDArray[np.f
     rows /= peaks
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
     return rows
+
+
+def refuse(values: NDArray[Any], name: str) -> NoReturn:
+    """Raise the error for values whose norm is not finite."""
+    lowest, highest = values.min(), values.max()
+    if np.isnan(lowest):
+        raise ValueError(f"Input {name} contains NaN.")
+    if np.isinf(lowest) or np.isinf(highest):
+        raise ValueError(f"Input {name} contains infinity.")
+    raise ValueError(f"Input {name} has values too large to square in float64; rescale it.")

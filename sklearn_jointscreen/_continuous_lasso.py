@@ -18,12 +18,14 @@ from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_count, check_flag, check_real, refuse_masked
 from sklearn_jointscreen._continuous.cells import Cover
 from sklearn_jointscreen._continuous.samples import Samples, baseline_columns, to_plain_powers
-from sklearn_jointscreen._continuous.surface import Surface, evaluate, make_surface
+from sklearn_jointscreen._continuous.surface import Surface, evaluate
 from sklearn_jointscreen._continuous.target import ADVICE, Settings, Target, fit_target
+from sklearn_jointscreen._continuous.waves import Waves
 from sklearn_jointscreen._plan.options import REGIONS, check_n_jobs, check_region, check_verbose
-from sklearn_jointscreen._run.parallel import Progress, run_tasks
+from sklearn_jointscreen._run.parallel import run_tasks
+from sklearn_jointscreen._run.progress import progress_through
 from sklearn_jointscreen._tuning import LEAST_TOL
-from sklearn_jointscreen.families import Family
+from sklearn_jointscreen.families import Family, Sinusoid
 
 
 class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
@@ -73,7 +75,7 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     n_jobs : int, default=None
         Targets that run at once, in threads unless joblib is set to another backend.
     verbose : int, default=0
-        1 prints each round, or the progress through the targets.
+        1 prints each round; for several targets it shows the progress through those.
 
     Attributes
     ----------
@@ -192,20 +194,22 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
                 f"n_components={self.n_components} is more than n_samples={samples.n}."
             )
         standardize = check_flag("standardize", self.standardize)
-        surfaces = [make_surface(f, k, samples, standardize) for k, f in enumerate(families)]
+        surfaces = [_surface(f, k, samples, standardize) for k, f in enumerate(families)]
         covers = self._cover(surfaces, warm)
         starts = _listed(getattr(self, "atoms_", None) if warm else None)
         starts = starts if len(starts) == len(columns) else [None] * len(columns)
 
-        progress = Progress(len(columns), "targets", 0 if settings.shows_rounds else verbose)
         results: list[Target] = []
 
         def collect(result: Target) -> None:
             results.append(result)
-            progress()
+            report()
 
         pairs = zip(columns[:, samples.kept], starts, strict=True)
-        run_tasks(fit_target, [(covers, y, settings, start) for y, start in pairs], n_jobs, collect)
+        tasks = [(covers, y, settings, start) for y, start in pairs]
+        verbose = 0 if settings.shows_rounds else verbose
+        with progress_through(len(tasks), "targets", verbose) as report:
+            run_tasks(fit_target, tasks, n_jobs, collect)
         validate_data(self, X, skip_check_array=True)
         self._store(results, samples, surfaces, targets.ndim)
         self._covers = covers if warm else []
@@ -355,6 +359,11 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the cells, which are large and can be made again."""
         return {key: value for key, value in super().__getstate__().items() if key != "_covers"}
+
+
+def _surface(family: Family, number: int, samples: Samples, standardize: bool) -> Surface:
+    kind = Waves if isinstance(family, Sinusoid) else Surface
+    return kind(family, f"Family {number}, {family._name()},", samples, standardize)
 
 
 def _listed(value: Any) -> list[Any]:

@@ -2,48 +2,26 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 from sklearn import get_config
 from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import column_or_1d
 
+from sklearn_jointscreen._api.folds import Spans, score_fold
 from sklearn_jointscreen._api.grid import alpha_max, check_alphas, check_eps, grid_below
 from sklearn_jointscreen._api.linear import Inputs, LinearRegressor, check_inputs
-from sklearn_jointscreen._api.validation import as_columns
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_choice, check_real
 from sklearn_jointscreen._path import joint_lasso_path
 from sklearn_jointscreen._plan.plan import find_groups
-from sklearn_jointscreen._run.parallel import Progress, run_tasks
+from sklearn_jointscreen._run.parallel import run_tasks
+from sklearn_jointscreen._run.progress import progress_through
 from sklearn_jointscreen._run.verdicts import warn_unconverged
-from sklearn_jointscreen._search.build import KINDS, Grouping
-
-Rows = NDArray[np.intp]
-
-
-class Runs(NamedTuple):
-    """Rows as runs of consecutive numbers, so that n folds of leave-one-out take linear room."""
-
-    firsts: Rows
-    lengths: Rows | None  # None: every run is one row
-
-    @classmethod
-    def of(cls, rows: Rows) -> "Runs":
-        starts = np.flatnonzero(np.diff(rows, prepend=-2) != 1)
-        if 2 * len(starts) > len(rows):
-            return cls(rows, None)
-        return cls(rows[starts], np.diff(starts, append=len(rows)))
-
-    def rows(self) -> Rows:
-        if self.lengths is None:
-            return self.firsts
-        ends = np.cumsum(self.lengths)
-        return np.repeat(self.firsts + self.lengths - ends, self.lengths) + np.arange(ends[-1])
+from sklearn_jointscreen._search.build import KINDS
 
 
 class JointScreeningLassoCV(LinearRegressor):
@@ -73,7 +51,7 @@ class JointScreeningLassoCV(LinearRegressor):
     n_jobs : int, default=None
         Folds that run at once, in threads unless joblib is set to another backend.
     verbose : int, default=0
-        1 prints progress through the folds.
+        1 shows progress through the folds, and the time left if tqdm is installed.
 
     Attributes
     ----------
@@ -202,7 +180,6 @@ class JointScreeningLassoCV(LinearRegressor):
         if options.screening in KINDS:
             grouping = find_groups(regression.dictionary, options.screening, options)
 
-        report = Progress(len(folds), "folds", options.verbose)
         # Errors are compared in this unit, in which their squares stay in range.
         unit = float(np.ldexp(1.0, np.frexp(np.abs(inputs.y).max())[1]))
         tasks = [(inputs, fold, ratios, grids, grouping, unit) for fold in folds]
@@ -212,7 +189,8 @@ class JointScreeningLassoCV(LinearRegressor):
             results.append(result)
             report()
 
-        run_tasks(_score_fold, tasks, options.n_jobs, collect)
+        with progress_through(len(folds), "folds", options.verbose) as report:
+            run_tasks(score_fold, tasks, options.n_jobs, collect)
         errors = np.stack([errors for errors, _ in results], axis=-1)
         best_ratio, best_alpha = _choose(errors, rule)
         alphas = grids[best_ratio, [best_alpha]]
@@ -229,7 +207,7 @@ class JointScreeningLassoCV(LinearRegressor):
 
     def _split(
         self, inputs: Inputs, sample_weight: Any, params: dict[str, Any]
-    ) -> list[tuple[Runs, Runs]]:
+    ) -> list[tuple[Spans, Spans]]:
         if get_config()["enable_metadata_routing"]:
             routed = process_routing(self, "fit", sample_weight=sample_weight, **params)
             params = routed.splitter.split
@@ -250,7 +228,7 @@ class JointScreeningLassoCV(LinearRegressor):
                     raise ValueError(
                         f"sample_weight is all zero on the {name} samples of fold {number}."
                     )
-            folds.append((Runs.of(fold[0]), Runs.of(fold[1])))
+            folds.append((Spans.of(fold[0]), Spans.of(fold[1])))
         if not folds:
             raise ValueError("cv gave no folds.")
         return folds
@@ -268,40 +246,6 @@ class JointScreeningLassoCV(LinearRegressor):
         # Splits that are given as such take no metadata, and check_cv would use up a generator.
         given = isinstance(self.cv, Iterable) and not hasattr(self.cv, "split")
         return router.add(splitter=check_cv([] if given else self.cv), method_mapping=mapping)
-
-
-def _score_fold(
-    inputs: Inputs,
-    split: tuple[Runs, Runs],
-    ratios: list[float],
-    grids: Floats,
-    grouping: Grouping | None,
-    unit: float,
-) -> tuple[Floats, NDArray[np.uint8]]:
-    """Return the test error over ``unit**2``, and the verdict, for each l1_ratio and alpha."""
-    train, test = (part.rows() for part in split)
-    X, weights = inputs.X, inputs.sample_weight
-    by_column = not sparse.issparse(X) and X.flags.f_contiguous
-    fold = inputs._replace(
-        X=as_columns(X.T.take(train, axis=1).T if by_column else X[train]),
-        y=inputs.y[train],
-        options=replace(inputs.options, n_jobs=1),
-        sample_weight=None if weights is None else weights[train],
-        precompute=inputs.precompute if np.ndim(inputs.precompute) == 0 else True,
-    )
-    regression = fold.reduce(grids.size)
-    plan = fold.plan(regression, grids.size, grouping and grouping.on_rows(train))
-    errors, verdicts = np.empty(grids.shape), np.empty(grids.shape, np.uint8)
-    for k, (ratio, alphas) in enumerate(zip(ratios, grids, strict=True)):
-        solutions = fold.follow(regression, plan, alphas, ratio)
-        used, atoms = np.unique(solutions.atoms, return_inverse=True)
-        coefs = solutions._replace(atoms=atoms.astype(np.intc)).dense(len(used), np.float64).T
-        intercepts = regression.y_offset - regression.X_offset[used] @ coefs
-        X_test = X[:, used][test] if sparse.issparse(X) else X[np.ix_(test, used)]
-        misfit = X_test @ coefs + intercepts - inputs.y[test, np.newaxis]
-        errors[k] = np.average((misfit / unit) ** 2, 0, None if weights is None else weights[test])
-        verdicts[k] = solutions.verdicts[0]
-    return errors, verdicts
 
 
 def _choose(errors: Floats, rule: str) -> tuple[int, int]:

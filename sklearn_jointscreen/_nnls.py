@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._api.validation import as_columns, check_matrix
-from sklearn_jointscreen._atoms.measure import Floats, measure, refuse
-from sklearn_jointscreen._checks import check_count, real_array
+from sklearn_jointscreen._atoms.measure import Floats, measure
+from sklearn_jointscreen._checks import check_count, real_array, refuse
 from sklearn_jointscreen._gram.compiled import SmallNnls
 from sklearn_jointscreen._inner.compiled import StableActiveSet, WorkingSet
 from sklearn_jointscreen._limits import check_dense_size

@@ -189,6 +189,7 @@ BLOCK = 2048  # signals, over which the set-up of a block is spread
 BLOCK_ENTRIES = 2**23  # of signals, which a block may hold as dense float64
 LIGHT_BLOCK, LIGHT_SHARE = 32, 64  # signals at least; their codes are this part of the plan
 THREAD_BLOCK, BLOCKS_A_THREAD = 256, 8  # with several each, a slow block holds up the others less
+SHOWN_BLOCKS = 10  # at least, if progress is shown
 FEW_SIGNALS = 8  # fewer gain nothing from sharing their scans
 TRIAL_SIGNALS = 4  # solved to see what the index is worth
 SHARED_PASS = 0.05  # what a signal's share of a shared scan costs, in passes

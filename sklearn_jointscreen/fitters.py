@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator
 
 from sklearn_jointscreen._checks import check_count, unit_rows
 from sklearn_jointscreen._search import kmeans
-from sklearn_jointscreen._search.directions import Directions, members_of
+from sklearn_jointscreen._search.directions import Directions, in_float32, members_of
 
 __all__ = [
     "Directions",
@@ -108,7 +108,7 @@ class KMeansFitter(Fitter):
     ) -> Regions:
         """Cluster a sample, give every atom to its nearest centre, and drop empty groups."""
         size = check_count("atoms_per_region", self.atoms_per_region) * n_regions
-        sample = directions.sample(size, rng).astype(np.float32)
+        sample = in_float32(directions.sample(size, rng))
         n_iter = check_count("n_iter", self.n_iter)
         centres = kmeans.cluster(directions, sample, n_regions, n_iter, rng)
         used, labels = np.unique(directions.nearest(centres), return_inverse=True)

@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from sklearn_jointscreen._atoms.blur import Blur
-from sklearn_jointscreen._atoms.measure import refuse
-from sklearn_jointscreen._checks import check_count, real_array
+from sklearn_jointscreen._checks import check_count, real_array, refuse
 from sklearn_jointscreen._limits import check_shape
 
 __all__ = ["Convolution"]

@@ -74,7 +74,7 @@ class CoefPathDisplay(_Display):
         _require(estimator, "coef_path_")
         if estimator.alphas_.shape[-1] < 2:
             raise ValueError("The estimator has no path to draw; fit it with, say, alphas=50.")
-        coefs = _path_of(estimator, target)
+        coefs = _of_target(estimator.coef_path_, target)
         names = getattr(estimator, "feature_names_in_", None)
         return cls(estimator.alphas_, coefs, feature_names=names).plot(ax, **line_kw)
 
@@ -179,7 +179,7 @@ class DetectionMapDisplay(_Display):
         _require(estimator, "coef_path_")
         column = _COUNTS[check_choice("tests", tests, _COUNTS)]
         history = estimator.screening_history_
-        nonzeros = np.diff(_path_of(estimator, target).indptr)
+        nonzeros = np.diff(_of_target(estimator.coef_path_, target).indptr)
         alphas = estimator.alphas_ if estimator.alphas_.ndim == 1 else estimator.alphas_[target]
         drawn = alphas > 0
         iterations = np.arange(1, max(2, history["iteration"].max()) + 1)
@@ -416,11 +416,6 @@ def _of_target(value: Any, target: int) -> Any:
     if not -len(values) <= target < len(values):
         raise ValueError(f"target={target} is not among the fitted targets.")
     return values[target]
-
-
-def _path_of(estimator: Any, target: int) -> Any:
-    paths = estimator.coef_path_
-    return (paths if isinstance(paths, list) else [paths])[target]
 
 
 def _require(estimator: Any, attribute: str) -> None:

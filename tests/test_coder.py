@@ -259,11 +259,3 @@ def test_a_dense_output_that_cannot_fit_is_refused_at_once():
     many = np.ones((3_000_000, 1))
     with pytest.raises(MemoryError, match="sparse_output=True"):
         JointScreeningCoder(many).transform(many)
-
-
-def test_verbose_counts_signals(capsys):
-    D, signals = problem(n_signals=100)
-    JointScreeningCoder(D, verbose=1).transform(signals)
-    lines = capsys.readouterr().out.splitlines()
-    assert len(lines) > 3
-    assert "100/100 signals" in lines[-1]

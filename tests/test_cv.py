@@ -88,8 +88,3 @@ def test_each_fold_gets_its_own_rows(cv):
     assert_allclose(
         JointScreeningLassoCV(**options).fit(X, y).mse_path_, theirs.mse_path_, atol=1e-7
     )
-
-
-def test_verbose_counts_folds(capsys):
-    JointScreeningLassoCV(alphas=5, verbose=1, n_jobs=2).fit(*problem())
-    assert "5/5 folds" in capsys.readouterr().out

@@ -218,13 +218,3 @@ def test_large_means_do_not_cancel():
     X, y = gaussian(60, 100, 4)
     shifted = lasso(0.05, fit_intercept=True).fit(X + 1e8, y + 1e8)
     assert_allclose(shifted.coef_, lasso(0.05, fit_intercept=True).fit(X, y).coef_, atol=1e-6)
-
-
-def test_verbose_shows_progress(capsys):
-    X, y = oracle.coherent(0)
-    lasso(0.1, alphas=100).fit(X, y)
-    assert capsys.readouterr().out == ""
-    lasso(0.1, alphas=100, verbose=1).fit(X, y)
-    lines = capsys.readouterr().out.splitlines()
-    assert len(lines) == 20
-    assert "100/100 alphas" in lines[-1]

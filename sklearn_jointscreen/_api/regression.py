@@ -8,15 +8,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sklearn_jointscreen._atoms.compiled import Digest
-from sklearn_jointscreen._atoms.measure import (
-    Digester,
-    Floats,
-    centred_rows,
-    first_pass,
-    measure,
-    refuse,
-)
+from sklearn_jointscreen._atoms.measure import Digester, Floats, first_pass, measure
 from sklearn_jointscreen._atoms.source import Source
+from sklearn_jointscreen._atoms.weighting import centred_columns, centred_rows, scaled_samples
 from sklearn_jointscreen._penalty.constraints import Constraints
 from sklearn_jointscreen._penalty.dictionary import Dictionary, weigh
 from sklearn_jointscreen._tuning import IMPLICIT_MEAN
@@ -80,17 +74,13 @@ def _weighted(X: Any, weights: Floats | None, centre: bool) -> tuple[Any, Floats
     if sparse.issparse(X):
         if weights is not None:
             roots = np.sqrt(weights)
-            X = sparse.csc_array((X.data * roots[X.indices], X.indices, X.indptr), shape=X.shape)
-            intercept = roots if centre else None
+            X, intercept = scaled_samples(X, roots), roots if centre else None
         X, offsets = (X, 0.0) if intercept is None else _centre_full_columns(X, intercept)
         return X, intercept, offsets
     if weights is None:
         return X, intercept, 0.0
-    with np.errstate(invalid="ignore", over="ignore"):
-        rows, offsets = centred_rows(X.T, weights, centre)
-    if not np.isfinite(offsets).all():  # centring has turned any infinity into NaN
-        refuse(X, "X")
-    return rows.T, None, offsets
+    X, offsets = centred_columns(X, weights, centre)
+    return X, None, offsets
 
 
 def _centre_full_columns(X: Any, intercept: Floats) -> tuple[Any, Any]:

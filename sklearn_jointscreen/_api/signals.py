@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_jointscreen._api.validation import check_structure
-from sklearn_jointscreen._atoms.measure import Floats, refuse
-from sklearn_jointscreen._checks import real_array, refuse_masked
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._checks import real_array, refuse, refuse_masked
 
 Shape = tuple[int, ...]
 

@@ -9,8 +9,8 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from sklearn_jointscreen._atoms.mapped import detached
-from sklearn_jointscreen._atoms.measure import Floats, refuse
-from sklearn_jointscreen._checks import error_kind, real_array, refuse_masked
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._checks import error_kind, real_array, refuse, refuse_masked
 from sklearn_jointscreen._limits import check_shape
 
 FLOATS = (np.dtype(np.float64), np.dtype(np.float32))

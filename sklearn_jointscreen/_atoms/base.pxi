@@ -21,6 +21,10 @@ cdef class Atoms:
         self.precision, self.atom_cost, self.cancellation = moments.precision, moments.atom_cost, 1
         self.exact_norms, self.entries = True, self.atom_cost * self.p
 
+    cdef void allow_for_centring(self) noexcept:
+        """For atoms that are centred after their products, which cancels digits."""
+        self.cancellation = sqrt(self.precision / ((self.n + 8) * DBL_EPSILON))
+
     def __reduce__(self):
         return type(self), self.contents()
 
@@ -63,9 +67,7 @@ cdef class Atoms:
 
         ``out`` may be the terms' own shares.
         """
-        self.accumulate(terms.listed, terms.count, terms.shares, v)
-        self.dots(listed, count, v, self.along(v), out)
-        return self.tick((terms.count + count) * self.atom_cost)
+        raise NotImplementedError("only dense atoms can be pulled in one reading")
 
     cdef void prefetch(self, Py_ssize_t j) noexcept nogil:
         """Start to load an atom that will be needed shortly."""

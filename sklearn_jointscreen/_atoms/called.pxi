@@ -21,8 +21,8 @@ cdef class CalledAtoms(Atoms):
     def __init__(self, X, moments):
         Atoms.__init__(self, X, moments)
         self.called, self.exact_norms, self.entries = True, X.exact_norms, 0
-        self.cancellation = sqrt(self.precision / ((self.n + 8) * DBL_EPSILON))
-        self.step_cost = 8 * self.n
+        self.allow_for_centring()
+        self.sharded, self.step_cost = X.sharded, 8 * self.n
 
     @property
     def source(self):

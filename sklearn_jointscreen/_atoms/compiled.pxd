@@ -13,6 +13,7 @@ cdef class Atoms:
     cdef readonly bint single, centred
     cdef readonly bint is_dense, is_sparse  # an array in memory is one of these
     cdef readonly bint called       # Python code makes each product, so one atom is as dear as all
+    cdef readonly bint sharded      # and runs on a cluster, which gives many columns at once
     cdef readonly bint exact_norms  # or else they are estimates, on which no test may rest
     cdef readonly double entries    # that X has in memory; other things may grow as large
     cdef double mass                # of the intercept's column, where centring is left undone
@@ -28,6 +29,7 @@ cdef class Atoms:
     cdef double cancellation        # how much implicit centring enlarges the error of a product
     cdef double step_cost           # work on whole vectors in a step, if it can outweigh the atoms'
 
+    cdef void allow_for_centring(self) noexcept
     cdef double along(self, const double* v) noexcept nogil
     cdef void centre(self, double* v) noexcept nogil
     cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil

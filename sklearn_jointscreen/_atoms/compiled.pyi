@@ -14,6 +14,7 @@ class Atoms:
     is_dense: bool
     is_sparse: bool
     called: bool
+    sharded: bool
     exact_norms: bool
     entries: float
     strided: bool

@@ -97,15 +97,12 @@ cdef class Pull(Job):
 cdef class ColumnAtoms(DenseAtoms):
     """Fortran order: each atom is contiguous."""
 
-    cdef inline const char* atom(self, Py_ssize_t j) noexcept nogil:
-        return self.data + j * self.n * self.size
-
     cdef void sum_up(self, Py_ssize_t start, Py_ssize_t count, const double* shifts,
                      const double* v, double* out) noexcept nogil:
         cdef Py_ssize_t k
         for k in range(count):
-            atom_moments(self.single, self.centred, self.atom(start + k), shifts[k], v, self.n,
-                         out + k, TILE)
+            atom_moments(self.single, self.centred, self.start_of(start + k), shifts[k], v,
+                         self.n, out + k, TILE)
 
     cdef int pull_rows(self, Py_ssize_t first, Py_ssize_t n_rows, Combination terms,
                        const int* listed, Py_ssize_t count, double* v, double* out) except -1 nogil:
@@ -122,7 +119,7 @@ cdef class ColumnAtoms(DenseAtoms):
         return 0
 
     cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
-        return atom_dot(self.single, self.atom(j), self.mean[j], v, self.n)
+        return atom_dot(self.single, self.start_of(j), self.mean[j], v, self.n)
 
     cdef void dots(self, const int* listed, Py_ssize_t count, const double* v, double along,
                    double* out) noexcept nogil:
@@ -133,24 +130,24 @@ cdef class ColumnAtoms(DenseAtoms):
         list_axpy(self.single, self.data, self.n, &self.mean[0], listed, count, shares, v, self.n)
 
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
-        atom_axpy(self.single, self.atom(j), self.mean[j], a, v, self.n)
+        atom_axpy(self.single, self.start_of(j), self.mean[j], a, v, self.n)
         return 0
 
     cdef double axpy_dot(self, Py_ssize_t j, double a, double* v, double* along,
                          Py_ssize_t other) noexcept nogil:
-        return atom_axpy_dot(self.single, self.atom(j), self.mean[j], a, v, self.atom(other),
-                             self.mean[other], self.n)
+        return atom_axpy_dot(self.single, self.start_of(j), self.mean[j], a, v,
+                             self.start_of(other), self.mean[other], self.n)
 
     cdef void prefetch(self, Py_ssize_t j) noexcept nogil:
         fetch(&self.mean[j], 1)
-        fetch(self.atom(j), min(self.n * self.size, 2048))
+        fetch(self.start_of(j), min(self.n * self.size, 2048))
 
     cdef void products(self, const double* v, double along, Py_ssize_t start, Py_ssize_t count,
                        double* out) noexcept nogil:
         cdef int n = <int>self.n, width = <int>count, step = 1
         cdef double one = 1, zero = 0
         if self.raw:
-            dgemv("T", &n, &width, &one, <double*>self.atom(start), &n, <double*>v, &step,
+            dgemv("T", &n, &width, &one, <double*>self.start_of(start), &n, <double*>v, &step,
                   &zero, out, &step)
         else:
             Atoms.products(self, v, along, start, count, out)
@@ -159,13 +156,14 @@ cdef class ColumnAtoms(DenseAtoms):
                      Py_ssize_t n_rows, double* out) noexcept nogil:
         cdef Py_ssize_t k, offset = first_row * self.size
         for k in range(count):
-            atom_copy(self.single, self.atom(listed[k]) + offset, self.mean[listed[k]], n_rows,
-                      out + k * n_rows, self.atom(listed[min(k + 1, count - 1)]) + offset)
+            atom_copy(self.single, self.start_of(listed[k]) + offset, self.mean[listed[k]],
+                      n_rows, out + k * n_rows,
+                      self.start_of(listed[min(k + 1, count - 1)]) + offset)
 
     cdef int unit_atoms(self, Py_ssize_t start, Py_ssize_t count, float* out) except -1 nogil:
         cdef Py_ssize_t j
         for j in range(start, start + count):
-            atom_to_unit(self.single, self.atom(j), self.mean[j], self.norm[j], self.n,
+            atom_to_unit(self.single, self.start_of(j), self.mean[j], self.norm[j], self.n,
                          out + (j - start) * self.n)
 
 

@@ -1,13 +1,14 @@
 """The one pass that checks X and finds the means and norms of its atoms."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from sklearn_jointscreen._atoms import compiled
+from sklearn_jointscreen._checks import refuse
 from sklearn_jointscreen._tuning import EPSILON
 
 Floats = NDArray[np.float64]
@@ -112,29 +113,3 @@ def _tiny_norms(X: Any, atoms: NDArray[np.intp], intercept: Floats | None) -> Fl
             found = first_pass(X[:, atoms[some]] * BOOST, np.zeros(X.shape[0]), intercept)[0].norms
             norms[some] = np.where(found < 1, found / BOOST, 0)
     return np.where(norms < SMALLEST_NORM, 0, norms)
-
-
-def centred_rows(rows: NDArray[Any], weights: Floats | None, centre: bool) -> tuple[Floats, Floats]:
-    """Return a centred and weighted float64 copy of some rows, and their means."""
-    rows = np.array(rows, np.float64, order="C")
-    means = np.zeros(len(rows))
-    if centre:
-        # Subtracting an entry first makes a constant row exactly zero.
-        means += rows[:, 0 if weights is None else weights.argmax()]
-        rows -= means[:, np.newaxis]
-        rest = rows.mean(axis=1) if weights is None else rows @ weights / weights.sum()
-        rows -= rest[:, np.newaxis]
-        means += rest
-    if weights is not None:
-        rows *= np.sqrt(weights)
-    return rows, means
-
-
-def refuse(values: NDArray[Any], name: str) -> NoReturn:
-    """Raise the error for values whose norm is not finite."""
-    lowest, highest = values.min(), values.max()
-    if np.isnan(lowest):
-        raise ValueError(f"Input {name} contains NaN.")
-    if np.isinf(lowest) or np.isinf(highest):
-        raise ValueError(f"Input {name} contains infinity.")
-    raise ValueError(f"Input {name} has values too large to square in float64; rescale it.")

@@ -8,8 +8,9 @@ from scipy.special import polygamma
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.compiled import CalledAtoms
-from sklearn_jointscreen._atoms.measure import Floats, Measured, Moments, refuse
+from sklearn_jointscreen._atoms.measure import Floats, Measured, Moments
 from sklearn_jointscreen._atoms.source import Called, Listed
+from sklearn_jointscreen._checks import refuse
 
 
 class Operator(Called):
@@ -18,7 +19,7 @@ class Operator(Called):
     The loop often asks for the same product twice in a row, so the last of each kind is kept.
     """
 
-    exact_norms = False
+    exact_norms = sharded = False
 
     def __init__(self, operator: Any) -> None:
         self.operator, self.shape = operator, (int(operator.shape[0]), int(operator.shape[1]))

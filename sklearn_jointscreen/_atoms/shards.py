@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_jointscreen._atoms import blocks
+from sklearn_jointscreen._atoms import shard_tasks
 from sklearn_jointscreen._atoms.compiled import CalledAtoms
-from sklearn_jointscreen._atoms.measure import Floats, Measured, Moments, refuse
+from sklearn_jointscreen._atoms.measure import Floats, Measured, Moments
 from sklearn_jointscreen._atoms.source import Called, Listed
+from sklearn_jointscreen._checks import refuse
 from sklearn_jointscreen._tuning import EPSILON
 
 
@@ -20,7 +21,7 @@ class Shards(Called):
     So the scheduler can redo what a lost worker held, and the answer stays the same.
     """
 
-    exact_norms = True
+    exact_norms = sharded = True
 
     def __init__(self, X: Any) -> None:
         import dask
@@ -60,8 +61,8 @@ class Shards(Called):
         strips = []
         for strip in self.blocks.T:
             bands = zip(strip, probes, factors, strict=True)
-            parts = [self._task(blocks.summarise, *band, centre) for band in bands]
-            strips.append(self._task(blocks.merge, parts))
+            parts = [self._task(shard_tasks.summarise, *band, centre) for band in bands]
+            strips.append(self._task(shard_tasks.merge, parts))
         self.strips = self.dask.persist(*strips)
         found = self.dask.compute(*self.strips)
         means, norms, products = (np.concatenate([part[k] for part in found]) for k in (2, 3, 4))
@@ -74,7 +75,7 @@ class Shards(Called):
     def _products(self, pieces: list[Any], k: int, listed: Listed | None) -> Any:
         bands = zip(self.blocks[:, k], pieces, strict=True)
         return self._sum(
-            [self._task(blocks.adjoint, b, self.strips[k], v, listed) for b, v in bands]
+            [self._task(shard_tasks.adjoint, b, self.strips[k], v, listed) for b, v in bands]
         )
 
     def _weighted(self, v: Floats) -> Floats:
@@ -94,13 +95,17 @@ class Shards(Called):
     def forward(self, listed: Listed, shares: Floats) -> Floats:
         parts = [(k, own, shares[places]) for k, places, own in self._split(listed)]
         tasks = [
-            self._sum([self._task(blocks.forward, band[k], self.strips[k], *p) for k, *p in parts])
+            self._sum(
+                [self._task(shard_tasks.forward, band[k], self.strips[k], *p) for k, *p in parts]
+            )
             for band in self.blocks
         ]
         return self._weighted(np.concatenate(self.dask.compute(*tasks)))
 
     def _columns(self, band: Any, parts: list[Any]) -> list[Any]:
-        return [self._task(blocks.columns, band[k], self.strips[k], own) for k, _, own in parts]
+        return [
+            self._task(shard_tasks.columns, band[k], self.strips[k], own) for k, _, own in parts
+        ]
 
     def columns(self, listed: Listed) -> Floats:
         parts, out = list(self._split(listed)), np.empty((len(listed), self.shape[0]))
@@ -115,7 +120,9 @@ class Shards(Called):
         parts = list(self._split(listed))
         factors = [None] * len(self.rows) if self.roots is None else self._pieces(self.roots)
         bands = zip(self.blocks, factors, strict=True)
-        tasks = [self._task(blocks.gram, self._columns(band, parts), own) for band, own in bands]
+        tasks = [
+            self._task(shard_tasks.gram, self._columns(band, parts), own) for band, own in bands
+        ]
         return self._sum(tasks).compute()
 
     def score_by(self, up: Floats, down: Floats) -> None:
@@ -135,7 +142,7 @@ class Shards(Called):
         for k, own in enumerate(self.ranges):
             share = -(-count * (own.stop - own.start) // self.shape[1])
             query = self.strips[k], self.scales[k], taken.get(k, held[:0]), share, slack
-            tasks.append(self._task(blocks.winners, self._products(pieces, k, None), *query))
+            tasks.append(self._task(shard_tasks.winners, self._products(pieces, k, None), *query))
         places, products, ceilings = zip(*self.dask.compute(*tasks), strict=True)
         listed = np.concatenate([p + own.start for p, own in zip(places, self.ranges, strict=True)])
         return listed.astype(np.intc), np.concatenate(products), max(ceilings)
@@ -144,5 +151,7 @@ class Shards(Called):
         bands = []
         for band in self.blocks:
             strips = zip(band, self.ranges, strict=True)
-            bands.append(self._sum([self._task(blocks.predict, b, coef[own]) for b, own in strips]))
+            bands.append(
+                self._sum([self._task(shard_tasks.predict, b, coef[own]) for b, own in strips])
+            )
         return np.concatenate(self.dask.compute(*bands))

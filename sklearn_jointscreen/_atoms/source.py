@@ -30,6 +30,7 @@ class Called(Source):
     """What ``CalledAtoms`` ask for, of the centred and weighted atoms."""
 
     exact_norms: bool
+    sharded: bool  # it has ``gram`` and ``winners``, and gives many columns for the price of one
 
     @abstractmethod
     def forward(self, listed: Listed, shares: Floats) -> Floats:

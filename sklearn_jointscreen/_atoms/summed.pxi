@@ -34,7 +34,7 @@ cdef class SummedAtoms(Atoms):
         self.shape, self.is_sparse, self.strided = (self.n, self.p), base.is_sparse, base.strided
         self.cancellation, self.step_cost = base.cancellation, base.step_cost
         self.is_dense, self.called, self.entries = base.is_dense, base.called, base.entries
-        self.exact_norms = base.exact_norms
+        self.exact_norms, self.sharded = base.exact_norms, base.sharded
 
     def __reduce__(self):
         return SummedAtoms, (self.base, self.row)

@@ -8,7 +8,7 @@ cdef class UncentredAtoms(Atoms):
 
     def __init__(self, X, moments):
         Atoms.__init__(self, X, moments)
-        self.cancellation = sqrt(self.precision / ((self.n + 8) * DBL_EPSILON))
+        self.allow_for_centring()
         if self.centred:
             self.intercept = moments.intercept
             self.mass = self.along(&self.intercept[0])

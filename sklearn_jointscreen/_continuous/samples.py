@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import comb
 from sklearn.preprocessing import PolynomialFeatures
 
-from sklearn_jointscreen._atoms.measure import Floats, refuse
-from sklearn_jointscreen._checks import check_count, real_array
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._checks import check_count, real_array, refuse
 from sklearn_jointscreen._limits import MOST_BASELINE_TERMS, check_limit
 from sklearn_jointscreen._tuning import EPSILON
 

@@ -10,7 +10,9 @@ from scipy.linalg.cython_blas cimport dgemm
 import numpy as np
 
 from sklearn_jointscreen._atoms.compiled cimport TILE, Atoms
-from sklearn_jointscreen._inner.compiled cimport EXACT, Cholesky, InnerSolver, WorkingSet
+from sklearn_jointscreen._inner.compiled cimport (
+    EXACT, Cholesky, InnerSolver, WorkingSet, rotate_pair,
+)
 from sklearn_jointscreen._kernels.products cimport axpy, dot, list_axpy, list_dots
 from sklearn_jointscreen._kernels.reading cimport (
     read_rows, square_columns, square_rows, weigh_signal,

@@ -34,10 +34,8 @@ cdef class Carrying(Cholesky):
     cdef double* second
 
     cdef void rotate(self, int column, double cosine, double sine) noexcept nogil:
-        cdef double a = self.first[column], b = self.first[column + 1]
-        self.first[column], self.first[column + 1] = cosine * a + sine * b, cosine * b - sine * a
-        a, b = self.second[column], self.second[column + 1]
-        self.second[column], self.second[column + 1] = cosine * a + sine * b, cosine * b - sine * a
+        rotate_pair(self.first + column, cosine, sine)
+        rotate_pair(self.second + column, cosine, sine)
         Cholesky.rotate(self, column, cosine, sine)
 
 

@@ -6,7 +6,7 @@ cdef enum:
     RANGES = 16
 
 
-cdef inline bint listed(const int* slots, int count, int slot) noexcept nogil:
+cdef inline bint contains(const int* slots, int count, int slot) noexcept nogil:
     cdef int k
     for k in range(count):
         if slots[k] == slot:
@@ -263,7 +263,7 @@ cdef class ActiveSet(InnerSolver):
             if value > worst[place]:
                 worst[place], slots[place] = value, slot
         for place in range(SHORTLIST):
-            if worst[place] > self.noise and not listed(slots, count, slots[place]):
+            if worst[place] > self.noise and not contains(slots, count, slots[place]):
                 slots[count] = slots[place]
                 count += 1
         return count

@@ -33,3 +33,25 @@ cdef class InnerSolver:
 
     cdef int code(self) noexcept nogil:
         """Return the place in ``SOLVERS`` of the method now in use."""
+
+
+cdef class Hasty(InnerSolver):
+    """A method that is fast or useless. Once it has failed, ``patient`` finishes the signal."""
+
+    cdef InnerSolver patient
+    cdef bint failed
+
+    def __init__(self, ws, InnerSolver patient):
+        InnerSolver.__init__(self, ws)
+        self.patient = patient
+
+    cdef void reset(self) noexcept nogil:
+        self.failed = False
+        self.patient.reset()
+
+    cdef void follow(self, int old_size) noexcept nogil:
+        self.patient.follow(old_size)
+
+    cdef int give_up(self, double target, int max_sweeps) except -1 nogil:
+        self.failed = True
+        return self.patient.solve(target, max_sweeps)

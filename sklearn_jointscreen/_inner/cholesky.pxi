@@ -45,8 +45,5 @@ cdef class Cholesky:
     cdef void rotate(self, int column, double cosine, double sine) noexcept nogil:
         """Rotate a column with the next."""
         cdef int i
-        cdef double a, b
         for i in range(column, self.size):
-            a, b = self.lower[i, column], self.lower[i, column + 1]
-            self.lower[i, column] = cosine * a + sine * b
-            self.lower[i, column + 1] = cosine * b - sine * a
+            rotate_pair(&self.lower[i, column], cosine, sine)

@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, copysign
+from libc.math cimport INFINITY, copysign, fabs
 
 from sklearn_jointscreen._atoms.compiled cimport Atoms, Combination
 from sklearn_jointscreen._penalty.compiled cimport Certificate, Penalty, Slots, rising, urge
@@ -6,6 +6,11 @@ from sklearn_jointscreen._penalty.compiled cimport Certificate, Penalty, Slots, 
 cdef extern from *:
     # A smaller squared norm may have lost its digits to underflow.
     const double LEAST_SQUARE "1e-280"
+
+# What the slots' moves to their own optima come to. worst * mass is the leading term of the gap.
+ctypedef struct Moves:
+    double worst  # the largest, for a unit atom
+    double mass   # sum |w_j| |x_j|
 
 
 cdef class WorkingSet:
@@ -134,6 +139,16 @@ cdef class WorkingSet:
     cdef inline double confined(self, int slot, double value) noexcept nogil:
         return min(max(value, self.lower[slot]), self.upper[slot]) if self.bounded else value
 
+    cdef inline double optimum(self, int slot, double correlation) noexcept nogil:
+        """Return the best coefficient for a slot with this correlation, if no other moves."""
+        cdef double pull = correlation + self.w[slot] * self.square(slot)
+        return self.confined(slot, self.penalty.step(pull, self.thresholds[slot])
+                             / self.diagonal(slot))
+
+    cdef inline void note_move(self, int slot, double new, Moves* moves) noexcept nogil:
+        moves.worst = max(moves.worst, fabs(new - self.w[slot]) * self.norms[slot])
+        moves.mass += max(fabs(new), fabs(self.w[slot])) * self.norms[slot]
+
     cdef inline double end(self, int slot, double side, double heading) noexcept nogil:
         """Return where a coefficient of this sign comes to rest if it goes on that way."""
         return self.confined(slot, side * INFINITY if side * heading > 0 else 0)
@@ -145,6 +160,10 @@ cdef enum Outcome:
     EXACT = 2       # nothing is left to gain on the working set
     TOO_LARGE = 3   # the support outgrew the active-set method's limit
     ILL_CONDITIONED = 4  # a Gram matrix cannot resolve these atoms under so faint a penalty
+
+
+cdef inline void rotate_pair(double* v, double cosine, double sine) noexcept nogil:
+    v[0], v[1] = cosine * v[0] + sine * v[1], cosine * v[1] - sine * v[0]
 
 
 cdef class Cholesky:

@@ -3,7 +3,7 @@
 from cython cimport final
 from libc.float cimport DBL_EPSILON
 from libc.limits cimport INT_MAX
-from libc.math cimport NAN, copysign, fabs, frexp, hypot, ldexp, sqrt
+from libc.math cimport NAN, frexp, hypot, ldexp, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemv, drot, dsyrk

@@ -18,32 +18,25 @@ cdef class CoordinateDescent(InnerSolver):
         return 2
 
     cdef double sweep(self, bint whole) except -1 nogil:
-        """Minimise over each coefficient in turn.
-
-        Return the largest violation met times the weighted l1 norm of w: the leading
-        term of the gap before the sweep.
-        """
+        """Minimise over each coefficient in turn, and return an estimate of the gap before."""
         cdef int slot, pending = -1  # its move to `new` waits, to share a loop with a product
-        cdef double old, new = 0, norm, correlation, worst = 0, mass = 0
+        cdef double new = 0, correlation
+        cdef Moves moves = Moves(0, 0)
         cdef bint resting
         self.admitted = False
         for slot in range(self.ws.size):
-            old, norm = self.ws.w[slot], self.ws.norms[slot]
             resting = self.ws.resting(slot)
             if resting and not whole:
                 continue
             correlation = (self.ws.correlation(slot) if pending < 0
                            else self.ws.move_on(pending, new, slot))
-            new = self.ws.penalty.step(correlation + old * self.ws.square(slot),
-                                       self.ws.thresholds[slot]) / self.ws.diagonal(slot)
-            new = self.ws.confined(slot, new)
-            pending = slot if new != old else -1
-            self.admitted |= resting and new != old
-            worst = max(worst, fabs(new - old) * norm)
-            mass += max(fabs(new), fabs(old)) * norm
+            new = self.ws.optimum(slot, correlation)
+            pending = slot if new != self.ws.w[slot] else -1
+            self.admitted |= resting and pending >= 0
+            self.ws.note_move(slot, new, &moves)
         if pending >= 0:
             self.ws.move(pending, new)
-        return worst * mass
+        return moves.worst * moves.mass
 
     cdef void restart(self) noexcept nogil:
         """Catch up with what others have done to ``w``."""

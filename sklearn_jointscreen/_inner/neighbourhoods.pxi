@@ -112,9 +112,7 @@ cdef class Neighbourhoods(CoordinateDescent):
         return self.ws.correlations[slot] + self.means[slot] * self.moved
 
     cdef inline double optimum(self, int slot) noexcept nogil:
-        cdef double pull = self.correlation(slot) + self.ws.w[slot] * self.ws.square(slot)
-        return self.ws.confined(slot, self.ws.penalty.step(pull, self.ws.thresholds[slot])
-                                / self.ws.diagonal(slot))
+        return self.ws.optimum(slot, self.correlation(slot))
 
     cdef void move(self, int slot, double value) noexcept nogil:
         cdef double change = value - self.ws.w[slot]
@@ -191,13 +189,12 @@ cdef class Neighbourhoods(CoordinateDescent):
         return 0
 
     cdef double sweep(self, bint whole) except -1 nogil:
-        cdef double wish, worst = 0, mass = 0
+        cdef Moves moves = Moves(0, 0)
         cdef int slot
         self.admitted, self.sweeps = False, self.sweeps + 1
         for slot in range(self.ws.size):
-            wish = fabs(self.optimum(slot) - self.ws.w[slot]) * self.ws.norms[slot]
-            worst = max(worst, wish)
-            mass += wish + fabs(self.ws.w[slot]) * self.ws.norms[slot]
+            self.ws.note_move(slot, self.optimum(slot), &moves)
+        cdef double worst = moves.worst, mass = moves.mass
         cdef double least = max(TUNING.LEAST_SHARE * worst,
                                 min(worst, TUNING.RETRY_SHARE * self.target / mass) if mass else 0)
         for slot in range(self.ws.size if worst else 0):

@@ -96,8 +96,7 @@ cdef class Orthogonal(Cholesky):
 
     cdef void rotate(self, int column, double cosine, double sine) noexcept nogil:
         cdef int step = 1
-        cdef double a = self.inside[column], b = self.inside[column + 1]
-        self.inside[column], self.inside[column + 1] = cosine * a + sine * b, cosine * b - sine * a
+        rotate_pair(&self.inside[column], cosine, sine)
         drot(&self.length, &self.basis[column, 0], &step, &self.basis[column + 1, 0], &step,
              &cosine, &sine)
         Cholesky.rotate(self, column, cosine, sine)

@@ -1,54 +1,34 @@
 """Coordinate descent on all coefficients at once, for long and nearly orthogonal atoms."""
 
 
-cdef class Simultaneous(InnerSolver):
+cdef class Simultaneous(Hasty):
     """Moves every coefficient to its own optimum, plus momentum, in one reading of the atoms.
 
     A step leaves a share c of the error, where c is how much the other atoms' moves change an
     atom's product, over its own move. It is measured; the best momentum is c^2. Most steps read
-    only the atoms that are in the support or near it. Unless steps shrink fast, ``patient``
-    takes over for the rest of the signal.
+    only the atoms that are in the support or near it. It fails unless its steps shrink fast.
     """
 
-    cdef InnerSolver patient
-    cdef bint failed
     cdef int[::1] watched
     cdef double[::1] steps, expected
 
     def __init__(self, ws, InnerSolver patient):
-        InnerSolver.__init__(self, ws)
+        Hasty.__init__(self, ws, patient)
         if self.ws.atoms.row:  # meeting it would move w after `current` was set
             raise ValueError("simultaneous steps cannot serve a sum")
-        self.patient, self.watched = patient, np.empty(self.ws.atoms.p, np.intc)
+        self.watched = np.empty(self.ws.atoms.p, np.intc)
         self.steps, self.expected = np.empty(self.ws.atoms.p), np.empty(self.ws.atoms.p)
-
-    cdef void reset(self) noexcept nogil:
-        self.failed = False
-        self.patient.reset()
-
-    cdef void follow(self, int old_size) noexcept nogil:
-        self.patient.follow(old_size)
 
     cdef int code(self) noexcept nogil:
         return self.patient.code() if self.failed else 2
 
-    cdef inline double optimum(self, int slot, double push) noexcept nogil:
-        cdef double free = self.ws.correlations[slot] + (
-            self.ws.w[slot] + push) * self.ws.square(slot)
-        return self.ws.confined(slot, self.ws.penalty.step(free, self.ws.thresholds[slot])
-                                / self.ws.diagonal(slot))
-
-    cdef double worst_move(self, int count, double* mass) noexcept nogil:
-        """Return the largest move that a watched unit atom wants, and sum their sizes."""
-        cdef double new, worst = 0
+    cdef Moves wanted_moves(self, int count) noexcept nogil:
+        cdef Moves moves = Moves(0, 0)
         cdef int k, slot
-        mass[0] = 0
         for k in range(count):
             slot = self.watched[k]
-            new = self.optimum(slot, 0)
-            worst = max(worst, fabs(new - self.ws.w[slot]) * self.ws.norms[slot])
-            mass[0] += max(fabs(new), fabs(self.ws.w[slot])) * self.ws.norms[slot]
-        return worst
+            self.ws.note_move(slot, self.ws.optimum(slot, self.ws.correlations[slot]), &moves)
+        return moves
 
     cdef int step(self, int count, double momentum, double reach) noexcept nogil:
         """Move the watched slots, and keep those that moved or are within reach of moving."""
@@ -56,7 +36,8 @@ cdef class Simultaneous(InnerSolver):
         cdef double new
         for k in range(count):
             slot = self.watched[k]
-            new = self.optimum(slot, momentum * self.steps[slot])
+            new = self.ws.optimum(slot, self.ws.correlations[slot]
+                                  + momentum * self.steps[slot] * self.ws.square(slot))
             self.steps[slot], self.ws.w[slot] = new - self.ws.w[slot], new
             self.expected[slot] = (self.ws.correlations[slot]
                                    - self.steps[slot] * self.ws.square(slot))
@@ -83,11 +64,11 @@ cdef class Simultaneous(InnerSolver):
         return self.ws.size
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
-        """Stop on the estimate of the gap that cyclic descent uses."""
         cdef int sweep, slot, count = self.watch_all(), stalls = 0
         cdef double worst, mass, lowest = INFINITY, coupling = TUNING.WEAK_COUPLING, momentum = 0
+        cdef Moves moves
         if self.failed:
-            return self.patient.solve(target, max_sweeps)
+            return self.give_up(target, max_sweeps)
         memset(&self.steps[0], 0, count * sizeof(double))
         cdef bint whole = self.ws.products == NULL or self.ws.support_size() > 0
         if whole:
@@ -95,14 +76,14 @@ cdef class Simultaneous(InnerSolver):
         for slot in range(0 if whole else count):
             self.ws.correlations[slot] = self.ws.products[self.ws.members[slot]]
         for sweep in range(max_sweeps):
-            worst = self.worst_move(count, &mass)
+            moves = self.wanted_moves(count)
+            worst, mass = moves.worst, moves.mass
             if whole and worst * mass <= target:
                 self.ws.current = True
                 return ON_TARGET if worst else EXACT
             stalls, lowest = stalls + (not worst < lowest / 2), min(lowest, worst)
             if stalls > TUNING.STALLS or coupling > TUNING.WEAK_COUPLING:
-                self.failed = True
-                return self.patient.solve(target, max_sweeps)
+                return self.give_up(target, max_sweeps)
             count = self.step(count, momentum, TUNING.WATCHED * coupling * worst)
             whole = count == self.ws.size or worst * coupling * mass <= target
             if whole:

@@ -4,47 +4,39 @@ cdef enum:
     MEMORY = 5  # objectives, of which a step must beat the worst
 
 
-cdef class Spectral(InnerSolver):
+cdef class Spectral(Hasty):
     """Takes each step's length from the curvature along the last.
 
     On well-conditioned atoms that needs half the products of FISTA. A step that gains too little
-    is cut to the best point on its line, for which the gradient is known too. Once the estimate of
-    the gap stops falling fast, ``patient`` takes over for the rest of the signal.
+    is cut to the best point on its line, for which the gradient is known too. It fails once its
+    estimate of the gap stops falling fast.
     """
 
-    cdef InnerSolver patient
-    cdef bint failed
     cdef double stiffness         # the curvature that the next step assumes
     cdef double[:, ::1] previous  # w and its correlations
 
     def __init__(self, ws, InnerSolver patient):
-        InnerSolver.__init__(self, ws)
-        self.patient, self.previous = patient, np.empty((2, 0))
+        Hasty.__init__(self, ws, patient)
+        self.previous = np.empty((2, 0))
 
     cdef void reset(self) noexcept nogil:
-        self.failed, self.stiffness = False, 1
-        self.patient.reset()
-
-    cdef void follow(self, int old_size) noexcept nogil:
-        self.patient.follow(old_size)
+        Hasty.reset(self)
+        self.stiffness = 1
 
     cdef int code(self) noexcept nogil:
         return self.patient.code()
 
-    cdef inline double proximal(self, int slot, double stiffness) noexcept nogil:
-        cdef double scale = stiffness * self.ws.diagonal(slot)
+    cdef inline double proximal(self, int slot) noexcept nogil:
+        cdef double scale = self.stiffness * self.ws.diagonal(slot)
         return self.ws.confined(slot, self.ws.penalty.step(
             scale * self.ws.w[slot] + self.ws.descent(slot), self.ws.thresholds[slot]) / scale)
 
     cdef double estimate(self) noexcept nogil:
-        """Return the estimate of the gap that cyclic descent uses."""
-        cdef double new, worst = 0, mass = 0
+        cdef Moves moves = Moves(0, 0)
         cdef int slot
         for slot in range(self.ws.size):
-            new = self.proximal(slot, 1)
-            worst = max(worst, fabs(new - self.ws.w[slot]) * self.ws.norms[slot])
-            mass += max(fabs(new), fabs(self.ws.w[slot])) * self.ws.norms[slot]
-        return worst * mass
+            self.ws.note_move(slot, self.ws.optimum(slot, self.ws.correlations[slot]), &moves)
+        return moves.worst * moves.mass
 
     cdef double step(self, double allowed) noexcept nogil:
         """Move, and return the rise in the objective, which is at most ``allowed``."""
@@ -54,7 +46,7 @@ cdef class Spectral(InnerSolver):
         cdef int slot
         for slot in range(self.ws.size):
             old[slot], before[slot] = self.ws.w[slot], self.ws.correlations[slot]
-            self.ws.w[slot] = self.proximal(slot, self.stiffness)
+            self.ws.w[slot] = self.proximal(slot)
         self.ws.refresh()
         self.ws.correlate()
         for slot in range(self.ws.size):
@@ -82,7 +74,7 @@ cdef class Spectral(InnerSolver):
         cdef double estimate, highest, level = 0, lowest = INFINITY
         cdef int k, sweep, halved_at = 0
         if self.failed:
-            return self.patient.solve(target, max_sweeps)
+            return self.give_up(target, max_sweeps)
         if self.previous.shape[1] < self.ws.size:
             with gil:
                 self.previous = np.empty((2, self.ws.capacity))
@@ -97,8 +89,7 @@ cdef class Spectral(InnerSolver):
             if estimate < lowest / 2:
                 lowest, halved_at = estimate, sweep
             if self.failed or sweep - halved_at > TUNING.SPECTRAL_PATIENCE:
-                self.failed = True
-                return self.patient.solve(target, max_sweeps - sweep)
+                return self.give_up(target, max_sweeps - sweep)
             highest = level
             for k in range(MEMORY):
                 highest = max(highest, levels[k])

@@ -129,7 +129,7 @@ def _plain_scanner(
 ) -> Callable[[search.Scan], search.Scanner]:
     """Return what makes the best scanner that needs no index."""
     atoms, tall = plan.dictionary.atoms, plan.partial_gram or plan.orthogonal
-    if atoms.called and atoms.exact_norms and not atoms.row and plan.gram is None:
+    if atoms.sharded and not atoms.row and plan.gram is None:
         return lambda scan: search.ShardScanner(scan, plan.dictionary)
     if not (atoms.is_dense or atoms.is_sparse):
         return search.ProductScanner
@@ -151,7 +151,7 @@ def _working_set(plan: Plan, options: Options, penalty: Penalty) -> inner.Workin
         whole = inner.GivenGramSet if plan.gram_is_given else inner.WholeGramSet
         return whole(atoms, penalty, plan.dictionary.live_atoms(), plan.gram)
     if atoms.called:  # a shard sends many columns at once, but an operator makes them one by one
-        return inner.FetchedSet(atoms, penalty, _most_copies(atoms), atoms.exact_norms)
+        return inner.FetchedSet(atoms, penalty, _most_copies(atoms), atoms.sharded)
     if plan.partial_gram:
         return inner.GramSet(atoms, penalty)
     copied = atoms.strided and not (plan.orthogonal and steps_at_once(atoms, options))
@@ -159,7 +159,7 @@ def _working_set(plan: Plan, options: Options, penalty: Penalty) -> inner.Workin
 
 
 def _most_copies(atoms: Atoms) -> int:
-    return (tuning.SHARD_COPIES if atoms.exact_norms else tuning.OPERATOR_COPIES) // atoms.shape[0]
+    return (tuning.SHARD_COPIES if atoms.sharded else tuning.OPERATOR_COPIES) // atoms.shape[0]
 
 
 def _solver(plan: Plan, options: Options, ws: inner.WorkingSet) -> inner.InnerSolver:
@@ -202,7 +202,7 @@ def _pool(plan: Plan, shared: bool) -> int:
     n_atoms = atoms.shape[1]
     if plan.orthogonal:
         return n_atoms
-    if atoms.called and atoms.exact_norms:
+    if atoms.sharded:
         return max(
             tuning.LEAST_POOL, min(tuning.SHARD_POOL, _most_copies(atoms) // 4, n_atoms // 16)
         )

@@ -1,21 +1,20 @@
 """Decides what to compute once for a dictionary: an index, a Gram matrix, or nothing."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import qr
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.compiled import Atoms, CoarseCopy, DenseAtoms, Digest, Runs
-from sklearn_jointscreen._atoms.measure import SMALLEST_SQUARE, Floats, make_atoms, measure
-from sklearn_jointscreen._checks import real_array
+from sklearn_jointscreen._atoms.measure import Floats, make_atoms, measure
+from sklearn_jointscreen._atoms.weighting import scaled_samples
 from sklearn_jointscreen._limits import check_gram_size
 from sklearn_jointscreen._penalty.dictionary import Dictionary, weigh
 from sklearn_jointscreen._penalty.unpenalised import HalfSpace, half_space, inverse_trace, spread
+from sklearn_jointscreen._plan.given import check_gram
 from sklearn_jointscreen._plan.options import Options
 from sklearn_jointscreen._plan.small import Small, dense_small
 from sklearn_jointscreen._search.build import KINDS, Grouping, Index, build_index, group_atoms
@@ -83,12 +82,7 @@ class Plan:
 
     def weighted(self, roots: Floats, options: Options, n_signals: int) -> "Plan":
         """Return a plan for the same atoms with each sample times a factor."""
-        columns = self.dictionary.atoms.plain.contents()[0]
-        if sparse.issparse(columns):
-            data = columns.data * roots[columns.indices]
-            columns = sparse.csc_array((data, columns.indices, columns.indptr), columns.shape)
-        else:
-            columns = columns * roots[:, np.newaxis]
+        columns = scaled_samples(self.dictionary.atoms.plain.contents()[0], roots)
         atoms = measure(columns, roots, None, "dictionary, times sample_weight,")[0]
         return self.on(atoms, options, n_signals)
 
@@ -131,7 +125,7 @@ def make_plan(
         return _plan_without_entries(dictionary, options)
     gram, given = None, False
     if not isinstance(precompute, bool | np.bool_ | str):
-        gram = _check_gram(precompute, dictionary)
+        gram = check_gram(precompute, dictionary)
         given, precompute = gram is not None, True
     asked = not isinstance(precompute, str) and bool(precompute)
     if asked:
@@ -170,7 +164,7 @@ def _plan_without_entries(dictionary: Dictionary, options: Options) -> Plan:
     atoms, live = dictionary.atoms, dictionary.live_atoms()
     screening = "standard" if atoms.exact_norms and options.screening != "none" else "none"
     tall = 0 < len(live) <= min(tuning.SHARD_GRAM, atoms.shape[0])
-    if not (atoms.called and atoms.exact_norms and tall):
+    if not (atoms.sharded and tall):
         return Plan(dictionary, screening)
     return Plan(dictionary, screening, gram=atoms.plain.gram(live) + atoms.row**2)
 
@@ -219,30 +213,3 @@ def _index_pays(dictionary: Dictionary, n_signals: int | None, n_steps: int, see
         if few or atoms.strided or n_atoms < tuning.INDEX_ATOMS:
             return False
     return is_coherent(dictionary, seed)
-
-
-def _check_gram(precompute: Any, dictionary: Dictionary) -> Floats | None:
-    """Return the caller's Gram matrix on the live atoms, or None if it must be recomputed."""
-    gram, live = real_array("precompute", precompute), dictionary.live_atoms()
-    n_atoms = len(dictionary.atoms.norms)
-    if gram.shape != (n_atoms, n_atoms):
-        raise ValueError(f"precompute must have shape {(n_atoms, n_atoms)}, got {gram.shape}.")
-    if len(live) == 0:
-        return None
-    gram = gram[np.ix_(live, live)] + dictionary.atoms.row**2
-    probe = np.zeros(n_atoms)
-    norms = np.maximum(dictionary.atoms.norms[live], SMALLEST_SQUARE**0.5)
-    probe[live] = np.random.default_rng(0).standard_normal(len(live)) / norms
-    error = gram @ probe[live] - dictionary.atoms.correlate(dictionary.atoms.combine(probe))[live]
-    if np.abs(error / norms).max() <= 1e-4 * np.sqrt(len(live)):
-        return gram
-    if not (dictionary.atoms.centred and np.isfinite(gram).all()):
-        raise ValueError(
-            "precompute is not the Gram matrix of X, as centred and weighted for this fit."
-        )
-    warnings.warn(
-        "precompute is not the Gram matrix of X centred to fit the intercept; recomputing it.",
-        UserWarning,
-        stacklevel=5,
-    )
-    return None

@@ -11,7 +11,7 @@ from sklearn_jointscreen._penalty.compiled import is_faint
 from sklearn_jointscreen._plan.assemble import Task, make_fit
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._run.batch import Batch
-from sklearn_jointscreen._run.parallel import Progress
+from sklearn_jointscreen._run.progress import Progress
 from sklearn_jointscreen._run.solutions import Solutions
 from sklearn_jointscreen._search.compiled import BlasMultiplier, Multiplier, PackedMultiplier
 from sklearn_jointscreen._solve.compiled import MAX_LANES, Signals, run

@@ -1,11 +1,10 @@
-"""Runs tasks in parallel, with progress, cancellation and one BLAS thread each."""
+"""Runs tasks in parallel, with cancellation and one BLAS thread each."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from time import perf_counter
 from typing import Any, TypeVar
 
 from joblib import effective_n_jobs
@@ -17,23 +16,6 @@ from threadpoolctl import ThreadpoolController
 from sklearn_jointscreen._kernels.runtime import abandoned
 
 Result = TypeVar("Result")
-
-
-class Progress:
-    """Prints a line for each twentieth of the work, or for every step if verbose > 1."""
-
-    def __init__(self, total: int, what: str, verbose: int) -> None:
-        self.total, self.what, self.done = total, what, 0
-        self.lines = total if verbose > 1 else 20 * verbose
-        self.started = perf_counter()
-
-    def __call__(self, steps: int = 1) -> None:
-        before, self.done = self.done, self.done + steps
-        if self.done * self.lines // self.total > before * self.lines // self.total:
-            elapsed = perf_counter() - self.started
-            print(
-                f"[jointscreen] {self.done}/{self.total} {self.what}, {elapsed:.2f} s", flush=True
-            )
 
 
 class _BlasLimit:

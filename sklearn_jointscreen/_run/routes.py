@@ -1,6 +1,7 @@
 """Which solver gets which signals of a block, and with which atoms."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from sklearn_jointscreen._plan.assemble import Task
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._run.batch import Batch, UncheckedSignal
 from sklearn_jointscreen._run.blocks import solve_in_turn, solve_together
-from sklearn_jointscreen._run.parallel import Progress
+from sklearn_jointscreen._run.progress import Progress
 from sklearn_jointscreen._run.solutions import Solutions, concatenate
 from sklearn_jointscreen._run.sparsity import least_alphas, limit_supports, refit
 from sklearn_jointscreen._run.verdicts import refuse_overflow
@@ -99,7 +100,7 @@ def _solve_in_loop(
     if batch.weights is not None:
         return _by_groups(_solve_weighted, plan, task, batch, batch.weights)
     if (rows := plan.dictionary.suited_rows(batch.signals)) is not None:
-        return _by_groups(_solve_with_row, plan, task, batch, rows)
+        return _by_groups(partial(_solve_with_row, progress=progress), plan, task, batch, rows)
     return _solve_alike(plan, task, batch, together, progress)
 
 
@@ -138,11 +139,13 @@ def _solve_weighted(plan: Plan, task: Task, batch: Batch, weights: Floats) -> So
     return _solve_convex(plan, task, batch, may_share_scans(plan, task, batch.size))
 
 
-def _solve_with_row(plan: Plan, task: Task, batch: Batch, row: float) -> Solutions:
+def _solve_with_row(
+    plan: Plan, task: Task, batch: Batch, row: float, progress: Progress | None
+) -> Solutions:
     atoms = plan.dictionary.atoms
     if row != atoms.row:
         plan = plan.on(SummedAtoms(atoms.plain, row), task.options, batch.size)
-    return _solve_alike(plan, task, batch, may_share_scans(plan, task, batch.size))
+    return _solve_alike(plan, task, batch, may_share_scans(plan, task, batch.size), progress)
 
 
 def may_share_scans(plan: Plan, task: Task, n_signals: int) -> bool:

@@ -14,7 +14,8 @@ from sklearn_jointscreen._plan.options import BY_ALPHA, Options
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.small import sparse_small
 from sklearn_jointscreen._run.batch import Batch, UncheckedSignal
-from sklearn_jointscreen._run.parallel import Progress, run_tasks, uses_threads
+from sklearn_jointscreen._run.parallel import run_tasks, uses_threads
+from sklearn_jointscreen._run.progress import progress_through
 from sklearn_jointscreen._run.routes import (
     allows_shortcut,
     may_share_scans,
@@ -68,11 +69,11 @@ def write_codes(
     with _Checking(plan, task, batch, check) as plan:
         one_stage = task.sparsity._replace(by_noise=False) == BY_ALPHA and not writer.split_sign
         if one_stage and takes_shortcut(plan, task, batch) and (batch.size == 1 or uses_threads()):
-            report = Progress(batch.size, "signals", task.options.verbose)
             batch = batch._replace(out=writer.flush())
             blocks = _blocks(plan, task, batch, 0, tuning.WRITTEN_BLOCK)
             tasks = [(plan, task, block) for block in blocks]
-            run_tasks(write_block, tasks, task.options.n_jobs, note_block)
+            with progress_through(batch.size, "signals", task.options.verbose) as report:
+                run_tasks(write_block, tasks, task.options.n_jobs, note_block)
         else:
             _solve_blocks(plan, task, batch, lambda p: note(writer.take(p).verdicts), light=True)
     return np.frombuffer(failures, np.uint8)
@@ -112,23 +113,23 @@ def _solve_blocks(
 
     n_signals, options = batch.size, task.options
     if n_signals == 1:
-        progress = Progress(len(task.l1), "alphas", options.verbose) if options.verbose else None
-        return take(solve_block(plan, task, batch, progress=progress))
-    report = Progress(n_signals, "signals", options.verbose)
-    together = may_share_scans(plan, task, n_signals)
-    if together and plan.index is not None:
-        take_block(trial := solve_block(plan, task, batch.take(slice(tuning.TRIAL_SIGNALS))))
-        scans = trial.n_iter.sum() + tuning.TRIAL_SIGNALS
-        together = trial.n_passes.sum() > tuning.SHARED_PASS * scans
-    if task.reads_packed(plan) and together and uses_threads():
-        _ = plan.packed  # once, for all the threads
-    # Another backend may send the plan with every block, so it gets few.
-    size = _light_block(plan, n_signals) if light and uses_threads() else tuning.BLOCK
-    if takes_shortcut(plan, task, batch):
-        size = max(size, tuning.SMALL_BLOCK // plan.dictionary.atoms.shape[1])
-    blocks = _blocks(plan, task, batch, report.done, size)
-    tasks = [(plan, task, block, together) for block in blocks]
-    return run_tasks(solve_block, tasks, options.n_jobs, take_block)
+        with progress_through(len(task.l1), "alphas", options.verbose) as report:
+            return take(solve_block(plan, task, batch, False, report if options.verbose else None))
+    with progress_through(n_signals, "signals", options.verbose) as report:
+        together, start = may_share_scans(plan, task, n_signals), 0
+        if together and plan.index is not None:
+            start = tuning.TRIAL_SIGNALS
+            take_block(trial := solve_block(plan, task, batch.take(slice(start))))
+            together = trial.n_passes.sum() > tuning.SHARED_PASS * (trial.n_iter.sum() + start)
+        if task.reads_packed(plan) and together and uses_threads():
+            _ = plan.packed  # once, for all the threads
+        # Another backend may send the plan with every block, so it gets few.
+        size = _light_block(plan, n_signals) if light and uses_threads() else tuning.BLOCK
+        if takes_shortcut(plan, task, batch):
+            size = max(size, tuning.SMALL_BLOCK // plan.dictionary.atoms.shape[1])
+        blocks = _blocks(plan, task, batch, start, size)
+        tasks = [(plan, task, block, together) for block in blocks]
+        return run_tasks(solve_block, tasks, options.n_jobs, take_block)
 
 
 def _blocks(plan: Plan, task: Task, batch: Batch, start: int, size: int) -> list[Batch]:
@@ -154,7 +155,8 @@ def _edges(start: int, stop: int, size: int, options: Options) -> list[int]:
     """Cut a range of signals into equal blocks of at most ``size``, as many for each worker."""
     count, n_workers = stop - start, effective_n_jobs(options.n_jobs)
     if options.verbose:
-        size = min(size, max(2 * tuning.FEW_SIGNALS, count // 10))
+        least = 1 if stop < tuning.FEW_SIGNALS else 2 * tuning.FEW_SIGNALS  # to share their scans
+        size = min(size, max(least, count // tuning.SHOWN_BLOCKS))
     if n_workers > 1 and uses_threads():
         size = min(size, max(tuning.THREAD_BLOCK, count // (tuning.BLOCKS_A_THREAD * n_workers)))
     n_blocks = min(-(-count // (size * n_workers)) * n_workers, count)

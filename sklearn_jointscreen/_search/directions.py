@@ -70,10 +70,18 @@ class Directions:
 
     def nearest(self, vectors: NDArray[Any]) -> NDArray[np.intp]:
         """Return, for each row, the number of the most similar unit vector."""
-        vectors = vectors.astype(np.float32)
+        vectors = in_float32(vectors)
         return np.concatenate(
-            [self.similarity(b.astype(np.float32), vectors).argmax(axis=1) for b in self.blocks()]
+            [self.similarity(in_float32(b), vectors).argmax(axis=1) for b in self.blocks()]
         )
+
+
+def in_float32(units: NDArray[Any]) -> NDArray[np.float32]:
+    """Round unit vectors, and drop the entries whose products would underflow, which is slow."""
+    rounded = units.astype(np.float32)
+    rounded += 2.0**-30
+    rounded -= 2.0**-30
+    return rounded
 
 
 def members_of(labels: NDArray[np.intp], n_groups: int) -> list[NDArray[np.intp]]:

@@ -4,7 +4,7 @@ cdef float HIDDEN = -4  # stands for the cosine of an atom that is held or scree
 
 
 @final
-cdef class Sweep(Job):
+cdef class CosinePass(Job):
     """A pass that writes each atom's cosine with a unit vector."""
 
     cdef Atoms atoms
@@ -29,7 +29,7 @@ cdef class FlatScanner(Scanner):
     Whatever could be the top score is checked exactly.
     """
 
-    cdef Sweep whole
+    cdef CosinePass whole
     cdef float[::1] storage
     cdef float* cosines
     cdef float margin
@@ -41,7 +41,7 @@ cdef class FlatScanner(Scanner):
 
     def __init__(self, scan):
         Scanner.__init__(self, scan)
-        self.whole = Sweep()
+        self.whole = CosinePass()
         self.whole.atoms = self.atoms
         self.storage = np.empty(self.atoms.p + 32, np.float32)
         self.cosines, self.listed = &self.storage[0], np.empty(self.atoms.p + 1, np.intc)

@@ -5,16 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_jointscreen._atoms.measure import (
-    Floats,
-    Moments,
-    centred_rows,
-    make_atoms,
-    measure,
-    refuse,
-)
+from sklearn_jointscreen._atoms.measure import Floats, Moments, make_atoms, measure
 from sklearn_jointscreen._atoms.source import Listed
-from sklearn_jointscreen._checks import refuse_masked
+from sklearn_jointscreen._atoms.weighting import centred_columns
+from sklearn_jointscreen._checks import refuse, refuse_masked
 from sklearn_jointscreen._tuning import EPSILON
 
 
@@ -44,11 +38,7 @@ def summarise(block: Any, probe: Floats, roots: Floats | None, centre: bool) -> 
     if centre and mass:
         probe = probe - column * (total / mass)
     if roots is not None:
-        with np.errstate(invalid="ignore", over="ignore"):
-            rows, means = centred_rows(X.T, roots**2, centre and mass > 0)
-        if not np.isfinite(means).all():
-            refuse(X, "X")
-        X = rows.T
+        X, means = centred_columns(X, roots**2, centre and mass > 0)
     atoms, products, _ = measure(X, probe, column if centre and roots is None else None)
     means = atoms.moments.means if means is None else means
     inflation = atoms.precision / ((len(probe) + 8) * EPSILON)

@@ -1,0 +1,69 @@
+"""The test errors of one fold of a cross-validation."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from sklearn_jointscreen._api.linear import Inputs
+from sklearn_jointscreen._api.validation import as_columns
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._search.build import Grouping
+
+Rows = NDArray[np.intp]
+
+
+class Spans(NamedTuple):
+    """Rows as spans of consecutive numbers, so that n folds of leave-one-out take linear room."""
+
+    firsts: Rows
+    lengths: Rows | None  # None: every span is one row
+
+    @classmethod
+    def of(cls, rows: Rows) -> "Spans":
+        starts = np.flatnonzero(np.diff(rows, prepend=-2) != 1)
+        if 2 * len(starts) > len(rows):
+            return cls(rows, None)
+        return cls(rows[starts], np.diff(starts, append=len(rows)))
+
+    def rows(self) -> Rows:
+        if self.lengths is None:
+            return self.firsts
+        ends = np.cumsum(self.lengths)
+        return np.repeat(self.firsts + self.lengths - ends, self.lengths) + np.arange(ends[-1])
+
+
+def score_fold(
+    inputs: Inputs,
+    split: tuple[Spans, Spans],
+    ratios: list[float],
+    grids: Floats,
+    grouping: Grouping | None,
+    unit: float,
+) -> tuple[Floats, NDArray[np.uint8]]:
+    """Return the test error over ``unit**2``, and the verdict, for each l1_ratio and alpha."""
+    train, test = (part.rows() for part in split)
+    X, weights = inputs.X, inputs.sample_weight
+    by_column = not sparse.issparse(X) and X.flags.f_contiguous
+    fold = inputs._replace(
+        X=as_columns(X.T.take(train, axis=1).T if by_column else X[train]),
+        y=inputs.y[train],
+        options=replace(inputs.options, n_jobs=1),
+        sample_weight=None if weights is None else weights[train],
+        precompute=inputs.precompute if np.ndim(inputs.precompute) == 0 else True,
+    )
+    regression = fold.reduce(grids.size)
+    plan = fold.plan(regression, grids.size, grouping and grouping.on_rows(train))
+    errors, verdicts = np.empty(grids.shape), np.empty(grids.shape, np.uint8)
+    for k, (ratio, alphas) in enumerate(zip(ratios, grids, strict=True)):
+        solutions = fold.follow(regression, plan, alphas, ratio)
+        used, atoms = np.unique(solutions.atoms, return_inverse=True)
+        coefs = solutions._replace(atoms=atoms.astype(np.intc)).dense(len(used), np.float64).T
+        intercepts = regression.y_offset - regression.X_offset[used] @ coefs
+        X_test = X[:, used][test] if sparse.issparse(X) else X[np.ix_(test, used)]
+        misfit = X_test @ coefs + intercepts - inputs.y[test, np.newaxis]
+        errors[k] = np.average((misfit / unit) ** 2, 0, None if weights is None else weights[test])
+        verdicts[k] = solutions.verdicts[0]
+    return errors, verdicts
