@@ -1,16 +1,19 @@
 PYTHON ?= python3
+CLANG ?= clang
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
 SOURCES := pyproject.toml setup.py \
 	$(wildcard $(addprefix sklearn_jointscreen/*/*.,pyx pxi pxd h))
 
-.PHONY: demo test lint docs packages bench test-bounds test-asan test-oldest
+.PHONY: demo test lint docs packages bench
+.PHONY: test-bounds test-asan test-plain test-clang test-aarch64 test-oldest
 
 demo: $(VENV)/.with-plot
 	$(BIN)/python -m sklearn_jointscreen
 
 test: $(VENV)/.with-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+	$(PYTEST)
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .
@@ -20,28 +23,35 @@ lint: $(VENV)/.with-dev
 docs: $(VENV)/.with-dev
 	$(BIN)/sphinx-build -q -W docs docs/_build/html
 
-# An sdist, a wheel built from it, and the demo from that wheel in a clean environment.
+# An sdist, a wheel built from it, and every entry point from that wheel in a clean environment.
 packages: $(VENV)/.with-dev
 	$(BIN)/python -m build -q --outdir dist
 	clean=$$(mktemp -d) && trap 'rm -rf "$$clean"' EXIT && $(PYTHON) -m venv "$$clean" && \
 	"$$clean/bin/pip" install -q --no-compile "$$(ls -t dist/*.whl | head -n 1)" && \
-	cd "$$clean" && bin/python -m sklearn_jointscreen
+	cd "$$clean" && bin/python $(CURDIR)/tests/installed.py
 
 bench: $(VENV)/.with-bench $(VENV)/adelie/.installed
 	ADELIE_PYTHON=$(abspath $(VENV))/adelie/bin/python $(BIN)/python -m benchmarks $(ARGS)
 
+# Each of these makes a build of its own, and leaves the one in the checkout alone.
 test-asan: RUN = ASAN_OPTIONS=detect_leaks=0 \
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so.6)"
-test-bounds test-asan: test-%: $(VENV)/.with-dev
-	JOINTSCREEN_BUILD=$* $(BIN)/pip install -q --no-deps --upgrade --target build/$*/site .
-	cd build/$*/site && PYTHONPATH=. $(RUN) $(BIN)/pytest --capture=sys $(CURDIR)/tests
+test-bounds test-asan test-plain: BUILD = JOINTSCREEN_BUILD=$*
+test-clang: BUILD = CC=$(CLANG)
+test-bounds test-asan test-plain test-clang: test-%: $(VENV)/.with-dev
+	$(BUILD) $(BIN)/pip install -q --no-deps --upgrade --target build/site-$* .
+	cd build/site-$* && PYTHONPATH=$$PWD $(RUN) $(PYTEST) --capture=sys $(CURDIR)/tests
+
+test-aarch64: $(VENV)/.with-dev
+	PYTHON=$(BIN)/python tests/aarch64.sh
 
 # The lower bounds of pyproject.toml. They have wheels for Python 3.10 and 3.11.
+test-oldest: BIN = $(abspath build/oldest)/bin
 test-oldest:
 	$(PYTHON) -m venv build/oldest
-	build/oldest/bin/pip install -q ".[test]" \
+	$(BIN)/pip install -q ".[test]" \
 		numpy==1.26.0 scipy==1.11.4 scikit-learn==1.6.0 joblib==1.4.0 threadpoolctl==3.5.0
-	cd build/oldest && bin/pytest $(CURDIR)/tests
+	cd build/oldest && $(PYTEST) $(CURDIR)/tests
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -17,6 +17,7 @@ from sklearn_jointscreen import (
     joint_lasso_path,
 )
 from sklearn_jointscreen._atoms.compiled import CoarseCopy, Runs, sample_centre
+from sklearn_jointscreen._atoms.mapped import is_mapped
 from sklearn_jointscreen._atoms.measure import measure
 from sklearn_jointscreen._kernels import runtime
 from sklearn_jointscreen._penalty.compiled import ElasticNet
@@ -299,3 +300,18 @@ def test_tall_orthogonal_atoms_keep_their_constraints(layout, options):
     model = JointScreeningLasso(30 / 3501, fit_intercept=False, tol=1e-8, **problem.options())
     model.fit(problem.X, y)
     problem.check(model.coef_, 3501 * model.dual_gap_, model.screened_)
+
+
+def test_the_coarse_copy_of_a_mapped_x_goes_to_a_file(chosen, tmp_path, monkeypatch):
+    X, y = oracle.coherent(0, 40, 600, spread=0.5)
+    np.save(tmp_path / "X.npy", np.asfortranarray(X))
+    monkeypatch.setattr(_tuning, "PRIVATE_BYTES", 0)
+    copies, make = [], assemble.search.CoarseScanner
+    monkeypatch.setattr(
+        assemble.search, "CoarseScanner", lambda *a: copies.append(a[1][2]) or make(*a)
+    )
+    alpha = 0.05 * (X.T @ y).max() / len(y)
+    model = JointScreeningLasso(alpha, fit_intercept=False)
+    model.fit(np.load(tmp_path / "X.npy", mmap_mode="r"), y)
+    assert is_mapped(copies[0])
+    np.testing.assert_allclose(model.coef_, oracle.exact(X, y, alpha), atol=1e-6)

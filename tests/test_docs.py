@@ -5,7 +5,12 @@ import importlib
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+from sklearn.pipeline import make_pipeline
+from sklearn.utils import estimator_html_repr
+
+import sklearn_jointscreen as package
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -43,3 +48,19 @@ def test_pages(page, tmp_path, monkeypatch):
     blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     assert blocks
     exec(compile("\n".join(blocks), page.name, "exec"), {"__name__": "page"})
+
+
+def test_the_html_display_links_to_no_page_that_is_not_there():
+    """The manual has no address, and scikit-learn's own site knows nothing of these classes."""
+    X, y = np.eye(6), np.arange(6.0)
+    for model in [
+        package.JointScreeningLasso(safe_region=package.safe_regions.GapSphere()).fit(X, y),
+        package.JointScreeningLassoCV(),
+        package.JointScreeningCoder(X).fit(),
+        package.ContinuousLasso(package.families.Gaussian()),
+    ]:
+        html = estimator_html_repr(make_pipeline(model))
+        links = re.findall(r'href="(.*?)"', html)
+        assert type(model).__name__ in html
+        assert links
+        assert all("pipeline.Pipeline" in link for link in links)

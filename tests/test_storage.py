@@ -1,6 +1,8 @@
 """Pickles and memory maps."""
 
+import inspect
 import pickle
+import pickletools
 from pathlib import Path
 
 import joblib
@@ -9,9 +11,10 @@ import oracle
 import pytest
 import qp
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
-from sklearn.base import clone
+from scipy import signal, sparse
+from sklearn.base import BaseEstimator, clone
 
+import sklearn_jointscreen as package
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, _tuning
 from sklearn_jointscreen._api import stored as _storage
 from sklearn_jointscreen._atoms.mapped import is_mapped
@@ -108,3 +111,27 @@ def test_what_a_release_stored_still_opens(version):
         assert coder._is_current()
         result = coder.encode([y])
         qp.Problem(X, y, upper=2, total=(6, 6)).check(result.code[0], result.dual_gap[0])
+
+
+@pytest.mark.parametrize("version", range(2, _storage.FORMAT_VERSION + 1))
+def test_a_stored_convolution_still_blurs(version):
+    path = Path(__file__).parent / f"stored/operators_{version}.pickle"
+    stored = pickle.loads(path.read_bytes())
+    blur, model, sources = stored["blur"], stored["model"], stored["sources"]
+    image = signal.convolve(sources, stored["kernel"], "same").ravel()
+    assert_allclose(blur @ sources.ravel(), image, atol=1e-12)
+    assert_allclose(model.predict(blur), clone(model).fit(blur, image).predict(blur), atol=1e-6)
+
+
+def test_every_class_that_users_store_is_in_a_sample_of_this_format():
+    samples = Path(__file__).parent.glob(f"stored/*_{_storage.FORMAT_VERSION}.pickle")
+    named = {str(word) for path in samples for _, word, _ in pickletools.genops(path.read_bytes())}
+    modules = package, package.families, package.fitters, package.operators, package.safe_regions
+    stored = {
+        name
+        for module in modules
+        for name, kind in inspect.getmembers(module, inspect.isclass)
+        if name in module.__all__ and not inspect.isabstract(kind)
+        if issubclass(kind, BaseEstimator) or module is package.operators
+    }
+    assert {"Convolution", "ContinuousLasso", "Voigt"} <= stored <= named
