@@ -21,7 +21,7 @@ lint: $(VENV)/.with-dev
 	$(BIN)/mypy
 
 docs: $(VENV)/.with-dev
-	$(BIN)/sphinx-build -q -W docs docs/_build/html
+	OPENBLAS_NUM_THREADS=1 $(BIN)/sphinx-build -q -W docs docs/_build/html
 
 # An sdist, a wheel built from it, and every entry point from that wheel in a clean environment.
 packages: $(VENV)/.with-dev

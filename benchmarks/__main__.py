@@ -13,6 +13,7 @@ from benchmarks import (
     constrained,
     continuous,
     deconvolution,
+    detection,
     report,
     scale,
     screening,
@@ -36,8 +37,9 @@ TABLES: dict[str, tuple[Callable[[str, Patience], Iterator[Row]], Sequence[str]]
     "latency": (screening.latency, (*COHERENT, "iid")),
     "ablation": (screening.ablation, ("paper", "peaks", "earthlib", "indian_pines", "dmri", "iid")),
     "first": (screening.first_pass, (*COHERENT[1:], "clustered", "iid")),
+    "detection": (detection.detection, ("paper",)),
     "growth": (scale.growth, ("peaks",)),
-    "memory": (scale.memory, tuple(speed.TARGETS)),
+    "memory": (scale.memory, (*speed.TARGETS, "earthlib_500")),
     "large": (scale.large, ("indian_pines", "peaks")),
     "constraints": (constrained.constraints, tuple(constrained.WORKLOADS)),
     "tiny": (small.batch, tuple(small.SHAPES)),
@@ -66,10 +68,10 @@ def main() -> None:
         default=float("inf"),
         help="also stop a peer at this multiple of the fastest peer's time, rounded up to a second",
     )
-    parser.add_argument("--page", type=Path, help="rewrite the tables and chart of this page")
+    parser.add_argument("--page", type=Path, help="rewrite the tables and charts of this page")
     arguments = parser.parse_args()
-    if arguments.page and arguments.workload != workloads:
-        parser.error("--page would lose the rows of the other workloads; leave out --workload")
+    if arguments.page and (arguments.workload != workloads or arguments.table != list(TABLES)):
+        parser.error("a page has the figures of one whole run; leave out --table and --workload")
     if arguments.page and not arguments.page.is_file():
         parser.error(f"--page {arguments.page} does not exist")
     steps = [
@@ -91,7 +93,9 @@ def main() -> None:
             if number == len(steps) or steps[number][0] != table:
                 print(f"\n{table}\n\n{report.markdown(results[table])}\n", flush=True)
     if arguments.page:
-        report.rewrite(arguments.page, results)
+        report.rewrite(arguments.page, results, perf_counter() - start)
+        report.chart(results, arguments.page.parent / "images" / "speed.png")
+        detection.draw(arguments.page.parent / "images" / "detection.png")
 
 
 if __name__ == "__main__":

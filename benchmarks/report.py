@@ -32,39 +32,39 @@ def processor() -> str:
     return f"{len(models)} cores of an {models[0]}" if models else platform.processor()
 
 
-def software() -> str:
+def setting(seconds: float) -> str:
     installed = {package.name: package.version for package in metadata.distributions()}
     versions = ", ".join(f"{name} {installed[name]}" for name in PACKAGES if name in installed)
-    return f"Software: Python {platform.python_version()}, {versions}."
+    return (
+        f"The run took {seconds / 60:.0f} minutes on {processor()}, with Python "
+        f"{platform.python_version()}, {versions}."
+    )
 
 
-def rewrite(page: Path, results: dict[str, list[Row]]) -> None:
+def rewrite(page: Path, results: dict[str, list[Row]], seconds: float) -> None:
     """Replace what stands between ``<!-- name -->`` and ``<!-- end -->`` in a page."""
     text = page.read_text()
-    blocks = {name: f"{markdown(rows)}\n\n*On {processor()}.*" for name, rows in results.items()}
-    blocks["software"] = software()
+    blocks = {name: markdown(rows) for name, rows in results.items()}
+    blocks["setting"] = setting(seconds)
     for name, block in blocks.items():
         before, start, rest = text.partition(f"<!-- {name} -->")
         if start:
             text = f"{before}{start}\n\n{block}\n\n{rest[rest.index('<!-- end -->') :]}"
     page.write_text(text)
-    if {"fit", "path", "batch"} <= set(results):
-        chart(results, page.parent / "images" / "speed.png")
 
 
 def chart(results: dict[str, list[Row]], path: Path) -> None:
     from matplotlib.figure import Figure
 
     titles = {"fit": "One fit", "path": "Path of 50 alphas", "batch": "Batch, against SPAMS"}
-    figure = Figure(figsize=(11, 4), layout="constrained")
+    figure = Figure(figsize=(10, 2.9), layout="constrained")
     for ax, (table, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
         rows = [row for row in results[table][::-1] if row["ratio"]]
         ratios = [row["ratio"] for row in rows]
         bars = ax.barh([row["workload"] for row in rows], [r - 1 for r in ratios], 0.6, left=1)
         ax.bar_label(bars, [f"{r:.1f}" if r < 10 else f"{r:.0f}" for r in ratios], padding=5)
-        targets = [(row["target"], k) for k, row in enumerate(rows) if row["target"]]
-        ax.plot(*zip(*targets, strict=True), "k|", markersize=17, label="target")
-        ax.set(title=title, xscale="log", xlim=(0.7, 600), xlabel="fastest peer's time / ours")
-        ax.set_xticks([1, 3, 10, 30, 100], ["1", "3", "10", "30", "100"])
-    ax.legend(loc="lower right")
+        ax.set(title=title, xscale="log", xlim=(1, 4 * max(ratios)))
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.xaxis.set_major_formatter("{x:g}")
+    figure.supxlabel("times faster than the fastest other solver", fontsize="medium")
     figure.savefig(path, dpi=110)

@@ -2,20 +2,38 @@
 
 from sklearn_jointscreen import __version__
 
-project = "sklearn_jointscreen"
+project = html_title = "sklearn_jointscreen"
 release = __version__
 extensions = [
     "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
     "numpydoc",
     "myst_parser",
-    "matplotlib.sphinxext.plot_directive",
+    "sphinx_gallery.gen_gallery",
 ]
-exclude_patterns = ["_build"]
+exclude_patterns = ["_build", "examples", "templates"]
+templates_path = ["templates"]
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
+toc_object_entries_show_parents = "hide"
 myst_heading_anchors = 3
-plot_formats = [("png", 100)]
-plot_html_show_formats = plot_html_show_source_link = False
-html_show_copyright = False
-html_theme_options = {"page_width": "1280px", "body_max_width": "none", "sidebar_width": "300px"}
-html_title = "sklearn_jointscreen"
+sphinx_gallery_conf = {
+    "examples_dirs": "examples",
+    "gallery_dirs": "gallery",
+    "filename_pattern": r"\.py$",
+    "within_subsection_order": "ExampleTitleSortKey",
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "show_signature": False,
+    "backreferences_dir": "gallery/backreferences",
+}
+
+html_theme = "pydata_sphinx_theme"
+html_show_copyright = html_show_sourcelink = False
+long_pages = ["benchmarks", "mathematics", "reference/*"]
+html_theme_options = {
+    "navbar_align": "left",
+    "header_links_before_dropdown": 6,
+    "secondary_sidebar_items": {"**": []} | {page: ["page-toc"] for page in long_pages},
+}
+html_sidebars = {page: [] for page in ("index", "quickstart", "benchmarks", "contributing")}

@@ -1,4 +1,10 @@
-"""Find the sources in a corner of the Hubble eXtreme Deep Field, to a fraction of a pixel."""
+"""
+Sources in a deep field
+=======================
+
+The LASSO over every position and width of a round spot, on an image by NASA (public domain). A
+source that is not round takes several spots. The joint test clears the empty sky.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,9 @@
-"""Tune alpha in a pipeline, and see how much of each fit screening settles."""
+"""
+A pipeline under GridSearchCV
+=============================
+
+A scorer can read the screening statistics of each fit.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

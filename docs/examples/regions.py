@@ -1,4 +1,9 @@
-"""Draw the safe regions of a problem with two samples, and a dome with its sphere."""
+"""
+Safe regions and joint regions
+==============================
+
+The three safe regions of a problem with two samples, and the smallest dome and sphere of a group.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

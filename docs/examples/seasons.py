@@ -1,4 +1,11 @@
-"""Find the cycles in the carbon dioxide of Mauna Loa, over a polynomial trend."""
+"""
+Cycles in carbon dioxide
+========================
+
+Weekly samples with gaps, by Keeling and Whorf (public domain). From a range of frequencies alone,
+the fit finds the year and the half-year over a polynomial trend. The third cycle is a twentieth of
+the first. The strip below shows the cells of the LASSO that proposed them.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

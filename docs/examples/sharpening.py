@@ -1,4 +1,11 @@
-"""Sharpen a blurred image, with an atom for each of its 65,536 pixels."""
+"""
+Deconvolving an image
+=====================
+
+A part of a deep field by NASA (public domain) is blurred, and then explained by few bright pixels
+on a flat background. The ridge keeps galaxies smooth; with the l1 penalty alone, each would break
+into points.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,12 @@
-"""Unmix the Indian Pines scene into abundance maps."""
+"""
+Unmixing a hyperspectral scene
+==============================
+
+Every pixel of the Indian Pines scene is explained as a mix of labelled pixels, with weights that
+sum to one. Adding them up by class gives abundance maps. Woods, hay and wheat stand out, while corn
+and soybean, whose spectra are alike in this scene, share their fields. The data is by Baumgardner,
+Biehl and Landgrebe (CC BY 3.0).
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,10 @@
-"""Separate overlapping peaks with a dictionary of 20,000 Gaussians."""
+"""
+Overlapping peaks on a grid
+===========================
+
+A grid of 20,000 positions and widths turns peak fitting into a LASSO. A peak that lies between grid
+points, or is blurred by noise, comes back as a few neighbouring atoms.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np
