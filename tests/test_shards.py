@@ -16,7 +16,7 @@ from twins import atom_pairs, check_option, check_twin, option_sets
 from sklearn_jointscreen import JointScreeningLasso, JointScreeningLassoCV, _tuning
 from sklearn_jointscreen._api.regression import reduce_regression
 from sklearn_jointscreen._api.sources import as_source
-from sklearn_jointscreen._atoms import blocks
+from sklearn_jointscreen._atoms import shard_tasks
 
 CUTS = {"columns": (-1, 70), "rows": (17, -1), "both": (25, 110)}
 WIDE, TALL = oracle.coherent(0, 40, 200, 0.5), oracle.coherent(1, 60, 12, 1)
@@ -63,14 +63,14 @@ def test_fits_have_the_true_gap_and_screen_safely(cut, seed, locally):
 
 def test_a_support_too_large_to_fetch_stays_on_the_workers(locally, monkeypatch):
     monkeypatch.setattr(_tuning, "SHARD_COPIES", 40 * 8)
-    monkeypatch.setattr(blocks, "columns", None)
+    monkeypatch.setattr(shard_tasks, "columns", None)
     M, y = oracle.coherent(0, 40, 200, 3)
     check_twin(da.from_array(M, (-1, 100)), M, y, 1, l1_ratio=0.0)
 
 
 def test_the_check_catches_a_ceiling_that_is_too_low(locally, monkeypatch):
-    winners = blocks.winners
-    monkeypatch.setattr(blocks, "winners", lambda *query: (*winners(*query)[:2], -1e9))
+    winners = shard_tasks.winners
+    monkeypatch.setattr(shard_tasks, "winners", lambda *query: (*winners(*query)[:2], -1e9))
     with pytest.raises(AssertionError, match="was screened"):
         for seed in range(10):
             check_twin(da.from_array(WIDE[0], (-1, 100)), *WIDE, seed, max_iter=5)

@@ -4,7 +4,7 @@ A myelin water map
 
 Each voxel of a simulated slice decays as a mix of two pools of water. Its spectrum of T2 is fitted
 with the ridge that leaves 2% more misfit than plain NNLS, and the share below 40 ms is mapped.
-The ridge makes the map less noisy, and reads a little low.
+The ridge smooths each spectrum, at a price: it reads the fraction about 0.02 too low.
 """
 
 import matplotlib.pyplot as plt
