@@ -103,7 +103,11 @@ def test_every_entry_point_is_as_exact(kind, solve):
     rng = default_rng(101)
     X, y = kind(rng)
     theirs = ill_posed.scipy_losses(X, y, rng)
-    assert loss(X, y, solve(X, y)) <= 1.001 * theirs[0] + (kind is ill_posed.wide) * 1e-13 * y @ y
+    w, warning = caught(lambda: solve(X, y))
+    # The wide problem's coefficients cancel in 11 digits, so a warning is down to the compiler.
+    at_the_limit = kind is ill_posed.wide
+    assert not warning or (at_the_limit and "numerically dependent" in warning)
+    assert loss(X, y, w) <= 1.001 * theirs[0] + at_the_limit * 1e-13 * y @ y
 
 
 @pytest.mark.parametrize("seed", range(8))
