@@ -19,7 +19,7 @@ fi
 if [ ! -e "$site/sklearn" ]; then
     "$python" -m pip install -q --target "$site" --only-binary :all: \
         --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
-        scikit-learn pytest clarabel pylops
+        scikit-learn pytest pandas clarabel pylops
 fi
 CC=aarch64-linux-gnu-gcc LDSHARED="aarch64-linux-gnu-gcc -shared" SETUPTOOLS_EXT_SUFFIX=.so \
     CPPFLAGS="-I$root/usr/include/python$version -idirafter $root/usr/include" \
