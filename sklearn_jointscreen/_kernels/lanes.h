@@ -94,7 +94,7 @@ INLINE void forward_lanes(const lanes *L, ptrdiff_t p, lanes *restrict v)
 INLINE void correlate_lanes(const Lanes *s, ptrdiff_t p, const lanes *w, lanes *restrict out)
 {
     for (ptrdiff_t i = 0; i < p; i += 4) {
-        lanes sums[4] = {{0}};
+        lanes sums[4] = {SPLAT(0)};
         for (ptrdiff_t j = 0; j < p; j++)
             for (ptrdiff_t a = 0; a < 4; a++)
                 sums[a] += s->gram[j * p + i + a] * w[j];
