@@ -63,7 +63,7 @@ def chart(results: dict[str, list[Row]], path: Path) -> None:
         ratios = [row["ratio"] for row in rows]
         bars = ax.barh([row["workload"] for row in rows], [r - 1 for r in ratios], 0.6, left=1)
         ax.bar_label(bars, [f"{r:.1f}" if r < 10 else f"{r:.0f}" for r in ratios], padding=5)
-        ax.set(title=title, xscale="log", xlim=(1, 4 * max(ratios)))
+        ax.set(title=title, xscale="log", xlim=(min(1, 0.8 * min(ratios)), 4 * max(ratios)))
         ax.spines[["top", "right"]].set_visible(False)
         ax.xaxis.set_major_formatter("{x:g}")
     figure.supxlabel("times faster than the fastest other solver", fontsize="medium")
