@@ -29,11 +29,13 @@ sphinx_gallery_conf = {
 }
 
 html_theme = "pydata_sphinx_theme"
+html_static_path, html_css_files = ["static"], ["manual.css"]
 html_show_copyright = html_show_sourcelink = False
 long_pages = ["benchmarks", "mathematics", "reference/*"]
 html_theme_options = {
     "navbar_align": "left",
     "header_links_before_dropdown": 6,
-    "secondary_sidebar_items": {"**": []} | {page: ["page-toc"] for page in long_pages},
+    "secondary_sidebar_items": {"*": [], "gallery/*": []}
+    | {page: ["page-toc"] for page in long_pages},
 }
 html_sidebars = {page: [] for page in ("index", "quickstart", "benchmarks", "contributing")}
