@@ -61,6 +61,11 @@ def test_a_terminal_gets_a_bar_and_a_file_gets_lines(end, monkeypatch):
     assert lines[-1].startswith(f"[jointscreen] {end}, ")
 
 
+def test_a_long_path_prints_twenty_lines(monkeypatch):
+    lines = shown(lambda: CALLS["100/100 alphas"](1), monkeypatch, io.StringIO).splitlines()
+    assert len(lines) == 20
+
+
 def test_lines_serve_without_tqdm_and_for_every_step(monkeypatch):
     assert len(shown(lambda: CALLS["40/40 alphas"](2), monkeypatch).splitlines()) == 40
     monkeypatch.setitem(sys.modules, "tqdm", None)
