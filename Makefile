@@ -3,24 +3,25 @@ CLANG ?= clang
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
-SOURCES := pyproject.toml setup.py \
-	$(wildcard $(addprefix sklearn_jointscreen/*/*.,pyx pxi pxd h))
+INSTALL = $(BIN)/pip install -q --no-compile
+SOURCES := setup.py $(wildcard $(addprefix sklearn_jointscreen/*/*.,pyx pxi pxd h))
+BUILD_REQUIRES := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 
 .PHONY: demo test lint docs packages bench
 .PHONY: test-bounds test-asan test-plain test-clang test-aarch64 test-oldest
 
-demo: $(VENV)/.with-plot
+demo: $(VENV)/.with-plot $(VENV)/.compiled
 	$(BIN)/python -m sklearn_jointscreen
 
-test: $(VENV)/.with-dev
-	$(PYTEST)
+test: $(VENV)/.with-dev $(VENV)/.compiled
+	$(PYTEST) $(ARGS)
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-docs: $(VENV)/.with-dev
+docs: $(VENV)/.with-dev $(VENV)/.compiled
 	OPENBLAS_NUM_THREADS=1 $(BIN)/sphinx-build -q -W docs docs/_build/html
 
 # An sdist, a wheel built from it, and every entry point from that wheel in a clean environment.
@@ -30,7 +31,7 @@ packages: $(VENV)/.with-dev
 	"$$clean/bin/pip" install -q --no-compile "$$(ls -t dist/*.whl | head -n 1)" && \
 	cd "$$clean" && bin/python $(CURDIR)/tests/installed.py
 
-bench: $(VENV)/.with-bench $(VENV)/adelie/.installed
+bench: $(VENV)/.with-bench $(VENV)/.compiled $(VENV)/adelie/.installed
 	ADELIE_PYTHON=$(abspath $(VENV))/adelie/bin/python $(BIN)/python -m benchmarks $(ARGS)
 
 # Each of these makes a build of its own, and leaves the one in the checkout alone.
@@ -39,8 +40,8 @@ test-asan: RUN = ASAN_OPTIONS=detect_leaks=0 \
 test-bounds test-asan test-plain: BUILD = JOINTSCREEN_BUILD=$*
 test-clang: BUILD = CC=$(CLANG)
 test-bounds test-asan test-plain test-clang: test-%: $(VENV)/.with-dev
-	$(BUILD) $(BIN)/pip install -q --no-deps --upgrade --target build/site-$* .
-	cd build/site-$* && PYTHONPATH=$$PWD $(RUN) $(PYTEST) --capture=sys $(CURDIR)/tests
+	$(BUILD) $(INSTALL) --no-build-isolation --no-deps --upgrade --target build/site-$* .
+	cd build/site-$* && PYTHONPATH=$$PWD $(RUN) $(PYTEST) --capture=sys $(CURDIR)/tests $(ARGS)
 
 test-aarch64: $(VENV)/.with-dev
 	PYTHON=$(BIN)/python tests/aarch64.sh
@@ -56,9 +57,21 @@ test-oldest:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.with-%: $(SOURCES) | $(BIN)/python
-	@echo "Installing into $(VENV); compiling takes a minute or two."
-	$(BIN)/pip install -q --no-compile -e ".[$*]"
+# The build's tools live in the environment. In one that pip made for each build, they would be
+# newer than what was compiled, and so everything would be compiled again.
+$(VENV)/.tools: pyproject.toml | $(BIN)/python
+	$(INSTALL) $(BUILD_REQUIRES)
+	touch $@
+
+.PRECIOUS: $(VENV)/.with-%
+$(VENV)/.with-%: $(VENV)/.tools
+	@echo "Installing into $(VENV). The first time, this compiles for one to three minutes on two cores."
+	$(INSTALL) --no-build-isolation -e ".[$*]"
+	touch $@ $(VENV)/.compiled
+
+# This compiles only the modules that include what has changed.
+$(VENV)/.compiled: $(SOURCES) | $(VENV)/.tools
+	$(BIN)/python setup.py -q build_ext --inplace
 	touch $@
 
 # adelie needs NumPy 1, so it has an environment of its own.

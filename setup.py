@@ -18,22 +18,60 @@ MSVC = ["/std:c11", "/fp:precise"]
 GNU = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=fast", "-Wno-psabi"]
 GNU_MODES = {
     "release": [],
-    "bounds": [],
+    "bounds": ["-O1"],
     "plain": [],
     "asan": ["-O1", "-g1", "-fsanitize=address", "-fno-omit-frame-pointer"],
     "quick": ["-O0"],
 }
 
+PACKAGE = Path("sklearn_jointscreen")
+KERNELS = PACKAGE / "_kernels"
+# Cython's support code, such as that of memoryviews, is compiled once into this module.
+SHARED_CODE = "sklearn_jointscreen._kernels.cython_support"
+JOBS = os.cpu_count() or 1
+
 mode = os.environ.get("JOINTSCREEN_BUILD", "release")
 if mode not in GNU_MODES:
     raise SystemExit(f"JOINTSCREEN_BUILD must be one of {', '.join(GNU_MODES)}, not {mode!r}")
+# Objects of one compiler or mode must never pass for another's.
+build_base = Path("build", "-".join([mode, *re.findall(r"\w+", Path(os.getenv("CC", "")).name)]))
+c_folder = Path("build", "c-bounds" if mode == "bounds" else "c")
 
 
-class BuildWithFlags(build_ext):
-    """The compiler is known only once the build has begun."""
+def directives_may_have_changed() -> bool:
+    """Cython notices a change in a source, but not in the directives of this file."""
+    changed = Path("setup.py").stat().st_mtime
+    return any(source.stat().st_mtime < changed for source in c_folder.rglob("compiled.c"))
+
+
+def included_headers(source: Path) -> set[Path]:
+    """Return the kernels' headers that a C file includes, directly or through another."""
+    names = re.findall(r'^#include "(\w+\.h)"', source.read_text("utf-8"), re.MULTILINE)
+    direct = {KERNELS / name for name in names if (KERNELS / name).exists()}
+    return direct.union(*map(included_headers, direct))
+
+
+class BuildModules(build_ext):
+    """Compiles on every core, and only the modules whose sources have changed."""
+
+    def finalize_options(self):
+        super().finalize_options()
+        self.parallel = self.parallel or JOBS
+
+    def run(self):
+        if self.inplace:  # an editable install would build in a new folder, and so build it all
+            self.build_lib = os.fspath(build_base / "inplace")
+        super().run()
+
+    def build_extensions(self):
+        # With the longest first, no core is left to finish a long one alone.
+        self.extensions.sort(key=lambda extension: -os.path.getsize(extension.sources[0]))
+        super().build_extensions()
 
     def build_extension(self, extension):
-        if self.compiler.compiler_type == "msvc":
+        headers = included_headers(Path(extension.sources[0]))
+        extension.depends = ["setup.py", *sorted(header.as_posix() for header in headers)]
+        if self.compiler.compiler_type == "msvc":  # which is known only once the build has begun
             extension.extra_compile_args = MSVC
         else:
             extension.extra_compile_args = GNU + GNU_MODES[mode]
@@ -41,29 +79,24 @@ class BuildWithFlags(build_ext):
         super().build_extension(extension)
 
 
-package, jobs = Path("sklearn_jointscreen"), os.cpu_count() or 1
-# Objects of one compiler or mode must never pass for another's.
-objects = "-".join([mode, *re.findall(r"\w+", Path(os.environ.get("CC", "")).name)])
 extensions = [
     Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=[(package / "_kernels").as_posix()],
+        include_dirs=[KERNELS.as_posix()],
         define_macros=[("JOINTSCREEN_PLAIN", None)] * (mode == "plain"),
-        depends=[
-            part.as_posix()
-            for part in sorted([*package.rglob("*.h"), *source.parent.glob("*.pxi")])
-        ],
     )
-    for source in sorted(package.rglob("*.pyx"))
+    for source in sorted(PACKAGE.rglob("*.pyx"))
 ]
 
 if __name__ == "__main__":  # cythonize's worker processes import this file
     setup(
         ext_modules=cythonize(
-            extensions,
-            build_dir="build/cython-bounds" if mode == "bounds" else "build/cython",
-            nthreads=jobs,
+            [*extensions, Extension(SHARED_CODE, [])],
+            build_dir=os.fspath(c_folder),
+            force=directives_may_have_changed(),
+            nthreads=JOBS,
+            shared_utility_qualified_name=SHARED_CODE,
             compiler_directives={
                 "language_level": 3,
                 "boundscheck": mode == "bounds",
@@ -72,8 +105,11 @@ if __name__ == "__main__":  # cythonize's worker processes import this file
                 "cdivision": True,
                 "cpow": True,
                 "auto_pickle": False,
+                # These two make less C, and slow down nothing that runs in a loop.
+                "binding": False,
+                "optimize.unpack_method_calls": False,
             },
         ),
-        cmdclass={"build_ext": BuildWithFlags},
-        options={"build": {"build_base": f"build/{objects}"}, "build_ext": {"parallel": jobs}},
+        cmdclass={"build_ext": BuildModules},
+        options={"build": {"build_base": os.fspath(build_base)}},
     )
