@@ -3,6 +3,8 @@ CLANG ?= clang
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+# TESTS may name some files of tests/, to run only those.
+TEST_PATHS = $(addprefix $(CURDIR)/tests/,$(or $(TESTS),.))
 INSTALL = $(BIN)/pip install -q --no-compile
 SOURCES := setup.py $(wildcard $(addprefix sklearn_jointscreen/*/*.,pyx pxi pxd h))
 BUILD_REQUIRES := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
@@ -14,7 +16,7 @@ demo: $(VENV)/.with-plot $(VENV)/.compiled
 	$(BIN)/python -m sklearn_jointscreen
 
 test: $(VENV)/.with-dev $(VENV)/.compiled
-	$(PYTEST) $(ARGS)
+	$(PYTEST) $(TEST_PATHS)
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .
@@ -41,7 +43,7 @@ test-bounds test-asan test-plain: BUILD = JOINTSCREEN_BUILD=$*
 test-clang: BUILD = CC=$(CLANG)
 test-bounds test-asan test-plain test-clang: test-%: $(VENV)/.with-dev
 	$(BUILD) $(INSTALL) --no-build-isolation --no-deps --upgrade --target build/site-$* .
-	cd build/site-$* && PYTHONPATH=$$PWD $(RUN) $(PYTEST) --capture=sys $(CURDIR)/tests $(ARGS)
+	cd build/site-$* && PYTHONPATH=$$PWD $(RUN) $(PYTEST) --capture=sys $(TEST_PATHS)
 
 test-aarch64: $(VENV)/.with-dev
 	PYTHON=$(BIN)/python tests/aarch64.sh
@@ -52,7 +54,7 @@ test-oldest:
 	$(PYTHON) -m venv build/oldest
 	$(BIN)/pip install -q ".[test]" \
 		numpy==1.26.0 scipy==1.11.4 scikit-learn==1.6.0 joblib==1.4.0 threadpoolctl==3.5.0
-	cd build/oldest && $(PYTEST) $(CURDIR)/tests
+	cd build/oldest && $(PYTEST) $(TEST_PATHS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,6 +1,6 @@
 """Checks of single arguments, with errors that name them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from math import inf
 from numbers import Integral, Real
 from typing import Any, NoReturn
@@ -9,8 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+def scalar(value: Any) -> Any:
+    """Return the number in an array of no dimensions, and anything else as it is."""
+    boxed = getattr(value, "ndim", None) == 0 and not isinstance(value, np.generic)
+    return np.asarray(value)[()] if boxed and not has_masked_entries(value) else value
+
+
 def check_real(name: str, value: Any, *, high: float = inf) -> float:
     """Return a finite number in [0, high]."""
+    value = scalar(value)
     if not isinstance(value, float | Real) or isinstance(value, bool):
         raise TypeError(f"{name} must be a number, got {value!r}.")
     try:
@@ -24,6 +31,7 @@ def check_real(name: str, value: Any, *, high: float = inf) -> float:
 
 
 def check_count(name: str, value: Any, *, low: int = 1) -> int:
+    value = scalar(value)
     if not isinstance(value, int | Integral) or isinstance(value, bool):
         raise TypeError(f"{name} must be an integer, got {value!r}.")
     if value < low:
@@ -32,6 +40,7 @@ def check_count(name: str, value: Any, *, low: int = 1) -> int:
 
 
 def check_flag(name: str, value: Any) -> bool:
+    value = scalar(value)
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}.")
     return bool(value)
@@ -62,10 +71,49 @@ def error_kind(error: Exception) -> type[Exception]:
     return TypeError if isinstance(error, TypeError) and not missing else ValueError
 
 
+def as_masked(values: Any) -> Any:
+    """Return an array with a mask of any package's as one of ``numpy.ma``, and all else as it is.
+
+    A list of such arrays becomes one.
+    """
+    if isinstance(values, list | tuple):
+        if any(map(has_masked_entries, _arrays_in(values))):
+            return np.ma.stack([as_masked(row) for row in values])
+    elif not isinstance(values, np.ma.MaskedArray) and (mask := _mask_of(values)) is not None:
+        data = np.asarray(values)
+        return np.ma.array(data, mask=np.broadcast_to(mask, data.shape))
+    return values
+
+
+def masks_to_nan(values: Any) -> Any:
+    values = as_masked(values)
+    if not isinstance(values, np.ma.MaskedArray):
+        return values
+    return np.ma.filled(values.astype(float) if values.dtype.kind in "biu" else values, np.nan)
+
+
+def _mask_of(values: Any) -> Any:
+    # Not every `mask` is one: pandas has a method of that name, and xarray finds a coordinate.
+    own = hasattr(type(values), "mask") or "mask" in getattr(values, "__dict__", ())
+    mask = values.mask if own else None
+    return mask if isinstance(mask, np.ndarray | np.bool_) and mask.dtype == bool else None
+
+
+def _arrays_in(rows: list[Any] | tuple[Any, ...]) -> Iterator[Any]:
+    """Yield what may have a mask. A list of plain numbers is passed over at the speed of C."""
+    if not {*map(type, rows)} <= {float, int, np.float64, np.ndarray}:
+        yield from rows
+
+
+def has_masked_entries(values: Any) -> bool:
+    if isinstance(values, list | tuple):
+        return any(map(has_masked_entries, _arrays_in(values)))
+    return (mask := _mask_of(values)) is not None and bool(mask.any())
+
+
 def refuse_masked(name: str, values: Any) -> None:
     """Refuse masked entries, in an array or its listed rows; NumPy would read under the mask."""
-    rows = values if isinstance(values, list | tuple) else [values]
-    if any(isinstance(row, np.ma.MaskedArray) and np.ma.is_masked(row) for row in rows):
+    if has_masked_entries(values):
         raise ValueError(f"{name} has masked entries; fill them, or leave them out.")
 
 

@@ -1,23 +1,34 @@
 """The transformer that replaces ``SparseCoder``."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn import get_config
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Bunch
 from sklearn.utils.extmath import safe_sparse_dot
-from sklearn.utils.validation import validate_data
 
 from sklearn_jointscreen._api import signals, snapshot, stored, validation
+from sklearn_jointscreen._api.bands import Layout
 from sklearn_jointscreen._api.dask import is_dask_array, map_signals
 from sklearn_jointscreen._api.grid import penalties
+from sklearn_jointscreen._api.labels import (
+    by_label,
+    in_order,
+    keeps_order,
+    labels_of,
+    labels_seen,
+    order_of,
+    remember_labels,
+)
+from sklearn_jointscreen._api.penalty import check_penalty
 from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._atoms.measure import Floats, measure
 from sklearn_jointscreen._checks import check_choice, check_flag, check_real
 from sklearn_jointscreen._limits import check_dense_size
-from sklearn_jointscreen._penalty.constraints import check_constraints
 from sklearn_jointscreen._penalty.dictionary import weigh
 from sklearn_jointscreen._plan.assemble import Statistics, Task
 from sklearn_jointscreen._plan.options import Options, check_options, check_sparsity
@@ -26,6 +37,7 @@ from sklearn_jointscreen._run.batch import Batch
 from sklearn_jointscreen._run.run import solve, write_codes
 from sklearn_jointscreen._run.solutions import DenseWriter, Solutions
 from sklearn_jointscreen._run.verdicts import warn_unconverged
+from sklearn_jointscreen.fitters import FixedVectors
 
 #: The parameters that ``fit`` builds on. Replacing one makes the coder unfitted in effect.
 BUILT_ON = (
@@ -64,7 +76,8 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
     ----------
     dictionary : {array-like, sparse matrix} of shape (n_components, n_features)
         The atoms, as rows, of any norm. A memory-mapped array stays out of memory: its
-        copy goes to a file in the temporary directory.
+        copy goes to a file in the temporary directory. If it is a frame or an array of xarray's,
+        its labels decide the order of any other input that has the same ones.
     transform_algorithm : {"lasso_cd", "lasso_lars"}, default="lasso_cd"
         Has no effect, since both name the same optimum.
     transform_n_nonzero_coefs : int, default=None
@@ -82,7 +95,8 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         residual is at most this.
     nan_policy : {"raise", "omit"}, default="raise"
         "omit" leaves each NaN or masked entry out of its signal's loss. A signal with
-        nothing left gets the code of smallest penalty.
+        nothing left gets the code of smallest penalty. A band that is missing from the
+        dictionary is left out of every signal.
     tol : float, default=1e-8
         A signal has converged when its duality gap is at most ``tol * ||x||^2``, or as
         small as float32 codes allow.
@@ -197,27 +211,30 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         self : JointScreeningCoder
             The fitted coder.
         """
-        return self._fit(X, check_values=True)
+        return self._fit(X, only_fit=True)
 
-    def _fit(self, X: Any, check_values: bool) -> "JointScreeningCoder":
+    def _fit(self, X: Any, only_fit: bool) -> "JointScreeningCoder":
+        """Where a transform follows, that checks the values of X, and X may have no rows."""
         options = self._options()
-        columns = snapshot.snapshot(self.dictionary)
-        unnamed = X is None or is_dask_array(X)
-        if not unnamed:
-            X = signals.as_rows(X, self._omits_nan)[0]
-            rows = validation.check_signals(X, columns.shape[0])
-            if check_values:
+        columns, known = snapshot.snapshot(self.dictionary, self._omits_nan)
+        layout = Layout.of(self.dictionary, known)
+        X = None if is_dask_array(X) else layout.bands_last(X)
+        if X is not None:
+            order_of("X", labels_of(X), layout.band_labels)
+            rows = signals.as_rows(X, self._omits_nan)[0]
+            rows = validation.check_signals(rows, len(known), least_rows=int(only_fit))
+            if only_fit:
                 validation.check_finite_rows(rows, omit_nan=self._omits_nan)
-        plan = self._prepare(columns, options, None)
-        if unnamed:
-            self.__dict__.pop("feature_names_in_", None)
-        else:
-            validate_data(self, X, skip_check_array=True)
-        self._plan, self._built_on = plan, [getattr(self, name) for name in BUILT_ON]
-        self.n_features_in_, self.n_components_ = columns.shape
+        plan = self._prepare(columns, layout, options, None)
+        remember_labels(self, X)
+        self._plan, self._layout = plan, layout
+        self._built_on = [getattr(self, name) for name in BUILT_ON]
+        self.n_features_in_, self.n_components_ = len(known), columns.shape[1]
         self.screening_ = plan.screening
-        self.test_vectors_ = None if plan.index is None else plan.index["test_vectors"].copy()
-        self.labels_ = None if plan.index is None else plan.index["labels"]
+        self.test_vectors_, self.labels_ = None, None
+        if plan.index is not None:
+            self.test_vectors_ = layout.widened(plan.index["test_vectors"], 0)
+            self.labels_ = plan.index["labels"]
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Any:
@@ -239,7 +256,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             return self.fit(X, y).transform(X)
         before = dict(vars(self))
         try:
-            return self._fit(X, check_values=False).transform(X)
+            return self._fit(X, only_fit=False).transform(X)
         except Exception:
             self.__dict__ = before
             raise
@@ -263,6 +280,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         if is_dask_array(X):
             return map_signals(self._frozen_copy(), X)
         plan, task, batch, shape = self._pose(X, "none")
+        self._check_container(shape, batch)
         if self.sparse_output:
             code, solutions = self._solve(plan, task, batch)
             verdicts = solutions.verdicts
@@ -271,7 +289,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             verdicts = write_codes(plan, task, batch, writer, partial(_check_values, batch))
             code = writer.flush()
         warn_unconverged(verdicts, code.dtype, "signals", "transform_max_iter", batch.size)
-        return code if self.sparse_output else code.reshape(*shape, -1)
+        return code if self.sparse_output else code.reshape(*shape, code.shape[1])
 
     def encode(
         self,
@@ -294,7 +312,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             One of them, in place of both the coder's ``transform_alpha`` and ``noise_level``.
         sample_weight : array-like of shape (n_signals, n_features) or (n_features,), default=None
             Multiplies each squared error; it is not rescaled. The RMS residual of a noise
-            level is the weighted one.
+            level is the weighted one. An entry of weight zero may be NaN or masked.
         exclude : {array-like, sparse matrix} of shape (n_signals, n_components), default=None
             True where a signal may not use an atom. One row serves for all.
 
@@ -307,14 +325,9 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             root of the weighted sum of squared errors; and
             ``n_iter``, ``n_screened`` and ``n_passes``, as in :class:`JointScreeningLasso`.
         """
-        plan, task, batch, shape = self._pose(X, "counts", alpha, noise_level)
-        n_samples, n_atoms = plan.dictionary.atoms.plain.shape
-        if sample_weight is not None:
-            batch = batch._replace(weights=signals.check_weights(sample_weight, shape, n_samples))
-        if exclude is not None:
-            batch = batch._replace(listed=signals.check_exclusions(exclude, shape, n_atoms))
-            if plan.dictionary.constraints is not None:
-                plan.dictionary.constraints.check_exclusions(batch.listed)
+        plan, task, batch, shape = self._pose(
+            X, "counts", alpha, noise_level, sample_weight, exclude
+        )
         code, solutions = self._solve(plan, task, batch)
         warn_unconverged(solutions.verdicts, code.dtype, "signals", "transform_max_iter")
         fields = {
@@ -327,7 +340,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             "n_passes": solutions.n_passes,
         }
         return Bunch(
-            code=code if self.sparse_output else code.reshape(*shape, -1),
+            code=code if self.sparse_output else code.reshape(*shape, code.shape[1]),
             **{name: values.reshape(shape) for name, values in fields.items()},
         )
 
@@ -342,21 +355,28 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         Returns
         -------
         signals : ndarray of shape (..., n_features)
-            The codes times the dictionary.
+            The codes times the dictionary. The bands are in the order of the X of the fit, and
+            are NaN where the dictionary is.
         """
+        columns, layout = self._atoms(self._is_current())
+        X = in_order("X", X, layout.atom_labels)
+        if hasattr(self, "n_components_") and labels_of(X) is not None:
+            X = in_order("X", X, self.get_feature_names_out())
         X, shape = signals.as_rows(X)
-        code = validation.check_matrix(X)
+        code = validation.check_matrix(X, least_rows=0)
         validation.check_finite_rows(code, limit=np.inf)
-        atoms = self._columns(self._is_current()).T
-        n_atoms = atoms.shape[0]
+        n_atoms = columns.shape[1]
         if code.shape[1] != n_atoms * (1 + self.split_sign):
             raise ValueError(
                 f"X has {code.shape[1]} components, expected {n_atoms * (1 + self.split_sign)}."
             )
         if self.split_sign:
             code = code[:, :n_atoms] - code[:, n_atoms:]
-        rows = safe_sparse_dot(code, atoms, dense_output=True)
-        return rows if shape is None else rows.reshape(*shape, -1)
+        rows = safe_sparse_dot(code, columns.T, dense_output=True)
+        rows = rows if layout.known.all() else layout.widened(rows, np.nan)
+        order = order_of("dictionary", layout.band_labels, labels_seen(self))
+        rows = rows if keeps_order(order) else rows[:, order]
+        return rows if shape is None else rows.reshape(*shape, rows.shape[1])
 
     @property
     def _omits_nan(self) -> bool:
@@ -380,18 +400,23 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         alphas = np.array([self._alpha() if alpha is None else alpha])
         return penalties(alphas, check_real("l1_ratio", self.l1_ratio, high=1), 1)
 
-    def _columns(self, current: bool) -> Any:
+    def _atoms(self, current: bool) -> tuple[Any, Layout]:
+        """Return the atoms as columns, and their layout: those of the fit if it is current."""
         if current:
-            return self._plan.dictionary.atoms.plain.contents()[0]
-        atoms = validation.check_matrix(self.dictionary, "dictionary")
-        return validation.as_columns(atoms.T, "dictionary")
+            return self._plan.dictionary.atoms.plain.contents()[0], self._layout
+        atoms, known = snapshot.usable_atoms(self.dictionary, self._omits_nan)
+        return validation.as_columns(atoms.T, "dictionary"), Layout.of(self.dictionary, known)
 
-    def _prepare(self, columns: Any, options: Options, n_signals: int | None) -> Plan:
-        weights = validation.check_penalty_weights(self.penalty_weights, columns.shape[1])
+    def _prepare(
+        self, columns: Any, layout: Layout, options: Options, n_signals: int | None
+    ) -> Plan:
         atoms = measure(columns, np.zeros(columns.shape[0]), None, "dictionary").atoms
-        signed, constraints = check_constraints(
-            vars(self), self.positive_code, weights, len(atoms.norms)
+        weights, signed, constraints = check_penalty(
+            vars(self), self.positive_code, layout.atom_labels, columns.shape[1]
         )
+        if isinstance(options.fitter, FixedVectors) and not layout.known.all():
+            vectors, cover = layout.narrowed(options.fitter.vectors), options.fitter.cover
+            options = replace(options, fitter=FixedVectors(vectors, cover=cover))
         dictionary = weigh(atoms, weights, signed=signed, constraints=constraints)
         return make_plan(dictionary, options, n_signals=n_signals)
 
@@ -406,22 +431,30 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         """Return a fitted coder that later changes to this one do not reach."""
         coder = object.__new__(type(self))
         coder.__dict__.update(vars(self))
-        coder.__dict__.pop("feature_names_in_", None)
+        if "feature_names_in_" in vars(coder):  # they still order its bands, but give no warning
+            coder._labels_in = coder.__dict__.pop("feature_names_in_")
         coder._options()
-        return coder if coder._is_current() else coder.fit()
+        if not coder._is_current():
+            labels = labels_seen(coder)
+            coder.fit()._labels_in = labels
+        return coder
 
     def _pose(
-        self, X: Any, stats: Statistics, alpha: Any = None, noise_level: Any = None
+        self,
+        X: Any,
+        stats: Statistics,
+        alpha: Any = None,
+        noise_level: Any = None,
+        sample_weight: Any = None,
+        exclude: Any = None,
     ) -> tuple[Plan, Task, Batch, signals.Shape]:
         """Check the signals and how sparse their codes should be; also return their layout."""
-        options, current, omit_nan = self._options(), self._is_current(), self._omits_nan
-        columns, (X, shape) = self._columns(current), signals.as_rows(X, omit_nan)
-        if hasattr(self, "feature_names_in_") or (current and type(X) is not np.ndarray):
-            validate_data(self, X, skip_check_array=True, ensure_2d=False, reset=False)
-        rows = validation.check_signals(X, columns.shape[0])
-        shape, levels = shape or rows.shape[:1], None
+        options, current = self._options(), self._is_current()
+        columns, layout = self._atoms(current)
+        batch, shape = signals.read_signals(self, X, sample_weight, layout, current)
+        n_atoms, dtype, levels = columns.shape[1], batch.signals.dtype, None
         if not self.sparse_output:
-            check_dense_size(rows.shape[0], columns.shape[1] * (1 + self.split_sign), rows.dtype)
+            check_dense_size(batch.size, n_atoms * (1 + self.split_sign), dtype)
         if alpha is not None and noise_level is not None:
             raise ValueError("Pass alpha or noise_level, not both: a noise level chooses alpha.")
         if alpha is not None:
@@ -429,12 +462,28 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         elif (noise_level := self.noise_level if noise_level is None else noise_level) is not None:
             levels = signals.per_signal("noise_level", noise_level, shape)
         sparsity = check_sparsity(vars(self))._replace(by_noise=noise_level is not None)
-        plan = self._plan if current else self._prepare(columns, options, rows.shape[0])
+        plan = self._plan if current else self._prepare(columns, layout, options, batch.size or 1)
         if sparsity.max_nonzero is not None and plan.dictionary.constraints is not None:
             plan.dictionary.constraints.roomiest(sparsity.max_nonzero)
         l1, l2 = self._penalties(None if levels is None else 1)
-        task = Task(l1, l2, options, rows.dtype, stats, current, sparsity, stats == "counts")
-        return plan, task, Batch(rows, levels=levels, omit_nan=omit_nan), shape
+        task = Task(l1, l2, options, dtype, stats, current, sparsity, stats == "counts")
+        if exclude is not None:
+            exclude = by_label("exclude", exclude, layout.atom_labels, n_atoms, False)
+            batch = batch._replace(listed=signals.check_exclusions(exclude, shape, n_atoms))
+            if plan.dictionary.constraints is not None:
+                plan.dictionary.constraints.check_exclusions(batch.listed)
+        return plan, task, batch._replace(levels=levels), shape
+
+    def _check_container(self, shape: signals.Shape, batch: Batch) -> None:
+        """Refuse a cube before it is solved, if ``set_output`` would then fail to frame it."""
+        own = getattr(self, "_sklearn_output_config", {})
+        container = own.get("transform", get_config()["transform_output"])
+        if len(shape) > 1 and container != "default" and hasattr(self, "n_components_"):
+            raise ValueError(
+                f"The codes of a cube of {shape} signals cannot be a {container} frame. Pass X "
+                f"with the shape ({batch.size}, {self.n_features_in_}), a row for each signal, "
+                "or use set_output(transform='default')."
+            )
 
     def _writer(self, plan: Plan, task: Task, batch: Batch) -> DenseWriter:
         return DenseWriter(batch.size, plan.dictionary.atoms.shape[1], task.dtype, self.split_sign)
@@ -455,7 +504,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
     def _n_features_out(self) -> int:
         n_atoms = self.n_components_  # without a fit this raises, as scikit-learn expects
         if not self._is_current():
-            n_atoms = self._columns(False).shape[1]
+            n_atoms = self._atoms(False)[0].shape[1]
         return n_atoms * (1 + self.split_sign)
 
     def __sklearn_tags__(self) -> Any:
@@ -470,8 +519,10 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         state = super().__getstate__()
         state.pop("_built_on", None)
         state.pop("_plan", None)
+        state.pop("_layout", None)
         if self._is_current():
             state["_plan"] = stored.plan_to_state(self._plan)
+            state["_layout"] = self._layout._asdict()
             if snapshot.same_atoms(self.dictionary, state["_plan"]["atoms"]):
                 state["dictionary"] = None  # the atoms are stored once
         return state
@@ -480,7 +531,8 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         super().__setstate__(state)
         if "_plan" in state:
             self._plan = stored.plan_from_state(state["_plan"])
+            self._layout = stored.layout_from_state(state)
             if self.dictionary is None:
-                self.dictionary = self._columns(True).T
+                self.dictionary = self._atoms(True)[0].T
                 self.dictionary.flags.writeable = False
             self._built_on = [getattr(self, name) for name in BUILT_ON]

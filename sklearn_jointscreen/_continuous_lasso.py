@@ -13,6 +13,8 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_jointscreen._api import validation
+from sklearn_jointscreen._api.labels import in_fitted_order, remember_labels
+from sklearn_jointscreen._api.samples import as_samples
 from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_count, check_flag, check_real, refuse_masked
@@ -181,8 +183,9 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         """
         families, warm = self._check_families(), check_flag("warm_start", self.warm_start)
         n_jobs, verbose = check_n_jobs(self.n_jobs), check_verbose(self.verbose)
-        refuse_masked("X", X)
-        places = check_array(X, dtype=np.float64, input_name="X", estimator=self)
+        places, y, sample_weight = as_samples(X, y, sample_weight)
+        refuse_masked("X", places)
+        places = check_array(places, dtype=np.float64, input_name="X", estimator=self)
         targets = validation.check_targets(y, places)
         weights = validation.check_sample_weight(sample_weight, len(places))
         columns = targets.reshape(len(places), -1).T
@@ -210,7 +213,8 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         verbose = 0 if settings.shows_rounds else verbose
         with progress_through(len(tasks), "targets", verbose) as report:
             run_tasks(fit_target, tasks, n_jobs, collect)
-        validate_data(self, X, skip_check_array=True)
+        remember_labels(self, X)
+        self.n_features_in_ = places.shape[1]
         self._store(results, samples, surfaces, targets.ndim)
         self._covers = covers if warm else []
         troubles = Counter(result.trouble for result in results if result.trouble)
@@ -338,7 +342,7 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     def _check_places(self, X: Any) -> Floats:
         check_is_fitted(self)
         refuse_masked("X", X)
-        return validate_data(self, X, dtype=np.float64, reset=False)
+        return validate_data(self, in_fitted_order(self, X), dtype=np.float64, reset=False)
 
     def _components(self, X: Floats) -> list[Floats]:
         all_parts = []

@@ -67,7 +67,8 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         smaller values are not reached.
     penalty_weights : array-like of shape (n_features,), default=None
         Multiplies both penalties of each feature. 0 leaves a feature unpenalised, and
-        ``inf`` excludes it.
+        ``inf`` excludes it. Here and in the bounds, a series is matched to the columns of X by
+        its labels, and a dict may name only some of them.
     lower_bounds, upper_bounds : float or array-like of shape (n_features,), default=None
         Bounds on the coefficients, which hold exactly. They may be infinite, and may
         exclude zero. None is no upper bound, and the lower bound that ``positive`` sets.
@@ -248,9 +249,11 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
             :class:`~sklearn_jointscreen.operators.Convolution` or another operator is never
             made a matrix, and a Dask array stays on its workers.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
-            The targets, cast to the type of X.
+            The targets, cast to the type of X. For a ``Convolution`` this may also be an image,
+            or a stack (n_frames, ...) of targets.
         sample_weight : float or array-like of shape (n_samples,), default=None
-            Nonnegative weights, rescaled to sum to ``n_samples``.
+            Nonnegative weights, rescaled to sum to ``n_samples``. A sample of weight zero may
+            hold NaN or masked entries.
         check_input : bool, default=True
             Has no effect: the checks cost no pass of their own, so they always run.
 

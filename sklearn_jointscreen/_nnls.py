@@ -2,13 +2,18 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from math import prod
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._api.validation import as_columns, check_matrix
+from sklearn_jointscreen._api.dask import is_dask_array
+from sklearn_jointscreen._api.samples import image_shape, pixels_as_rows
+from sklearn_jointscreen._api.sources import as_source
+from sklearn_jointscreen._api.validation import as_columns, check_matrix, is_operator
 from sklearn_jointscreen._atoms.measure import Floats, measure
 from sklearn_jointscreen._checks import check_count, real_array, refuse
 from sklearn_jointscreen._gram.compiled import SmallNnls
@@ -28,7 +33,7 @@ from sklearn_jointscreen._solve.compiled import Verdict
 FLOAT = np.dtype(np.float64)
 
 
-def nnls(A: ArrayLike, b: ArrayLike, *, maxiter: int | None = None) -> tuple[Floats, Any]:
+def nnls(A: Any, b: ArrayLike, maxiter: int | None = None) -> tuple[Floats, Any]:
     """Minimise ``norm(A @ x - b)`` over ``x >= 0``, for one right-hand side or many.
 
     The answer is exact, also on ill-conditioned ``A``. Many right-hand sides in one call are far
@@ -36,10 +41,12 @@ def nnls(A: ArrayLike, b: ArrayLike, *, maxiter: int | None = None) -> tuple[Flo
 
     Parameters
     ----------
-    A : array-like of shape (n_samples, n_atoms)
-        The atoms, as columns. It is converted to float64.
-    b : array-like of shape (n_samples,) or (n_samples, n_signals)
-        The right-hand sides. As in SciPy, a single column counts as a vector.
+    A : {array-like, sparse matrix, LinearOperator} of shape (n_samples, n_atoms)
+        The atoms, as columns. It is converted to float64. An operator is never made a matrix.
+    b : array-like of shape (n_samples,), (n_samples, n_signals), or a volume
+        The right-hand sides. As in SciPy, a single column counts as a vector. A volume has
+        three axes or more, of which either the first or the last has the samples. For a
+        ``Convolution``, b may also be an image or a stack of them.
     maxiter : int, default=None
         Most sweeps over the atoms; a sweep can let in several. None means three for each
         atom, and 1,000 more.
@@ -47,9 +54,9 @@ def nnls(A: ArrayLike, b: ArrayLike, *, maxiter: int | None = None) -> tuple[Flo
     Returns
     -------
     x : ndarray of shape (n_atoms,) or (n_atoms, n_signals)
-        The solutions.
+        The solutions. For a volume or images, x is laid out as b is, with atoms for samples.
     rnorm : float or ndarray of shape (n_signals,)
-        The norms of their residuals.
+        The norms of their residuals, laid out as the signals of b are.
 
     Raises
     ------
@@ -65,22 +72,58 @@ def nnls(A: ArrayLike, b: ArrayLike, *, maxiter: int | None = None) -> tuple[Flo
     >>> x.round(2), round(rnorm, 2)
     (array([1.5, 0. ]), 1.22)
     """
-    A, b = _floats("A", A), _floats("b", b)
+    A, b = _atoms(A), _floats("b", b)
+    sweeps = min(check_count("maxiter", maxiter) if maxiter else 3 * A.shape[1] + 1000, 2**31 - 1)
+    if b.ndim != 1 or len(b) != A.shape[0]:
+        return _solve_laid_out(A, b, sweeps)
+    return _solve_one(A, b, sweeps)
+
+
+def _atoms(A: Any) -> Any:
+    """Return A as a float64 array or sparse matrix, or else the operator or Dask array as it is."""
+    if sparse.issparse(A):
+        return check_matrix(A, "A").astype(FLOAT, copy=False) if min(A.shape) else A.toarray()
+    if type(A) is not np.ndarray and (is_operator(A) or is_dask_array(A)):
+        return A
+    A = _floats("A", A)
     if A.ndim != 2:
         raise ValueError(f"Expected a 2D array, but the shape of A is {A.shape}.")
-    if b.ndim not in (1, 2):
-        raise ValueError(f"Expected a 1D or 2D array, but the shape of b is {b.shape}.")
-    if len(A) != len(b):
+    return A
+
+
+def _solve_laid_out(A: Any, b: Floats, sweeps: int) -> tuple[Floats, Any]:
+    """Solve for a b that is more than a vector, and give x its layout."""
+    n_samples, n_atoms = A.shape
+    if b.ndim == 2 and len(b) == n_samples:
+        return _solve_one(A, b[:, 0], sweeps) if b.shape[1] == 1 else _solve_many(A, b, sweeps)
+    if (image := image_shape(A)) is not None and b.ndim:
+        columns = pixels_as_rows("b", b, image)
+        x, rnorm = (_solve_one if columns.ndim == 1 else _solve_many)(A, columns, sweeps)
+        frames_first = columns.ndim == 2 and b.shape[1:] == image
+        x = x.T if frames_first else x
+        return x.reshape(b.shape) if n_atoms == n_samples else x, rnorm
+    first, last = b.shape[:1] == (n_samples,), b.ndim > 2 and b.shape[-1] == n_samples
+    if first and last:
         raise ValueError(
-            f"Incompatible dimensions. The first dimension of A is {len(A)}, while the shape "
+            f"b of shape {b.shape} could have its {n_samples} samples first or last. Pass it with "
+            f"the shape ({n_samples}, n_signals)."
+        )
+    if not (first or last):
+        raise ValueError(
+            f"Incompatible dimensions. The first dimension of A is {n_samples}, while the shape "
             f"of b is {b.shape}."
         )
-    if b.ndim == 2 and b.shape[1] == 1:
-        b = b[:, 0]
-    sweeps = min(check_count("maxiter", maxiter) if maxiter else 3 * A.shape[1] + 1000, 2**31 - 1)
-    if b.ndim == 2:
-        return _solve_many(A, b, sweeps)
-    if 0 < A.size <= tuning.SMALL_NNLS:
+    signals = b.shape[1:] if first else b.shape[:-1]
+    columns = (
+        b.reshape(n_samples, prod(signals)) if first else b.reshape(prod(signals), n_samples).T
+    )
+    x, rnorm = _solve_many(A, columns, sweeps)
+    x = x.reshape(n_atoms, *signals) if first else x.T.reshape(*signals, n_atoms)
+    return x, rnorm.reshape(signals)
+
+
+def _solve_one(A: Any, b: Floats, sweeps: int) -> tuple[Floats, float]:
+    if type(A) is np.ndarray and 0 < A.size <= tuning.SMALL_NNLS:
         idle = _idle_solvers(A.shape)
         try:
             solver = idle.pop()
@@ -112,17 +155,20 @@ def _make_solver(shape: tuple[int, int]) -> SmallNnls:
     return SmallNnls(dictionary, StableActiveSet(WorkingSet(atoms, ElasticNet(dictionary))))
 
 
-def _solve_many(A: Floats, B: Floats, sweeps: int) -> tuple[Floats, Floats]:
+def _solve_many(A: Any, B: Floats, sweeps: int) -> tuple[Floats, Floats]:
     def check() -> None:
         if not np.maximum(B.max(initial=0), -B.min(initial=0)) < 1e150:
             refuse(B, "b")
 
     n_atoms, n_signals = A.shape[1], B.shape[1]
-    if A.size == 0 or B.size == 0:
+    if n_atoms == 0 or B.size == 0:
         check()
         return np.zeros((n_atoms, n_signals)), np.linalg.norm(B, axis=0)
     check_dense_size(n_signals, n_atoms, FLOAT)
-    atoms = measure(as_columns(check_matrix(A), "A"), np.zeros(len(A)), None, "A")[0]
+    if (source := as_source(A)) is not None:
+        atoms = source.measure(np.zeros(len(B)), None, False).atoms
+    else:
+        atoms = measure(as_columns(check_matrix(A), "A"), np.zeros(len(B)), None, "A").atoms
     options = replace(AUTOMATIC, max_iter=sweeps)
     plan = make_plan(weigh(atoms, None, signed=False), options, n_signals=n_signals)
     task = Task(np.zeros(1), np.zeros(1), options, FLOAT, measured=True)

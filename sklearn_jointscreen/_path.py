@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_jointscreen._api.grid import alpha_max, check_alphas, check_eps, grid_below
+from sklearn_jointscreen._api.labels import by_label, labels_of
 from sklearn_jointscreen._api.linear import check_inputs
 from sklearn_jointscreen._api.validation import check_start
 from sklearn_jointscreen._checks import check_flag, check_real
@@ -59,7 +60,8 @@ def joint_lasso_path(
         The atoms, as columns. An operator is never made a matrix, and a Dask array stays on
         its workers.
     y : array-like of shape (n_samples,) or (n_samples, n_targets)
-        The signal. Several targets are solved independently, on one grid.
+        The signal. Several targets are solved independently, on one grid. For a
+        ``Convolution`` it may be an image, or a stack of them.
     eps : float, default=1e-3
         The last alpha of a generated grid over the first.
     alphas : int or array-like, default=100
@@ -116,6 +118,7 @@ def joint_lasso_path(
         check_dense_size(n_targets * len(grid), n_features, dtype)
     starts = None
     if coef_init is not None:
+        coef_init = by_label("coef_init", coef_init, labels_of(X), n_features, 0.0)
         starts = check_start("coef_init", coef_init, (n_targets, n_features), inputs.signed)
         if starts is None:
             raise ValueError(

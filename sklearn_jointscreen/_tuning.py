@@ -120,6 +120,10 @@ NORM_DOUBT = 1e4  # how much a square may be underestimated, however bad the luc
 OPERATOR_ZERO = 1e-14  # of the largest norm: a smaller column may be nothing but rounding
 OPERATOR_ROUNDING = 64 * EPSILON  # up to which an operator is as exact as a matrix
 NOT_LINEAR, ADJOINT_SLACK = 1e-4, 1e-10  # far beyond the rounding of float32, and of float64
+# An operator and its adjoint may differ by this share, if each rounds its entries to float32.
+FLOAT32_ADJOINT = 32 * EPSILON_32
+# On two pairs of random vectors, that difference has two singular values in at least this ratio.
+LEAST_SPREAD = 1e-5
 OPERATOR_COPIES, SHARD_COPIES = 2**21, 2**23  # entries: no dearer than a call; a client's share
 SPECTRAL_PATIENCE = 10  # steps that must halve the gap, or else FISTA does better
 OPERATOR_POOL = 16  # rows a slot: a tall working set is well conditioned
@@ -138,7 +142,13 @@ NOISE_MATCH, NOISE_STEPS = 1e-6, 60  # how near |r|^2 comes to it, in so many so
 NOISE_TRIALS = 8  # solves that it usually takes
 NOISE_FACTOR = 10  # the most that alpha moves in a step, until it is bracketed
 LEAST_PENALTY = 1e-7  # of the largest: below it, try none
-HIGHEST_L1, HIGHEST_RIDGE = 1e4, 1e8  # over their natural scales: no more penalty changes the fit
+# Over its natural scale, an l1 penalty this large has brought every coefficient to rest. Under a
+# sum it is only where the search starts to ask whether the penalty can still fall.
+HIGHEST_L1 = 1e4
+# Over its natural scale, a ridge this large leaves the fit within NOISE_MATCH of its limit.
+HIGHEST_RIDGE = 1e8
+# Two slopes of the penalty that agree to this share are equal, as weights of 0.3 and 0.1 + 0.2 are.
+TIED_SLOPES = 1e-9
 
 # The solver on a Gram matrix.
 PIVOT_ATOMS, PIVOT_STEPS = 64, 8  # the most for block pivoting; its steps, beyond half the atoms

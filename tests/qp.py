@@ -62,9 +62,63 @@ class Problem(NamedTuple):
                 break
         return None if "Infeasible" in str(found.status) else np.clip(found.x[:p], lower, upper)
 
-    def check(self, w, gap, screened=None, tol=1e-8):
+    def improve(self, w, to_the_end=True):
+        """Return the optimum of a large problem, from Clarabel's on more and more of its atoms.
+
+        The atoms that would gain most by moving join those of a feasible point. If that lowers
+        the objective no more, no other atom could. Unless ``to_the_end``, one such step is all.
+        """
+        p, w = len(w), w.astype(float)
+        lower, upper, weights = (np.full(p, v) for v in (self.lower, self.upper, self.weights))
+        held, usable = w != 0, np.isfinite(weights)
+        slopes = self.l1 * np.where(usable, weights, 0)
+        for _ in range(100):
+            products, before = self.X.T @ (self.y - self.X @ w), self.objective(w)
+            for gains, free in ((products, upper > 0), (-products, lower < 0)):
+                outside = np.flatnonzero(free & usable & ~held)
+                held[outside[np.argsort((slopes - gains)[outside])[: 8 + held.sum() // 4]]] = True
+            if not held.any():
+                return w
+            few = self._replace(
+                X=self.X[:, held], lower=lower[held], upper=upper[held], weights=weights[held]
+            )
+            w = np.zeros(p)
+            w[held] = few.solve()
+            settled = self.objective(w) >= before - 1e-11 * (self.y @ self.y + before)
+            if settled or not to_the_end:
+                return w
+        raise AssertionError("the referee did not settle")
+
+    def local_gap(self, w):
+        """Return a duality gap against the points that are no further from w than its size.
+
+        Each atom's share is what it could gain alone, against the best multiplier of the sum.
+        """
+        products, reach = self.X.T @ (self.y - self.X @ w), np.abs(w).max()
+        usable = np.isfinite(np.full(len(w), self.weights))
+        l1, l2 = (strength * np.where(usable, self.weights, 0) for strength in (self.l1, self.l2))
+        lower = np.maximum(self.lower, w - reach * usable)
+        upper = np.minimum(self.upper, w + reach * usable)
+        low, high = np.clip(self.total, lower.sum(), upper.sum())
+
+        def gap(multiplier):
+            slopes = products - multiplier
+            shrunk = np.sign(slopes) * np.maximum(np.abs(slopes) - l1, 0)
+            best = np.clip(shrunk / (l2 + 1e-200), lower, upper)
+            gains = (
+                slopes * (best - w) - l1 * (np.abs(best) - np.abs(w)) - l2 * (best**2 - w**2) / 2
+            )
+            return gains.sum() + max(multiplier * (low - w.sum()), multiplier * (high - w.sum()))
+
+        ends = np.array([-1, 1]) * (np.abs(products) + l1 + l2 * reach).max()
+        for _ in range(80 * np.isfinite(self.total).any()):  # it is convex
+            thirds = np.linspace(*ends, 4)
+            ends = thirds[[0, 2]] if gap(thirds[1]) < gap(thirds[2]) else thirds[[1, 3]]
+        return gap(ends.mean())
+
+    def check(self, w, gap, screened=None, tol=1e-8, best=None):
         """The answer is feasible, within its gap of the optimum, and no needed atom is screened."""
-        precision, best = np.finfo(w.dtype).eps, self.solve()
+        precision, best = np.finfo(w.dtype).eps, self.solve() if best is None else best
         w = w.astype(float)
         slack = precision * np.abs(w) * (np.asarray(self.lower) == self.upper)
         assert (self.lower - slack <= w).all() and (w <= self.upper + slack).all()

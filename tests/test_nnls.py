@@ -77,7 +77,9 @@ def test_what_is_not_finite_is_refused(b, bad, name):
 def test_shapes_and_limits():
     for first, second, message in [
         (A[0], B[0], "Expected a 2D array"),
-        (A, B[:, :, None], "Expected a 1D or 2D array"),
+        (A, B.T[:, :, None], "Incompatible dimensions"),
+        (A, np.ones((20, 3, 20)), "samples first or last"),
+        (A, 1.0, "Incompatible dimensions"),
         (A, B[0], "Incompatible dimensions"),
     ]:
         with pytest.raises(ValueError, match=message):

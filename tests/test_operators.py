@@ -298,7 +298,7 @@ def test_entry_points_that_need_the_entries_say_so():
     with pytest.raises(ValueError, match="X has 24 features"):
         JointScreeningLasso().fit(X, Y).predict(X.T)
     with pytest.raises(ValueError, match=r"y\.ravel"):
-        joint_lasso_path(Convolution(np.ones((2, 2)), (4, 6)), Y.reshape(4, 6))
+        joint_lasso_path(X, Y.reshape(4, 6))
 
 
 @pytest.mark.parametrize(

@@ -88,7 +88,8 @@ def test_todays_state_has_the_keys_of_the_stored_sample(monkeypatch):
     )
     path = Path(__file__).parent / f"stored/format_{_storage.FORMAT_VERSION}.pickle"
     stored = pickle.loads(path.read_bytes())
-    for state, coder in zip(seen, stored["coders"] + stored["constrained"], strict=True):
+    coders = [stored["gappy"], *stored["coders"], *stored["constrained"]]
+    for state, coder in zip(seen, coders, strict=True):
         assert keys(clone(coder).fit().__getstate__()["_plan"]) == keys(state)
 
 
@@ -107,6 +108,10 @@ def test_what_a_release_stored_still_opens(version):
     for coder in stored["coders"]:
         assert coder._is_current()
         assert_allclose(coder.encode([y]).code[0], oracle.exact(X, y, 1 / len(y)), atol=1e-6)
+    if version > 2:
+        kept = np.arange(12) != 5
+        expected = oracle.exact(X[kept], y[kept], 1 / 11)
+        assert_allclose(stored["gappy"].transform([y])[0], expected, atol=1e-6)
     for coder in stored.get("constrained", []):
         assert coder._is_current()
         result = coder.encode([y])

@@ -82,3 +82,24 @@ def test_an_abstract_method_that_is_not_overridden_is_named():
     ]:
         with pytest.raises(TypeError, match=f"Half must override the abstract method {method}"):
             type("Half", (base,), {})(*arguments)
+
+
+@needs_sources
+def test_every_compiled_class_lets_its_parent_set_itself_up():
+    """A method that is inherited without its parent's set-up reads through a null pointer."""
+    compiled = "\n".join(s for path, s in SOURCES.items() if path.suffix in (".pxi", ".pyx"))
+    found = re.findall(r"^cdef class (\w+)(?:\((\w+)\))?:\n((?: .*\n|\n)*)", compiled, re.MULTILINE)
+    classes = {name: (parent, body) for name, parent, body in found}
+
+    def owner_of_init(name):
+        return (
+            name
+            if not name or "def __init__" in classes[name][1]
+            else owner_of_init(classes[name][0])
+        )
+
+    assert len(classes) > 60
+    for name, (parent, body) in classes.items():
+        if owner_of_init(name) == name and owner_of_init(parent):
+            called = re.search(r"(\w+)\.__init__\(self", body)
+            assert called and owner_of_init(called[1]) == owner_of_init(parent), name

@@ -25,6 +25,8 @@ def map_signals(coder: Any, X: Any) -> Any:
     import dask
     import dask.array
 
+    if np.isnan(X.shape[-1:] if X.ndim <= 2 else X.shape).any():  # no reshaping can do without
+        X = X.copy().compute_chunk_sizes()
     if X.ndim < 2 or X.shape[-1] != coder.n_features_in_:
         raise ValueError(
             f"X has shape {X.shape}, but signals must be rows of length {coder.n_features_in_}."
@@ -32,7 +34,7 @@ def map_signals(coder: Any, X: Any) -> Any:
     if X.ndim > 2:  # slices of the first axis alone are runs of rows
         cube = X.rechunk({0: "auto"} | dict.fromkeys(range(1, X.ndim), -1))
         codes = map_signals(coder, cube.reshape(-1, X.shape[-1]))
-        return codes if coder.sparse_output else codes.reshape(*X.shape[:-1], -1)
+        return codes if coder.sparse_output else codes.reshape(*X.shape[:-1], codes.shape[1])
     X = X.rechunk({1: -1}) if X.numblocks[1] > 1 else X
     dtype = np.dtype(np.float32 if X.dtype == np.float32 else np.float64)
     width = len(coder.get_feature_names_out())

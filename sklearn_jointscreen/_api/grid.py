@@ -9,7 +9,7 @@ import numpy as np
 
 from sklearn_jointscreen._api.regression import Regression
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._checks import check_count, check_real, real_array
+from sklearn_jointscreen._checks import check_count, check_real, real_array, scalar
 from sklearn_jointscreen._limits import MOST_ALPHAS, check_limit
 from sklearn_jointscreen._penalty.constraints import Constraints
 from sklearn_jointscreen._penalty.dictionary import weigh
@@ -22,6 +22,7 @@ from sklearn_jointscreen._run.run import solve
 
 def check_alphas(alphas: Any) -> int | Floats:
     """Return a count, or the values in falling order."""
+    alphas = scalar(alphas)
     if isinstance(alphas, Integral):
         check_limit(int(alphas), MOST_ALPHAS, "alphas asks for too long a grid")
         return check_count("alphas", alphas)

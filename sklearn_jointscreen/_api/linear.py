@@ -12,14 +12,23 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_jointscreen._api import validation
 from sklearn_jointscreen._api.grid import penalties
+from sklearn_jointscreen._api.labels import (
+    in_fitted_order,
+    in_order,
+    labels_of,
+    order_of,
+    remember_labels,
+)
+from sklearn_jointscreen._api.penalty import check_penalty
 from sklearn_jointscreen._api.regression import Regression, reduce_regression
+from sklearn_jointscreen._api.samples import as_samples
 from sklearn_jointscreen._api.sources import as_source, source_for
 from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._atoms.source import Called, Source
 from sklearn_jointscreen._checks import check_choice, check_flag
 from sklearn_jointscreen._inner.compiled import SOLVERS
-from sklearn_jointscreen._penalty.constraints import Constraints, check_constraints
+from sklearn_jointscreen._penalty.constraints import Constraints
 from sklearn_jointscreen._plan.assemble import Statistics, Task
 from sklearn_jointscreen._plan.cold import choose_digest, threads_for
 from sklearn_jointscreen._plan.options import BY_ALPHA, Options, Sparsity, check_options
@@ -94,9 +103,10 @@ class Inputs(NamedTuple):
     ) -> Solutions:
         """Solve for every target at every alpha, or at the one that meets a noise level."""
         l1, l2 = penalties(alphas, l1_ratio, self.X.shape[0])
-        task = Task(l1, l2, self.options, self.X.dtype, stats, sparsity=sparsity)
+        means = regression.X_offset if self.fit_intercept else None
+        task = Task(l1, l2, self.options, self.X.dtype, stats, sparsity=sparsity, atom_means=means)
         levels = np.full(len(regression.signals), noise_level, float) if sparsity.by_noise else None
-        batch = Batch(regression.signals, regression.products, starts, levels)
+        batch = Batch(regression.signals, regression.products, starts, levels, regression.y_offset)
         return solve(plan, task, batch, check=self.check_targets)
 
     def check_targets(self) -> None:
@@ -119,13 +129,18 @@ def check_inputs(
     precompute = params["precompute"]
     if precompute is None or isinstance(precompute, str):
         check_choice("precompute", precompute, ("auto",), "True, False or a Gram matrix")
+    labels = labels_of(X)
+    if labels_of(precompute) is not None:
+        rows = order_of("precompute", labels_of(precompute, 0), labels)
+        precompute = np.asarray(in_order("precompute", precompute, labels))
+        precompute = precompute if rows is None else precompute[rows]
+    X, y, sample_weight = as_samples(X, y, sample_weight)
     source = None if in_memory else source_for(X, options, precompute, params.get("max_nonzero"))
     X = source or validation.as_columns(validation.check_matrix(X))
     if isinstance(source, Called):  # it need not bear threads, and Dask has its own
         options = replace(options, n_jobs=1)
-    weights = validation.check_penalty_weights(params["penalty_weights"], X.shape[1])
     positive = check_flag("positive", params["positive"])
-    signed, constraints = check_constraints(params, positive, weights, X.shape[1])
+    weights, signed, constraints = check_penalty(params, positive, labels, X.shape[1])
     # Very many targets may cost less to solve than to check, if nothing else has to read them.
     unchecked = type(y) is np.ndarray and y.ndim == 2 and y.shape[1] > 1 and sample_weight is None
     unchecked = unchecked and params["fit_intercept"] is False and one_alpha
@@ -165,18 +180,17 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
             intercepts = regression.y_offset - coef @ regression.X_offset
         if not np.abs(intercepts).max() <= float(np.finfo(dtype).max):
             raise ValueError(f"The intercept is too large for {dtype}. Centre or rescale X.")
-        if type(X) is np.ndarray or isinstance(inputs.X, Source):
-            self.__dict__.pop("feature_names_in_", None)
-        else:
-            validate_data(self, X, skip_check_array=True)
+        remember_labels(self, None if isinstance(inputs.X, Source) else X)
         self.n_features_in_ = n_features
         targets = 0 if len(coef) == 1 else slice(None)
         self.coef_ = coef[targets]
         self.intercept_ = 0.0
+        gaps = solutions.gaps[:, -1] / n_samples
         if inputs.fit_intercept:
-            intercepts = intercepts.astype(dtype)
-            self.intercept_ = intercepts[0] if inputs.y.ndim == 1 else intercepts
-        self.dual_gap_ = solutions.gaps[targets, -1] / n_samples
+            stored = intercepts.astype(dtype)
+            self.intercept_ = stored[0] if inputs.y.ndim == 1 else stored
+            gaps += (stored - intercepts) ** 2 / 2
+        self.dual_gap_ = gaps[targets]
         self.n_iter_ = solutions.n_iter[targets, -1].tolist()
         self.screened_ = solutions.screened[targets]
         self.n_screened_ = solutions.n_screened[0].item() if targets == 0 else solutions.n_screened
@@ -217,8 +231,28 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
             columns = source.predict(np.atleast_2d(self.coef_).T)
             return (columns[:, 0] if self.coef_.ndim == 1 else columns) + self.intercept_
         validation.check_structure(X, "X")
+        X = in_fitted_order(self, X)
         X = validate_data(self, X, accept_sparse=("csr", "csc", "coo"), reset=False)
         return X @ self.coef_.T + self.intercept_
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the coefficient of determination of the prediction.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, LinearOperator} of shape (n_samples, n_features)
+            The samples.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The targets, in any form that :meth:`fit` takes.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Weights of the samples.
+
+        Returns
+        -------
+        score : float
+            R², which is at most 1.
+        """
+        return super().score(*as_samples(X, y, sample_weight))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -4,31 +4,72 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.utils.validation import validate_data
 
-from sklearn_jointscreen._api.validation import check_structure
+from sklearn_jointscreen._api.bands import Layout
+from sklearn_jointscreen._api.labels import by_label, in_order, labels_of, labels_seen, order_of
+from sklearn_jointscreen._api.validation import check_signals, check_structure
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._checks import real_array, refuse, refuse_masked
+from sklearn_jointscreen._checks import as_masked, masks_to_nan, real_array, refuse, refuse_masked
+from sklearn_jointscreen._run.batch import Batch
 
 Shape = tuple[int, ...]
 
 
-def as_rows(X: Any, omit_nan: bool = False) -> tuple[Any, Shape | None]:
-    """Return the signals of a cube as rows, and its leading shape; else X itself and None.
+def read_signals(
+    coder: Any, X: Any, sample_weight: Any, layout: Layout, is_fitted: bool
+) -> tuple[Batch, Shape]:
+    """Return the signals and their weights as rows over the known bands, and their own shape."""
+    X, n_bands, omit_nan = layout.bands_last(X), len(layout.known), coder.nan_policy == "omit"
+    own, seen = labels_of(X), labels_seen(coder)
+    # scikit-learn's check of the names is needless where they match the dictionary's.
+    if order_of("X", own, layout.band_labels) is None and (
+        hasattr(coder, "feature_names_in_") or (is_fitted and type(X) is not np.ndarray)
+    ):
+        validate_data(coder, X, skip_check_array=True, ensure_2d=False, reset=False)
+    # Signals with no labels are in the order of the fit's, and so are weights with none.
+    wanted = seen if layout.band_labels is None else layout.band_labels
+    labels = next((some for some in (own, seen, wanted) if some is not None), None)
+    entries = layout.entries(order_of("X", labels, wanted))
 
-    If NaN is to be omitted, masked entries become NaN.
-    """
-    if isinstance(X, list | tuple) and _depth(X) > 2 - omit_nan:
-        try:
-            X = np.ma.stack(X) if any(map(np.ma.isMaskedArray, X)) else np.asarray(X)
-        except ValueError as error:
-            raise ValueError(f"Invalid X: {error}") from error
-    if omit_nan and isinstance(X, np.ma.MaskedArray):
-        X = np.ma.filled(X.astype(float) if X.dtype.kind in "biu" else X, np.nan)
+    X, shape = as_rows(X, masks_as_nan=omit_nan or sample_weight is not None)
+    rows = check_signals(X, n_bands)
+    shape, weights = shape or rows.shape[:1], None
+    if sample_weight is not None:
+        weights = by_label("sample_weight", layout.bands_last(sample_weight), labels, n_bands, 1)
+        weights = _check_weights(weights, shape, n_bands)
+        rows = _blank_unweighted(rows, weights)
+    if entries is not None:
+        rows, weights = rows[:, entries], None if weights is None else weights[:, entries]
+    return Batch(rows, weights=weights, omit_nan=omit_nan), shape
+
+
+def as_rows(X: Any, masks_as_nan: bool = False) -> tuple[Any, Shape | None]:
+    """Return the signals of a cube as rows, and its leading shape; else X itself and None."""
+    try:
+        X = masks_to_nan(X) if masks_as_nan else as_masked(X)
+        if isinstance(X, list | tuple) and _depth(X) > 2:
+            X = np.asarray(in_order("X", X, labels_of(X)))
+    except ValueError as error:
+        raise ValueError(f"Invalid X: {error}") from error
     if getattr(X, "ndim", 2) <= 2 or sparse.issparse(X):
         return X, None
     refuse_masked("X", X)
     X = np.asarray(X)
     return X.reshape(np.prod(X.shape[:-1]), X.shape[-1]), X.shape[:-1]
+
+
+def _blank_unweighted(signals: Any, weights: Any) -> Any:
+    """Return the signals with zero in place of whatever is not finite and has no weight."""
+    if sparse.issparse(signals):
+        if np.isfinite(signals.data).all():
+            return signals
+        entries = signals.tocoo(copy=True)
+        entries.data[weights[entries.row, entries.col] == 0] = 0
+        return entries.tocsr()
+    if signals.size == 0 or np.isfinite([signals.min(), signals.max()]).all():
+        return signals
+    return np.where(weights == 0, signals.dtype.type(0), signals)
 
 
 def _depth(X: Any) -> int:
@@ -41,7 +82,7 @@ def per_signal(name: str, values: Any, shape: Shape) -> Floats:
     return np.ascontiguousarray(_nonnegative(name, array))
 
 
-def check_weights(weights: Any, shape: Shape, length: int) -> Any:
+def _check_weights(weights: Any, shape: Shape, length: int) -> Any:
     if sparse.issparse(weights):
         check_structure(weights, "sample_weight")
         weights = weights.toarray()
@@ -81,8 +122,8 @@ def _broadcast(name: str, array: Any, shape: Shape, last: Shape) -> Any:
 
 
 def _nonnegative(name: str, values: Any, limit: float = 1e300) -> Any:
-    if not float(values.max()) < limit:
+    if not float(values.max(initial=0)) < limit:
         refuse(values, name)
-    if values.min() < 0:
+    if values.min(initial=0) < 0:
         raise ValueError(f"{name} must not be negative.")
     return values

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
+from sklearn_jointscreen._api.bands import Layout
 from sklearn_jointscreen._api.validation import as_columns
 from sklearn_jointscreen._atoms.compiled import SummedAtoms
 from sklearn_jointscreen._atoms.mapped import detached
@@ -16,7 +17,7 @@ from sklearn_jointscreen._penalty.dictionary import Dictionary
 from sklearn_jointscreen._plan.plan import Plan
 
 #: Raise this when the state changes, and migrate older states here.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The keys of a stored plan, beside "atoms"; and those of its "dictionary".
 PLAN = "screening", "index", "gram", "gram_is_given", "partial_gram", "orthogonal"
 MOMENTS = "centred", "intercept", "means", "norms", "precision", "atom_cost"
@@ -76,6 +77,13 @@ def plan_from_state(state: dict[str, Any]) -> Plan:
     weighting = {key: stored[key] for key in WEIGHTING}
     dictionary = Dictionary(atoms, **weighting, constraints=constraints)
     return Plan(dictionary, **{key: state[key] for key in PLAN})
+
+
+def layout_from_state(state: dict[str, Any]) -> Layout:
+    """Return a coder's layout. Before version 3 it had every band, and its dictionary's labels."""
+    if "_layout" in state:
+        return Layout(**_detach_all(state["_layout"]))
+    return Layout.of(state["dictionary"], np.ones(state["n_features_in_"], bool))
 
 
 def _detach_all(state: dict[str, Any]) -> dict[str, Any]:

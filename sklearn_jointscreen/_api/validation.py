@@ -1,6 +1,5 @@
 """Checks of the data that users pass. None of them writes to its argument."""
 
-from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.utils import check_array
 
+from sklearn_jointscreen._api.labels import in_order, labels_of
 from sklearn_jointscreen._atoms.mapped import detached
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import error_kind, real_array, refuse, refuse_masked
@@ -21,19 +21,26 @@ def is_operator(X: Any) -> bool:
     return callable(getattr(type(X), "matvec", None)) and hasattr(X, "shape")
 
 
-def check_matrix(X: Any, name: str = "X") -> Any:
+def check_matrix(X: Any, name: str = "X", least_rows: int = 1) -> Any:
     """Return a float32 or float64 matrix, dense or sparse, whose values are unchecked."""
     if type(X) in (np.ndarray, np.memmap) and X.dtype in FLOATS and X.ndim == 2 and X.size:
         return detached(np.asarray(X))
     if is_operator(X):
         raise TypeError(
-            f"{name} is an operator, but its entries are needed here. Only JointScreeningLasso "
-            "and joint_lasso_path take an operator, as X."
+            f"{name} is an operator, but its entries are needed here. Only JointScreeningLasso, "
+            "joint_lasso_path and nnls take an operator."
         )
     check_structure(X, name)
+    if isinstance(X, list | tuple):
+        X = in_order(name, X, labels_of(X))
     try:
         X = check_array(
-            X, accept_sparse=("csr", "csc"), dtype=FLOATS, ensure_all_finite=False, input_name=name
+            X,
+            accept_sparse=("csr", "csc"),
+            dtype=FLOATS,
+            ensure_all_finite=False,
+            ensure_min_samples=least_rows,
+            input_name=name,
         )
     except (TypeError, ValueError, OverflowError) as error:
         raise error_kind(error)(f"Invalid {name}: {error}") from error
@@ -120,9 +127,10 @@ def check_targets(y: Any, X: Any, put_off: bool = False) -> NDArray[Any]:
     return targets.astype(X.dtype, copy=False)
 
 
-def check_signals(X: Any, length: int) -> Any:
+def check_signals(X: Any, length: int, least_rows: int = 0) -> Any:
     """Return rows of signals, of the atoms' length, whose values are unchecked."""
-    X = check_matrix(X)
+    no_signals = isinstance(X, list | tuple) and len(X) == 0
+    X = check_matrix(np.empty((0, length)) if no_signals else X, "X", least_rows)
     if X.shape[1] != length:
         raise ValueError(
             f"X has {X.shape[1]} features, but JointScreeningCoder is expecting {length} "
@@ -162,10 +170,8 @@ def check_finite_rows(
 def check_sample_weight(sample_weight: Any, n_samples: int) -> Floats | None:
     if sample_weight is None:
         return None
-    weights, is_scalar = (
-        real_array("sample_weight", sample_weight),
-        isinstance(sample_weight, Number),
-    )
+    weights = real_array("sample_weight", sample_weight)
+    is_scalar = weights.ndim == 0
     if weights.shape != (n_samples,) and not is_scalar:
         raise ValueError(f"sample_weight must have shape ({n_samples},), got {weights.shape}.")
     if not np.isfinite(weights).all():
@@ -175,17 +181,6 @@ def check_sample_weight(sample_weight: Any, n_samples: int) -> Floats | None:
     if not weights.any():
         raise ValueError("sample_weight is all zero; at least one weight must be above zero.")
     return None if is_scalar else weights
-
-
-def check_penalty_weights(penalty_weights: Any, n_atoms: int) -> Floats | None:
-    if penalty_weights is None:
-        return None
-    weights = real_array("penalty_weights", penalty_weights)
-    if weights.shape != (n_atoms,):
-        raise ValueError(f"penalty_weights must have shape ({n_atoms},), got {weights.shape}.")
-    if not weights.min() >= 0:
-        raise ValueError("penalty_weights must not be negative or NaN.")
-    return weights
 
 
 def check_start(name: str, coef: Any, shape: tuple[int, int], signed: bool) -> Floats | None:

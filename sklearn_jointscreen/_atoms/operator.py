@@ -109,14 +109,28 @@ class Operator(Called):
             raise ValueError(
                 f"X is not linear: its matvec of a sum of random vectors is off by {rounding:.1e}."
             )
-        mismatch = np.abs(v @ images[:2].T - backs @ u.T).max()
-        if mismatch > size * (tuning.ADJOINT_SLACK + 100 * rounding):
-            raise ValueError(
-                "X.rmatvec is not the adjoint of X.matvec: on random vectors, v @ matvec(u) and "
-                f"rmatvec(v) @ u differ by {mismatch / (size or mismatch):.1e} of their usual "
-                "size. The duality gap would be false."
-            )
-        return rounding
+        mismatches = (v @ images[:2].T - backs @ u.T) / (size or 1)
+        mismatch = float(np.abs(mismatches).max())
+        if mismatch <= tuning.ADJOINT_SLACK + 100 * rounding and (size or not mismatch):
+            return rounding
+        if size and self._is_float32_rounding(mismatches):
+            return max(rounding, mismatch)
+        raise ValueError(
+            "X.rmatvec is not the adjoint of X.matvec: on random vectors, v @ matvec(u) and "
+            f"rmatvec(v) @ u differ by {mismatch if size else 1:.1e} of their usual size. The "
+            "duality gap would be false."
+        )
+
+    def _is_float32_rounding(self, mismatches: Floats) -> bool:
+        """Say whether the two products differ as if each had rounded the same entries to float32.
+
+        A convolution with a float32 kernel does: it is linear to the last digit, but its two
+        transforms of the kernel round differently. Rounding touches every entry, so a difference
+        that has a rank of one is a mistake, however small.
+        """
+        largest, least = np.linalg.svd(mismatches, compute_uv=False)
+        spread = least > tuning.LEAST_SPREAD * largest or min(self.shape) == 1
+        return bool(spread and largest < tuning.FLOAT32_ADJOINT)
 
 
 def _shrunk(norms: Floats) -> Floats:

@@ -9,7 +9,7 @@ from scipy.special import comb
 from sklearn.preprocessing import PolynomialFeatures
 
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._checks import check_count, real_array, refuse
+from sklearn_jointscreen._checks import check_count, real_array, refuse, scalar
 from sklearn_jointscreen._limits import MOST_BASELINE_TERMS, check_limit
 from sklearn_jointscreen._tuning import EPSILON
 
@@ -33,7 +33,7 @@ def to_plain_powers(degree: int, frame: Floats, coef: Floats) -> Floats:
 
 
 def _powers(degree: Any, n_dims: int) -> Any:
-    if not isinstance(degree, Integral):
+    if not isinstance(scalar(degree), Integral):
         raise TypeError(f"baseline must be None, a degree or a function; got {degree!r}.")
     degree = check_count("baseline", degree, low=0)
     check_limit(comb(degree + n_dims, n_dims, exact=True), MOST_BASELINE_TERMS, "baseline's terms")

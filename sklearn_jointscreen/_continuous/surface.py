@@ -9,7 +9,7 @@ from scipy.special import erfc
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._checks import real_array
+from sklearn_jointscreen._checks import real_array, scalar
 from sklearn_jointscreen._continuous.samples import Samples
 from sklearn_jointscreen.families import Family
 
@@ -47,7 +47,7 @@ def check_range(owner: str, name: Any, value: Any) -> tuple[float, float, bool]:
     what = f"The range of {name!r} in {owner}"
     if not isinstance(name, str) or name in RESERVED:
         raise ValueError(f"{what} needs another name: a string, and none of {RESERVED}.")
-    parts = [value, value] if isinstance(value, Real) else value
+    parts = [value, value] if isinstance(scalar(value), Real) else value
     parts = list(parts) if isinstance(parts, list | tuple | np.ndarray) and np.size(parts) else []
     if len(parts) != 2 and parts[2:] != ["log"]:
         raise ValueError(f"{what} must be (low, high), (low, high, 'log') or a number: {value!r}.")

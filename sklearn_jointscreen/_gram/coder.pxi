@@ -33,12 +33,13 @@ cdef class GramCoder:
         self.solver = kind(small.gram, self.p, TUNING.ACTIVE_DENSE, task.options.max_iter,
                            small.dictionary)
         self.judge = Judge(self.solver, small.dictionary, small.inverse_trace, task.options.tol)
+        self.judge.intercept = task.rounded_intercept(small.dictionary)
         if self.atoms.is_sparse:
             (<GramDescent>self.solver).judge = self.judge
         memcpy(self.solver.norms, &self.limits[0, 0], self.p * sizeof(double))
         memcpy(self.solver.inverse_norms, &self.limits[1, 0], self.p * sizeof(double))
         memcpy(self.solver.weights, &self.limits[2, 0], self.p * sizeof(double))
-        self.allow(Signal(0, NULL, NULL, NULL, 0, NULL, 0, False))
+        self.allow(Signal(0, NULL, NULL, NULL, 0, NULL, 0, False, 0))
         self.signals, self.omit_nan = Signals(batch._replace(signals=None)), batch.omit_nan
         if batch.omit_nan or batch.weights is not None:
             self.weighted = WeightedGram(small.gram, np.ascontiguousarray(small.rows.T))
@@ -121,6 +122,7 @@ cdef class GramCoder:
         cdef const double* scales = &self.levels[place]
         cdef const double* y
         cdef int lane
+        note_use(<void*>self.pivoting)
         pivot_lanes(&self.pivoting.lanes, &self.products[place, 0], &self.squares[place], scales)
         self.judge.accept_four(&self.pivoting.lanes, gaps, safe_gaps)
         for lane in range(count):
@@ -159,6 +161,7 @@ cdef class GramCoder:
         if isnan(whole) or not (1e-50 < y_norm < 1e50
                                 or y_norm == 0 and count_nonzero(weighted, self.n) == 0):
             return 0
+        note_use(<void*>self.solver)
         self.solver.reweighed = weights != NULL
         self.solver.begin(whole)
         self.schedule.restart(signal.level, y_norm * sqrt(heaviest))
@@ -167,7 +170,9 @@ cdef class GramCoder:
             if not (l1 + l2 < 1e100 and self.solver.solve(
                     l1, l2, is_faint(l1, l2, y_norm, self.judge.max_reach))):
                 return 0
-            if not self.schedule.advance(sqrt(self.solver.squares * heaviest)):
+            if not self.schedule.advance(
+                    sqrt(self.solver.squares * heaviest),
+                    self.schedule.reads_residual and self.solver.has_least_penalty()):
                 break
         if self.schedule.reads_residual and self.judge.rounding * self.judge.size() ** 2 > (
                 TUNING.NOISE_MATCH * self.n * signal.level ** 2 / heaviest):
@@ -180,7 +185,7 @@ cdef class GramCoder:
                          double safe_gap) except -1 nogil:
         """Record the solver's point, unless the gap is -1 or rounding spoils it."""
         if gap >= 0 and self.single:
-            gap = self.judge.round_point(gap)
+            gap = self.judge.round_point(gap, self.signals.get(number).mean)
         if not gap >= 0:
             return 0
         self.codes.add(number, self.solver, gap * heaviest, scale,

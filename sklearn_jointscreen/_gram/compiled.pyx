@@ -17,12 +17,14 @@ from sklearn_jointscreen._kernels.products cimport axpy, dot, list_axpy, list_do
 from sklearn_jointscreen._kernels.reading cimport (
     read_rows, square_columns, square_rows, weigh_signal,
 )
-from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, require, tick
+from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, note_use, require, tick
 from sklearn_jointscreen._kernels.slots cimport count_nonzero, exact_sum, list_nonzero
-from sklearn_jointscreen._penalty.compiled cimport Certificate, is_faint
+from sklearn_jointscreen._penalty.compiled cimport (
+    Certificate, Rates, add_rates, can_fall, is_faint, no_rates,
+)
 from sklearn_jointscreen._solve.compiled cimport (
-    CONVERGED, TOO_NOISY, UNSOLVED, Schedule, Signal, Signals, aim, harmless, row_of,
-    to_float32,
+    CONVERGED, TOO_NOISY, UNSOLVED, RoundedIntercept, Schedule, Signal, Signals, aim, harmless,
+    row_of, to_float32,
 )
 
 from sklearn_jointscreen._inner.compiled import SOLVERS

@@ -18,6 +18,7 @@ cdef class Judge:
     cdef double span                   # the most that the constraints let sum |w_j| |x_j| be
     cdef double trace, ridge_trace     # of the inverse Gram matrix, and ridge, of the unit atoms
     cdef bint all_penalised, signed
+    cdef RoundedIntercept intercept    # or None
 
     def __init__(self, GramSolver solver, dictionary, double trace, double tol):
         self.solver, self.trace, self.tol, self.share = solver, trace, tol, aim(tol)
@@ -25,7 +26,7 @@ cdef class Judge:
         self.rounding = 8 * DBL_EPSILON * (<Atoms>dictionary.atoms).cancellation ** 2
         extents, self.signed = dictionary.extents, dictionary.signed
         self.max_norm, self.forced = extents.max_norm, extents.forced
-        self.span = extents.budget * extents.max_norm
+        self.span = extents.budget * extents.max_norm if extents.max_norm else 0
         self.all_penalised = len(dictionary.unpenalised) == 0
         self.ridge_trace = solver.p * self.max_reach * self.max_norm if self.all_penalised else (
             INFINITY)
@@ -135,9 +136,10 @@ cdef class Judge:
             gaps[lane] = v * v * curvature if v * v * curvature <= limit else -1
             safe_gaps[lane] = (lanes.worst[lane] + 2 * self.precision * size) ** 2 * curvature
 
-    cdef double round_point(self, double gap) noexcept nogil:
+    cdef double round_point(self, double gap, double y_mean) noexcept nogil:
         """Round the coefficients to float32, and return their gap; -1 if that spoils them."""
-        cdef double w, change, ridge, moved = 0, excess = 0, whole = self.solver.y_squared
+        cdef double w, change, ridge, moved = 0, excess = 0, fit_mean = 0
+        cdef double whole = self.solver.y_squared
         cdef int k, j
         for k in range(self.solver.count):
             j, w = self.solver.support[k], -self.solver.negated[k]
@@ -145,11 +147,14 @@ cdef class Judge:
                 return -1
             change = to_float32(w, self.solver.lower[j], self.solver.upper[j]) - w
             self.solver.negated[k] = -(w + change)
+            fit_mean += 0 if self.intercept is None else self.intercept.atom_means[j] * w
             ridge = self.solver.l2 * self.solver.weights[j]
             moved += fabs(change) * (self.solver.norms[j] + (sqrt(ridge) if ridge else 0))
             excess += change * (copysign(self.solver.l1, w) * self.solver.weights[j] + ridge * w
                                 - self.solver.products[j] - self.solver.multiplier)
         excess = max(0, excess + moved * moved / 2)
+        if self.intercept is not None:
+            excess += self.intercept.cost(y_mean, fit_mean)
         gap += excess
         if self.solver.constrained:
             excess -= FLT_EPSILON * sqrt(max(whole, self.forced ** 2) * self.solver.squares)

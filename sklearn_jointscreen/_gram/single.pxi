@@ -53,6 +53,7 @@ cdef class SmallNnls:
 
     cdef double run(self, int max_sweeps, double* x) except? -1 nogil:
         cdef int slot, n = <int>self.ws.atoms.n
+        note_use(<void*>self)
         self.ws.reset(&self.y[0], NULL)
         self.ws.set_penalty(0, 0)
         if not 1e-100 < self.ws.y_squared < 1e100:

@@ -150,6 +150,19 @@ cdef class GramSolver:
                 return False
         return False
 
+    cdef bint has_least_penalty(self) noexcept nogil:
+        """Return what ``Schedule.advance`` asks to know of the point."""
+        cdef Rates rates = no_rates()
+        cdef double threshold, descent
+        cdef int j
+        if not self.lift:
+            return True
+        for j in range(self.p):
+            threshold, descent = self.l1 * self.weights[j], -self.l2 * self.weights[j] * self.w[j]
+            add_rates(&rates, descent, self.w[j], threshold, self.lower[j], self.upper[j],
+                      -TUNING.TIED_SLOPES * (threshold + fabs(descent)))
+        return not can_fall(rates, exact_sum(self.w, self.p), self.low, self.high)
+
     cdef bint start(self) noexcept nogil:
         """Go to the point nearest zero, and then fill the sum with the most promising atoms."""
         cdef int j, atom

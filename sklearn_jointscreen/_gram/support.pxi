@@ -45,6 +45,7 @@ cdef class SupportSearch:
         cdef Signal signal = signals.get(k)
         cdef Py_ssize_t i
         cdef bint found
+        note_use(<void*>self)
         self.reserve(max(support.shape[0], self.most))
         with nogil:
             for i in range(self.atoms.n):

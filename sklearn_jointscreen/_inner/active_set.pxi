@@ -298,6 +298,7 @@ cdef class ActiveSet(InnerSolver):
         cdef int idle = 0
         cdef double lowest = INFINITY
         cdef Certificate state
+        note_use(<void*>self)
         if self.ws.free_count() > self.limit:
             return TOO_LARGE
         self.lost = False

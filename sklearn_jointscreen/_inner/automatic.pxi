@@ -72,6 +72,7 @@ cdef class Automatic(InnerSolver):
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
         cdef int outcome, sweeps
+        note_use(<void*>self)
         if self.coherent:
             return self.solve_exactly(target, max_sweeps)
         if not self.iterating:

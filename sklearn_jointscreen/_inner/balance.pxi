@@ -24,6 +24,7 @@ cdef class BalancedRelay(Relay):
         cdef double level = 0, miss = 0, imbalance = 0, total, size, enough, secant
         cdef bint finished = True
         cdef int trial, slot, stalls = 0
+        note_use(<void*>self)
         for trial in range(TUNING.BALANCE_TRIALS):
             if trial:
                 self.ws.set_level(level)

@@ -12,7 +12,7 @@ from scipy.linalg.cython_lapack cimport dposv, dpotrf, dpotrs
 import numpy as np
 
 from sklearn_jointscreen._kernels.products cimport axpy, dot, list_axpy, list_dots
-from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, require
+from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, note_use, require
 from sklearn_jointscreen._kernels.slots cimport count_nonzero, exact_sum, list_nonzero
 from sklearn_jointscreen._penalty.compiled cimport Bounded
 

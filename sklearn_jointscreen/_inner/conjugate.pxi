@@ -104,6 +104,7 @@ cdef class ConjugateGradient(InnerSolver):
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
         cdef Py_ssize_t size = self.ws.atoms.n * sizeof(double)
         cdef bint ended
+        note_use(<void*>self)
         if self.free.shape[0] < self.ws.size:
             with gil:
                 self.free = np.empty(self.ws.capacity, np.intc)

@@ -96,6 +96,7 @@ cdef class CoordinateDescent(InnerSolver):
         cdef int sweep, phase, halved_at = 0
         cdef double estimate, rate = 1, previous = 0, lowest = INFINITY
         cdef bint near = False, whole
+        note_use(<void*>self)
         if self.capacity < self.ws.size:
             with gil:
                 self.capacity = self.ws.capacity

@@ -105,6 +105,7 @@ cdef class Fista(InnerSolver):
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
         cdef int sweep
+        note_use(<void*>self)
         if self.points.shape[0] < self.ws.size:
             with gil:
                 self.points = grown(self.points, self.ws.capacity, 4)

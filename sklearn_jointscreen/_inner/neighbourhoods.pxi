@@ -11,8 +11,8 @@ cdef class BlockSet(GramSet):
     cdef WorkingSet whole
 
     def __init__(self, WorkingSet whole):
-        WorkingSet.__init__(self, whole.atoms, whole.penalty)
-        self.whole, self.keeps_gram, self.slot_cost = whole, True, BLOCK
+        GramSet.__init__(self, whole.atoms, whole.penalty)
+        self.whole, self.slot_cost = whole, BLOCK
         self.gram, self.targets = np.empty((BLOCK, BLOCK)), np.empty(BLOCK)
         self.y, self.residual, self.scratch = whole.y, whole.residual, whole.scratch  # unused
 

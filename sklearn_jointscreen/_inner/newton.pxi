@@ -105,6 +105,7 @@ cdef class DualNewton(InnerSolver):
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
         cdef int n = <int>self.ws.atoms.n, one = 1, slot, failed, changes, steps
         cdef double length = 0, miss, last = INFINITY
+        note_use(<void*>self)
         if self.slots.shape[0] == 0 or self.products.shape[1] < self.ws.size:
             with gil:
                 self.slots = np.empty(self.ws.atoms.p + 1, np.intc)

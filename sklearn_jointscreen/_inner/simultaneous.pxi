@@ -67,6 +67,7 @@ cdef class Simultaneous(Hasty):
         cdef int sweep, slot, count = self.watch_all(), stalls = 0
         cdef double worst, mass, lowest = INFINITY, coupling = TUNING.WEAK_COUPLING, momentum = 0
         cdef Moves moves
+        note_use(<void*>self)
         if self.failed:
             return self.give_up(target, max_sweeps)
         memset(&self.steps[0], 0, count * sizeof(double))

@@ -73,6 +73,7 @@ cdef class Spectral(Hasty):
         cdef double levels[MEMORY]  # of the last objectives, less the first
         cdef double estimate, highest, level = 0, lowest = INFINITY
         cdef int k, sweep, halved_at = 0
+        note_use(<void*>self)
         if self.failed:
             return self.give_up(target, max_sweeps)
         if self.previous.shape[1] < self.ws.size:

@@ -209,6 +209,7 @@ cdef class StableActiveSet(ActiveSet):
         cdef int slots[SHORTLIST]
         cdef int idle = 0, outcome = UNFINISHED, count, entered, k
         cdef double lowest = INFINITY, objective
+        note_use(<void*>self)
         if self.ws.free_count() > self.limit:
             return TOO_LARGE
         self.ws.fetch()

@@ -247,14 +247,15 @@ cdef class WorkingSet:
 
         The others follow, and those at rest only if more than rounding is still missing.
         """
-        cdef double total, miss, before, mass = 0
+        cdef double total, miss, before, mass
         cdef int slot, attempt, shortest = -1
         for slot in range(self.size):
-            mass += fabs(self.w[slot])
             if not self.resting(slot) and (shortest < 0 or self.norms[slot] < self.norms[shortest]):
                 shortest = slot
         for attempt in range(4):  # the last mends the rounding of the one before
-            total = self.total()
+            total, mass = self.total(), 0
+            for slot in range(self.size):  # an attempt may leave far smaller coefficients
+                mass += fabs(self.w[slot])
             miss = min(max(total, low), high) - total
             if attempt and fabs(miss) <= 4 * DBL_EPSILON * mass:
                 return
@@ -263,6 +264,8 @@ cdef class WorkingSet:
                         not self.resting(slot) if attempt else slot == shortest)):
                     before = self.w[slot]
                     self.w[slot] = self.confined(slot, before + miss)
+                    if attempt != 2 and self.w[slot] * before < 0:
+                        self.w[slot] = 0  # past its kink, a coefficient needs another multiplier
                     miss = 0 if self.w[slot] == before + miss else miss - (self.w[slot] - before)
                     if fabs(miss) <= 4 * DBL_EPSILON * max(mass, fabs(total + miss)):
                         miss = 0

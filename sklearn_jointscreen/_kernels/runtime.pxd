@@ -6,8 +6,8 @@ ctypedef struct Tuning:  # see _tuning.py
     double NOTHING, USEFUL_GAP, CLOSE, SAME, DAMPED, RUNG_FACTOR, FIRST_DAMPING_32, INNER_SHARE
     double EARLY_SHARE, RETRY_SHARE, GAP_PROGRESS, POLL_WORK, SUMMIT_SHARE, SUMMIT_WORK
     double FIRST_SLOPE, LEAST_SLOPE, SLOPE_FALL, BALANCE_NOISE, NOISE_MATCH, NOISE_FACTOR
-    double LEAST_PENALTY, HIGHEST_L1, HIGHEST_RIDGE, TRUSTED_TRACE, SAME_ON_GRAM, SWAP_WORK
-    double SWAP_NOISE, LOOSEST_URGE, NEWTON_SUPPORT, NEWTON_CONDITION, BLAS_GAIN
+    double LEAST_PENALTY, HIGHEST_L1, HIGHEST_RIDGE, TIED_SLOPES, TRUSTED_TRACE, SAME_ON_GRAM
+    double SWAP_WORK, SWAP_NOISE, LOOSEST_URGE, NEWTON_SUPPORT, NEWTON_CONDITION, BLAS_GAIN
     int BALANCE_TRIALS, NOISE_STEPS, SWEEPS_AN_ATOM, OWN_TRACE_ATOMS, DROPS_TRIED, FEWEST_CANDIDATES
     int MOST_CANDIDATES, SWAPS_AN_ATOM, PIVOT_STEPS, GRAM_JOINING, NEWTON_SAMPLES
     double EXACT_TRACE, MOSTLY_HELD, GRAM_SETTLED, GRAM_EARLY
@@ -21,6 +21,7 @@ ctypedef struct Tuning:  # see _tuning.py
 cdef Tuning TUNING
 
 cdef int tick(double work) except -1 nogil
+cdef void note_use(void* part) noexcept nogil
 cdef int require(object instance, str method, void* own, void* abstract) except -1
 cdef object grown(object view, Py_ssize_t rows, Py_ssize_t columns=*)
 

@@ -1,7 +1,8 @@
-"""What all compiled code leans on: tuning numbers, Ctrl-C, threads and abstract methods."""
+"""What all compiled code leans on: tuning numbers, Ctrl-C, threads and a record of use."""
 
 from cpython.exc cimport PyErr_CheckSignals
 
+from contextlib import contextmanager
 from contextvars import ContextVar
 from threading import Lock, Thread
 
@@ -30,6 +31,33 @@ cdef int tick(double work) except -1 nogil:
             if abandoned.get() is not None and abandoned.get().is_set():
                 raise KeyboardInterrupt
     return 0
+
+
+cdef bint recording = False
+cdef set used = set()
+
+
+@contextmanager
+def parts_used():
+    """Give a set that gains the class of each solver, scanner or other part as it does its work.
+
+    That a part was made does not show that it ran, and a test cannot patch compiled code.
+    """
+    global recording, used
+    recording, used = True, set()
+    try:
+        yield used
+    finally:
+        recording = False
+
+
+cdef void note_use(void* part) noexcept nogil:
+    if recording:
+        add_to_used(part)
+
+
+cdef void add_to_used(void* part) noexcept with gil:
+    used.add(type(<object>part))
 
 
 cdef int require(object instance, str method, void* own, void* abstract) except -1:

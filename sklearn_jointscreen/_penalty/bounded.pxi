@@ -9,7 +9,7 @@ cdef class Bounded(ElasticNet):
     """
 
     def __init__(self, dictionary):
-        Penalty.__init__(self, dictionary)
+        ElasticNet.__init__(self, dictionary)
         constraints = dictionary.constraints
         self.lower, self.upper = constraints.lower, constraints.upper
         self.constrained, self.anchored, self.unit = True, constraints.anchored, 1
@@ -72,11 +72,13 @@ cdef class Bounded(ElasticNet):
 
         Zero then takes its place, which moves a unit atom's product by no more than this.
         """
-        cdef double total = 0, mass = 0, end = self.low if state.imbalance > 0 else self.high
+        cdef double mass = 0, end = self.low if state.imbalance > 0 else self.high
         cdef int slot
-        for slot in range(slots.size if self.low < self.high else 0):
-            total, mass = total + slots.w[slot], mass + fabs(slots.w[slot])
-        if self.low == self.high or fabs(total - end * self.unit) <= 16 * DBL_EPSILON * mass:
+        if self.low == self.high:
+            return 0
+        for slot in range(slots.size):
+            mass += fabs(slots.w[slot])
+        if sum_is_at(end * self.unit, exact_sum(slots.w, slots.size), mass):
             return 0
         return fabs(state.imbalance)
 

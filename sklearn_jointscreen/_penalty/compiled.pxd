@@ -1,4 +1,5 @@
-from libc.math cimport INFINITY
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs
 
 
 ctypedef struct Slots:  # what a penalty sees of a working set
@@ -49,6 +50,38 @@ cdef inline double urge(double descent, double w, double threshold, double lower
                         double upper) noexcept nogil:
     """The same for the better of the two ways. It is at most 0 where the coefficient is optimal."""
     return max(rising(descent, w, threshold, upper), rising(-descent, -w, threshold, -lower))
+
+
+cdef inline bint sum_is_at(double end, double total, double mass) noexcept nogil:
+    """Say whether only rounding parts a sum from an end of its range; ``mass`` is sum |w_j|."""
+    return fabs(total - end) <= 16 * DBL_EPSILON * mass
+
+
+# How fast a function falls under the best of the moves that a sum constraint may allow.
+ctypedef struct Rates:
+    double up        # one coefficient rises
+    double down      # one falls
+    double exchange  # one rises, and another falls by as much
+    double mass      # sum |w_j|
+
+
+cdef inline Rates no_rates() noexcept nogil:
+    return Rates(-INFINITY, -INFINITY, -INFINITY, 0)
+
+
+cdef inline void add_rates(Rates* rates, double descent, double w, double threshold, double lower,
+                           double upper, double margin) noexcept nogil:
+    """Take in one more atom, with ``margin`` added to its rate each way."""
+    cdef double up = rising(descent, w, threshold, upper) + margin
+    cdef double down = rising(-descent, -w, threshold, -lower) + margin
+    rates.exchange = max(rates.exchange, up + rates.down, down + rates.up)
+    rates.up, rates.down, rates.mass = max(rates.up, up), max(rates.down, down), rates.mass + fabs(w)
+
+
+cdef inline bint can_fall(Rates rates, double total, double low, double high) noexcept nogil:
+    """Say whether a move that keeps the sum in its range lowers the function."""
+    return (rates.exchange > 0 or rates.up > 0 and not sum_is_at(high, total, rates.mass)
+            or rates.down > 0 and not sum_is_at(low, total, rates.mass))
 
 
 cdef class Penalty:

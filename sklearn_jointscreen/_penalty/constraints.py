@@ -43,6 +43,10 @@ class Constraints:
         room = self.upper - self.rest if self.shortfall > 0 else self.rest - self.lower
         return np.minimum(room, abs(self.shortfall))
 
+    def most_forced(self, sizes: Floats) -> float:
+        """Return the most that sum |w_j| sizes_j need be, for w to be feasible."""
+        return float(np.abs(self.rest) @ sizes + abs(self.shortfall) * sizes.max())
+
     def reaches(self, room: Any) -> Any:
         """Say whether so much room meets the sum, but for rounding: ten times 0.1 make 1."""
         needed = abs(self.shortfall)
@@ -127,7 +131,7 @@ def check_constraints(
 
 def _per_atom(name: str, bounds: Any, default: float, n_atoms: int) -> Floats:
     values = real_array(name, default if bounds is None else bounds)
-    if values.shape not in ((), (n_atoms,)):
+    if values.shape not in ((), (1,), (n_atoms,)):
         raise ValueError(f"{name} must be a number or have shape ({n_atoms},), got {values.shape}.")
     if np.isnan(values).any():
         raise ValueError(f"{name} contains NaN; use an infinite bound for none.")
@@ -136,7 +140,10 @@ def _per_atom(name: str, bounds: Any, default: float, n_atoms: int) -> Floats:
 
 def _check_total(sum_to: Any) -> tuple[float, float]:
     ends = real_array("sum_to", sum_to)
-    if isinstance(sum_to, bool | np.bool_) or ends.shape not in ((), (2,)) or np.isnan(ends).any():
+    if ends.ndim == 2 and ends.shape[1] == 1:  # SciPy's constraints keep each end in an array
+        ends = ends[:, 0]
+    shaped = ends.shape in ((), (1,), (2,))
+    if isinstance(sum_to, bool | np.bool_) or not shaped or np.isnan(ends).any():
         raise ValueError(f"sum_to must be a number or a pair (low, high), got {sum_to!r}.")
     low, high = np.full(2, ends).tolist()
     if low > high:

@@ -39,7 +39,7 @@ def half_space(dictionary: Dictionary, listed: NDArray[np.intc]) -> HalfSpace:
 
 def inverse_trace(gram: Floats, norms: Floats) -> float:
     """Return the trace of the inverse Gram matrix of unit atoms; infinity if it is not trusted."""
-    if norms.min() ** 2 < SMALLEST_SQUARE:
+    if len(norms) == 0 or norms.min() ** 2 < SMALLEST_SQUARE:
         return np.inf
     factor, failed = lapack.dpotrf((gram / norms / norms[:, np.newaxis]).T, overwrite_a=True)
     if failed or np.diagonal(factor).min() ** 2 < 1 / tuning.TRUSTED_TRACE:

@@ -12,6 +12,7 @@ from sklearn_jointscreen._atoms.compiled import Atoms
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._inner import compiled as inner
 from sklearn_jointscreen._penalty.compiled import Bounded, ElasticNet, Penalty
+from sklearn_jointscreen._penalty.dictionary import Dictionary
 from sklearn_jointscreen._plan.options import BY_ALPHA, REGIONS, Options, Sparsity
 from sklearn_jointscreen._plan.plan import Plan, steps_at_once
 from sklearn_jointscreen._search import compiled as search
@@ -43,6 +44,7 @@ class Task:
     lasting: bool = False  # the plan outlives this call, so that packing pays even for one signal
     sparsity: Sparsity = BY_ALPHA
     measured: bool = False  # the norms of the residuals are wanted
+    atom_means: Floats | None = None  # if there is an intercept
 
     @property
     def region(self) -> Any:
@@ -66,8 +68,12 @@ class Task:
                 "noise_level cannot choose alpha: with this sum_to the l1 penalty is constant. "
                 "Use l1_ratio < 1, penalty_weights or a range as sum_to."
             )
-        dictionary = plan.dictionary
-        return parts.NoiseLevel(l1[0], l2[0], dictionary.max_reach, dictionary.atoms.length)
+        return parts.NoiseLevel(l1[0], l2[0], plan.dictionary)
+
+    def rounded_intercept(self, dictionary: Dictionary) -> parts.RoundedIntercept | None:
+        if self.atom_means is None or self.dtype != np.float32:
+            return None
+        return parts.RoundedIntercept(self.atom_means, dictionary)
 
     def reads_packed(self, plan: Plan) -> bool:
         dense = plan.dictionary.atoms.is_dense
@@ -99,11 +105,12 @@ def make_fit(
     points = parts.DualPoints(ws, scan, plan)
     region = task.region if plan.dictionary.atoms.exact_norms else None
     screener = parts.BoundedScreener if constrained else parts.SafeScreener
+    intercept = task.rounded_intercept(plan.dictionary)
     return parts.Fit(
         task.schedule(plan),
         _renewal(plan, options, relay, scanner, shared is not None),
         parts.Screener() if region is None else screener(scanner, points, region),
-        parts.Conclusion(stopping, points, task.dtype == np.float32),
+        parts.Conclusion(stopping, points, task.dtype == np.float32, intercept),
         record,
     )
 

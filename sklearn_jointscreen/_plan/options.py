@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_jointscreen._checks import check_choice, check_count, check_flag, check_real
+from sklearn_jointscreen._checks import check_choice, check_count, check_flag, check_real, scalar
 from sklearn_jointscreen._inner.compiled import SOLVERS
 from sklearn_jointscreen._search.build import KINDS
 from sklearn_jointscreen.fitters import FixedVectors, KMeansFitter, MinDomeFitter
@@ -91,6 +91,7 @@ def check_region(region: Any) -> Any:
 
 
 def check_n_jobs(n_jobs: Any) -> int | None:
+    n_jobs = scalar(n_jobs)
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be None or an integer other than 0, got {n_jobs!r}.")
     return None if n_jobs is None else int(n_jobs)

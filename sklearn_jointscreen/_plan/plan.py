@@ -133,9 +133,9 @@ def make_plan(
     else:
         whole = dense and screening not in KINDS and options.working_set
         whole = whole and _gram_pays(n_samples, n_atoms, n_signals, n_steps)
+    if asked and gram is None and (whole or not options.working_set):
+        check_gram_size(n_atoms - len(dictionary.inert))
     if whole and gram is None and len(dictionary.inert) < n_atoms:
-        if asked:
-            check_gram_size(n_atoms - len(dictionary.inert))
         gram = dictionary.atoms.gram(dictionary.live_atoms())
     index, from_runs = None, gram is None and isinstance(digest, Runs)
     if from_runs:

@@ -19,6 +19,7 @@ class Batch(NamedTuple):
     products: Floats | None = None  # X'y
     starts: Floats | None = None
     levels: Floats | None = None  # for the schedule: a factor on the penalty, or an RMS residual
+    means: Floats | None = None  # that centring has taken out
     weights: Any = None  # of the samples
     listed: Any = None  # a canonical CSR mask of the atoms that a signal may not use
     out: Any = None  # zeros for the codes, if a solver may write them there itself

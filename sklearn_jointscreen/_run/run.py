@@ -47,6 +47,8 @@ def solve(
         while writer and len(parts) > 1 and len(parts[-2].gaps) < 2 * len(parts[-1].gaps):
             parts[-2:] = [concatenate(parts[-2:])]
 
+    if batch.size == 0:
+        return Solutions(*task.record(plan, 0, None).arrays())
     parts: list[Solutions] = []
     with _Checking(plan, task, batch, check) as plan:
         _solve_blocks(plan, task, batch, collect, light=writer is not None)
@@ -66,6 +68,8 @@ def write_codes(
         report(len(verdicts))
 
     failures = bytearray()
+    if batch.size == 0:
+        return np.empty(0, np.uint8)
     with _Checking(plan, task, batch, check) as plan:
         one_stage = task.sparsity._replace(by_noise=False) == BY_ALPHA and not writer.split_sign
         if one_stage and takes_shortcut(plan, task, batch) and (batch.size == 1 or uses_threads()):

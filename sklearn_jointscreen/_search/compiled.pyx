@@ -17,7 +17,7 @@ from sklearn_jointscreen._kernels.bounds cimport (
 from sklearn_jointscreen._kernels.coarse cimport SHEET, sheet_bounds
 from sklearn_jointscreen._kernels.products cimport axpy, dot, fetch
 from sklearn_jointscreen._kernels.runs cimport COORDINATES, LEAF, close_leaf
-from sklearn_jointscreen._kernels.runtime cimport TUNING, Job, grown, require, tick
+from sklearn_jointscreen._kernels.runtime cimport TUNING, Job, grown, note_use, require, tick
 
 include "selection.pxi"
 include "query.pxi"

@@ -23,30 +23,24 @@ cdef class CosinePass(Job):
         return 0
 
 
-cdef class FlatScanner(Scanner):
+cdef class CosineScanner(Scanner):
     """Keeps ``cosines[j] + margin`` at or above the cosine of atom j with the vector.
 
-    Whatever could be the top score is checked exactly.
+    Whatever could be the top score is checked exactly. A subclass finds room for the cosines,
+    and its ``search`` fills them in. After that, ``measure`` may write over them.
     """
 
     cdef CosinePass whole
-    cdef float[::1] storage
     cdef float* cosines
     cdef float margin
     cdef float[::1] maxima
-    cdef int[::1] leaders, listed
+    cdef int[::1] leaders
     cdef Py_ssize_t room  # in maxima and leaders
-    cdef double tile[TILE]
-    cdef double access  # cost of one atom read alone, over its cost in a pass
 
     def __init__(self, scan):
         Scanner.__init__(self, scan)
         self.whole = CosinePass()
         self.whole.atoms = self.atoms
-        self.storage = np.empty(self.atoms.p + 32, np.float32)
-        self.cosines, self.listed = &self.storage[0], np.empty(self.atoms.p + 1, np.intc)
-        self.access = TUNING.READ_STRIDED if self.atoms.strided else (
-            1 + TUNING.READ_LATENCY / max(self.atoms.n, TUNING.READ_LENGTH))
 
     cdef int sweep(self, const double* v, float* out) except -1 nogil:
         """Make a pass: write each atom's cosine with a unit vector."""
@@ -54,16 +48,6 @@ cdef class FlatScanner(Scanner):
         self.whole.run(self.atoms.p, TILE, self.atoms.n_threads)
         self.scan.charge(self.atoms.atom_cost * self.atoms.p)
         return 0
-
-    cdef void load(self, const double* products, float* out) noexcept nogil:
-        """Turn known products with the vector into cosines."""
-        cdef Py_ssize_t start, count, j
-        cdef double inverse = 1 / self.scan.length if self.scan.length > 0 else 0
-        for start from 0 <= start < self.atoms.p by TILE:
-            count = min(TILE, self.atoms.p - start)
-            for j in range(count):
-                self.tile[j] = products[start + j] * inverse
-            to_cosines(self.tile, &self.atoms.norm[start], count, out + start)
 
     cdef void accept(self, float* cosines, double margin) noexcept nogil:
         """Take signed cosines that are within ``margin`` of those computed in float64."""
@@ -78,31 +62,6 @@ cdef class FlatScanner(Scanner):
             self.cosines[self.scan.query.held[k]] = HIDDEN
         for k in range(self.scan.selection.n_excluded):
             self.cosines[self.scan.selection.excluded[k]] = HIDDEN
-
-    cdef int tighten(self, Py_ssize_t count) except -1 nogil:
-        """Replace the bounds of the ``listed`` atoms by their cosines."""
-        cdef Py_ssize_t k, start, width, kept = 0
-        cdef int atom
-        cdef double cosine
-        for k in range(count):
-            atom = self.listed[kept] = self.listed[k]
-            self.cosines[atom] = HIDDEN
-            kept += self.scan.in_scope(atom)
-        for start from 0 <= start < kept by TILE:
-            width = min(TILE, kept - start)
-            self.atoms.dots(&self.listed[start], width, &self.scan.unit[0], self.scan.along,
-                             self.tile)
-            for k in range(width):
-                atom = self.listed[start + k]
-                cosine = self.tile[k] / self.atoms.norm[atom]
-                self.cosines[atom] = <float>(self.penalty.score(cosine))
-                self.scan.charge(self.atoms.cost(atom))
-            self.atoms.tick(width * self.atoms.atom_cost)
-        return 0
-
-    cdef int tighten_above(self, double score) except -1 nogil:
-        return self.tighten(list_above(self.cosines, self.margin, &self.penalty.reach[0],
-                                       self.scan.as_bound(score), self.atoms.p, &self.listed[0]))
 
     cdef int select(self) except -1 nogil:
         """Answer the scan from ``cosines``."""
@@ -154,6 +113,63 @@ cdef class FlatScanner(Scanner):
         self.accept(self.cosines, 0)
         return 0
 
+    cdef int screen(self, Test test) except -1 nogil:
+        self.scan.selection.discard_below(
+            self.cosines, <float>test.scale, <float>(test.shift + self.margin),
+            &self.penalty.reach[0], <float>test.limit)
+        return 0
+
+
+cdef class FlatScanner(CosineScanner):
+    """Has its own cosines, and computes them by a pass or, if few are needed, one by one."""
+
+    cdef float[::1] storage
+    cdef int[::1] listed
+    cdef double tile[TILE]
+    cdef double access  # cost of one atom read alone, over its cost in a pass
+
+    def __init__(self, scan):
+        CosineScanner.__init__(self, scan)
+        self.storage = np.empty(self.atoms.p + 32, np.float32)
+        self.cosines, self.listed = &self.storage[0], np.empty(self.atoms.p + 1, np.intc)
+        self.access = TUNING.READ_STRIDED if self.atoms.strided else (
+            1 + TUNING.READ_LATENCY / max(self.atoms.n, TUNING.READ_LENGTH))
+
+    cdef void load(self, const double* products, float* out) noexcept nogil:
+        """Turn known products with the vector into cosines."""
+        cdef Py_ssize_t start, count, j
+        cdef double inverse = 1 / self.scan.length if self.scan.length > 0 else 0
+        for start from 0 <= start < self.atoms.p by TILE:
+            count = min(TILE, self.atoms.p - start)
+            for j in range(count):
+                self.tile[j] = products[start + j] * inverse
+            to_cosines(self.tile, &self.atoms.norm[start], count, out + start)
+
+    cdef int tighten(self, Py_ssize_t count) except -1 nogil:
+        """Replace the bounds of the ``listed`` atoms by their cosines."""
+        cdef Py_ssize_t k, start, width, kept = 0
+        cdef int atom
+        cdef double cosine
+        for k in range(count):
+            atom = self.listed[kept] = self.listed[k]
+            self.cosines[atom] = HIDDEN
+            kept += self.scan.in_scope(atom)
+        for start from 0 <= start < kept by TILE:
+            width = min(TILE, kept - start)
+            self.atoms.dots(&self.listed[start], width, &self.scan.unit[0], self.scan.along,
+                             self.tile)
+            for k in range(width):
+                atom = self.listed[start + k]
+                cosine = self.tile[k] / self.atoms.norm[atom]
+                self.cosines[atom] = <float>(self.penalty.score(cosine))
+                self.scan.charge(self.atoms.cost(atom))
+            self.atoms.tick(width * self.atoms.atom_cost)
+        return 0
+
+    cdef int tighten_above(self, double score) except -1 nogil:
+        return self.tighten(list_above(self.cosines, self.margin, &self.penalty.reach[0],
+                                       self.scan.as_bound(score), self.atoms.p, &self.listed[0]))
+
     cdef int search(self) except -1 nogil:
         cdef Py_ssize_t atom, count = 0, p = self.atoms.p
         cdef Py_ssize_t closed = self.scan.query.n_held
@@ -172,9 +188,3 @@ cdef class FlatScanner(Scanner):
             self.accept(self.cosines, 0)
             self.tighten(count)
         return self.select()
-
-    cdef int screen(self, Test test) except -1 nogil:
-        self.scan.selection.discard_below(
-            self.cosines, <float>test.scale, <float>(test.shift + self.margin),
-            &self.penalty.reach[0], <float>test.limit)
-        return 0

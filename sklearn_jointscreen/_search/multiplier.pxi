@@ -31,6 +31,7 @@ cdef class Multiplier:
     cdef float* result(self, int lane) except NULL nogil:
         """Return a lane's cosines; the first to ask makes the pass for all."""
         if self.n_waiting:
+            note_use(<void*>self)
             self.multiply(self.n_waiting)
             self.n_waiting = 0
         return &self.cosines[lane, 0]
@@ -88,14 +89,18 @@ cdef class BlasMultiplier(Multiplier):
         return 0
 
 
-cdef class LaneScanner(FlatScanner):
-    """Takes its cosines from a multiplier, whose passes other scanners may share."""
+cdef class LaneScanner(CosineScanner):
+    """Takes its cosines from a multiplier, whose passes other scanners may share.
+
+    The other lanes have still to read their rows when this one screens. So a safe region whose
+    centre is not along the residual is measured by a plain pass, into this lane's own row.
+    """
 
     cdef Multiplier multiplier
     cdef int lane
 
     def __init__(self, scan, Multiplier multiplier):
-        Scanner.__init__(self, scan)
+        CosineScanner.__init__(self, scan)
         self.multiplier = multiplier
 
     cdef int pose(self, Query query) except -1 nogil:

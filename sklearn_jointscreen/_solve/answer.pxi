@@ -9,6 +9,23 @@ cdef double to_float32(double w, double lower, double upper) noexcept nogil:
     return inside if lower <= inside <= upper else nearest
 
 
+cdef class RoundedIntercept:
+    """An intercept that is stored in float32, and so adds to the loss.
+
+    It is the mean of y less that of Xw, which is huge where huge coefficients cancel.
+    """
+
+    def __init__(self, atom_means, dictionary):
+        self.atom_means, self.n_samples = atom_means, dictionary.atoms.length
+        if dictionary.constraints is not None:
+            self.forced_mean = dictionary.constraints.most_forced(np.abs(atom_means))
+
+    cdef double cost(self, double y_mean, double fit_mean) noexcept nogil:
+        """Return the most that it adds, beyond what y and the constraints make unavoidable."""
+        cdef double excess = fabs(y_mean - fit_mean) - fabs(y_mean) - self.forced_mean
+        return self.n_samples * (FLT_EPSILON / 2 * max(excess, 0)) ** 2 / 2
+
+
 cdef class Answer:
     """Starts at zero, if that is sure to be feasible.
 
@@ -22,13 +39,15 @@ cdef class Answer:
     cdef int[::1] atoms
     cdef double[::1] values
     cdef double objective  # or a bound on it
+    cdef RoundedIntercept intercept  # or None
+    cdef double y_mean
 
-    def __init__(self, WorkingSet ws, bint single):
-        self.ws, self.single = ws, single
+    def __init__(self, WorkingSet ws, bint single, intercept):
+        self.ws, self.single, self.intercept = ws, single, intercept
         self.atoms, self.values = np.empty(128, np.intc), np.empty(128)
 
-    cdef void clear(self, double unit) noexcept nogil:
-        self.unit, self.count, self.objective = unit, 0, self.ws.y_squared / 2
+    cdef void clear(self, double unit, double y_mean) noexcept nogil:
+        self.unit, self.y_mean, self.count, self.objective = unit, y_mean, 0, self.ws.y_squared / 2
         if self.ws.bounded:
             self.objective = INFINITY
 
@@ -58,6 +77,15 @@ cdef class Answer:
             self.ws.assign(self.ws.support[k], self.stored(self.ws.support[k]) * self.unit)
         return True
 
+    cdef double intercept_cost(self) noexcept nogil:
+        cdef double fit_mean = 0
+        cdef int slot
+        if self.intercept is None:
+            return 0
+        for slot in range(self.ws.size):
+            fit_mean += self.intercept.atom_means[self.ws.members[slot]] * self.ws.w[slot]
+        return self.intercept.cost(self.y_mean, fit_mean / self.unit) * self.unit * self.unit
+
     cdef int take(self, double objective) except -1 nogil:
         """Keep the working set's point."""
         cdef int k, count = self.ws.list_support()
@@ -83,7 +111,10 @@ cdef class Answer:
             change = fabs(self.stored(slot) * self.unit - self.ws.w[slot])
             moved += change * (self.ws.norms[slot] + sqrt(self.ws.ridge(slot)))
             objective += change * self.ws.penalty.l1 * self.ws.weights[slot]
-        objective += moved * (length + moved / 2)
+        return self.offer_rounded(objective + moved * (length + moved / 2) + self.intercept_cost())
+
+    cdef int offer_rounded(self, double objective) except -1 nogil:
+        """The same for a point whose objective allows for its rounding already."""
         if not objective <= self.objective:
             return False
         self.take(objective)

@@ -7,6 +7,7 @@ ctypedef struct Signal:
     const int* listed       # the atoms that it may not use, in rising order
     Py_ssize_t n_listed
     bint only_listed        # or the only ones that it may
+    double mean             # that centring has taken out of y
 
 
 cdef inline const double* row_of(const double[:, ::1] rows, Py_ssize_t k) noexcept nogil:
@@ -15,7 +16,7 @@ cdef inline const double* row_of(const double[:, ::1] rows, Py_ssize_t k) noexce
 
 cdef class Signals:
     cdef const double[:, ::1] rows, products, starts, weights
-    cdef const double[::1] levels
+    cdef const double[::1] levels, means
     cdef const Py_ssize_t[::1] firsts
     cdef const int[::1] listed
     cdef bint only_listed
@@ -41,9 +42,17 @@ cdef class Schedule:
     cdef double scale          # the strengths are this many times those of the task
     cdef bint reads_residual
     cdef bint missed           # it has ended short of its aim
+    cdef bint trusting         # its last penalty is right only if the earlier answers were
 
     cdef void restart(self, double level, double y_norm) noexcept nogil
-    cdef bint advance(self, double residual_norm) noexcept nogil
+    cdef bint advance(self, double residual_norm, bint least_penalty) noexcept nogil
+
+
+cdef class RoundedIntercept:
+    cdef const double[::1] atom_means
+    cdef double n_samples, forced_mean
+
+    cdef double cost(self, double y_mean, double fit_mean) noexcept nogil
 
 
 cdef double to_float32(double w, double lower, double upper) noexcept nogil

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._inner.compiled import Relay, WorkingSet
+from sklearn_jointscreen._penalty.dictionary import Dictionary
 from sklearn_jointscreen._search.compiled import Scan, Scanner
 
 class Schedule: ...
@@ -14,7 +15,7 @@ class Path(Schedule):
     def __init__(self, l1: Floats, l2: Floats) -> None: ...
 
 class NoiseLevel(Schedule):
-    def __init__(self, l1: float, l2: float, reach: float, n_samples: int) -> None: ...
+    def __init__(self, l1: float, l2: float, dictionary: Dictionary) -> None: ...
 
 class Renewal:
     def __init__(self, relay: Relay, scanner: Scanner) -> None: ...
@@ -49,8 +50,17 @@ class Verdict(IntEnum):
 class Stopping:
     def __init__(self, relay: Relay, tol: float, max_rounds: int, patience: int) -> None: ...
 
+class RoundedIntercept:
+    def __init__(self, atom_means: Floats, dictionary: Dictionary) -> None: ...
+
 class Conclusion:
-    def __init__(self, stopping: Stopping, points: DualPoints, single: bool) -> None: ...
+    def __init__(
+        self,
+        stopping: Stopping,
+        points: DualPoints,
+        single: bool,
+        intercept: RoundedIntercept | None,
+    ) -> None: ...
 
 class Record:
     def __init__(

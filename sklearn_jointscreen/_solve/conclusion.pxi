@@ -14,23 +14,23 @@ cdef class Conclusion:
     cdef double rounded       # its objective after; infinite if it overflows
     cdef int rung             # dampings begun; -1 while the rounded point is being certified
 
-    def __init__(self, Stopping stopping, DualPoints points, bint single):
+    def __init__(self, Stopping stopping, DualPoints points, bint single, intercept):
         self.ws, self.stopping, self.points = stopping.ws, stopping, points
-        self.answer = Answer(self.ws, single)
+        self.answer = Answer(self.ws, single, intercept)
 
     cdef double leeway(self, Certificate state) noexcept nogil:
         """Return the most that rounding w to float32 can add to a score."""
         return FLT_EPSILON * state.size * self.ws.penalty.max_reach
 
     cdef double round_point(self) noexcept nogil:
-        """Round the coefficients as they will be stored, and return their objective."""
+        """Round the coefficients as they will be stored, and return a bound on their objective."""
         if not self.answer.round_point():
             return INFINITY
         self.ws.update(False)
         cdef Certificate state = self.ws.evaluate()
         if self.stopping.relay.finishing:  # judged on X itself, and not on a Gram matrix
-            return (self.ws.misfit() + state.shrunk) / 2 + state.penalty
-        return state.objective
+            state.objective = (self.ws.misfit() + state.shrunk) / 2 + state.penalty
+        return state.objective + self.answer.intercept_cost()
 
     cdef int conclude(self, Certificate state) except -1 nogil:
         """Take the point at which the rounds stopped; return STOP, or a move that is needed."""
@@ -42,13 +42,15 @@ cdef class Conclusion:
             if not (self.ws.penalty.scalable() or state.shift):
                 self.points.find_shift(&state)
             self.verdict = self.stopping.judge(&state)
+            if self.verdict == DEPENDENT and self.ws.atoms.row:
+                self.judge_as_vertex(&state)
         self.optimum = state
         self.rounded = self.round_point() if self.answer.rounds() else state.objective
         if self.verdict == CONVERGED and self.stopping.harmless(self.rounded - state.objective,
                                                                 state):
             self.answer.take(max(self.rounded, state.objective))
         else:
-            is_current = self.answer.offer(self.rounded, 0)
+            is_current = self.answer.offer_rounded(self.rounded)
             if self.verdict == CONVERGED or self.verdict == DEPENDENT:
                 return self.climb()
         self.gap = max(0, state.gap + (self.answer.objective - state.objective))
@@ -63,6 +65,13 @@ cdef class Conclusion:
             return self.recount(state)
         self.rung = -1
         return RESCAN
+
+    cdef int judge_as_vertex(self, Certificate* state) except -1 nogil:
+        with gil:
+            if is_optimal_vertex(self.ws, self.points.scan.selection):
+                # The sum and the slopes of the penalty are right only to their rounding.
+                self.verdict, state.gap = CONVERGED, 32 * DBL_EPSILON * state.objective
+        return 0
 
     cdef Move recount(self, Certificate rounded) noexcept nogil:
         """Report the gap of the rounded residual, unless rounding has made it useless."""
@@ -92,7 +101,7 @@ cdef class Conclusion:
                 state.gap <= TUNING.DAMPED * state.objective):
             self.verdict, self.optimum = CONVERGED, state
             self.rounded = self.rounded if spoiled else state.objective
-        self.answer.offer(self.round_point(), 0)
+        self.answer.offer_rounded(self.round_point())
         if self.rung < TUNING.RUNGS:
             return self.climb()
         self.stopping.relay.damp(0, 0)

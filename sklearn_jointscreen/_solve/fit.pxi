@@ -15,7 +15,9 @@ cdef class Fit:
     cdef Record record
     cdef const double* products  # X'y, until the first scan has used it
     cdef const double* start     # a warm start, until it is loaded
-    cdef double unit, work_at_start, work_so_far
+    cdef double unit, y_mean, work_at_start, work_so_far
+    cdef bint misled             # the schedule has read the residual of an unfinished solve
+    cdef bint least_penalty      # what the schedule asks of the last optimum
     cdef Move move
     cdef Scope scope
     cdef Certificate state
@@ -28,14 +30,17 @@ cdef class Fit:
         self.ws, self.relay, self.scanner = renewal.ws, renewal.relay, renewal.scanner
 
     cdef int begin_signal(self, Signal signal) except -1 nogil:
+        note_use(<void*>self.ws)
+        note_use(<void*>self.renewal)
+        note_use(<void*>self.screener)
         self.set_unit(1)
         self.renewal.begin_signal(signal)
-        self.products, self.start = signal.products, signal.start
+        self.products, self.start, self.y_mean = signal.products, signal.start, signal.mean
         if not 1e-100 < self.ws.y_squared < 1e100:
             if self.forced() or count_nonzero(signal.y, <int>self.ws.atoms.length):
                 with gil:
                     self.rescale(signal)
-        self.last.signal, self.work_so_far = signal.number, 0
+        self.last.signal, self.work_so_far, self.misled = signal.number, 0, False
         self.work_at_start = self.scanner.scan.work + self.screener.work
         self.schedule.restart(signal.level, sqrt(self.ws.y_squared) / self.unit)
         self.screener.begin_signal()
@@ -69,7 +74,7 @@ cdef class Fit:
         self.renewal.begin_penalty()
         self.relay.begin_penalty()
         self.stopping.begin_penalty()
-        self.conclusion.answer.clear(self.unit)
+        self.conclusion.answer.clear(self.unit, self.y_mean)
         self.move, self.scope = SOLVE, self.renewal.scope
         return 0
 
@@ -110,7 +115,10 @@ cdef class Fit:
         return self.ws.atoms.tick(self.ws.atoms.n)
 
     cdef int scan(self) except -1 nogil:
-        return 0 if self.scanner.scan.query.scope == NO_ATOMS else self.scanner.search()
+        if self.scanner.scan.query.scope == NO_ATOMS:
+            return 0
+        note_use(<void*>self.scanner)
+        return self.scanner.search()
 
     cdef int certify(self) except -1 nogil:
         """Find the duality gap against all the atoms that were scanned."""
@@ -141,6 +149,10 @@ cdef class Fit:
         self.move = STOP if self.conclusion.rung < 0 else self.stopping.decide(
             self.state, self.scanner.scan.found, moved)
         if self.move == STOP:
+            if self.schedule.reads_residual and self.conclusion.rung == 0:
+                # Once it is rounded, the point no longer lies on its bounds or its sum.
+                self.least_penalty = not (
+                    self.ws.atoms.row and improvable(self.ws, self.renewal.selection, NULL, 0))
             self.move = <Move>self.conclusion.conclude(self.state)
         elif not moved:
             self.conclusion.answer.offer(self.state.objective + self.state.noise,
@@ -165,11 +177,10 @@ cdef class Fit:
         cdef int k
         for k in range(self.conclusion.answer.count):  # an earlier point may use a screened atom
             self.renewal.selection.readmit(self.conclusion.answer.atoms[k])
-        cdef bint more = self.schedule.advance(
-            sqrt(self.ws.misfit()) / self.unit if self.schedule.reads_residual else 0)
+        cdef bint more = self.advance_schedule()
         self.ws.atoms.tick(0)  # no answer may rest on a product that failed
         if not more or self.schedule.step != self.last.step:
-            self.record.add_answer(self.last, self.conclusion, self.schedule.missed)
+            self.record.add_answer(self.last, self.conclusion, self.verdict())
         if not more:
             self.record.add_signal(
                 self.last, self.relay.code(),
@@ -179,6 +190,21 @@ cdef class Fit:
         if self.renewal.renew(self.schedule.step, 0, False):
             self.stopping.aim_at_the_end()
         return True
+
+    cdef bint advance_schedule(self) noexcept nogil:
+        if not self.schedule.reads_residual:
+            return self.schedule.advance(0, False)
+        self.misled |= self.conclusion.verdict == OUT_OF_ROUNDS
+        return self.schedule.advance(sqrt(self.ws.misfit()) / self.unit,
+                                     self.least_penalty or self.misled)
+
+    cdef Verdict verdict(self) noexcept nogil:
+        """Return the verdict on the answer, and on the penalty that the schedule chose for it."""
+        if self.conclusion.verdict != CONVERGED:
+            return self.conclusion.verdict
+        if self.schedule.missed:
+            return TOO_NOISY
+        return OUT_OF_ROUNDS if self.misled and self.schedule.trusting else CONVERGED
 
     cdef inline double work(self) noexcept nogil:
         """Return the multiply-adds spent on scanning and testing for this signal."""

@@ -35,7 +35,7 @@ cdef class Record:
     cdef int add_round(self, Round last, Selection selection) except -1 nogil:
         return 0
 
-    cdef int add_answer(self, Round last, Conclusion conclusion, bint missed) except -1 nogil:
+    cdef int add_answer(self, Round last, Conclusion conclusion, Verdict verdict) except -1 nogil:
         """Store an answer, whose gap is also that of the round that was added last."""
         cdef Py_ssize_t k, first = self.n_entries, signal = last.signal
         self.n_entries += conclusion.answer.count
@@ -51,9 +51,7 @@ cdef class Record:
         if self.n_tests:
             self.tests[self.n_tests - 1, 7] = self.gaps[signal, last.step]
         self.iterations[signal, last.step] = max(1, last.number)
-        self.verdicts[signal, last.step] = conclusion.verdict
-        if missed and conclusion.verdict == CONVERGED:
-            self.verdicts[signal, last.step] = TOO_NOISY
+        self.verdicts[signal, last.step] = verdict
         if self.progress is not None:
             with gil:
                 self.progress()

@@ -11,8 +11,12 @@ cdef class Schedule:
     cdef void restart(self, double level, double y_norm) noexcept nogil:
         """Go to the first penalty of a signal, which has a ``level`` of its own."""
 
-    cdef bint advance(self, double residual_norm) noexcept nogil:
-        """Go to the next penalty, or return False. The norm is given if it ``reads_residual``."""
+    cdef bint advance(self, double residual_norm, bint least_penalty) noexcept nogil:
+        """Go to the next penalty, or return False.
+
+        If it ``reads_residual``, it is given the norm of that. ``least_penalty`` is then False if a
+        sum holds the point away from zero, and another feasible point has a lower penalty.
+        """
 
 
 cdef class Path(Schedule):
@@ -26,9 +30,9 @@ cdef class Path(Schedule):
 
     cdef void restart(self, double level, double y_norm) noexcept nogil:
         self.step, self.scale = -1, level
-        self.advance(0)
+        self.advance(0, False)
 
-    cdef bint advance(self, double residual_norm) noexcept nogil:
+    cdef bint advance(self, double residual_norm, bint least_penalty) noexcept nogil:
         if self.step + 1 == self.all_l1.shape[0]:
             return False
         self.step += 1
@@ -43,42 +47,54 @@ cdef class NoiseLevel(Schedule):
     the penalty, so secants in those two end exactly. ``x`` is that square over the first.
     """
 
-    cdef double unit_l1, unit_l2, reach, root_n
-    cdef double level, y_norm, first, highest
+    cdef double unit_l1, unit_l2, reach, max_norm, root_n
+    cdef double level, y_norm, first
+    cdef double highest_l1, highest_ridge  # scales beyond which that penalty changes no more
     cdef double x, below, above, last_x, last_share, least_miss
     cdef int trials, stalls
 
-    def __init__(self, double l1, double l2, double reach, n_samples):
+    def __init__(self, double l1, double l2, dictionary):
         Schedule.__init__(self)
-        self.root_n = sqrt(n_samples)
-        self.unit_l1, self.unit_l2, self.reach, self.reads_residual = l1, l2, reach or 1, True
+        self.unit_l1, self.unit_l2, self.reads_residual = l1, l2, True
+        self.reach, self.max_norm = dictionary.max_reach or 1, dictionary.extents.max_norm or 1
+        self.root_n = sqrt(dictionary.atoms.length)
 
     cdef void restart(self, double level, double y_norm) noexcept nogil:
         cdef double for_l1 = y_norm * self.reach / self.unit_l1 if self.unit_l1 else INFINITY
-        cdef double for_l2 = self.reach ** 2 / self.unit_l2 if self.unit_l2 else INFINITY
+        cdef double for_l2 = self.reach * self.max_norm / self.unit_l2 if self.unit_l2 else INFINITY
         self.level, self.y_norm, self.first = level * self.root_n, y_norm, min(for_l1, for_l2)
-        self.highest = min(for_l1 * TUNING.HIGHEST_L1, for_l2 * TUNING.HIGHEST_RIDGE)
+        self.highest_l1 = for_l1 * TUNING.HIGHEST_L1
+        self.highest_ridge = for_l2 * TUNING.HIGHEST_RIDGE
         self.below, self.above, self.least_miss = -1, INFINITY, INFINITY
         self.last_x = self.last_share = self.trials = self.stalls = self.missed = 0
         self.go_to(1 if level > 0 else 0)
+
+    cdef inline bint saturated(self, bint least_penalty) noexcept nogil:
+        """Say whether no larger penalty would change the fit.
+
+        Under a sum no multiple of |y| bounds the l1 penalty that it takes: the residual may be
+        far larger than y, and the weights of two atoms as close as they like.
+        """
+        return self.scale >= self.highest_ridge or self.scale >= self.highest_l1 and least_penalty
 
     cdef bint go_to(self, double x) noexcept nogil:
         self.x, self.scale = x, self.first * sqrt(x)
         self.l1, self.l2 = self.scale * self.unit_l1, self.scale * self.unit_l2
         return True
 
-    cdef bint advance(self, double residual_norm) noexcept nogil:
+    cdef bint advance(self, double residual_norm, bint least_penalty) noexcept nogil:
         cdef double share = (residual_norm / self.level) ** 2, x = self.x
         cdef double factor = TUNING.NOISE_FACTOR ** 2, miss = share - (1 - TUNING.NOISE_MATCH / 2)
         cdef bint met = residual_norm <= self.level
         self.trials += 1
+        self.trusting = met and share < 1 - TUNING.NOISE_MATCH
         if x == 0 and (not met or self.level == 0):
             self.missed = not met and residual_norm > sqrt(TUNING.NOTHING) * self.y_norm
             return False
         if met:
             self.below = x
             if (share >= 1 - TUNING.NOISE_MATCH or self.above < x * (1 + TUNING.NOISE_MATCH)
-                    or self.trials >= TUNING.NOISE_STEPS or self.scale >= self.highest):
+                    or self.trials >= TUNING.NOISE_STEPS or self.saturated(least_penalty)):
                 return False
         else:
             self.above = x

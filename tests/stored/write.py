@@ -26,7 +26,9 @@ constrained = [
     JointScreeningCoder(X.T, sum_to=6, upper_bounds=2, screening=screening, nan_policy="omit")
     for screening in ("auto", "dome")
 ]
+gappy = np.where(np.arange(12) == 5, np.nan, X.T)  # the dictionary lacks a band
 stored = {
+    "gappy": JointScreeningCoder(gappy, nan_policy="omit").fit(),
     "X": X,
     "y": y,
     "regressors": [model.fit(X, y) for model in regressors],
