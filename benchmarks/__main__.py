@@ -18,6 +18,7 @@ from benchmarks import (
     scale,
     screening,
     small,
+    spectra,
     speed,
     supports,
 )
@@ -49,6 +50,9 @@ TABLES: dict[str, tuple[Callable[[str, Patience], Iterator[Row]], Sequence[str]]
     "operators": (deconvolution.operators, tuple(deconvolution.WORKLOADS)),
     "pixels": (deconvolution.growth, ("image",)),
     "cluster": (cluster.cluster, ("gaussian",)),
+    "separated": (spectra.separated, tuple(spectra.SEPARATED)),
+    "periodogram": (spectra.periodogram, ("sinusoid",)),
+    "defaults": (spectra.defaults, ("voigt", "spots")),
     "reference": (continuous.reference, tuple(continuous.NIST)),
     "planets": (continuous.planets, ("hd164922",)),
     "overlap": (continuous.overlap, ("spectra",)),

@@ -1,14 +1,11 @@
 """The estimator whose atoms are a function of parameters."""
 
-import warnings
-from collections import Counter
 from copy import copy
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import MultiOutputMixin, RegressorMixin
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -18,16 +15,17 @@ from sklearn_jointscreen._api.samples import as_samples
 from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_count, check_flag, check_real, refuse_masked
-from sklearn_jointscreen._continuous.cells import Cover
+from sklearn_jointscreen._continuous.advice import warn_of
+from sklearn_jointscreen._continuous.dictionary import ContinuousDictionary
 from sklearn_jointscreen._continuous.samples import Samples, baseline_columns, to_plain_powers
-from sklearn_jointscreen._continuous.surface import Surface, evaluate
-from sklearn_jointscreen._continuous.target import ADVICE, Settings, Target, fit_target
-from sklearn_jointscreen._continuous.waves import Waves
+from sklearn_jointscreen._continuous.surface import evaluate
+from sklearn_jointscreen._continuous.target import Settings, Target, fit_target
+from sklearn_jointscreen._continuous.units import in_units, units_of
 from sklearn_jointscreen._plan.options import REGIONS, check_n_jobs, check_region, check_verbose
 from sklearn_jointscreen._run.parallel import run_tasks
 from sklearn_jointscreen._run.progress import progress_through
-from sklearn_jointscreen._tuning import LEAST_TOL
-from sklearn_jointscreen.families import Family, Sinusoid
+from sklearn_jointscreen._tuning import LEAST_TOL, PREDICTED_ENTRIES
+from sklearn_jointscreen.families import Family
 
 
 class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
@@ -48,9 +46,9 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     alpha : float, default=None
         Strength of the penalty.
     n_components : int, default=None
-        How many atoms to fit with no penalty. The LASSO proposes them, at ``alpha`` or
-        ``noise_level`` if one is given. Backward elimination and swaps, each with a refit,
-        leave this many, or fewer if no other atom helps.
+        How many atoms to fit with no penalty. A search adds, drops and exchanges atoms, and
+        leaves this many, or fewer if no other atom helps. It starts from the LASSO's atoms if
+        ``alpha`` or ``noise_level`` is given.
     noise_level : float, default=None
         In place of ``alpha``, use the largest whose weighted RMS residual is at most this.
     refit : bool, default=False
@@ -69,11 +67,13 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         The LASSO has converged when ``dual_gap_`` is at most this share of the mean square
         of y, once ``b`` is taken out of it.
     max_iter : int, default=100
-        Most rounds at each alpha.
+        Most rounds of the LASSO at each alpha. Like ``tol`` and ``safe_region``, it has no
+        effect on the search for components, which ends when no move helps.
     safe_region : {"auto", "gap", "ryu", "static"} or SafeRegion, default="auto"
         The ball for the joint test; "auto" is "ryu".
     warm_start : bool, default=False
-        Whether to start from ``atoms_``, and to keep the cells for a next fit on the same X.
+        Whether to start from ``atoms_``. The cells of a user's family are then also kept for
+        a next fit on the same X.
     n_jobs : int, default=None
         Targets that run at once, in threads unless joblib is set to another backend.
     verbose : int, default=0
@@ -96,7 +96,8 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         Those of the baseline. A polynomial's are of the powers of X, in the order of
         ``PolynomialFeatures``, and start with the constant only without ``fit_intercept``.
     alpha_ : float
-        The alpha of the LASSO; where components are chosen, of the one that proposed them.
+        The alpha of the LASSO. With neither ``alpha`` nor ``noise_level``, it is that of the
+        LASSO of the components' residual: an alpha, near the least, at which no atom enters.
     dual_gap_ : float
         The gap of that LASSO against every atom in the ranges, before any refit.
     n_iter_ : int
@@ -170,7 +171,8 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_dims)
-            Where y was sampled.
+            Where y was sampled, in any order. Dates, durations and astropy quantities count in
+            their own unit, to which ``predict`` converts.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             The targets, which share the cells.
         sample_weight : float or array-like of shape (n_samples,), default=None
@@ -183,7 +185,9 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         """
         families, warm = self._check_families(), check_flag("warm_start", self.warm_start)
         n_jobs, verbose = check_n_jobs(self.n_jobs), check_verbose(self.verbose)
-        places, y, sample_weight = as_samples(X, y, sample_weight)
+        _refuse_vector(X)
+        units = units_of(X)
+        places, y, sample_weight = as_samples(in_units(X, units), y, sample_weight)
         refuse_masked("X", places)
         places = check_array(places, dtype=np.float64, input_name="X", estimator=self)
         targets = validation.check_targets(y, places)
@@ -197,10 +201,11 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
                 f"n_components={self.n_components} is more than n_samples={samples.n}."
             )
         standardize = check_flag("standardize", self.standardize)
-        surfaces = [_surface(f, k, samples, standardize) for k, f in enumerate(families)]
-        covers = self._cover(surfaces, warm)
-        starts = _listed(getattr(self, "atoms_", None) if warm else None)
-        starts = starts if len(starts) == len(columns) else [None] * len(columns)
+        known = getattr(self, "_covers", []) if warm else []
+        dictionary = ContinuousDictionary(families, samples, standardize, known)
+        starts: list[Any] = [None] * len(columns)
+        if warm and hasattr(self, "atoms_") and len(_listed(self.atoms_)) == len(columns):
+            starts = list(zip(_listed(self.atoms_), _listed(self.coef_), strict=True))
 
         results: list[Target] = []
 
@@ -209,23 +214,18 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
             report()
 
         pairs = zip(columns[:, samples.kept], starts, strict=True)
-        tasks = [(covers, y, settings, start) for y, start in pairs]
+        tasks = [(dictionary, y, settings, start) for y, start in pairs]
         verbose = 0 if settings.shows_rounds else verbose
         with progress_through(len(tasks), "targets", verbose) as report:
             run_tasks(fit_target, tasks, n_jobs, collect)
         remember_labels(self, X)
         self.n_features_in_ = places.shape[1]
-        self._store(results, samples, surfaces, targets.ndim)
-        self._covers = covers if warm else []
-        troubles = Counter(result.trouble for result in results if result.trouble)
-        if troubles:
-            warnings.warn(
-                f"The fit fell short for {troubles.total()} of {len(results)} targets. The result "
-                "is the best point found, with its true duality gap. "
-                + " ".join(f"For {count}, {ADVICE[cause]}" for cause, count in troubles.items()),
-                ConvergenceWarning,
-                stacklevel=2,
-            )
+        self._store(results, dictionary, targets.ndim)
+        self._covers = dictionary.covers if warm else []
+        vars(self).pop("_units", None)
+        if units is not None:
+            self._units = units
+        warn_of(results, dictionary, self.baseline is not None)
         return self
 
     def _check_families(self) -> list[Family]:
@@ -256,26 +256,15 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
             shows_rounds=shows_rounds,
         )
 
-    def _cover(self, surfaces: list[Surface], warm: bool) -> list[Cover]:
-        """Return the cells of each family: those of the last fit, if its atoms are the same."""
-        kept = getattr(self, "_covers", []) if warm else []
-        same = [cover.surface.same_as(s) for cover, s in zip(kept, surfaces, strict=False)]
-        if len(kept) == len(surfaces) and all(same):
-            return kept
-        return [Cover(surface, number) for number, surface in enumerate(surfaces)]
-
-    def _store(
-        self, results: list[Target], samples: Samples, surfaces: list[Surface], y_ndim: int
-    ) -> None:
+    def _store(self, results: list[Target], dictionary: ContinuousDictionary, y_ndim: int) -> None:
         def each(values: Any, gather: Any = list) -> Any:
             values = list(values)
             return values[0] if len(values) == 1 else gather(values)
 
-        free = np.array([result.baseline for result in results])
+        samples, free = dictionary.samples, np.array([result.baseline for result in results])
         # What predictions rest on, whatever becomes of the parameters.
-        self._families = [
-            (s.family, s.name, list(dict.fromkeys([*s.ranges, *s.varying]))) for s in surfaces
-        ]
+        families = [space.ranges for space in dictionary.spaces]
+        self._families = [(own.family, own.name, own.keys) for own in families]
         self._baseline = self.baseline, samples.frame, samples.intercept, free
         if self.baseline is not None and not callable(self.baseline):
             free = to_plain_powers(self.baseline, samples.frame, free.T).T
@@ -320,7 +309,11 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
                 "in fit. It must give the same columns for any X."
             )
         y = np.column_stack([np.ones((len(X), int(intercept))), columns]) @ free.T
-        y += np.column_stack([parts.sum(axis=1) for parts in self._components(X)])
+        step = max(1, PREDICTED_ENTRIES // len(X))
+        for column, coef, atoms in zip(y.T, _listed(self.coef_), _listed(self.atoms_), strict=True):
+            for start in range(0, len(coef), step):
+                some = {key: values[start : start + step] for key, values in atoms.items()}
+                column += self._parts(X, coef[start : start + step], some).sum(axis=1)
         return y[:, 0] if len(free) == 1 else y
 
     def predict_components(self, X: Any) -> Any:
@@ -336,24 +329,27 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         parts : ndarray of shape (n_samples, n_atoms), or a list of them for several targets
             The atoms times their coefficients.
         """
-        parts = self._components(self._check_places(X))
+        X, targets = (
+            self._check_places(X),
+            zip(_listed(self.coef_), _listed(self.atoms_), strict=True),
+        )
+        parts = [self._parts(X, coef, atoms) for coef, atoms in targets]
         return parts[0] if len(parts) == 1 else parts
 
     def _check_places(self, X: Any) -> Floats:
         check_is_fitted(self)
         refuse_masked("X", X)
-        return validate_data(self, in_fitted_order(self, X), dtype=np.float64, reset=False)
+        _refuse_vector(X)
+        X = in_units(in_fitted_order(self, X), getattr(self, "_units", None))
+        return validate_data(self, X, dtype=np.float64, reset=False)
 
-    def _components(self, X: Floats) -> list[Floats]:
-        all_parts = []
-        for coef, atoms in zip(_listed(self.coef_), _listed(self.atoms_), strict=True):
-            parts = np.empty((len(X), len(coef)))
-            for number in np.unique(atoms["family"]):
-                (family, name, keys), rows = self._families[number], atoms["family"] == number
-                parameters = {key: atoms[key][rows] for key in keys}
-                parts[:, rows] = evaluate(family, name, X, parameters, rows.sum()).T * coef[rows]
-            all_parts.append(parts)
-        return all_parts
+    def _parts(self, X: Floats, coef: Floats, atoms: dict[str, Any]) -> Floats:
+        parts = np.empty((len(X), len(coef)))
+        for number in np.unique(atoms["family"]):
+            (family, name, keys), rows = self._families[number], atoms["family"] == number
+            parameters = {key: atoms[key][rows] for key in keys}
+            parts[:, rows] = evaluate(family, name, X, parameters, rows.sum()).T * coef[rows]
+        return parts
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -365,9 +361,13 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         return {key: value for key, value in super().__getstate__().items() if key != "_covers"}
 
 
-def _surface(family: Family, number: int, samples: Samples, standardize: bool) -> Surface:
-    kind = Waves if isinstance(family, Sinusoid) else Surface
-    return kind(family, f"Family {number}, {family._name()},", samples, standardize)
+def _refuse_vector(X: Any) -> None:
+    is_flat_list = isinstance(X, list | tuple | range) and len(X) > 0 and np.isscalar(X[0])
+    if is_flat_list or getattr(X, "ndim", None) == 1:
+        raise ValueError(
+            "Expected a 2D array, got a 1D array instead. Reshape your data: X has a row for each "
+            "sample, so pass a vector x as x[:, None]."
+        )
 
 
 def _listed(value: Any) -> list[Any]:

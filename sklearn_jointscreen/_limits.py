@@ -17,6 +17,7 @@ MOST_BASELINE_TERMS = 1000
 MOST_EVALUATIONS = 20_000_000  # atoms of one family
 MOST_ENTRIES = 4_000_000_000  # of those atoms
 MOST_CELL_BYTES = 2_000_000_000
+MOST_CELLS = 2_000_000  # of a built-in family, at some 200 bytes each
 BYTES_AN_ATOM = 80  # of norms, bounds and flags, however sparse the atom is
 CGROUP = Path("/sys/fs/cgroup")
 

@@ -230,18 +230,64 @@ SUMMIT_SHARE = 0.02  # of its violation, to which a maximum is found; sliding do
 SUMMIT_WORK = 2e9  # multiply-adds on one cell, after which its bound stands; a ridge takes more
 ERROR_SHARE = 0.5  # of the worst violation, from which a cell's error could hide a worse one
 LEAST_TOL = 1e-13  # the cells' own rounding keeps any gap above this
-JOINING = 12  # violators a round, or as many as there are atoms
-SUMMITS_AN_ATOM, UNLIKE = 6, 0.8  # looked at for each, and the cosine below which two may join
 DIFFERENCE = 2e-4  # of a cell: its square and the rounding over its square are both near 1e-8
-FIRST_DAMPING, LEAST_DAMPING, DAMPING_FACTOR = 1e-3, 1e-13, 8  # of Newton steps, as Marquardt's
-ALIKE = 0.99  # the cosine from which two atoms may be one
-SLIDE_SHARE, SLIDE_STEPS = 1e-4, 30  # of the gap, and steps: beyond, another scan gains more
+POLISH_STEPS = 50  # Newton steps on all the atoms between two scans
+REFIT_TURNS = 10  # of so many steps, in the last refit
+ADMIT_SHARE = 1e-4  # of the worst violation squared, at which the fit of a new atom stops
+WIDE_ATOM = 1.02  # its square over that outside the baseline, from which it shifts the baseline
 PLATEAU = 1e-4  # a noise level is out of reach if a fourfold lower penalty gains only this share
-PROPOSAL_STEP, PROPOSAL_TOL = 0.3, 1e-2  # down a path that only proposes atoms, so roughly
-LEAST_PROPOSAL, MOST_PROPOSED = 1e-5, 40  # it ends there; the search adds what is still missing
-NOISE_SCORE = 3  # standard deviations: a lower penalty proposes noise
-ROUGH_SHARE, ROUGH_STEPS, REFIT_STEPS = 1e-3, 25, 500  # of one sample's share of the loss; steps
-DROPS, NEW_ATOMS, SPLITS, SWAPS = 3, 3, 6, 3  # candidates of each kind that get a refit
-SPLIT_ANGLE = 0.3  # between an atom and each of its halves
-SWAP_ROUNDS, SWAP_GAIN = 40, 1e-3  # and the least fall in BIC, or in n log(loss), that counts
+
+# The scan of the built-in families.
+CELL_WIDTHS = 6  # a cell of peaks spans so many of its least width, and a factor of 2 in width
+CELL_CYCLES = 3  # a cell of sinusoids spans so many cycles over the samples
+SPREAD = 10  # grid points each way over which a Fourier transform spreads a sample
+NEAR_BASELINE = (
+    1e-4  # with a smaller share of its square outside the baseline, an atom is projected
+)
+EVEN_SIZES = 1.01  # squared sizes that differ by less in a box hide nothing between its nodes
+RESOLVED = 0.2  # a box is halved if a series for the log of the sizes errs by more
+NORM_MARGIN = 1.25  # no atom of a cell is longer than this times the longest at its nodes
+MOST_BOXES = 4000  # parts of one cell in one search, after which its bound stands as it is
+HURRIED_BOXES = 100  # the same, where the bound is only reported
+
+# Where an atom lies. Atoms whose cores overlap are neighbours, and move together.
+GAUSS_CORE = 2.5  # standard deviations each way
+LORENTZ_CORE = 5  # half widths each way
+WAVE_CORE = 2  # cycles over the samples, each way in frequency
+CORE_HEIGHT = 0.03  # of its largest value, at which the core of a user's atom ends
+LORENTZ_WINDOW = 40  # half widths, beyond which a tail is left out of the Hessian
+FEW_SAMPLES = 1024  # up to this many, every trial reads them all
+
+# Newton steps on the atoms.
+FIRST_DAMPING, LEAST_DAMPING, DAMPING_FACTOR = 1e-3, 1e-13, 8  # as in Marquardt's method
+BOUND_PASSES = 4  # times that a step is solved again, with more unknowns held at their bounds
+MERGED = 1e-7  # two atoms are one if their cosine is this near to 1
+IDLE_CHANGE = 1e-9  # a coordinate is fixed if its whole range changes the atom by only this share
+
+# The search for components.
+LONGEST_NEIGHBOUR = 8  # an atom that is so many times longer than another does not move with it
+SMALL_GROUP = 8  # a group takes in the neighbours of neighbours until it has so many atoms
+LARGEST_EXCHANGE = 12  # atoms in a group, beyond which no exchange is tried
+STRETCH_MARGIN = 1.25  # cores each way, that a trial reads beyond those of its atoms
+FIRST_STEPS = 4  # Newton steps on all atoms after a round, before those that are needless go
+TRIAL_STEPS = 25  # Newton steps in a trial
+ROUGH_SHARE = 1e-3  # of one sample's share of the loss, at which a trial's steps stop
+LOCAL_VIOLATION = 1e-2  # of the penalty: a new atom that passes it by less needs no fit of its own
+SURVEY_SHARE = 0.6  # of its price, that a lone atom must show on the survey's rough grid
+HIDDEN_SHARE = 0.2  # the same for one that its neighbours partly imitate
+PROMISE = 0.3  # of its price, that the first step of a trial must promise
+WORTH_DOUBT = 8  # an atom is tried for dropping unless it seems worth so many times its price
+SPARE_ATOMS = 2  # beyond n_components, that are added before the least useful are dropped
+LOW_PRICE, LOW_PRICE_ROUNDS = 0.1, 3  # a search that BIC has stalled goes on at this share of it
+STRUCTURED = 60  # Ljung and Box's statistic on 10 lags, which white noise passes once in 3e8 times
+CORRELATED = 0.3  # and the least sum of their squared correlations
+DIP_RATIO = 2  # how much more a negative atom must explain than any positive one, for a warning
+ROUND_SHARE = 1e-3  # of a round's best gain, below which an atom waits for the next round
+COUNT_SHARE = 0.1  # the same with n_components, where such an atom would take the place of a peak
+LEAST_FALL = 1e-2  # in n log(loss), for each group of atoms, that counts as progress
+LEAST_BIC_FALL = 1  # the same in BIC, where a smaller difference is no evidence
+REFIT_SHARE = 1e-26  # of the loss, at which the last refit stops
+SPLIT_ANGLE = 0.4  # between an atom and each of its halves
+WIDE_SPLIT = 0.8  # an exchange also tries this angle, which leads to other optima
 EXACT_FIT = 1e-22  # of |y|^2: a smaller loss is rounding, which no further atom should fit
+PREDICTED_ENTRIES = 2**20  # of atoms, that a prediction holds at a time

@@ -1,11 +1,12 @@
 """Families of atoms for :class:`~sklearn_jointscreen.ContinuousLasso`.
 
 A *range* is ``(low, high)``, ``(low, high, "log")``, or a number that fixes the parameter.
-"log" changes only how the range is cut into cells, and suits one that spans decades.
+The two ends may come in either order. "log" changes only how the range of a user's family is
+cut into cells, and suits one that spans decades; the built-in families choose their own cells.
 
 The built-in families read the first column of X, and have a height of 1. A range that is
 left as None comes from the samples: a centre covers them, and a width goes from their mean
-spacing, or a 256th of their span if that is more, to a quarter of their span.
+spacing to their whole span.
 """
 
 from collections.abc import Callable, Mapping
@@ -44,6 +45,8 @@ class Family(BaseEstimator):
     array([[0.  ],
            [0.96]])
     """
+
+    _may_be_zero: tuple[str, ...] = ()  # parameters for which 0 is a natural end of the range
 
     def __init__(self, function: Callable[..., Any], ranges: Mapping[str, Any]) -> None:
         self.function = function
@@ -84,9 +87,8 @@ def _extent(x: _Floats) -> tuple[float, float, float]:
     return values[0], values[-1], (values[-1] - values[0]) / (len(values) - 1)
 
 
-def _widths(span: float, spacing: float, finest: int = 256) -> tuple[float, float, str]:
-    least = max(spacing, span / finest)
-    return least, max(span / 4, 2 * least), "log"
+def _widths(span: float, spacing: float) -> tuple[float, float, str]:
+    return spacing, max(span, 2 * spacing), "log"
 
 
 class Gaussian(_BuiltIn):
@@ -143,6 +145,8 @@ class Voigt(_BuiltIn):
         width at half height; by default it goes from 0 to a quarter of the span.
     """
 
+    _may_be_zero = ("gamma",)
+
     def __init__(self, center: Any = None, width: Any = None, gamma: Any = None) -> None:
         self.center = center
         self.width = width
@@ -150,7 +154,7 @@ class Voigt(_BuiltIn):
 
     def _defaults(self, X: _Floats) -> dict[str, Any]:
         defaults = super()._defaults(X)
-        return defaults | {"gamma": (0.0, defaults["width"][1])}
+        return defaults | {"gamma": (0.0, defaults["width"][1] / 4)}
 
     @staticmethod
     def function(X: _Floats, center: _Floats, width: _Floats, gamma: _Floats) -> _Floats:
@@ -165,7 +169,8 @@ class Exponential(_BuiltIn):
     Parameters
     ----------
     rate : range, default=None
-        By default from a tenth of a decay over the span to one between the first two samples.
+        By default from a tenth of a decay over the span to one between the first two samples,
+        but not so far that ``exp(rate * x)`` would leave float64.
     """
 
     _above_zero = ()
@@ -176,7 +181,7 @@ class Exponential(_BuiltIn):
     def _defaults(self, X: _Floats) -> dict[str, Any]:
         low, high, spacing = _extent(X[:, 0])
         first_step = min(spacing, (X[:, 0] - low).min(where=X[:, 0] > low, initial=spacing))
-        fastest = 1 / max(first_step, abs(low) / 100)  # beyond, the atoms leave float64
+        fastest = 1 / max(first_step, abs(low) / 650)  # beyond, the atoms leave float64
         return {"rate": (min(0.1 / (high - low), fastest / 10), fastest, "log")}
 
     @staticmethod
@@ -191,7 +196,7 @@ class Sinusoid(_BuiltIn):
     ----------
     frequency : range, default=None
         In cycles per unit of x. By default from half a cycle over the span to just under
-        one in two samples.
+        one in twice the median spacing of the samples, or twice the mean if that is less.
     """
 
     _above_zero = ()
@@ -201,7 +206,12 @@ class Sinusoid(_BuiltIn):
 
     def _defaults(self, X: _Floats) -> dict[str, Any]:
         low, high, spacing = _extent(X[:, 0])
-        lowest = 0.5 / (high - low)
+        lowest, steps = 0.5 / (high - low), np.diff(np.unique(X[:, 0]))
+        if len(steps):
+            # Clustered samples resolve more than their mean spacing. Pairs that all but coincide
+            # must not make the range endless.
+            most_cycles = max(1e5, 5 * len(X))
+            spacing = min(spacing, max(float(np.median(steps)), (high - low) / most_cycles / 2))
         return {"frequency": (lowest, max(0.5 / spacing - lowest, 1.5 * lowest))}
 
     @staticmethod
@@ -216,7 +226,7 @@ class Gaussian2D(_BuiltIn):
     ----------
     center_x, center_y, width : range, default=None
         The width is the standard deviation. By default it starts at the spacing that the
-        samples would have on a square grid, or at a 32nd of their span if that is more.
+        samples would have on a square grid.
     """
 
     def __init__(self, center_x: Any = None, center_y: Any = None, width: Any = None) -> None:
@@ -229,7 +239,7 @@ class Gaussian2D(_BuiltIn):
             raise ValueError(f"Gaussian2D needs two columns of X, got n_features = {X.shape[1]}.")
         (left, right, _), (bottom, top, _) = _extent(X[:, 0]), _extent(X[:, 1])
         spacing = np.sqrt((right - left) * (top - bottom) / len(np.unique(X[:, :2], axis=0)))
-        widths = _widths(max(right - left, top - bottom), spacing, 32)
+        widths = _widths(max(right - left, top - bottom), spacing)
         return {"center_x": (left, right), "center_y": (bottom, top), "width": widths}
 
     @staticmethod

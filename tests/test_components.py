@@ -215,7 +215,7 @@ def test_in_a_pipeline_a_grid_search_and_a_pickle():
     assert_array_equal(loaded.predict(frame), search.predict(frame))
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_what_a_release_stored_still_opens(version):
     path = Path(__file__).parent / f"stored/continuous_{version}.pickle"
     stored = pickle.loads(path.read_bytes())
@@ -250,7 +250,6 @@ def family(function, **ranges):
         (family(lambda X, p: np.sin(X * p), p=(0, 1e8)), "Family 1.* limit of 20,000,000 eval"),
         (family(lambda X, p: 0 * X * p), "Family 1.* vanishes on all the samples"),
         (family(sech, **dict.fromkeys("abcde", (0, 1))), "at most 4 may vary"),
-        (family(sech, center=(1, 0)), "'center' in Family 1.* low <= high"),
         (family(sech, center=(0, np.inf)), "'center' in Family 1.* must be finite"),
         (family(sech, center=(0, 1, "log")), "'center' in Family 1.* above 0"),
         (family(sech, center=(0, 1, "lin")), "'center' in Family 1.* or a number"),
@@ -281,5 +280,5 @@ def test_bad_families_and_options_are_named_and_the_model_stays_usable(options, 
 @pytest.mark.parametrize("limit", ["MOST_ENTRIES", "MOST_CELL_BYTES"])
 def test_the_limits_hold_while_cells_are_made(limit, monkeypatch):
     monkeypatch.setattr(_limits, limit, 500_000)
-    with pytest.raises(ValueError, match="Family 0, Gaussian, needs more than the limit"):
-        ContinuousLasso(Gaussian(), 0.01).fit(X, Y)
+    with pytest.raises(ValueError, match=r"Family\(sech\), needs more than the limit"):
+        ContinuousLasso(Family(sech, {"center": (0, 10), "width": (0.08, 2)}), 0.01).fit(X, Y)

@@ -1,5 +1,6 @@
-"""Covers a family's ranges with cells, in each of which its atoms are a short series."""
+"""Covers a user's family with cells, in each of which its atoms are a short series."""
 
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NoReturn
@@ -18,7 +19,6 @@ from sklearn_jointscreen._continuous.surface import Surface, describe
 class Cell:
     """A box of points. It has a ``series`` if one is near enough to its atoms."""
 
-    family: int
     low: Floats
     high: Floats
     length: int  # nodes along each axis
@@ -55,14 +55,13 @@ class Cover:
     work, and no answer depends on who came first.
     """
 
-    def __init__(self, surface: Surface, family: int) -> None:
+    def __init__(self, surface: Surface) -> None:
         self.surface, self.n_dims = surface, surface.n_dims
         self.length, self.fine_length, self.enough = tuning.CELLS[self.n_dims]
-        self.root = Cell(
-            family, surface.low[: self.n_dims], surface.high[: self.n_dims], self.length
-        )
+        self.root = Cell(surface.low, surface.high, self.length)
         self.n_evaluations = self.n_bytes = 0
-        entries = _limits.MOST_ENTRIES // (surface.samples.n * surface.n_channels)
+        self.refined_bytes: list[int] = []  # of each refinement that is kept, for any target
+        entries = _limits.MOST_ENTRIES // surface.samples.n
         self.most_evaluations = min(_limits.MOST_EVALUATIONS, entries)
         self._foresee()
         self.cells = self._leaves([self.root])
@@ -70,6 +69,17 @@ class Cover:
             raise ValueError(
                 f"{surface.name} vanishes on all the samples. Check its ranges, and X's origin."
             )
+
+    def for_one_target(self) -> "Cover":
+        """Return a view whose refinements count against limits of its own.
+
+        Those of earlier targets are dropped first, if they have grown large.
+        """
+        if sum(self.refined_bytes) > _limits.MOST_CELL_BYTES / 4:
+            self.refined_bytes.clear()
+            for cell in self.cells:
+                cell.parts = []
+        return copy(self)
 
     def _foresee(self) -> None:
         """Refuse at once a family whose typical cell is so small that the limit is out of reach."""
@@ -80,10 +90,10 @@ class Cover:
 
     def extent(self, point: Floats) -> Floats:
         """Return the size of the coarse cell at a point: the scale on which atoms change there."""
-        cell, spot = self.root, point[: self.n_dims]
+        cell = self.root
         while not self._fitted(cell):
             cell = next(
-                (p for p in cell.parts if spot[cell.axis] <= p.high[cell.axis]), cell.parts[-1]
+                (p for p in cell.parts if point[cell.axis] <= p.high[cell.axis]), cell.parts[-1]
             )
         return cell.high - cell.low
 
@@ -108,20 +118,22 @@ class Cover:
 
     def refine(self, cell: Cell) -> list[Cell]:
         """Return cells with smaller errors, that cover this one: first more nodes, then halves."""
-        if not cell.parts:
-            if cell.length < self.fine_length:
-                parts = [Cell(cell.family, cell.low, cell.high, self.fine_length, cell.witness)]
-            else:
-                parts = self._split(cell, 2)
-            parts = self._leaves(parts)
-            for part in parts:
-                no_better = part.error > tuning.CELL_PROGRESS * cell.error
-                if self._too_thin(part):
-                    part.setbacks = tuning.CELL_SETBACKS
-                elif no_better and part.error < tuning.CELL_NOISE:
-                    part.setbacks = cell.setbacks + 1
-            cell.parts = parts
-        return cell.parts
+        parts, before = cell.parts, self.n_bytes
+        if parts:
+            return parts
+        if cell.length < self.fine_length:
+            parts = self._leaves([Cell(cell.low, cell.high, self.fine_length, cell.witness)])
+        else:
+            parts = self._leaves(self._split(cell, 2))
+        for part in parts:
+            no_better = part.error > tuning.CELL_PROGRESS * cell.error
+            if self._too_thin(part):
+                part.setbacks = tuning.CELL_SETBACKS
+            elif no_better and part.error < tuning.CELL_NOISE:
+                part.setbacks = cell.setbacks + 1
+        self.refined_bytes.append(self.n_bytes - before)
+        cell.parts = parts
+        return parts
 
     def _too_thin(self, cell: Cell) -> bool:
         if self.n_dims == 0:
@@ -132,15 +144,13 @@ class Cover:
 
     def _split(self, cell: Cell, count: int) -> list[Cell]:
         if self._too_thin(cell):
-            place = describe(Surface.parameters(self.surface, cell.low[np.newaxis]), 0)
+            place = describe(self.surface.parameters(cell.low[np.newaxis]), 0)
             raise ValueError(
                 f"{self.surface.name} jumps, or is noisy, near {place}. The atoms must be smooth "
                 "in their parameters; where they have a step, make two families."
             )
         edges = np.linspace(cell.low[cell.axis], cell.high[cell.axis], count + 1)
-        parts = [
-            Cell(cell.family, cell.low.copy(), cell.high.copy(), cell.length) for _ in edges[1:]
-        ]
+        parts = [Cell(cell.low.copy(), cell.high.copy(), cell.length) for _ in edges[1:]]
         for part, low, high in zip(parts, edges, edges[1:], strict=False):
             part.low[cell.axis], part.high[cell.axis] = low, high
             if cell.witness is not None and low <= cell.witness[cell.axis] <= high:
@@ -152,10 +162,10 @@ class Cover:
         if self.n_evaluations > self.most_evaluations:
             self._refuse_size(f"{self.most_evaluations:,} evaluations")
         points = cell.low + shares * (cell.high - cell.low)
-        atoms = np.empty((len(points), self.surface.samples.n * self.surface.n_channels))
+        atoms = np.empty((len(points), self.surface.samples.n))
         step = max(2, tuning.CHUNK_ENTRIES // atoms.shape[1])
         for start in range(0, len(points), step):
-            atoms[start : start + step] = self.surface.channels(points[start : start + step])
+            atoms[start : start + step] = self.surface.atoms(points[start : start + step])[0]
         return atoms
 
     def _refuse_size(self, limit: str) -> NoReturn:

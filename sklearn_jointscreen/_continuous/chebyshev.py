@@ -41,7 +41,7 @@ def coefficients(values: Floats, length: int, n_dims: int) -> Floats:
     for start in range(0, values.shape[1], step):
         block = part = values[:, start : start + step]
         for axis in range(n_dims):
-            block = _analysis(length) @ block.reshape(length**axis, length, -1)
+            block = analysis(length) @ block.reshape(length**axis, length, -1)
         part[:] = block.reshape(part.shape)
     return values
 
@@ -67,7 +67,8 @@ def compress(rows: Floats, allowed: float) -> tuple[Floats, Floats, float]:
 
 
 @cache
-def _analysis(length: int) -> Any:
+def analysis(length: int) -> Any:
+    """Return the matrix that turns the values at the nodes into Chebyshev coefficients."""
     return np.linalg.inv(terms_at(nodes(length, 1), degrees(length, 1), length))
 
 
@@ -82,3 +83,15 @@ def to_bernstein(length: int) -> Floats:
         return float(Fraction(total, comb(last, i)))
 
     return np.array([[entry(i, k) for k in range(length)] for i in range(length)])
+
+
+@cache
+def tables(lengths: frozenset[int]) -> tuple[Floats, Floats, Floats]:
+    """Return the nodes, ``analysis`` and ``to_bernstein``, each with a row for every length."""
+    most = max(lengths)
+    shares, to_terms, to_hull = np.zeros((3, most + 1, most * most))
+    for length in lengths:
+        shares[length, :length] = nodes(length, 1)[:, 0]
+        to_terms[length, : length**2] = analysis(length).ravel()
+        to_hull[length, : length**2] = to_bernstein(length).ravel()
+    return shares, to_terms, to_hull

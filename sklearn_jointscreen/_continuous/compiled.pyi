@@ -1,9 +1,13 @@
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sklearn_jointscreen._atoms.measure import Floats
+
+ATOM_FIELDS: int
+CELL_FIELDS: int
 
 class Interpolant:
     error: float
@@ -20,6 +24,75 @@ class Interpolant:
     ) -> None: ...
 
 def joint_bounds(cells: list[Any], centre: Floats, radius: float, signed: bool) -> Floats: ...
-def search(
+def search_cells(
     cells: list[Any], v: Floats, floor: float, slack: float, signed: bool
 ) -> tuple[Floats, Floats, Floats]: ...
+
+class Panels:
+    def __init__(
+        self, x: Floats, roots: Floats, basis: Floats, with_tree: bool, image: Any
+    ) -> None: ...
+
+class Profile:
+    n_free: int
+    def __init__(self, panels: Panels, low: Any, high: Any, standardize: bool) -> None: ...
+
+class GaussianProfile(Profile): ...
+class LorentzianProfile(Profile): ...
+class VoigtProfile(Profile): ...
+class WaveProfile(Profile): ...
+class SpotProfile(Profile): ...
+
+class DecayProfile(Profile):
+    start: float
+    start_of_growth: float
+    over_constant: bool
+
+class CalledProfile(Profile):
+    call: Callable[[Floats, bool], Floats]
+
+class Scores:
+    def __init__(self, profile: Profile) -> None: ...
+
+class LineScores(Scores): ...
+class SpotScores(Scores): ...
+
+class WaveScores(Scores):
+    forms: Floats
+    products: Floats
+    form_error: float
+    product_error: float
+
+class Zoom:
+    def __init__(self, scores: Scores, lengths: Any, tables: Any, signed: bool) -> None: ...
+    def search(
+        self, cells: Floats, v: Floats, l1: float, slack: float, cleared: bool, most_boxes: int
+    ) -> None: ...
+    def survey(self, cells: Floats, v: Floats) -> float: ...
+
+class LocalFit:
+    size: int
+    squares: float
+    rows: Floats
+    residual: Floats
+    def __init__(
+        self, panels: Panels, profiles: list[Profile], y: Floats, signed: bool
+    ) -> None: ...
+    def start(self, rows: Floats, l1: float, from_amplitudes: bool = False) -> None: ...
+    def polish(self, enough: float, max_steps: int) -> None: ...
+    def admit(self, violators: Floats, enough: float) -> None: ...
+    def in_baseline(self) -> Floats: ...
+    def covariances(self) -> tuple[Floats, int]: ...
+
+class Moves(LocalFit):
+    rate: float
+    exact_fit: float
+    most_atoms: int
+    most_parameters: int
+    crowded: bool
+    n_parameters: int
+    def grow(self, candidates: Floats, least_share: float) -> int: ...
+    def unsettle(self) -> None: ...
+    def prune(self) -> int: ...
+    def shrink(self, excess: int) -> None: ...
+    def exchange(self, candidates: Floats) -> int: ...

@@ -1,13 +1,37 @@
-"""The polynomials of the cells, as one extension module."""
+"""The scans and the search of continuous dictionaries, as one extension module."""
 
-from libc.math cimport INFINITY, fabs, sqrt
-from libc.stdlib cimport free, malloc
+from cython cimport final
+from libc.float cimport DBL_EPSILON
+from libc.math cimport (
+    INFINITY, atan2, copysign, cos, exp, expm1, fabs, hypot, log, remainder, sin, sqrt,
+)
+from libc.stdlib cimport free, malloc, qsort, realloc
 from libc.string cimport memcpy, memset
+from scipy.special.cython_special cimport voigt_profile
 
 import numpy as np
 
-from sklearn_jointscreen._kernels.products cimport dot
-from sklearn_jointscreen._kernels.runtime cimport TUNING, tick
+from sklearn_jointscreen._kernels.products cimport axpy, dot
+from sklearn_jointscreen._kernels.profiles cimport (
+    TURN, decay_values, faddeeva, gaussian_values, lorentzian_values, peak_rows, spot_rows,
+    voigt_rows, wave_values,
+)
+from sklearn_jointscreen._kernels.runtime cimport TUNING, require, tick
+from sklearn_jointscreen._kernels.tensors cimport (
+    ACROSS, PROXIES, add_outer, along_axis, atom_sums, gather_on_nodes, spread_from_nodes,
+    sum_along_row,
+)
 
+include "buffers.pxi"
 include "bernstein.pxi"
 include "interpolant.pxi"
+include "panels.pxi"
+include "profiles.pxi"
+include "scores.pxi"
+include "zoom.pxi"
+include "envelope.pxi"
+include "residual.pxi"
+include "tangents.pxi"
+include "newton.pxi"
+include "local.pxi"
+include "moves.pxi"

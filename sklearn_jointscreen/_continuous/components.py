@@ -1,135 +1,202 @@
 """Peak fitting: a heuristic search for the few atoms that fit best with no penalty."""
 
 from collections.abc import Callable
-from math import log
+from math import expm1, log, log1p
 
 import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._continuous.lasso import Lasso
-from sklearn_jointscreen._continuous.mixture import Mixture, Problem
-from sklearn_jointscreen._continuous.scan import CellScan
-from sklearn_jointscreen._continuous.slide import derivatives, slide
-
-
-def refit(problem: Problem, mixture: Mixture, *, rough: bool = False) -> Mixture:
-    """Fit the amplitudes and the parameters with no penalty."""
-    mixture = problem.solve(mixture)
-    if rough:
-        enough = tuning.ROUGH_SHARE * problem.objective(mixture) / len(problem.y)
-        return slide(problem, mixture, enough, tuning.ROUGH_STEPS)
-    # The atoms may have come far from where their steps were measured.
-    fresh = problem.mixture(mixture.families, mixture.points)
-    mixture = fresh._replace(amplitudes=mixture.amplitudes)
-    return problem.solve(slide(problem, mixture, 0, tuning.REFIT_STEPS))
-
-
-def n_parameters(mixture: Mixture) -> int:
-    return mixture.size + int(np.count_nonzero(mixture.steps))
-
-
-def propose(lasso: Lasso, count: int | None, most_parameters: int, tol: float) -> float:
-    """Lower the penalty until there are atoms to spare, or it reaches the noise; return it."""
-    l1, n = lasso.l1_max, len(lasso.problem.y)
-    while l1 > tuning.LEAST_PROPOSAL * lasso.l1_max:
-        l1 *= tuning.PROPOSAL_STEP
-        lasso.solve(l1, max(tol, tuning.PROPOSAL_TOL * l1 / lasso.l1_max))
-        mixture = lasso.mixture
-        length = np.linalg.norm(mixture.atoms, axis=1).max(initial=0)
-        in_noise = l1 <= tuning.NOISE_SCORE * length * np.sqrt(lasso.squared_residual() / n)
-        plenty = mixture.size >= (tuning.MOST_PROPOSED if count is None else 2 * count + 2)
-        if plenty or in_noise or n_parameters(mixture) >= most_parameters:
-            break
-    lasso.solve(l1, tol)
-    return l1
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._continuous.compiled import Moves
+from sklearn_jointscreen._continuous.mixture import Problem, candidates
+from sklearn_jointscreen._continuous.space import Found
 
 
 class Search:
-    """Takes atoms out and puts atoms in, with a refit after each, to lower a ``cost``."""
+    """Each round surveys the residual, and tries the good atoms one by one with their neighbours.
 
-    def __init__(self, problem: Problem, cost: Callable[[Mixture], float]) -> None:
-        self.problem, self.cost, self.scan = problem, cost, CellScan(problem)
-
-    def fewer(self, mixture: Mixture, tries: int) -> Mixture:
-        """Drop an atom: the best of those that the others, with their tangents, replace best."""
-        rows = mixture.atoms[:, np.newaxis]
-        if mixture.steps.any():
-            rows = np.concatenate([rows, derivatives(self.problem, mixture)[0]], axis=1)
-        lengths = np.maximum(np.linalg.norm(rows, axis=2), 1e-300)
-        count, width = lengths.shape
-        units, own = (rows / lengths[..., np.newaxis]).reshape(count * width, -1), np.arange(count)
-        inverse = np.linalg.inv(units @ units.T + 1e-11 * np.eye(len(units)))
-        blocks = inverse.reshape(count, width, count, width)[own, :, own]
-        losses = (mixture.amplitudes * lengths[:, 0]) ** 2 * np.linalg.inv(blocks)[:, 0, 0]
-        trials = (mixture.without(k) for k in np.argsort(losses)[:tries])
-        return min((refit(self.problem, t, rough=True) for t in trials), key=self.problem.objective)
-
-    def more(self, mixture: Mixture) -> list[Mixture]:
-        """Return mixtures with another atom, the best first: a new one, or one split in two."""
-        problem, residual = self.problem, self.problem.residual(mixture)
-        shortest = min(cell.series.norm or 1 for cell in self.scan.open)
-        slack = tuning.ROUGH_SHARE * float(np.linalg.norm(residual)) * shortest
-        found = self.scan.search(residual, 0, slack, self.scan.open)
-        new = self.scan.violators(found, residual, tuning.NEW_ATOMS)
-        trials = [mixture.join(new.take([k])) for k in range(new.size)] + self._splits(mixture)
-        return sorted((refit(problem, t, rough=True) for t in trials), key=problem.objective)
-
-    def _splits(self, mixture: Mixture) -> list[Mixture]:
-        """Two close atoms differ from one by a second derivative; try where r has one."""
-        if not mixture.steps.any():
-            return []
-        problem, trials = self.problem, []
-        slopes, bends = derivatives(problem, mixture)
-        bends = np.einsum("kiin->kin", bends)
-        gains = np.abs(bends @ problem.residual(mixture)) / (np.linalg.norm(bends, axis=2) + 1e-300)
-        speeds = (
-            np.linalg.norm(slopes, axis=2) / np.linalg.norm(mixture.atoms, axis=1)[:, np.newaxis]
-        )
-        low, high = problem.limits(mixture.families)
-        for place in np.argsort(-gains, axis=None)[: min(tuning.SPLITS, np.count_nonzero(gains))]:
-            k, axis = divmod(int(place), gains.shape[1])
-            points = mixture.points[[k, k]]
-            apart = mixture.steps[k, axis] * tuning.SPLIT_ANGLE / max(speeds[k, axis], 0.1)
-            points[:, axis] += -apart, apart
-            halves = problem.mixture(mixture.families[[k, k]], np.clip(points, low[k], high[k]))
-            trials.append(mixture.without(k).join(halves))
-        return trials
-
-    def run(self, proposed: Mixture, count: int | None) -> Mixture:
-        """Eliminate backwards, to ``count`` atoms if it is given; then swap while that helps."""
-        best = mixture = refit(self.problem, proposed, rough=True)
-        while mixture.size > (count or 0):
-            # A wrong choice matters only near the number of atoms that will be kept.
-            near = abs(mixture.size - (count or best.size)) <= 2
-            mixture = self.fewer(mixture, tuning.DROPS if near else 1)
-            if self.cost(mixture) <= self.cost(best):
-                best = mixture
-        best = refit(self.problem, best)
-        for _ in range(tuning.SWAP_ROUNDS + (count or 0)):
-            larger = self.more(best)[: tuning.SWAPS]
-            trials = larger + [self.fewer(m, tuning.DROPS) for m in larger if m.size > best.size]
-            if count is None and best.size:
-                trials.append(self.fewer(best, tuning.DROPS))
-            trial = min(trials, key=self.cost, default=best)
-            if not self.cost(trial) < self.cost(best) - tuning.SWAP_GAIN:
-                break
-            best = refit(self.problem, trial)
-        return best
-
-
-def choose(problem: Problem, proposed: Mixture, count: int | None, n_free: int) -> Mixture:
-    """Return the best ``count`` atoms that are found, or as many as BIC chooses.
-
-    ``n_free`` is the number of distinct samples, less the rank of the baseline.
+    So a round can add any number of peaks, at a cost in proportion to them. Every move that is
+    kept lowers the criterion, so the search ends by itself and needs no limit on its rounds.
     """
-    floor = tuning.EXACT_FIT * (problem.y @ problem.y) + 1e-300
 
-    def cost(mixture: Mixture) -> float:
-        misfit = max(n_free, 1) * log(problem.objective(mixture) + floor)
-        if count is not None:
-            return np.inf if mixture.size > count else misfit
+    def __init__(self, problem: Problem, start: Floats, n_free: int) -> None:
+        """``n_free`` is the number of distinct samples, less the rank of the baseline."""
+        self.problem, self.n_free = problem, max(n_free, 1)
+        self.fit = fit = problem.new_fit(Moves, True)
+        fit.exact_fit = tuning.EXACT_FIT * problem.whole + 1e-300
+        fit.most_atoms = fit.most_parameters = 2**30
+        self.found: list[Found] = []  # by the last survey
+        self.surveyed = -1.0  # the squared residual at that time
+        self.price = 0.0  # of a parameter, in n log(loss)
+        self.peaks_left = False
+        fit.start(start, 0)
+        self._polish()
+
+    def _polish(self, steps: int = tuning.POLISH_STEPS) -> None:
+        fit = self.fit
+        share = (fit.squares + fit.exact_fit) / len(self.problem.y)
+        fit.polish(tuning.ROUGH_SHARE * share * self._n_groups(), steps)
+
+    def _n_groups(self) -> float:
+        """What counts as a gain grows with the atoms, or a long spectrum would need more steps."""
+        return max(1, self.fit.size / tuning.SMALL_GROUP)
+
+    def finish(self) -> None:
+        """Take the atoms to their optimum, as closely as rounding allows."""
+        for _ in range(tuning.REFIT_TURNS):
+            before = self.fit.squares
+            self.fit.polish(tuning.REFIT_SHARE * before, tuning.POLISH_STEPS)
+            # Atoms that the data hardly determine may creep for ever, and gain nothing by it.
+            if (before - self.fit.squares) * self.n_free <= self._least_fall() * before / 100:
+                return
+
+    def _survey(self) -> list[Found]:
+        if self.fit.squares != self.surveyed:
+            residual, self.surveyed = self.fit.residual, self.fit.squares
+            self.found = [scan.survey(residual) for scan in self.problem.scans]
+        return self.found
+
+    def best_score(self) -> float:
+        """Return about the best score that the last survey met."""
+        return max((own.scores.max(initial=0) for own in self.found), default=0.0)
+
+    def _candidates(self) -> Floats:
+        least_price = -self.fit.squares * expm1(-self.fit.rate)
+        return candidates(self._survey(), np.sqrt(tuning.HIDDEN_SHARE * least_price))
+
+    def _criterion(self) -> float:
+        """Return BIC over the number of samples; without a price, the log of the loss.
+
+        A parameter costs more as fewer samples are left to show the noise.
+        """
+        used = self._parameters() / self.n_free
+        return log(self.fit.squares + self.fit.exact_fit) - self.price * log1p(-used)
+
+    def _parameters(self) -> float:
+        return min(self.fit.n_parameters, self.n_free / 2)
+
+    def _set_rate(self, discount: float = 1.0) -> None:
+        """Give the moves the slope of the criterion by the number of parameters."""
+        self.fit.rate = discount * self.price / (self.n_free - self._parameters())
+
+    def _fell_from(self, before: float) -> bool:
+        return self._criterion() < before - self._least_fall() / self.n_free
+
+    def _least_fall(self) -> float:
+        return (tuning.LEAST_BIC_FALL if self.price else tuning.LEAST_FALL) * self._n_groups()
+
+    def _grow(self, least_share: float, discount: float = 1.0) -> bool:
+        """Add atoms, and say if there were any."""
+        if self.fit.squares <= self.fit.exact_fit or self.fit.size >= self.fit.most_atoms:
+            return False
+        self._set_rate(discount)
+        if not self.fit.grow(self._candidates(), least_share):
+            return False
+        if self.fit.size > tuning.SMALL_GROUP and self.price:
+            # Needless atoms wander for many steps, and would hold up all the others.
+            self._polish(tuning.FIRST_STEPS)
+            self.fit.prune()
+        self._polish()
+        return True
+
+    def _prune(self) -> None:
+        self._set_rate()
+        while self.fit.size and self.fit.prune():
+            self._polish()
+            self._set_rate()
+
+    def _exchange(self) -> None:
+        self._set_rate()
+        if self.fit.size > 1 and self.fit.exchange(self._candidates()):
+            self._polish()
+
+    def _descend(self) -> None:
+        """Add, drop and exchange atoms until the criterion falls no more."""
+        self._prune()
+        while True:
+            before = self._criterion()
+            if self._grow(tuning.ROUND_SHARE):
+                self._prune()
+            if not self._fell_from(before):
+                self._exchange()
+                self._prune()
+            if not self._fell_from(before):
+                return
+
+    def looks_like_dips(self) -> bool:
+        """Before the search, say if an atom that is upside down would fit far better than any."""
+        if self.problem.signed or self.fit.size:
+            return False
+        gain = min(own.lowest for own in self._survey()) ** 2
+        beyond_noise = -self.fit.squares * expm1(-6 * log(self.n_free + 1) / self.n_free)
+        return bool(gain > max(tuning.DIP_RATIO * self.best_score() ** 2, beyond_noise))
+
+    def by_bic(self) -> None:
         # With more parameters than this, a loss near zero would win whatever the data.
-        crowded = mixture.size and n_parameters(mixture) > n_free / 2
-        return np.inf if crowded else misfit + n_parameters(mixture) * log(max(n_free, 2))
+        fit, self.price = self.fit, log(max(self.n_free, 2))
+        fit.most_parameters = self.n_free // 2
+        self._descend()
+        self.peaks_left = fit.crowded
+        # BIC takes the peaks that are not yet fitted for noise. Among many equal peaks no single
+        # one may pay for itself, although all of them together do.
+        while fit.squares > fit.exact_fit and not self.peaks_left and _is_structured(fit.residual):
+            kept, before, squares = fit.rows, self._criterion(), fit.squares
+            for _ in range(tuning.LOW_PRICE_ROUNDS):
+                if not self._grow(tuning.LOW_PRICE, tuning.LOW_PRICE) or fit.crowded:
+                    break
+            was_crowded = fit.crowded
+            self._descend()
+            if not self._fell_from(before):
+                fit.start(kept, 0)
+                # If nearly all of the signal is left and is no noise, the ranges miss its peaks.
+                self.peaks_left = was_crowded or fit.squares > 0.9 * self.problem.whole
+                return
+            self.peaks_left = fit.crowded
+            if fit.squares > squares / 2:
+                return
 
-    return Search(problem, cost).run(proposed, count)
+    def by_count(self, count: int) -> None:
+        """Leave the count and come back to it, in several ways, while any of them fits better."""
+        fit, before, kept = self.fit, np.inf, self.fit.rows
+        detours = [(0, False, tuning.SPARE_ATOMS), (0, True, tuning.SPARE_ATOMS), (1, True, 0)]
+        n_failed = 0
+        while n_failed < len(detours):
+            n_dropped, with_splits, n_spare = detours[n_failed]
+            self._shrink_to(count - n_dropped if n_dropped else fit.size)
+            fit.most_atoms = count + n_spare
+            if with_splits:
+                fit.unsettle()
+                self._exchange()
+            self._while_it_helps(lambda: self._grow(tuning.COUNT_SHARE))
+            self._shrink_to(count)
+            fit.most_atoms = count
+            if abs(self._criterion() - before) * self.n_free > self._least_fall():
+                self._while_it_helps(self._exchange)  # unless it is back where it was
+            if self._fell_from(before):
+                before, kept, n_failed = self._criterion(), fit.rows, 0
+            else:
+                fit.start(kept, 0)
+                n_failed += 1
+        self._prune()  # of atoms that fit only rounding
+
+    def _shrink_to(self, count: int) -> None:
+        while self.fit.size > count:
+            self.fit.shrink(self.fit.size - count)
+            self._polish()
+
+    def _while_it_helps(self, move: Callable[[], object]) -> None:
+        before = np.inf
+        while self._fell_from(before):
+            before = self._criterion()
+            move()
+
+
+def _is_structured(residual: Floats) -> bool:
+    """Say whether a residual is far from white noise, by Ljung and Box's test.
+
+    Any fit leaves a slight correlation, which on many samples would pass that test alone.
+    """
+    n, lags = len(residual), range(1, min(10, len(residual) // 4) + 1)
+    total = sum((residual[lag:] @ residual[:-lag]) ** 2 / (n - lag) for lag in lags)
+    least = max(tuning.STRUCTURED, tuning.CORRELATED * n)
+    return bool(n * (n + 2) * total > least * (residual @ residual) ** 2)

@@ -4,8 +4,8 @@
 cdef class Interpolant:
     """a(p) = sum_k t_k T_k(p) to within ``error``, where the t_k are ``mix @ test_vectors``.
 
-    ``places`` are those of the terms in the full tensor, the constant one first. A term has a
-    row of ``mix`` for each channel. No atom of the cell is longer than ``norm``.
+    ``places`` are those of the terms in the full tensor, the constant one first. No atom of the
+    cell is longer than ``norm``.
     """
 
     cdef const double[:, ::1] test_vectors, mix, to_bernstein
@@ -16,8 +16,10 @@ cdef class Interpolant:
     def __init__(self, test_vectors, mix, places, int n_dims, to_bernstein, error, norm):
         self.test_vectors, self.mix, self.places = test_vectors, mix, places
         self.to_bernstein, self.error, self.norm = to_bernstein, error, norm
-        length, n_channels = len(to_bernstein), len(mix) // len(places)
-        self.shape = Shape(n_dims, length, n_channels, n_channels * length**n_dims, False)
+        self.shape.n_dims, self.shape.n_channels = n_dims, 1
+        self.shape.size = len(to_bernstein) ** n_dims
+        for axis in range(n_dims):
+            self.shape.length[axis] = len(to_bernstein)
 
     def __reduce__(self):
         arrays = map(np.asarray, (self.test_vectors, self.mix, self.places))
@@ -28,37 +30,29 @@ cdef class Interpolant:
         """Write each t_k.v, and return t_0.v + sum |t_k.v|: no |T_k| exceeds 1."""
         cdef Py_ssize_t rank = self.test_vectors.shape[0], count = self.mix.shape[0], k
         cdef double* products = terms + count
-        cdef Shape shape = self.shape
         cdef double total = 0
         for k in range(rank):
             products[k] = dot(&self.test_vectors[k, 0], v, self.test_vectors.shape[1])
         for k in range(count):
             terms[k] = dot(&self.mix[k, 0], products, rank) if rank else 0
-        for k from 0 <= k < count by shape.n_channels:
-            shape.both_signs = both_signs or k > 0
-            total += score_of(terms + k, shape)
+            total += fabs(terms[k]) if both_signs or k > 0 else terms[k]
         return total
 
     cdef int maximise(self, const double* terms, bint both_signs, Summit* summit) except -1 nogil:
         """Bound the polynomial with these terms by subdivision."""
         cdef Shape shape = self.shape
-        cdef double low[MAX_DIMS]
-        cdef double width[MAX_DIMS]
-        cdef int k, m = shape.n_channels
+        cdef int k
         cdef double* b = <double*>malloc((MAX_DEPTH + 2) * sizeof(double) * shape.size)
         if b == NULL:
             raise MemoryError("no memory to subdivide a cell")
         shape.both_signs = both_signs
         memset(b, 0, shape.size * sizeof(double))
         for k in range(self.mix.shape[0]):
-            b[self.places[k // m] * m + k % m] = terms[k]
+            b[self.places[k]] = terms[k]
         for k in range(shape.n_dims):
-            transform(&self.to_bernstein[0, 0], b, k, shape, b + shape.size)
-            memcpy(b, b + shape.size, shape.size * sizeof(double))
-            low[k], width[k] = 0, 1
-        summit.splits_left = <Py_ssize_t>(TUNING.SUMMIT_WORK / (shape.size * shape.length))
+            transform(&self.to_bernstein[0, 0], b, k, &shape)
         try:
-            return climb(b, top_of(b, shape), low, width, 0, shape, summit)
+            return maximise(b, &shape, summit)
         finally:
             free(b)
 
@@ -82,7 +76,7 @@ def joint_bounds(list cells, const double[::1] centre, double radius, bint signe
     return bounds.base
 
 
-def search(list cells, const double[::1] v, double floor, double slack, bint signed):
+def search_cells(list cells, const double[::1] v, double floor, double slack, bint signed):
     """Return, for each cell, a bound on its scores, the best that was met and where in the box.
 
     A bound is under the floor, far under the best of all, or as tight as ``slack`` and the
@@ -101,7 +95,6 @@ def search(list cells, const double[::1] v, double floor, double slack, bint sig
         cell = cells[k]
         doubt = cell.error * length
         summit.floor, summit.slack = bar - doubt, max(slack, doubt) / 4
-        summit.best = summit.bound = -INFINITY
         with nogil:
             cell.bound(&v[0], signed, &terms[0])
             cell.maximise(&terms[0], signed, &summit)

@@ -8,120 +8,156 @@ import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._continuous.mixture import Mixture, Problem
-from sklearn_jointscreen._continuous.scan import CellScan, Found
-from sklearn_jointscreen._continuous.slide import slide
+from sklearn_jointscreen._continuous.compiled import LocalFit
+from sklearn_jointscreen._continuous.mixture import AMPLITUDE, Problem, atom_rows, candidates
+from sklearn_jointscreen._continuous.space import Found
 from sklearn_jointscreen.safe_regions import DualState, checked_ball
 
 
 class Lasso:
-    """Solves for one signal at one penalty after another, each from the last answer."""
+    """Minimises |r|^2 / 2 + l1 sum |c_k| at one penalty after another, each from the last answer.
+
+    A round scans the open cells, lets the violators in, and moves all the atoms to an optimum.
+    """
 
     def __init__(
-        self,
-        problem: Problem,
-        start: Mixture,
-        region: Any,
-        max_iter: int,
-        report: Callable[[], None],
+        self, problem: Problem, region: Any, max_iter: int, report: Callable[[], None]
     ) -> None:
-        self.problem, self.mixture, self.region = problem, start, region
-        self.max_iter, self.report, self.scan = max_iter, report, CellScan(problem)
-        self.whole = float(problem.y @ problem.y)
+        self.problem, self.region, self.max_iter, self.report = problem, region, max_iter, report
+        self.scans, self.whole = problem.scans, problem.whole
+        self.fit = problem.new_fit(LocalFit, problem.dictionary.standardize)
         self.gap, self.error, self.n_iter = 0.0, 0.0, 0
         self.history: list[tuple[float, int, float, int, int, int]] = []
+
+    def start_from(self, rows: Floats) -> None:
+        """Start from some atoms. If they fit worse than none, keep only their places."""
+        self.fit.start(rows, 0)
+        if not self.fit.squares < self.whole:
+            self.fit.start(atom_rows(), 0)
+            self.fit.admit(rows, 0)
 
     @cached_property
     def l1_max(self) -> float:
         """A penalty at which no atom enters, within a few percent of the least."""
-        slack = 1e-9 * np.sqrt(self.whole)
-        return max(0.0, self._search_all(self.problem.y, 0, slack).top)
+        return max(0.0, self._top_of_all(self.problem.y, 0, 1e-9 * np.sqrt(self.whole)))
 
-    def _search_all(self, v: Floats, l1: float, slack: float) -> Found:
-        return self.scan.search(v, l1, slack, self.scan.open + self.scan.cleared)
+    def _search(self, v: Floats, l1: float, slack: float, *, cleared: bool) -> list[Found]:
+        return [scan.search(v, l1, slack, cleared=cleared) for scan in self.scans]
+
+    def _top_of_all(self, v: Floats, l1: float, slack: float) -> float:
+        found = (self._search(v, l1, slack, cleared=cleared) for cleared in (False, True))
+        return max(own.top for part in found for own in part)
+
+    @cached_property
+    def _longest(self) -> float:
+        return max(scan.longest() for scan in self.scans) or 1.0
 
     @cached_property
     def half_space(self) -> tuple[Floats, float]:
         """Return a unit t and the least of its products with the atoms, or else 0."""
-        cells = self.scan.open + self.scan.cleared
-        if self.problem.signed or any(c.surface.n_channels > 1 for c in self.problem.covers):
-            return self.problem.y, 0.0
-        middles = [(cell.low + cell.high) / 2 for cell in cells]
-        mean = self.problem.mixture([cell.family for cell in cells], middles).atoms.sum(axis=0)
+        problem = self.problem
+        if problem.signed or any(space.has_phase for space in problem.spaces):
+            return problem.y, 0.0
+        middles = (np.mean(scan.corners(), axis=0) for scan in self.scans)
+        rows = np.concatenate([atom_rows(family, own) for family, own in enumerate(middles)])
+        rows[:, AMPLITUDE] = 1
+        fit = problem.new_fit(LocalFit, problem.dictionary.standardize)
+        fit.start(rows, 0, True)
+        mean = problem.y - fit.residual
         mean /= np.linalg.norm(mean) or 1
-        return mean, max(0.0, -self.scan.search(-mean, -self._longest, 0, cells).top)
+        return mean, max(0.0, -self._top_of_all(-mean, -self._longest, 0))
 
     def solve(self, l1: float, tol: float) -> None:
-        problem, goal, idle = self.problem.at(l1), tol * self.whole, 0
-        mixture = problem.solve(self.mixture)
-        self.scan.reopen()
-        y_scale = min(1.0, l1 / self.l1_max) if self.l1_max else 1.0
+        fit, goal, idle = self.fit, tol * self.whole, 0
+        for scan in self.scans:
+            scan.reopen()
+        # With no atoms, the first round scans y itself. Atoms that are not standardized need a
+        # scan before it, to measure them.
+        top_of_y = self.l1_max if fit.size or not self.problem.dictionary.standardize else None
+        fit.start(fit.rows, l1)
+        self._polish(l1, goal)
         for number in range(self.max_iter + 1):
-            residual = problem.residual(mixture)
-            # A top score this far above l1 adds about a quarter of the goal to the gap.
-            mass = max(np.abs(mixture.amplitudes).sum(), np.sqrt(self.whole) / self._longest)
-            slack = goal / (4 * mass or 1) * (1 if l1 else self.half_space[1] / self._longest or 1)
-            found = self.scan.search(residual, l1, slack, self.scan.open)
-            dual_point, self.gap = self._certify(problem, mixture, residual, found.top)
+            residual, slack = fit.residual, self._slack(l1, goal)
+            found = self._search(residual, l1, slack, cleared=False)
+            highest = max(found, key=lambda own: own.top)
+            dual_point, self.gap = self._certify(l1, residual, highest.top)
             last = number == self.max_iter or idle == tuning.IDLE_ROUNDS
             if last or self.gap <= goal:  # the last gap is against the cleared cells too
-                rest = self.scan.search(residual, l1, slack, self.scan.cleared)
-                if rest.top > found.top:
-                    found = Found(rest.top, rest.error, found.summits)
-                    dual_point, self.gap = self._certify(problem, mixture, residual, found.top)
-            self._screen(problem, mixture, residual, dual_point, y_scale)
-            n_cleared, n_open = len(self.scan.cleared), len(self.scan.open)
-            self.history.append((l1, number, self.gap, n_cleared + n_open, n_cleared, mixture.size))
-            self.report()
+                rest = self._search(residual, l1, slack, cleared=True)
+                highest = max([highest, *rest], key=lambda own: own.top)
+                dual_point, self.gap = self._certify(l1, residual, highest.top)
+            top_of_y = highest.top if top_of_y is None else top_of_y
+            self._screen(l1, residual, dual_point, l1 / top_of_y if top_of_y > l1 else 1.0)
+            self._record(l1, number, fit.size)
             if last or self.gap <= goal:
                 break
-            joining = self.scan.violators(found, residual, max(tuning.JOINING, mixture.size))
-            before = problem.objective(mixture)
-            # Near the end, the gap falls only as the root of the objective's excess.
-            enough = tuning.SLIDE_SHARE * self.gap * min(1, self.gap / before)
-            mixture = problem.solve(mixture.join(joining))
-            mixture = problem.solve(slide(problem, mixture, enough, tuning.SLIDE_STEPS))
-            idle = 0 if problem.objective(mixture) < before * (1 - 1e-14) else idle + 1
-        self.mixture, self.error, self.n_iter = mixture, found.error, number
+            before = self.objective(l1)
+            # Where many violators together did not help, the best alone is sure to.
+            violators = candidates(found)[: 1 if idle else None]
+            fit.admit(violators, tuning.ADMIT_SHARE * (highest.top - l1) ** 2)
+            self._polish(l1, goal)
+            idle = 0 if self.objective(l1) < before * (1 - 1e-14) else idle + 1
+        self.error, self.n_iter = highest.error, number
 
-    @cached_property
-    def _longest(self) -> float:
-        return max(cell.series.norm for cell in self.scan.open + self.scan.cleared) or 1.0
+    def certify_leftover(self, residual: Floats, guess: float, size: int) -> float:
+        """Return a penalty at which no atom would join some components, and clear cells by it.
 
-    def _certify(
-        self, problem: Problem, mixture: Mixture, residual: Floats, top: float
-    ) -> tuple[Floats, float]:
+        The LASSO of their residual is then zero, with no gap. ``guess`` is about its best score.
+        """
+        found = [scan.hurried_search(residual, guess) for scan in self.scans]
+        highest = max(found, key=lambda own: own.top)
+        l1, self.error = max(highest.top, 0.0), highest.error
+        for scan in self.scans:
+            scan.clear(residual, 0, l1, residual)
+        self._record(l1, 0, size)
+        return l1
+
+    def _record(self, l1: float, number: int, size: int) -> None:
+        cleared = np.concatenate([scan.cleared() for scan in self.scans])
+        self.history.append((l1, number, self.gap, len(cleared), int(cleared.sum()), size))
+        self.report()
+
+    def _mass(self) -> float:
+        return float(np.abs(self.fit.rows[:, AMPLITUDE]).sum())
+
+    def objective(self, l1: float) -> float:
+        return self.fit.squares / 2 + l1 * self._mass()
+
+    def _slack(self, l1: float, goal: float) -> float:
+        """Return the excess of the top score over l1 that adds a quarter of the goal to the gap."""
+        mass = max(self._mass(), np.sqrt(self.whole) / self._longest)
+        return goal / (4 * mass or 1) * (1 if l1 else self.half_space[1] / self._longest or 1)
+
+    def _polish(self, l1: float, goal: float) -> None:
+        # An atom whose score is off by some amount gains about the square of that.
+        enough = (self._slack(l1, goal) / self._longest / 4) ** 2
+        self.fit.polish(enough, tuning.POLISH_STEPS)
+
+    def _certify(self, l1: float, residual: Floats, top: float) -> tuple[Floats, float]:
         """Return a dual point that is feasible for every atom, and its gap."""
-        state = problem.certify(mixture, max(top, 0))
-        if problem.l1 > 0:
-            return state["scale"] * residual, state["gap"]
-        direction, height = self.half_space if top > 0 else (residual, 1.0)
-        if height:  # no scaling helps, but a shift does, as for a nonnegative matrix
-            dual_point = residual - max(top, 0) / height * direction
-            gap = (residual - dual_point) @ (residual - dual_point) / 2
-            gap -= dual_point @ (problem.y - residual)
-            if gap < state["objective"]:
-                return dual_point, max(0.0, float(gap))
-        return 0 * residual, state["objective"]
+        if l1 > 0 or top <= 0:
+            dual_point = residual * (l1 / top if top > l1 else 1)
+        elif self.half_space[1]:  # no scaling helps, but a shift does, as for a nonnegative matrix
+            dual_point = residual - top / self.half_space[1] * self.half_space[0]
+        else:
+            dual_point = 0 * residual
+        apart, fitted = residual - dual_point, self.problem.y - residual
+        gap, objective = (
+            apart @ apart / 2 + l1 * self._mass() - dual_point @ fitted,
+            self.objective(l1),
+        )
+        return (dual_point, max(0.0, float(gap))) if gap < objective else (0 * residual, objective)
 
-    def _screen(
-        self,
-        problem: Problem,
-        mixture: Mixture,
-        residual: Floats,
-        dual_point: Floats,
-        y_scale: float,
-    ) -> None:
+    def _screen(self, l1: float, residual: Floats, dual_point: Floats, y_scale: float) -> None:
         """Clear cells. The cells' errors already make the dual point feasible despite rounding."""
-        size = np.sqrt(self.whole) + np.abs(mixture.amplitudes).sum() * self._longest
-        noise = size * tuning.EPSILON * (len(residual) + mixture.size + 8)  # of the residual
-        state = DualState(problem.y, residual, dual_point, self.gap + 4 * size * noise, y_scale)
+        size = np.sqrt(self.whole) + self._mass() * self._longest
+        noise = size * tuning.EPSILON * (len(residual) + self.fit.size + 512)  # of the residual
+        state = DualState(
+            self.problem.y, residual, dual_point, self.gap + 4 * size * noise, y_scale
+        )
         centre, radius = checked_ball(self.region, state)
-        self.scan.clear(centre, radius + 2 * noise, problem.l1, residual)
-
-    def squared_residual(self) -> float:
-        residual = self.problem.residual(self.mixture)
-        return float(residual @ residual)
+        for scan in self.scans:
+            scan.clear(centre, radius + 2 * noise, l1, residual)
 
     def reach(self, squares: float, tol: float) -> tuple[float, bool]:
         """Solve at the largest penalty whose |r|^2 is at most ``squares``; say if there is one.
@@ -129,7 +165,7 @@ class Lasso:
         |r|^2 is nearly linear in l1^2, so secants in those find it in a few steps.
         """
         if self.whole <= squares or self.l1_max == 0:
-            self.mixture = self.problem.mixture()
+            self.fit.start(atom_rows(), 0)
             l1 = self._exact_l1_max()
             self.solve(l1, tol)
             return l1, self.whole <= squares
@@ -138,11 +174,11 @@ class Lasso:
         aim, previous, l1 = squares * (1 - tuning.NOISE_MATCH / 2), above, self.l1_max / 4
         for _ in range(tuning.NOISE_STEPS):
             self.solve(l1, fine_tol)
-            latest = l1**2, self.squared_residual()
+            latest = l1**2, self.fit.squares
             if latest[1] > squares:
                 above = latest
             else:
-                below, kept = latest, self.mixture
+                below, kept = latest, self.fit.rows
                 if latest[1] >= squares * (1 - tuning.NOISE_MATCH) or above[0] < l1**2 * (1 + 1e-9):
                     return l1, True
             slope = (latest[1] - previous[1]) / (latest[0] - previous[0] or np.inf)
@@ -156,7 +192,8 @@ class Lasso:
                 square = np.sqrt(below[0] * above[0])
             previous, l1 = latest, float(np.sqrt(square))
         if below is not None:
-            self.mixture, l1 = kept, float(np.sqrt(below[0]))
+            l1 = float(np.sqrt(below[0]))
+            self.fit.start(kept, l1)
             self.solve(l1, tol)
         return l1, below is not None
 
@@ -164,6 +201,5 @@ class Lasso:
         """Return the least penalty at which no atom enters, to nine digits."""
         top = self.l1_max
         for share in np.logspace(-1, -8, 8):  # a search errs by a few percent of top - floor
-            found = self._search_all(self.problem.y, top - share * top, 1e-10 * top)
-            top = min(top, max(found.top, 0.0))
+            top = min(top, max(self._top_of_all(self.problem.y, top - share * top, 1e-10 * top), 0))
         return top

@@ -50,12 +50,19 @@ def _call(baseline: Callable[[Floats], Any], X: Floats) -> Floats:
 
 
 class Samples:
-    """The rows of positive weight. ``reduce`` turns the weighted fit into plain least squares."""
+    """The rows of positive weight, sorted by X.
+
+    ``reduce`` turns the weighted fit into plain least squares.
+    """
 
     def __init__(self, X: Floats, weights: Floats | None, intercept: bool, baseline: Any) -> None:
-        self.kept = np.arange(len(X)) if weights is None else np.flatnonzero(weights)
-        self.X, self.n, self.intercept = X[self.kept], len(self.kept), intercept
-        self.X.flags.writeable = False
+        kept = np.arange(len(X)) if weights is None else np.flatnonzero(weights)
+        # A user's function sees the rows in the order in which they were given.
+        self.given_X = X[kept]
+        self.given_X.flags.writeable = False
+        self.sorting = np.lexsort(self.given_X.T[1::-1])
+        self.kept, self.came_sorted = kept[self.sorting], bool((np.diff(self.sorting) > 0).all())
+        self.X, self.n, self.intercept = X[self.kept], len(kept), intercept
         self.weights = np.ones(self.n) if weights is None else weights[self.kept] / weights.max()
         self.weights *= self.n / self.weights.sum()
         self.roots = None if weights is None else np.sqrt(self.weights)
@@ -69,7 +76,14 @@ class Samples:
         self.scales = np.maximum(np.abs(shifted).max(axis=1), 1e-300)
         left, values, right = np.linalg.svd(shifted / self.scales[:, np.newaxis], False)
         rank = np.count_nonzero(values > EPSILON * self.n * values[:1].sum())
-        self.basis, self.inverse = right[:rank], left[:, :rank] / values[:rank]
+        self.basis = np.ascontiguousarray(right[:rank])
+        self.inverse = left[:, :rank] / values[:rank]
+
+    def count_distinct(self, y: Floats) -> int:
+        """Count the samples, but those that are repeated with the same y only once."""
+        if (np.diff(self.X[:, :2], axis=0) != 0).any(axis=1).all():
+            return self.n
+        return len(np.unique(np.column_stack([self.X, y]), axis=0))
 
     def weigh(self, rows: Floats) -> Floats:
         return rows if self.roots is None else rows * self.roots
@@ -87,8 +101,11 @@ class Samples:
         rest = self.project(self.project(weighted))
         return rest * (np.abs(rest).max() > 16 * EPSILON * np.abs(weighted).max())
 
-    def fit_baseline(self, rest: Floats) -> Floats:
-        """Return the least-squares coefficients of ``columns``, the intercept first."""
-        coef = self.inverse @ (self.basis @ self.weigh(rest)) / self.scales
+    def fit_baseline(self, y: Floats, explained: Floats) -> Floats:
+        """Return the least-squares coefficients of ``columns``, the intercept first.
+
+        ``explained`` has the products of the atoms' weighted sum with ``basis``.
+        """
+        coef = self.inverse @ (self.basis @ self.weigh(y) - explained) / self.scales
         coef[: self.intercept] -= self.shifts @ coef
         return coef

@@ -1,59 +1,31 @@
-"""The cells as one fit sees them: their scan, their refinement, and the joint test."""
-
-from typing import NamedTuple
+"""The scan of a user's family, whose cells hold series of vectors and are refined on demand."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._continuous.cells import Cell
-from sklearn_jointscreen._continuous.compiled import joint_bounds, search
-from sklearn_jointscreen._continuous.mixture import Mixture, Problem
-from sklearn_jointscreen._continuous.surface import MOST_PARAMETERS
+from sklearn_jointscreen._continuous.cells import Cell, Cover
+from sklearn_jointscreen._continuous.compiled import joint_bounds, search_cells
+from sklearn_jointscreen._continuous.space import Found, Scan, bounds_on_ball
 
 
-class Found(NamedTuple):
-    top: float  # no atom of the scanned cells scores higher
-    error: float  # of the cell whose bound that is
-    summits: list[tuple[Cell, Floats]]  # of the violators, the best first
-
-
-class CellScan:
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.open = [cell for cover in problem.covers for cell in cover.cells]
-        self.cleared: list[Cell] = []
+class CellScan(Scan):
+    def __init__(self, cover: Cover, signed: bool) -> None:
+        self.cover, self.signed = cover.for_one_target(), signed
+        self.open_cells = cover.cells[:]
+        self.cleared_cells: list[Cell] = []
         self.bounds: dict[Cell, float] = {}  # on each cell's scores, in its last search
 
-    def reopen(self) -> None:
-        """Forget what was cleared, which says nothing at another penalty."""
-        self.open, self.cleared = self.open + self.cleared, []
-
-    def clear(self, centre: Floats, radius: float, l1: float, scanned: Floats) -> None:
-        """Apply the joint test to every open cell, after a search with the vector ``scanned``.
-
-        The centre is a multiple of that vector and an offset, so the search's bounds serve too.
-        """
-        series = [cell.series for cell in self.open]
-        scale = max(0.0, float(centre @ scanned)) / float(scanned @ scanned or 1)
-        reach = radius + np.linalg.norm(centre - scale * scanned)
-        known = [scale * self.bounds[cell] + reach * cell.series.norm for cell in self.open]
-        bounds = np.minimum(joint_bounds(series, centre, radius, self.problem.signed), known)
-        zero = (bounds < l1).tolist()
-        self.cleared += [cell for cell, is_zero in zip(self.open, zero, strict=True) if is_zero]
-        self.open = [cell for cell, is_zero in zip(self.open, zero, strict=True) if not is_zero]
-
-    def search(self, v: Floats, l1: float, slack: float, cells: list[Cell]) -> Found:
-        """Find the atoms that score over l1, and bound all scores to within about ``slack``.
-
-        A cell whose error is what keeps its bound high gives way, in the list, to finer ones.
-        """
+    def search(self, v: Floats, l1: float, slack: float, *, cleared: bool) -> Found:
+        """A cell whose error is what keeps its bound high gives way to finer ones."""
+        cells = self.cleared_cells if cleared else self.open_cells
         length, floor = float(np.sqrt(v @ v)), l1 + slack
         pending, settled = cells[:], []
-        summits, top, error, sure = [], -np.inf, 0.0, l1
+        points, scores, top, error, sure = [], [], -np.inf, 0.0, l1
         while pending:
             series = [cell.series for cell in pending]
-            bounds, bests, places = search(series, v, floor, slack, self.problem.signed)
+            bounds, bests, places = search_cells(series, v, floor, slack, self.signed)
             high, coarse = np.flatnonzero(bounds > floor).tolist(), set()
             sure = max([sure, *(bests[k] - series[k].error * length for k in high)])
             small = max(slack / 2, tuning.ERROR_SHARE * (sure - l1))
@@ -62,33 +34,58 @@ class CellScan:
                     coarse.add(k)
                     bounds[k] = -np.inf
                 elif bests[k] > l1:
-                    summits.append((bests[k], pending[k], places[k]))
+                    points.append(_point_in(pending[k], places[k]))
+                    scores.append(bests[k] - series[k].error * length)
             self.bounds.update(zip(pending, bounds.tolist(), strict=True))
             if bounds.max() > top:
                 top, error = float(bounds.max()), series[bounds.argmax()].error
             settled += [cell for k, cell in enumerate(pending) if k not in coarse]
-            refined = (
-                self.problem.covers[pending[k].family].refine(pending[k]) for k in sorted(coarse)
-            )
-            pending = [part for parts in refined for part in parts]
+            pending = [part for k in sorted(coarse) for part in self.cover.refine(pending[k])]
         cells[:] = settled
-        summits.sort(key=lambda summit: -summit[0])
-        return Found(top, error, [(cell, place[: len(cell.low)]) for _, cell, place in summits])
+        found = np.reshape(points, (len(scores), self.cover.n_dims))
+        return Found(found, np.array(scores), top, error)
 
-    def violators(self, found: Found, residual: Floats, most: int) -> Mixture:
-        """Return the best summits that are unlike one another; many are only on a slope."""
-        families, points = [], []
-        for cell, place in found.summits[: tuning.SUMMITS_AN_ATOM * most]:
-            point = np.minimum(cell.low + place * (cell.high - cell.low), cell.high)
-            point = point if cell.anchor is None else cell.anchor
-            families.append(cell.family)
-            points.append(self.problem.covers[cell.family].surface.complete(point, residual))
-        padded = np.array([np.append(p, np.zeros(MOST_PARAMETERS - len(p))) for p in points])
-        atoms = self.problem.evaluate(np.array(families, np.intp), padded)
-        atoms /= np.linalg.norm(atoms, axis=1, keepdims=True) + 1e-300
-        alike = np.abs(atoms @ atoms.T) > tuning.UNLIKE
-        chosen: list[int] = []
-        for k in range(len(points)):
-            if len(chosen) < most and not alike[k, chosen].any():
-                chosen.append(k)
-        return self.problem.mixture([families[k] for k in chosen], [points[k] for k in chosen])
+    def survey(self, v: Floats) -> Found:
+        points, scores = self._summits(v)
+        lowest = 0.0 if self.signed else -self._summits(-v)[1].max(initial=0)
+        return Found(points, scores, lowest=lowest)
+
+    def _summits(self, v: Floats) -> tuple[Floats, Floats]:
+        cells, surface = self.cover.cells, self.cover.surface
+        series = [cell.series for cell in cells]
+        slack = tuning.ROUGH_SHARE * float(np.linalg.norm(v)) * min(s.norm or 1 for s in series)
+        _, bests, places = search_cells(series, v, 0, slack, self.signed)
+        high = np.flatnonzero(bests > 0)
+        points = np.reshape(
+            [_point_in(cells[k], places[k]) for k in high], (len(high), len(surface.low))
+        )
+        if surface.standardize or len(high) == 0:
+            return points, bests[high]
+        return points, np.abs(surface.scaled(surface.raw(points), True)[0] @ v)
+
+    def clear(self, centre: Floats, radius: float, l1: float, scanned: Floats) -> None:
+        cells, series = self.open_cells, [cell.series for cell in self.open_cells]
+        last, norms = np.array([self.bounds[c] for c in cells]), np.array([s.norm for s in series])
+        known = bounds_on_ball(centre, radius, scanned, last, norms)
+        zero = (np.minimum(joint_bounds(series, centre, radius, self.signed), known) < l1).tolist()
+        self.cleared_cells += [cell for cell, is_zero in zip(cells, zero, strict=True) if is_zero]
+        self.open_cells = [cell for cell, is_zero in zip(cells, zero, strict=True) if not is_zero]
+
+    def reopen(self) -> None:
+        self.open_cells, self.cleared_cells = self.open_cells + self.cleared_cells, []
+
+    def cleared(self) -> NDArray[np.bool_]:
+        return np.repeat([False, True], [len(self.open_cells), len(self.cleared_cells)])
+
+    def corners(self) -> tuple[Floats, Floats]:
+        cells = self.open_cells + self.cleared_cells
+        return np.array([cell.low for cell in cells]), np.array([cell.high for cell in cells])
+
+    def longest(self) -> float:
+        return float(max(cell.series.norm for cell in self.open_cells + self.cleared_cells))
+
+
+def _point_in(cell: Cell, shares: Floats) -> Floats:
+    if cell.anchor is not None:
+        return cell.anchor
+    return np.minimum(cell.low + shares[: len(cell.low)] * (cell.high - cell.low), cell.high)

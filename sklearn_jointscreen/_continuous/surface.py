@@ -1,7 +1,5 @@
-"""A family on given samples: its atoms as the solver sees them, at points of its ranges."""
+"""A user's family on given samples: its atoms as the solver sees them."""
 
-from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,12 +7,9 @@ from scipy.special import erfc
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._checks import real_array, scalar
+from sklearn_jointscreen._continuous.ranges import Axis, Ranges
 from sklearn_jointscreen._continuous.samples import Samples
 from sklearn_jointscreen.families import Family
-
-MOST_PARAMETERS = 4
-RESERVED = ("X", "family", "coef", "screened")  # an argument, and keys of the fitted attributes
 
 
 def evaluate(
@@ -42,48 +37,16 @@ def describe(parameters: dict[str, Floats], row: Any) -> str:
     return ", ".join(f"{name}={values[row]:.10g}" for name, values in parameters.items())
 
 
-def check_range(owner: str, name: Any, value: Any) -> tuple[float, float, bool]:
-    """Return the two ends, which are equal for a fixed parameter, and whether to use logs."""
-    what = f"The range of {name!r} in {owner}"
-    if not isinstance(name, str) or name in RESERVED:
-        raise ValueError(f"{what} needs another name: a string, and none of {RESERVED}.")
-    parts = [value, value] if isinstance(scalar(value), Real) else value
-    parts = list(parts) if isinstance(parts, list | tuple | np.ndarray) and np.size(parts) else []
-    if len(parts) != 2 and parts[2:] != ["log"]:
-        raise ValueError(f"{what} must be (low, high), (low, high, 'log') or a number: {value!r}.")
-    low, high = real_array(what, parts[:2]).tolist()
-    if not (low <= high and np.isfinite(high - low)):
-        raise ValueError(f"{what} must be finite, with low <= high; got {value!r}.")
-    if len(parts) == 3 and low <= 0:
-        raise ValueError(f"{what} must be above 0 to be 'log'; got {value!r}.")
-    return low, high, len(parts) == 3
+class Surface(Ranges):
+    """An atom is the family's function, weighted, less the baseline, and over its *size*.
 
-
-class Surface:
-    """A *point* has a coordinate for each parameter that varies: its value, or its log.
-
-    An atom is the family's function, weighted, with the baseline taken out and divided by
-    its *size*. The penalty is then the same for all. Cells cover the first ``n_dims``
-    coordinates, and approximate the ``channels`` there.
+    The penalty is then the same for all. There is an axis for each parameter that varies.
     """
 
-    n_channels = 1
-
     def __init__(self, family: Family, name: str, samples: Samples, standardize: bool) -> None:
-        self.family, self.name, self.samples, self.standardize = family, name, samples, standardize
-        given = family._ranges(samples.X)
-        if not callable(family.function) or not isinstance(given, Mapping):
-            raise TypeError(f"{name} needs a function, and a dict of ranges.")
-        self.ranges = {key: check_range(name, key, value) for key, value in given.items()}
-        for key in getattr(family, "_above_zero", ()):
-            if self.ranges[key][0] <= 0:
-                raise ValueError(f"The range of {key!r} in {name} must be above 0.")
-        self.varying = [key for key, (low, high, _) in self.ranges.items() if low < high]
-        self.n_dims = len(self.varying)
-        if self.n_dims > MOST_PARAMETERS:
-            raise ValueError(f"{name} varies {self.n_dims} parameters; at most 4 may vary.")
-        ends = {key: np.array(ends[:2]) for key, ends in self.ranges.items()}
-        self.low, self.high = Surface.points(self, ends, 2)
+        super().__init__(family, name, samples.given_X)
+        self.samples, self.standardize = samples, standardize
+        self.set_axes([Axis(key, log=self.ranges[key].log) for key in self.varying])
         self.survey = self._survey()
         self.largest = float(np.abs(self.survey).max())
 
@@ -99,7 +62,13 @@ class Surface:
         """Say whether the atoms are the same. A function may read state, so its values count."""
 
         def facts(s: Surface) -> tuple[Any, ...]:
-            return s.samples.X, s.samples.weights, s.samples.columns, s.samples.intercept, s.survey
+            return (
+                s.samples.given_X,
+                s.samples.weights,
+                s.samples.columns,
+                s.samples.intercept,
+                s.survey,
+            )
 
         alike = (self.family.function, self.ranges, self.standardize) == (
             other.family.function,
@@ -108,43 +77,23 @@ class Surface:
         )
         return alike and all(map(np.array_equal, facts(self), facts(other)))
 
-    def parameters(self, points: Floats) -> dict[str, Floats]:
-        """Return the family's own parameters at some points."""
-        values = {}
-        for key, (low, high, log) in self.ranges.items():
-            if low == high:
-                values[key] = np.full(len(points), low)
-            else:
-                column = points[:, self.varying.index(key)]
-                values[key] = np.minimum(np.maximum(np.exp(column) if log else column, low), high)
-        return values
-
-    def points(self, parameters: Mapping[str, Floats], count: int) -> Floats:
-        """Undo ``parameters``, for the nearest values in the ranges."""
-        points = np.empty((count, self.n_dims))
-        for column, key in zip(points.T, self.varying, strict=False):
-            low, high, log = self.ranges[key]
-            inside = np.clip(parameters[key], low, high)
-            column[:] = np.log(inside) if log else inside
-        return points
-
-    def jacobian(self, point: Floats) -> Floats:
-        """Return the derivatives of the parameters that vary by the coordinates."""
-        logs = [self.ranges[key][2] for key in self.varying[: self.n_dims]]
-        return np.diag([np.exp(x) if log else 1.0 for x, log in zip(point, logs, strict=False)])
-
     def raw(self, points: Floats) -> Floats:
         """Return the function's values as rows."""
         parameters = self.parameters(points)
-        return evaluate(self.family, self.name, self.samples.X, parameters, len(points))
+        rows = evaluate(self.family, self.name, self.samples.given_X, parameters, len(points))
+        return rows if self.samples.came_sorted else rows[:, self.samples.sorting]
 
     def atoms(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the atoms as rows, and one over their sizes."""
-        weighted = self.samples.weigh(self.raw(points))
-        if not self.standardize:
+        return self.scaled(self.raw(points), self.standardize)
+
+    def scaled(self, raw: Floats, standardize: bool) -> tuple[Floats, Floats]:
+        """As ``atoms``, from the function's values."""
+        weighted = self.samples.weigh(raw)
+        if not standardize:
             if self.largest > 1e140:
                 raise ValueError(f"{self.name} has values too large to square; standardize it.")
-            return self.samples.project(weighted), np.ones(len(points))
+            return self.samples.project(weighted), np.ones(len(raw))
         peaks = np.maximum(np.maximum(weighted.max(axis=1), -weighted.min(axis=1)), 1e-300)
         # This offset changes no digit that counts, and keeps the squares clear of underflow.
         weighted = weighted * (1 / peaks)[:, np.newaxis] + 1e-100
@@ -159,11 +108,3 @@ class Surface:
             shares *= erfc((np.log(floor) - np.log(peaks)) / tuning.FADE) / 2
         rest *= shares[:, np.newaxis]
         return rest, shares / peaks
-
-    def channels(self, points: Floats) -> Floats:
-        """Return rows whose products with a vector give the score at each point."""
-        return self.atoms(points)[0]
-
-    def complete(self, point: Floats, residual: Floats) -> Floats:
-        """Return the point of the best atom at a point of a cell."""
-        return point

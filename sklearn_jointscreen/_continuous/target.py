@@ -7,10 +7,12 @@ import numpy as np
 
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous import report
-from sklearn_jointscreen._continuous.cells import Cover
-from sklearn_jointscreen._continuous.components import choose, propose, refit
+from sklearn_jointscreen._continuous.compiled import LocalFit
+from sklearn_jointscreen._continuous.components import Search
+from sklearn_jointscreen._continuous.dictionary import ContinuousDictionary
 from sklearn_jointscreen._continuous.lasso import Lasso
-from sklearn_jointscreen._continuous.mixture import Problem
+from sklearn_jointscreen._continuous.mixture import COEF, Problem
+from sklearn_jointscreen._tuning import LEAST_TOL
 
 
 class Settings(NamedTuple):
@@ -25,6 +27,14 @@ class Settings(NamedTuple):
     shows_rounds: bool
 
 
+class Doubts(NamedTuple):
+    """Why components that were fitted may not be the true ones."""
+
+    pinned: frozenset[tuple[int, str]] = frozenset()  # families and parameters at a range's end
+    peaks_left: bool = False
+    dips: bool = False
+
+
 class Target(NamedTuple):
     coef: Floats
     atoms: report.Table
@@ -36,27 +46,20 @@ class Target(NamedTuple):
     error: float
     cells: report.Table
     history: report.Table
-    trouble: str | None  # a key of ``ADVICE``
-
-
-ADVICE = {
-    "rounds": "the rounds ran out. Raise max_iter or tol.",
-    "precision": (
-        "the atoms' own rounding, or a ridge of equally good atoms, keeps the gap above tol. "
-        "Raise tol or alpha, or fix a parameter that another duplicates."
-    ),
-    "no penalty": "alpha=0 cannot be certified on atoms that no half-space holds. Raise alpha.",
-    "noise": "noise_level is out of reach: no alpha leaves so small a residual.",
-}
+    trouble: str | None  # a key of ``advice.ADVICE``
+    doubts: Doubts
 
 
 def fit_target(
-    covers: list[Cover], y: Floats, settings: Settings, start: report.Table | None
+    dictionary: ContinuousDictionary,
+    y: Floats,
+    settings: Settings,
+    start: tuple[report.Table, Floats] | None,
 ) -> Target:
-    samples, standardize = covers[0].surface.samples, covers[0].surface.standardize
+    samples, standardize = dictionary.samples, dictionary.standardize
     reduced, n, started = samples.reduce(y), samples.n, perf_counter()
     unit = float(np.ldexp(1.0, np.frexp(np.abs(reduced).max())[1]))  # keeps squares in range
-    problem = Problem(covers, reduced / unit, settings.signed)
+    problem = Problem(dictionary, reduced / unit, settings.signed)
     to_alpha = unit / (np.sqrt(n) if standardize else n)  # a unit atom has an RMS of 1 / sqrt(n)
 
     def show_round() -> None:
@@ -69,49 +72,48 @@ def fit_target(
                 flush=True,
             )
 
-    first = problem.mixture() if start is None else report.from_table(problem, start)
-    lasso, reached = Lasso(problem, first, settings.region, settings.max_iter, show_round), True
-    refitted, n_free = None, n - len(samples.basis)
-    # A repeated sample counts as a heavier one.
-    n_distinct = len(np.unique(np.column_stack([samples.X, y]), axis=0)) - len(samples.basis)
+    lasso, reached = Lasso(problem, settings.region, settings.max_iter, show_round), True
+    if start is not None:
+        lasso.start_from(report.from_table(problem, start[0], start[1] / unit))
+    l1 = None
     if settings.alpha is not None:
         l1 = min(settings.alpha / to_alpha, 1e300)
         lasso.solve(l1, settings.tol)
     elif settings.noise_level is not None:
         l1, reached = lasso.reach(n * min(settings.noise_level / unit, 1e100) ** 2, settings.tol)
-    else:
-        l1 = propose(lasso, settings.n_components, n_distinct // 2, settings.tol)
-    if settings.n_components or (settings.alpha is None and settings.noise_level is None):
-        refitted = choose(problem, lasso.mixture, settings.n_components, n_distinct)
-    elif settings.refit:
-        refitted = refit(problem, lasso.mixture)
 
-    mixture = report.in_order(lasso.mixture if refitted is None else refitted)
-    coef, atoms = report.atom_table(problem, mixture)
-    stderr = None if refitted is None else report.standard_errors(problem, mixture, n_free)
-    with np.errstate(over="ignore"):
-        coef *= unit
-    if not np.isfinite(coef).all():
-        raise ValueError("The coefficients are too large for float64. Rescale y or the families.")
-    if stderr is not None:
-        stderr["coef"] *= unit
-    rest = y.copy()
-    for family in np.unique(mixture.families):
-        rows = mixture.families == family
-        rest -= coef[rows] @ covers[family].surface.raw(mixture.points[rows])
+    fit: LocalFit = lasso.fit
+    doubts = Doubts()
+    if l1 is None or settings.n_components or settings.refit:
+        n_distinct = samples.count_distinct(y) - len(samples.basis)
+        search = Search(problem, problem.standardized(fit.rows), n_distinct)
+        fit, doubts = search.fit, _find_components(search, settings.n_components, l1 is None)
+        fit.start(report.in_order(report.as_reported(problem, fit.rows)), 0)
+        if l1 is None:
+            l1 = lasso.certify_leftover(fit.residual, standardize * search.best_score(), fit.size)
+    else:
+        # Far from zero, float64 cannot hold a centre as finely as it was fitted.
+        before = lasso.objective(l1)
+        fit.start(report.in_order(report.as_reported(problem, fit.rows)), l1)
+        if (rise := lasso.objective(l1) - before) > LEAST_TOL * problem.whole:
+            lasso.gap += rise
+
+    rows, refitted = fit.rows, fit is not lasso.fit
+    coef = _own_coefficients(problem, rows, unit, standardize or refitted)
+    n_free = n - len(samples.basis)
     penalties, rounds, gaps, n_cells, n_cleared, sizes = map(
         np.array, zip(*lasso.history, strict=True)
     )
     return Target(
         coef,
-        atoms,
-        stderr,
-        samples.fit_baseline(rest),
+        report.atom_table(problem, rows),
+        report.standard_errors(problem, fit, coef, n_free) if refitted else None,
+        samples.fit_baseline(y, unit * fit.in_baseline()),
         l1 * to_alpha if settings.alpha is None else settings.alpha,
         lasso.gap * unit * unit / n,
         max(1, lasso.n_iter),
         lasso.error,
-        report.cell_table(lasso.scan),
+        report.cell_table(problem),
         {
             "alpha": penalties * to_alpha,
             "iteration": rounds,
@@ -121,7 +123,32 @@ def fit_target(
             "n_nonzero": sizes,
         },
         _trouble(lasso, l1, settings.tol) if reached else "noise",
+        doubts,
     )
+
+
+def _find_components(search: Search, count: int | None, by_bic: bool) -> Doubts:
+    """Find so many components, or let BIC choose, or else only refit those that are there."""
+    dips = bool(count or by_bic) and search.looks_like_dips()
+    if count:
+        search.by_count(count)
+    elif by_bic:
+        search.by_bic()
+    search.finish()
+    pinned = frozenset(report.pinned(search.problem, search.fit.rows))
+    return Doubts(pinned, search.peaks_left, dips)
+
+
+def _own_coefficients(problem: Problem, rows: Floats, unit: float, standardize: bool) -> Floats:
+    with np.errstate(over="ignore"):
+        root = np.exp(problem.log_factors(rows, standardize) / 2)
+        coef = rows[:, COEF] * root * unit * root
+    if not (np.isfinite(coef).all() and np.abs(np.log(root + 1e-300)).max(initial=0) < 349):
+        raise ValueError(
+            "The coefficients are beyond float64. Rescale y or the families; for a decay, shift x "
+            "so that it starts near 0."
+        )
+    return coef
 
 
 def _trouble(lasso: Lasso, l1: float, tol: float) -> str | None:

@@ -1,88 +1,94 @@
-"""The surface of sinusoids, whose best phase has a closed form."""
+"""The built-in sinusoids. Their best phase has a closed form, so only the frequency has cells."""
 
 from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._continuous.samples import Samples
-from sklearn_jointscreen._continuous.surface import Surface
+from sklearn_jointscreen._continuous import chebyshev
+from sklearn_jointscreen._continuous.built_in import Block, BuiltInSpace, Nodes, count_cells
+from sklearn_jointscreen._continuous.compiled import Panels, Profile, WaveProfile, WaveScores
+from sklearn_jointscreen._continuous.fourier import FourierSums
+from sklearn_jointscreen._continuous.ranges import Axis, Ranges
+from sklearn_jointscreen._tuning import CELL_CYCLES
 from sklearn_jointscreen.families import Family
 
 
-class Waves(Surface):
-    """Sinusoids. Their phase is a last coordinate, which needs no cells.
+class WaveRanges(Ranges):
+    """A point's second coordinate is the phase at the middle of the samples.
 
-    The atoms of one frequency are the unit combinations of two channels, so the best score
-    is the length of two products. Phases are taken at the middle of the samples, where they
-    hardly depend on the frequency.
+    There it hardly depends on the frequency.
     """
 
-    n_channels = 2
-
-    def __init__(self, family: Family, name: str, samples: Samples, standardize: bool) -> None:
-        self.middle = samples.frame[0, 0]
-        self.turns = 2 * np.pi * (samples.X[:, 0] - self.middle)
-        super().__init__(family, name, samples, standardize)
-        self.varying = [*self.varying, "phase"]
-        self.low, self.high = np.append(self.low, -np.inf), np.append(self.high, np.inf)
-
-    def _survey(self) -> Floats:
-        return np.ones(1)
-
-    def _frequencies(self, points: Floats) -> Floats:
-        return super().parameters(points)["frequency"]
+    def __init__(self, family: Family, name: str, X: Floats) -> None:
+        super().__init__(family, name, X)
+        self.middle = (X[:, 0].min() + X[:, 0].max()) / 2
+        self.keys, self.varying = [*self.keys, "phase"], [*self.varying, "phase"]
 
     def parameters(self, points: Floats) -> dict[str, Floats]:
-        frequency = self._frequencies(points)
-        phase = points[:, self.n_dims] - 2 * np.pi * (frequency * self.middle % 1)
+        frequency = super().parameters(points)["frequency"]
+        phase = points[:, 1] - 2 * np.pi * (frequency * self.middle % 1)
         return {"frequency": frequency, "phase": (phase + np.pi) % (2 * np.pi) - np.pi}
 
     def points(self, parameters: Mapping[str, Floats], count: int) -> Floats:
         points = super().points(parameters, count)
-        phase = parameters["phase"] + 2 * np.pi * (self._frequencies(points) * self.middle % 1)
-        return np.column_stack([points, phase])
+        frequency = super().parameters(points)["frequency"]
+        points[:, 1] = parameters["phase"] + 2 * np.pi * (frequency * self.middle % 1)
+        return points
 
-    def jacobian(self, point: Floats) -> Floats:
-        jacobian = np.eye(self.n_dims + 1)
-        jacobian[:-1, :-1] = super().jacobian(point)
-        jacobian[-1, :-1] = -2 * np.pi * self.middle * np.diagonal(jacobian)[:-1]
-        return jacobian
+    def jacobians(self, points: Floats) -> Floats:
+        out = super().jacobians(points)
+        out[:, 1, 0], out[:, 1, 1] = -2 * np.pi * self.middle * out[:, 0, 0], 1
+        return out
 
-    def raw(self, points: Floats) -> Floats:
-        angles = np.multiply.outer(self._frequencies(points), self.turns)
-        return np.sin(angles + points[:, self.n_dims, np.newaxis])
 
-    def _sizes(self, rows: Floats) -> Floats:
-        if not self.standardize:
-            return np.ones(len(rows))
-        return np.sqrt(np.einsum("ij,ij->i", rows, rows) + tuning.NO_WAVE**2 * self.samples.n)
+class WaveSpace(BuiltInSpace):
+    """The cells are equal, so the same node of every cell makes an even grid of frequencies."""
 
-    def atoms(self, points: Floats) -> tuple[Floats, Floats]:
-        rest = self.samples.project(self.samples.weigh(self.raw(points)))
-        shares = 1 / self._sizes(rest)
-        return rest * shares[:, np.newaxis], shares
+    has_phase, scores_type, nodes = True, WaveScores, (Nodes(16, 8, 16),)
 
-    def _whiten(self, points: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Return the two channels, and the Cholesky factor of the squared size's quadratic form."""
-        angles = np.multiply.outer(self._frequencies(points), self.turns)
-        samples = self.samples
-        sines, cosines = (samples.project(samples.weigh(f(angles))) for f in (np.sin, np.cos))
-        first = self._sizes(sines)
-        sines /= first[:, np.newaxis]
-        mixed = np.einsum("ij,ij->i", sines, cosines) * self.standardize
-        cosines -= mixed[:, np.newaxis] * sines
-        second = self._sizes(cosines)
-        if self.standardize:  # the floor of the size is a row that the sines have too
-            second = np.hypot(second, mixed / first * tuning.NO_WAVE * np.sqrt(self.samples.n))
-        return np.hstack([sines, cosines / second[:, np.newaxis]]), first, mixed, second
+    def axes(self) -> list[Axis]:
+        return [Axis("frequency", unit=1 / self.frame.unit)]
 
-    def channels(self, points: Floats) -> Floats:
-        return self._whiten(points)[0]
+    def blocks(self) -> list[Block]:
+        low, high = float(self.ranges.low[0]), float(self.ranges.high[0])
+        return [[(low, high, count_cells((high - low) * np.ptp(self.x), CELL_CYCLES))]]
 
-    def complete(self, point: Floats, residual: Floats) -> Floats:
-        channels, first, mixed, second = self._whiten(point[np.newaxis])
-        along, across = channels.reshape(2, -1) @ residual
-        cosine = across / second
-        return np.append(point, np.arctan2(cosine, (along - mixed * cosine) / first))
+    def profile(self, panels: Panels, standardize: bool) -> Profile:
+        low, high = [self.ranges.low[0], -np.inf], [self.ranges.high[0], np.inf]
+        profile = WaveProfile(panels, low, high, standardize)
+        # Among more frequencies than samples, noise would often pass for a wave. The frequency
+        # then counts as three parameters, as in Djuric's rule (1996).
+        if len(self.boxes) * CELL_CYCLES > self.samples.n:
+            profile.n_free += 2
+        return profile
+
+    def _sums_at(self, multiple: int) -> FourierSums:
+        low, count = self.ranges.low[0], len(self.boxes)
+        step = (self.ranges.high[0] - low) / count
+        firsts = low + step * chebyshev.nodes(self.nodes[0].coarse, 1)[:, 0]
+        return FourierSums(self.x, multiple * firsts, multiple * step, count)
+
+    @cached_property
+    def _sums(self) -> FourierSums:
+        return self._sums_at(1)
+
+    @cached_property
+    def _forms(self) -> tuple[Floats, float]:
+        """Return the products of each node's sine and cosine, less the baseline, and an error."""
+        samples, twice = self.samples, self._sums_at(2)
+        doubled = twice(samples.weights)
+        forms = np.stack([samples.n - doubled.real, doubled.imag, samples.n + doubled.real], 2) / 2
+        for row in samples.basis:
+            own = self._sums(samples.weigh(row))
+            forms -= np.stack([own.imag**2, own.imag * own.real, own.real**2], 2)
+        return forms, twice.error * samples.n * (1 + 2 * len(samples.basis))
+
+    def aim(self, scores: Any, v: Floats) -> None:
+        weighted = self.samples.weigh(v)
+        sums = self._sums(weighted)
+        scores.forms, scores.form_error = self._forms
+        scores.products = np.stack([sums.imag, sums.real], 2)
+        scores.product_error = self._sums.error * np.abs(weighted).sum()

@@ -1,0 +1,240 @@
+"""The built-in families of peaks and decays: their coordinates, and their cells."""
+
+from abc import abstractmethod
+from functools import cache
+from math import ceil, log, prod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sklearn_jointscreen import _limits
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._continuous import chebyshev, compiled
+from sklearn_jointscreen._continuous.compiled import Panels, Profile, Zoom
+from sklearn_jointscreen._continuous.ranges import MOST_PARAMETERS, Axis, Ranges
+from sklearn_jointscreen._continuous.samples import Samples
+from sklearn_jointscreen._continuous.space import Scan, Space
+from sklearn_jointscreen._continuous.zoom_scan import ZoomScan
+from sklearn_jointscreen._tuning import CELL_WIDTHS
+
+
+class Frame(NamedTuple):
+    """Compiled code sees (X - origin) / unit, which spans about 1. The unit is a power of two."""
+
+    origin: Floats
+    unit: float
+
+
+class Nodes(NamedTuple):
+    """How many nodes an axis has in a whole cell, in a part of one, and in a survey."""
+
+    coarse: int
+    fine: int
+    rough: int
+
+
+CENTRE_NODES, WIDTH_NODES = Nodes(16, 8, 6), Nodes(5, 6, 2)
+#: A box that is cut into equal cells: the low end, the high end and the count, for each axis.
+Block = list[tuple[float, float, int]]
+
+
+class BuiltInSpace(Space):
+    """Has an axis for every parameter, also for one that is fixed."""
+
+    profile_type: type[Profile]
+    scores_type: Any = compiled.LineScores
+    nodes: tuple[Nodes, ...]
+
+    def __init__(self, ranges: Ranges, samples: Samples, frame: Frame, standardize: bool) -> None:
+        self.ranges, self.samples, self.frame, self.standardize = (
+            ranges,
+            samples,
+            frame,
+            standardize,
+        )
+        self.x = (samples.X[:, 0] - frame.origin[0]) / frame.unit
+        ranges.set_axes(self.axes())
+        blocks = self.blocks()
+        if sum(prod(count for _, _, count in block) for block in blocks) > _limits.MOST_CELLS:
+            raise ValueError(
+                f"{ranges.name} needs more than the limit of {_limits.MOST_CELLS:,} cells. "
+                "Narrow its ranges, or fix a parameter."
+            )
+        self.boxes = np.concatenate([_cut(block) for block in blocks])
+
+    @abstractmethod
+    def axes(self) -> list[Axis]: ...
+
+    @abstractmethod
+    def blocks(self) -> list[Block]: ...
+
+    def profile(self, panels: Panels, standardize: bool) -> Profile:
+        return self.profile_type(panels, self.ranges.low, self.ranges.high, standardize)
+
+    def aim(self, scores: Any, v: Floats) -> None:
+        """Give the scores whatever they need, beyond the vector itself."""
+
+    def scan(self, panels: Panels, signed: bool) -> Scan:
+        tables = chebyshev.tables(frozenset(count for axis in self.nodes for count in axis[:2]))
+
+        @cache
+        def parts(standardize: bool) -> tuple[Any, Zoom]:
+            scores = self.scores_type(self.profile(panels, standardize))
+            return scores, Zoom(scores, self.nodes, tables, signed)
+
+        def zoom_on(v: Floats, standardize: bool) -> Zoom:
+            scores, zoom = parts(standardize)
+            self.aim(scores, v)
+            return zoom
+
+        return ZoomScan(self.boxes, zoom_on, self.standardize)
+
+    def refuse_as_vanished(self) -> None:
+        raise ValueError(
+            f"{self.ranges.name} vanishes on all the samples. Check its ranges, and X's origin."
+        )
+
+
+def count_cells(length: float, most: float) -> int:
+    """Return how many cells of at most some length cover a range."""
+    return max(1, ceil(min(length / most, 1e18) - 1e-9))
+
+
+def _cut(block: Block) -> Floats:
+    """Return the lowest and the highest point of each cell of a block."""
+    boxes = np.empty((*(count for _, _, count in block), 2, len(block)))
+    for axis, (low, high, count) in enumerate(block):
+        edges = low + (high - low) / count * np.arange(count + 1)
+        edges[-1], shape = high, (count,) + (1,) * (len(block) - 1 - axis)
+        boxes[..., 0, axis], boxes[..., 1, axis] = (
+            edges[:-1].reshape(shape),
+            edges[1:].reshape(shape),
+        )
+    return boxes.reshape(-1, 2, len(block))
+
+
+def _doublings(low: float, high: float, offset: float) -> list[tuple[float, float, int]]:
+    """Cut a range into parts, across each of which its value plus an offset at most doubles."""
+    ratio = (high + offset) / (low + offset)
+    count = count_cells(log(ratio), log(2))
+    edges = [low, *((low + offset) * ratio ** (k / count) - offset for k in range(1, count)), high]
+    return [(edges[k], edges[k + 1], 1) for k in range(count)]
+
+
+class GaussianSpace(BuiltInSpace):
+    """Each octave of the width has cells that are a few widths long."""
+
+    profile_type: type[Profile] = compiled.GaussianProfile
+    nodes: tuple[Nodes, ...] = CENTRE_NODES, WIDTH_NODES
+    centres: tuple[str, ...] = ("center",)
+    cell_widths: float = CELL_WIDTHS
+
+    def axes(self) -> list[Axis]:
+        origin, unit = self.frame
+        centres = [Axis(key, origin[k], unit) for k, key in enumerate(self.centres)]
+        return [*centres, Axis("width", unit=unit, log=True)]
+
+    def octaves(self) -> list[tuple[float, float, int]]:
+        low, high = (float(end[len(self.centres)]) for end in (self.ranges.low, self.ranges.high))
+        if not -100 < low <= high < 100:
+            raise ValueError(f"The widths of {self.ranges.name} are out of all scale with X.")
+        count = count_cells(high - low, log(2))
+        edges = [*(low + (high - low) * k / count for k in range(count)), high]
+        return [(edges[k], edges[k + 1], 1) for k in range(count)]
+
+    def along_centres(self, width: float) -> Block:
+        ends = zip(self.ranges.low.tolist(), self.ranges.high.tolist(), self.centres, strict=False)
+        return [(a, b, count_cells(b - a, self.cell_widths * width)) for a, b, _ in ends]
+
+    def check_reach(self) -> None:
+        """A Gaussian's square underflows at some 21 widths from its centre."""
+        width = self.ranges.ranges["width"].high
+        near = np.ones(self.samples.n, bool)
+        for key, x in zip(self.centres, self.samples.X.T, strict=False):
+            low, high, _ = self.ranges.ranges[key]
+            near &= (x > low - 21 * width) & (x < high + 21 * width)
+        if not near.any():
+            self.refuse_as_vanished()
+
+    def blocks(self) -> list[Block]:
+        self.check_reach()
+        return [[*self.along_centres(np.exp(octave[0])), octave] for octave in self.octaves()]
+
+
+class LorentzianSpace(GaussianSpace):
+    """Its poles are only a half width from the real line, so a series spans fewer widths."""
+
+    profile_type = compiled.LorentzianProfile
+    nodes = Nodes(12, 8, 4), WIDTH_NODES
+    cell_widths = CELL_WIDTHS / 2
+
+    def check_reach(self) -> None:
+        """Its tails reach every sample."""
+
+
+class VoigtSpace(GaussianSpace):
+    profile_type = compiled.VoigtProfile
+    nodes = CENTRE_NODES, WIDTH_NODES, WIDTH_NODES
+
+    def axes(self) -> list[Axis]:
+        if self.ranges.ranges["gamma"].low < 0:
+            raise ValueError("The gamma of a Voigt must not be negative.")
+        return [*super().axes(), Axis("gamma", unit=self.frame.unit)]
+
+    def blocks(self) -> list[Block]:
+        if self.ranges.high[2] == 0:
+            self.check_reach()
+        return [
+            [*self.along_centres(np.exp(octave[0]) + gammas[0] / 2), octave, gammas]
+            for octave in self.octaves()
+            for gammas in _doublings(self.ranges.low[2], self.ranges.high[2], np.exp(octave[0]))
+        ]
+
+
+class SpotSpace(GaussianSpace):
+    profile_type = compiled.SpotProfile
+    scores_type = compiled.SpotScores
+    nodes = Nodes(12, 8, 4), Nodes(12, 8, 4), WIDTH_NODES  # tensors.h allows 12 along a side
+    cell_widths = CELL_WIDTHS * 2 / 3
+    centres = "center_x", "center_y"
+
+
+class DecaySpace(BuiltInSpace):
+    """A standardized decay is measured from the sample at which it is largest."""
+
+    nodes = (Nodes(12, 12, 6),)
+
+    def axes(self) -> list[Axis]:
+        return [Axis("rate", unit=1 / self.frame.unit)]
+
+    def blocks(self) -> list[Block]:
+        low, high, span = float(self.ranges.low[0]), float(self.ranges.high[0]), np.ptp(self.x)
+        if not self.standardize:
+            ends = self.samples.X[[0, -1], 0] / self.frame.unit
+            exponents, span = -np.outer([low, high], ends), max(span, np.abs(ends).max())
+            if exponents.max() > 320:
+                raise ValueError(f"{self.ranges.name} has values too large to square; shift x.")
+            if exponents.max() < -230:
+                self.refuse_as_vanished()
+        offset = 2 / (span or 1)
+        decays = _doublings(max(low, 0), high, offset) if high > 0 or low == 0 else []
+        growths = _doublings(max(-high, 0), -low, offset) if low < 0 else []
+        return [[(-b, -a, 1)] for a, b, _ in growths[::-1]] + [[part] for part in decays]
+
+    def profile(self, panels: Panels, standardize: bool) -> Profile:
+        profile = compiled.DecayProfile(panels, self.ranges.low, self.ranges.high, standardize)
+        zero = -self.frame.origin[0] / self.frame.unit
+        profile.start, profile.start_of_growth = self.x[[0, -1]] if standardize else (zero, zero)
+        ones = self.samples.weigh(np.ones(self.samples.n))
+        profile.over_constant = standardize and bool(
+            np.abs(self.samples.project(ones)).max() < 1e-13
+        )
+        return profile
+
+    def log_factors(self, points: Floats, standardize: bool) -> Floats:
+        return standardize * points[:, 0] * self.factor_slopes(points)[:, 0]
+
+    def factor_slopes(self, points: Floats) -> Floats:
+        slopes = np.zeros((len(points), MOST_PARAMETERS))
+        slopes[:, 0] = np.where(points[:, 0] >= 0, *self.samples.X[[0, -1], 0]) / self.frame.unit
+        return slopes

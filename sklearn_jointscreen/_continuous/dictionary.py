@@ -1,0 +1,76 @@
+"""All the families of a fit on its samples. Targets share this."""
+
+from typing import Any
+
+import numpy as np
+
+from sklearn_jointscreen import families as public
+from sklearn_jointscreen._continuous import built_in
+from sklearn_jointscreen._continuous.called import CalledSpace
+from sklearn_jointscreen._continuous.cells import Cover
+from sklearn_jointscreen._continuous.compiled import Panels
+from sklearn_jointscreen._continuous.ranges import Ranges
+from sklearn_jointscreen._continuous.samples import Samples
+from sklearn_jointscreen._continuous.space import Space
+from sklearn_jointscreen._continuous.surface import Surface
+from sklearn_jointscreen._continuous.waves import WaveRanges, WaveSpace
+
+# A subclass with a function of its own is not found here, and so is treated as a user's.
+SPACES: dict[Any, type[built_in.BuiltInSpace]] = {
+    public.Gaussian.function: built_in.GaussianSpace,
+    public.Lorentzian.function: built_in.LorentzianSpace,
+    public.Voigt.function: built_in.VoigtSpace,
+    public.Gaussian2D.function: built_in.SpotSpace,
+    public.Exponential.function: built_in.DecaySpace,
+}
+WITH_TREE = built_in.GaussianSpace, built_in.LorentzianSpace, built_in.VoigtSpace
+
+
+def _space_type(family: public.Family) -> type[built_in.BuiltInSpace] | None:
+    if isinstance(family, public.Sinusoid):
+        return WaveSpace
+    found = (kind for function, kind in SPACES.items() if function is family.function)
+    return next(found, None) if isinstance(family, public._BuiltIn) else None
+
+
+class ContinuousDictionary:
+    """``known`` has the covers of an earlier fit, which serve again if their atoms are the same."""
+
+    def __init__(
+        self, families: list[public.Family], samples: Samples, standardize: bool, known: list[Cover]
+    ) -> None:
+        self.samples, self.standardize = samples, standardize
+        kinds = [_space_type(family) for family in families]
+        self.columns_read = (
+            samples.X.shape[1] if None in kinds else 2 if built_in.SpotSpace in kinds else 1
+        )
+        is_image = built_in.SpotSpace in kinds
+        half_span = samples.frame[1, : 1 + is_image].max()
+        frame = built_in.Frame(samples.frame[0], float(np.ldexp(2.0, np.frexp(half_span)[1])))
+        self.spaces: list[Space] = []
+        self.covers: list[Cover] = []
+        for number, (family, kind) in enumerate(zip(families, kinds, strict=True)):
+            name = f"Family {number}, {family._name()},"
+            if kind is None:
+                surface = Surface(family, name, samples, standardize)
+                same = (cover for cover in known if cover.surface.same_as(surface))
+                self.covers.append(next(same, None) or Cover(surface))
+                self.spaces.append(CalledSpace(self.covers[-1]))
+            else:
+                ranges = (WaveRanges if kind is WaveSpace else Ranges)(family, name, samples.X)
+                self.spaces.append(kind(ranges, samples, frame, standardize))
+        x, *others = ((samples.X[:, :2] - frame.origin[:2]) / frame.unit).T.copy()
+        self.panels = Panels(
+            x,
+            np.ones(samples.n) if samples.roots is None else samples.roots,
+            samples.basis,
+            any(kind in WITH_TREE for kind in kinds),
+            _image(x, others[0]) if is_image else None,
+        )
+
+
+def _image(x: Any, y: Any) -> tuple[Any, ...]:
+    row_places, row_starts = np.unique(x, return_index=True)
+    column_places, columns = np.unique(y, return_inverse=True)
+    row_starts = np.append(row_starts, len(x)).astype(np.intc)
+    return y, row_places, row_starts, column_places, columns.astype(np.intc)

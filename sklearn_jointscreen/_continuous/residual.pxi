@@ -1,0 +1,185 @@
+"""What some atoms leave of a target, on all the samples or on a stretch of them."""
+
+cdef enum:
+    MAX_OWN = 1 + MAX_DIMS  # unknowns of an atom: its amplitude, and its coordinates
+
+
+@final
+cdef class Residual:
+    """Everything here is weighted. The baseline is always fitted, and on all the samples.
+
+    On a stretch, atoms are cut off at its ends, and the loss is right only up to a constant.
+    """
+
+    cdef Panels panels
+    cdef list profiles
+    cdef void** kinds      # the same profiles, which can be reached without the GIL
+    cdef int n_kinds
+    cdef Buffer memory, pointers, row_memory, tail_memory, sum_memory
+    cdef int first, stop   # the stretch
+    cdef double* target
+    cdef double* unfitted  # the target less the atoms
+    cdef double* residual  # and less the baseline
+    cdef double* outside   # the products of the baseline's basis with what lies outside the stretch
+    cdef double* far       # for tails, on samples and proxies: their sum, or the residual's weights
+    cdef double l1, mass
+    cdef double bulk       # the sum of the atoms' norms with the baseline, which sets the rounding
+    cdef bint signed, has_tails
+    # What `load` leaves of one atom:
+    cdef Spans window, near, tails
+    cdef double* rows       # on `near`
+    cdef double* tail_rows  # on `tails`, and not weighted
+    cdef double* in_basis   # for each row, its products on `near` with the baseline's basis
+    cdef double overlaps[MAX_OWN]  # of the atom with itself and its slopes, without the baseline
+    cdef double size, size_share
+    cdef double norm        # of its values as they were computed, with the baseline
+
+    def __init__(self, Panels panels, list profiles, bint signed):
+        cdef Py_ssize_t n = panels.n
+        self.panels, self.profiles, self.n_kinds, self.signed = panels, profiles, len(profiles), signed
+        self.memory, self.pointers, self.sum_memory = Buffer(), Buffer(), Buffer()
+        self.row_memory, self.tail_memory = Buffer(), Buffer()
+        self.window, self.near, self.tails = Spans(), Spans(), Spans()
+        self.kinds = <void**>self.pointers.reserve(self.n_kinds * sizeof(void*))
+        for k, profile in enumerate(profiles):
+            self.kinds[k] = <void*><Profile?>profile
+        self.target = self.memory.zeros(3 * n + panels.n_all + panels.n_basis)
+        self.unfitted, self.residual, self.far = self.target + n, self.target + 2 * n, self.target + 3 * n
+        self.outside, self.stop = self.far + panels.n_all, panels.n
+
+    cdef inline bint is_whole(self) noexcept nogil:
+        return self.stop - self.first == self.panels.n
+
+    cdef inline void* kind(self, const Atom* atom) noexcept nogil:
+        return self.kinds[<int>atom.family]
+
+    cdef int prepare(self, Atom* atoms, int count, bint derivatives) except -1 nogil:
+        cdef int family
+        for family in range(self.n_kinds):
+            (<Profile>self.kinds[family]).prepare(atoms, count, family, derivatives)
+        return 0
+
+    cdef int list_points(self, Atom* atom) except -1 nogil:
+        cdef Span span
+        cdef int k
+        self.window.clear()
+        self.near.clear()
+        self.tails.clear()
+        (<Profile>self.kind(atom)).take_up(atom)
+        (<Profile>self.kind(atom)).window(atom, self.window, self.tails)
+        for k in range(self.window.count):
+            span = self.window.items[k]
+            self.near.add(max(span.start, self.first), min(span.start + span.count, self.stop))
+        if not self.is_whole():
+            self.tails.clear()
+        return 0
+
+    cdef double* evaluate(self, const Atom* atom, Spans spans, int n_rows,
+                          Buffer memory) except NULL nogil:
+        cdef double* rows = memory.doubles(n_rows * <Py_ssize_t>spans.length)
+        cdef int k, place = 0
+        for k in range(spans.count):
+            (<Profile>self.kind(atom)).evaluate(atom.point, spans.items[k], n_rows > 1, rows + place,
+                                                spans.length)
+            place += spans.items[k].count
+        return rows
+
+    cdef int load(self, Atom* atom, bint derivatives) except -1 nogil:
+        """Evaluate an atom, and find its size. After ``prepare``, atoms must come in their order."""
+        cdef int n_rows = (<Profile>self.kind(atom)).n_rows if derivatives else 1
+        cdef int n_own = 1 + (<Profile>self.kind(atom)).n_dims if derivatives else 1
+        cdef int row, b, i, n_basis = self.panels.n_basis
+        self.list_points(atom)
+        cdef Py_ssize_t length = self.near.length, tail = self.tails.length
+        self.rows = self.evaluate(atom, self.near, n_rows, self.row_memory)
+        self.tail_rows = self.evaluate(atom, self.tails, n_rows, self.tail_memory)
+        self.in_basis = self.sum_memory.zeros(n_rows * n_basis + max(length, tail))
+        cdef double* packed = self.in_basis + n_rows * n_basis
+        if self.panels.least_weight != 1:
+            self.near.pack(&self.panels.roots[0], packed)
+            for row in range(n_rows):
+                for i in range(length):
+                    self.rows[row * length + i] *= packed[i]
+        self.tails.pack(self.panels.weights, packed)
+        for i in range(tail):
+            packed[i] *= self.tail_rows[i]
+        cdef double own = 0, product
+        cdef double whole = dot(self.rows, self.rows, length) + dot(packed, self.tail_rows, tail)
+        self.norm = sqrt(whole)
+        # An atom that has all the samples may lie near the baseline, and so is projected at once.
+        if length == self.panels.n:
+            whole = (<Profile>self.kind(atom)).whole_square(atom.point, self.rows)
+        for row in range(n_rows if length == self.panels.n else 0):
+            self.panels.project(self.rows + row * length)
+        for row in range(n_own):
+            self.overlaps[row] = (dot(self.rows, self.rows + row * length, length)
+                                  + dot(packed, self.tail_rows + row * tail, tail))
+        for b in range(n_basis if length < self.panels.n else 0):
+            for row in range(n_rows):
+                product = self.near.dot(self.rows + row * length, &self.panels.basis[b, 0])
+                self.in_basis[row * n_basis + b] = product
+                if row < n_own:
+                    product += self.tails.dot(self.tail_rows + row * tail, self.panels.lifted(b))
+                    own = own if row else product
+                    self.overlaps[row] -= own * product
+        self.overlaps[0] = max(self.overlaps[0], 0)
+        self.size = (<Profile>self.kind(atom)).size_from(whole, self.overlaps[0], &self.size_share)
+        return tick(4.0 * (n_rows + 4) * (length + tail))
+
+    cdef double product(self, int row) noexcept nogil:
+        """Return a loaded row's product with the residual; tails need ``lift_residual`` first."""
+        return (self.near.dot(self.rows + row * <Py_ssize_t>self.near.length, self.residual)
+                + self.tails.dot(self.tail_rows + row * <Py_ssize_t>self.tails.length, self.far))
+
+    cdef inline void lift_residual(self) noexcept nogil:
+        self.panels.lift(self.residual, self.far)
+
+    cdef double place(self, Atom* atoms, int count, bint keep_amplitudes) except -1e308 nogil:
+        """Subtract some atoms from the target and return the objective; infinity if one is gone.
+
+        Each atom's coefficient follows from its amplitude, or else the other way round.
+        """
+        cdef int k, i, length = self.stop - self.first
+        cdef bint lost = False
+        memcpy(self.unfitted + self.first, self.target + self.first, length * sizeof(double))
+        self.prepare(atoms, count, False)
+        self.mass, self.bulk, self.has_tails = 0, 0, False
+        for k in range(count):
+            self.load(atoms + k, False)
+            if not self.size > UNDERFLOWED:
+                lost, atoms[k].amplitude = True, 0
+                continue
+            if keep_amplitudes:
+                atoms[k].coef = atoms[k].amplitude / self.size
+            atoms[k].amplitude = atoms[k].coef * self.size
+            self.mass += fabs(atoms[k].amplitude)
+            self.bulk += fabs(atoms[k].coef) * self.norm
+            self.near.axpy(self.rows, -atoms[k].coef, self.unfitted)
+            if self.tails.count and not self.has_tails:
+                self.has_tails = True
+                memset(self.far, 0, self.panels.n_all * sizeof(double))
+            self.tails.axpy(self.tail_rows, atoms[k].coef, self.far)
+        if self.has_tails:
+            if self.panels.n_panels:
+                self.panels.lower(0, 0, self.panels.n, self.far)
+            for i in range(self.panels.n):
+                self.unfitted[i] -= self.far[i] * self.panels.roots[i]
+        cdef double objective = self.fit_baseline() + self.l1 * self.mass
+        return INFINITY if lost or not fabs(objective) < INFINITY else objective
+
+    cdef double fit_baseline(self) noexcept nogil:
+        """Set the residual, and return the loss."""
+        cdef int b, length = self.stop - self.first
+        cdef const double* unfitted = self.unfitted + self.first
+        cdef double* residual = self.residual + self.first
+        cdef double share, squares
+        memcpy(residual, unfitted, length * sizeof(double))
+        if self.is_whole():
+            self.panels.project(residual)
+            return dot(residual, residual, length) / 2
+        squares = dot(unfitted, unfitted, length)
+        for b in range(self.panels.n_basis):
+            share = self.outside[b] + dot(&self.panels.basis[b, self.first], unfitted, length)
+            axpy(&self.panels.basis[b, self.first], -share, residual, length)
+            squares -= share * share
+        return squares / 2

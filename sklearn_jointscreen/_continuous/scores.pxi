@@ -1,0 +1,260 @@
+"""The scores of a built-in family's atoms with a vector, on a grid of nodes in a box."""
+
+ctypedef struct Grid:
+    Shape shape
+    double nodes[MAX_DIMS][MAX_LENGTH]  # along each axis
+    Box box
+    const Accuracy* accuracy
+    int cell         # whose own coarse grid this is, or -1
+    double* scores   # for each node and channel
+    double* squares  # for each node: of the atom's norm, once the baseline is taken out
+    double error     # no score is further off than this
+
+
+cdef class Scores:
+    """A score is the product of the vector with an atom over its size."""
+
+    cdef Profile profile
+    cdef Panels panels
+    cdef Spans spans
+    cdef Buffer vector, work
+    cdef const double* v
+    cdef double* lifted
+    cdef double length
+    cdef int n_dims, n_channels
+
+    def __init__(self, Profile profile):
+        require(self, "fill", <void*>self.fill, <void*>Scores.fill)
+        self.profile, self.panels, self.spans = profile, profile.panels, Spans()
+        self.vector, self.work = Buffer(), Buffer()
+        self.n_dims, self.n_channels = profile.n_dims - profile.has_phase, 1 + profile.has_phase
+
+    cdef int point(self, const double* v) except -1 nogil:
+        """Set the vector, which must be weighted and free of the baseline."""
+        self.v, self.length = v, sqrt(dot(v, v, self.panels.n))
+        self.lifted = self.vector.doubles(self.panels.n_all)
+        self.panels.lift(v, self.lifted)
+        return 0
+
+    cdef int fill(self, Grid* grid) except -1 nogil:
+        """Write a grid's scores and squares, and raise its error to cover them."""
+
+    cdef void keep(self, Grid* grid, int node, double product, double whole, double left,
+                   double change) noexcept nogil:
+        """Record a node, from the atom's square with and without the baseline.
+
+        ``change`` bounds the norm of the difference between the atom and what stood for it.
+        """
+        cdef double unused, size = self.profile.size_from(whole, max(left, 0), &unused)
+        grid.squares[node] = max(left, TUNING.IN_BASELINE ** 2 * whole)
+        if not size > UNDERFLOWED:
+            grid.scores[node] = 0
+            return
+        cdef double inverse = 1 / size, norm = sqrt(whole), score = product * inverse
+        change = (change + 16 * DBL_EPSILON * norm) * inverse
+        grid.scores[node] = score
+        # The first term is from the product. The second is from the size, which is found from a
+        # difference of two squares.
+        grid.error = max(grid.error, change * (self.length + self.profile.standardize
+                                               * 2 * fabs(score) * norm * inverse))
+
+    cdef inline double cut_tails(self, const Accuracy* accuracy, double whole,
+                                 double weight) noexcept nogil:
+        """Bound the norm of what a Gaussian's window leaves out, given the weight round it.
+
+        The window is cut relative to the atom's largest entry, which its square limits.
+        """
+        return accuracy.error * sqrt(min(1, whole / self.panels.least_weight) * weight)
+
+
+@final
+cdef class LineScores(Scores):
+    """All the nodes of a box share one list of samples and proxies."""
+
+    cdef int fill(self, Grid* grid) except -1 nogil:
+        cdef Walk walk
+        cdef double point[MAX_DIMS]
+        cdef double left, weight = self.list_points(grid, &walk)
+        cdef int node, axis, rest, b, n_sums = 2 + self.panels.n_basis
+        cdef int count = (self.spans.length + 3) // 4 * 4
+        cdef double* x = self.work.doubles((n_sums + 2) * <Py_ssize_t>count + n_sums + self.panels.n)
+        cdef double* atom = x + count
+        cdef double* rows = atom + count
+        cdef double* sums = rows + n_sums * <Py_ssize_t>count
+        memset(x, 0, (n_sums + 2) * sizeof(double) * count)
+        self.spans.pack(self.panels.x, x)
+        self.spans.pack(self.panels.weights, rows)
+        self.spans.pack(self.lifted, rows + count)
+        for b in range(self.panels.n_basis):
+            self.spans.pack(self.panels.lifted(b), rows + (2 + b) * <Py_ssize_t>count)
+        for b in range(self.spans.length, count):  # the padding has no weight
+            x[b] = x[0]
+        for node in range(grid.shape.size):
+            rest = node
+            for axis in range(self.n_dims - 1, -1, -1):
+                point[axis] = grid.nodes[axis][rest % grid.shape.length[axis]]
+                rest //= grid.shape.length[axis]
+            (<LineProfile>self.profile).values(point, x, count, grid.accuracy, walk.near_samples, atom)
+            atom_sums(atom, rows, n_sums, count, sums)
+            left = sums[0]
+            for b in range(2, n_sums):
+                left -= sums[b] * sums[b]
+            if left < TUNING.NEAR_BASELINE * sums[0]:
+                self.score_explicitly(grid, node, point, sums + n_sums)
+            else:
+                self.keep(grid, node, sums[1], max(sums[0], 0), left, sqrt(walk.squares)
+                          + self.cut_tails(grid.accuracy, max(sums[0], 0), weight))
+        return tick(8.0 * count * grid.shape.size)
+
+    cdef double list_points(self, const Grid* grid, Walk* walk) except -1 nogil:
+        """Fill ``spans``. Return the weight of the samples on which an atom errs anyway."""
+        cdef double far, radius
+        cdef const Reach* reach = &walk.reach
+        self.spans.clear()
+        walk.accuracy, walk.squares, walk.near_samples = grid.accuracy, 0, True
+        walk.first, walk.stop = 0, self.panels.n
+        if not (<LineProfile>self.profile).reach(&grid.box, &walk.reach):
+            self.spans.add(0, self.panels.n)
+            return 0
+        far = self.panels.furthest(reach.center[0], reach.center[1])
+        walk.near_samples = far <= 2 * (reach.gauss[0] + reach.lorentz[0])
+        if reach.lorentz[1] == 0:
+            radius = min(hypot(far, grid.accuracy.cut * reach.gauss[1]), GAUSSIAN_ENDS * reach.gauss[1])
+            walk.first = self.panels.below(reach.center[0] - radius)
+            walk.stop = self.panels.up_to(reach.center[1] + radius)
+        self.panels.cover(walk, self.spans)
+        radius = hypot(far, EXACTLY.cut * (reach.gauss[1] + reach.lorentz[1]))
+        return (self.panels.weight_sums[self.panels.up_to(reach.center[1] + radius)]
+                - self.panels.weight_sums[self.panels.below(reach.center[0] - radius)])
+
+    cdef int score_explicitly(self, Grid* grid, int node, const double* point,
+                              double* atom) except -1 nogil:
+        """Take the baseline out of the atom itself, where a difference of squares would cancel."""
+        cdef int i, n = self.panels.n
+        self.profile.evaluate(point, Span(0, n), False, atom, n)
+        for i in range(n):
+            atom[i] *= self.panels.roots[i]
+        cdef double unused, whole = self.profile.whole_square(point, atom), norm = sqrt(dot(atom, atom, n))
+        self.panels.project(atom)
+        cdef double left = dot(atom, atom, n), size = self.profile.size_from(whole, left, &unused)
+        grid.squares[node] = max(left, TUNING.IN_BASELINE ** 2 * whole)
+        grid.scores[node] = dot(atom, self.v, n) / size if size > UNDERFLOWED else 0
+        if size > UNDERFLOWED:
+            grid.error = max(grid.error, 4 * DBL_EPSILON * norm / size * self.length)
+        return tick(8.0 * n)
+
+
+@final
+cdef class SpotScores(Scores):
+    """A spot is a product of two Gaussians, so a row of the image is summed once for many centres."""
+
+    cdef Buffer factors, stamps
+    cdef int stamp
+
+    def __init__(self, Profile profile):
+        Scores.__init__(self, profile)
+        self.factors, self.stamps = Buffer(), Buffer()
+        self.factors.doubles(ACROSS * <Py_ssize_t>self.panels.n_columns)
+        memset(self.stamps.ints(self.panels.n_columns), 0, self.panels.n_columns * sizeof(int))
+
+    cdef int fill(self, Grid* grid) except -1 nogil:
+        cdef int n_sums = 2 + self.panels.n_basis, tile = ACROSS * ACROSS, level, i, j, b, node
+        cdef const int* lengths = grid.shape.length
+        cdef double* sums = self.work.doubles(n_sums * tile)
+        cdef double width, left, least, radius, weight
+        for level in range(lengths[2]):
+            width = exp(grid.nodes[2][level])
+            radius = hypot(grid.accuracy.cut, 2) * width
+            # That radius suits a spot with a sample within two widths. Others need all they have.
+            for _ in range(2):
+                weight = self.sum_up(grid, width, radius, sums)
+                least = INFINITY
+                for i in range(lengths[0]):
+                    for j in range(lengths[1]):
+                        least = min(least, sums[i * ACROSS + j])
+                if least >= exp(-4) * min(1, weight):
+                    break
+                radius = GAUSSIAN_ENDS * width
+            for i in range(lengths[0]):
+                for j in range(lengths[1]):
+                    node, left = i * ACROSS + j, sums[i * ACROSS + j]
+                    for b in range(2, n_sums):
+                        left -= sums[b * tile + node] ** 2
+                    self.keep(grid, (i * lengths[1] + j) * lengths[2] + level, sums[tile + node],
+                              sums[node], left, 0 if radius >= GAUSSIAN_ENDS * width
+                              else self.cut_tails(grid.accuracy, sums[node], weight))
+        return 0
+
+    cdef double sum_up(self, const Grid* grid, double width, double radius,
+                       double* sums) except -1 nogil:
+        """Write a tile of sums for the weights, the vector and each column of the baseline.
+
+        Return the weight of the samples that were read.
+        """
+        cdef double along[ACROSS]
+        cdef double partial[ACROSS]
+        cdef double* factors = <double*>self.factors.data
+        cdef int* stamps = <int*>self.stamps.data
+        cdef const double* weights
+        cdef double weight = 0
+        cdef int row, first, stop, count, i, b, column, n_sums = 2 + self.panels.n_basis
+        memset(sums, 0, n_sums * ACROSS * ACROSS * sizeof(double))
+        self.stamp += 1
+        for row in range(
+                count_below(&self.panels.row_places[0], self.panels.n_rows, grid.box.low[0] - radius),
+                count_below(&self.panels.row_places[0], self.panels.n_rows, grid.box.high[0] + radius)):
+            first = self.panels.row_starts[row]
+            count = self.panels.row_starts[row + 1] - first
+            stop = first + count_below(&self.panels.y[first], count, grid.box.high[1] + radius)
+            first += count_below(&self.panels.y[first], count, grid.box.low[1] - radius)
+            if first == stop:
+                continue
+            for i in range(first, stop):
+                column = self.panels.columns[i]
+                if stamps[column] != self.stamp:
+                    stamps[column] = self.stamp
+                    gaussian_values(grid.nodes[1], ACROSS, self.panels.y[i], width,
+                                    factors + column * <Py_ssize_t>ACROSS)
+            gaussian_values(grid.nodes[0], ACROSS, self.panels.row_places[row], width, along)
+            for b in range(n_sums):
+                weights = self.panels.lifted(b - 2) if b > 1 else (
+                    self.lifted if b else self.panels.weights)
+                sum_along_row(factors, &self.panels.columns[first], weights + first, stop - first,
+                              b == 0, partial)
+                add_outer(along, grid.shape.length[0], b == 0, partial, sums + b * ACROSS * ACROSS)
+            weight += self.panels.weight_sums[stop] - self.panels.weight_sums[first]
+            tick(ACROSS * n_sums * (ACROSS + stop - first))
+        return weight
+
+
+@final
+cdef class WaveScores(Scores):
+    """Sums directly, but for the coarse grids of the cells, whose sums come from transforms."""
+
+    cdef public const double[:, :, ::1] forms     # for each node: sine.sine, sine.cosine, cosine.cosine
+    cdef public const double[:, :, ::1] products  # and the vector's with the sine and the cosine
+    cdef public double form_error, product_error
+
+    cdef int fill(self, Grid* grid) except -1 nogil:
+        cdef Whitened w
+        cdef const double* form
+        cdef const double* products
+        cdef double least, score, error, rounding = 16 * DBL_EPSILON * sqrt(self.panels.n)
+        cdef int node
+        for node in range(grid.shape.length[0]):
+            if grid.cell < 0:
+                (<WaveProfile>self.profile).score(grid.nodes[0][node], self.v, &w)
+            else:
+                form, products = &self.forms[grid.cell, node, 0], &self.products[grid.cell, node, 0]
+                w = (<WaveProfile>self.profile).whiten(form[0], form[1], form[2], products[0],
+                                                       products[1])
+            grid.scores[2 * node], grid.scores[2 * node + 1] = w.scores[0], w.scores[1]
+            # The least singular value of the factor is at least its determinant over its norm.
+            least = w.first * w.second / sqrt(w.first ** 2 + w.mixed ** 2 + w.second ** 2)
+            grid.squares[node] = least * least if self.profile.standardize else self.panels.n
+            error = rounding * (1 + fabs(grid.nodes[0][node]) / 16) * self.length / least
+            if grid.cell >= 0:
+                score = self.profile.standardize * hypot(w.scores[0], w.scores[1])
+                error += (self.product_error + 2 * score * self.form_error / least) / least
+            grid.error = max(grid.error, error)
+        return 0

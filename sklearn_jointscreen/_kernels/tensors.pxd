@@ -1,0 +1,14 @@
+cdef extern from "tensors.h" nogil:
+    enum:
+        PROXIES
+        ACROSS
+    void gather_on_nodes(const double* nodes, const double* signs, const double* x,
+                         const double* weights, int count, double* out)
+    void spread_from_nodes(const double* nodes, const double* signs, const double* x,
+                           const double* values, int count, double* out)
+    void atom_sums(const double* a, const double* rows, int n_rows, int count, double* out)
+    void along_axis(const double* matrix, const double* tensor, int outer, int length, int inner,
+                    double* out)
+    void sum_along_row(const double* factors, const int* columns, const double* weights, int count,
+                       bint squared, double* sums)
+    void add_outer(const double* factors, int count, bint squared, const double* sums, double* out)
