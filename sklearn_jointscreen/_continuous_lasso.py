@@ -222,7 +222,7 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         self.n_features_in_ = places.shape[1]
         self._store(results, dictionary, targets.ndim)
         self._covers = dictionary.covers if warm else []
-        vars(self).pop("_units", None)
+        self.__dict__.pop("_units", None)
         if units is not None:
             self._units = units
         warn_of(results, dictionary, self.baseline is not None)

@@ -125,8 +125,8 @@ cdef void note_part_above(const double* b, const Box* box, const Shape* shape,
         width = box.high[axis] - box.low[axis]
         summit.above.low[axis] = min(summit.above.low[axis], box.low[axis] + width * hull_crossing(
             tops, 1, length, summit.floor))
-        summit.above.high[axis] = max(summit.above.high[axis], box.high[axis] - width * hull_crossing(
-            tops + length - 1, -1, length, summit.floor))
+        summit.above.high[axis] = max(summit.above.high[axis], box.high[axis] - width * (
+            hull_crossing(tops + length - 1, -1, length, summit.floor)))
 
 
 cdef int climb(double* b, double top, Box box, int depth, const Shape* shape,
@@ -154,7 +154,8 @@ cdef int climb(double* b, double top, Box box, int depth, const Shape* shape,
     summit.splits_left -= 1
     tick(shape.size * shape.length[axis])
     for turn in range(2):
-        climb(b if turn else first, tops[side ^ turn], halves[side ^ turn], depth + 1, shape, summit)
+        climb(b if turn else first, tops[side ^ turn], halves[side ^ turn], depth + 1, shape,
+              summit)
     return 0
 
 

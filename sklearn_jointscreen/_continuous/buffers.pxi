@@ -56,8 +56,9 @@ cdef class Spans:
         if stop <= start:
             return 0
         self.length += stop - start
-        if self.count and self.items[self.count - 1].start + self.items[self.count - 1].count == start:
-            self.items[self.count - 1].count += stop - start
+        cdef Span* last = self.items + self.count - 1 if self.count else NULL
+        if last != NULL and last.start + last.count == start:
+            last.count += stop - start
             return 0
         self.items = <Span*>self.buffer.reserve((self.count + 1) * sizeof(Span))
         self.items[self.count] = Span(start, stop - start)

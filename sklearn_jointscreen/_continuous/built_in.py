@@ -236,5 +236,6 @@ class DecaySpace(BuiltInSpace):
 
     def factor_slopes(self, points: Floats) -> Floats:
         slopes = np.zeros((len(points), MOST_PARAMETERS))
-        slopes[:, 0] = np.where(points[:, 0] >= 0, *self.samples.X[[0, -1], 0]) / self.frame.unit
+        first, last = self.samples.X[[0, -1], 0] / self.frame.unit
+        slopes[:, 0] = np.where(points[:, 0] >= 0, first, last)
         return slopes

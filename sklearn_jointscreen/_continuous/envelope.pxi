@@ -57,7 +57,8 @@ cdef class Envelope:
                     self.row(i)[j] - short_dot(own + start, self.factor + self.base[j] + start,
                                                j - start))
             diagonal = 1 if fixed[i] else self.row(i)[i] + (0 if extra == NULL else extra[i])
-            pivot = diagonal - short_dot(own + self.first[i], own + self.first[i], i - self.first[i])
+            start = self.first[i]
+            pivot = diagonal - short_dot(own + start, own + start, i - start)
             if not pivot > 4 * DBL_EPSILON * diagonal or not diagonal > 0:
                 if not force:
                     return False

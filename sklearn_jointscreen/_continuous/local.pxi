@@ -62,7 +62,8 @@ cdef class LocalFit:
     @property
     def rows(self):
         """A copy of the atoms."""
-        return copied(<double*>self.atoms.items, self.atoms.count * ATOM_FIELDS).reshape(-1, ATOM_FIELDS)
+        fields = copied(<double*>self.atoms.items, self.atoms.count * ATOM_FIELDS)
+        return fields.reshape(-1, ATOM_FIELDS)
 
     @property
     def residual(self):
@@ -197,7 +198,7 @@ cdef class LocalFit:
         return self.atoms.add(chosen.items, chosen.count)
 
     cdef double enter(self, Atom* atom) except? -1 nogil:
-        """Give a new atom its best amplitude, all else being fixed; return twice what that gains."""
+        """Give a new atom its best amplitude, all else being fixed; return twice the gain."""
         (<Profile>self.fit.kind(atom)).complete(atom, self.fit.residual)
         self.fit.prepare(atom, 1, False)
         self.fit.load(atom, False)

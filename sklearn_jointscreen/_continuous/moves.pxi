@@ -19,7 +19,7 @@ cdef class Moves(LocalFit):
 
     def __init__(self, Panels panels, list profiles, y, bint signed):
         LocalFit.__init__(self, panels, profiles, y, signed)
-        self.best, self.first, self.second, self.third = AtomList(), AtomList(), AtomList(), AtomList()
+        self.best, self.first, self.second, self.third = [AtomList() for _ in range(1 + KEPT)]
 
     @property
     def n_parameters(self):
@@ -32,19 +32,23 @@ cdef class Moves(LocalFit):
                 total += (<Profile>self.fit.kind(some.items + k)).n_free
         return total
 
+    cdef inline int extra_parameters(self, AtomList some) noexcept nogil:
+        return self.count_parameters(some) - self.count_parameters(self.group)
+
     cdef inline double price(self, int n_parameters) noexcept nogil:
         return -(self.squares + self.exact_fit) * expm1(-self.rate * n_parameters)
 
     cdef double profit(self, AtomList some) noexcept nogil:
-        return 2 * some.gain - self.price(self.count_parameters(some)
-                                          - self.count_parameters(self.group))
+        return 2 * some.gain - self.price(self.extra_parameters(some))
 
     cdef inline double enough(self) noexcept nogil:
         """Return a gain that is small beside one sample's share of the loss."""
         return TUNING.ROUGH_SHARE * (self.squares + self.exact_fit) / self.panels.n
 
     cdef void* larger(self, int place) noexcept nogil:
-        return <void*>self.first if place == 0 else <void*>self.second if place == 1 else <void*>self.third
+        if place == 0:
+            return <void*>self.first
+        return <void*>self.second if place == 1 else <void*>self.third
 
     cdef int try_and_keep(self, double least_gain) except -1 nogil:
         """Attempt the trial, and make it the best if it has the most profit so far."""
@@ -113,7 +117,7 @@ cdef class Moves(LocalFit):
                     continue
                 # An atom that its neighbours partly imitate gains more than its score shows.
                 self.gather(atom)
-                if self.group.count == 0 and alone < TUNING.SURVEY_SHARE * price:
+                if alone < TUNING.SURVEY_SHARE * price and not self.may_imitate(atom):
                     continue
                 self.open(atom, 1)
                 self.best.gain = -INFINITY
@@ -124,9 +128,9 @@ cdef class Moves(LocalFit):
                 if place >= 0 and self.best.gain > TUNING.PROMISE * price / 2:
                     if self.split(place, atom.point, TUNING.SPLIT_ANGLE):
                         self.try_and_keep(-INFINITY)
-                extra = self.count_parameters(self.best) - self.count_parameters(self.group)
-                if self.profit(self.best) <= 0 or 2 * self.best.gain <= max(least_share * most,
-                                                                            self.exact_fit):
+                extra = self.extra_parameters(self.best)
+                if self.profit(self.best) <= 0 or 2 * self.best.gain <= max(
+                        least_share * most, self.exact_fit, TUNING.PROMISE * price):
                     continue
                 if n_parameters + extra > self.most_parameters:
                     self.crowded = True
@@ -135,6 +139,16 @@ cdef class Moves(LocalFit):
                 size, n_kept = size + self.best.count - self.group.count, n_kept + 1
                 self.commit(self.best)
         return n_kept
+
+    cdef bint may_imitate(self, const Atom* atom) noexcept nogil:
+        """Say whether the group has an atom that is not far shorter than a candidate."""
+        cdef const Atom* other
+        cdef int k
+        for k in range(self.group.count):
+            other = self.group.items + k
+            if atom.core[1] - atom.core[0] <= TUNING.LIKE_LENGTH * (other.core[1] - other.core[0]):
+                return True
+        return False
 
     cdef double gain_alone(self, Atom* atom) except? -1 nogil:
         """Enter a candidate on the present residual, and return what it takes off its square."""
@@ -251,7 +265,7 @@ cdef class Moves(LocalFit):
                     self.reduce(<AtomList>self.larger(j))
                 if self.best_pays():
                     size += self.best.count - self.group.count
-                    n_parameters += self.count_parameters(self.best) - self.count_parameters(self.group)
+                    n_parameters += self.extra_parameters(self.best)
                     self.commit(self.best)
                     n_changed += 1
         return n_changed
@@ -261,7 +275,7 @@ cdef class Moves(LocalFit):
 
     cdef int consider(self, AtomList larger, int size, int n_parameters) except -1 nogil:
         """Make a larger group the best, if it gains most and the mixture has room for it."""
-        cdef int extra = self.count_parameters(larger) - self.count_parameters(self.group)
+        cdef int extra = self.extra_parameters(larger)
         if size < self.most_atoms and n_parameters + extra <= self.most_parameters:
             if larger.gain > max(self.best.gain, self.exact_fit):
                 self.best.copy(larger, -1)

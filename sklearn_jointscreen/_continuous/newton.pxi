@@ -112,7 +112,8 @@ cdef class Newton:
         for k in range(self.model.count):
             tangent, ends = self.model.tangents + k, &(<Profile>self.fit.kind(atoms + k)).ends
             u, value = tangent.unknown, atoms[k].amplitude
-            if self.fit.l1 > 0 or not self.fit.signed or (<Profile>self.fit.kind(atoms + k)).has_phase:
+            if self.fit.l1 > 0 or not self.fit.signed or (
+                    <Profile>self.fit.kind(atoms + k)).has_phase:
                 (self.lower if value > 0 else self.upper)[u] = -value
             for i in range(tangent.n_own):
                 self.descent[u + i] = tangent.descent[i]
@@ -210,17 +211,18 @@ cdef class Newton:
         cdef Atom* own
         cdef Atom* other
         cdef const Tangent* tangent
+        cdef const Ranked* order = self.model.order
         cdef double cosine, share, apart
         cdef bint merged = False, has_phase
         cdef int k, j, i
         for k in range(self.model.count):
-            own, tangent = atoms + self.model.order[k].index, self.model.tangents + self.model.order[k].index
+            own, tangent = atoms + order[k].index, self.model.tangents + order[k].index
             has_phase = (<Profile>self.fit.kind(own)).has_phase
             for j in range(k - 1, -1, -1):
-                other = atoms + self.model.order[j].index
-                if self.model.tangents[self.model.order[j].index].unknown < self.hessian.first[tangent.unknown]:
+                other = atoms + order[j].index
+                if self.model.tangents[order[j].index].unknown < self.hessian.first[tangent.unknown]:
                     break
-                cosine = self.model.cosine(self.model.order[k].index, self.model.order[j].index)
+                cosine = self.model.cosine(order[k].index, order[j].index)
                 if own.family != other.family or not own.amplitude * other.amplitude > 0 or (
                         not cosine > 1 - TUNING.MERGED):
                     continue
@@ -229,7 +231,7 @@ cdef class Newton:
                     apart = other.point[i] - own.point[i]
                     if has_phase and i == tangent.n_own - 2:
                         apart = remainder(apart, TURN)
-                    if fabs(apart) > 0.1 * own.scale[i]:  # aliases: what lies between is unlike both
+                    if fabs(apart) > 0.1 * own.scale[i]:  # aliases, with other atoms between
                         share = 0
                 for i in range(tangent.n_own - 1):
                     apart = other.point[i] - own.point[i]

@@ -73,7 +73,8 @@ cdef class Panels:
         while self.n_panels and LEAF * ((self.n_panels + 1) // 2) < self.n:
             self.n_panels = 2 * self.n_panels + 1
         self.n_all, self.memory = self.n + PROXIES * self.n_panels, Buffer()
-        self.x = self.memory.zeros((3 + self.n_basis) * <Py_ssize_t>self.n_all + 2 * self.n_panels + 1)
+        self.x = self.memory.zeros((3 + self.n_basis) * <Py_ssize_t>self.n_all
+                                   + 2 * self.n_panels + 1)
         self.weights, self.lifted_basis = self.x + self.n_all, self.x + 2 * <Py_ssize_t>self.n_all
         self.ends = self.lifted(self.n_basis)
         self.weight_sums, self.least_weight = self.ends + 2 * self.n_panels, INFINITY
@@ -123,7 +124,7 @@ cdef class Panels:
                         stop - first, values + self.proxies(panel))
 
     cdef void lift(self, const double* v, double* out) noexcept nogil:
-        """Write the weights whose sum with an atom's values is the weighted atom's product with v."""
+        """Write the weights that turn an atom's values into its weighted product with v."""
         cdef int i
         for i in range(self.n):
             out[i] = v[i] * self.roots[i]

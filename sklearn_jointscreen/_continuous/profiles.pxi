@@ -104,7 +104,7 @@ cdef class LineProfile(Profile):
 
 
 cdef class PeakProfile(LineProfile):
-    """A peak of height 1, whose coordinates are its centre, the log of its width, and perhaps more."""
+    """A peak of height 1. Its first coordinates are its centre and the log of its width."""
 
     cdef Reach reach_at(self, const double* point) noexcept nogil:
         cdef Box box
@@ -116,7 +116,8 @@ cdef class PeakProfile(LineProfile):
 
     cdef int take_up(self, Atom* atom) except -1 nogil:
         cdef Reach reach = self.reach_at(atom.point)
-        cdef double half = TUNING.GAUSS_CORE * reach.gauss[0] + TUNING.LORENTZ_CORE * reach.lorentz[0]
+        cdef double half = TUNING.GAUSS_CORE * reach.gauss[0]
+        half += TUNING.LORENTZ_CORE * reach.lorentz[0]
         atom.core[0], atom.core[1] = atom.point[0] - half, atom.point[0] + half
         atom.core[2], atom.core[3] = -INFINITY, INFINITY
         return 0
@@ -129,7 +130,8 @@ cdef class PeakProfile(LineProfile):
         if has_tails:
             radius += TUNING.LORENTZ_WINDOW * (distance + walk.reach.lorentz[0])
             radius = INFINITY if self.panels.n <= TUNING.FEW_SAMPLES else radius
-        cdef int first = self.panels.below(center - radius), stop = self.panels.up_to(center + radius)
+        cdef int first = self.panels.below(center - radius)
+        cdef int stop = self.panels.up_to(center + radius)
         near.add(first, stop)
         if has_tails:
             walk.first, walk.stop = 0, first
@@ -274,7 +276,7 @@ cdef inline void scale_row(double* row, double factor, int count) noexcept nogil
 
 @final
 cdef class DecayProfile(LineProfile):
-    """exp(-rate (x - start)). A rate below zero has a start of its own, so that nothing overflows."""
+    """exp(-rate (x - start)). A growth has a start of its own, so that nothing overflows."""
 
     cdef public double start, start_of_growth
     cdef public bint over_constant  # the baseline holds a constant

@@ -36,7 +36,8 @@ cdef class Residual:
 
     def __init__(self, Panels panels, list profiles, bint signed):
         cdef Py_ssize_t n = panels.n
-        self.panels, self.profiles, self.n_kinds, self.signed = panels, profiles, len(profiles), signed
+        self.panels, self.signed = panels, signed
+        self.profiles, self.n_kinds = profiles, len(profiles)
         self.memory, self.pointers, self.sum_memory = Buffer(), Buffer(), Buffer()
         self.row_memory, self.tail_memory = Buffer(), Buffer()
         self.window, self.near, self.tails = Spans(), Spans(), Spans()
@@ -44,7 +45,8 @@ cdef class Residual:
         for k, profile in enumerate(profiles):
             self.kinds[k] = <void*><Profile?>profile
         self.target = self.memory.zeros(3 * n + panels.n_all + panels.n_basis)
-        self.unfitted, self.residual, self.far = self.target + n, self.target + 2 * n, self.target + 3 * n
+        self.unfitted, self.residual = self.target + n, self.target + 2 * n
+        self.far = self.residual + n
         self.outside, self.stop = self.far + panels.n_all, panels.n
 
     cdef inline bint is_whole(self) noexcept nogil:
@@ -79,13 +81,13 @@ cdef class Residual:
         cdef double* rows = memory.doubles(n_rows * <Py_ssize_t>spans.length)
         cdef int k, place = 0
         for k in range(spans.count):
-            (<Profile>self.kind(atom)).evaluate(atom.point, spans.items[k], n_rows > 1, rows + place,
-                                                spans.length)
+            (<Profile>self.kind(atom)).evaluate(atom.point, spans.items[k], n_rows > 1,
+                                                rows + place, spans.length)
             place += spans.items[k].count
         return rows
 
     cdef int load(self, Atom* atom, bint derivatives) except -1 nogil:
-        """Evaluate an atom, and find its size. After ``prepare``, atoms must come in their order."""
+        """Evaluate an atom, and find its size. After ``prepare``, atoms must come in order."""
         cdef int n_rows = (<Profile>self.kind(atom)).n_rows if derivatives else 1
         cdef int n_own = 1 + (<Profile>self.kind(atom)).n_dims if derivatives else 1
         cdef int row, b, i, n_basis = self.panels.n_basis

@@ -71,39 +71,69 @@ cdef class Scores:
 cdef class LineScores(Scores):
     """All the nodes of a box share one list of samples and proxies."""
 
+    cdef double far  # the most that a centre of the box is from its nearest sample
+
+    cdef double* pack(self, int count) except NULL nogil:
+        """Return the listed points, and after them a row for each kind of weight."""
+        cdef Py_ssize_t n_sums = 2 + self.panels.n_basis
+        cdef double* x = self.work.doubles((n_sums + 2) * count + n_sums + self.panels.n)
+        cdef int k
+        memset(x, 0, (n_sums + 1) * sizeof(double) * count)
+        self.spans.pack(self.panels.x, x)
+        self.spans.pack(self.panels.weights, x + count)
+        self.spans.pack(self.lifted, x + 2 * <Py_ssize_t>count)
+        for k in range(self.panels.n_basis):
+            self.spans.pack(self.panels.lifted(k), x + (3 + k) * <Py_ssize_t>count)
+        for k in range(self.spans.length, count):  # the padding has no weight
+            x[k] = x[k - 1]
+        return x
+
     cdef int fill(self, Grid* grid) except -1 nogil:
         cdef Walk walk
         cdef double point[MAX_DIMS]
-        cdef double left, weight = self.list_points(grid, &walk)
-        cdef int node, axis, rest, b, n_sums = 2 + self.panels.n_basis
-        cdef int count = (self.spans.length + 3) // 4 * 4
-        cdef double* x = self.work.doubles((n_sums + 2) * <Py_ssize_t>count + n_sums + self.panels.n)
-        cdef double* atom = x + count
-        cdef double* rows = atom + count
-        cdef double* sums = rows + n_sums * <Py_ssize_t>count
-        memset(x, 0, (n_sums + 2) * sizeof(double) * count)
-        self.spans.pack(self.panels.x, x)
-        self.spans.pack(self.panels.weights, rows)
-        self.spans.pack(self.lifted, rows + count)
-        for b in range(self.panels.n_basis):
-            self.spans.pack(self.panels.lifted(b), rows + (2 + b) * <Py_ssize_t>count)
-        for b in range(self.spans.length, count):  # the padding has no weight
-            x[b] = x[0]
+        cdef double radii[MAX_LENGTH]
+        cdef int place[MAX_DIMS]
+        cdef int firsts[MAX_LENGTH]
+        cdef int stops[MAX_LENGTH]
+        cdef double left, weight = self.list_points(grid, &walk), omitted = sqrt(walk.squares)
+        cdef int node, axis, b, first = 0, n_sums = 2 + self.panels.n_basis
+        cdef int count = (self.spans.length + 3) // 4 * 4, stop = count
+        cdef double* x = self.pack(count)
+        cdef double* atom = x + (n_sums + 1) * <Py_ssize_t>count
+        cdef double* sums = atom + count
+        # Each Gaussian needs only a part of the list, which moves on with its centre.
+        cdef bint trimmed = (walk.reach.lorentz[1] == 0 < walk.reach.gauss[1] and walk.near_samples
+                             and grid.accuracy != &EXACTLY)
+        for b in range(grid.shape.length[1] if trimmed else 0):
+            radii[b] = hypot(self.far, grid.accuracy.cut * exp(grid.nodes[1][b]))
+            firsts[b] = stops[b] = 0
+        memset(place, 0, sizeof(place))
         for node in range(grid.shape.size):
-            rest = node
-            for axis in range(self.n_dims - 1, -1, -1):
-                point[axis] = grid.nodes[axis][rest % grid.shape.length[axis]]
-                rest //= grid.shape.length[axis]
-            (<LineProfile>self.profile).values(point, x, count, grid.accuracy, walk.near_samples, atom)
-            atom_sums(atom, rows, n_sums, count, sums)
+            for axis in range(self.n_dims):
+                point[axis] = grid.nodes[axis][place[axis]]
+            if trimmed:
+                b = place[1]
+                while stops[b] < count and x[stops[b]] < point[0] + radii[b]:
+                    stops[b] += 4
+                while firsts[b] < stops[b] and x[firsts[b] + 3] < point[0] - radii[b]:
+                    firsts[b] += 4
+                first, stop = firsts[b], stops[b]
+            (<LineProfile>self.profile).values(point, x + first, stop - first, grid.accuracy,
+                                               walk.near_samples, atom)
+            atom_sums(atom, x + count + first, n_sums, count, stop - first, sums)
             left = sums[0]
             for b in range(2, n_sums):
                 left -= sums[b] * sums[b]
             if left < TUNING.NEAR_BASELINE * sums[0]:
                 self.score_explicitly(grid, node, point, sums + n_sums)
             else:
-                self.keep(grid, node, sums[1], max(sums[0], 0), left, sqrt(walk.squares)
-                          + self.cut_tails(grid.accuracy, max(sums[0], 0), weight))
+                self.keep(grid, node, sums[1], max(sums[0], 0), left,
+                          omitted + self.cut_tails(grid.accuracy, max(sums[0], 0), weight))
+            for axis in range(self.n_dims - 1, -1, -1):
+                place[axis] += 1
+                if place[axis] < grid.shape.length[axis]:
+                    break
+                place[axis] = 0
         return tick(8.0 * count * grid.shape.size)
 
     cdef double list_points(self, const Grid* grid, Walk* walk) except -1 nogil:
@@ -111,15 +141,17 @@ cdef class LineScores(Scores):
         cdef double far, radius
         cdef const Reach* reach = &walk.reach
         self.spans.clear()
+        memset(walk, 0, sizeof(Walk))
         walk.accuracy, walk.squares, walk.near_samples = grid.accuracy, 0, True
         walk.first, walk.stop = 0, self.panels.n
         if not (<LineProfile>self.profile).reach(&grid.box, &walk.reach):
             self.spans.add(0, self.panels.n)
             return 0
-        far = self.panels.furthest(reach.center[0], reach.center[1])
+        far = self.far = self.panels.furthest(reach.center[0], reach.center[1])
         walk.near_samples = far <= 2 * (reach.gauss[0] + reach.lorentz[0])
         if reach.lorentz[1] == 0:
-            radius = min(hypot(far, grid.accuracy.cut * reach.gauss[1]), GAUSSIAN_ENDS * reach.gauss[1])
+            radius = min(hypot(far, grid.accuracy.cut * reach.gauss[1]),
+                         GAUSSIAN_ENDS * reach.gauss[1])
             walk.first = self.panels.below(reach.center[0] - radius)
             walk.stop = self.panels.up_to(reach.center[1] + radius)
         self.panels.cover(walk, self.spans)
@@ -134,7 +166,8 @@ cdef class LineScores(Scores):
         self.profile.evaluate(point, Span(0, n), False, atom, n)
         for i in range(n):
             atom[i] *= self.panels.roots[i]
-        cdef double unused, whole = self.profile.whole_square(point, atom), norm = sqrt(dot(atom, atom, n))
+        cdef double unused, whole = self.profile.whole_square(point, atom)
+        cdef double norm = sqrt(dot(atom, atom, n))
         self.panels.project(atom)
         cdef double left = dot(atom, atom, n), size = self.profile.size_from(whole, left, &unused)
         grid.squares[node] = max(left, TUNING.IN_BASELINE ** 2 * whole)
@@ -146,7 +179,7 @@ cdef class LineScores(Scores):
 
 @final
 cdef class SpotScores(Scores):
-    """A spot is a product of two Gaussians, so a row of the image is summed once for many centres."""
+    """A spot is a product of two Gaussians, so one sum over a row serves many centres."""
 
     cdef Buffer factors, stamps
     cdef int stamp
@@ -200,9 +233,9 @@ cdef class SpotScores(Scores):
         cdef int row, first, stop, count, i, b, column, n_sums = 2 + self.panels.n_basis
         memset(sums, 0, n_sums * ACROSS * ACROSS * sizeof(double))
         self.stamp += 1
-        for row in range(
-                count_below(&self.panels.row_places[0], self.panels.n_rows, grid.box.low[0] - radius),
-                count_below(&self.panels.row_places[0], self.panels.n_rows, grid.box.high[0] + radius)):
+        cdef const double* places = &self.panels.row_places[0]
+        for row in range(count_below(places, self.panels.n_rows, grid.box.low[0] - radius),
+                         count_below(places, self.panels.n_rows, grid.box.high[0] + radius)):
             first = self.panels.row_starts[row]
             count = self.panels.row_starts[row + 1] - first
             stop = first + count_below(&self.panels.y[first], count, grid.box.high[1] + radius)
@@ -231,7 +264,7 @@ cdef class SpotScores(Scores):
 cdef class WaveScores(Scores):
     """Sums directly, but for the coarse grids of the cells, whose sums come from transforms."""
 
-    cdef public const double[:, :, ::1] forms     # for each node: sine.sine, sine.cosine, cosine.cosine
+    cdef public const double[:, :, ::1] forms     # for each node: sin.sin, sin.cos, cos.cos
     cdef public const double[:, :, ::1] products  # and the vector's with the sine and the cosine
     cdef public double form_error, product_error
 

@@ -41,7 +41,7 @@ cdef class Zoom:
     cdef double tails[MAX_DIMS]
 
     def __init__(self, Scores scores, lengths, tables, bint signed):
-        """``lengths`` has the nodes along each axis of a cell, of a part of one, and of a survey."""
+        """``lengths`` has the nodes along each axis of a cell, of a part, and of a survey."""
         cdef int axis
         self.scores, self.signed, self.tensors, self.squares = scores, signed, Buffer(), Buffer()
         self.shares, self.to_terms, self.to_bernstein = tables
@@ -80,8 +80,9 @@ cdef class Zoom:
         for axis in range(shape.n_dims):
             stride, length, own = stride_of(axis, shape), shape.length[axis], 0
             for back in range(min(4, (length - 1) // 2)):
-                for start from (length - 1 - back) * stride <= start < shape.size by stride * length:
-                    for k in range(start, start + stride):
+                for start from 0 <= start < shape.size by stride * length:
+                    for k in range(start + (length - 1 - back) * stride,
+                                   start + (length - back) * stride):
                         own += counts[back] * fabs(b[k])
             self.tails[axis] += own
             total += own
@@ -121,7 +122,7 @@ cdef class Zoom:
                        int cell) except? -2 nogil:
         """Return a bound on the scores in a box, which is a whole ``cell`` unless that is -1."""
         cdef Grid* grid = &self.grid
-        cdef double least = INFINITY, most = 0, error, bound, height, rounding
+        cdef double least = INFINITY, most = 0, error, bound, height, rounding, within
         cdef double by_sizes[MAX_DIMS]
         cdef int k, axis
         cdef Summit summit
@@ -154,8 +155,10 @@ cdef class Zoom:
         if bound + error <= self.floor():
             return bound + error
         for axis in range(grid.shape.n_dims):
-            transform(&self.to_bernstein[grid.shape.length[axis], 0], grid.scores, axis, &grid.shape)
-        summit.floor = self.floor() - error
+            transform(&self.to_bernstein[grid.shape.length[axis], 0], grid.scores, axis,
+                      &grid.shape)
+        # A bound that only just met the floor would leave the joint test no room to clear the cell.
+        summit.floor = self.floor() - 1.25 * error
         summit.slack = max(self.slack, error) / 4
         maximise(grid.scores, &grid.shape, &summit)
         bound = min(bound, summit.bound) + error
@@ -176,9 +179,10 @@ cdef class Zoom:
             return bound
         axis = self.worst_axis()
         if accuracy != &EXACTLY or summit.above.high[axis] - summit.above.low[axis] < 0.7:
-            return min(bound, max(summit.floor + error, self.settle(inner, self.fine, &EXACTLY, -1)))
-        return min(bound, max(summit.floor + error,
-                              self.settle_halves(inner, axis, self.fine, &EXACTLY)))
+            within = self.settle(inner, self.fine, &EXACTLY, -1)
+        else:
+            within = self.settle_halves(inner, axis, self.fine, &EXACTLY)
+        return min(bound, max(summit.floor + error, within))
 
     cdef double settle_halves(self, Box box, int axis, const int* lengths,
                               const Accuracy* accuracy) except? -2 nogil:

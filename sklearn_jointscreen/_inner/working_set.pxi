@@ -322,16 +322,3 @@ cdef class WorkingSet:
         cdef Certificate out = self.evaluate()
         self.penalty.certify(self.slots(), outside_top, outside_excess, &out)
         return out
-
-    def certificate(self, const double[::1] y, const double[::1] w, double l1, double top):
-        """Hold every atom at ``w``, and certify that against others whose top score is known."""
-        cdef int atom, slot
-        self.reset(&y[0], NULL)
-        self.set_penalty(l1, 0)
-        for atom in range(self.atoms.p):
-            if w[atom] != 0:
-                slot = self.add(atom)
-                self.w[slot] = w[atom]
-        self.commit()
-        self.update(True)
-        return self.certify(top, 0)

@@ -48,23 +48,30 @@ KERNEL void spread_from_nodes(const double *nodes, const double *signs, const do
 }
 
 /* Write the sum of a^2 times the first row, and then the sums of a times each other row.
- * `count` must be a multiple of four. */
-KERNEL void atom_sums(const double *restrict a, const double *restrict rows, int n_rows, int count,
-                      double *restrict out)
+ * There are two rows or more, `stride` apart. `count` must be a multiple of four. */
+KERNEL void atom_sums(const double *restrict a, const double *restrict rows, int n_rows,
+                      ptrdiff_t stride, int count, double *restrict out)
 {
-    for (int row = 0; row < n_rows; row++, rows += count) {
+    /* One pass serves the squares and two rows, for those are all that most fits have. */
+    for (int row = 1; row < n_rows; row += 2) {
+        int next = row + 1 < n_rows ? row + 1 : row;
+        const double *one = rows + row * stride, *other = rows + next * stride;
 #if VECTORS
-        f64x4 sums = {0};
-        for (int i = 0; i < count && row == 0; i += 4)
-            sums += V4(a + i) * V4(a + i) * V4(rows + i);
-        for (int i = 0; i < count && row > 0; i += 4)
-            sums += V4(a + i) * V4(rows + i);
+        f64x4 squares = {0}, first = {0}, second = {0};
+        for (int i = 0; i < count; i += 4) {
+            squares += V4(a + i) * V4(a + i) * V4(rows + i);
+            first += V4(a + i) * V4(one + i);
+            second += V4(a + i) * V4(other + i);
+        }
 #else
-        double sums[4] = {0, 0, 0, 0};
-        for (int i = 0; i < count; i++)
-            sums[i % 4] += a[i] * (row ? rows[i] : rows[i] * a[i]);
+        double squares[4] = {0}, first[4] = {0}, second[4] = {0};
+        for (int i = 0; i < count; i++) {
+            squares[i % 4] += a[i] * a[i] * rows[i];
+            first[i % 4] += a[i] * one[i];
+            second[i % 4] += a[i] * other[i];
+        }
 #endif
-        out[row] = SUM4(sums);
+        out[0] = SUM4(squares), out[row] = SUM4(first), out[next] = SUM4(second);
     }
 }
 

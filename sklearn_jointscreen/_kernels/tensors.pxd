@@ -6,7 +6,8 @@ cdef extern from "tensors.h" nogil:
                          const double* weights, int count, double* out)
     void spread_from_nodes(const double* nodes, const double* signs, const double* x,
                            const double* values, int count, double* out)
-    void atom_sums(const double* a, const double* rows, int n_rows, int count, double* out)
+    void atom_sums(const double* a, const double* rows, int n_rows, Py_ssize_t stride, int count,
+                   double* out)
     void along_axis(const double* matrix, const double* tensor, int outer, int length, int inner,
                     double* out)
     void sum_along_row(const double* factors, const int* columns, const double* weights, int count,
