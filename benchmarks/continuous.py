@@ -1,18 +1,20 @@
 """Continuous dictionaries: certified reference fits, overlapping peaks, and grids."""
 
-import tracemalloc
+import warnings
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
 from time import perf_counter
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import least_squares, minimize
+from scipy.signal import find_peaks
 
 from benchmarks import real_data
 from benchmarks.real_data import Floats
 from benchmarks.referee import accept
-from benchmarks.timing import Patience, Row, Seconds, timed
+from benchmarks.timing import Patience, Row, Seconds, resident_growth, timed
 from benchmarks.workloads import RATIOS, mix
 from sklearn_jointscreen import ContinuousLasso, JointScreeningLasso
 from sklearn_jointscreen.datasets import make_peaks_dictionary
@@ -96,20 +98,29 @@ def overlap(name: str, patience: Patience, seeds: range = range(100)) -> Iterato
     low, high = np.repeat([[0, 0, 1], [np.inf, 100, 10]], 6, axis=1)
     names = [f"p{k}" for k in range(18)]
 
+    spent: dict[Any, float] = {}  # by each fitter, on a spectrum
+
     def by_lmfit(y: Floats, rng: np.random.Generator) -> Floats:
+        """Start at the maxima, and at random among them; try again while we would still work."""
         import lmfit
 
-        start = lmfit.Parameters()
-        guess = rng.uniform(low, np.minimum(high, np.repeat([y.max(), 100, 10], 6)))
-        start.add_many(*zip(names, guess, [True] * 18, low, high, strict=True))
-        result = lmfit.minimize(
-            lambda p: peaks_at(x, [p[k].value for k in names]) - y, start, max_nfev=4000
-        )
-        return result.residual
+        began, residuals = perf_counter(), []
+        maxima = find_peaks(gaussian_filter1d(y, 2), prominence=0.03)[0][:6]
+        while not residuals or perf_counter() - began < spent[by_us]:
+            places = np.append(maxima, rng.choice(np.flatnonzero(y > 0.2), 6 - len(maxima)))
+            guess, start = np.r_[0.7 * y[places], x[places], np.full(6, 3.5)], lmfit.Parameters()
+            start.add_many(*zip(names, guess, [True] * 18, low, high, strict=True))
+            result = lmfit.minimize(
+                lambda p: peaks_at(x, [p[k].value for k in names]) - y, start, max_nfev=4000
+            )
+            residuals.append(result.residual)
+        return min(residuals, key=lambda residual: residual @ residual)
 
     def by_us(y: Floats, rng: np.random.Generator) -> Floats:
         model = ContinuousLasso(Gaussian((0, 100), (1, 10)), n_components=6, fit_intercept=False)
-        return y - model.fit(x[:, np.newaxis], y).predict(x[:, np.newaxis])
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "A component ends on the edge")
+            return y - model.fit(x[:, np.newaxis], y).predict(x[:, np.newaxis])
 
     problems = []
     for seed in seeds:
@@ -123,16 +134,17 @@ def overlap(name: str, patience: Patience, seeds: range = range(100)) -> Iterato
         )
         problems.append((y, 2 * best.cost, rng))
     fitters = {"ours, no start": by_us} | (
-        {"lmfit, a random start": by_lmfit} if find_spec("lmfit") else {}
+        {"lmfit, from find_peaks": by_lmfit} if find_spec("lmfit") else {}
     )
     for label, fitter in fitters.items():
         start = perf_counter()
         reached = [(fitter(y, rng) ** 2).sum() <= rss * (1 + 1e-4) for y, rss, rng in problems]
+        spent[fitter] = (perf_counter() - start) / len(problems)
         yield {
             "fitter": label,
             "reach the fit from the truth": int(sum(reached)),
-            "target": 90 if fitter is by_us else None,
-            "time for each": Seconds((perf_counter() - start) / len(problems)),
+            "target": 96 if fitter is by_us else None,
+            "time for each": Seconds(spent[fitter]),
         }
 
 
@@ -208,10 +220,6 @@ def continuum(name: str, patience: Patience) -> Iterator[Row]:
     objective, gap = true_gap(model, X, y)
     accept(gap, TOLERANCE)
     cleared = f"{model.n_screened_} of {model.n_cells_}, {model.n_screened_ / model.n_cells_:.0%}"
-    tracemalloc.start()
-    model.fit(X, y)
-    megabytes = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
     each = (timed(lambda: model.fit(X, np.transpose(signals)), 2)[0] - ours) / (len(signals) - 1)
     yield {
         "workload": name,
@@ -223,7 +231,7 @@ def continuum(name: str, patience: Patience) -> Iterator[Row]:
         "further signal: grid": Seconds(grid_each),
         "further: ours": Seconds(each),
         "further: ratio": grid_each / each,
-        "MB": megabytes,
+        "MB": resident_growth(lambda: model.fit(X, y)),
         "cells cleared": cleared,
         "referee's gap": gap,
     }

@@ -1,6 +1,5 @@
 """Continuous fits at the size of real spectra, with default ranges, beside the usual tools."""
 
-import resource
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
 from typing import Any
@@ -11,7 +10,7 @@ from scipy.optimize import curve_fit
 from scipy.signal import find_peaks
 
 from benchmarks.real_data import Floats
-from benchmarks.timing import Patience, Row, Seconds, in_child, in_turns, timed
+from benchmarks.timing import Patience, Row, Seconds, in_turns, resident_growth, timed
 from sklearn_jointscreen import ContinuousLasso
 from sklearn_jointscreen.families import Gaussian, Gaussian2D, Lorentzian, Sinusoid, Voigt
 
@@ -56,17 +55,6 @@ def count_found(centres: Floats, found: Floats) -> int:
     return int((np.abs(centres[:, np.newaxis] - found).min(axis=1) < 0.5).sum())
 
 
-def megabytes(call: Callable[[], Any]) -> float:
-    """Return what a call adds to the resident memory of a new process, compiled code's too."""
-
-    def measure() -> float:
-        before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        call()
-        return (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1e3
-
-    return float(in_child(measure)[1])
-
-
 def separated(name: str, patience: Patience) -> Iterator[Row]:
     family, uneven, penalty = SEPARATED[name]
     last = None
@@ -74,7 +62,7 @@ def separated(name: str, patience: Patience) -> Iterator[Row]:
         x, y, centres = separated_peaks(family, n, uneven)
         model = ContinuousLasso(family, penalty and penalty / np.sqrt(n))
         calls = [lambda m=model, x=x, y=y: m.fit(x[:, np.newaxis], y)]
-        memory = megabytes(calls[0])
+        memory = resident_growth(calls[0])
         if name == "gaussians":
             calls.append(lambda x=x, y=y: pick_and_fit(x, y))
         ours, *peer = in_turns(*calls, turns=5)

@@ -1,7 +1,10 @@
 """Timing, in this process or in a child that is stopped when it takes too long."""
 
+import ctypes
 import multiprocessing
+import resource
 from collections.abc import Callable
+from contextlib import suppress
 from statistics import median
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -40,6 +43,19 @@ def in_child(call: Callable[[], Any]) -> tuple[int | None, Any]:
         result = None
     child.join()
     return child.exitcode, result
+
+
+def resident_growth(call: Callable[[], Any]) -> float:
+    """Return the megabytes that a call adds to a forked process, compiled code's too."""
+
+    def measure() -> float:
+        before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        call()
+        return (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1e3
+
+    with suppress(AttributeError, OSError):  # or the child would reuse what the parent has freed
+        ctypes.CDLL(None).malloc_trim(0)
+    return float(in_child(measure)[1])
 
 
 class Patience(NamedTuple):

@@ -244,6 +244,7 @@ SPREAD = 10  # grid points each way over which a Fourier transform spreads a sam
 NEAR_BASELINE = (
     1e-4  # with a smaller share of its square outside the baseline, an atom is projected
 )
+LOST_DIFFERENCE = 1e-12  # the share at which a difference of squares has too few digits left
 EVEN_SIZES = 1.01  # squared sizes that differ by less in a box hide nothing between its nodes
 RESOLVED = 0.2  # a box is halved if a series for the log of the sizes errs by more
 NORM_MARGIN = 1.25  # no atom of a cell is longer than this times the longest at its nodes

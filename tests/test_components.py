@@ -225,6 +225,12 @@ def test_what_a_release_stored_still_opens(version):
         assert set(vars(model)) == set(vars(fresh)) - {"_covers"}
 
 
+def test_a_stored_model_remembers_the_unit_of_its_dates():
+    stored = pickle.loads((Path(__file__).parent / "stored/dates_3.pickle").read_bytes())
+    in_seconds = stored["X"].astype("datetime64[s]")
+    assert_allclose(stored["model"].predict(in_seconds), stored["y"], atol=1e-9)
+
+
 def test_verbose_shows_rounds_or_targets(capsys):
     model = ContinuousLasso(Gaussian(width=1), 0.01, verbose=1).fit(X, Y)
     assert len(capsys.readouterr().out.splitlines()) == model.n_iter_ + 1

@@ -253,3 +253,13 @@ def test_six_overlapping_peaks_reach_the_fit_from_the_truth():
             model = fit(Gaussian(width=(1, 10)), x, y, n_components=6, fit_intercept=False)
         n_reached += ((y - model.predict(x[:, None])) ** 2).sum() < 2 * best.cost * (1 + 1e-4)
     assert n_reached >= 11
+
+
+@pytest.mark.parametrize("family", [Lorentzian(), Gaussian(4.0, 0.2), Exponential(), Sinusoid()])
+@pytest.mark.parametrize("x", [np.full(12, 3.0), np.repeat([3.0, 4.0], 6)])
+@pytest.mark.parametrize("scale", [1, 1e80])
+def test_atoms_that_lie_in_the_baseline_do_not_fit_its_rounding(family, x, scale):
+    y = scale * noise(12)
+    model = fit(family, x, y, n_components=1, baseline=1, positive=False)
+    assert len(model.coef_) == 0
+    assert_allclose(model.predict(x[:, None]), [y[x == place].mean() for place in x])

@@ -204,7 +204,7 @@ cdef class LocalFit:
         self.fit.load(atom, False)
         cdef double size = self.fit.size, score = self.fit.product(0) / size
         cdef double excess = (fabs(score) if self.fit.signed else score) - self.fit.l1
-        if not (excess > 0 and size > UNDERFLOWED and self.fit.overlaps[0] > 0):
+        if self.fit.is_gone or not (excess > 0 and self.fit.overlaps[0] > 0):
             return 0
         atom.amplitude = copysign(excess, score) * size * (size / self.fit.overlaps[0])
         atom.coef = atom.amplitude / size

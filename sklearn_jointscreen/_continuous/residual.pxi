@@ -32,6 +32,7 @@ cdef class Residual:
     cdef double* in_basis   # for each row, its products on `near` with the baseline's basis
     cdef double overlaps[MAX_OWN]  # of the atom with itself and its slopes, without the baseline
     cdef double size, size_share
+    cdef bint is_gone       # from the samples, or into the baseline
     cdef double norm        # of its values as they were computed, with the baseline
 
     def __init__(self, Panels panels, list profiles, bint signed):
@@ -126,7 +127,21 @@ cdef class Residual:
                     self.overlaps[row] -= own * product
         self.overlaps[0] = max(self.overlaps[0], 0)
         self.size = (<Profile>self.kind(atom)).size_from(whole, self.overlaps[0], &self.size_share)
+        self.is_gone = not self.size > UNDERFLOWED or self.is_in_baseline(atom, whole)
         return tick(4.0 * (n_rows + 4) * (length + tail))
+
+    cdef bint is_in_baseline(self, const Atom* atom, double whole) noexcept nogil:
+        """Say whether only rounding parts a loaded atom from the baseline.
+
+        A penalty keeps such an atom out. With none, a huge coefficient would fit that rounding.
+        """
+        cdef double left = self.overlaps[0]
+        if self.near.length < self.panels.n and left < TUNING.LOST_DIFFERENCE * whole:
+            return True
+        if self.l1 > 0:
+            return False
+        return left < TUNING.IN_BASELINE ** 2 * whole or left < (
+            <Profile>self.kind(atom)).least_square
 
     cdef double product(self, int row) noexcept nogil:
         """Return a loaded row's product with the residual; tails need ``lift_residual`` first."""
@@ -148,7 +163,7 @@ cdef class Residual:
         self.mass, self.bulk, self.has_tails = 0, 0, False
         for k in range(count):
             self.load(atoms + k, False)
-            if not self.size > UNDERFLOWED:
+            if self.is_gone:
                 lost, atoms[k].amplitude = True, 0
                 continue
             if keep_amplitudes:

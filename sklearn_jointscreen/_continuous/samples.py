@@ -73,7 +73,8 @@ class Samples:
         # Measured from a row and in its own scale, no column hides another.
         self.shifts = np.append(np.zeros(int(intercept)), columns[0] * intercept)
         shifted = self.weigh((self.columns - self.shifts).T)
-        self.scales = np.maximum(np.abs(shifted).max(axis=1), 1e-300)
+        largest = np.abs(shifted).max(axis=1)
+        self.scales = np.where(largest > 0, largest, 1)
         left, values, right = np.linalg.svd(shifted / self.scales[:, np.newaxis], False)
         rank = np.count_nonzero(values > EPSILON * self.n * values[:1].sum())
         self.basis = np.ascontiguousarray(right[:rank])

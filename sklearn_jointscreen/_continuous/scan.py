@@ -45,6 +45,14 @@ class CellScan(Scan):
         found = np.reshape(points, (len(scores), self.cover.n_dims))
         return Found(found, np.array(scores), top, error)
 
+    def hurried_search(self, v: Floats, guess: float) -> Found:
+        """Take the cells as they are, and refine none."""
+        series = [cell.series for cell in self.open_cells]
+        bounds = search_cells(series, v, guess, 0, self.signed)[0]
+        self.bounds.update(zip(self.open_cells, bounds.tolist(), strict=True))
+        error = series[bounds.argmax()].error
+        return Found(np.empty((0, self.cover.n_dims)), np.empty(0), float(bounds.max()), error)
+
     def survey(self, v: Floats) -> Found:
         points, scores = self._summits(v)
         lowest = 0.0 if self.signed else -self._summits(-v)[1].max(initial=0)

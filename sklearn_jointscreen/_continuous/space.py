@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.compiled import Panels, Profile
 from sklearn_jointscreen._continuous.ranges import MOST_PARAMETERS, Ranges
-from sklearn_jointscreen._tuning import ROUGH_SHARE
 
 
 class Found(NamedTuple):
@@ -32,11 +31,9 @@ class Scan(ABC):
         The bound on all their scores is under l1 + slack, or about as tight as that asks.
         """
 
+    @abstractmethod
     def hurried_search(self, v: Floats, guess: float) -> Found:
         """Bound the scores, whose best is near a guess. Speed counts for more than tightness."""
-        return self.search(
-            v, guess, ROUGH_SHARE * float(np.linalg.norm(v)) * min(1, self.longest()), cleared=False
-        )
 
     @abstractmethod
     def survey(self, v: Floats) -> Found:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.compiled import CELL_FIELDS, Zoom
 from sklearn_jointscreen._continuous.space import Found, Scan, bounds_on_ball
-from sklearn_jointscreen._tuning import HURRIED_BOXES, MOST_BOXES
+from sklearn_jointscreen._tuning import HURRIED_BOXES, MOST_BOXES, ROUGH_SHARE
 
 # The columns of a cell's row, which is the struct of zoom.pxi.
 LOW, HIGH, PLACE = slice(0, 4), slice(4, 8), slice(13, 17)
@@ -28,10 +28,15 @@ class ZoomScan(Scan):
         self.cells[:, HIGH][:, : self.n_dims] = boxes[:, 1]
         # Where atoms are not standardized, the first search measures their norms.
         self.cells[:, BOUND], self.cells[:, NORM] = np.inf, 1 + 1e-12
-        self.most_boxes = MOST_BOXES
         self.last: Floats | None = None
 
     def search(self, v: Floats, l1: float, slack: float, *, cleared: bool) -> Found:
+        return self._search(v, l1, slack, cleared, MOST_BOXES)
+
+    def hurried_search(self, v: Floats, guess: float) -> Found:
+        return self._search(v, guess, ROUGH_SHARE * float(np.linalg.norm(v)), False, HURRIED_BOXES)
+
+    def _search(self, v: Floats, l1: float, slack: float, cleared: bool, most_boxes: int) -> Found:
         """A cell is passed over if its last bound and the vector's change since then suffice."""
         cells = self.cells
         if self.last is not None and self.last is not v:
@@ -40,18 +45,12 @@ class ZoomScan(Scan):
         top = float(cells[:, BOUND].max(where=own, initial=-np.inf))
         if top <= l1 + slack:
             return Found(cells[:0, PLACE], cells[:0, BEST], top)
-        self.zoom_on(v, self.standardize).search(cells, v, l1, slack, cleared, self.most_boxes)
+        self.zoom_on(v, self.standardize).search(cells, v, l1, slack, cleared, most_boxes)
         highest = np.where(own, cells[:, BOUND], -np.inf).argmax()
         error = cells[highest, ERROR] / (np.linalg.norm(v) or 1)
         violators = cells[cells[:, BEST] > l1]
         scores = violators[:, BEST] - violators[:, ERROR]
         return Found(violators[:, PLACE], scores, float(cells[highest, BOUND]), error)
-
-    def hurried_search(self, v: Floats, guess: float) -> Found:
-        self.most_boxes = HURRIED_BOXES
-        found = super().hurried_search(v, guess)
-        self.most_boxes = MOST_BOXES
-        return found
 
     def survey(self, v: Floats) -> Found:
         lowest = self.zoom_on(v, True).survey(self.cells, v)
@@ -59,7 +58,8 @@ class ZoomScan(Scan):
         return Found(self.cells[good, PLACE], self.cells[good, BEST], lowest=lowest)
 
     def clear(self, centre: Floats, radius: float, l1: float, scanned: Floats) -> None:
-        bounds = bounds_on_ball(centre, radius, scanned, self.cells[:, BOUND], self.cells[:, NORM])
+        known = np.maximum(self.cells[:, BOUND], 0)  # a cell of vanished atoms may have -inf
+        bounds = bounds_on_ball(centre, radius, scanned, known, self.cells[:, NORM])
         self.cells[bounds < l1, CLEARED] = True
 
     def reopen(self) -> None:
