@@ -226,7 +226,7 @@ TINY_ATOMS = 1e-9  # of the largest; without standardizing, errors this small ar
 VANISHED, FADE = 1e-150, 18  # of the largest: atoms fade out round this, over so many e-folds
 IN_BASELINE = 1e-8  # of an atom; if no more lies outside the baseline, half its digits are lost
 NO_WAVE = 1e-6  # the same for a sinusoid, whose argument rounds more
-SUMMIT_SHARE = 0.02  # of its violation, to which a maximum is found; sliding does the rest
+SUMMIT_SHARE = 0.02  # of its violation, to which a maximum is found; Newton steps do the rest
 SUMMIT_WORK = 2e9  # multiply-adds on one cell, after which its bound stands; a ridge takes more
 ERROR_SHARE = 0.5  # of the worst violation, from which a cell's error could hide a worse one
 LEAST_TOL = 1e-13  # the cells' own rounding keeps any gap above this
@@ -241,9 +241,7 @@ PLATEAU = 1e-4  # a noise level is out of reach if a fourfold lower penalty gain
 CELL_WIDTHS = 6  # a cell of peaks spans so many of its least width, and a factor of 2 in width
 CELL_CYCLES = 3  # a cell of sinusoids spans so many cycles over the samples
 SPREAD = 10  # grid points each way over which a Fourier transform spreads a sample
-NEAR_BASELINE = (
-    1e-4  # with a smaller share of its square outside the baseline, an atom is projected
-)
+NEAR_BASELINE = 1e-4  # an atom with less of its square outside the baseline is projected itself
 LOST_DIFFERENCE = 1e-12  # the share at which a difference of squares has too few digits left
 EVEN_SIZES = 1.01  # squared sizes that differ by less in a box hide nothing between its nodes
 RESOLVED = 0.2  # a box is halved if a series for the log of the sizes errs by more

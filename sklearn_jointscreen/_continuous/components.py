@@ -158,6 +158,7 @@ class Search:
     def by_count(self, count: int) -> None:
         """Leave the count and come back to it, in several ways, while any of them fits better."""
         fit, before, kept = self.fit, np.inf, self.fit.rows
+        # For each way: the atoms dropped first, whether any are split, and how far above it goes.
         detours = [(0, False, tuning.SPARE_ATOMS), (0, True, tuning.SPARE_ATOMS), (1, True, 0)]
         n_failed = 0
         while n_failed < len(detours):
