@@ -63,6 +63,7 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         ``baseline(X)``, of shape (n_samples, n_columns).
     standardize : bool, default=True
         Whether ``s`` is an atom's weighted RMS once ``b`` is taken out of it; else it is 1.
+        It shapes only the penalty, and so not the search for components.
     tol : float, default=1e-8
         The LASSO has converged when ``dual_gap_`` is at most this share of the mean square
         of y, once ``b`` is taken out of it.

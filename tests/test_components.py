@@ -42,6 +42,7 @@ TRUTH = [1, 4, 0.5, 0.6, 5.5, 0.8, 2, 0.1]
 Y = two_peaks(x, *TRUTH) + 0.01 * NOISE
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning:sklearn.utils.estimator_checks")
 @parametrize_with_checks(
     [ContinuousLasso(Gaussian(), 0.05), ContinuousLasso([Lorentzian(width=1), Exponential()])]
 )
@@ -94,6 +95,7 @@ def test_the_errors_of_a_sinusoid_are_those_of_its_phase_at_zero():
         assert_allclose([table[key][0] for key in ("coef", "frequency", "phase")], expected, 1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:A component ends on the edge.*'unused'")
 def test_errors_of_parameters_that_are_fixed_absent_or_undetermined():
     idle = Family(
         lambda X, center, unused: sech(X, center, 0.5), {"center": (0, 10), "unused": (0, 1)}

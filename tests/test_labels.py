@@ -207,7 +207,7 @@ def test_a_gram_matrix_follows_the_features():
     ids=lambda model: type(model).__name__,
 )
 @pytest.mark.parametrize(("kind", "labels"), [(frame, [5, 6, 7, 8]), (data_array, ATOMS)])
-@pytest.mark.filterwarnings("ignore:.*reads only the first")
+@pytest.mark.filterwarnings("ignore:.*read only the first")
 def test_predictions_follow_the_columns_of_the_fit(model, kind, labels):
     model = pickle.loads(pickle.dumps(model.fit(kind(X, labels), SIGNALS[0])))
     assert np.ptp(model.predict(X)) > 0.1
