@@ -202,12 +202,11 @@ def test_a_gram_matrix_follows_the_features():
     [
         JointScreeningLasso(1e-3),
         JointScreeningLassoCV(alphas=[0.1]),
-        ContinuousLasso(Gaussian(), 1e-2),
+        ContinuousLasso(Gaussian(), 1e-2, baseline=1),
     ],
     ids=lambda model: type(model).__name__,
 )
 @pytest.mark.parametrize(("kind", "labels"), [(frame, [5, 6, 7, 8]), (data_array, ATOMS)])
-@pytest.mark.filterwarnings("ignore:.*read only the first")
 def test_predictions_follow_the_columns_of_the_fit(model, kind, labels):
     model = pickle.loads(pickle.dumps(model.fit(kind(X, labels), SIGNALS[0])))
     assert np.ptp(model.predict(X)) > 0.1
