@@ -448,7 +448,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         sample_weight: Any = None,
         exclude: Any = None,
     ) -> tuple[Plan, Task, Batch, signals.Shape]:
-        """Check the signals and how sparse their codes should be; also return their layout."""
+        """Check the signals and how sparse their codes should be; also return their shape."""
         options, current = self._options(), self._is_current()
         columns, layout = self._atoms(current)
         batch, shape = signals.read_signals(self, X, sample_weight, layout, current)

@@ -330,10 +330,8 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         parts : ndarray of shape (n_samples, n_atoms), or a list of them for several targets
             The atoms times their coefficients.
         """
-        X, targets = (
-            self._check_places(X),
-            zip(_listed(self.coef_), _listed(self.atoms_), strict=True),
-        )
+        X = self._check_places(X)
+        targets = zip(_listed(self.coef_), _listed(self.atoms_), strict=True)
         parts = [self._parts(X, coef, atoms) for coef, atoms in targets]
         return parts[0] if len(parts) == 1 else parts
 
