@@ -7,6 +7,7 @@ from sklearn_jointscreen._cv import JointScreeningLassoCV
 from sklearn_jointscreen._lasso import JointScreeningLasso
 from sklearn_jointscreen._nnls import nnls
 from sklearn_jointscreen._path import joint_lasso_path
+from sklearn_jointscreen._peak_fitter import PeakFitter
 
 __version__ = "0.1.0"
 
@@ -15,6 +16,7 @@ __all__ = [
     "JointScreeningCoder",
     "JointScreeningLasso",
     "JointScreeningLassoCV",
+    "PeakFitter",
     "datasets",
     "families",
     "fitters",

@@ -291,3 +291,63 @@ SPLIT_ANGLE = 0.4  # between an atom and each of its halves
 WIDE_SPLIT = 0.8  # an exchange also tries this angle, which leads to other optima
 EXACT_FIT = 1e-22  # of |y|^2: a smaller loss is rounding, which no further atom should fit
 PREDICTED_ENTRIES = 2**20  # of atoms, that a prediction holds at a time
+
+# PeakFitter: what counts as a peak. A peak's price is what it must take off the squared residual.
+# Some sample must reach this share of a peak's height, or its height would be a guess.
+SEEN = 0.05
+# The same share for a peak that covers fewer than three samples.
+SEEN_NARROW = 0.5
+# An asymmetry is one parameter at a known place, so it costs only this share of a peak's price.
+ASYMMETRY_PRICE = 0.5
+# It must also gain this share of the misfit that shape_error allows the peak.
+ASYMMETRY_ERROR = 0.2
+# An asymmetry gains at most about this share of its peak's square, so faint peaks never try one.
+ASYMMETRY_GAIN = 0.1
+# A candidate is tried if it promises to gain this share of what its overlap with others costs.
+ENTRY_OVERLAP = 0.1
+# By default a peak needs a squared signal-to-noise ratio of this plus 2 log(n_samples).
+SNR_MARGIN = 6.5
+# A column of the baseline must gain this many variances of the noise, times log(n_samples).
+COLUMN_PRICE = 1.0
+# A peak that looks like background costs this many peaks, when two baselines are compared.
+BACKGROUND_PRICE = 10
+# It looks so if its FWHM is at least this share of the span, and it has one of the next two signs.
+BACKGROUND_FWHM = 0.1
+# The first sign: it is this many times wider than the median of the narrow peaks.
+BACKGROUND_RATIO = 5
+# The second sign: an end of the samples is within this many FWHMs of its centre.
+BACKGROUND_MARGIN = 0.9
+# On a spline, the widest peak has this FWHM in pieces. A B-spline's own FWHM is 1.44 pieces.
+SPLINE_FWHM = 0.75
+# A spline has at most this many pieces.
+MOST_PIECES = 32
+# And each piece has at least this many samples on average.
+SAMPLES_A_PIECE = 16
+# The narrowest peak has this FWHM in samples, where they are densest.
+LEAST_FWHM = 1.8
+# Shirley's background and the peaks are fitted in turns, at most this many.
+SHIRLEY_TURNS = 30
+# In this many of those turns peaks may come and go. After them the peaks only move.
+SHIRLEY_SEARCHES = 3
+# Shared parameters and the choice of peaks are fitted in turns, at most this many.
+SHARING_TURNS = 4
+# A thread takes at most this many spectra of a map at a time.
+SPECTRA_A_TASK = 32
+
+# PeakFitter: the noise.
+# The residual is clipped at this many robust deviations, so that unfitted peaks count little.
+NOISE_CLIP = 4.0
+# The noise is correlated up to the first lag that is under this many standard errors.
+LAG_ERRORS = 2.0
+# Prices rise by this much times the correlated lags over the samples, for the estimate's error.
+NOISE_DOUBT = 8.0
+# Noise under this share of the range of y is rounding.
+LEAST_DEVIATION = 1e-7
+# A bold round takes correlated noise for peaks not yet fitted, and divides its variance by this.
+BOLD_DISCOUNT = 25.0
+# No bold round is tried if the residual is under this share of the tallest peak and not skewed.
+BOLD_SHARE = 0.02
+# The skewness from which a residual looks like peaks.
+BOLD_SKEWNESS = 0.7
+# The order of the autoregression that judges a bold round.
+NOISE_ORDER = 8

@@ -1,4 +1,4 @@
-"""Families of atoms for :class:`~sklearn_jointscreen.ContinuousLasso`.
+"""Families of atoms for ``ContinuousLasso``, which are also line shapes for ``PeakFitter``.
 
 A *range* is ``(low, high)``, ``(low, high, "log")``, or a number that fixes the parameter.
 The two ends may come in either order. "log" changes only how the range of a user's family is
@@ -10,14 +10,28 @@ spacing to their whole span.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import voigt_profile
+from scipy.special import erfc, erfcx, voigt_profile
 from sklearn.base import BaseEstimator
 
-__all__ = ["Exponential", "Family", "Gaussian", "Gaussian2D", "Lorentzian", "Sinusoid", "Voigt"]
+from sklearn_jointscreen._checks import real_array
+
+__all__ = [
+    "EMG",
+    "Exponential",
+    "Family",
+    "Gaussian",
+    "Gaussian2D",
+    "Lorentzian",
+    "Multiplet",
+    "PseudoVoigt",
+    "Sinusoid",
+    "SplitPseudoVoigt",
+    "Voigt",
+]
 
 _Floats = NDArray[np.float64]
 
@@ -46,7 +60,9 @@ class Family(BaseEstimator):
            [0.96]])
     """
 
-    _may_be_zero: tuple[str, ...] = ()  # parameters for which 0 is a natural end of the range
+    _above_zero: tuple[str, ...] = ()  # the parameters that must be
+    # The ends beyond which a parameter has no meaning. A fit that stops at one needs no warning.
+    _natural_ends: ClassVar[dict[str, tuple[float, float]]] = {}
 
     def __init__(self, function: Callable[..., Any], ranges: Mapping[str, Any]) -> None:
         self.function = function
@@ -59,6 +75,10 @@ class Family(BaseEstimator):
 
     def _ranges(self, X: _Floats) -> Mapping[str, Any]:
         return self.ranges
+
+    def _line(self) -> "Family":
+        """Return the family whose parameters these are: itself, unless it is made of another."""
+        return self
 
     def _name(self) -> str:
         return f"Family({getattr(self.function, '__name__', self.function)})"
@@ -145,7 +165,7 @@ class Voigt(_BuiltIn):
         width at half height; by default it goes from 0 to a quarter of the span.
     """
 
-    _may_be_zero = ("gamma",)
+    _natural_ends: ClassVar = {"gamma": (0.0, np.inf)}
 
     def __init__(self, center: Any = None, width: Any = None, gamma: Any = None) -> None:
         self.center = center
@@ -161,6 +181,176 @@ class Voigt(_BuiltIn):
         if gamma.min(initial=0) < 0:
             raise ValueError("The gamma of a Voigt must not be negative.")
         return voigt_profile(X[:, :1] - center, width, gamma) / voigt_profile(0, width, gamma)
+
+
+class PseudoVoigt(_BuiltIn):
+    """``(1 - fraction) * 2**(-u**2) + fraction / (1 + u**2)``, with ``u = (x - center) / width``.
+
+    Parameters
+    ----------
+    center, width, fraction : range, default=None
+        The width is the half width at half height. ``fraction`` is the Lorentzian's share of
+        the height, and by default goes from 0 to 1.
+    """
+
+    _natural_ends: ClassVar = {"fraction": (0.0, 1.0)}
+
+    def __init__(self, center: Any = None, width: Any = None, fraction: Any = None) -> None:
+        self.center = center
+        self.width = width
+        self.fraction = fraction
+
+    def _defaults(self, X: _Floats) -> dict[str, Any]:
+        return super()._defaults(X) | {"fraction": (0.0, 1.0)}
+
+    @staticmethod
+    def function(X: _Floats, center: _Floats, width: _Floats, fraction: _Floats) -> _Floats:
+        return _pseudo_voigt((X[:, :1] - center) / width, fraction)
+
+
+def _pseudo_voigt(u: _Floats, fraction: _Floats) -> _Floats:
+    return (1 - fraction) * _exp(-np.log(2) * u**2) + fraction / (1 + u**2)
+
+
+class SplitPseudoVoigt(_BuiltIn):
+    """A :class:`PseudoVoigt` with a width for each side.
+
+    Parameters
+    ----------
+    center, width, fraction, asymmetry : range, default=None
+        The half widths are ``width * (1 - asymmetry)`` below the centre and
+        ``width * (1 + asymmetry)`` above it. By default the asymmetry goes from -0.8 to 0.8.
+    """
+
+    _natural_ends: ClassVar = {"fraction": (0.0, 1.0), "asymmetry": (-0.99, 0.99)}
+
+    def __init__(
+        self, center: Any = None, width: Any = None, fraction: Any = None, asymmetry: Any = None
+    ) -> None:
+        self.center = center
+        self.width = width
+        self.fraction = fraction
+        self.asymmetry = asymmetry
+
+    def _defaults(self, X: _Floats) -> dict[str, Any]:
+        return super()._defaults(X) | {"fraction": (0.0, 1.0), "asymmetry": (-0.8, 0.8)}
+
+    @staticmethod
+    def function(
+        X: _Floats, center: _Floats, width: _Floats, fraction: _Floats, asymmetry: _Floats
+    ) -> _Floats:
+        distance = X[:, :1] - center
+        return _pseudo_voigt(distance / (width * (1 + np.sign(distance) * asymmetry)), fraction)
+
+
+class EMG(_BuiltIn):
+    """An exponentially modified Gaussian: a Gaussian convolved with a decay, over its height.
+
+    Parameters
+    ----------
+    center, width, tailing : range, default=None
+        ``center`` is the place of the maximum, and ``width`` the Gaussian's standard deviation.
+        The decay's time constant is ``tailing * width``. By default ``tailing`` goes from 0.05,
+        which is all but a Gaussian, to 30.
+    """
+
+    _natural_ends: ClassVar = {"tailing": (0.05, 1000.0)}
+
+    def __init__(self, center: Any = None, width: Any = None, tailing: Any = None) -> None:
+        self.center = center
+        self.width = width
+        self.tailing = tailing
+
+    def _defaults(self, X: _Floats) -> dict[str, Any]:
+        return super()._defaults(X) | {"tailing": (0.05, 30.0, "log")}
+
+    @staticmethod
+    def function(X: _Floats, center: _Floats, width: _Floats, tailing: _Floats) -> _Floats:
+        mode, height = _emg_maximum(tailing)
+        return _emg((X[:, :1] - center) / width + mode, tailing) / height
+
+
+def _emg(z: _Floats, tailing: _Floats) -> _Floats:
+    """Return 2 * tailing times the density, at z standard deviations from the Gaussian's mean."""
+    y = (1 / tailing - z) / np.sqrt(2)
+    # Each of the two forms is used where the other would overflow.
+    early = _exp(-(z**2) / 2) * erfcx(np.maximum(y, 0))
+    late = _exp(np.minimum((0.5 / tailing - z) / tailing, 0)) * erfc(y)
+    return np.where(y >= 0, early, late)
+
+
+def _emg_maximum(tailing: _Floats) -> tuple[_Floats, _Floats]:
+    """Return the place and the height of the maximum of ``_emg``.
+
+    There erfcx(y) is tailing * sqrt(2 / pi). Its log is convex, so Newton's method is safe.
+    """
+    goal, y = tailing * np.sqrt(2 / np.pi), np.maximum(1 / tailing - 1, 0) / np.sqrt(2)
+    for _ in range(12):
+        value = erfcx(y)
+        y = y - np.log(value / goal) / (2 * y - 2 / np.sqrt(np.pi) / value)
+    mode = 1 / tailing - np.sqrt(2) * y
+    return mode, goal * np.exp(-(mode**2) / 2)
+
+
+class Multiplet(Family):
+    """Copies of one line at fixed offsets and in fixed ratios, such as a spin-orbit doublet.
+
+    The copies share all the line's parameters, so an atom is
+    ``sum(ratio * family(x - offset) for offset, ratio in zip(offsets, ratios))``.
+
+    Parameters
+    ----------
+    family : Family
+        The line, with its ranges.
+    offsets : array-like of shape (n_lines,)
+        The place of each copy, from the line's own. Usually the first is 0.
+    ratios : array-like of shape (n_lines,)
+        The height of each copy, above 0. Usually the first is 1.
+
+    Examples
+    --------
+    >>> from sklearn_jointscreen.families import Gaussian, Multiplet
+    >>> doublet = Multiplet(Gaussian(), offsets=[0, 3.67], ratios=[1, 0.75])
+    >>> doublet([[84.0], [87.67]], center=84, width=0.4).round(2)
+    array([[1.  ],
+           [0.75]])
+    """
+
+    def __init__(self, family: Family, offsets: Any, ratios: Any) -> None:
+        self.family = family
+        self.offsets = offsets
+        self.ratios = ratios
+
+    def _lines(self) -> tuple[_Floats, _Floats]:
+        """Check the arguments, and return the offsets and the ratios."""
+        if not isinstance(self.family, Family) or isinstance(self.family, Sinusoid):
+            raise TypeError(f"A Multiplet's family must be a Family of peaks, got {self.family!r}.")
+        offsets, ratios = real_array("offsets", self.offsets), real_array("ratios", self.ratios)
+        if offsets.ndim != 1 or offsets.shape != ratios.shape or len(offsets) == 0:
+            raise ValueError(
+                "A Multiplet needs one offset and one ratio for each line, got the shapes "
+                f"{offsets.shape} and {ratios.shape}."
+            )
+        if not (np.isfinite([offsets, ratios]).all() and ratios.min() > 0):
+            raise ValueError("A Multiplet's offsets must be finite, and its ratios above 0 too.")
+        return offsets, ratios
+
+    def function(self, X: _Floats, **parameters: _Floats) -> Any:
+        along_x = np.arange(X.shape[1]) == 0
+        return sum(
+            ratio * np.asarray(self.family.function(X - offset * along_x, **parameters))
+            for offset, ratio in zip(*self._lines(), strict=True)
+        )
+
+    def _ranges(self, X: _Floats) -> Mapping[str, Any]:
+        return self.family._ranges(X)
+
+    def _line(self) -> Family:
+        return self.family._line()
+
+    def _name(self) -> str:
+        self._lines()
+        return f"Multiplet({self.family._name()})"
 
 
 class Exponential(_BuiltIn):

@@ -1,9 +1,9 @@
 """The built-in families of peaks and decays: their coordinates, and their cells."""
 
 from abc import abstractmethod
-from functools import cache
+from functools import cache, cached_property
 from math import ceil, log, prod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from sklearn_jointscreen._continuous.samples import Samples
 from sklearn_jointscreen._continuous.space import Scan, Space
 from sklearn_jointscreen._continuous.zoom_scan import ZoomScan
 from sklearn_jointscreen._tuning import CELL_WIDTHS
+from sklearn_jointscreen.families import Multiplet
 
 
 class Frame(NamedTuple):
@@ -54,13 +55,17 @@ class BuiltInSpace(Space):
         )
         self.x = (samples.X[:, 0] - frame.origin[0]) / frame.unit
         ranges.set_axes(self.axes())
+
+    @cached_property
+    def boxes(self) -> Floats:
+        """The lowest and the highest point of each cell. A fit that never scans needs none."""
         blocks = self.blocks()
         if sum(prod(count for _, _, count in block) for block in blocks) > _limits.MOST_CELLS:
             raise ValueError(
-                f"{ranges.name} needs more than the limit of {_limits.MOST_CELLS:,} cells. "
+                f"{self.ranges.name} needs more than the limit of {_limits.MOST_CELLS:,} cells. "
                 "Narrow its ranges, or fix a parameter."
             )
-        self.boxes = np.concatenate([_cut(block) for block in blocks])
+        return np.concatenate([_cut(block) for block in blocks])
 
     @abstractmethod
     def axes(self) -> list[Axis]: ...
@@ -177,8 +182,6 @@ class VoigtSpace(GaussianSpace):
     nodes = CENTRE_NODES, WIDTH_NODES, WIDTH_NODES
 
     def axes(self) -> list[Axis]:
-        if self.ranges.ranges["gamma"].low < 0:
-            raise ValueError("The gamma of a Voigt must not be negative.")
         return [*super().axes(), Axis("gamma", unit=self.frame.unit)]
 
     def blocks(self) -> list[Block]:
@@ -189,6 +192,73 @@ class VoigtSpace(GaussianSpace):
             for octave in self.octaves()
             for gammas in _doublings(self.ranges.low[2], self.ranges.high[2], np.exp(octave[0]))
         ]
+
+
+class PseudoVoigtSpace(LorentzianSpace):
+    profile_type = compiled.PseudoVoigtProfile
+    nodes = *LorentzianSpace.nodes, WIDTH_NODES
+
+    def axes(self) -> list[Axis]:
+        return [*super().axes(), Axis("fraction")]
+
+    def blocks(self) -> list[Block]:
+        return [[*block, (self.ranges.low[2], self.ranges.high[2], 1)] for block in super().blocks()]
+
+
+class SplitSpace(PseudoVoigtSpace):
+    profile_type = compiled.SplitProfile
+    nodes = *PseudoVoigtSpace.nodes, WIDTH_NODES
+
+    def axes(self) -> list[Axis]:
+        return [*super().axes(), Axis("asymmetry")]
+
+    def blocks(self) -> list[Block]:
+        low, high = self.ranges.low[3], self.ranges.high[3]
+        return [[*block, (low, high, count_cells(high - low, 0.8))] for block in super().blocks()]
+
+
+class TailingSpace(GaussianSpace):
+    profile_type = compiled.TailingProfile
+    nodes = CENTRE_NODES, WIDTH_NODES, WIDTH_NODES
+
+    def axes(self) -> list[Axis]:
+        return [*super().axes(), Axis("tailing", log=True)]
+
+    def check_reach(self) -> None:
+        """Its tail may reach far. A cell whose atoms have all vanished is passed over."""
+
+    def blocks(self) -> list[Block]:
+        low, high = self.ranges.low[2], self.ranges.high[2]
+        return [[*block, (low, high, count_cells(high - low, 1.3))] for block in super().blocks()]
+
+
+class MultipletSpace(BuiltInSpace):
+    """Has the coordinates and the cells of its line."""
+
+    def __init__(
+        self,
+        line_type: type[BuiltInSpace],
+        ranges: Ranges,
+        samples: Samples,
+        frame: Frame,
+        standardize: bool,
+    ) -> None:
+        self.line = line_type(ranges, samples, frame, standardize)
+        self.nodes = self.line.nodes
+        super().__init__(ranges, samples, frame, standardize)
+
+    def axes(self) -> list[Axis]:
+        return self.line.axes()
+
+    def blocks(self) -> list[Block]:
+        return self.line.blocks()
+
+    def profile(self, panels: Panels, standardize: bool) -> Profile:
+        offsets, ratios = cast(Multiplet, self.ranges.family)._lines()
+        line, ends = self.line.profile(panels, standardize), (self.ranges.low, self.ranges.high)
+        return compiled.MultipletProfile(
+            panels, *ends, standardize, line, offsets / self.frame.unit, ratios
+        )
 
 
 class SpotSpace(GaussianSpace):

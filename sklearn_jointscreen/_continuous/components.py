@@ -19,10 +19,12 @@ class Search:
     kept lowers the criterion, so the search ends by itself and needs no limit on its rounds.
     """
 
+    moves_type = Moves
+
     def __init__(self, problem: Problem, start: Floats, n_free: int) -> None:
         """``n_free`` is the number of distinct samples, less the rank of the baseline."""
         self.problem, self.n_free = problem, max(n_free, 1)
-        self.fit = fit = problem.new_fit(Moves, True)
+        self.fit = fit = problem.new_fit(self.moves_type, True)
         fit.exact_fit = tuning.EXACT_FIT * problem.whole + 1e-300
         fit.most_atoms = fit.most_parameters = 2**30
         self.found: list[Found] = []  # by the last survey

@@ -1,6 +1,8 @@
 """All the families of a fit on its samples. Targets share this."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
@@ -20,17 +22,34 @@ SPACES: dict[Any, type[built_in.BuiltInSpace]] = {
     public.Gaussian.function: built_in.GaussianSpace,
     public.Lorentzian.function: built_in.LorentzianSpace,
     public.Voigt.function: built_in.VoigtSpace,
+    public.PseudoVoigt.function: built_in.PseudoVoigtSpace,
+    public.SplitPseudoVoigt.function: built_in.SplitSpace,
+    public.EMG.function: built_in.TailingSpace,
     public.Gaussian2D.function: built_in.SpotSpace,
     public.Exponential.function: built_in.DecaySpace,
 }
-WITH_TREE = built_in.GaussianSpace, built_in.LorentzianSpace, built_in.VoigtSpace
 
 
-def _space_type(family: public.Family) -> type[built_in.BuiltInSpace] | None:
+def is_built_in_peak(family: public.Family) -> bool:
+    """Say whether a family is one of our own peaks along x, or a multiplet of one."""
+    if getattr(family.function, "__func__", None) is public.Multiplet.function:
+        family = cast(public.Multiplet, family).family
+    kind = _plain_space_type(family)
+    return kind not in (None, WaveSpace, built_in.SpotSpace, built_in.DecaySpace)
+
+
+def _space_type(family: public.Family) -> Callable[..., built_in.BuiltInSpace] | None:
+    if isinstance(family, public.Multiplet) and is_built_in_peak(family):
+        return partial(built_in.MultipletSpace, cast(Any, _plain_space_type(family.family)))
+    return _plain_space_type(family)
+
+
+def _plain_space_type(family: public.Family) -> type[built_in.BuiltInSpace] | None:
     if isinstance(family, public.Sinusoid):
         return WaveSpace
-    found = (kind for function, kind in SPACES.items() if function is family.function)
-    return next(found, None) if isinstance(family, public._BuiltIn) else None
+    if not isinstance(family, public._BuiltIn):
+        return None
+    return next((kind for function, kind in SPACES.items() if function is family.function), None)
 
 
 class ContinuousDictionary:
@@ -60,11 +79,12 @@ class ContinuousDictionary:
                 ranges = (WaveRanges if kind is WaveSpace else Ranges)(family, name, samples.X)
                 self.spaces.append(kind(ranges, samples, frame, standardize))
         x, *others = ((samples.X[:, :2] - frame.origin[:2]) / frame.unit).T.copy()
+        self.places = x  # of the samples, as compiled code sees them
         self.panels = Panels(
             x,
             np.ones(samples.n) if samples.roots is None else samples.roots,
             samples.basis,
-            any(kind in WITH_TREE for kind in kinds),
+            any(map(is_built_in_peak, families)),
             _image(x, others[0]) if is_image else None,
         )
 

@@ -7,6 +7,7 @@ cdef class AtomList:
     cdef Atom* items
     cdef int count
     cdef double gain  # of the trial that gave these atoms: how far the objective fell
+    cdef double price  # and what they cost, beyond the atoms that they would replace
 
     def __init__(self):
         self.memory = Buffer()
@@ -20,12 +21,15 @@ cdef class AtomList:
 
     cdef int copy(self, AtomList other, int without) except -1 nogil:
         """Become another list, less one of its places unless that is -1."""
-        self.count, self.gain = 0, other.gain
+        self.count, self.gain, self.price = 0, other.gain, other.price
         self.add(other.items, other.count)
         if without >= 0:
-            self.count -= 1
-            self.items[without] = self.items[self.count]
+            self.remove(without)
         return 0
+
+    cdef void remove(self, int place) noexcept nogil:
+        self.count -= 1
+        self.items[place] = self.items[self.count]
 
 
 cdef class LocalFit:
@@ -194,7 +198,7 @@ cdef class LocalFit:
             self.atoms.items[self.members[k]].family = -1
             self.atoms.items[self.members[k]].core[0] = INFINITY
         for k in range(chosen.count):
-            chosen.items[k].settled = chosen.items[k].needed = 0
+            chosen.items[k].settled = chosen.items[k].needed = chosen.items[k].shaped = 0
         return self.atoms.add(chosen.items, chosen.count)
 
     cdef double enter(self, Atom* atom) except? -1 nogil:

@@ -11,8 +11,9 @@ from sklearn_jointscreen._continuous.compiled import ATOM_FIELDS, LocalFit
 from sklearn_jointscreen._continuous.dictionary import ContinuousDictionary
 from sklearn_jointscreen._continuous.space import Found, Space
 
-# The first columns of an atom's row, which is the struct of profiles.pxi.
+# Columns of an atom's row, which is the struct of profiles.pxi.
 FAMILY, POINT, COEF, AMPLITUDE = 0, slice(1, 5), 5, 6
+CORE, SCALE, HELD, EXTENT = slice(10, 12), slice(14, 18), 18, 20
 Fit = TypeVar("Fit", bound=LocalFit)
 
 
@@ -38,10 +39,18 @@ def candidates(found: list[Found], least: float = -np.inf) -> Floats:
 class Problem:
     """To fit y by sum c_k a(p_k), with any number of atoms. y is weighted and has no baseline."""
 
-    def __init__(self, dictionary: ContinuousDictionary, y: Floats, signed: bool) -> None:
+    def __init__(
+        self,
+        dictionary: ContinuousDictionary,
+        y: Floats,
+        signed: bool,
+        scanned: ContinuousDictionary | None = None,
+    ) -> None:
+        """``scanned`` has simpler atoms, if the scans are to search those in place of these."""
         self.dictionary, self.spaces, self.y, self.signed = dictionary, dictionary.spaces, y, signed
         self.whole = float(y @ y)
-        self.scans = [space.scan(dictionary.panels, signed) for space in self.spaces]
+        scanned = scanned or dictionary
+        self.scans = [space.scan(scanned.panels, signed) for space in scanned.spaces]
 
     def new_fit(self, kind: type[Fit], standardize: bool) -> Fit:
         panels = self.dictionary.panels

@@ -4,7 +4,6 @@ cdef enum:
     KEPT = 3  # the larger groups that an exchange goes on with, and the atoms it tries to drop
 
 
-@final
 cdef class Moves(LocalFit):
     """A move must lower the squared residual by more than the price of the parameters it adds.
 
@@ -38,8 +37,23 @@ cdef class Moves(LocalFit):
     cdef inline double price(self, int n_parameters) noexcept nogil:
         return -(self.squares + self.exact_fit) * expm1(-self.rate * n_parameters)
 
-    cdef double profit(self, AtomList some) noexcept nogil:
-        return 2 * some.gain - self.price(self.extra_parameters(some))
+    cdef double entry_price(self, Atom* atom) except? -1 nogil:
+        """Return what a candidate must gain."""
+        return self.price((<Profile>self.fit.kind(atom)).n_free)
+
+    cdef double keeping_price(self, Atom* atom) except? -1 nogil:
+        """Return what dropping an atom would save."""
+        return -self.price(-(<Profile>self.fit.kind(atom)).n_free)
+
+    cdef double trial_price(self) except? -1 nogil:
+        """Return what the trial costs, beyond the group."""
+        return self.price(self.extra_parameters(self.trial))
+
+    cdef void simplify(self, Atom* atom) noexcept nogil:
+        """Give a half of an atom the shape that a new atom has."""
+
+    cdef inline double profit(self, AtomList some) noexcept nogil:
+        return 2 * some.gain - some.price
 
     cdef inline double enough(self) noexcept nogil:
         """Return a gain that is small beside one sample's share of the loss."""
@@ -53,6 +67,7 @@ cdef class Moves(LocalFit):
     cdef int try_and_keep(self, double least_gain) except -1 nogil:
         """Attempt the trial, and make it the best if it has the most profit so far."""
         self.attempt(self.enough(), least_gain)
+        self.trial.price = self.trial_price()
         if self.best.gain == -INFINITY or self.profit(self.trial) > self.profit(self.best):
             self.best.copy(self.trial, -1)
         return 0
@@ -76,6 +91,7 @@ cdef class Moves(LocalFit):
                     half.point[axis] = min(max(
                         self.group.items[place].point[axis] + side * angle * way[axis]
                         / length * half.scale[axis], ends.low[axis]), ends.high[axis])
+            self.simplify(&half)
             self.trial.add(&half, 1)
         return length > 0
 
@@ -106,10 +122,12 @@ cdef class Moves(LocalFit):
         with nogil:
             for k in range(candidates.shape[0]):
                 atom = <Atom*>&candidates[k, 0]
-                extra = (<Profile>self.fit.kind(atom)).n_free
-                price = max(self.price(extra), least_share * most, self.exact_fit)
+                price = max(least_share * most, self.exact_fit)
                 if size >= self.most_atoms or atom.amplitude ** 2 < TUNING.HIDDEN_SHARE * price:
                     break
+                price = max(price, self.entry_price(atom))
+                if atom.amplitude ** 2 < TUNING.HIDDEN_SHARE * price:
+                    continue
                 self.locate(atom)
                 self.fit.first = self.fit.stop = 0
                 alone = self.gain_alone(atom)
@@ -160,20 +178,27 @@ cdef class Moves(LocalFit):
             self.fit.lift_residual()
         return self.enter(atom)
 
-    cdef int try_without(self, int place) except -1 nogil:
-        """Make ``best`` what is left of an atom's group once that atom has gone."""
+    cdef int open_group_of(self, int place) except -2 nogil:
+        """Open the group of one of the atoms. Return its place there, or -1 if it has gone."""
         cdef int k
         if self.atoms.items[place].family < 0:
-            return False
+            return -1
         self.gather(self.atoms.items + place)
         for k in range(self.group.count):
             if self.members[k] == place:
                 self.open(NULL, 0)
-                self.trial.copy(self.group, k)
-                self.best.gain = -INFINITY
-                self.try_and_keep(-INFINITY)
-                return True
-        return False
+                return k
+        return -1
+
+    cdef int try_without(self, int place) except -1 nogil:
+        """Make ``best`` what is left of an atom's group once that atom has gone."""
+        place = self.open_group_of(place)
+        if place < 0:
+            return False
+        self.trial.copy(self.group, place)
+        self.best.gain = -INFINITY
+        self.try_and_keep(-INFINITY)
+        return True
 
     cdef Ranked* rank(self, Buffer memory) except NULL nogil:
         """After a polish, return the atoms in order of their worth."""
@@ -197,7 +222,7 @@ cdef class Moves(LocalFit):
                 atom = self.atoms.items + ranked[k].index
                 if atom.family < 0:
                     continue
-                price = self.exact_fit - self.price(-(<Profile>self.fit.kind(atom)).n_free)
+                price = self.exact_fit + self.keeping_price(atom)
                 if 2 * ranked[k].key > TUNING.WORTH_DOUBT * price or 2 * atom.needed > price:
                     continue
                 if not self.try_without(ranked[k].index):
@@ -318,6 +343,7 @@ cdef class Moves(LocalFit):
     cdef int try_larger(self) except -1 nogil:
         cdef int place, worst = 0
         self.attempt(self.enough(), -INFINITY)
+        self.trial.price = self.trial_price()
         for place in range(KEPT):
             if fabs((<AtomList>self.larger(place)).gain - self.trial.gain) < 4 * self.enough():
                 return 0  # it has found the same atoms again

@@ -264,7 +264,8 @@ cdef class Newton:
 
 cdef inline bint is_idle(const Atom* atom, int axis, const Box* ends) noexcept nogil:
     """Say whether a coordinate is fixed, or changes the atom by nothing over its whole range."""
-    return not ends.high[axis] - ends.low[axis] > TUNING.IDLE_CHANGE * atom.scale[axis]
+    return is_held(atom, axis) or not (
+        ends.high[axis] - ends.low[axis] > TUNING.IDLE_CHANGE * atom.scale[axis])
 
 
 cdef int drop_zeros(Atom* atoms, int count) noexcept nogil:

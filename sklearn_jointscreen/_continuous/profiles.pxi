@@ -10,6 +10,9 @@ ctypedef struct Atom:  # a row of ``Mixture.rows``
     double settled    # no exchange among it and its neighbours has helped since it last changed
     double core[4]    # where it has most of its weight: the ends along x, and along a second axis
     double scale[MAX_DIMS]  # the move of each coordinate that changes it by its own norm
+    double held       # a bit for each coordinate that is fixed for this atom alone
+    double shaped     # it has not changed since it last tried another shape
+    double extent     # about how many samples it covers; only ``PeakMoves`` measures this
 
 ATOM_FIELDS = sizeof(Atom) // sizeof(double)
 
@@ -17,6 +20,10 @@ ATOM_FIELDS = sizeof(Atom) // sizeof(double)
 cdef double VANISHED = 1e-100
 cdef double UNDERFLOWED = 1e-135  # and this one has lost entries that count
 cdef double GAUSSIAN_ENDS = 26.3  # widths from its centre, beyond which a Gaussian counts as zero
+
+
+cdef inline bint is_held(const Atom* atom, int axis) noexcept nogil:
+    return (<int>atom.held >> axis) & 1
 
 
 cdef class Profile:
@@ -28,17 +35,22 @@ cdef class Profile:
     cdef public int n_free      # the parameters that BIC counts for an atom
     cdef bint standardize       # an atom's size is its norm; else it is 1
     cdef bint has_phase         # as its last coordinate
+    cdef bint second_order      # its second derivatives are used
+    cdef double height          # of every atom's function, or 0 if that is not known
     cdef double least_square    # is added to the square of a size
     cdef Buffer scratch
 
     def __init__(self, Panels panels, low, high, bint standardize):
         require(self, "evaluate", <void*>self.evaluate, <void*>Profile.evaluate)
         self.panels, self.standardize, self.scratch = panels, standardize, Buffer()
-        self.n_dims, self.n_free = len(low), 1
+        self.n_dims, self.n_free, self.second_order = len(low), 1, True
         self.n_rows = (self.n_dims + 1) * (self.n_dims + 2) // 2
         for axis in range(self.n_dims):
             self.ends.low[axis], self.ends.high[axis] = low[axis], high[axis]
             self.n_free += self.ends.low[axis] < self.ends.high[axis]
+
+    cdef inline int rows_in_use(self) noexcept nogil:
+        return self.n_rows if self.second_order else 1 + self.n_dims
 
     cdef int prepare(self, Atom* atoms, int count, int family, bint derivatives) except -1 nogil:
         """Is told of some atoms before those of its family are taken up, in their order."""
@@ -94,6 +106,8 @@ cdef class Profile:
 cdef class LineProfile(Profile):
     """A function of x alone, which a scan evaluates on samples and proxies alike."""
 
+    cdef bint scans_every_sample  # the bounds on windows and proxies do not hold for its shape
+
     cdef int values(self, const double* point, const double* x, int count,
                     const Accuracy* accuracy, bint near_samples, double* out) except -1 nogil:
         raise NotImplementedError
@@ -105,6 +119,9 @@ cdef class LineProfile(Profile):
 
 cdef class PeakProfile(LineProfile):
     """A peak of height 1. Its first coordinates are its centre and the log of its width."""
+
+    def __cinit__(self):
+        self.height = 1
 
     cdef Reach reach_at(self, const double* point) noexcept nogil:
         cdef Box box
@@ -118,20 +135,20 @@ cdef class PeakProfile(LineProfile):
         cdef Reach reach = self.reach_at(atom.point)
         cdef double half = TUNING.GAUSS_CORE * reach.gauss[0]
         half += TUNING.LORENTZ_CORE * reach.lorentz[0]
-        atom.core[0], atom.core[1] = atom.point[0] - half, atom.point[0] + half
-        atom.core[2], atom.core[3] = -INFINITY, INFINITY
+        set_core(atom, half, half)
         return 0
 
     cdef int window(self, const Atom* atom, Spans near, Spans far) except -1 nogil:
         cdef Walk walk = Walk(self.reach_at(atom.point), &EXACTLY, False, 0, 0, 0)
-        cdef double center = atom.point[0], distance = self.panels.furthest(center, center)
-        cdef double radius = hypot(distance, EXACTLY.cut * walk.reach.gauss[0])
+        cdef const double* center = walk.reach.center
+        cdef double distance = self.panels.furthest(center[0], center[1])
+        cdef double radius = hypot(distance, EXACTLY.cut * walk.reach.gauss[1])
         cdef bint has_tails = walk.reach.lorentz[1] > 0
         if has_tails:
             radius += TUNING.LORENTZ_WINDOW * (distance + walk.reach.lorentz[0])
             radius = INFINITY if self.panels.n <= TUNING.FEW_SAMPLES else radius
-        cdef int first = self.panels.below(center - radius)
-        cdef int stop = self.panels.up_to(center + radius)
+        cdef int first = self.panels.below(center[0] - radius)
+        cdef int stop = self.panels.up_to(center[1] + radius)
         near.add(first, stop)
         if has_tails:
             walk.first, walk.stop = 0, first
@@ -139,6 +156,11 @@ cdef class PeakProfile(LineProfile):
             walk.first, walk.stop = stop, self.panels.n
             self.panels.cover(&walk, far)
         return 0
+
+
+cdef inline void set_core(Atom* peak, double before, double after) noexcept nogil:
+    peak.core[0], peak.core[1] = peak.point[0] - before, peak.point[0] + after
+    peak.core[2], peak.core[3] = -INFINITY, INFINITY
 
 
 cdef class SimplePeak(PeakProfile):

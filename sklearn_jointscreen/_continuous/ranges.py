@@ -61,9 +61,14 @@ class Ranges:
         if not callable(family.function) or not isinstance(given, Mapping):
             raise TypeError(f"{name} needs a function, and a dict of ranges.")
         self.ranges = {key: check_range(name, key, value) for key, value in given.items()}
-        for key in getattr(family, "_above_zero", ()):
+        for key in family._line()._above_zero:
             if self.ranges[key].low <= 0:
                 raise ValueError(f"The range of {key!r} in {name} must be above 0.")
+        self.natural_ends = family._line()._natural_ends
+        for key, (least, most) in self.natural_ends.items():
+            if self.ranges[key].low < least or self.ranges[key].high > most:
+                fault = "be negative" if most == np.inf else f"go beyond {least:g} to {most:g}"
+                raise ValueError(f"The range of {key!r} in {name} must not {fault}.")
         self.keys = list(self.ranges)
         self.varying = [key for key, (low, high, _) in self.ranges.items() if low < high]
         if len(self.varying) > MOST_PARAMETERS:
@@ -92,6 +97,21 @@ class Ranges:
             low, high, _ = self.ranges[axis.key]
             points[:, k] = axis.coordinates(np.clip(parameters[axis.key], low, high))
         return points
+
+    def pinned(self, points: Floats) -> set[str]:
+        """Return the parameters that some point has at an end which a wider range could move.
+
+        A Voigt profile whose gamma is zero is a Gaussian, and no wider range would change that.
+        """
+        found = set()
+        for k, axis in enumerate(self.axes if len(points) else ()):
+            low, high, _ = self.ranges[axis.key]
+            least, most = self.natural_ends.get(axis.key, (-np.inf, np.inf))
+            at_low = low > least and points[:, k].min() <= self.low[k]
+            at_high = high < most and points[:, k].max() >= self.high[k]
+            if low < high and (at_low or at_high):
+                found.add(axis.key)
+        return found
 
     def jacobians(self, points: Floats) -> Floats:
         """Return, for each point, the derivatives of the parameters by the coordinates."""

@@ -98,16 +98,9 @@ def standard_errors(problem: Problem, fit: LocalFit, coef: Floats, n_free: int) 
 
 
 def pinned(problem: Problem, rows: Floats) -> set[tuple[int, str]]:
-    """Return the family and the name of each parameter that some atom has at an end of its range.
-
-    A Voigt profile whose gamma is zero is a Gaussian, and no wider range would change that.
-    """
-    found = set()
-    for space, own in problem.by_family(rows):
-        ranges, points = space.ranges, rows[own, POINT]
-        for k, axis in enumerate(ranges.axes):
-            natural = axis.key in ranges.family._may_be_zero and ranges.low[k] == 0
-            at_low = not natural and points[:, k].min() <= ranges.low[k]
-            if axis.key in ranges.varying and (at_low or points[:, k].max() >= ranges.high[k]):
-                found.add((int(rows[own, FAMILY][0]), axis.key))
-    return found
+    """Return the family and the name of each parameter that some atom has at an end of its range."""
+    return {
+        (int(rows[own, FAMILY][0]), key)
+        for space, own in problem.by_family(rows)
+        for key in space.ranges.pinned(rows[own, POINT])
+    }

@@ -79,7 +79,9 @@ cdef class Residual:
 
     cdef double* evaluate(self, const Atom* atom, Spans spans, int n_rows,
                           Buffer memory) except NULL nogil:
-        cdef double* rows = memory.doubles(n_rows * <Py_ssize_t>spans.length)
+        # A profile may write its second derivatives even where they are not used.
+        cdef int room = (<Profile>self.kind(atom)).n_rows if n_rows > 1 else 1
+        cdef double* rows = memory.doubles(room * <Py_ssize_t>spans.length)
         cdef int k, place = 0
         for k in range(spans.count):
             (<Profile>self.kind(atom)).evaluate(atom.point, spans.items[k], n_rows > 1,
@@ -89,7 +91,7 @@ cdef class Residual:
 
     cdef int load(self, Atom* atom, bint derivatives) except -1 nogil:
         """Evaluate an atom, and find its size. After ``prepare``, atoms must come in order."""
-        cdef int n_rows = (<Profile>self.kind(atom)).n_rows if derivatives else 1
+        cdef int n_rows = (<Profile>self.kind(atom)).rows_in_use() if derivatives else 1
         cdef int n_own = 1 + (<Profile>self.kind(atom)).n_dims if derivatives else 1
         cdef int row, b, i, n_basis = self.panels.n_basis
         self.list_points(atom)

@@ -19,7 +19,7 @@ def baseline_columns(baseline: Any, X: Floats, frame: Floats, with_constant: boo
     if baseline is None:
         return np.empty((len(X), 0))
     if callable(baseline):
-        return _call(baseline, X)
+        return call_baseline(baseline, X)
     scaled = (X - frame[0]) / frame[1]
     return (scaled[:, np.newaxis] ** _powers(baseline, X.shape[1])[not with_constant :]).prod(2)
 
@@ -40,7 +40,7 @@ def _powers(degree: Any, n_dims: int) -> Any:
     return PolynomialFeatures(degree).fit(np.zeros((1, n_dims))).powers_
 
 
-def _call(baseline: Callable[[Floats], Any], X: Floats) -> Floats:
+def call_baseline(baseline: Callable[[Floats], Any], X: Floats) -> Floats:
     columns = real_array("baseline(X)", baseline(X))
     if columns.ndim not in (1, 2) or len(columns) != len(X):
         raise ValueError(f"baseline(X) must have shape ({len(X)}, n_columns), got {columns.shape}.")

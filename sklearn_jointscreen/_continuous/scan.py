@@ -85,6 +85,9 @@ class CellScan(Scan):
     def cleared(self) -> NDArray[np.bool_]:
         return np.repeat([False, True], [len(self.open_cells), len(self.cleared_cells)])
 
+    def tops(self) -> Floats:
+        return np.array([self.bounds[cell] for cell in self.open_cells])
+
     def corners(self) -> tuple[Floats, Floats]:
         cells = self.open_cells + self.cleared_cells
         return np.array([cell.low for cell in cells]), np.array([cell.high for cell in cells])

@@ -144,7 +144,9 @@ cdef class LineScores(Scores):
         memset(walk, 0, sizeof(Walk))
         walk.accuracy, walk.squares, walk.near_samples = grid.accuracy, 0, True
         walk.first, walk.stop = 0, self.panels.n
-        if not (<LineProfile>self.profile).reach(&grid.box, &walk.reach):
+        if (<LineProfile>self.profile).scans_every_sample or not (
+                <LineProfile>self.profile).reach(&grid.box, &walk.reach):
+            walk.near_samples = not (<LineProfile>self.profile).scans_every_sample
             self.spans.add(0, self.panels.n)
             return 0
         far = self.far = self.panels.furthest(reach.center[0], reach.center[1])

@@ -52,6 +52,10 @@ class Scan(ABC):
         """Say of each cell whether it is cleared."""
 
     @abstractmethod
+    def tops(self) -> Floats:
+        """Return the bound of each cell, after a ``hurried_search``."""
+
+    @abstractmethod
     def corners(self) -> tuple[Floats, Floats]:
         """Return the lowest and the highest point of each cell."""
 

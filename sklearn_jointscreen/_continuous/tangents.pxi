@@ -88,6 +88,9 @@ cdef class Tangents:
             slopes[i] = self.fit.product(i) / size - score * growth[i]
             tangent.descent[i], tangent.curvature[i][0] = atom.amplitude * slopes[i], -slopes[i]
             for j in range(1, i + 1):
+                if not (<Profile>self.fit.kind(atom)).second_order:
+                    tangent.curvature[i][0] = tangent.curvature[i][j] = 0
+                    continue
                 bend = self.fit.product(pair) / size - slopes[i] * growth[j] - slopes[j] * growth[i]
                 if share:
                     bend -= score * (share * (self.overlap(i, j) + self.overlap(0, pair))

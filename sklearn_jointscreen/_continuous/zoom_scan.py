@@ -68,6 +68,9 @@ class ZoomScan(Scan):
     def cleared(self) -> NDArray[np.bool_]:
         return self.cells[:, CLEARED].astype(bool)
 
+    def tops(self) -> Floats:
+        return self.cells[:, BOUND]
+
     def corners(self) -> tuple[Floats, Floats]:
         return self.cells[:, LOW][:, : self.n_dims], self.cells[:, HIGH][:, : self.n_dims]
 

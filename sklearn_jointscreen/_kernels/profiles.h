@@ -76,6 +76,60 @@ KERNEL void peak_rows(int is_gaussian, const double *restrict x, int count, doub
     }
 }
 
+#define LOG_TWO 0.6931471805599453
+
+/* A pseudo-Voigt of height 1. Its half widths are width (1 - asymmetry) and width (1 + asymmetry). */
+KERNEL void pseudo_voigt_values(const double *restrict x, int count, double center, double width,
+                                double fraction, double asymmetry, double *restrict out)
+{
+    double left = 1 / (width * (1 - asymmetry)), right = 1 / (width * (1 + asymmetry));
+    for (int i = 0; i < count; i++) {
+        double u = (x[i] - center) * (x[i] < center ? left : right);
+        out[i] = (1 - fraction) * exponential(-LOG_TWO * u * u) + fraction / (1 + u * u);
+    }
+}
+
+/* The same, with its derivatives by the centre, the width, the fraction and the asymmetry. */
+KERNEL void pseudo_voigt_slopes(const double *restrict x, int count, double center, double width,
+                                double fraction, double asymmetry, double *restrict out,
+                                double *restrict by_c, double *restrict by_w,
+                                double *restrict by_f, double *restrict by_a)
+{
+    double left = 1 / (width * (1 - asymmetry)), right = 1 / (width * (1 + asymmetry));
+    for (int i = 0; i < count; i++) {
+        double inverse = x[i] < center ? left : right, u = (x[i] - center) * inverse;
+        double g = exponential(-LOG_TWO * u * u), l = 1 / (1 + u * u);
+        double fall = 2 * u * ((1 - fraction) * LOG_TWO * g + fraction * l * l);
+        out[i] = (1 - fraction) * g + fraction * l;
+        by_c[i] = fall * inverse;
+        by_w[i] = fall * u;
+        by_f[i] = l - g;
+        by_a[i] = fall * fabs(u) * width * inverse;
+    }
+}
+
+/* Its second derivatives: six rows for a symmetric peak, and ten with the asymmetry. */
+static void pseudo_voigt_bends(const double *x, int count, double center, double width,
+                               double fraction, double asymmetry, int n_rows, double *out,
+                               ptrdiff_t stride)
+{
+    for (int i = 0; i < count; i++) {
+        double side = x[i] < center ? -1 : 1, inverse = 1 / (width * (1 + side * asymmetry));
+        double u = (x[i] - center) * inverse, q = side * width * inverse;
+        double g = exponential(-LOG_TWO * u * u), l = 1 / (1 + u * u);
+        double g1 = -2 * LOG_TWO * u * g, g2 = -2 * LOG_TWO * (g + u * g1);
+        double l1 = -2 * u * l * l, l2 = (6 - 8 * l) * l * l;
+        double slope = g1 + fraction * (l1 - g1), bend = g2 + fraction * (l2 - g2);
+        double mixed = slope + u * bend;
+        double rows[10] = {bend * inverse * inverse, mixed * inverse, u * mixed,
+                           (g1 - l1) * inverse, u * (g1 - l1), 0,
+                           q * mixed * inverse, q * u * mixed, q * u * (g1 - l1),
+                           q * q * u * (mixed + slope)};
+        for (int row = 0; row < n_rows; row++)
+            out[row * stride + i] = rows[row];
+    }
+}
+
 KERNEL void decay_values(const double *restrict x, int count, double start, double rate,
                          double *restrict out)
 {

@@ -14,3 +14,11 @@ cdef extern from "profiles.h" nogil:
                   const double* series, int n_terms, double* real, double* imaginary)
     void voigt_rows(const double* x, int count, double center, double width, double gamma,
                     double* out, Py_ssize_t stride)
+    void pseudo_voigt_values(const double* x, int count, double center, double width,
+                             double fraction, double asymmetry, double* out)
+    void pseudo_voigt_slopes(const double* x, int count, double center, double width,
+                             double fraction, double asymmetry, double* out, double* by_c,
+                             double* by_w, double* by_f, double* by_a)
+    void pseudo_voigt_bends(const double* x, int count, double center, double width,
+                            double fraction, double asymmetry, int n_rows, double* out,
+                            Py_ssize_t stride)

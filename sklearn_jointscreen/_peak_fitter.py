@@ -1,0 +1,316 @@
+"""The estimator that turns a raw spectrum into a table of peaks."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from joblib import effective_n_jobs
+from numpy.typing import NDArray
+from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sklearn_jointscreen._api.labels import remember_labels
+from sklearn_jointscreen._api.stored import VersionedEstimator
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._checks import check_count
+from sklearn_jointscreen._continuous.units import in_units, units_of
+from sklearn_jointscreen._peaks import arguments, baselines, maps
+from sklearn_jointscreen._peaks.advice import warn_of
+from sklearn_jointscreen._peaks.spectrum import each_peak, make_stages, sum_of_peaks
+from sklearn_jointscreen._peaks.stage import Settings
+from sklearn_jointscreen._plan.options import check_n_jobs, check_verbose
+from sklearn_jointscreen._run.parallel import run_tasks
+from sklearn_jointscreen._run.progress import progress_through
+from sklearn_jointscreen._tuning import SPECTRA_A_TASK
+
+
+class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
+    """Find and fit the peaks of a spectrum, over a baseline, with no starting values.
+
+    A peak counts if it lowers the squared residual by more than::
+
+        (min_snr * sigma)**2 + (shape_error * overlap)**2
+
+    Here ``sigma`` is the noise for a peak of its width, which is estimated and may be
+    correlated. ``overlap`` is the product of the peak, at unit norm, with the other peaks.
+    The search is a heuristic, and may miss the best set of peaks.
+
+    Parameters
+    ----------
+    shape : str or Family, default="auto"
+        "gaussian", "lorentzian", "pseudo-voigt", "voigt", "split" (a pseudo-Voigt with a width
+        for each side), "emg" (an exponentially modified Gaussian), or one of
+        :mod:`sklearn_jointscreen.families`. "auto" is a pseudo-Voigt, split where that pays.
+    n_peaks : int, default=None
+        How many peaks each spectrum has. ``min_snr`` and ``shape_error`` then only help to
+        choose the baseline and the asymmetries.
+    center : (low, high) or float, default=None
+        Where peaks may lie; by default, between the ends of x.
+    fwhm : (low, high) or float, default=None
+        Their full width at half height; by default from about two samples to the span of x.
+        A spline lowers the upper end to three quarters of one of its pieces. "voigt" and "emg"
+        have two widths, and this bounds each; a peak whose FWHM leaves it gives a warning.
+    baseline : {"auto", "spline", "shirley"}, int, callable or None, default="auto"
+        What is fitted with the peaks. An integer is the degree of a polynomial. "spline" is the
+        stiffest cubic spline that the data allow, and "auto" tries a constant and a line first.
+        "shirley" has a step under each peak. A function gets x, as a vector or a column as
+        ``fit`` did, and returns columns, to which a constant is added. None is no baseline.
+    shape_error : float, default=0.05
+        How far real lines may differ from the shape, as a share of their height. With 0, any
+        peak that stands out of the noise counts, even if it only mends the shape of another.
+    min_snr : float, default=None
+        The signal-to-noise ratio that a peak needs. The default is about
+        ``sqrt(2 * log(n_samples) + 6.5)``, at which pure noise seldom gives a peak.
+    shared : tuple of str, default=()
+        What all peaks of a spectrum have in common: "fwhm", or the shape's own parameters.
+    sign : {"positive", "negative", "both"}, default="positive"
+        Which way the peaks point. Dips have a negative height and area.
+    n_jobs : int, default=None
+        Spectra that are fitted at once, in threads unless joblib is set to another backend.
+    verbose : int, default=0
+        1 shows the progress through the spectra.
+
+    Attributes
+    ----------
+    peaks_ : dict of ndarray of shape (n_peaks_in_all,)
+        One table for all targets, sorted by ``target`` and then by ``center``, the place of the
+        maximum. It has ``height``, ``fwhm``, ``area``, ``snr`` and the shape's own parameters,
+        and ``<name>_stderr`` for each but ``target`` and ``snr``. ``snr`` is the norm of the
+        whole peak over ``sigma``. A multiplet is one row, with the area of all its lines and
+        the rest from its first.
+    baseline_ : str, or ndarray of shape (n_targets,)
+        The baseline that was fitted, such as "line" or "spline of 8 pieces".
+    noise_ : float, or ndarray of shape (n_targets,)
+        The standard deviation of the noise, at a sample of average weight.
+    remaining_snr_ : float, or ndarray of shape (n_targets,)
+        A bound on the signal-to-noise ratio of any further peak in the ranges, with the rest of
+        the fit held fixed. It is proven for Gaussians and for your own ``Family``; the manual
+        says what it means for the other shapes. Errors of shape can put it above ``min_snr``.
+    failures_ : dict of int to str
+        Why each target that could not be fitted failed. Such a target has no peaks, and NaN
+        elsewhere. If every target fails, ``fit`` raises the first error.
+    n_features_in_ : int
+        Always 1.
+    feature_names_in_ : ndarray of shape (1,)
+        The name of x, if it was a frame.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_jointscreen import PeakFitter
+    >>> x = np.linspace(0, 10, 300)
+    >>> y = 2 * np.exp(-((x - 4) ** 2) / 0.18) + 1 / (1 + ((x - 6) / 0.2) ** 2) + 0.1 * x
+    >>> y += 0.01 * np.random.default_rng(0).standard_normal(300)
+    >>> fit = PeakFitter().fit(x, y)
+    >>> fit.peaks_["center"].round(2), fit.peaks_["fwhm"].round(1), fit.baseline_
+    (array([4., 6.]), array([0.7, 0.4]), 'line')
+    """
+
+    def __init__(
+        self,
+        shape: Any = "auto",
+        n_peaks: int | None = None,
+        *,
+        center: Any = None,
+        fwhm: Any = None,
+        baseline: Any = "auto",
+        shape_error: float = 0.05,
+        min_snr: float | None = None,
+        shared: Any = (),
+        sign: str = "positive",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.shape = shape
+        self.n_peaks = n_peaks
+        self.center = center
+        self.fwhm = fwhm
+        self.baseline = baseline
+        self.shape_error = shape_error
+        self.min_snr = min_snr
+        self.shared = shared
+        self.sign = sign
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "PeakFitter":
+        """Fit each spectrum.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, 1)
+            Where y was sampled, in any order. Dates, durations and astropy quantities count in
+            their own unit, to which ``predict`` converts.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The spectra. Entries that are NaN or masked are left out.
+        sample_weight : array-like of shape (n_samples,) or that of y, default=None
+            One over the variances, in any scale. For counts, pass ``1 / np.maximum(y, 1)``.
+
+        Returns
+        -------
+        self : PeakFitter
+            The fitted estimator.
+        """
+        n_jobs, verbose = check_n_jobs(self.n_jobs), check_verbose(self.verbose)
+        column, came_as_column = arguments.as_column(X)
+        units = units_of(column)
+        x = arguments.check_x(in_units(column, units), self)
+        y = arguments.check_y(y, len(x))
+        weights, own_weights = arguments.check_weights(sample_weight, y)
+        settings = arguments.check_settings(self, x, came_as_column)
+        stages, columns = make_stages(settings, x, weights), y.reshape(len(x), -1)
+
+        n_targets, blocks = columns.shape[1], []
+        size = min(SPECTRA_A_TASK, max(1, n_targets // (20 * effective_n_jobs(n_jobs))))
+        parts = (slice(first, first + size) for first in range(0, n_targets, size))
+        tasks = [
+            (stages, p.start, columns[:, p], None if own_weights is None else own_weights[:, p])
+            for p in parts
+        ]
+
+        def collect(block: maps.Block) -> None:
+            blocks.append(block)
+            report(len(block.spectra["noise"]))
+
+        with progress_through(n_targets, "spectra", verbose) as report:
+            run_tasks(maps.fit_block, tasks, n_jobs, collect)
+        results = maps.join(blocks)
+        if len(results.failures) == n_targets:
+            raise results.failures[0]
+
+        remember_labels(self, X if came_as_column else None)
+        self.n_features_in_, self._units = 1, units
+        self._store(results, settings, y.ndim)
+        warn_of(results)
+        return self
+
+    def _store(self, results: maps.Block, settings: Settings, y_ndim: int) -> None:
+        spectra = results.spectra
+        names = np.array([*(baseline.name() for baseline in settings.baselines), "failed"], object)
+        self.peaks_ = results.peaks
+        self.baseline_, self.noise_, self.remaining_snr_ = (
+            values.tolist()[0] if y_ndim == 1 else values
+            for values in (names[spectra["baseline"]], spectra["noise"], spectra["remaining_snr"])
+        )
+        self.failures_ = {k: f"{type(e).__name__}: {e}" for k, e in results.failures.items()}
+        # What predictions rest on, whatever becomes of the parameters and of the public table.
+        self._family, self._atoms, self._y_ndim = settings.shape.family, results.atoms, y_ndim
+        self._first_atoms = np.searchsorted(results.peaks["target"], np.arange(len(spectra["noise"]) + 1))
+        self._baselines = [(type(own).__name__, vars(own)) for own in settings.baselines]
+        self._chosen, self._baseline_coef = spectra["baseline"], results.baseline_coef
+        self._first_terms = np.append(0, np.cumsum(spectra["n_terms"]))
+
+    def predict(self, X: Any) -> NDArray[np.float64]:
+        """Return the whole fit: the baseline and the peaks.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, 1)
+            Any places, not only those of the fit.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_targets)
+            The fit.
+        """
+        y = self.predict_baseline(X)
+        y += self.predict_peaks(X)
+        return y
+
+    def predict_baseline(self, X: Any) -> NDArray[np.float64]:
+        """Return the baseline alone. Beyond the samples, a spline keeps the values of its ends.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, 1)
+            Any places.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_targets)
+            The baseline.
+        """
+        x, known = self._check_places(X), {}
+        return self._for_each_target(x, lambda target: self._baseline_of(target, x, known))
+
+    def predict_peaks(self, X: Any) -> NDArray[np.float64]:
+        """Return the sum of the peaks, without the baseline.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, 1)
+            Any places.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_targets)
+            The sum.
+        """
+        x = self._check_places(X)
+        return self._for_each_target(x, lambda k: sum_of_peaks(self._family, x, self._atoms_of(k)))
+
+    def predict_components(self, X: Any, target: int = 0) -> NDArray[np.float64]:
+        """Return each peak of one target by itself.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples,) or (n_samples, 1)
+            Any places.
+        target : int, default=0
+            Which spectrum.
+
+        Returns
+        -------
+        parts : ndarray of shape (n_samples, n_peaks)
+            The peaks, in the order of that target's rows in ``peaks_``.
+        """
+        x = self._check_places(X)
+        return each_peak(self._family, x, self._atoms_of(self._check_target(target)))
+
+    def _check_target(self, target: Any) -> int:
+        n_targets = len(self._chosen)
+        if not check_count("target", target, low=-n_targets) < n_targets:
+            raise ValueError(f"target={target} is not among the fitted targets.")
+        return int(target) % n_targets
+
+    def _check_places(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        column, came_as_column = arguments.as_column(X)
+        x = arguments.check_x(in_units(column, self._units), self)
+        if came_as_column and hasattr(X, "columns") and hasattr(self, "feature_names_in_"):
+            validate_data(self, X, reset=False, skip_check_array=True)
+        return x
+
+    def _for_each_target(self, x: Floats, evaluate: Any) -> Floats:
+        y = np.full((len(x), len(self._chosen)), np.nan, order="F")
+        for target in np.flatnonzero(self._chosen >= 0):
+            y[:, target] = evaluate(target)
+        return y[:, 0] if self._y_ndim == 1 else y
+
+    def _atoms_of(self, target: int) -> dict[str, Floats]:
+        own = slice(*self._first_atoms[target : target + 2])
+        return {name: values[own] for name, values in self._atoms.items()}
+
+    def _baseline_of(self, target: int, x: Floats, known: dict[int, Floats]) -> Floats:
+        """``known`` keeps the columns of each baseline for the targets that follow."""
+        place = self._chosen[target]
+        if place < 0:
+            return np.full(len(x), np.nan)
+        kind, fields = self._baselines[place]
+        baseline = getattr(baselines, kind)(**fields)
+        if isinstance(baseline, baselines.Shirley):
+            peaks = sum_of_peaks(self._family, baseline.grid, self._atoms_of(target))
+            known[place] = replace(baseline, peaks=peaks).columns(x)
+        elif place not in known:
+            known[place] = baseline.columns(x)
+        coef = self._baseline_coef[slice(*self._first_terms[target : target + 2])]
+        n_constants = int(baseline.has_constant)
+        if known[place].shape[1] != len(coef) - n_constants:
+            raise ValueError("baseline(x) must give the same number of columns for any x.")
+        return coef[:n_constants].sum() + known[place] @ coef[n_constants:]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.one_d_array, tags.input_tags.two_d_array = True, False
+        tags.regressor_tags.poor_score = True  # it fits peaks, not a sum of many features
+        return tags

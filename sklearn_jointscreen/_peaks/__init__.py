@@ -1,0 +1,1 @@
+"""Peak fitting for real spectra: a layer above the search for components."""

@@ -1,0 +1,85 @@
+"""Fits the spectra of a map in blocks, so that one that fails loses no other."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sklearn_jointscreen._api.validation import check_sample_weight
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._peaks.arguments import where_present
+from sklearn_jointscreen._peaks.spectrum import Spectrum, fit_spectrum
+from sklearn_jointscreen._peaks.stage import Stage
+
+Table = dict[str, NDArray[Any]]
+
+
+class Block(NamedTuple):
+    """The results of some spectra, in a few arrays. One that failed has no peaks, and NaN."""
+
+    peaks: Table
+    atoms: Table
+    spectra: Table  # a row for each
+    baseline_coef: Floats  # those of all the spectra, one after another
+    doubts: Counter[str]
+    failures: dict[int, Exception]
+
+
+def fit_block(
+    stages: list[Stage], first: int, y: NDArray[Any], weights: NDArray[Any] | None
+) -> Block:
+    """Fit the columns of y, which are the targets from ``first`` on."""
+    fitted: dict[int, Spectrum] = {}
+    failures: dict[int, Exception] = {}
+    for k in range(y.shape[1]):
+        try:
+            values, own = np.array(y[:, k], np.float64), None
+            if weights is not None:
+                own = check_sample_weight(where_present(weights[:, k], np.isnan(values)), len(y))
+            fitted[k] = fit_spectrum(stages, values, own)
+        except Exception as error:  # a user's function may raise anything
+            # A traceback would keep the arrays of every failed spectrum alive.
+            failures[first + k] = error if first + k == 0 else error.with_traceback(None)
+
+    places, results = list(fitted), list(fitted.values())
+    spectra: Table = {
+        "baseline": np.full(y.shape[1], -1),
+        "n_terms": np.zeros(y.shape[1], np.intp),
+        "noise": np.full(y.shape[1], np.nan),
+        "remaining_snr": np.full(y.shape[1], np.nan),
+    }
+    spectra["n_terms"][places] = [len(result.baseline_coef) for result in results]
+    for name in ("baseline", "noise", "remaining_snr"):
+        spectra[name][places] = [getattr(result, name) for result in results]
+    counts = [len(result.atoms["coef"]) for result in results]
+    targets = {"target": np.repeat(first + np.array(places), counts)} if results else {}
+    return Block(
+        targets | _stack([result.peaks for result in results]),
+        _stack([result.atoms for result in results]),
+        spectra,
+        np.concatenate([np.empty(0), *(result.baseline_coef for result in results)]),
+        Counter(doubt for result in results for doubt in result.doubts),
+        failures,
+    )
+
+
+def join(blocks: list[Block]) -> Block:
+    doubts: Counter[str] = Counter()
+    for block in blocks:
+        doubts.update(block.doubts)
+    return Block(
+        _stack([block.peaks for block in blocks]),
+        _stack([block.atoms for block in blocks]),
+        _stack([block.spectra for block in blocks]),
+        np.concatenate([block.baseline_coef for block in blocks]),
+        doubts,
+        {target: error for block in blocks for target, error in block.failures.items()},
+    )
+
+
+def _stack(tables: list[Table]) -> Table:
+    """Put tables one under another. A block in which every spectrum failed has no columns."""
+    tables = [table for table in tables if table]
+    names = tables[0] if tables else ()
+    return {name: np.concatenate([table[name] for table in tables]) for name in names}

@@ -1,0 +1,98 @@
+"""How large the noise is for a peak of each width, as the residual shows it."""
+
+from functools import cache
+from math import log, pi, sqrt
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.measure import Floats
+
+#: A peak's extent is about how many samples it covers: (sum a)^2 / sum a^2, or 1.5 FWHMs.
+EXTENTS = np.sqrt(2) ** np.arange(41)
+LEAST_VARIANCE = tuning.LEAST_DEVIATION**2  # y has been scaled to a range of about 1
+
+
+class Noise:
+    """The variance of the residual's own scores, for each of ``EXTENTS``.
+
+    That follows from the residual's autocovariance. The far lags, which hold only chance, are left
+    out, so that the estimate is steady even for a wide peak.
+    """
+
+    def __init__(self, residual: Floats, misfit: Floats, n_fitted: int) -> None:
+        """``misfit`` is how far the peaks' shape may be off at each sample."""
+        n = len(residual)
+        centred = residual - _quantile(residual, 0.5)
+        deviation = robust_deviation(centred)
+        # Under a strong peak the residual shows the error of its shape, and not the noise. Some
+        # samples must be left, even if tails cover the whole spectrum.
+        self.trust = 1 / (1 + (misfit / max(deviation, _quantile(misfit, 0.3))) ** 2)
+        limit = tuning.NOISE_CLIP * deviation
+        trusted, weights = self.trust * np.clip(residual, -limit, limit), self.trust**2
+        total, squares = float(weights.sum()), float(trusted @ trusted)
+        n_trusted, share_left = total**2 / float(weights @ weights), max(1 - n_fitted / n, 1 / n)
+        self.variance = max(squares / total / share_left, LEAST_VARIANCE)
+        correlations = _correlations(trusted, n_trusted) if self.variance > LEAST_VARIANCE else []
+        self.is_white = len(correlations) == 0
+        self.variances = np.full(len(EXTENTS), self.variance)
+        if not self.is_white:
+            overlaps = _overlaps(1 << len(correlations).bit_length())[:, : len(correlations)]
+            self.variances *= np.maximum.accumulate(np.maximum(1 + 2 * overlaps @ correlations, 1))
+        # A variance from few independent samples may be far too low, as Student's t allows for.
+        self.doubt = 1 + tuning.NOISE_DOUBT * (1 + len(correlations)) / (n_trusted * share_left)
+
+    def variance_for(self, extents: Floats | float) -> Floats:
+        return np.interp(extents, EXTENTS, self.variances)
+
+
+def _quantile(values: Floats, share: float) -> float:
+    place = int(share * len(values))
+    return float(np.partition(values, place)[place])
+
+
+def robust_deviation(centred: Floats) -> float:
+    """Estimate the standard deviation from the smaller values. Counts are often mostly equal."""
+    sizes = np.abs(centred)
+    deviation = _quantile(sizes, 0.5) / 0.6745
+    if deviation < tuning.LEAST_DEVIATION:
+        deviation = sqrt(sizes @ sizes / len(sizes))
+    return max(deviation, tuning.LEAST_DEVIATION)
+
+
+def _correlations(values: Floats, n_trusted: float) -> Floats:
+    """Return the autocorrelations from lag 1, tapered beyond the last that is significant."""
+    n, squares = len(values), values @ values
+    if n < 8 or values[1:] @ values[:-1] <= tuning.LAG_ERRORS * squares / sqrt(n_trusted):
+        return values[:0]
+    length = next_fast_len(n + n // 4, real=True)
+    correlations = irfft(np.abs(rfft(values, length)) ** 2, length)[1 : n // 4 + 1] / squares
+    errors = np.sqrt((1 + 2 * (np.cumsum(correlations**2) - correlations**2)) / n_trusted)
+    significant = np.append(correlations > tuning.LAG_ERRORS * errors, False)
+    count = max(1, int(significant.argmin()))
+    lags = np.arange(1, min(3 * count, len(correlations)) + 1)
+    return correlations[: len(lags)] * np.minimum(1, 2 - lags / (1.5 * count + 0.5))
+
+
+@cache
+def _overlaps(n_lags: int) -> Floats:
+    """Return the cosine of a Gaussian of each extent with itself, moved by each lag."""
+    return np.exp(-np.minimum(pi * (np.arange(1, n_lags + 1) / EXTENTS[:, np.newaxis]) ** 2, 50))
+
+
+def white_variance(residual: Floats) -> float:
+    """Return the variance of the noise if it is white, whatever peaks are left in it."""
+    if len(residual) < 3:
+        return LEAST_VARIANCE
+    return robust_deviation(np.diff(residual, 2)) ** 2 / 6
+
+
+def surprise(residual: Floats) -> float:
+    """Return -2 log likelihood of a residual as autoregressive noise, up to a constant."""
+    order = min(tuning.NOISE_ORDER, len(residual) // 8)
+    lagged = np.lib.stride_tricks.sliding_window_view(residual, order + 1).copy()
+    gram = lagged.T @ lagged
+    gram += np.eye(order + 1) * (1e-13 * gram[0, 0] + LEAST_VARIANCE * len(lagged))
+    # The last pivot is the norm of what the samples before each do not predict of it.
+    return 2 * len(lagged) * log(np.linalg.cholesky(gram)[-1, -1])

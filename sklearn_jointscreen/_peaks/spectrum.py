@@ -1,0 +1,168 @@
+"""The whole fit of one spectrum, and of a block of a map's spectra."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._checks import refuse
+from sklearn_jointscreen._continuous.mixture import POINT
+from sklearn_jointscreen._continuous.surface import evaluate
+from sklearn_jointscreen._peaks.baselines import Baseline, Shirley
+from sklearn_jointscreen._peaks.choice import choose_baseline
+from sklearn_jointscreen._peaks.search import PeakSearch
+from sklearn_jointscreen._peaks.shapes import Parameters
+from sklearn_jointscreen._peaks.sharing import Sharing
+from sklearn_jointscreen._peaks.stage import Settings, Stage
+from sklearn_jointscreen._peaks.table import describe, own_parameters
+from sklearn_jointscreen.families import Family
+
+FEWEST_SAMPLES = 5
+
+
+class Spectrum(NamedTuple):
+    """What is kept of one fit. Its peaks are in the order of their centres."""
+
+    peaks: Parameters
+    atoms: Parameters  # "coef" and the family's own parameters, from which predictions are made
+    baseline: int  # its place among the settings' baselines
+    baseline_coef: Floats
+    noise: float
+    remaining_snr: float
+    doubts: frozenset[str]  # keys of ``advice.DOUBTS``, or parameters at the end of a range
+
+
+def make_stages(settings: Settings, x: Floats, weights: Floats | None) -> list[Stage]:
+    return [Stage(settings, x, weights, baseline) for baseline in settings.baselines]
+
+
+def fit_spectrum(stages: list[Stage], y: Floats, weights: Floats | None = None) -> Spectrum:
+    """Fit y, on the shared stages unless it has missing values or ``weights`` of its own."""
+    settings, x = stages[0].settings, stages[0].x
+    if (missing := np.isnan(y)).any():
+        weights = stages[0].weights if weights is None else weights
+        weights = ~missing * (1.0 if weights is None else weights)
+    if weights is not None:
+        stages = make_stages(settings, x, weights)
+    _check_size(stages[0])
+
+    y = y[stages[0].samples.kept]
+    if not np.abs(y).max() < 1e150:
+        refuse(y, "y")
+    size = np.ptp(y) if stages[0].baseline.has_constant else np.abs(y).max()
+    unit = float(np.ldexp(-1.0 if settings.sign == "negative" else 1.0, np.frexp(size)[1]))
+    y = y / unit
+
+    if isinstance(stages[0].baseline, Shirley):
+        search, place = _fit_on_shirley(stages[0], y), 0
+    else:
+        search = choose_baseline(stages, y)
+        place = stages.index(search.stage)
+        _meet_constraints(search)
+    return _report(search, place, unit)
+
+
+def _check_size(stage: Stage) -> None:
+    x, n_peaks = stage.x, stage.settings.n_peaks or 0
+    if stage.weights is not None:
+        check_enough_samples(len(np.unique(x[stage.weights > 0])))
+    n_free = stage.samples.n - len(stage.samples.basis)
+    if n_free <= max(2 * n_peaks, 1):
+        raise ValueError(
+            f"n_samples={stage.samples.n} is too few for a baseline of "
+            f"{len(stage.samples.basis)} terms" + (f" and n_peaks={n_peaks}." if n_peaks else ".")
+        )
+
+
+def check_enough_samples(count: int) -> None:
+    if count < FEWEST_SAMPLES:
+        raise ValueError(
+            f"A spectrum needs {FEWEST_SAMPLES} distinct samples that are not NaN and have a "
+            f"weight, got n_samples = {count}."
+        )
+
+
+def _meet_constraints(search: PeakSearch) -> None:
+    """Go from the peaks that were found freely to ``n_peaks`` of them, with ``shared`` values."""
+    count = search.settings.n_peaks
+    if count:
+        search.keep_count(count)
+    if search.settings.shared:
+        sharing = Sharing(search)
+        for _ in range(tuning.SHARING_TURNS):
+            sharing.fit()
+            before = search.fit.size, search.fit.squares
+            if count:
+                search.keep_count(count)
+            else:
+                search.descend()
+            if before[0] == search.fit.size and search.fit.squares > before[1] * (1 - 1e-3):
+                break
+        sharing.fit()
+    search.converge()
+
+
+def sum_of_peaks(family: Family, x: Floats, atoms: Parameters) -> Floats:
+    """Evaluate a few peaks at a time, so that a long spectrum needs little memory."""
+    total, step = np.zeros(len(x)), max(1, tuning.PREDICTED_ENTRIES // len(x))
+    for start in range(0, len(atoms["coef"]), step):
+        some = {key: values[start : start + step] for key, values in atoms.items()}
+        total += each_peak(family, x, some).sum(axis=1)
+    return total
+
+
+def each_peak(family: Family, x: Floats, atoms: Parameters) -> Floats:
+    coef, parameters = atoms["coef"], {k: v for k, v in atoms.items() if k != "coef"}
+    if len(coef) == 0:
+        return np.empty((len(x), 0))
+    return evaluate(family, family._name(), x[:, np.newaxis], parameters, len(coef)).T * coef
+
+
+def _fit_on_shirley(stage: Stage, y: Floats) -> PeakSearch:
+    """Fit the peaks on the integral of the last ones, until that no longer changes.
+
+    The first integral is that of the data above the line between their ends.
+    """
+    settings, x, baseline = stage.settings, stage.samples.X[:, 0], stage.baseline
+    assert isinstance(baseline, Shirley)
+    above = y - np.interp(x, x[[0, -1]], y[[0, -1]])
+    peaks, rows = np.interp(baseline.grid, x, np.maximum(above, 0)), None
+    for turn in range(tuning.SHIRLEY_TURNS):
+        step: Baseline = replace(baseline, peaks=peaks)
+        search = PeakSearch(Stage(settings, stage.x, stage.weights, step), y, rows)
+        if turn < tuning.SHIRLEY_SEARCHES:
+            search.descend()
+            _meet_constraints(search)
+        else:
+            Sharing(search).fit()
+            search.converge()
+        coef, parameters = own_parameters(search)
+        peaks = sum_of_peaks(settings.shape.family, baseline.grid, parameters | {"coef": coef})
+        change = replace(baseline, peaks=peaks).columns(x) - step.columns(x)
+        if turn and np.abs(change).max() < 1e-7:
+            break
+        rows = search.fit.rows
+    return search
+
+
+def _report(search: PeakSearch, place: int, unit: float) -> Spectrum:
+    fit, settings = search.fit, search.settings
+    peaks = describe(search, Sharing(search).covariances() if settings.shared else 0.0, unit)
+    coef, parameters = own_parameters(search)
+    order = np.argsort(peaks["center"], kind="stable")
+    doubts = search.ranges.pinned(fit.rows[:, POINT])
+    if search.peaks_left and not settings.n_peaks:
+        doubts.add("peaks left")
+    if fit.size < (settings.n_peaks or 0):
+        doubts.add("too few")
+    return Spectrum(
+        {name: column[order] for name, column in peaks.items()},
+        {name: column[order] for name, column in (parameters | {"coef": coef * unit}).items()},
+        place,
+        unit * search.stage.samples.fit_baseline(search.y, fit.in_baseline()),
+        abs(unit) * float(np.sqrt(search.noise.variance)),
+        search.remaining_snr(),
+        frozenset(doubts),
+    )

@@ -1,0 +1,97 @@
+"""The table of a spectrum's peaks, with standard errors."""
+
+import numpy as np
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._continuous.built_in import BuiltInSpace
+from sklearn_jointscreen._continuous.mixture import AMPLITUDE, COEF, CORE, EXTENT, POINT, SCALE
+from sklearn_jointscreen._peaks.search import PeakSearch
+from sklearn_jointscreen._peaks.shapes import Parameters
+
+SCALED = ("height", "area")  # the quantities that grow with the coefficient
+
+
+def own_parameters(search: PeakSearch) -> tuple[Floats, Parameters]:
+    """Return the coefficients of the family's own function, and its parameters."""
+    rows, (space,) = search.fit.rows, search.problem.spaces
+    factors = np.exp(space.log_factors(rows[:, POINT], True)) if len(rows) else 1
+    return rows[:, COEF] * factors, search.ranges.parameters(rows[:, POINT])
+
+
+def describe(search: PeakSearch, shared_covariances: Floats | float, y_unit: float) -> Parameters:
+    """Return every column of ``peaks_`` but the target.
+
+    Each quantity is differenced along each coordinate, so its error uses the whole covariance.
+    """
+    fit, n_dims = search.fit, search.ranges.n_dims
+    covariances = fit.covariances()[0] if fit.size else np.empty((0, 5, 5))
+    fit.measure_extents()
+    rows = fit.rows
+    is_lost = np.isinf(covariances)
+    covariances = (np.where(is_lost, 0, covariances) + shared_covariances)[:, : n_dims + 1]
+    is_lost = np.diagonal(is_lost, axis1=1, axis2=2)[:, : n_dims + 1]
+
+    points = _around(search, rows)
+    names, values = _quantities(search, rows, points, y_unit)
+    steps = np.diagonal(points[1 : n_dims + 1] - points[n_dims + 1 :], axis1=0, axis2=2).T
+    slopes = np.empty((len(names), n_dims + 1, len(rows)))
+    slopes[:, 0] = values[:, 0] * np.array([[name in SCALED] for name in names])
+    slopes[:, 1:] = (values[:, 1 : n_dims + 1] - values[:, n_dims + 1 :]) / (steps + (steps == 0))
+    # A quantity's scale is taken out first, since its square might not fit in float64.
+    scales = np.maximum(np.abs(slopes).max(axis=1), 1e-300)
+    slopes /= scales[:, np.newaxis]
+    squares = np.einsum("qik,kij,qjk->qk", slopes, covariances[:, :, : n_dims + 1], slopes)
+    variances = search.noise.variance_for(rows[:, EXTENT])
+    errors = scales * np.sqrt(np.abs(squares) * variances * _local_excess(search, rows, variances))
+    errors[((slopes != 0) & is_lost.T).any(axis=1) | np.isnan(squares)] = np.inf
+    errors[np.isnan(values[:, 0])] = np.nan
+
+    columns = list(zip(names, values[:, 0], strict=True))
+    columns.insert(4, ("snr", np.abs(rows[:, AMPLITUDE]) / np.sqrt(variances)))
+    return dict(columns) | {f"{k}_stderr": own for k, own in zip(names, errors, strict=True)}
+
+
+def _around(search: PeakSearch, rows: Floats) -> Floats:
+    """Return the peaks' points, then those a step up each axis, and then those a step down."""
+    ranges, n_dims = search.ranges, search.ranges.n_dims
+    points = rows[:, POINT][:, :n_dims]
+    # Far from zero, a step must be long enough for the parameter's own value to show it.
+    least = [1e4 * np.spacing(abs(axis.origin)) / axis.unit for axis in ranges.axes]
+    steps = np.minimum(rows[:, SCALE][:, :n_dims], ranges.high - ranges.low) * tuning.DIFFERENCE
+    ways = np.concatenate([np.zeros((1, n_dims)), np.eye(n_dims), -np.eye(n_dims)])
+    moved = points + ways[:, np.newaxis] * np.maximum(steps, least)
+    return np.minimum(np.maximum(moved, ranges.low), ranges.high)
+
+
+def _quantities(
+    search: PeakSearch, rows: Floats, points: Floats, y_unit: float
+) -> tuple[list[str], Floats]:
+    """Return the names of the quantities, and their values at each of the points."""
+    (space,), flat = search.problem.spaces, np.concatenate(points)
+    parameters = search.ranges.parameters(flat)
+    table = search.settings.shape.measure(parameters, len(flat))
+    coef = np.tile(rows[:, COEF], len(points)) * y_unit
+    if len(flat):
+        coef *= np.exp(space.log_factors(flat, True))
+    for name in SCALED:
+        table[name] = table[name] * coef
+    for key, values in parameters.items():
+        if key not in table and key not in ("target", "snr"):
+            table[key] = values
+        elif not isinstance(space, BuiltInSpace):  # a user's parameter has the name of a column
+            table[f"shape_{key}"] = values
+    return list(table), np.reshape(list(table.values()), (len(table), *points.shape[:2]))
+
+
+def _local_excess(search: PeakSearch, rows: Floats, variances: Floats) -> Floats:
+    """Return how many times the noise's variance is left under each peak, if chance cannot do it.
+
+    The noise may grow with the signal, or the shape may be off. The errors must grow with either.
+    """
+    noise, x = search.noise, search.stage.atoms.places
+    first, stop = np.searchsorted(x, rows[:, CORE].T)
+    running, count = np.append(0, np.cumsum(search.fit.residual**2)), np.maximum(stop - first, 1)
+    ratios = (running[stop] - running[first]) / count / noise.variance
+    by_chance = 1 + 3 * np.sqrt(2 * variances / noise.variance / count)
+    return np.where(ratios > by_chance, ratios, 1)
