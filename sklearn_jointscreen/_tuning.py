@@ -305,10 +305,22 @@ ASYMMETRY_ERROR = 0.2
 ASYMMETRY_GAIN = 0.1
 # A candidate is tried if it promises to gain this share of what its overlap with others costs.
 ENTRY_OVERLAP = 0.1
+# While peaks are being chosen, steps stop at a gain of this share of the least price.
+PRICE_PRECISION = 0.005
+# A peak that gains less than this share of the best in its round waits for the next round.
+PEAK_ROUND_SHARE = 0.03
+# Peaks may take up this share of the samples with their parameters.
+MOST_PARAMETER_SHARE = 0.75
 # By default a peak needs a squared signal-to-noise ratio of this plus 2 log(n_samples).
 SNR_MARGIN = 6.5
 # A column of the baseline must gain this many variances of the noise, times log(n_samples).
 COLUMN_PRICE = 1.0
+# A baseline that is behind tries further peaks only if this many like the best could close the gap.
+RIVAL_PEAKS = 2
+# It tries only those that gain this share of what the best does.
+RIVAL_SHARE = 0.3
+# A baseline may not grow so loose as to swallow a peak that is this many times the residual's RMS.
+SOLID_HEIGHT = 10
 # A peak that looks like background costs this many peaks, when two baselines are compared.
 BACKGROUND_PRICE = 10
 # It looks so if its FWHM is at least this share of the span, and it has one of the next two signs.
@@ -341,13 +353,25 @@ NOISE_CLIP = 4.0
 LAG_ERRORS = 2.0
 # Prices rise by this much times the correlated lags over the samples, for the estimate's error.
 NOISE_DOUBT = 8.0
+# They rise by at most this factor.
+MOST_DOUBT = 3.0
 # Noise under this share of the range of y is rounding.
 LEAST_DEVIATION = 1e-7
+# A round allows for this many peaks at the threshold that hide in the estimate of the noise.
+HIDDEN_PEAKS = 2.0
+# If a peak shows despite correlated noise, others may enter beside it at its variance over this.
+ROUND_DISCOUNT = 3.0
+# No bold round is tried unless the residual's variance is this many times its white part.
+BOLD_EXCESS = 3.0
 # A bold round takes correlated noise for peaks not yet fitted, and divides its variance by this.
 BOLD_DISCOUNT = 25.0
-# No bold round is tried if the residual is under this share of the tallest peak and not skewed.
+# A residual looks like peaks, and not like Gaussian noise, if its skewness is above this.
+BOLD_SKEWNESS = 0.5
+# So it does if its excess kurtosis is under this, as that of a dense comb is.
+BOLD_KURTOSIS = -0.9
+# With fewer bumps than this, those two say little, and a bold round costs little.
+FEW_BUMPS = 40
+# Such a residual is still left alone if it is under this share of the tallest peak.
 BOLD_SHARE = 0.02
-# The skewness from which a residual looks like peaks.
-BOLD_SKEWNESS = 0.7
 # The order of the autoregression that judges a bold round.
 NOISE_ORDER = 8

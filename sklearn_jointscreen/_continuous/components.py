@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from math import expm1, log, log1p
+from typing import Any
 
 import numpy as np
 
@@ -77,9 +78,9 @@ class Search:
     def _parameters(self) -> float:
         return min(self.fit.n_parameters, self.n_free / 2)
 
-    def _set_rate(self, discount: float = 1.0) -> None:
+    def _set_rate(self, discount: Any = None) -> None:
         """Give the moves the slope of the criterion by the number of parameters."""
-        self.fit.rate = discount * self.price / (self.n_free - self._parameters())
+        self.fit.rate = (discount or 1) * self.price / (self.n_free - self._parameters())
 
     def _fell_from(self, before: float) -> bool:
         return self._criterion() < before - self._least_fall() / self.n_free
@@ -87,7 +88,7 @@ class Search:
     def _least_fall(self) -> float:
         return (tuning.LEAST_BIC_FALL if self.price else tuning.LEAST_FALL) * self._n_groups()
 
-    def _grow(self, least_share: float, discount: float = 1.0) -> bool:
+    def _grow(self, least_share: float, discount: Any = None) -> bool:
         """Add atoms, and say if there were any."""
         if self.fit.squares <= self.fit.exact_fit or self.fit.size >= self.fit.most_atoms:
             return False

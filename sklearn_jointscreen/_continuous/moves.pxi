@@ -15,10 +15,12 @@ cdef class Moves(LocalFit):
     cdef public int most_atoms, most_parameters
     cdef readonly bint crowded      # a move that would have paid was refused for its parameters
     cdef AtomList best, first, second, third
+    cdef AtomList failed            # the candidates that this round has tried in vain
 
     def __init__(self, Panels panels, list profiles, y, bint signed):
         LocalFit.__init__(self, panels, profiles, y, signed)
         self.best, self.first, self.second, self.third = [AtomList() for _ in range(1 + KEPT)]
+        self.failed = AtomList()
 
     @property
     def n_parameters(self):
@@ -49,13 +51,17 @@ cdef class Moves(LocalFit):
         """Return what the trial costs, beyond the group."""
         return self.price(self.extra_parameters(self.trial))
 
+    cdef bint is_spent(self, const Atom* candidate) noexcept nogil:
+        """Say whether a candidate need not be tried, since one like it has failed."""
+        return False
+
     cdef void simplify(self, Atom* atom) noexcept nogil:
         """Give a half of an atom the shape that a new atom has."""
 
     cdef inline double profit(self, AtomList some) noexcept nogil:
         return 2 * some.gain - some.price
 
-    cdef inline double enough(self) noexcept nogil:
+    cdef double enough(self) noexcept nogil:
         """Return a gain that is small beside one sample's share of the loss."""
         return TUNING.ROUGH_SHARE * (self.squares + self.exact_fit) / self.panels.n
 
@@ -118,7 +124,7 @@ cdef class Moves(LocalFit):
         cdef double price, alone, most = 0
         cdef int k, place, n_kept = 0, size = self.atoms.count
         cdef int n_parameters = self.count_parameters(self.atoms), extra
-        self.crowded = False
+        self.crowded, self.failed.count = False, 0
         with nogil:
             for k in range(candidates.shape[0]):
                 atom = <Atom*>&candidates[k, 0]
@@ -129,6 +135,8 @@ cdef class Moves(LocalFit):
                 if atom.amplitude ** 2 < TUNING.HIDDEN_SHARE * price:
                     continue
                 self.locate(atom)
+                if self.is_spent(atom):
+                    continue
                 self.fit.first = self.fit.stop = 0
                 alone = self.gain_alone(atom)
                 if alone < TUNING.HIDDEN_SHARE * price:
@@ -149,6 +157,7 @@ cdef class Moves(LocalFit):
                 extra = self.extra_parameters(self.best)
                 if self.profit(self.best) <= 0 or 2 * self.best.gain <= max(
                         least_share * most, self.exact_fit, TUNING.PROMISE * price):
+                    self.failed.add(atom, 1)
                     continue
                 if n_parameters + extra > self.most_parameters:
                     self.crowded = True

@@ -6,60 +6,84 @@ cdef enum:
 
 @final
 cdef class PeakMoves(Moves):
-    """A peak must gain more than (min_snr sigma)^2 + (shape_error a.m)^2.
+    """A peak must gain more than (min_snr sigma)^2, where sigma is the noise of its score.
 
-    Here a is the peak at unit norm, sigma is the noise of its score, and m is the rest of the
-    signal above the baseline. No real line has exactly the family's shape, and the second term
-    keeps further peaks from fitting that difference.
+    No real line has exactly the family's shape, and further peaks must not fit that difference.
+    So two peaks whose cosine is c also cost c (shape_error |their sum|)^2.
     """
 
-    cdef public const double[::1] prices  # the first term, for extents of 1, sqrt(2), 2, ...
+    cdef public const double[::1] prices  # of the noise, for extents of 1, sqrt(2), 2, ...
     cdef public double shape_error
     cdef public bint asymmetry_costs  # peaks are symmetric, unless their asymmetry pays
     cdef Profile profile
-    cdef Buffer own_memory
-    cdef double* above  # the data less the baseline, as of the last `signal`
+    cdef Buffer own_memory, other_memory
 
     def __init__(self, Panels panels, list profiles, y, bint signed):
         Moves.__init__(self, panels, profiles, y, signed)
         (self.profile,) = profiles
         self.profile.second_order = False  # with no penalty, Gauss and Newton's terms are enough
-        self.own_memory = Buffer()
-        self.above = self.own_memory.zeros(panels.n)
-
-    def signal(self):
-        """After a polish, return the sum of the peaks, and let their prices rest on it."""
-        cdef const double[::1] shares = self.in_baseline()
-        cdef int b, n = self.panels.n
-        memcpy(self.above, self.y, n * sizeof(double))
-        for b in range(self.panels.n_basis):
-            axpy(&self.panels.basis[b, 0], shares[b], self.above, n)
-        return copied(self.above, n) - self.residual
+        self.own_memory, self.other_memory = Buffer(), Buffer()
 
     def hold(self, int axis, double value):
         """Fix a coordinate of every peak. The peaks must then be started again."""
         self.profile.ends.low[axis] = self.profile.ends.high[axis] = value
 
-    cdef double overlap(self, Atom* atom) except? -1 nogil:
-        """Return |a.m| on a peak's core, and set its extent: zero if the samples miss the peak."""
+    cdef double enough(self) noexcept nogil:
+        return max(Moves.enough(self), TUNING.PRICE_PRECISION * self.prices[0])
+
+    cdef Span core_of(self, const Atom* atom) noexcept nogil:
+        """It has a sample more each way, for a peak that lies between two."""
+        cdef int first = max(self.panels.below(atom.core[0]) - 1, 0)
+        return Span(first, min(self.panels.below(atom.core[1]) + 1, self.panels.n) - first)
+
+    cdef double* values_on(self, Atom* atom, Span span, Buffer memory) except NULL nogil:
+        cdef double* values = memory.doubles(span.count)
         self.locate(atom)
-        cdef int i, first = max(self.panels.below(atom.core[0]) - 1, 0)
-        cdef int count = min(self.panels.below(atom.core[1]) + 1, self.panels.n) - first
-        cdef double* values = self.fit.row_memory.doubles(count)
-        cdef double top = 0, total = 0, squares
-        self.profile.evaluate(atom.point, Span(first, count), False, values, count)
-        squares = dot(values, values, count)
-        for i in range(count):
+        self.profile.evaluate(atom.point, span, False, values, span.count)
+        return values
+
+    cdef double weighted_dot(self, const double* a, const double* b, Span span) noexcept nogil:
+        cdef double total = 0
+        cdef int i
+        if self.panels.least_weight == 1:
+            return dot(a, b, span.count)
+        for i in range(span.count):
+            total += a[i] * b[i] * self.panels.weights[span.start + i]
+        return total
+
+    cdef int measure(self, Atom* atom) except -1 nogil:
+        """Set a peak's norm on its core, and its extent: zero if the samples miss the peak."""
+        self.locate(atom)
+        cdef Span core = self.core_of(atom)
+        cdef const double* values = self.values_on(atom, core, self.own_memory)
+        cdef double top = 0, total = 0, squares = dot(values, values, core.count)
+        cdef int i
+        for i in range(core.count):
             top, total = max(top, fabs(values[i])), total + fabs(values[i])
-            values[i] *= self.panels.roots[first + i]
         atom.extent = total * total / squares if squares > 0 else 0
+        atom.core_norm = sqrt(self.weighted_dot(values, values, core))
         # A narrow peak between two samples could have any height, and so could a mere tail.
         if top < self.profile.height * (TUNING.SEEN_NARROW if atom.extent < 3 else TUNING.SEEN):
             atom.extent = 0
-        squares = dot(values, values, count)
-        if atom.extent == 0 or not squares > 0:
+        return 0
+
+    cdef double pair_price(self, Atom* one, Atom* other) except? -1 nogil:
+        """Return what the overlap of two measured peaks costs."""
+        if self.shape_error == 0 or other.family < 0 or one.extent * other.extent == 0 or not (
+                other.core[0] < one.core[1] and one.core[0] < other.core[1]):
             return 0
-        return fabs(dot(values, self.above + first, count) - atom.coef * squares) / sqrt(squares)
+        cdef Span span = self.core_of(one if one.extent < other.extent else other)
+        cdef const double* values = self.values_on(one, span, self.own_memory)
+        cdef double cosine = min(1, fabs(self.weighted_dot(
+            values, self.values_on(other, span, self.other_memory), span))
+            / (one.core_norm * other.core_norm + 1e-300))
+        cdef double a = fabs(one.coef) * one.core_norm, b = fabs(other.coef) * other.core_norm
+        # A peak that mends a shape is about as wide as that. A far narrower one need only pass
+        # shape_error of the height under it, which puts a second cosine into its price.
+        cdef double likeness = TUNING.LIKE_LENGTH * min(one.extent / other.extent,
+                                                        other.extent / one.extent)
+        return (self.shape_error ** 2 * cosine * max(cosine, min(1, likeness * likeness))
+                * (a * a + b * b + 2 * cosine * a * b))
 
     cdef double noise_price(self, double extent) noexcept nogil:
         cdef int last = <int>self.prices.shape[0] - 1
@@ -73,34 +97,73 @@ cdef class PeakMoves(Moves):
         return (TUNING.ASYMMETRY_PRICE * self.noise_price(atom.extent)
                 + (TUNING.ASYMMETRY_ERROR * self.shape_error * atom.amplitude) ** 2)
 
+    cdef double own_price(self, const Atom* atom) noexcept nogil:
+        cdef bint is_split = self.asymmetry_costs and not is_held(atom, ASYMMETRY)
+        return self.noise_price(atom.extent) + (self.asymmetry_price(atom) if is_split else 0)
+
+    cdef double overlap_price(self, Atom* atom) except? -1 nogil:
+        cdef double price = 0
+        cdef int k
+        for k in range(self.atoms.count):
+            if self.atoms.items + k != atom:
+                price += self.pair_price(atom, self.atoms.items + k)
+        return price
+
     cdef double keeping_price(self, Atom* atom) except? -1 nogil:
-        cdef double price = (self.shape_error * self.overlap(atom)) ** 2
-        if self.asymmetry_costs and not is_held(atom, ASYMMETRY):
-            price += self.asymmetry_price(atom)
-        return price + self.noise_price(atom.extent)
+        return self.own_price(atom) + self.overlap_price(atom)
 
     cdef double entry_price(self, Atom* atom) except? -1 nogil:
         """A candidate may overlap its neighbours far more than it will once they have moved."""
-        cdef double misfit = (self.shape_error * self.overlap(atom)) ** 2
-        return TUNING.ENTRY_OVERLAP * misfit + self.noise_price(atom.extent)
+        self.measure(atom)
+        cdef double price = self.own_price(atom)
+        if atom.amplitude ** 2 < TUNING.HIDDEN_SHARE * price:
+            return price  # it will not be tried anyway
+        return price + TUNING.ENTRY_OVERLAP * self.overlap_price(atom)
+
+    cdef double price_as_group(self, AtomList some) except? -1 nogil:
+        """Return what some peaks cost in the group's place, with their overlaps with all others."""
+        cdef double price = 0
+        cdef int k, j
+        cdef bint is_member
+        for k in range(some.count):
+            self.measure(some.items + k)
+            price += self.own_price(some.items + k)
+            for j in range(k):
+                price += self.pair_price(some.items + k, some.items + j)
+        for j in range(self.atoms.count):
+            is_member = False
+            for k in range(self.group.count):
+                is_member |= self.members[k] == j
+            for k in range(0 if is_member else some.count):
+                price += self.pair_price(some.items + k, self.atoms.items + j)
+        return price
 
     cdef double trial_price(self) except? -1 nogil:
-        cdef double price = 0
+        return self.price_as_group(self.trial) - self.price_as_group(self.group)
+
+    cdef bint is_spent(self, const Atom* candidate) noexcept nogil:
+        """Neighbouring cells show the same bump. It is enough to try one of them in a round."""
+        cdef const Atom* other
+        cdef double length = candidate.core[1] - candidate.core[0], middle, other_length
         cdef int k
-        for k in range(self.trial.count):
-            price += self.keeping_price(self.trial.items + k)
-        for k in range(self.group.count):
-            price -= self.keeping_price(self.group.items + k)
-        return price
+        middle = candidate.core[0] + length / 2
+        for k in range(self.failed.count):
+            other = self.failed.items + k
+            other_length = other.core[1] - other.core[0]
+            if fabs(other.core[0] + other_length / 2 - middle) < min(length, other_length) / 3 and (
+                    max(length, other_length) < TUNING.LIKE_LENGTH * min(length, other_length)):
+                return True
+        return False
 
     cdef void simplify(self, Atom* atom) noexcept nogil:
         if self.asymmetry_costs:
             atom.point[ASYMMETRY], atom.held = 0, 1 << ASYMMETRY
 
-    def measure_extents(self):
+    def measure_all(self):
+        """Prices rest on the peaks' extents and norms, so this must follow each polish."""
         cdef int k
         for k in range(self.atoms.count):
-            self.overlap(self.atoms.items + k)
+            self.measure(self.atoms.items + k)
 
     def rescore(self, double[:, ::1] candidates):
         """Replace each candidate's score, which was that of a simpler shape, by its own."""
@@ -127,7 +190,6 @@ cdef class PeakMoves(Moves):
                 if atom.family < 0 or atom.shaped:
                     continue
                 atom.shaped = True
-                self.overlap(atom)
                 if is_held(atom, ASYMMETRY) and (
                         TUNING.ASYMMETRY_GAIN * atom.amplitude ** 2 < self.asymmetry_price(atom)):
                     continue

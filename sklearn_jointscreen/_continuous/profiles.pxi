@@ -13,6 +13,7 @@ ctypedef struct Atom:  # a row of ``Mixture.rows``
     double held       # a bit for each coordinate that is fixed for this atom alone
     double shaped     # it has not changed since it last tried another shape
     double extent     # about how many samples it covers; only ``PeakMoves`` measures this
+    double core_norm  # and this, the norm of its function on its core
 
 ATOM_FIELDS = sizeof(Atom) // sizeof(double)
 

@@ -39,9 +39,12 @@ class Noise:
         self.variances = np.full(len(EXTENTS), self.variance)
         if not self.is_white:
             overlaps = _overlaps(1 << len(correlations).bit_length())[:, : len(correlations)]
-            self.variances *= np.maximum.accumulate(np.maximum(1 + 2 * overlaps @ correlations, 1))
+            gains = np.maximum.accumulate(np.maximum(1 + 2 * overlaps @ correlations, 1))
+            # Each parameter that was fitted has taken a whole stretch of such noise with it.
+            self.variances *= gains * share_left / np.maximum(1 - gains * n_fitted / n, share_left / 3)
         # A variance from few independent samples may be far too low, as Student's t allows for.
         self.doubt = 1 + tuning.NOISE_DOUBT * (1 + len(correlations)) / (n_trusted * share_left)
+        self.doubt = min(self.doubt, tuning.MOST_DOUBT)
 
     def variance_for(self, extents: Floats | float) -> Floats:
         return np.interp(extents, EXTENTS, self.variances)

@@ -3,13 +3,14 @@
 from math import sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._continuous.compiled import PeakMoves
+from sklearn_jointscreen._continuous.compiled import LocalFit, PeakMoves
 from sklearn_jointscreen._continuous.components import Search
 from sklearn_jointscreen._continuous.mixture import AMPLITUDE, HELD, POINT, Problem, atom_rows
-from sklearn_jointscreen._peaks.noise import Noise, surprise, white_variance
+from sklearn_jointscreen._peaks.noise import EXTENTS, Noise, surprise, white_variance
 from sklearn_jointscreen._peaks.stage import Stage
 
 SYMMETRIC = 1 << 3  # the bit of ``HELD`` that fixes the asymmetry of a split peak
@@ -29,13 +30,19 @@ class PeakSearch(Search):
         self.ranges = problem.spaces[0].ranges
         self.low, self.high = self.ranges.low.copy(), self.ranges.high.copy()
         start = atom_rows() if start is None else self.clipped(start)
+        self.prices = np.zeros(len(EXTENTS))
         super().__init__(problem, start, samples.n - len(samples.basis))
         self.fit.asymmetry_costs = self.settings.shape.asymmetry_costs
-        self.fit.most_parameters = max(self.n_free // 2, min(self.n_free - 1, 5))
+        self.fit.most_parameters = max(5, int(tuning.MOST_PARAMETER_SHARE * self.n_free))
         self.price = stage.min_snr**2  # in variances of the noise
         self.estimated_at, self.least_squares = -1.0, np.inf
         self.is_bold = True  # no bold round has failed yet
         self.is_choosing = True  # the number of peaks; else a peak costs nothing
+
+    def _polish(self, steps: int = tuning.POLISH_STEPS) -> None:
+        least = tuning.ROUGH_SHARE * (self.fit.squares + self.fit.exact_fit) / len(self.y)
+        self.fit.polish(max(least, tuning.PRICE_PRECISION * self.prices[0]), steps)
+        self.fit.measure_all()
 
     def clipped(self, rows: Floats) -> Floats:
         points = rows[:, POINT][:, : len(self.low)]
@@ -54,20 +61,25 @@ class PeakSearch(Search):
     def noise(self) -> Noise:
         fit = self.fit
         if fit.squares != self.estimated_at:
-            self.signal, self.estimated_at = fit.signal(), fit.squares
+            residual, self.estimated_at = fit.residual, fit.squares
+            self.signal = self.problem.y + fit.in_baseline() @ self.stage.samples.basis - residual
             n_fitted = fit.n_parameters + len(self.stage.samples.basis)
             misfit = self.settings.shape_error * np.abs(self.signal)
-            self._noise = Noise(fit.residual, misfit, n_fitted)
+            self._noise = Noise(residual, misfit, n_fitted)
         return self._noise
 
-    def _set_rate(self, discount: float = 1.0) -> None:
+    def _set_rate(self, discount: float | Floats | None = None) -> None:
+        """Price the peaks by the noise, or by a share of it where it may hold further peaks."""
         noise = self.noise
         variances = noise.variances * (noise.doubt if self.settings.min_snr is None else 1)
-        if discount < 1:
-            floor = min(white_variance(self.fit.residual), noise.variance)
-            variances = np.maximum(discount * variances, floor)
+        if discount is not None and not noise.is_white:
+            variances = np.maximum(discount * noise.variances, self._floor())
+        self.fit.measure_all()
         self.fit.prices = self.prices = self.price * variances
         self.fit.shape_error = self.settings.shape_error if self.is_choosing else 0
+
+    def _floor(self) -> float:
+        return min(white_variance(self.fit.residual), self.noise.variance)
 
     def _candidates(self) -> Floats:
         (found,) = self._survey()
@@ -94,20 +106,45 @@ class PeakSearch(Search):
             self._polish()
         self._prune()
 
-    def step(self) -> bool:
-        """Take one round, and say if it helped.
+    def part_of(self, chosen: NDArray[np.bool_]) -> Floats:
+        """Return the sum of some of the peaks, weighted and without the baseline."""
+        some = self.problem.new_fit(LocalFit, True)
+        some.start(self.fit.rows[chosen], 0)
+        return self.problem.y - some.residual
+
+    def grow(self, least_share: float = tuning.PEAK_ROUND_SHARE) -> bool:
+        """Add the peaks that may pay, and say if there were any. ``settle`` must follow.
+
+        Peaks that are not yet fitted make the residual look like correlated noise, and so can hide
+        themselves. If one shows despite that, others may join it at a discount.
+        """
+        self.least_squares, noise = min(self.least_squares, self.fit.squares), self.noise
+        discount = None
+        if not noise.is_white:
+            # A peak at the threshold adds about this share to the variance for its own extent.
+            own_share = tuning.HIDDEN_PEAKS * self.price * np.minimum(EXTENTS / len(self.y), 0.25)
+            (found,) = self._survey()
+            prices = self.price * np.maximum(noise.variances / (1 + own_share), self._floor())
+            if (found.scores**2 > np.interp(self.stage.extents(found.points), EXTENTS, prices)).any():
+                discount = 1 / (tuning.ROUND_DISCOUNT + own_share)
+        return self._grow(least_share, discount)
+
+    def settle(self, has_grown: bool) -> bool:
+        """End a round, and say if it helped.
 
         Prices change with the noise, so moves could undo each other for ever. A round therefore
         counts only if it leaves a smaller residual than any before it.
         """
-        self.least_squares = min(self.least_squares, self.fit.squares)
-        if self._grow(tuning.ROUND_SHARE):
+        self.peaks_left = self.fit.crowded
+        if has_grown:
             self.tidy()
             if self._has_improved():
                 return True
-        self.peaks_left = self.fit.crowded
-        if self._try_boldly() and self._has_improved():
-            return True
+        return self._try_boldly() and self._has_improved()
+
+    def exchange(self) -> bool:
+        """Try other ways to divide each group of overlapping peaks, and say if one is better."""
+        self.least_squares = min(self.least_squares, self.fit.squares)
         self._exchange()
         self.tidy()
         return self._has_improved()
@@ -116,26 +153,23 @@ class PeakSearch(Search):
         return self.fit.squares < self.least_squares - self.noise.variance
 
     def descend(self) -> None:
-        self.tidy()
-        while self.step():
+        while self.settle(self.grow()):
             pass
 
     def _try_boldly(self) -> bool:
         """Take what looks like correlated noise for peaks; keep them if they explain it better.
 
-        Peaks that are not yet fitted make the residual correlated, and so can hide themselves.
+        Many peaks of like height hide each other beyond what the discount of a round allows for.
         """
         fit = self.fit
         if not (self.is_bold and self._may_hide_peaks()):
             return False
         kept, before = fit.rows, fit.residual
-        if self._grow(tuning.ROUND_SHARE, 1 / tuning.BOLD_DISCOUNT):
+        if self._grow(tuning.PEAK_ROUND_SHARE, 1 / tuning.BOLD_DISCOUNT):
             was_crowded = fit.crowded
             self.tidy()
-            cost = self.price / 2 * (fit.size - len(kept))
-            if cost > 0 and (
-                self.noise.is_white or surprise(before) - surprise(fit.residual) > cost
-            ):
+            cost = self.price * (fit.size - len(kept))
+            if 0 < cost < surprise(before) - surprise(fit.residual):
                 self.peaks_left = was_crowded
                 return True
             fit.start(kept, 0)
@@ -144,13 +178,19 @@ class PeakSearch(Search):
 
     def _may_hide_peaks(self) -> bool:
         noise = self.noise
-        if noise.is_white:
+        if noise.is_white or noise.variance < tuning.BOLD_EXCESS * self._floor():
             return False
-        if sqrt(noise.variance) > tuning.BOLD_SHARE * np.abs(self.signal).max():
-            return True
         trusted = noise.trust * self.fit.residual
-        skewness = np.mean(trusted**3) / (np.mean(trusted**2) ** 1.5 or 1)
-        return bool(skewness > tuning.BOLD_SKEWNESS)
+        trusted /= sqrt(trusted @ trusted / len(trusted)) or 1
+        squares = trusted * trusted
+        skewness, kurtosis = squares @ trusted / len(trusted), squares @ squares / len(trusted) - 3
+        if self.problem.signed:
+            skewness = max(abs(skewness), kurtosis / 2)
+        if skewness > tuning.BOLD_SKEWNESS or kurtosis < tuning.BOLD_KURTOSIS:
+            return True
+        n_bumps = len(trusted) * noise.variance / noise.variances[-1]
+        is_small = sqrt(noise.variance) < tuning.BOLD_SHARE * np.abs(self.signal).max()
+        return bool(n_bumps < tuning.FEW_BUMPS and not is_small)
 
     def keep_count(self, count: int) -> None:
         """Find the best so many peaks, whether they pay or not; then let asymmetries pay."""
@@ -170,6 +210,7 @@ class PeakSearch(Search):
     def remaining_snr(self) -> float:
         """Bound the signal-to-noise ratio of any further peak, with all else held fixed."""
         (scan,), noise = self.problem.scans, self.noise
-        scan.hurried_search(self.fit.residual, sqrt(noise.variance) * self.stage.min_snr * 0.8)
-        ratios = scan.tops() / np.sqrt(noise.variance_for(self.stage.cell_extents))
+        deviations = np.sqrt(noise.variance_for(self.stage.cell_extents))
+        scan.hurried_search(self.fit.residual, float(np.min(deviations)) * self.stage.min_snr * 0.8)
+        ratios = scan.tops() / deviations
         return self.settings.shape.mixture * max(0.0, float(ratios.max()))

@@ -78,17 +78,22 @@ class Stage:
         space = self.probes.spaces[0]
         return space.frame.unit if isinstance(space, BuiltInSpace) else 1.0
 
+    def extents(self, points: Floats) -> Floats:
+        """Return about how many samples each of some probes covers; 1 if that is not known."""
+        if self.probes is self.atoms:
+            return np.ones(len(points))
+        x, half = self.probes.places, sqrt(pi) * np.exp(points[:, 1])
+        ranks = np.arange(len(x))
+        return np.interp(points[:, 0] + half, x, ranks) - np.interp(points[:, 0] - half, x, ranks)
+
     @cached_property
-    def cell_extents(self) -> Floats | float:
-        """How many samples the narrowest probe of each cell covers; 1 if that is not known."""
+    def cell_extents(self) -> Floats:
+        """The extent of the narrowest probes of each cell, at the end where it is less."""
         space = self.probes.spaces[0]
         if self.probes is self.atoms or not isinstance(space, BuiltInSpace):
-            return 1.0
+            return np.ones(1)
         low, high = space.boxes[:, 0], space.boxes[:, 1]
-        width = np.exp(low[:, 1])
-        first, last = low[:, 0] - width, high[:, 0] + width
-        density = (np.searchsorted(space.x, last) - np.searchsorted(space.x, first)) / (last - first)
-        return 2 * sqrt(pi) * width * density
+        return np.minimum(self.extents(low), self.extents(np.column_stack([high[:, 0], low[:, 1]])))
 
     @cached_property
     def min_snr(self) -> float:

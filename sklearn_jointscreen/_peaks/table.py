@@ -26,7 +26,7 @@ def describe(search: PeakSearch, shared_covariances: Floats | float, y_unit: flo
     """
     fit, n_dims = search.fit, search.ranges.n_dims
     covariances = fit.covariances()[0] if fit.size else np.empty((0, 5, 5))
-    fit.measure_extents()
+    fit.measure_all()
     rows = fit.rows
     is_lost = np.isinf(covariances)
     covariances = (np.where(is_lost, 0, covariances) + shared_covariances)[:, : n_dims + 1]
