@@ -305,10 +305,14 @@ ASYMMETRY_ERROR = 0.2
 ASYMMETRY_GAIN = 0.1
 # A candidate is tried if it promises to gain this share of what its overlap with others costs.
 ENTRY_OVERLAP = 0.1
-# While peaks are being chosen, steps stop at a gain of this share of the least price.
+# While peaks are being chosen, steps stop at a gain of this share of the price of a peak 32 samples wide.
 PRICE_PRECISION = 0.005
 # A peak that gains less than this share of the best in its round waits for the next round.
 PEAK_ROUND_SHARE = 0.03
+# To tell what a further peak could gain, this many of a survey's best are scored exactly.
+RESCORED = 6
+# Overlapping peaks try exchanges only if shape_error is under this.
+EXCHANGE_ERROR = 0.03
 # Peaks may take up this share of the samples with their parameters.
 MOST_PARAMETER_SHARE = 0.75
 # By default a peak needs a squared signal-to-noise ratio of this plus 2 log(n_samples).
@@ -322,9 +326,9 @@ RIVAL_SHARE = 0.3
 # A baseline may not grow so loose as to swallow a peak that is this many times the residual's RMS.
 SOLID_HEIGHT = 10
 # A peak that looks like background costs this many peaks, when two baselines are compared.
-BACKGROUND_PRICE = 10
+BACKGROUND_PRICE = 6
 # It looks so if its FWHM is at least this share of the span, and it has one of the next two signs.
-BACKGROUND_FWHM = 0.1
+BACKGROUND_FWHM = 0.14
 # The first sign: it is this many times wider than the median of the narrow peaks.
 BACKGROUND_RATIO = 5
 # The second sign: an end of the samples is within this many FWHMs of its centre.
@@ -337,6 +341,12 @@ MOST_PIECES = 32
 SAMPLES_A_PIECE = 16
 # The narrowest peak has this FWHM in samples, where they are densest.
 LEAST_FWHM = 1.8
+# A spline's widest peak must be this many times as wide as any such solid peak.
+SOLID_ROOM = 1.5
+# Peaks under this many times min_snr must also fit better than correlated noise alone would.
+FAINT_SNR = 2
+# By that measure they and their baseline must gain this share of their prices.
+FAINT_PRICE = 0.7
 # Shirley's background and the peaks are fitted in turns, at most this many.
 SHIRLEY_TURNS = 30
 # In this many of those turns peaks may come and go. After them the peaks only move.
@@ -355,6 +365,8 @@ LAG_ERRORS = 2.0
 NOISE_DOUBT = 8.0
 # They rise by at most this factor.
 MOST_DOUBT = 3.0
+# A fitted parameter takes this many correlation lengths of the noise out of the residual.
+FITTED_STRETCH = 4.0
 # Noise under this share of the range of y is rounding.
 LEAST_DEVIATION = 1e-7
 # A round allows for this many peaks at the threshold that hide in the estimate of the noise.
@@ -371,6 +383,8 @@ BOLD_SKEWNESS = 0.5
 BOLD_KURTOSIS = -0.9
 # With fewer bumps than this, those two say little, and a bold round costs little.
 FEW_BUMPS = 40
+# A bold round on a residual that looks like peaks need gain only this share of their prices.
+BOLD_PRICE = 0.5
 # Such a residual is still left alone if it is under this share of the tallest peak.
 BOLD_SHARE = 0.02
 # The order of the autoregression that judges a bold round.

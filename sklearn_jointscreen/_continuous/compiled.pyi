@@ -115,6 +115,7 @@ class Moves(LocalFit):
 class PeakMoves(Moves):
     prices: Floats
     shape_error: float
+    precision: float
     asymmetry_costs: bool
     def hold(self, axis: int, value: float) -> None: ...
     def measure_all(self) -> None: ...

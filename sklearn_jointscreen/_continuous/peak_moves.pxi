@@ -9,11 +9,13 @@ cdef class PeakMoves(Moves):
     """A peak must gain more than (min_snr sigma)^2, where sigma is the noise of its score.
 
     No real line has exactly the family's shape, and further peaks must not fit that difference.
-    So two peaks whose cosine is c also cost c (shape_error |their sum|)^2.
+    So two peaks that overlap also cost (shape_error |their sum|)^2, times the cotangent of the
+    angle between them where that is under 1.
     """
 
     cdef public const double[::1] prices  # of the noise, for extents of 1, sqrt(2), 2, ...
     cdef public double shape_error
+    cdef public double precision          # a gain that is small beside the prices
     cdef public bint asymmetry_costs  # peaks are symmetric, unless their asymmetry pays
     cdef Profile profile
     cdef Buffer own_memory, other_memory
@@ -29,7 +31,7 @@ cdef class PeakMoves(Moves):
         self.profile.ends.low[axis] = self.profile.ends.high[axis] = value
 
     cdef double enough(self) noexcept nogil:
-        return max(Moves.enough(self), TUNING.PRICE_PRECISION * self.prices[0])
+        return max(Moves.enough(self), self.precision)
 
     cdef Span core_of(self, const Atom* atom) noexcept nogil:
         """It has a sample more each way, for a peak that lies between two."""
@@ -78,11 +80,12 @@ cdef class PeakMoves(Moves):
             values, self.values_on(other, span, self.other_memory), span))
             / (one.core_norm * other.core_norm + 1e-300))
         cdef double a = fabs(one.coef) * one.core_norm, b = fabs(other.coef) * other.core_norm
-        # A peak that mends a shape is about as wide as that. A far narrower one need only pass
+        # A peak that mends a shape is not far narrower than that. One that is need only pass
         # shape_error of the height under it, which puts a second cosine into its price.
-        cdef double likeness = TUNING.LIKE_LENGTH * min(one.extent / other.extent,
-                                                        other.extent / one.extent)
-        return (self.shape_error ** 2 * cosine * max(cosine, min(1, likeness * likeness))
+        cdef double likeness = (TUNING.LIKE_LENGTH + 1) * (
+            one.extent / other.extent if a < b else other.extent / one.extent)
+        cdef double cotangent = cosine / sqrt(max(1 - cosine * cosine, cosine * cosine))
+        return (self.shape_error ** 2 * cotangent * max(cosine, min(1, likeness * likeness))
                 * (a * a + b * b + 2 * cosine * a * b))
 
     cdef double noise_price(self, double extent) noexcept nogil:

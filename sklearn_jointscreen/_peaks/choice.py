@@ -1,32 +1,25 @@
-"""Chooses the stiffest baseline that the data allow, and fits Shirley's in turns with the peaks."""
+"""Chooses the stiffest baseline that the data allow."""
 
-from dataclasses import replace
 from math import log
 
 import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._continuous.mixture import AMPLITUDE, EXTENT, POINT
-from sklearn_jointscreen._peaks.noise import Noise, white_variance
+from sklearn_jointscreen._continuous.mixture import AMPLITUDE, EXTENT
+from sklearn_jointscreen._peaks.noise import Noise, surprise, white_variance
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.stage import Stage
 
 
 def choose_baseline(stages: list[Stage], y: Floats) -> PeakSearch:
     """Return the finished search on the best of some baselines, which go from stiff to loose."""
-    search = PeakSearch(stages[0], y)
+    search, tried = _first_search(stages, y), set()
     while True:
-        # A background that is plainly there must go before peaks are sought, and again before
-        # they are judged. Wide peaks would be spent on it, and it would count as noise.
-        looser = _plainly_better(search, stages)
-        has_grown = looser is None and search.grow()
-        if looser := _plainly_better(search, stages) if has_grown else looser:
-            search = _move(search, looser)
-        elif not search.settle(has_grown):
+        tried.add(search.stage)
+        stage = next((own for own in _rivals(search, stages) if own not in tried), None)
+        if stage is None:
             break
-    tried = {search.stage}
-    while stage := next((own for own in _rivals(search, stages) if own not in tried), None):
         tried.add(stage)
         rival = _move(search, stage)
         if _may_catch_up(rival, search) and rival.grow(tuning.RIVAL_SHARE):
@@ -34,41 +27,84 @@ def choose_baseline(stages: list[Stage], y: Floats) -> PeakSearch:
         if _lead(rival, search)[0] > 0:
             search = rival
             search.descend()
-    while EXCH and search.exchange():
+    # Exchanges are dear, and only help peaks that overlap more than an error of shape allows.
+    while search.settings.shape_error < tuning.EXCHANGE_ERROR and search.exchange():
         search.descend()
-    return search
+    return PeakSearch(stages[0], y) if _is_only_noise(search, stages[0]) else search
 
-EXCH=True
+
+def _first_search(stages: list[Stage], y: Floats) -> PeakSearch:
+    """Search from the stiffest baseline, and loosen it whenever that is plainly the best move."""
+    search = PeakSearch(stages[0], y)
+    # Until some peaks are known, nothing would keep a spline from swallowing them.
+    span = stages[0].baseline.high - stages[0].baseline.low
+    smooth = [stage for stage in stages if stage.baseline.widest_peak() > span / 3]
+    while True:
+        # A background must go before peaks are sought, and again before they are judged. Wide
+        # peaks would be spent on it, and it would count as noise.
+        looser = _plainly_better(search, stages if search.fit.size else smooth)
+        has_grown = looser is None and search.grow()
+        if has_grown:
+            looser = _plainly_better(search, stages)
+        if looser is not None:
+            search = _move(search, looser)
+        elif not search.settle(has_grown):
+            return search
+
 
 def _move(search: PeakSearch, stage: Stage) -> PeakSearch:
     """Start on another baseline, from the peaks that are narrow enough for it."""
-    too_wide = _measures(search)["fwhm"] > 1.5 * stage.baseline.widest_peak()
+    too_wide = search.measures["fwhm"] > 1.5 * stage.baseline.widest_peak()
     moved = PeakSearch(stage, search.y, search.fit.rows[~too_wide])
     moved.is_bold = search.is_bold or search.fit.size == 0
     moved.tidy()
     return moved
 
 
-def _measures(search: PeakSearch) -> dict[str, Floats]:
-    parameters = search.ranges.parameters(search.fit.rows[:, POINT])
-    return search.settings.shape.measure(parameters, search.fit.size)
-
-
 def _looser(search: PeakSearch, stages: list[Stage]) -> list[Stage]:
-    """Return the looser baselines that spare the solid peaks, and enough samples to judge by."""
-    later = stages[stages.index(search.stage) + 1 :]
-    if not later:
+    """Return the looser baselines that leave enough samples to judge them by."""
+    later = stages[stages.index(search.stage) + 1 :] if search.stage in stages else []
+    return [stage for stage in later if 3 * len(stage.samples.basis) < stage.samples.n]
+
+
+def _sparing(search: PeakSearch, stages: list[Stage]) -> list[Stage]:
+    """Return the baselines whose bends are too wide to take part of any solid peak."""
+    if not stages:
         return []
-    fwhm, prices = _peak_prices(search)
-    rows = search.fit.rows
-    heights = np.abs(rows[:, AMPLITUDE]) * np.sqrt(np.sqrt(2) / np.maximum(rows[:, EXTENT], 1))
+    heights = _heights(search)
     least = max(tuning.SOLID_HEIGHT * np.sqrt(search.noise.variance), heights.max(initial=0) / 10)
-    widest = fwhm[(heights > least) & (prices == search.price)].max(initial=0)
-    return [
-        stage
-        for stage in later
-        if stage.baseline.widest_peak() > widest and 3 * len(stage.samples.basis) < stage.samples.n
-    ]
+    is_solid = (heights > least) & ~_looks_like_background(search)
+    widest = tuning.SOLID_ROOM * search.measures["fwhm"][is_solid].max(initial=0)
+    return [stage for stage in stages if stage.baseline.widest_peak() > widest]
+
+
+def _heights(search: PeakSearch) -> Floats:
+    """Return about each peak's weighted height, in which the noise is the same everywhere."""
+    rows = search.fit.rows
+    return np.abs(rows[:, AMPLITUDE]) * np.sqrt(np.sqrt(2) / np.maximum(rows[:, EXTENT], 1))
+
+
+def _looks_like_background(search: PeakSearch) -> Floats:
+    """Say of each peak whether it is wide, and also cut off or far wider than the others."""
+    fwhm, center = search.measures["fwhm"], search.measures["center"]
+    baseline = search.stage.baseline
+    room = np.minimum(center - baseline.low, baseline.high - center)
+    is_wide = ~(fwhm < tuning.BACKGROUND_FWHM * (baseline.high - baseline.low))
+    is_cut_off = ~(room > tuning.BACKGROUND_MARGIN * fwhm)
+    suspect = is_wide & is_cut_off | (fwhm > 0.99 * baseline.widest_peak())
+    if (is_wide | is_cut_off).any():
+        rows = search.fit.rows
+        is_clear = np.abs(rows[:, AMPLITUDE]) > 2 * search.least_amplitudes()
+        if (is_usual := is_clear & ~is_wide & ~is_cut_off).any():
+            ratios = fwhm / np.median(fwhm[is_usual])
+            suspect |= is_wide & (ratios > tuning.BACKGROUND_RATIO)
+            suspect |= (room < fwhm / 4) & (ratios > tuning.BACKGROUND_RATIO / 2)
+    return suspect
+
+
+def _peak_prices(search: PeakSearch) -> Floats:
+    """Return each peak's price, in variances of the noise."""
+    return search.price * np.where(_looks_like_background(search), tuning.BACKGROUND_PRICE, 1)
 
 
 def _columns_price(stage: Stage) -> float:
@@ -76,9 +112,18 @@ def _columns_price(stage: Stage) -> float:
     return tuning.COLUMN_PRICE * log(stage.samples.n) * len(stage.samples.basis)
 
 
+def _bend_extent(stage: Stage) -> float:
+    return stage.samples.n / max(len(stage.samples.basis), 1)
+
+
 def _tempered(search: PeakSearch) -> Floats:
     """Return the residual, less what an error of the peaks' shape could explain."""
     return search.stage.samples.project(np.sqrt(search.noise.trust) * search.fit.residual)
+
+
+def _gain(stage: Stage, residual: Floats) -> float:
+    shares = stage.samples.basis @ residual
+    return float(shares @ shares)
 
 
 def _plainly_better(search: PeakSearch, stages: list[Stage]) -> Stage | None:
@@ -86,55 +131,46 @@ def _plainly_better(search: PeakSearch, stages: list[Stage]) -> Stage | None:
     if search.noise.is_white or not (looser := _looser(search, stages)):
         return None
     residual, paid = _tempered(search), _columns_price(search.stage)
-    shares = looser[-1].samples.basis @ residual
-    least = max(search.best_gain() / max(search.price, 1), white_variance(residual))
-    if shares @ shares < least * log(len(residual)):
+    yields = {own: _gain(own, residual) / max(_columns_price(own) - paid, 1) for own in looser}
+    # Each test is dearer than the one before, and is made only if that leaves a choice.
+    least = search.rough_gain() / max(search.price, 1)
+    if max(yields.values()) <= least:
         return None
-    yields = [
-        np.sum((stage.samples.basis @ residual) ** 2) / max(_columns_price(stage) - paid, 1)
-        for stage in looser
-    ]
-    return looser[int(np.argmax(yields))] if max(yields) > least else None
-
-
-def _peak_prices(search: PeakSearch) -> tuple[Floats, Floats]:
-    """Return each peak's FWHM and price. One that looks like background is dear."""
-    measures, baseline = _measures(search), search.stage.baseline
-    fwhm, center = measures["fwhm"], measures["center"]
-    is_wide = ~(fwhm < tuning.BACKGROUND_FWHM * (baseline.high - baseline.low))
-    room = np.minimum(center - baseline.low, baseline.high - center)
-    suspect = ~(room > tuning.BACKGROUND_MARGIN * fwhm)
-    if is_wide.any() and not is_wide.all():
-        suspect |= fwhm > tuning.BACKGROUND_RATIO * np.median(fwhm[~is_wide])
-    return fwhm, search.price * np.where(is_wide & suspect, tuning.BACKGROUND_PRICE, 1)
-
-
-def _bend_extent(stage: Stage) -> float:
-    return stage.samples.n / max(len(stage.samples.basis), 1)
+    least = max(search.best_gain() / max(search.price, 1), white_variance(residual))
+    better = _sparing(search, [stage for stage in looser if yields[stage] > least])
+    return max(better, key=yields.__getitem__, default=None)
 
 
 def _rivals(search: PeakSearch, stages: list[Stage]) -> list[Stage]:
     """Return the baselines that are worth a search of their own, the most promising first."""
-    place, looser = stages.index(search.stage), _looser(search, stages)
-    promises = {stage: _promise(search, stage) for stage in looser}
-    best = sorted((stage for stage in looser if promises[stage] > 0), key=lambda s: -promises[s])
+    place, promises = stages.index(search.stage), _promises(search, _looser(search, stages))
+    best = sorted(_sparing(search, list(promises)), key=lambda stage: -promises[stage])
     return best[:2] + stages[max(place - 1, 0) : place]
 
 
-def _promise(search: PeakSearch, looser: Stage) -> float:
-    """Estimate by how much a looser baseline would win, with the narrow peaks as they are."""
-    fwhm, prices = _peak_prices(search)
-    absorbed = (prices > search.price) | (fwhm > looser.baseline.widest_peak())
-    residual = _tempered(search)
-    left = looser.samples.project(residual + search.part_of(absorbed) if absorbed.any() else residual)
-    gain = residual @ residual - left @ left
-    owed = _columns_price(looser) - _columns_price(search.stage) - prices[absorbed].sum()
-    variance = float(search.noise.variance_for(_bend_extent(looser)))
-    if gain > max(owed, 0) * search.noise.variance and not search.noise.is_white:
-        # What it would take up has so far been counted as noise.
-        noise = Noise(left, np.zeros(len(left)), len(looser.samples.basis))
-        variance = min(variance, float(noise.variance_for(_bend_extent(looser))))
-    return float(gain / variance - owed)
+def _promises(search: PeakSearch, looser: list[Stage]) -> dict[Stage, float]:
+    """Estimate by how much each looser baseline would win, with the narrow peaks as they are.
+
+    Those that would lose are left out.
+    """
+    if not looser:
+        return {}
+    prices, residual, noise = _peak_prices(search), _tempered(search), search.noise
+    paid, promises = _columns_price(search.stage), {}
+    for stage in looser:
+        absorbed = (prices > search.price) | (search.measures["fwhm"] > stage.baseline.widest_peak())
+        owed = _columns_price(stage) - paid - prices[absorbed].sum()
+        if _gain(stage, residual) <= owed * noise.variance:
+            continue
+        freed = residual + search.part_of(absorbed) if absorbed.any() else residual
+        left = stage.samples.project(freed)
+        variance = float(noise.variance_for(_bend_extent(stage)))
+        if not noise.is_white:  # what it would take up has so far been counted as noise
+            after = Noise(left, np.zeros(len(left)), len(stage.samples.basis))
+            variance = min(variance, float(after.variance_for(_bend_extent(stage))))
+        if (promise := (residual @ residual - left @ left) / variance - owed) > 0:
+            promises[stage] = float(promise)
+    return promises
 
 
 def _may_catch_up(rival: PeakSearch, holder: PeakSearch) -> bool:
@@ -153,7 +189,23 @@ def _lead(rival: PeakSearch, holder: PeakSearch) -> tuple[float, float]:
     variance = min(float(own.noise.variance_for(extent)) for own in (rival, holder))
 
     def criterion(own: PeakSearch) -> float:
-        prices = _columns_price(own.stage) + _peak_prices(own)[1].sum()
+        prices = _columns_price(own.stage) + _peak_prices(own).sum()
         return float(trust @ own.fit.residual**2 / variance + prices)
 
     return criterion(holder) - criterion(rival), variance
+
+
+def _is_only_noise(search: PeakSearch, stiffest: Stage) -> bool:
+    """Say whether a fit has only faint peaks, and explains no more than correlated noise would.
+
+    A spline and a few peaks can take so much of such noise that the rest looks far smaller.
+    """
+    if search.fit.size == 0 or search.settings.min_snr is not None:
+        return False
+    if search.noise.is_white and len(search.stage.samples.basis) <= 2:
+        return False
+    if (np.abs(search.fit.rows[:, AMPLITUDE]) > tuning.FAINT_SNR * search.least_amplitudes()).any():
+        return False
+    price = search.price * search.fit.size + _columns_price(search.stage) - _columns_price(stiffest)
+    gain = surprise(stiffest.samples.reduce(search.y)) - surprise(search.fit.residual)
+    return gain < tuning.FAINT_PRICE * price

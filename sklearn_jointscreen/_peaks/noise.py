@@ -40,11 +40,12 @@ class Noise:
         if not self.is_white:
             overlaps = _overlaps(1 << len(correlations).bit_length())[:, : len(correlations)]
             gains = np.maximum.accumulate(np.maximum(1 + 2 * overlaps @ correlations, 1))
-            # Each parameter that was fitted has taken a whole stretch of such noise with it.
-            self.variances *= gains * share_left / np.maximum(1 - gains * n_fitted / n, share_left / 3)
-        # A variance from few independent samples may be far too low, as Student's t allows for.
-        self.doubt = 1 + tuning.NOISE_DOUBT * (1 + len(correlations)) / (n_trusted * share_left)
-        self.doubt = min(self.doubt, tuning.MOST_DOUBT)
+            self.variances *= gains
+        # The estimate may be too low for two reasons. It may rest on few independent samples, as
+        # Student's t allows for. And each fitted parameter has taken a stretch of the noise along.
+        few = tuning.NOISE_DOUBT * (1 + len(correlations)) / (n_trusted * share_left)
+        taken = tuning.FITTED_STRETCH * (self.variances / self.variance - 1) * n_fitted / n
+        self.doubts = np.minimum((1 + few) * (1 + taken), tuning.MOST_DOUBT)
 
     def variance_for(self, extents: Floats | float) -> Floats:
         return np.interp(extents, EXTENTS, self.variances)

@@ -9,8 +9,9 @@ from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.compiled import LocalFit, PeakMoves
 from sklearn_jointscreen._continuous.components import Search
-from sklearn_jointscreen._continuous.mixture import AMPLITUDE, HELD, POINT, Problem, atom_rows
+from sklearn_jointscreen._continuous.mixture import AMPLITUDE, EXTENT, HELD, POINT, Problem, atom_rows
 from sklearn_jointscreen._peaks.noise import EXTENTS, Noise, surprise, white_variance
+from sklearn_jointscreen._peaks.shapes import Parameters
 from sklearn_jointscreen._peaks.stage import Stage
 
 SYMMETRIC = 1 << 3  # the bit of ``HELD`` that fixes the asymmetry of a split peak
@@ -30,19 +31,28 @@ class PeakSearch(Search):
         self.ranges = problem.spaces[0].ranges
         self.low, self.high = self.ranges.low.copy(), self.ranges.high.copy()
         start = atom_rows() if start is None else self.clipped(start)
-        self.prices = np.zeros(len(EXTENTS))
         super().__init__(problem, start, samples.n - len(samples.basis))
         self.fit.asymmetry_costs = self.settings.shape.asymmetry_costs
         self.fit.most_parameters = max(5, int(tuning.MOST_PARAMETER_SHARE * self.n_free))
         self.price = stage.min_snr**2  # in variances of the noise
-        self.estimated_at, self.least_squares = -1.0, np.inf
+        self.estimated_at = self.measured_at = -1.0  # the squared residual at those times
+        self.least_squares = np.inf
         self.is_bold = True  # no bold round has failed yet
         self.is_choosing = True  # the number of peaks; else a peak costs nothing
 
     def _polish(self, steps: int = tuning.POLISH_STEPS) -> None:
         least = tuning.ROUGH_SHARE * (self.fit.squares + self.fit.exact_fit) / len(self.y)
-        self.fit.polish(max(least, tuning.PRICE_PRECISION * self.prices[0]), steps)
+        self.fit.polish(max(least, self.fit.precision), steps)
         self.fit.measure_all()
+
+    @property
+    def measures(self) -> Parameters:
+        """The centre and FWHM of each peak, in the order of the fit's rows."""
+        if self.fit.squares != self.measured_at:
+            parameters = self.ranges.parameters(self.fit.rows[:, POINT])
+            self._measures = self.settings.shape.measure(parameters, self.fit.size)
+            self.measured_at = self.fit.squares
+        return self._measures
 
     def clipped(self, rows: Floats) -> Floats:
         points = rows[:, POINT][:, : len(self.low)]
@@ -61,6 +71,7 @@ class PeakSearch(Search):
     def noise(self) -> Noise:
         fit = self.fit
         if fit.squares != self.estimated_at:
+            fit.measure_all()
             residual, self.estimated_at = fit.residual, fit.squares
             self.signal = self.problem.y + fit.in_baseline() @ self.stage.samples.basis - residual
             n_fitted = fit.n_parameters + len(self.stage.samples.basis)
@@ -71,33 +82,48 @@ class PeakSearch(Search):
     def _set_rate(self, discount: float | Floats | None = None) -> None:
         """Price the peaks by the noise, or by a share of it where it may hold further peaks."""
         noise = self.noise
-        variances = noise.variances * (noise.doubt if self.settings.min_snr is None else 1)
+        variances = noise.variances * (noise.doubts if self.settings.min_snr is None else 1)
         if discount is not None and not noise.is_white:
             variances = np.maximum(discount * noise.variances, self._floor())
-        self.fit.measure_all()
         self.fit.prices = self.prices = self.price * variances
+        self.fit.precision = tuning.PRICE_PRECISION * self.prices[len(EXTENTS) // 4]
         self.fit.shape_error = self.settings.shape_error if self.is_choosing else 0
 
     def _floor(self) -> float:
         return min(white_variance(self.fit.residual), self.noise.variance)
 
+    def _starts(self, probes: Floats) -> Floats:
+        rows = atom_rows(0, self.settings.shape.starts(probes, self.stage.unit))
+        rows[:, HELD] = SYMMETRIC * self.fit.asymmetry_costs
+        return self.clipped(rows)
+
     def _candidates(self) -> Floats:
         (found,) = self._survey()
         good = np.flatnonzero(found.scores >= sqrt(tuning.HIDDEN_SHARE * self.prices[0]))
         good = good[np.argsort(-found.scores[good], kind="stable")]
-        rows = atom_rows(0, self.settings.shape.starts(found.points[good], self.stage.unit))
-        rows[:, HELD] = SYMMETRIC * self.fit.asymmetry_costs
-        self.clipped(rows)
+        rows = self._starts(found.points[good])
         if len(rows) == len(good):
             rows[:, AMPLITUDE] = found.scores[good]
             return rows
         self.fit.rescore(rows)
         return rows[np.argsort(-rows[:, AMPLITUDE], kind="stable")]
 
-    def best_gain(self) -> float:
-        """Return about what the best further peak would take off the squared residual."""
+    def least_amplitudes(self) -> Floats:
+        """Return the amplitude at which each peak would have ``min_snr``."""
+        return np.sqrt(self.price * self.noise.variance_for(self.fit.rows[:, EXTENT]))
+
+    def rough_gain(self) -> float:
+        """Return at no cost, beyond a survey, a little less than ``best_gain``."""
         self._survey()
         return self.best_score() ** 2
+
+    def best_gain(self) -> float:
+        """Return about what the best further peak would take off the squared residual."""
+        (found,) = self._survey()
+        best = np.argsort(-found.scores)[: tuning.RESCORED]
+        rows = self._starts(found.points[best])
+        self.fit.rescore(rows)
+        return float(rows[:, AMPLITUDE].max(initial=0)) ** 2
 
     def tidy(self) -> None:
         """Give each peak the shape that pays, and drop those that do not pay at all."""
@@ -162,13 +188,17 @@ class PeakSearch(Search):
         Many peaks of like height hide each other beyond what the discount of a round allows for.
         """
         fit = self.fit
-        if not (self.is_bold and self._may_hide_peaks()):
+        noise = self.noise
+        if not self.is_bold or noise.is_white or noise.variance < tuning.BOLD_EXCESS * self._floor():
+            return False
+        is_peaked = self._looks_like_peaks()
+        if not (is_peaked or self._has_few_large_bumps()):
             return False
         kept, before = fit.rows, fit.residual
         if self._grow(tuning.PEAK_ROUND_SHARE, 1 / tuning.BOLD_DISCOUNT):
             was_crowded = fit.crowded
             self.tidy()
-            cost = self.price * (fit.size - len(kept))
+            cost = self.price * (fit.size - len(kept)) * (tuning.BOLD_PRICE if is_peaked else 1)
             if 0 < cost < surprise(before) - surprise(fit.residual):
                 self.peaks_left = was_crowded
                 return True
@@ -176,19 +206,18 @@ class PeakSearch(Search):
         self.is_bold = False
         return False
 
-    def _may_hide_peaks(self) -> bool:
-        noise = self.noise
-        if noise.is_white or noise.variance < tuning.BOLD_EXCESS * self._floor():
-            return False
-        trusted = noise.trust * self.fit.residual
+    def _looks_like_peaks(self) -> bool:
+        trusted = self.noise.trust * self.fit.residual
         trusted /= sqrt(trusted @ trusted / len(trusted)) or 1
         squares = trusted * trusted
         skewness, kurtosis = squares @ trusted / len(trusted), squares @ squares / len(trusted) - 3
         if self.problem.signed:
             skewness = max(abs(skewness), kurtosis / 2)
-        if skewness > tuning.BOLD_SKEWNESS or kurtosis < tuning.BOLD_KURTOSIS:
-            return True
-        n_bumps = len(trusted) * noise.variance / noise.variances[-1]
+        return bool(skewness > tuning.BOLD_SKEWNESS or kurtosis < tuning.BOLD_KURTOSIS)
+
+    def _has_few_large_bumps(self) -> bool:
+        noise = self.noise
+        n_bumps = len(self.y) * noise.variance / noise.variances[-1]
         is_small = sqrt(noise.variance) < tuning.BOLD_SHARE * np.abs(self.signal).max()
         return bool(n_bumps < tuning.FEW_BUMPS and not is_small)
 
