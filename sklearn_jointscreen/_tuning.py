@@ -316,7 +316,7 @@ EXCHANGE_ERROR = 0.03
 # Peaks may take up this share of the samples with their parameters.
 MOST_PARAMETER_SHARE = 0.75
 # By default a peak needs a squared signal-to-noise ratio of this plus 2 log(n_samples).
-SNR_MARGIN = 6.5
+SNR_MARGIN = 7.5
 # A column of the baseline must gain this many variances of the noise, times log(n_samples).
 COLUMN_PRICE = 1.0
 # A baseline that is behind tries further peaks only if this many like the best could close the gap.
@@ -341,6 +341,8 @@ MOST_PIECES = 32
 SAMPLES_A_PIECE = 16
 # The narrowest peak has this FWHM in samples, where they are densest.
 LEAST_FWHM = 1.8
+# A peak under this share of the tallest is not solid, and may be background if it is wide.
+LOW_PEAK = 0.1
 # A spline's widest peak must be this many times as wide as any such solid peak.
 SOLID_ROOM = 1.5
 # Peaks under this many times min_snr must also fit better than correlated noise alone would.
@@ -353,6 +355,14 @@ SHIRLEY_TURNS = 30
 SHIRLEY_SEARCHES = 3
 # Shared parameters and the choice of peaks are fitted in turns, at most this many.
 SHARING_TURNS = 4
+# An oversampled spectrum is searched in no fewer bins than this.
+FEWEST_BINS = 1100
+# A second difference of the bins is noise if it is under this many of their robust deviations.
+BEND_NOISE = 6
+# It is mild if it is under this share of their range, as for a tallest peak 3.5 bins wide.
+MILD_BEND = 0.45
+# Peaks whose extent is under this many bins are then sought in all the samples.
+BIN_EXTENT = 2.5
 # A thread takes at most this many spectra of a map at a time.
 SPECTRA_A_TASK = 32
 

@@ -14,6 +14,7 @@ from sklearn_jointscreen._continuous.space import Found, Space
 # Columns of an atom's row, which is the struct of profiles.pxi.
 FAMILY, POINT, COEF, AMPLITUDE = 0, slice(1, 5), 5, 6
 CORE, SCALE, HELD, EXTENT = slice(10, 12), slice(14, 18), 18, 20
+TRIED = [8, 9, 19]  # what the moves remember of their trials: needed, settled and shaped
 Fit = TypeVar("Fit", bound=LocalFit)
 
 

@@ -15,6 +15,14 @@ from sklearn_jointscreen._peaks.stage import Stage
 def choose_baseline(stages: list[Stage], y: Floats) -> PeakSearch:
     """Return the finished search on the best of some baselines, which go from stiff to loose."""
     search, tried = _first_search(stages, y), set()
+    # A rough background counts as noise, and can hide narrow peaks that a loose baseline shows.
+    if search.is_residual_smooth() and (
+        looser := _sparing(search, _looser(search, stages), _tallest_left(search))
+    ):
+        tried.add(looser[-1])
+        rival = _move(search, looser[-1])
+        rival.descend()
+        search = rival if _lead(rival, search)[0] > 0 else search
     while True:
         tried.add(search.stage)
         stage = next((own for own in _rivals(search, stages) if own not in tried), None)
@@ -55,7 +63,7 @@ def _first_search(stages: list[Stage], y: Floats) -> PeakSearch:
 def _move(search: PeakSearch, stage: Stage) -> PeakSearch:
     """Start on another baseline, from the peaks that are narrow enough for it."""
     too_wide = search.measures["fwhm"] > 1.5 * stage.baseline.widest_peak()
-    moved = PeakSearch(stage, search.y, search.fit.rows[~too_wide])
+    moved = PeakSearch(stage, search.y, search.fit.rows[~too_wide], search.precision)
     moved.is_bold = search.is_bold or search.fit.size == 0
     moved.tidy()
     return moved
@@ -67,12 +75,22 @@ def _looser(search: PeakSearch, stages: list[Stage]) -> list[Stage]:
     return [stage for stage in later if 3 * len(stage.samples.basis) < stage.samples.n]
 
 
-def _sparing(search: PeakSearch, stages: list[Stage]) -> list[Stage]:
-    """Return the baselines whose bends are too wide to take part of any solid peak."""
+def _tallest_left(search: PeakSearch) -> float:
+    """Return how far the residual rises above what its white noise could reach."""
+    residual = search.fit.residual
+    return float(np.abs(residual).max() - search.stage.min_snr * np.sqrt(white_variance(residual)))
+
+
+def _sparing(search: PeakSearch, stages: list[Stage], unfitted: float = 0.0) -> list[Stage]:
+    """Return the baselines whose bends are too wide to take part of any solid peak.
+
+    A peak is solid if it is far taller than the noise, and than some ``unfitted`` height.
+    """
     if not stages:
         return []
     heights = _heights(search)
-    least = max(tuning.SOLID_HEIGHT * np.sqrt(search.noise.variance), heights.max(initial=0) / 10)
+    doubt = max(np.sqrt(search.noise.variance), unfitted / 2)
+    least = max(tuning.SOLID_HEIGHT * doubt, tuning.LOW_PEAK * heights.max(initial=0))
     is_solid = (heights > least) & ~_looks_like_background(search)
     widest = tuning.SOLID_ROOM * search.measures["fwhm"][is_solid].max(initial=0)
     return [stage for stage in stages if stage.baseline.widest_peak() > widest]
@@ -92,14 +110,18 @@ def _looks_like_background(search: PeakSearch) -> Floats:
     is_wide = ~(fwhm < tuning.BACKGROUND_FWHM * (baseline.high - baseline.low))
     is_cut_off = ~(room > tuning.BACKGROUND_MARGIN * fwhm)
     suspect = is_wide & is_cut_off | (fwhm > 0.99 * baseline.widest_peak())
-    if (is_wide | is_cut_off).any():
-        rows = search.fit.rows
-        is_clear = np.abs(rows[:, AMPLITUDE]) > 2 * search.least_amplitudes()
-        if (is_usual := is_clear & ~is_wide & ~is_cut_off).any():
-            ratios = fwhm / np.median(fwhm[is_usual])
-            suspect |= is_wide & (ratios > tuning.BACKGROUND_RATIO)
-            suspect |= (room < fwhm / 4) & (ratios > tuning.BACKGROUND_RATIO / 2)
+    heights = _heights(search)
+    is_minor = _are_faint(search) | (heights < tuning.LOW_PEAK * heights.max(initial=0))
+    if (is_usual := ~(is_minor | is_wide | is_cut_off)).any() and not is_usual.all():
+        ratios = fwhm / np.median(fwhm[is_usual])
+        suspect |= is_wide & (ratios > tuning.BACKGROUND_RATIO)
+        is_doubtful = (room < fwhm / 4) | is_minor & (fwhm > baseline.widest_peak() / 8)
+        suspect |= is_doubtful & (ratios > tuning.BACKGROUND_RATIO / 2)
     return suspect
+
+
+def _are_faint(search: PeakSearch) -> Floats:
+    return np.abs(search.fit.rows[:, AMPLITUDE]) < tuning.FAINT_SNR * search.least_amplitudes()
 
 
 def _peak_prices(search: PeakSearch) -> Floats:
@@ -204,7 +226,7 @@ def _is_only_noise(search: PeakSearch, stiffest: Stage) -> bool:
         return False
     if search.noise.is_white and len(search.stage.samples.basis) <= 2:
         return False
-    if (np.abs(search.fit.rows[:, AMPLITUDE]) > tuning.FAINT_SNR * search.least_amplitudes()).any():
+    if not _are_faint(search).all():
         return False
     price = search.price * search.fit.size + _columns_price(search.stage) - _columns_price(stiffest)
     gain = surprise(stiffest.samples.reduce(search.y)) - surprise(search.fit.residual)

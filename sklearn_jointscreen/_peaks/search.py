@@ -9,7 +9,7 @@ from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.compiled import LocalFit, PeakMoves
 from sklearn_jointscreen._continuous.components import Search
-from sklearn_jointscreen._continuous.mixture import AMPLITUDE, EXTENT, HELD, POINT, Problem, atom_rows
+from sklearn_jointscreen._continuous.mixture import AMPLITUDE, EXTENT, HELD, POINT, TRIED, Problem, atom_rows
 from sklearn_jointscreen._peaks.noise import EXTENTS, Noise, surprise, white_variance
 from sklearn_jointscreen._peaks.shapes import Parameters
 from sklearn_jointscreen._peaks.stage import Stage
@@ -23,26 +23,31 @@ class PeakSearch(Search):
     moves_type = PeakMoves
     fit: PeakMoves
 
-    def __init__(self, stage: Stage, y: Floats, start: Floats | None = None) -> None:
-        """y is in the order of the stage's samples, and has a range of about 1."""
+    def __init__(self, stage: Stage, y: Floats, start: Floats | None = None, precision: float = 0.0) -> None:
+        """y is in the order of the stage's samples, and has a range of about 1.
+
+        ``precision`` is a gain that is too small to matter, until the prices are known.
+        """
+        self.precision = precision
         self.stage, self.y, self.settings = stage, y, stage.settings
         signed, samples = self.settings.sign == "both", stage.samples
         problem = Problem(stage.atoms, samples.reduce(y), signed, stage.probes)
         self.ranges = problem.spaces[0].ranges
         self.low, self.high = self.ranges.low.copy(), self.ranges.high.copy()
-        start = atom_rows() if start is None else self.clipped(start)
+        start = atom_rows() if start is None else self._restarted(start)
         super().__init__(problem, start, samples.n - len(samples.basis))
         self.fit.asymmetry_costs = self.settings.shape.asymmetry_costs
         self.fit.most_parameters = max(5, int(tuning.MOST_PARAMETER_SHARE * self.n_free))
         self.price = stage.min_snr**2  # in variances of the noise
         self.estimated_at = self.measured_at = -1.0  # the squared residual at those times
         self.least_squares = np.inf
+        self.widest_start = np.inf  # the extent beyond which no candidate is tried
         self.is_bold = True  # no bold round has failed yet
         self.is_choosing = True  # the number of peaks; else a peak costs nothing
 
     def _polish(self, steps: int = tuning.POLISH_STEPS) -> None:
         least = tuning.ROUGH_SHARE * (self.fit.squares + self.fit.exact_fit) / len(self.y)
-        self.fit.polish(max(least, self.fit.precision), steps)
+        self.fit.polish(max(least, self.precision), steps)
         self.fit.measure_all()
 
     @property
@@ -54,7 +59,13 @@ class PeakSearch(Search):
             self.measured_at = self.fit.squares
         return self._measures
 
-    def clipped(self, rows: Floats) -> Floats:
+    def _restarted(self, rows: Floats) -> Floats:
+        """What was tried on another baseline, or with other shared values, proves nothing now."""
+        rows = self._clipped(rows.copy())
+        rows[:, TRIED] = 0
+        return rows
+
+    def _clipped(self, rows: Floats) -> Floats:
         points = rows[:, POINT][:, : len(self.low)]
         np.minimum(np.maximum(points, self.low), self.high, out=points)
         return rows
@@ -64,7 +75,7 @@ class PeakSearch(Search):
         self.low[axes] = self.high[axes] = values
         for axis, value in zip(axes, values, strict=True):
             self.fit.hold(axis, value)
-        self.fit.start(self.clipped(rows.copy()), 0)
+        self.fit.start(self._restarted(rows), 0)
         self.least_squares = np.inf
 
     @property
@@ -86,7 +97,7 @@ class PeakSearch(Search):
         if discount is not None and not noise.is_white:
             variances = np.maximum(discount * noise.variances, self._floor())
         self.fit.prices = self.prices = self.price * variances
-        self.fit.precision = tuning.PRICE_PRECISION * self.prices[len(EXTENTS) // 4]
+        self.fit.precision = self.precision = tuning.PRICE_PRECISION * self.prices[len(EXTENTS) // 4]
         self.fit.shape_error = self.settings.shape_error if self.is_choosing else 0
 
     def _floor(self) -> float:
@@ -95,11 +106,13 @@ class PeakSearch(Search):
     def _starts(self, probes: Floats) -> Floats:
         rows = atom_rows(0, self.settings.shape.starts(probes, self.stage.unit))
         rows[:, HELD] = SYMMETRIC * self.fit.asymmetry_costs
-        return self.clipped(rows)
+        return self._clipped(rows)
 
     def _candidates(self) -> Floats:
         (found,) = self._survey()
         good = np.flatnonzero(found.scores >= sqrt(tuning.HIDDEN_SHARE * self.prices[0]))
+        if self.widest_start < np.inf:
+            good = good[self.stage.extents(found.points[good]) < self.widest_start]
         good = good[np.argsort(-found.scores[good], kind="stable")]
         rows = self._starts(found.points[good])
         if len(rows) == len(good):
@@ -149,11 +162,22 @@ class PeakSearch(Search):
         if not noise.is_white:
             # A peak at the threshold adds about this share to the variance for its own extent.
             own_share = tuning.HIDDEN_PEAKS * self.price * np.minimum(EXTENTS / len(self.y), 0.25)
-            (found,) = self._survey()
-            prices = self.price * np.maximum(noise.variances / (1 + own_share), self._floor())
-            if (found.scores**2 > np.interp(self.stage.extents(found.points), EXTENTS, prices)).any():
+            if self._shows_despite(np.maximum(noise.variances / (1 + own_share), self._floor())):
                 discount = 1 / (tuning.ROUND_DISCOUNT + own_share)
         return self._grow(least_share, discount)
+
+    def _shows_despite(self, variances: Floats) -> bool:
+        """Say whether some probe of the survey stands out of noise of these variances."""
+        (found,) = self._survey()
+        own = np.interp(self.stage.extents(found.points), EXTENTS, variances)
+        return bool((found.scores**2 > self.price * own).any())
+
+    def grow_narrow(self, extent: float) -> bool:
+        """Add the peaks of less than some extent that pay, and say if there were any."""
+        self.widest_start = extent
+        has_grown = self._grow(tuning.PEAK_ROUND_SHARE)
+        self.widest_start = np.inf
+        return has_grown
 
     def settle(self, has_grown: bool) -> bool:
         """End a round, and say if it helped.
@@ -188,8 +212,7 @@ class PeakSearch(Search):
         Many peaks of like height hide each other beyond what the discount of a round allows for.
         """
         fit = self.fit
-        noise = self.noise
-        if not self.is_bold or noise.is_white or noise.variance < tuning.BOLD_EXCESS * self._floor():
+        if not (self.is_bold and self.is_residual_smooth()):
             return False
         is_peaked = self._looks_like_peaks()
         if not (is_peaked or self._has_few_large_bumps()):
@@ -205,6 +228,10 @@ class PeakSearch(Search):
             fit.start(kept, 0)
         self.is_bold = False
         return False
+
+    def is_residual_smooth(self) -> bool:
+        """Say whether white noise is only a small part of the residual."""
+        return not self.noise.is_white and self.noise.variance > tuning.BOLD_EXCESS * self._floor()
 
     def _looks_like_peaks(self) -> bool:
         trusted = self.noise.trust * self.fit.residual

@@ -11,11 +11,11 @@ from sklearn_jointscreen._checks import refuse
 from sklearn_jointscreen._continuous.mixture import POINT
 from sklearn_jointscreen._continuous.surface import evaluate
 from sklearn_jointscreen._peaks.baselines import Baseline, Shirley
-from sklearn_jointscreen._peaks.choice import choose_baseline
+from sklearn_jointscreen._peaks.binning import search_in_bins
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.shapes import Parameters
 from sklearn_jointscreen._peaks.sharing import Sharing
-from sklearn_jointscreen._peaks.stage import Settings, Stage
+from sklearn_jointscreen._peaks.stage import Stage, make_stages
 from sklearn_jointscreen._peaks.table import describe, own_parameters
 from sklearn_jointscreen.families import Family
 
@@ -32,10 +32,6 @@ class Spectrum(NamedTuple):
     noise: float
     remaining_snr: float
     doubts: frozenset[str]  # keys of ``advice.DOUBTS``, or parameters at the end of a range
-
-
-def make_stages(settings: Settings, x: Floats, weights: Floats | None) -> list[Stage]:
-    return [Stage(settings, x, weights, baseline) for baseline in settings.baselines]
 
 
 def fit_spectrum(stages: list[Stage], y: Floats, weights: Floats | None = None) -> Spectrum:
@@ -58,7 +54,7 @@ def fit_spectrum(stages: list[Stage], y: Floats, weights: Floats | None = None) 
     if isinstance(stages[0].baseline, Shirley):
         search, place = _fit_on_shirley(stages[0], y), 0
     else:
-        search = choose_baseline(stages, y)
+        search = search_in_bins(stages, y)
         place = stages.index(search.stage)
         _meet_constraints(search)
     return _report(search, place, unit)

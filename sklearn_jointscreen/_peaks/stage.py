@@ -102,3 +102,7 @@ class Stage:
             return self.settings.min_snr
         n_scores = self.samples.n * (2 if self.settings.sign == "both" else 1)
         return sqrt(2 * log(n_scores) + tuning.SNR_MARGIN)
+
+
+def make_stages(settings: Settings, x: Floats, weights: Floats | None) -> list[Stage]:
+    return [Stage(settings, x, weights, baseline) for baseline in settings.baselines]
