@@ -21,7 +21,7 @@ from sklearn_jointscreen._peaks.stage import Settings, make_stages
 from sklearn_jointscreen._plan.options import check_n_jobs, check_verbose
 from sklearn_jointscreen._run.parallel import run_tasks
 from sklearn_jointscreen._run.progress import progress_through
-from sklearn_jointscreen._tuning import SPECTRA_A_TASK
+from sklearn_jointscreen._tuning import SPECTRA_A_TASK, VALUES_FOR_PROCESSES
 
 
 class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
@@ -66,7 +66,8 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     sign : {"positive", "negative", "both"}, default="positive"
         Which way the peaks point. Dips have a negative height and area.
     n_jobs : int, default=None
-        Spectra that are fitted at once, in threads unless joblib is set to another backend.
+        Spectra that are fitted at once: in threads for a small map and in processes for a large
+        one, unless joblib is set to a backend.
     verbose : int, default=0
         1 shows the progress through the spectra.
 
@@ -172,8 +173,10 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
             blocks.append(block)
             report(len(block.spectra["noise"]))
 
+        # Half of a fit is Python, which threads must take in turns. Processes take a second to start.
+        prefer = "processes" if columns.size >= VALUES_FOR_PROCESSES else "threads"
         with progress_through(n_targets, "spectra", verbose) as report:
-            run_tasks(maps.fit_block, tasks, n_jobs, collect)
+            run_tasks(maps.fit_block, tasks, n_jobs, collect, prefer)
         results = maps.join(blocks)
         if len(results.failures) == n_targets:
             raise results.failures[0]
@@ -195,7 +198,9 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         self.failures_ = {k: f"{type(e).__name__}: {e}" for k, e in results.failures.items()}
         # What predictions rest on, whatever becomes of the parameters and of the public table.
         self._family, self._atoms, self._y_ndim = settings.shape.family, results.atoms, y_ndim
-        self._first_atoms = np.searchsorted(results.peaks["target"], np.arange(len(spectra["noise"]) + 1))
+        self._first_atoms = np.searchsorted(
+            results.peaks["target"], np.arange(len(spectra["noise"]) + 1)
+        )
         self._baselines = [(type(own).__name__, vars(own)) for own in settings.baselines]
         self._chosen, self._baseline_coef = spectra["baseline"], results.baseline_coef
         self._first_terms = np.append(0, np.cumsum(spectra["n_terms"]))

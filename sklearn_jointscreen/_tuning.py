@@ -363,7 +363,9 @@ BEND_NOISE = 6
 MILD_BEND = 0.45
 # Peaks whose extent is under this many bins are then sought in all the samples.
 BIN_EXTENT = 2.5
-# A thread takes at most this many spectra of a map at a time.
+# A map with this many values is fitted in processes, and a smaller one in threads.
+VALUES_FOR_PROCESSES = 200_000
+# A worker takes at most this many spectra of a map at a time.
 SPECTRA_A_TASK = 32
 
 # PeakFitter: the noise.

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_jointscreen._checks import check_choice
+from sklearn_jointscreen._checks import check_choice, masks_to_nan
 
 __all__ = [
     "CellsDisplay",
@@ -16,6 +16,7 @@ __all__ = [
     "DetectionMapDisplay",
     "ErrorCurveDisplay",
     "MixtureDisplay",
+    "PeakDisplay",
     "ScreeningDisplay",
 ]
 
@@ -333,6 +334,62 @@ class MixtureDisplay(_Display):
         below.axhline(0, color="black", linewidth=0.8)
         (self.residual_,) = below.plot(self.x, self.y - self.fitted, **dots)
         below.set(xlabel="x", ylabel="residual")
+        return self
+
+
+class PeakDisplay(MixtureDisplay):
+    """The data, the fit, the baseline and each peak of a ``PeakFitter``, with the residual below.
+
+    Parameters
+    ----------
+    x, y, fitted : array-like of shape (n_samples,)
+        The samples, and the prediction at each.
+    curve_x, curve : array-like of shape (n_points,)
+        Where the fit is drawn, in rising order, and its values.
+    components : array-like of shape (n_points, n_peaks)
+        Each peak's part of those. They are drawn on top of what is left, the baseline.
+
+    Attributes
+    ----------
+    data_, fit_, baseline_, residual_ : matplotlib Line2D
+        The samples, the fit, its baseline, and the samples less the fit.
+    lines_ : list of matplotlib Line2D
+        One for each peak.
+    ax_, residual_ax_, figure_ : matplotlib Axes and Figure
+        Where they are drawn.
+    """
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: Any, y: Any, *, target: int = 0, ax: Any = None, **line_kw: Any
+    ) -> "PeakDisplay":
+        """Draw one spectrum. y may be that spectrum alone, or all those of the fit."""
+        _require(estimator, "peaks_")
+        x, target = estimator._check_places(X), estimator._check_target(target)
+        if target in estimator.failures_:
+            raise ValueError(f"Target {target} has no fit: {estimator.failures_[target]}")
+        observed = np.asarray(masks_to_nan(y))
+        if observed.ndim == 2:
+            observed = observed[:, target if observed.shape[1] > 1 else 0]
+        if observed.shape != x.shape:
+            raise ValueError(f"y must have a row for each of the {len(x)} samples: {np.shape(y)}.")
+        curve_x = np.union1d(x, np.linspace(x.min(), x.max(), 2000))
+        if callable(estimator.baseline):  # it may be known only at the samples, in their order
+            curve_x = x
+        parts = estimator.predict_components(curve_x, target)
+        curve = estimator._baseline_of(target, curve_x, {}) + parts.sum(axis=1)
+        order = np.argsort(curve_x, kind="stable")
+        curve_x, curve, parts = curve_x[order], curve[order], parts[order]
+        fitted = curve[np.searchsorted(curve_x, x)]
+        return cls(x, observed, fitted, curve_x, curve, parts).plot(ax, **line_kw)
+
+    def plot(self, ax: Any = None, **line_kw: Any) -> "PeakDisplay":
+        """Draw on ``ax``, or on new axes; ``line_kw`` goes to the peaks' ``plot``."""
+        super().plot(ax, **line_kw)
+        baseline = self.curve - self.components.sum(axis=1)
+        style = {"color": "tab:red", "linestyle": "--", "linewidth": 1.2}
+        (self.baseline_,) = self.ax_.plot(self.curve_x, baseline, label="baseline", **style)
+        self.ax_.legend()
         return self
 
 

@@ -202,7 +202,9 @@ class PseudoVoigtSpace(LorentzianSpace):
         return [*super().axes(), Axis("fraction")]
 
     def blocks(self) -> list[Block]:
-        return [[*block, (self.ranges.low[2], self.ranges.high[2], 1)] for block in super().blocks()]
+        return [
+            [*block, (self.ranges.low[2], self.ranges.high[2], 1)] for block in super().blocks()
+        ]
 
 
 class SplitSpace(PseudoVoigtSpace):

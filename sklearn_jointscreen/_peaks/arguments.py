@@ -75,6 +75,10 @@ def check_y(y: Any, n_samples: int) -> NDArray[Any]:
 
 def check_weights(sample_weight: Any, y: NDArray[Any]) -> tuple[Floats | None, NDArray[Any] | None]:
     """Return the weights that all targets share, and those that each has of its own."""
+    if sample_weight is None:
+        return None, None
+    if not hasattr(sample_weight, "shape"):
+        sample_weight = real_array("sample_weight", masks_to_nan(sample_weight))
     if y.ndim == 2 and np.shape(sample_weight) == y.shape:
         return None, check_y(sample_weight, len(y))
     missing = np.isnan(y) if y.ndim == 1 else False
@@ -83,14 +87,14 @@ def check_weights(sample_weight: Any, y: NDArray[Any]) -> tuple[Floats | None, N
 
 def where_present(weights: Any, missing: Any) -> Any:
     """A weight such as 1 / y is NaN where y is. It does not count there, so it becomes 0."""
-    if weights is None or np.shape(weights) != np.shape(missing) or not np.any(missing):
+    if np.shape(weights) != np.shape(missing) or not np.any(missing):
         return weights
     return np.where(missing, 0, real_array("sample_weight", masks_to_nan(weights)))
 
 
 def check_settings(fitter: Any, x: Floats, takes_column: bool) -> Settings:
+    check_enough_samples(x)
     grid = np.unique(x)
-    check_enough_samples(len(grid))
     names = _check_names(fitter.shared)
     shape = make_shape(fitter.shape, grid, names)
     center, fwhm = _check_ranges(fitter, shape, grid)
@@ -155,8 +159,13 @@ def _check_ranges(fitter: Any, shape: Shape, grid: Floats) -> tuple[Range, Range
                 "be fixed. Pass the shape as a Family, and fix those."
             )
     elif own["width"] is not None:
-        low, high = (line.fwhm_over_width * end for end in check_range("the shape", "width", own["width"])[:2])
+        low, high = (
+            line.fwhm_over_width * end
+            for end in check_range("the shape", "width", own["width"])[:2]
+        )
         fwhm = Range(low, max(high, fwhm.high) if line.widening else high, True)
     if fwhm.low <= 0:
-        raise ValueError(f"The range of the peaks' widths must be above 0; it starts at {fwhm.low:g}.")
+        raise ValueError(
+            f"The range of the peaks' widths must be above 0; it starts at {fwhm.low:g}."
+        )
     return center, fwhm

@@ -97,7 +97,9 @@ class Shirley(Baseline):
     def columns(self, x: Floats) -> Floats:
         areas = np.diff(self._from_minus_one_to_one(self.grid)) * (self.peaks[1:] + self.peaks[:-1])
         running = np.append(0, np.cumsum(areas))
-        return np.interp(x, self.grid, running / (running[np.abs(running).argmax()] or 1))[:, np.newaxis]
+        return np.interp(x, self.grid, running / (running[np.abs(running).argmax()] or 1))[
+            :, np.newaxis
+        ]
 
     def name(self) -> str:
         return "shirley"
@@ -114,7 +116,9 @@ def candidates(baseline: Any, grid: Floats, takes_column: bool) -> list[Baseline
         degree = check_count("baseline", baseline, low=0)
         check_limit(degree + 1, MOST_BASELINE_TERMS, "baseline's terms")
         return [Polynomial(*ends, degree)]
-    check_choice("baseline", baseline, ("auto", "spline", "shirley"), "None, a degree or a function")
+    check_choice(
+        "baseline", baseline, ("auto", "spline", "shirley"), "None, a degree or a function"
+    )
     if baseline == "shirley":
         return [Shirley(*ends, grid, np.zeros(len(grid)))]
     most = min(len(grid) // tuning.SAMPLES_A_PIECE, tuning.MOST_PIECES)

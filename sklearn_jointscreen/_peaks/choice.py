@@ -72,7 +72,7 @@ def _move(search: PeakSearch, stage: Stage) -> PeakSearch:
 def _looser(search: PeakSearch, stages: list[Stage]) -> list[Stage]:
     """Return the looser baselines that leave enough samples to judge them by."""
     later = stages[stages.index(search.stage) + 1 :] if search.stage in stages else []
-    return [stage for stage in later if 3 * len(stage.samples.basis) < stage.samples.n]
+    return [stage for stage in later if 3 * len(stage.samples.basis) < stage.n_places]
 
 
 def _tallest_left(search: PeakSearch) -> float:
@@ -180,7 +180,9 @@ def _promises(search: PeakSearch, looser: list[Stage]) -> dict[Stage, float]:
     prices, residual, noise = _peak_prices(search), _tempered(search), search.noise
     paid, promises = _columns_price(search.stage), {}
     for stage in looser:
-        absorbed = (prices > search.price) | (search.measures["fwhm"] > stage.baseline.widest_peak())
+        absorbed = (prices > search.price) | (
+            search.measures["fwhm"] > stage.baseline.widest_peak()
+        )
         owed = _columns_price(stage) - paid - prices[absorbed].sum()
         if _gain(stage, residual) <= owed * noise.variance:
             continue

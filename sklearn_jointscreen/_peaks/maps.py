@@ -35,7 +35,7 @@ def fit_block(
     for k in range(y.shape[1]):
         try:
             values, own = np.array(y[:, k], np.float64), None
-            if weights is not None:
+            if weights is not None and not np.isnan(values).all():
                 own = check_sample_weight(where_present(weights[:, k], np.isnan(values)), len(y))
             fitted[k] = fit_spectrum(stages, values, own)
         except Exception as error:  # a user's function may raise anything

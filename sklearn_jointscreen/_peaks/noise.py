@@ -30,7 +30,7 @@ class Noise:
         # samples must be left, even if tails cover the whole spectrum.
         self.trust = 1 / (1 + (misfit / max(deviation, _quantile(misfit, 0.3))) ** 2)
         limit = tuning.NOISE_CLIP * deviation
-        trusted, weights = self.trust * np.clip(residual, -limit, limit), self.trust**2
+        trusted, weights = self.trust * np.clip(centred, -limit, limit), self.trust**2
         total, squares = float(weights.sum()), float(trusted @ trusted)
         n_trusted, share_left = total**2 / float(weights @ weights), max(1 - n_fitted / n, 1 / n)
         self.variance = max(squares / total / share_left, LEAST_VARIANCE)
@@ -44,11 +44,15 @@ class Noise:
         # The estimate may be too low for two reasons. It may rest on few independent samples, as
         # Student's t allows for. And each fitted parameter has taken a stretch of the noise along.
         few = tuning.NOISE_DOUBT * (1 + len(correlations)) / (n_trusted * share_left)
-        taken = tuning.FITTED_STRETCH * (self.variances / self.variance - 1) * n_fitted / n
-        self.doubts = np.minimum((1 + few) * (1 + taken), tuning.MOST_DOUBT)
+        self.taken = tuning.FITTED_STRETCH * (self.variances / self.variance - 1) * n_fitted / n
+        self.doubts = np.minimum((1 + few) * (1 + self.taken), tuning.MOST_DOUBT)
 
     def variance_for(self, extents: Floats | float) -> Floats:
         return np.interp(extents, EXTENTS, self.variances)
+
+    def variance_for_errors(self, extents: Floats) -> Floats:
+        """The fit has taken some of the noise. A price needs a margin for that, and an error half."""
+        return np.interp(extents, EXTENTS, self.variances * np.minimum(1 + self.taken / 2, 2))
 
 
 def _quantile(values: Floats, share: float) -> float:
@@ -100,3 +104,10 @@ def surprise(residual: Floats) -> float:
     gram += np.eye(order + 1) * (1e-13 * gram[0, 0] + LEAST_VARIANCE * len(lagged))
     # The last pivot is the norm of what the samples before each do not predict of it.
     return 2 * len(lagged) * log(np.linalg.cholesky(gram)[-1, -1])
+
+
+def shape_of_distribution(values: Floats) -> tuple[float, float]:
+    """Return the skewness and the excess kurtosis of values whose mean is about zero."""
+    scaled = values / (sqrt(values @ values / len(values)) or 1)
+    squares = scaled * scaled
+    return float(squares @ scaled) / len(values), float(squares @ squares) / len(values) - 3

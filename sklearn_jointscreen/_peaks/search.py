@@ -9,8 +9,22 @@ from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.compiled import LocalFit, PeakMoves
 from sklearn_jointscreen._continuous.components import Search
-from sklearn_jointscreen._continuous.mixture import AMPLITUDE, EXTENT, HELD, POINT, TRIED, Problem, atom_rows
-from sklearn_jointscreen._peaks.noise import EXTENTS, Noise, surprise, white_variance
+from sklearn_jointscreen._continuous.mixture import (
+    AMPLITUDE,
+    EXTENT,
+    HELD,
+    POINT,
+    TRIED,
+    Problem,
+    atom_rows,
+)
+from sklearn_jointscreen._peaks.noise import (
+    EXTENTS,
+    Noise,
+    shape_of_distribution,
+    surprise,
+    white_variance,
+)
 from sklearn_jointscreen._peaks.shapes import Parameters
 from sklearn_jointscreen._peaks.stage import Stage
 
@@ -23,7 +37,9 @@ class PeakSearch(Search):
     moves_type = PeakMoves
     fit: PeakMoves
 
-    def __init__(self, stage: Stage, y: Floats, start: Floats | None = None, precision: float = 0.0) -> None:
+    def __init__(
+        self, stage: Stage, y: Floats, start: Floats | None = None, precision: float = 0.0
+    ) -> None:
         """y is in the order of the stage's samples, and has a range of about 1.
 
         ``precision`` is a gain that is too small to matter, until the prices are known.
@@ -37,11 +53,12 @@ class PeakSearch(Search):
         start = atom_rows() if start is None else self._restarted(start)
         super().__init__(problem, start, samples.n - len(samples.basis))
         self.fit.asymmetry_costs = self.settings.shape.asymmetry_costs
-        self.fit.most_parameters = max(5, int(tuning.MOST_PARAMETER_SHARE * self.n_free))
+        self.fit.most_parameters = int(tuning.MOST_PARAMETER_SHARE * (stage.n_places - len(samples.basis)))
         self.price = stage.min_snr**2  # in variances of the noise
         self.estimated_at = self.measured_at = -1.0  # the squared residual at those times
         self.least_squares = np.inf
         self.widest_start = np.inf  # the extent beyond which no candidate is tried
+        self.round_discount, self.size_before = tuning.ROUND_DISCOUNT, 0
         self.is_bold = True  # no bold round has failed yet
         self.is_choosing = True  # the number of peaks; else a peak costs nothing
 
@@ -58,6 +75,11 @@ class PeakSearch(Search):
             self._measures = self.settings.shape.measure(parameters, self.fit.size)
             self.measured_at = self.fit.squares
         return self._measures
+
+    def free_coordinates(self) -> NDArray[np.bool_]:
+        """Say of each coordinate of each peak whether the fit may move it."""
+        held = self.fit.rows[:, HELD].astype(int)[:, np.newaxis] >> np.arange(len(self.low))
+        return (self.low < self.high) & (held % 2 == 0)
 
     def _restarted(self, rows: Floats) -> Floats:
         """What was tried on another baseline, or with other shared values, proves nothing now."""
@@ -97,7 +119,9 @@ class PeakSearch(Search):
         if discount is not None and not noise.is_white:
             variances = np.maximum(discount * noise.variances, self._floor())
         self.fit.prices = self.prices = self.price * variances
-        self.fit.precision = self.precision = tuning.PRICE_PRECISION * self.prices[len(EXTENTS) // 4]
+        self.fit.precision = self.precision = (
+            tuning.PRICE_PRECISION * self.prices[len(EXTENTS) // 4]
+        )
         self.fit.shape_error = self.settings.shape_error if self.is_choosing else 0
 
     def _floor(self) -> float:
@@ -158,12 +182,12 @@ class PeakSearch(Search):
         themselves. If one shows despite that, others may join it at a discount.
         """
         self.least_squares, noise = min(self.least_squares, self.fit.squares), self.noise
-        discount = None
+        discount, self.size_before = None, self.fit.size
         if not noise.is_white:
             # A peak at the threshold adds about this share to the variance for its own extent.
             own_share = tuning.HIDDEN_PEAKS * self.price * np.minimum(EXTENTS / len(self.y), 0.25)
             if self._shows_despite(np.maximum(noise.variances / (1 + own_share), self._floor())):
-                discount = 1 / (tuning.ROUND_DISCOUNT + own_share)
+                discount = 1 / (self.round_discount + own_share)
         return self._grow(least_share, discount)
 
     def _shows_despite(self, variances: Floats) -> bool:
@@ -174,10 +198,10 @@ class PeakSearch(Search):
 
     def grow_narrow(self, extent: float) -> bool:
         """Add the peaks of less than some extent that pay, and say if there were any."""
-        self.widest_start = extent
-        has_grown = self._grow(tuning.PEAK_ROUND_SHARE)
+        self.widest_start, size = extent, self.fit.size
+        self._grow(tuning.PEAK_ROUND_SHARE)
         self.widest_start = np.inf
-        return has_grown
+        return self.fit.size > size
 
     def settle(self, has_grown: bool) -> bool:
         """End a round, and say if it helped.
@@ -187,7 +211,10 @@ class PeakSearch(Search):
         """
         self.peaks_left = self.fit.crowded
         if has_grown:
+            n_added = self.fit.size - self.size_before
             self.tidy()
+            if 2 * (self.fit.size - self.size_before) < n_added:
+                self.round_discount = 1.0  # it has mostly let in noise
             if self._has_improved():
                 return True
         return self._try_boldly() and self._has_improved()
@@ -234,10 +261,7 @@ class PeakSearch(Search):
         return not self.noise.is_white and self.noise.variance > tuning.BOLD_EXCESS * self._floor()
 
     def _looks_like_peaks(self) -> bool:
-        trusted = self.noise.trust * self.fit.residual
-        trusted /= sqrt(trusted @ trusted / len(trusted)) or 1
-        squares = trusted * trusted
-        skewness, kurtosis = squares @ trusted / len(trusted), squares @ squares / len(trusted) - 3
+        skewness, kurtosis = shape_of_distribution(self.noise.trust * self.fit.residual)
         if self.problem.signed:
             skewness = max(abs(skewness), kurtosis / 2)
         return bool(skewness > tuning.BOLD_SKEWNESS or kurtosis < tuning.BOLD_KURTOSIS)
@@ -262,6 +286,14 @@ class PeakSearch(Search):
     def converge(self) -> None:
         """Take the peaks to within a thousandth of their standard errors of the optimum."""
         self.fit.polish(1e-6 * self.fit.squares / self.n_free, 2 * tuning.POLISH_STEPS)
+
+    def points_the_other_way(self) -> bool:
+        """Say whether a peak that is upside down would explain the data far better than any."""
+        y = self.problem.y
+        if self.problem.signed or len(y) < 50 or shape_of_distribution(y)[0] > -1:
+            return False
+        found = self.problem.scans[0].survey(y)
+        return bool(found.lowest**2 > tuning.DIP_RATIO * found.scores.max(initial=0) ** 2)
 
     def remaining_snr(self) -> float:
         """Bound the signal-to-noise ratio of any further peak, with all else held fixed."""

@@ -93,6 +93,7 @@ LINES: dict[Any, Line] = {
 class Shape(ABC):
     family: Family
     asymmetry_costs = False  # a peak is symmetric unless its asymmetry pays
+    has_two_widths = False  # so that no range of one parameter bounds its FWHM
     mixture = 1.0  # as for a ``Line``
 
     @abstractmethod
@@ -127,7 +128,7 @@ class BuiltInShape(Shape):
         self.offsets, self.ratios = np.zeros(1), np.ones(1)
         if isinstance(family, Multiplet):
             self.offsets, self.ratios = family._lines()
-        self.mixture = self.line.mixture
+        self.mixture, self.has_two_widths = self.line.mixture, bool(self.line.widening)
 
     @property
     def line(self) -> Line:

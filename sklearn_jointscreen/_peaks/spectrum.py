@@ -61,23 +61,23 @@ def fit_spectrum(stages: list[Stage], y: Floats, weights: Floats | None = None) 
 
 
 def _check_size(stage: Stage) -> None:
-    x, n_peaks = stage.x, stage.settings.n_peaks or 0
-    if stage.weights is not None:
-        check_enough_samples(len(np.unique(x[stage.weights > 0])))
-    n_free = stage.samples.n - len(stage.samples.basis)
-    if n_free <= max(2 * n_peaks, 1):
+    check_enough_samples(stage.x if stage.weights is None else stage.x[stage.weights > 0])
+    n_peaks, n_terms = stage.settings.n_peaks or 0, len(stage.samples.basis)
+    if stage.samples.n - n_terms <= max(2 * n_peaks, 1):
         raise ValueError(
-            f"n_samples={stage.samples.n} is too few for a baseline of "
-            f"{len(stage.samples.basis)} terms" + (f" and n_peaks={n_peaks}." if n_peaks else ".")
+            f"n_samples={stage.samples.n} is too few for a baseline of {n_terms} terms"
+            + (f" and n_peaks={n_peaks}." if n_peaks else ".")
         )
 
 
-def check_enough_samples(count: int) -> None:
-    if count < FEWEST_SAMPLES:
+def check_enough_samples(x: Floats) -> None:
+    if len(x) < FEWEST_SAMPLES:
         raise ValueError(
-            f"A spectrum needs {FEWEST_SAMPLES} distinct samples that are not NaN and have a "
-            f"weight, got n_samples = {count}."
+            f"A spectrum needs {FEWEST_SAMPLES} samples that are not NaN and have a weight, got "
+            f"n_samples = {len(x)}."
         )
+    if x.min() == x.max():
+        raise ValueError(f"All the samples are at x = {x[0]:g}, so they show no peak.")
 
 
 def _meet_constraints(search: PeakSearch) -> None:
@@ -119,12 +119,16 @@ def each_peak(family: Family, x: Floats, atoms: Parameters) -> Floats:
 def _fit_on_shirley(stage: Stage, y: Floats) -> PeakSearch:
     """Fit the peaks on the integral of the last ones, until that no longer changes.
 
-    The first integral is that of the data above the line between their ends.
+    The first is that of Shirley's own iteration on the data, between the levels of their ends.
     """
     settings, x, baseline = stage.settings, stage.samples.X[:, 0], stage.baseline
     assert isinstance(baseline, Shirley)
-    above = y - np.interp(x, x[[0, -1]], y[[0, -1]])
-    peaks, rows = np.interp(baseline.grid, x, np.maximum(above, 0)), None
+    n_end = max(1, len(y) // 20)
+    first, last, rows = y[:n_end].mean(), y[-n_end:].mean(), None
+    above = y - np.interp(x, x[[0, -1]], [first, last])
+    for _ in range(tuning.SHIRLEY_TURNS):
+        peaks = np.interp(baseline.grid, x, above if settings.sign == "both" else above.clip(0))
+        above = y - first - (last - first) * replace(baseline, peaks=peaks).columns(x)[:, 0]
     for turn in range(tuning.SHIRLEY_TURNS):
         step: Baseline = replace(baseline, peaks=peaks)
         search = PeakSearch(Stage(settings, stage.x, stage.weights, step), y, rows)
@@ -153,6 +157,12 @@ def _report(search: PeakSearch, place: int, unit: float) -> Spectrum:
         doubts.add("peaks left")
     if fit.size < (settings.n_peaks or 0):
         doubts.add("too few")
+    if search.points_the_other_way():
+        doubts.add("other sign")
+    if settings.shape.has_two_widths:
+        least, most, _ = settings.fwhm
+        if ((peaks["fwhm"] < least) | (peaks["fwhm"] > most)).any():
+            doubts.add("fwhm")
     return Spectrum(
         {name: column[order] for name, column in peaks.items()},
         {name: column[order] for name, column in (parameters | {"coef": coef * unit}).items()},

@@ -59,6 +59,11 @@ class Stage:
         )
 
     @cached_property
+    def n_places(self) -> int:
+        """The number of distinct samples."""
+        return 1 + int(np.count_nonzero(np.diff(self.samples.X[:, 0])))
+
+    @cached_property
     def atoms(self) -> ContinuousDictionary:
         family = self.settings.shape.within(self.settings.center, self.fwhm)
         return ContinuousDictionary([family], self.samples, True, [])

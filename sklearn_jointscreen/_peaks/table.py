@@ -10,6 +10,7 @@ from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.shapes import Parameters
 
 SCALED = ("height", "area")  # the quantities that grow with the coefficient
+STRETCHES = {"center": 0.7, "area": 3}  # in extents of the peak
 
 
 def own_parameters(search: PeakSearch) -> tuple[Floats, Parameters]:
@@ -30,7 +31,10 @@ def describe(search: PeakSearch, shared_covariances: Floats | float, y_unit: flo
     rows = fit.rows
     is_lost = np.isinf(covariances)
     covariances = (np.where(is_lost, 0, covariances) + shared_covariances)[:, : n_dims + 1]
-    is_lost = np.diagonal(is_lost, axis1=1, axis2=2)[:, : n_dims + 1]
+    is_lost = np.diagonal(is_lost, axis1=1, axis2=2)[:, : n_dims + 1].copy()
+    is_lost[:, 1:] &= search.free_coordinates()
+
+    covariances = _narrowed_at_ends(search, rows, covariances[:, :, : n_dims + 1])
 
     points = _around(search, rows)
     names, values = _quantities(search, rows, points, y_unit)
@@ -41,15 +45,36 @@ def describe(search: PeakSearch, shared_covariances: Floats | float, y_unit: flo
     # A quantity's scale is taken out first, since its square might not fit in float64.
     scales = np.maximum(np.abs(slopes).max(axis=1), 1e-300)
     slopes /= scales[:, np.newaxis]
-    squares = np.einsum("qik,kij,qjk->qk", slopes, covariances[:, :, : n_dims + 1], slopes)
+    squares = np.einsum("qik,kij,qjk->qk", slopes, covariances, slopes)
     variances = search.noise.variance_for(rows[:, EXTENT])
-    errors = scales * np.sqrt(np.abs(squares) * variances * _local_excess(search, rows, variances))
+    # In correlated noise, an area rests on a longer stretch than a height, and a centre on less.
+    stretches = np.array([[STRETCHES.get(name, 1)] for name in names])
+    cautious = search.noise.variance_for_errors(stretches * rows[:, EXTENT])
+    errors = scales * np.sqrt(np.abs(squares) * cautious * _local_excess(search, rows, variances))
     errors[((slopes != 0) & is_lost.T).any(axis=1) | np.isnan(squares)] = np.inf
     errors[np.isnan(values[:, 0])] = np.nan
 
     columns = list(zip(names, values[:, 0], strict=True))
     columns.insert(4, ("snr", np.abs(rows[:, AMPLITUDE]) / np.sqrt(variances)))
     return dict(columns) | {f"{k}_stderr": own for k, own in zip(names, errors, strict=True)}
+
+
+def _narrowed_at_ends(search: PeakSearch, rows: Floats, covariances: Floats) -> Floats:
+    """Halve the error of a parameter at its natural end, and what it adds to the other errors.
+
+    The fraction of a Gaussian peak is 0, and can err only one way. Its full error would make the
+    area's too large, and none at all would be too small for a peak that is nearly Gaussian.
+    """
+    ranges = search.ranges
+    for k, axis in enumerate(ranges.axes):
+        if axis.key in ranges.natural_ends:
+            place, column = rows[:, POINT][:, k], covariances[:, :, k + 1]
+            own = column[:, k + 1]
+            is_at_end = ((place <= ranges.low[k]) | (place >= ranges.high[k])) & (own > 0)
+            if is_at_end.any() and np.isfinite(column).all():
+                shares = np.divide(0.75, own, out=np.zeros(len(own)), where=is_at_end)
+                covariances = covariances - np.einsum("k,ki,kj->kij", shares, column, column)
+    return covariances
 
 
 def _around(search: PeakSearch, rows: Floats) -> Floats:

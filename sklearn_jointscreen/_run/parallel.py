@@ -64,9 +64,9 @@ _controller = cache(ThreadpoolController)
 one_blas_thread = _BlasLimit()
 
 
-def uses_threads() -> bool:
-    """Say whether joblib is left to use threads, rather than set to another backend."""
-    return isinstance(get_active_backend(prefer="threads")[0], ThreadingBackend)
+def uses_threads(prefer: str = "threads") -> bool:
+    """Say whether joblib would use threads. A backend that the user has set beats ``prefer``."""
+    return isinstance(get_active_backend(prefer=prefer)[0], ThreadingBackend)
 
 
 def run_tasks(
@@ -74,6 +74,7 @@ def run_tasks(
     tasks: Sequence[tuple[Any, ...]],
     n_jobs: int | None,
     collect: Callable[[Result], None],
+    prefer: str = "threads",
 ) -> None:
     """Give ``collect`` the result of ``function(*task)`` for each task, in order."""
     n_workers = min(len(tasks), effective_n_jobs(n_jobs))
@@ -82,7 +83,7 @@ def run_tasks(
             collect(function(*task))
         return
     with one_blas_thread(), ExitStack() as cleanup:
-        if uses_threads():  # joblib looks for results every 10 ms: long, beside a small batch
+        if uses_threads(prefer):  # joblib looks for results every 10 ms: long, beside a small batch
             over = threading.Event()
             pool = ThreadPoolExecutor(n_workers, initializer=_start, initargs=(get_config(), over))
             cleanup.callback(pool.shutdown, cancel_futures=True)
@@ -90,9 +91,9 @@ def run_tasks(
             results = pool.map(lambda task: function(*task), tasks)
         else:
             try:
-                parallel = Parallel(n_jobs, prefer="threads", return_as="generator")
+                parallel = Parallel(n_jobs, prefer=prefer, return_as="generator")
             except ValueError:  # this backend returns its results only at the end
-                parallel = Parallel(n_jobs, prefer="threads")
+                parallel = Parallel(n_jobs, prefer=prefer)
             results = parallel(delayed(function)(*task) for task in tasks)
         for result in results:
             collect(result)
