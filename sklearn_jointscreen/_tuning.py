@@ -305,6 +305,8 @@ ASYMMETRY_ERROR = 0.2
 ASYMMETRY_GAIN = 0.1
 # A candidate is tried if it promises to gain this share of what its overlap with others costs.
 ENTRY_OVERLAP = 0.1
+# A peak is in the shadow of a neighbour if it is under this many times shape_error of that.
+SHADOW = 3.0
 # While peaks are being chosen, steps stop at a gain of this share of the price of a peak 32 samples wide.
 PRICE_PRECISION = 0.005
 # A peak that gains less than this share of the best in its round waits for the next round.
@@ -379,6 +381,11 @@ NOISE_DOUBT = 8.0
 MOST_DOUBT = 3.0
 # A fitted parameter takes this many correlation lengths of the noise out of the residual.
 FITTED_STRETCH = 4.0
+# Noise is white at heart if second differences over 3 samples have under this times the variance
+# of those over 1. Autoregressive noise with a correlation of 0.9 has 2.9 times.
+WHITE_ROUGHNESS = 1.7
+# A peak then need stand out of no more than this many times the white variance.
+MOST_OVER_WHITE = 30.0
 # Noise under this share of the range of y is rounding.
 LEAST_DEVIATION = 1e-7
 # A round allows for this many peaks at the threshold that hide in the estimate of the noise.

@@ -114,6 +114,7 @@ class Moves(LocalFit):
 
 class PeakMoves(Moves):
     prices: Floats
+    shadow_prices: Floats
     shape_error: float
     precision: float
     asymmetry_costs: bool

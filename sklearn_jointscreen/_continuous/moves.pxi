@@ -183,7 +183,7 @@ cdef class Moves(LocalFit):
         self.group.count = 0
         self.open(atom, 1)
         self.group.count = count
-        if self.panels.n > TUNING.FEW_SAMPLES and self.fit.is_whole():
+        if self.fit.is_whole():
             self.fit.lift_residual()
         return self.enter(atom)
 

@@ -14,6 +14,7 @@ cdef class PeakMoves(Moves):
     """
 
     cdef public const double[::1] prices  # of the noise, for extents of 1, sqrt(2), 2, ...
+    cdef public const double[::1] shadow_prices  # the same, in the shadow of a far stronger peak
     cdef public double shape_error
     cdef public double precision          # a gain that is small beside the prices
     cdef public bint asymmetry_costs  # peaks are symmetric, unless their asymmetry pays
@@ -88,21 +89,37 @@ cdef class PeakMoves(Moves):
         return (self.shape_error ** 2 * cotangent * max(cosine, min(1, likeness * likeness))
                 * (a * a + b * b + 2 * cosine * a * b))
 
-    cdef double noise_price(self, double extent) noexcept nogil:
+    cdef bint is_in_shadow(self, const Atom* atom) noexcept nogil:
+        """Say whether a peak is near one whose error of shape could be as large as all of it."""
+        cdef const Atom* other
+        cdef double length, share = min(TUNING.SHADOW * self.shape_error, 1)
+        cdef int k
+        for k in range(self.atoms.count):
+            other = self.atoms.items + k
+            length = other.core[1] - other.core[0]
+            if other.family >= 0 and fabs(atom.amplitude) < share * fabs(other.amplitude) and (
+                    other.core[0] - length < atom.core[1] and atom.core[0] < other.core[1] + length):
+                return True
+        return False
+
+    cdef double noise_price(self, const Atom* atom) noexcept nogil:
+        cdef const double* prices = &self.prices[0]
         cdef int last = <int>self.prices.shape[0] - 1
-        if extent == 0:
+        if prices != &self.shadow_prices[0] and self.is_in_shadow(atom):
+            prices = &self.shadow_prices[0]
+        if atom.extent == 0:
             return 4 * dot(self.y, self.y, self.panels.n)  # more than any peak can gain
-        cdef double place = min(max(2 * log2(extent), 0), last)
+        cdef double place = min(max(2 * log2(atom.extent), 0), last)
         cdef int k = min(<int>place, last - 1)
-        return self.prices[k] + (place - k) * (self.prices[k + 1] - self.prices[k])
+        return prices[k] + (place - k) * (prices[k + 1] - prices[k])
 
     cdef double asymmetry_price(self, const Atom* atom) noexcept nogil:
-        return (TUNING.ASYMMETRY_PRICE * self.noise_price(atom.extent)
+        return (TUNING.ASYMMETRY_PRICE * self.noise_price(atom)
                 + (TUNING.ASYMMETRY_ERROR * self.shape_error * atom.amplitude) ** 2)
 
     cdef double own_price(self, const Atom* atom) noexcept nogil:
         cdef bint is_split = self.asymmetry_costs and not is_held(atom, ASYMMETRY)
-        return self.noise_price(atom.extent) + (self.asymmetry_price(atom) if is_split else 0)
+        return self.noise_price(atom) + (self.asymmetry_price(atom) if is_split else 0)
 
     cdef double overlap_price(self, Atom* atom) except? -1 nogil:
         cdef double price = 0

@@ -36,7 +36,7 @@ cdef class Profile:
     cdef public int n_free      # the parameters that BIC counts for an atom
     cdef bint standardize       # an atom's size is its norm; else it is 1
     cdef bint has_phase         # as its last coordinate
-    cdef bint second_order      # its second derivatives are used
+    cdef bint second_order      # the Hessian is exact: with second derivatives, and tails if cheap
     cdef double height          # of every atom's function, or 0 if that is not known
     cdef double least_square    # is added to the square of a size
     cdef Buffer scratch
@@ -147,7 +147,8 @@ cdef class PeakProfile(LineProfile):
         cdef bint has_tails = walk.reach.lorentz[1] > 0
         if has_tails:
             radius += TUNING.LORENTZ_WINDOW * (distance + walk.reach.lorentz[0])
-            radius = INFINITY if self.panels.n <= TUNING.FEW_SAMPLES else radius
+            if self.second_order and self.panels.n <= TUNING.FEW_SAMPLES:
+                radius = INFINITY
         cdef int first = self.panels.below(center[0] - radius)
         cdef int stop = self.panels.up_to(center[1] + radius)
         near.add(first, stop)

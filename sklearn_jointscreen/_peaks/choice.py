@@ -7,7 +7,7 @@ import numpy as np
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.mixture import AMPLITUDE, EXTENT
-from sklearn_jointscreen._peaks.noise import Noise, surprise, white_variance
+from sklearn_jointscreen._peaks.noise import Noise, surprise
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.stage import Stage
 
@@ -77,8 +77,8 @@ def _looser(search: PeakSearch, stages: list[Stage]) -> list[Stage]:
 
 def _tallest_left(search: PeakSearch) -> float:
     """Return how far the residual rises above what its white noise could reach."""
-    residual = search.fit.residual
-    return float(np.abs(residual).max() - search.stage.min_snr * np.sqrt(white_variance(residual)))
+    reach = search.stage.min_snr * np.sqrt(search.noise.floor)
+    return float(np.abs(search.fit.residual).max() - reach)
 
 
 def _sparing(search: PeakSearch, stages: list[Stage], unfitted: float = 0.0) -> list[Stage]:
@@ -158,7 +158,7 @@ def _plainly_better(search: PeakSearch, stages: list[Stage]) -> Stage | None:
     least = search.rough_gain() / max(search.price, 1)
     if max(yields.values()) <= least:
         return None
-    least = max(search.best_gain() / max(search.price, 1), white_variance(residual))
+    least = max(search.best_gain() / max(search.price, 1), search.noise.floor)
     better = _sparing(search, [stage for stage in looser if yields[stage] > least])
     return max(better, key=yields.__getitem__, default=None)
 

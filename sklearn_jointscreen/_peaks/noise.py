@@ -1,6 +1,6 @@
 """How large the noise is for a peak of each width, as the residual shows it."""
 
-from functools import cache
+from functools import cache, cached_property
 from math import log, pi, sqrt
 
 import numpy as np
@@ -23,7 +23,7 @@ class Noise:
 
     def __init__(self, residual: Floats, misfit: Floats, n_fitted: int) -> None:
         """``misfit`` is how far the peaks' shape may be off at each sample."""
-        n = len(residual)
+        n, self.residual = len(residual), residual
         centred = residual - _quantile(residual, 0.5)
         deviation = robust_deviation(centred)
         # Under a strong peak the residual shows the error of its shape, and not the noise. Some
@@ -47,8 +47,30 @@ class Noise:
         self.taken = tuning.FITTED_STRETCH * (self.variances / self.variance - 1) * n_fitted / n
         self.doubts = np.minimum((1 + few) * (1 + self.taken), tuning.MOST_DOUBT)
 
+    @cached_property
+    def floor(self) -> float:
+        """The variance of the noise if it is white, whatever peaks are left in the residual."""
+        return min(_bend_variance(self.residual, 1), self.variance)
+
+    @cached_property
+    def most_variance(self) -> float:
+        """A limit on the variances that a peak must stand out of, or infinity.
+
+        Correlated noise is rough over some samples and smooth over fewer. If the residual is as
+        rough from one sample to the next as over three, its noise is white, and whatever is smooth
+        and far larger is signal that has not been fitted.
+        """
+        if self.is_white:
+            return np.inf
+        finest = _bend_variance(self.residual, 1)
+        has_white_floor = _bend_variance(self.residual, 3) < tuning.WHITE_ROUGHNESS * finest
+        return tuning.MOST_OVER_WHITE * finest if has_white_floor else np.inf
+
     def variance_for(self, extents: Floats | float) -> Floats:
         return np.interp(extents, EXTENTS, self.variances)
+
+    def variance_for_snr(self, extents: Floats) -> Floats:
+        return np.minimum(self.variance_for(extents), self.most_variance)
 
     def variance_for_errors(self, extents: Floats) -> Floats:
         """The fit has taken some of the noise. A price needs a margin for that, and an error half."""
@@ -89,11 +111,12 @@ def _overlaps(n_lags: int) -> Floats:
     return np.exp(-np.minimum(pi * (np.arange(1, n_lags + 1) / EXTENTS[:, np.newaxis]) ** 2, 50))
 
 
-def white_variance(residual: Floats) -> float:
-    """Return the variance of the noise if it is white, whatever peaks are left in it."""
-    if len(residual) < 3:
+def _bend_variance(residual: Floats, stride: int) -> float:
+    """Return the variance of white noise that has such second differences over some samples."""
+    if len(residual) <= 2 * stride:
         return LEAST_VARIANCE
-    return robust_deviation(np.diff(residual, 2)) ** 2 / 6
+    slopes = residual[stride:] - residual[:-stride]
+    return robust_deviation(slopes[stride:] - slopes[:-stride]) ** 2 / 6
 
 
 def surprise(residual: Floats) -> float:

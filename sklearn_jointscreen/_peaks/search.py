@@ -23,7 +23,6 @@ from sklearn_jointscreen._peaks.noise import (
     Noise,
     shape_of_distribution,
     surprise,
-    white_variance,
 )
 from sklearn_jointscreen._peaks.shapes import Parameters
 from sklearn_jointscreen._peaks.stage import Stage
@@ -117,15 +116,14 @@ class PeakSearch(Search):
         noise = self.noise
         variances = noise.variances * (noise.doubts if self.settings.min_snr is None else 1)
         if discount is not None and not noise.is_white:
-            variances = np.maximum(discount * noise.variances, self._floor())
-        self.fit.prices = self.prices = self.price * variances
+            variances = np.maximum(discount * noise.variances, self.noise.floor)
+        self.fit.prices = self.fit.shadow_prices = self.prices = self.price * variances
+        if variances[-1] > noise.most_variance:
+            self.fit.prices = self.prices = self.price * np.minimum(variances, noise.most_variance)
         self.fit.precision = self.precision = (
             tuning.PRICE_PRECISION * self.prices[len(EXTENTS) // 4]
         )
         self.fit.shape_error = self.settings.shape_error if self.is_choosing else 0
-
-    def _floor(self) -> float:
-        return min(white_variance(self.fit.residual), self.noise.variance)
 
     def _starts(self, probes: Floats) -> Floats:
         rows = atom_rows(0, self.settings.shape.starts(probes, self.stage.unit))
@@ -147,7 +145,7 @@ class PeakSearch(Search):
 
     def least_amplitudes(self) -> Floats:
         """Return the amplitude at which each peak would have ``min_snr``."""
-        return np.sqrt(self.price * self.noise.variance_for(self.fit.rows[:, EXTENT]))
+        return np.sqrt(self.price * self.noise.variance_for_snr(self.fit.rows[:, EXTENT]))
 
     def rough_gain(self) -> float:
         """Return at no cost, beyond a survey, a little less than ``best_gain``."""
@@ -186,7 +184,7 @@ class PeakSearch(Search):
         if not noise.is_white:
             # A peak at the threshold adds about this share to the variance for its own extent.
             own_share = tuning.HIDDEN_PEAKS * self.price * np.minimum(EXTENTS / len(self.y), 0.25)
-            if self._shows_despite(np.maximum(noise.variances / (1 + own_share), self._floor())):
+            if self._shows_despite(np.maximum(noise.variances / (1 + own_share), self.noise.floor)):
                 discount = 1 / (self.round_discount + own_share)
         return self._grow(least_share, discount)
 
@@ -258,7 +256,7 @@ class PeakSearch(Search):
 
     def is_residual_smooth(self) -> bool:
         """Say whether white noise is only a small part of the residual."""
-        return not self.noise.is_white and self.noise.variance > tuning.BOLD_EXCESS * self._floor()
+        return not self.noise.is_white and self.noise.variance > tuning.BOLD_EXCESS * self.noise.floor
 
     def _looks_like_peaks(self) -> bool:
         skewness, kurtosis = shape_of_distribution(self.noise.trust * self.fit.residual)
@@ -298,7 +296,7 @@ class PeakSearch(Search):
     def remaining_snr(self) -> float:
         """Bound the signal-to-noise ratio of any further peak, with all else held fixed."""
         (scan,), noise = self.problem.scans, self.noise
-        deviations = np.sqrt(noise.variance_for(self.stage.cell_extents))
+        deviations = np.sqrt(noise.variance_for_snr(self.stage.cell_extents))
         scan.hurried_search(self.fit.residual, float(np.min(deviations)) * self.stage.min_snr * 0.8)
         ratios = scan.tops() / deviations
         return self.settings.shape.mixture * max(0.0, float(ratios.max()))

@@ -55,12 +55,12 @@ def describe(search: PeakSearch, shared_covariances: Floats | float, y_unit: flo
     errors[np.isnan(values[:, 0])] = np.nan
 
     columns = list(zip(names, values[:, 0], strict=True))
-    columns.insert(4, ("snr", np.abs(rows[:, AMPLITUDE]) / np.sqrt(variances)))
+    columns.insert(4, ("snr", np.abs(rows[:, AMPLITUDE]) / np.sqrt(search.noise.variance_for_snr(rows[:, EXTENT]))))
     return dict(columns) | {f"{k}_stderr": own for k, own in zip(names, errors, strict=True)}
 
 
 def _narrowed_at_ends(search: PeakSearch, rows: Floats, covariances: Floats) -> Floats:
-    """Halve the error of a parameter at its natural end, and what it adds to the other errors.
+    """Cut to a third the error of a parameter at its natural end, and its part in other errors.
 
     The fraction of a Gaussian peak is 0, and can err only one way. Its full error would make the
     area's too large, and none at all would be too small for a peak that is nearly Gaussian.
@@ -72,7 +72,7 @@ def _narrowed_at_ends(search: PeakSearch, rows: Floats, covariances: Floats) -> 
             own = column[:, k + 1]
             is_at_end = ((place <= ranges.low[k]) | (place >= ranges.high[k])) & (own > 0)
             if is_at_end.any() and np.isfinite(column).all():
-                shares = np.divide(0.75, own, out=np.zeros(len(own)), where=is_at_end)
+                shares = np.divide(0.9, own, out=np.zeros(len(own)), where=is_at_end)
                 covariances = covariances - np.einsum("k,ki,kj->kij", shares, column, column)
     return covariances
 
