@@ -14,6 +14,7 @@ from benchmarks import (
     continuous,
     deconvolution,
     detection,
+    peaks,
     report,
     scale,
     screening,
@@ -57,6 +58,9 @@ TABLES: dict[str, tuple[Callable[[str, Patience], Iterator[Row]], Sequence[str]]
     "planets": (continuous.planets, ("hd164922",)),
     "overlap": (continuous.overlap, ("spectra",)),
     "continuum": (continuous.continuum, ("peaks", "dmri")),
+    "raman": (peaks.raman, ("polystyrene",)),
+    "maps": (peaks.maps, ("blends",)),
+    "honesty": (peaks.honesty, tuple(peaks.NOISES)),
 }
 
 

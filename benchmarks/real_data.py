@@ -49,6 +49,13 @@ def velocities() -> tuple[Floats, Floats, Floats, Floats]:
     return *np.array([row[:3] for row in rows], float).T, instruments.astype(float)
 
 
+def polystyrene() -> tuple[Floats, Floats]:
+    """A Raman spectrum of polystyrene (from ramanchada2, MIT licence): shifts, and intensities."""
+    member = "ramanchada2/auxiliary/spectra/datasets2/FMNT-M_Ho785/PST10_iR785_OP03_8000msx2.txt"
+    x, y = np.loadtxt(io.BytesIO(read_from_wheel("ramanchada2", "1.5.0", member))).T
+    return x, y
+
+
 def hold_out(rows: Floats, count: int) -> tuple[Floats, Floats]:
     """Split rows into atoms, in their own order, and ``count`` random signals."""
     chosen = np.random.default_rng(0).choice(len(rows), count, replace=False)

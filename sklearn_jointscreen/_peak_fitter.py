@@ -173,13 +173,13 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
             blocks.append(block)
             report(len(block.spectra["noise"]))
 
-        # Half of a fit is Python, which threads must take in turns. Processes take a second to start.
+        # Half of a fit is Python, where threads take turns. But processes take a second to start.
         prefer = "processes" if columns.size >= VALUES_FOR_PROCESSES else "threads"
         with progress_through(n_targets, "spectra", verbose) as report:
             run_tasks(maps.fit_block, tasks, n_jobs, collect, prefer)
         results = maps.join(blocks)
-        if len(results.failures) == n_targets:
-            raise results.failures[0]
+        if results.first_error and len(results.failures) == n_targets:
+            raise results.first_error
 
         remember_labels(self, X if came_as_column else None)
         self.n_features_in_, self._units = 1, units
@@ -195,7 +195,7 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
             values.tolist()[0] if y_ndim == 1 else values
             for values in (names[spectra["baseline"]], spectra["noise"], spectra["remaining_snr"])
         )
-        self.failures_ = {k: f"{type(e).__name__}: {e}" for k, e in results.failures.items()}
+        self.failures_ = results.failures
         # What predictions rest on, whatever becomes of the parameters and of the public table.
         self._family, self._atoms, self._y_ndim = settings.shape.family, results.atoms, y_ndim
         self._first_atoms = np.searchsorted(
@@ -235,7 +235,8 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         y : ndarray of shape (n_samples,) or (n_samples, n_targets)
             The baseline.
         """
-        x, known = self._check_places(X), {}
+        x = self._check_places(X)
+        known: dict[int, Floats] = {}
         return self._for_each_target(x, lambda target: self._baseline_of(target, x, known))
 
     def predict_peaks(self, X: Any) -> NDArray[np.float64]:

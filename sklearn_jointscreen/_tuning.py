@@ -306,8 +306,8 @@ ASYMMETRY_GAIN = 0.1
 # A candidate is tried if it promises to gain this share of what its overlap with others costs.
 ENTRY_OVERLAP = 0.1
 # A peak is in the shadow of a neighbour if it is under this many times shape_error of that.
-SHADOW = 3.0
-# While peaks are being chosen, steps stop at a gain of this share of the price of a peak 32 samples wide.
+SHADOW = 10.0
+# While peaks are being chosen, steps stop at a gain of this share of a typical price.
 PRICE_PRECISION = 0.005
 # A peak that gains less than this share of the best in its round waits for the next round.
 PEAK_ROUND_SHARE = 0.03
@@ -347,6 +347,8 @@ LEAST_FWHM = 1.8
 LOW_PEAK = 0.1
 # A spline's widest peak must be this many times as wide as any such solid peak.
 SOLID_ROOM = 1.5
+# A looser baseline may change the peaks by at most this many times the largest residual.
+MOST_TRADE = 2
 # Peaks under this many times min_snr must also fit better than correlated noise alone would.
 FAINT_SNR = 2
 # By that measure they and their baseline must gain this share of their prices.

@@ -29,6 +29,7 @@ PAGES = [
         "_coder",
         "_nnls",
         "_continuous_lasso",
+        "_peak_fitter",
         "families",
         "fitters",
         "operators",

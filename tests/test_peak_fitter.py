@@ -229,6 +229,17 @@ def test_heights_over_three_orders_in_counts():
     assert_centres(PeakFitter().fit(X, counts, 1 / np.maximum(counts, 1)), [80, 200, 320], 1)
 
 
+@pytest.mark.parametrize("background", [0.5, 3])
+def test_single_counts_are_not_peaks(background):
+    counts = np.random.default_rng(0).poisson(background + 30 * gaussian(X, 200, 5))
+    assert_centres(PeakFitter().fit(X, counts, 1 / np.maximum(counts, 1)), [200], 1.5)
+
+
+def test_the_greater_noise_on_a_peak_of_counts_gives_no_peaks_even_without_weights():
+    counts = np.random.default_rng(0).poisson(np.tile(2 + 50 * gaussian(X, 200, 8), (20, 1)).T)
+    assert len(PeakFitter().fit(X, counts).peaks_["area"]) <= 22
+
+
 def test_data_with_no_noise_are_fitted_exactly():
     fit = PeakFitter().fit(X, 2 * gaussian(X, 100.3, 4) + lorentzian(X, 250, 5) + X / 400)
     assert fit.peaks_["area"] == pytest.approx([8 * np.sqrt(2 * np.pi), 5 * np.pi], rel=1e-6)
@@ -275,7 +286,7 @@ def test_remaining_snr_bounds_a_search_of_the_ranges(shape, formula):
     residual = y - fit.predict(X)
     atoms = (formula(X, centres, width) for width in widths)
     best = max((own @ residual / np.linalg.norm(own, axis=1)).max() for own in atoms) / fit.noise_
-    assert 7 < best and 0.6 * best < fit.remaining_snr_ < 1.6 * best
+    assert best > 7 and 0.6 * best < fit.remaining_snr_ < 1.6 * best
 
 
 def test_min_snr_n_peaks_and_the_ranges_choose_the_peaks():

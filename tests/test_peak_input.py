@@ -1,7 +1,8 @@
-"""PeakFitter as an estimator: forms of input, maps, bad input, scikit-learn's checks, the display."""
+"""PeakFitter as an estimator: its input, maps, options, scikit-learn's checks and the display."""
 
 import itertools
 import pickle
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -233,6 +234,18 @@ def test_prediction_checks_its_input(plain):
     named = PeakFitter().fit(pd.DataFrame({"shift": X}), Y)
     with pytest.raises(ValueError, match="feature names should match"):
         named.predict(pd.DataFrame({"time": X}))
+
+
+@pytest.mark.filterwarnings("ignore:The fit failed", "ignore:A peak ends on the edge")
+def test_stored_fitters_open_whole():
+    stored = pickle.loads((Path(__file__).parent / "stored/peaks_3.pickle").read_bytes())
+    x, y = stored["x"], stored["y"]
+    for fitter, predictions in zip(stored["fitters"], stored["predictions"], strict=True):
+        np.testing.assert_allclose(fitter.predict(x + 0.5), predictions, atol=1e-12)
+        assert list(fitter.failures_) == [2] and fitter.peaks_["center"][0] == pytest.approx(
+            40, 0.01
+        )
+        np.testing.assert_allclose(clone(fitter).fit(x, y[:, 0]).predict(x), y[:, 0], atol=0.06)
 
 
 def test_in_a_pipeline_and_a_grid_search():

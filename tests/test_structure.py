@@ -24,7 +24,7 @@ SOURCES = {
 needs_sources = pytest.mark.skipif(not SOURCES, reason="the tests were copied without the package")
 LAYERS = [  # from the top
     *["__main__", "__init__", "plotting", "datasets", "_lasso", "_cv", "_path", "_coder"],
-    *["_nnls", "_continuous_lasso", "_continuous", "families"],
+    *["_nnls", "_peak_fitter", "_peaks", "_continuous_lasso", "_continuous", "families"],
     *[
         "_api",
         "operators",

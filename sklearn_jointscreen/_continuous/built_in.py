@@ -169,8 +169,8 @@ class GaussianSpace(BuiltInSpace):
 class LorentzianSpace(GaussianSpace):
     """Its poles are only a half width from the real line, so a series spans fewer widths."""
 
-    profile_type = compiled.LorentzianProfile
-    nodes = Nodes(12, 8, 4), WIDTH_NODES
+    profile_type: type[Profile] = compiled.LorentzianProfile
+    nodes: tuple[Nodes, ...] = Nodes(12, 8, 4), WIDTH_NODES
     cell_widths = CELL_WIDTHS / 2
 
     def check_reach(self) -> None:
@@ -195,8 +195,8 @@ class VoigtSpace(GaussianSpace):
 
 
 class PseudoVoigtSpace(LorentzianSpace):
-    profile_type = compiled.PseudoVoigtProfile
-    nodes = *LorentzianSpace.nodes, WIDTH_NODES
+    profile_type: type[Profile] = compiled.PseudoVoigtProfile
+    nodes: tuple[Nodes, ...] = *LorentzianSpace.nodes, WIDTH_NODES
 
     def axes(self) -> list[Axis]:
         return [*super().axes(), Axis("fraction")]

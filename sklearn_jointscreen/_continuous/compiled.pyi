@@ -115,6 +115,7 @@ class Moves(LocalFit):
 class PeakMoves(Moves):
     prices: Floats
     shadow_prices: Floats
+    height_price: float
     shape_error: float
     precision: float
     asymmetry_costs: bool

@@ -15,6 +15,7 @@ cdef class PeakMoves(Moves):
 
     cdef public const double[::1] prices  # of the noise, for extents of 1, sqrt(2), 2, ...
     cdef public const double[::1] shadow_prices  # the same, in the shadow of a far stronger peak
+    cdef public double height_price  # where noise grows with the signal: for each unit under a peak
     cdef public double shape_error
     cdef public double precision          # a gain that is small beside the prices
     cdef public bint asymmetry_costs  # peaks are symmetric, unless their asymmetry pays
@@ -72,7 +73,7 @@ cdef class PeakMoves(Moves):
 
     cdef double pair_price(self, Atom* one, Atom* other) except? -1 nogil:
         """Return what the overlap of two measured peaks costs."""
-        if self.shape_error == 0 or other.family < 0 or one.extent * other.extent == 0 or not (
+        if other.family < 0 or one.extent * other.extent == 0 or not (
                 other.core[0] < one.core[1] and one.core[0] < other.core[1]):
             return 0
         cdef Span span = self.core_of(one if one.extent < other.extent else other)
@@ -86,8 +87,10 @@ cdef class PeakMoves(Moves):
         cdef double likeness = (TUNING.LIKE_LENGTH + 1) * (
             one.extent / other.extent if a < b else other.extent / one.extent)
         cdef double cotangent = cosine / sqrt(max(1 - cosine * cosine, cosine * cosine))
-        return (self.shape_error ** 2 * cotangent * max(cosine, min(1, likeness * likeness))
-                * (a * a + b * b + 2 * cosine * a * b))
+        cdef double misfit = (self.shape_error ** 2 * (a * a + b * b + 2 * cosine * a * b)
+                              * cotangent * max(cosine, min(1, likeness * likeness)))
+        cdef double height_under = cosine * max(a, b) / sqrt(one.extent if a < b else other.extent)
+        return misfit + self.height_price * height_under
 
     cdef bint is_in_shadow(self, const Atom* atom) noexcept nogil:
         """Say whether a peak is near one whose error of shape could be as large as all of it."""
@@ -97,8 +100,11 @@ cdef class PeakMoves(Moves):
         for k in range(self.atoms.count):
             other = self.atoms.items + k
             length = other.core[1] - other.core[0]
-            if other.family >= 0 and fabs(atom.amplitude) < share * fabs(other.amplitude) and (
-                    other.core[0] - length < atom.core[1] and atom.core[0] < other.core[1] + length):
+            if other.family < 0 or not fabs(atom.amplitude) < share * fabs(other.amplitude):
+                continue
+            if length > (TUNING.LIKE_LENGTH + 1) * (atom.core[1] - atom.core[0]):
+                continue  # an error of shape is never so narrow
+            if other.core[0] - length < atom.core[1] and atom.core[0] < other.core[1] + length:
                 return True
         return False
 

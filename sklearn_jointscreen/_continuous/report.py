@@ -98,7 +98,7 @@ def standard_errors(problem: Problem, fit: LocalFit, coef: Floats, n_free: int) 
 
 
 def pinned(problem: Problem, rows: Floats) -> set[tuple[int, str]]:
-    """Return the family and the name of each parameter that some atom has at an end of its range."""
+    """Return the family and name of each parameter that some atom has at an end of its range."""
     return {
         (int(rows[own, FAMILY][0]), key)
         for space, own in problem.by_family(rows)

@@ -126,7 +126,7 @@ def _check_names(shared: Any) -> tuple[str, ...]:
 
 
 def _check_ranges(fitter: Any, shape: Shape, grid: Floats) -> tuple[Range, Range]:
-    """Return the ranges of the centre and of the FWHM: the fitter's, the family's or the default."""
+    """Return the ranges of the centre and the FWHM: the fitter's, the family's or the default."""
     center, fwhm = Range(float(grid[0]), float(grid[-1]), False), default_fwhm(grid)
     if not isinstance(shape, BuiltInShape):
         if fitter.center is not None or fitter.fwhm is not None:

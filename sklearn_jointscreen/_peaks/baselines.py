@@ -38,7 +38,7 @@ class Baseline:
         return "none"
 
     def _from_minus_one_to_one(self, x: Floats) -> Floats:
-        return 2 * (x - self.low) / (self.high - self.low) - 1
+        return (x - self.low) * (2 / (self.high - self.low)) - 1.0
 
 
 @dataclass(frozen=True)

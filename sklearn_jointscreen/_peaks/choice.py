@@ -3,6 +3,7 @@
 from math import log
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
@@ -10,6 +11,8 @@ from sklearn_jointscreen._continuous.mixture import AMPLITUDE, EXTENT
 from sklearn_jointscreen._peaks.noise import Noise, surprise
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.stage import Stage
+
+Flags = NDArray[np.bool_]  # one for each peak
 
 
 def choose_baseline(stages: list[Stage], y: Floats) -> PeakSearch:
@@ -22,7 +25,7 @@ def choose_baseline(stages: list[Stage], y: Floats) -> PeakSearch:
         tried.add(looser[-1])
         rival = _move(search, looser[-1])
         rival.descend()
-        search = rival if _lead(rival, search)[0] > 0 else search
+        search = rival if _wins(rival, search) else search
     while True:
         tried.add(search.stage)
         stage = next((own for own in _rivals(search, stages) if own not in tried), None)
@@ -32,7 +35,7 @@ def choose_baseline(stages: list[Stage], y: Floats) -> PeakSearch:
         rival = _move(search, stage)
         if _may_catch_up(rival, search) and rival.grow(tuning.RIVAL_SHARE):
             rival.tidy()
-        if _lead(rival, search)[0] > 0:
+        if _wins(rival, search):
             search = rival
             search.descend()
     # Exchanges are dear, and only help peaks that overlap more than an error of shape allows.
@@ -102,7 +105,7 @@ def _heights(search: PeakSearch) -> Floats:
     return np.abs(rows[:, AMPLITUDE]) * np.sqrt(np.sqrt(2) / np.maximum(rows[:, EXTENT], 1))
 
 
-def _looks_like_background(search: PeakSearch) -> Floats:
+def _looks_like_background(search: PeakSearch) -> Flags:
     """Say of each peak whether it is wide, and also cut off or far wider than the others."""
     fwhm, center = search.measures["fwhm"], search.measures["center"]
     baseline = search.stage.baseline
@@ -120,7 +123,7 @@ def _looks_like_background(search: PeakSearch) -> Floats:
     return suspect
 
 
-def _are_faint(search: PeakSearch) -> Floats:
+def _are_faint(search: PeakSearch) -> Flags:
     return np.abs(search.fit.rows[:, AMPLITUDE]) < tuning.FAINT_SNR * search.least_amplitudes()
 
 
@@ -178,11 +181,9 @@ def _promises(search: PeakSearch, looser: list[Stage]) -> dict[Stage, float]:
     if not looser:
         return {}
     prices, residual, noise = _peak_prices(search), _tempered(search), search.noise
-    paid, promises = _columns_price(search.stage), {}
+    is_background, paid, promises = prices > search.price, _columns_price(search.stage), {}
     for stage in looser:
-        absorbed = (prices > search.price) | (
-            search.measures["fwhm"] > stage.baseline.widest_peak()
-        )
+        absorbed = is_background | (search.measures["fwhm"] > stage.baseline.widest_peak())
         owed = _columns_price(stage) - paid - prices[absorbed].sum()
         if _gain(stage, residual) <= owed * noise.variance:
             continue
@@ -190,7 +191,7 @@ def _promises(search: PeakSearch, looser: list[Stage]) -> dict[Stage, float]:
         left = stage.samples.project(freed)
         variance = float(noise.variance_for(_bend_extent(stage)))
         if not noise.is_white:  # what it would take up has so far been counted as noise
-            after = Noise(left, np.zeros(len(left)), len(stage.samples.basis))
+            after = Noise(left, np.zeros(len(left)), len(stage.samples.basis), search.rounding)
             variance = min(variance, float(after.variance_for(_bend_extent(stage))))
         if (promise := (residual @ residual - left @ left) / variance - owed) > 0:
             promises[stage] = float(promise)
@@ -201,6 +202,26 @@ def _may_catch_up(rival: PeakSearch, holder: PeakSearch) -> bool:
     """Say whether a rival is behind, but by no more than a few further peaks could gain."""
     lead, variance = _lead(rival, holder)
     return lead < 0 and -lead * variance < tuning.RIVAL_PEAKS * rival.best_gain()
+
+
+def _wins(rival: PeakSearch, holder: PeakSearch) -> bool:
+    """A looser baseline is there to take up the residual, and peaks that are background.
+
+    If it only changes the peaks by far more than the residual, it is mending their shape.
+    """
+    if _lead(rival, holder)[0] <= 0:
+        return False
+    is_stiffer = _columns_price(rival.stage) < _columns_price(holder.stage)
+    if is_stiffer or _absorbed(holder, rival.stage).any():
+        return True
+    allowed = tuning.MOST_TRADE * np.abs(holder.fit.residual).max()
+    return bool(np.abs(rival.signal - holder.signal).max() <= allowed)
+
+
+def _absorbed(search: PeakSearch, looser: Stage) -> Flags:
+    """Say of each peak whether a looser baseline should take its place."""
+    too_wide = search.measures["fwhm"] > looser.baseline.widest_peak()
+    return too_wide | _looks_like_background(search)
 
 
 def _lead(rival: PeakSearch, holder: PeakSearch) -> tuple[float, float]:

@@ -23,7 +23,8 @@ class Block(NamedTuple):
     spectra: Table  # a row for each
     baseline_coef: Floats  # those of all the spectra, one after another
     doubts: Counter[str]
-    failures: dict[int, Exception]
+    failures: dict[int, str]
+    first_error: Exception | None  # that of target 0, which is raised if all fail
 
 
 def fit_block(
@@ -31,7 +32,8 @@ def fit_block(
 ) -> Block:
     """Fit the columns of y, which are the targets from ``first`` on."""
     fitted: dict[int, Spectrum] = {}
-    failures: dict[int, Exception] = {}
+    failures: dict[int, str] = {}
+    first_error = None
     for k in range(y.shape[1]):
         try:
             values, own = np.array(y[:, k], np.float64), None
@@ -39,8 +41,9 @@ def fit_block(
                 own = check_sample_weight(where_present(weights[:, k], np.isnan(values)), len(y))
             fitted[k] = fit_spectrum(stages, values, own)
         except Exception as error:  # a user's function may raise anything
-            # A traceback would keep the arrays of every failed spectrum alive.
-            failures[first + k] = error if first + k == 0 else error.with_traceback(None)
+            failures[first + k] = f"{type(error).__name__}: {error}"
+            if first + k == 0:
+                first_error = error
 
     places, results = list(fitted), list(fitted.values())
     spectra: Table = {
@@ -61,6 +64,7 @@ def fit_block(
         np.concatenate([np.empty(0), *(result.baseline_coef for result in results)]),
         Counter(doubt for result in results for doubt in result.doubts),
         failures,
+        first_error,
     )
 
 
@@ -75,6 +79,7 @@ def join(blocks: list[Block]) -> Block:
         np.concatenate([block.baseline_coef for block in blocks]),
         doubts,
         {target: error for block in blocks for target, error in block.failures.items()},
+        blocks[0].first_error,
     )
 
 

@@ -21,11 +21,14 @@ class Noise:
     out, so that the estimate is steady even for a wide peak.
     """
 
-    def __init__(self, residual: Floats, misfit: Floats, n_fitted: int) -> None:
-        """``misfit`` is how far the peaks' shape may be off at each sample."""
-        n, self.residual = len(residual), residual
+    def __init__(self, residual: Floats, misfit: Floats, n_fitted: int, least: float) -> None:
+        """``misfit`` is how far the peaks' shape may be off at each sample.
+
+        ``least`` is the variance that the rounding of the data adds.
+        """
+        n, self.residual, self.least = len(residual), residual, least
         centred = residual - _quantile(residual, 0.5)
-        deviation = robust_deviation(centred)
+        deviation = max(robust_deviation(centred), sqrt(least))
         # Under a strong peak the residual shows the error of its shape, and not the noise. Some
         # samples must be left, even if tails cover the whole spectrum.
         self.trust = 1 / (1 + (misfit / max(deviation, _quantile(misfit, 0.3))) ** 2)
@@ -33,8 +36,9 @@ class Noise:
         trusted, weights = self.trust * np.clip(centred, -limit, limit), self.trust**2
         total, squares = float(weights.sum()), float(trusted @ trusted)
         n_trusted, share_left = total**2 / float(weights @ weights), max(1 - n_fitted / n, 1 / n)
-        self.variance = max(squares / total / share_left, LEAST_VARIANCE)
-        correlations = _correlations(trusted, n_trusted) if self.variance > LEAST_VARIANCE else []
+        self.variance = max(squares / total / share_left, least)
+        is_rounding = self.variance == least
+        correlations = trusted[:0] if is_rounding else _correlations(trusted, n_trusted)
         self.is_white = len(correlations) == 0
         self.variances = np.full(len(EXTENTS), self.variance)
         if not self.is_white:
@@ -50,7 +54,7 @@ class Noise:
     @cached_property
     def floor(self) -> float:
         """The variance of the noise if it is white, whatever peaks are left in the residual."""
-        return min(_bend_variance(self.residual, 1), self.variance)
+        return min(self._bend_variance(1), self.variance)
 
     @cached_property
     def most_variance(self) -> float:
@@ -62,9 +66,25 @@ class Noise:
         """
         if self.is_white:
             return np.inf
-        finest = _bend_variance(self.residual, 1)
-        has_white_floor = _bend_variance(self.residual, 3) < tuning.WHITE_ROUGHNESS * finest
+        finest = self._bend_variance(1)
+        has_white_floor = self._bend_variance(3) < tuning.WHITE_ROUGHNESS * finest
         return tuning.MOST_OVER_WHITE * finest if has_white_floor else np.inf
+
+    def _bend_variance(self, stride: int) -> float:
+        """Return the variance of white noise that has such second differences over some samples."""
+        slopes = self.residual[stride:] - self.residual[:-stride]
+        bends = slopes[stride:] - slopes[:-stride]
+        return max(robust_deviation(bends) ** 2 / 6 if len(bends) else 0, self.least)
+
+    def growth_with(self, signal: Floats) -> float:
+        """Return the variance that each unit of signal adds, as in counts that have no weights.
+
+        Second differences show it, since an error of shape is smooth.
+        """
+        heights, bends = np.abs(signal[1:-1]), np.diff(self.residual, 2)
+        usual = (self.variance if self.is_white else self.floor) * heights.sum()
+        found = heights @ (bends * bends) / 6
+        return float((found - usual) / (heights @ heights)) if found > 2 * usual else 0.0
 
     def variance_for(self, extents: Floats | float) -> Floats:
         return np.interp(extents, EXTENTS, self.variances)
@@ -73,7 +93,7 @@ class Noise:
         return np.minimum(self.variance_for(extents), self.most_variance)
 
     def variance_for_errors(self, extents: Floats) -> Floats:
-        """The fit has taken some of the noise. A price needs a margin for that, and an error half."""
+        """Allow for the noise that the fit has taken, without the margin that a price has."""
         return np.interp(extents, EXTENTS, self.variances * np.minimum(1 + self.taken / 2, 2))
 
 
@@ -111,12 +131,14 @@ def _overlaps(n_lags: int) -> Floats:
     return np.exp(-np.minimum(pi * (np.arange(1, n_lags + 1) / EXTENTS[:, np.newaxis]) ** 2, 50))
 
 
-def _bend_variance(residual: Floats, stride: int) -> float:
-    """Return the variance of white noise that has such second differences over some samples."""
-    if len(residual) <= 2 * stride:
-        return LEAST_VARIANCE
-    slopes = residual[stride:] - residual[:-stride]
-    return robust_deviation(slopes[stride:] - slopes[:-stride]) ** 2 / 6
+def rounding_variance(y: Floats) -> float:
+    """Return the variance of rounding to the least step in y.
+
+    Low counts are mostly equal, and would otherwise seem to have no noise but many peaks.
+    """
+    steps = np.diff(np.sort(y))
+    step = steps[steps > 0].min() if 0 < np.count_nonzero(steps) < 0.9 * len(steps) else 0
+    return max(float(step) ** 2 / 12, LEAST_VARIANCE)
 
 
 def surprise(residual: Floats) -> float:

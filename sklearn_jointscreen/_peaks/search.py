@@ -21,6 +21,7 @@ from sklearn_jointscreen._continuous.mixture import (
 from sklearn_jointscreen._peaks.noise import (
     EXTENTS,
     Noise,
+    rounding_variance,
     shape_of_distribution,
     surprise,
 )
@@ -43,7 +44,7 @@ class PeakSearch(Search):
 
         ``precision`` is a gain that is too small to matter, until the prices are known.
         """
-        self.precision = precision
+        self.precision, self.rounding = precision, rounding_variance(y)
         self.stage, self.y, self.settings = stage, y, stage.settings
         signed, samples = self.settings.sign == "both", stage.samples
         problem = Problem(stage.atoms, samples.reduce(y), signed, stage.probes)
@@ -52,7 +53,9 @@ class PeakSearch(Search):
         start = atom_rows() if start is None else self._restarted(start)
         super().__init__(problem, start, samples.n - len(samples.basis))
         self.fit.asymmetry_costs = self.settings.shape.asymmetry_costs
-        self.fit.most_parameters = int(tuning.MOST_PARAMETER_SHARE * (stage.n_places - len(samples.basis)))
+        self.fit.most_parameters = int(
+            tuning.MOST_PARAMETER_SHARE * (stage.n_places - len(samples.basis))
+        )
         self.price = stage.min_snr**2  # in variances of the noise
         self.estimated_at = self.measured_at = -1.0  # the squared residual at those times
         self.least_squares = np.inf
@@ -101,15 +104,24 @@ class PeakSearch(Search):
 
     @property
     def noise(self) -> Noise:
+        self._estimate()
+        return self._noise
+
+    @property
+    def signal(self) -> Floats:
+        """The weighted sum of the peaks, at each sample."""
+        self._estimate()
+        return self._signal
+
+    def _estimate(self) -> None:
         fit = self.fit
         if fit.squares != self.estimated_at:
             fit.measure_all()
             residual, self.estimated_at = fit.residual, fit.squares
-            self.signal = self.problem.y + fit.in_baseline() @ self.stage.samples.basis - residual
+            self._signal = self.problem.y + fit.in_baseline() @ self.stage.samples.basis - residual
             n_fitted = fit.n_parameters + len(self.stage.samples.basis)
-            misfit = self.settings.shape_error * np.abs(self.signal)
-            self._noise = Noise(residual, misfit, n_fitted)
-        return self._noise
+            misfit = self.settings.shape_error * np.abs(self._signal)
+            self._noise = Noise(residual, misfit, n_fitted, self.rounding)
 
     def _set_rate(self, discount: float | Floats | None = None) -> None:
         """Price the peaks by the noise, or by a share of it where it may hold further peaks."""
@@ -123,6 +135,7 @@ class PeakSearch(Search):
         self.fit.precision = self.precision = (
             tuning.PRICE_PRECISION * self.prices[len(EXTENTS) // 4]
         )
+        self.fit.height_price = self.price * noise.growth_with(self.signal)
         self.fit.shape_error = self.settings.shape_error if self.is_choosing else 0
 
     def _starts(self, probes: Floats) -> Floats:
@@ -256,7 +269,9 @@ class PeakSearch(Search):
 
     def is_residual_smooth(self) -> bool:
         """Say whether white noise is only a small part of the residual."""
-        return not self.noise.is_white and self.noise.variance > tuning.BOLD_EXCESS * self.noise.floor
+        return (
+            not self.noise.is_white and self.noise.variance > tuning.BOLD_EXCESS * self.noise.floor
+        )
 
     def _looks_like_peaks(self) -> bool:
         skewness, kurtosis = shape_of_distribution(self.noise.trust * self.fit.residual)

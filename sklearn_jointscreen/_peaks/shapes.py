@@ -143,8 +143,10 @@ class BuiltInShape(Shape):
             "width": (least, fwhm.high / factor),
             "gamma": (0.0, fwhm.high / 2),
         }
-        own = vars(family._line())
-        own.update({key: ends for key, ends in ranges.items() if own.get(key, 0) is None})
+        line = family._line()
+        for key, ends in ranges.items():
+            if getattr(line, key, ends) is None:
+                setattr(line, key, ends)
         return family
 
     def probe(self, center: Range, fwhm: Range) -> Family:

@@ -1,0 +1,30 @@
+"""Write the sample of some PeakFitters for a new format; see docs/contributing.md."""
+
+import pickle
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from sklearn_jointscreen import PeakFitter, families
+from sklearn_jointscreen._api.stored import FORMAT_VERSION
+
+x = np.arange(120.0)
+doublet = families.Multiplet(families.PseudoVoigt(), [0, 40], [1, 0.5])
+peaks = doublet(x[:, np.newaxis], center=40, width=4, fraction=0.3)
+y = peaks + 0.01 * np.random.default_rng(0).standard_normal((120, 3))
+y[:, 1] += ((x - 60) / 60) ** 2
+y[:, 2] = np.nan  # a spectrum that fails
+fitters = [
+    PeakFitter(),
+    PeakFitter("emg", 2, baseline=2),
+    PeakFitter(doublet, 1, baseline="shirley"),
+    PeakFitter("gaussian", 2, baseline=np.sqrt, shared=("fwhm",)),
+    PeakFitter("voigt", 2, baseline=None),
+]
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    predictions = [fitter.fit(x, y).predict(x + 0.5) for fitter in fitters]
+stored = {"x": x, "y": y, "fitters": fitters, "predictions": predictions}
+with Path(__file__).with_name(f"peaks_{FORMAT_VERSION}.pickle").open("xb") as file:
+    pickle.dump(stored, file, protocol=4)
