@@ -43,7 +43,7 @@ def subtract_pick_and_fit(x: Floats, y: Floats, in_groups: bool) -> Floats:
     from pybaselines import Baseline
 
     y = y - Baseline(x).arpls(y, lam=1e9)[0]
-    places, facts = find_peaks(gaussian_filter1d(y, 3), prominence=8, width=5)
+    places, facts = find_peaks(gaussian_filter1d(y, 3), prominence=12, width=5)
     widths = facts["widths"]
     is_apart = np.diff(places) > 2 * (widths[1:] + widths[:-1])
     centres = []
@@ -54,10 +54,10 @@ def subtract_pick_and_fit(x: Floats, y: Floats, in_groups: bool) -> Floats:
         start = model.make_params()
         for k in group:
             half_width = widths[k] * (x[places[k] + 1] - x[places[k]]) / 2
-            start[f"p{k}_center"].set(x[places[k]])
-            start[f"p{k}_sigma"].set(half_width, min=0)
+            start[f"p{k}_center"].set(x[places[k]], min=x[places[k]] - 10, max=x[places[k]] + 10)
+            start[f"p{k}_sigma"].set(half_width, min=0, max=4 * half_width)
             start[f"p{k}_amplitude"].set(2.5 * half_width * y[places[k]], min=0)
-        best = model.fit(y[window], start, x=x[window]).params
+        best = model.fit(y[window], start, x=x[window], max_nfev=2000).params
         centres += [best[f"p{k}_center"].value for k in group]
     return np.array(centres)
 

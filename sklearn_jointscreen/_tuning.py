@@ -319,6 +319,8 @@ EXCHANGE_ERROR = 0.03
 MOST_PARAMETER_SHARE = 0.75
 # By default a peak needs a squared signal-to-noise ratio of this plus 2 log(n_samples).
 SNR_MARGIN = 7.5
+# The best score that noise leaves is about this share of that ratio. No bound need be far lower.
+USUAL_BEST = 0.8
 # A column of the baseline must gain this many variances of the noise, times log(n_samples).
 COLUMN_PRICE = 1.0
 # A baseline that is behind tries further peaks only if this many like the best could close the gap.

@@ -38,7 +38,7 @@ class Baseline:
         return "none"
 
     def _from_minus_one_to_one(self, x: Floats) -> Floats:
-        return (x - self.low) * (2 / (self.high - self.low)) - 1.0
+        return np.asarray(2 * (x - self.low) / (self.high - self.low) - 1, np.float64)
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,11 @@ def choose_baseline(stages: list[Stage], y: Floats) -> PeakSearch:
     ):
         tried.add(looser[-1])
         rival = _move(search, looser[-1])
-        rival.descend()
-        search = rival if _wins(rival, search) else search
+        if rival.grow():
+            rival.tidy()
+        if _wins(rival, search):
+            search = rival
+            search.descend()
     while True:
         tried.add(search.stage)
         stage = next((own for own in _rivals(search, stages) if own not in tried), None)

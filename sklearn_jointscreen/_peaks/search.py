@@ -312,6 +312,7 @@ class PeakSearch(Search):
         """Bound the signal-to-noise ratio of any further peak, with all else held fixed."""
         (scan,), noise = self.problem.scans, self.noise
         deviations = np.sqrt(noise.variance_for_snr(self.stage.cell_extents))
-        scan.hurried_search(self.fit.residual, float(np.min(deviations)) * self.stage.min_snr * 0.8)
+        typical = sqrt(deviations.min() * deviations.max())
+        scan.hurried_search(self.fit.residual, tuning.USUAL_BEST * self.stage.min_snr * typical)
         ratios = scan.tops() / deviations
         return self.settings.shape.mixture * max(0.0, float(ratios.max()))
