@@ -365,7 +365,7 @@ def _refuse_vector(X: Any) -> None:
     if is_flat_list or getattr(X, "ndim", None) == 1:
         raise ValueError(
             "Expected a 2D array, got a 1D array instead. Reshape your data: X has a row for each "
-            "sample, so pass a vector x as x[:, None]."
+            "sample, so pass a vector x as x[:, None]. For the peaks of a spectrum, use PeakFitter."
         )
 
 

@@ -16,7 +16,7 @@ from sklearn_jointscreen._checks import check_count
 from sklearn_jointscreen._continuous.units import in_units, units_of
 from sklearn_jointscreen._peaks import arguments, baselines, maps
 from sklearn_jointscreen._peaks.advice import warn_of
-from sklearn_jointscreen._peaks.spectrum import each_peak, sum_of_peaks
+from sklearn_jointscreen._peaks.shapes import each_peak, sum_of_peaks
 from sklearn_jointscreen._peaks.stage import Settings, make_stages
 from sklearn_jointscreen._plan.options import check_n_jobs, check_verbose
 from sklearn_jointscreen._run.parallel import run_tasks

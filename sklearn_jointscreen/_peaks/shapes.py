@@ -15,6 +15,7 @@ from sklearn_jointscreen._checks import check_choice
 from sklearn_jointscreen._continuous.dictionary import is_built_in_peak
 from sklearn_jointscreen._continuous.ranges import Range
 from sklearn_jointscreen._continuous.surface import evaluate
+from sklearn_jointscreen._tuning import PREDICTED_ENTRIES
 from sklearn_jointscreen.families import Family, Multiplet
 
 Parameters = dict[str, Floats]
@@ -233,3 +234,19 @@ def make_shape(shape: Any, x: Floats, shared: tuple[str, ...]) -> Shape:
     if is_built_in_peak(shape):
         return BuiltInShape(deepcopy(shape), False)
     return CalledShape(deepcopy(shape), x)
+
+
+def sum_of_peaks(family: Family, x: Floats, atoms: Parameters) -> Floats:
+    """Evaluate a few peaks at a time, so that a long spectrum needs little memory."""
+    total, step = np.zeros(len(x)), max(1, PREDICTED_ENTRIES // len(x))
+    for start in range(0, len(atoms["coef"]), step):
+        some = {key: values[start : start + step] for key, values in atoms.items()}
+        total += each_peak(family, x, some).sum(axis=1)
+    return total
+
+
+def each_peak(family: Family, x: Floats, atoms: Parameters) -> Floats:
+    coef, parameters = atoms["coef"], {k: v for k, v in atoms.items() if k != "coef"}
+    if len(coef) == 0:
+        return np.empty((len(x), 0))
+    return evaluate(family, family._name(), x[:, np.newaxis], parameters, len(coef)).T * coef

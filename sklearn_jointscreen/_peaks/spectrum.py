@@ -9,15 +9,14 @@ from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import refuse
 from sklearn_jointscreen._continuous.mixture import POINT
-from sklearn_jointscreen._continuous.surface import evaluate
 from sklearn_jointscreen._peaks.baselines import Baseline, Shirley
 from sklearn_jointscreen._peaks.binning import search_in_bins
+from sklearn_jointscreen._peaks.leftover import points_the_other_way, remaining_snr
 from sklearn_jointscreen._peaks.search import PeakSearch
-from sklearn_jointscreen._peaks.shapes import Parameters
+from sklearn_jointscreen._peaks.shapes import Parameters, sum_of_peaks
 from sklearn_jointscreen._peaks.sharing import Sharing
 from sklearn_jointscreen._peaks.stage import Stage, make_stages
 from sklearn_jointscreen._peaks.table import describe, own_parameters
-from sklearn_jointscreen.families import Family
 
 FEWEST_SAMPLES = 5
 
@@ -93,27 +92,12 @@ def _meet_constraints(search: PeakSearch) -> None:
             if count:
                 search.keep_count(count)
             else:
+                search.tidy()
                 search.descend()
             if before[0] == search.fit.size and search.fit.squares > before[1] * (1 - 1e-3):
                 break
         sharing.fit()
     search.converge()
-
-
-def sum_of_peaks(family: Family, x: Floats, atoms: Parameters) -> Floats:
-    """Evaluate a few peaks at a time, so that a long spectrum needs little memory."""
-    total, step = np.zeros(len(x)), max(1, tuning.PREDICTED_ENTRIES // len(x))
-    for start in range(0, len(atoms["coef"]), step):
-        some = {key: values[start : start + step] for key, values in atoms.items()}
-        total += each_peak(family, x, some).sum(axis=1)
-    return total
-
-
-def each_peak(family: Family, x: Floats, atoms: Parameters) -> Floats:
-    coef, parameters = atoms["coef"], {k: v for k, v in atoms.items() if k != "coef"}
-    if len(coef) == 0:
-        return np.empty((len(x), 0))
-    return evaluate(family, family._name(), x[:, np.newaxis], parameters, len(coef)).T * coef
 
 
 def _fit_on_shirley(stage: Stage, y: Floats) -> PeakSearch:
@@ -157,7 +141,7 @@ def _report(search: PeakSearch, place: int, unit: float) -> Spectrum:
         doubts.add("peaks left")
     if fit.size < (settings.n_peaks or 0):
         doubts.add("too few")
-    if search.points_the_other_way():
+    if points_the_other_way(search):
         doubts.add("other sign")
     if settings.shape.has_two_widths:
         least, most, _ = settings.fwhm
@@ -169,6 +153,6 @@ def _report(search: PeakSearch, place: int, unit: float) -> Spectrum:
         place,
         unit * search.stage.samples.fit_baseline(search.y, fit.in_baseline()),
         abs(unit) * float(np.sqrt(search.noise.variance)),
-        search.remaining_snr(),
+        remaining_snr(search),
         frozenset(doubts),
     )

@@ -10,7 +10,7 @@ from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.shapes import Parameters
 
 SCALED = ("height", "area")  # the quantities that grow with the coefficient
-STRETCHES = {"center": 0.7, "area": 3}  # in extents of the peak
+STRETCHES = {"center": 0.6, "fwhm": 0.6, "area": 3}  # in extents of the peak
 
 
 def own_parameters(search: PeakSearch) -> tuple[Floats, Parameters]:
@@ -47,7 +47,7 @@ def describe(search: PeakSearch, shared_covariances: Floats | float, y_unit: flo
     slopes /= scales[:, np.newaxis]
     squares = np.einsum("qik,kij,qjk->qk", slopes, covariances, slopes)
     variances = search.noise.variance_for(rows[:, EXTENT])
-    # In correlated noise, an area rests on a longer stretch than a height, and a centre on less.
+    # In correlated noise, an area rests on a longer stretch than a height, and a width on less.
     stretches = np.array([[STRETCHES.get(name, 1)] for name in names])
     cautious = search.noise.variance_for_errors(stretches * rows[:, EXTENT])
     errors = scales * np.sqrt(np.abs(squares) * cautious * _local_excess(search, rows, variances))
@@ -66,7 +66,7 @@ def describe(search: PeakSearch, shared_covariances: Floats | float, y_unit: flo
 
 
 def _narrowed_at_ends(search: PeakSearch, rows: Floats, covariances: Floats) -> Floats:
-    """Cut to a third the error of a parameter at its natural end, and its part in other errors.
+    """Cut to a fifth the error of a parameter at its natural end, and its part in other errors.
 
     The fraction of a Gaussian peak is 0, and can err only one way. Its full error would make the
     area's too large, and none at all would be too small for a peak that is nearly Gaussian.
@@ -78,7 +78,7 @@ def _narrowed_at_ends(search: PeakSearch, rows: Floats, covariances: Floats) -> 
             own = column[:, k + 1]
             is_at_end = ((place <= ranges.low[k]) | (place >= ranges.high[k])) & (own > 0)
             if is_at_end.any() and np.isfinite(column).all():
-                shares = np.divide(0.9, own, out=np.zeros(len(own)), where=is_at_end)
+                shares = np.divide(0.96, own, out=np.zeros(len(own)), where=is_at_end)
                 covariances = covariances - np.einsum("k,ki,kj->kij", shares, column, column)
     return covariances
 
