@@ -390,6 +390,8 @@ FITTED_STRETCH = 4.0
 WHITE_ROUGHNESS = 1.7
 # A peak then need stand out of no more than this many times the white variance.
 MOST_OVER_WHITE = 30.0
+# A peak must gain this many times what it could by filling a baseline that has been pulled down.
+PULL_PRICE = 9.0
 # Noise under this share of the range of y is rounding.
 LEAST_DEVIATION = 1e-7
 # A round allows for this many peaks at the threshold that hide in the estimate of the noise.

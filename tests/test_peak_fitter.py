@@ -235,6 +235,7 @@ def test_single_counts_are_not_peaks(background):
     assert_centres(PeakFitter().fit(X, counts, 1 / np.maximum(counts, 1)), [200], 1.5)
 
 
+@pytest.mark.filterwarnings("ignore:A peak ends on the edge")
 def test_the_greater_noise_on_a_peak_of_counts_gives_no_peaks_even_without_weights():
     counts = np.random.default_rng(0).poisson(np.tile(2 + 50 * gaussian(X, 200, 8), (20, 1)).T)
     assert len(PeakFitter().fit(X, counts).peaks_["area"]) <= 22
@@ -294,7 +295,8 @@ def test_min_snr_n_peaks_and_the_ranges_choose_the_peaks():
     assert_centres(PeakFitter().fit(X, y), [100, 200, 300], 1)
     assert_centres(PeakFitter(min_snr=25).fit(X, y), [100, 200])
     assert_centres(PeakFitter(n_peaks=2).fit(X, y), [100, 200])
-    assert_centres(PeakFitter(center=(250, 150), baseline=0).fit(X, y), [200])
+    with pytest.warns(UserWarning, match="edge of a range.*'center'"):  # a peak lies beyond it
+        assert_centres(PeakFitter(center=(250, 150), baseline=0).fit(X, y), [150, 200])
     assert_centres(PeakFitter(Gaussian(center=(50, 150)), baseline=0).fit(X, y), [100])
     fixed = PeakFitter(PseudoVoigt(fraction=0.0), 3, fwhm=9.0).fit(X, y).peaks_
     assert set(fixed["fwhm"]) == {9} and not (fixed["fwhm_stderr"].any() or fixed["fraction"].any())

@@ -38,7 +38,7 @@ class Baseline:
         return "none"
 
     def _from_minus_one_to_one(self, x: Floats) -> Floats:
-        return np.asarray(2 * (x - self.low) / (self.high - self.low) - 1, np.float64)
+        return 2 * (x - self.low) / (self.high - self.low) - 1
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,8 @@ class Polynomial(Baseline):
     degree: int
 
     def columns(self, x: Floats) -> Floats:
-        return np.polynomial.legendre.legvander(self._from_minus_one_to_one(x), self.degree)[:, 1:]
+        terms: Any = np.polynomial.legendre.legvander(self._from_minus_one_to_one(x), self.degree)
+        return terms[:, 1:]
 
     def name(self) -> str:
         return {0: "constant", 1: "line"}.get(self.degree, f"polynomial of degree {self.degree}")

@@ -252,7 +252,7 @@ def _is_only_noise(search: PeakSearch, stiffest: Stage) -> bool:
         return False
     if search.noise.is_white and len(search.stage.samples.basis) <= 2:
         return False
-    if not _are_faint(search).all():
+    if not _are_faint(search).all() or search.has_peaked_residual():
         return False
     price = search.price * search.fit.size + _columns_price(search.stage) - _columns_price(stiffest)
     gain = surprise(stiffest.samples.reduce(search.y)) - surprise(search.fit.residual)

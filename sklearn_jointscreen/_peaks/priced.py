@@ -125,14 +125,25 @@ class PricedSearch(Search):
         variances = noise.variances * (noise.doubts if self.settings.min_snr is None else 1)
         if discount is not None and not noise.is_white:
             variances = np.maximum(discount * noise.variances, self.noise.floor)
-        self.fit.prices = self.fit.shadow_prices = self.prices = self.price * variances
+        pull = tuning.PULL_PRICE * self._pull_on_baseline() * EXTENTS * self.is_choosing
+        self.fit.prices = self.fit.shadow_prices = self.prices = self.price * variances + pull
         if variances[-1] > noise.most_variance:
-            self.fit.prices = self.prices = self.price * np.minimum(variances, noise.most_variance)
+            limited = np.minimum(variances, noise.most_variance)
+            self.fit.prices = self.prices = self.price * limited + pull
         self.fit.precision = self.precision = (
             tuning.PRICE_PRECISION * self.prices[len(EXTENTS) // 4]
         )
         self.fit.height_price = self.price * noise.growth_with(self.signal)
         self.fit.shape_error = self.settings.shape_error if self.is_choosing else 0
+
+    def _pull_on_baseline(self) -> float:
+        """Return the mean square by which errors of shape have moved the baseline.
+
+        Least squares lets them lift or sink it, even far from their peaks. No peak must fill that.
+        """
+        trust = self.noise.trust
+        shares = self.stage.samples.basis @ (trust * self.fit.residual)
+        return float(shares @ shares) / len(trust) / float(trust.mean()) ** 2
 
     def _starts(self, probes: Floats) -> Floats:
         rows = atom_rows(0, self.settings.shape.starts(probes, self.stage.unit))

@@ -80,7 +80,7 @@ class PeakSearch(PricedSearch):
         fit = self.fit
         if not (self.is_bold and self.is_residual_smooth()):
             return False
-        is_peaked = self._looks_like_peaks()
+        is_peaked = self.has_peaked_residual()
         if not (is_peaked or self._has_few_large_bumps()):
             return False
         kept, before = fit.rows, fit.residual
@@ -101,7 +101,7 @@ class PeakSearch(PricedSearch):
             not self.noise.is_white and self.noise.variance > tuning.BOLD_EXCESS * self.noise.floor
         )
 
-    def _looks_like_peaks(self) -> bool:
+    def has_peaked_residual(self) -> bool:
         skewness, kurtosis = shape_of_distribution(self.noise.trust * self.fit.residual)
         if self.problem.signed:
             skewness = max(abs(skewness), kurtosis / 2)
