@@ -173,7 +173,20 @@ def _rivals(search: PeakSearch, stages: list[Stage]) -> list[Stage]:
     """Return the baselines that are worth a search of their own, the most promising first."""
     place, promises = stages.index(search.stage), _promises(search, _looser(search, stages))
     best = sorted(_sparing(search, list(promises)), key=lambda stage: -promises[stage])
-    return best[:2] + stages[max(place - 1, 0) : place]
+    return best[:2] + _first_to_absorb(search, stages) + stages[max(place - 1, 0) : place]
+
+
+def _first_to_absorb(search: PeakSearch, stages: list[Stage]) -> list[Stage]:
+    """Return the stiffest spline that would take the place of a wide hump, if there is one.
+
+    Its promise can be low because of other background, such as a steep edge, that stays a peak.
+    """
+    baseline, fwhm = search.stage.baseline, search.measures["fwhm"]
+    is_wide = fwhm > tuning.BACKGROUND_FWHM * (baseline.high - baseline.low)
+    if not (is_wide.any() and (is_hump := is_wide & _looks_like_background(search)).any()):
+        return []
+    looser = _sparing(search, _looser(search, stages))
+    return [own for own in looser if 1.5 * own.baseline.widest_peak() < fwhm[is_hump].max()][:1]
 
 
 def _promises(search: PeakSearch, looser: list[Stage]) -> dict[Stage, float]:
