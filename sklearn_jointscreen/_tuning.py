@@ -408,9 +408,9 @@ BOLD_SKEWNESS = 0.5
 BOLD_KURTOSIS = -0.9
 # With fewer bumps than this, those two say little, and a bold round costs little.
 FEW_BUMPS = 40
-# A bold round on a residual that looks like peaks need gain only this share of their prices.
-BOLD_PRICE = 0.5
 # Such a residual is still left alone if it is under this share of the tallest peak.
 BOLD_SHARE = 0.02
+# A bold round on a residual that looks like peaks need gain only this share of their prices.
+BOLD_PRICE = 0.5
 # The order of the autoregression that judges a bold round.
 NOISE_ORDER = 8

@@ -8,7 +8,7 @@ from scipy.integrate import cumulative_trapezoid, quad
 from scipy.optimize import curve_fit
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_jointscreen import PeakFitter
+from sklearn_jointscreen import PeakFitter, _tuning
 from sklearn_jointscreen._peaks import binning
 from sklearn_jointscreen.families import Family, Gaussian, Lorentzian, Multiplet, PseudoVoigt
 
@@ -203,6 +203,14 @@ def test_shirley_has_a_step_in_proportion_to_each_area(step):
     np.testing.assert_allclose(fit.predict_baseline(X[::-3]), background[::-3], atol=0.002)
 
 
+def test_a_shirley_background_that_has_not_settled_gives_a_warning(monkeypatch):
+    monkeypatch.setattr(_tuning, "SHIRLEY_TURNS", 1)
+    peak = gaussian(X, 200, 9)
+    y = noisy(peak + 0.01 * cumulative_trapezoid(peak, X, initial=0))
+    with pytest.warns(ConvergenceWarning, match="did not settle"):
+        PeakFitter("gaussian", 1, baseline="shirley").fit(X, y)
+
+
 def test_an_error_of_shape_gives_no_further_peaks_unless_it_is_not_allowed():
     y = noisy(lines.emg(X, 130, 6, 0.8) + 0.7 * lines.emg(X, 270, 6, 0.8), 2e-4)
     assert_centres(PeakFitter().fit(X, y), [130, 270], 1)
@@ -221,6 +229,13 @@ def test_equal_peaks_that_fill_the_range_do_not_hide_each_other(kind):
     centres = np.arange(15, 400, 30)
     y = sum(gaussian(X, c, 4) for c in centres)
     assert_centres(PeakFitter().fit(X, noisy(y, 0.01, kind=kind)), centres)
+
+
+def test_many_weak_peaks_beside_a_giant_are_not_taken_for_correlated_noise():
+    x, centres = np.arange(1200.0), np.arange(300, 1100, 50)
+    heights = np.random.default_rng(0).uniform(0.2, 2, len(centres))
+    y = 1e3 * gaussian(x, 80, 6) + gaussian(x[:, None], centres, 9) @ heights + np.sin(x / 300)
+    assert_centres(PeakFitter().fit(x, noisy(y)), [80, *centres], 1)
 
 
 def test_heights_over_three_orders_in_counts():

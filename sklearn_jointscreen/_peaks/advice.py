@@ -12,6 +12,11 @@ DOUBTS: dict[str, tuple[str, type[Warning]]] = {
         "samples. Choose a shape with fewer parameters, fix fwhm, or give n_peaks.",
         ConvergenceWarning,
     ),
+    "shirley": (
+        "Shirley's background and the peaks did not settle on each other{share}. Crop x to one "
+        "region of peaks, or choose another baseline.",
+        ConvergenceWarning,
+    ),
     "too few": (
         "There are fewer peaks than n_peaks{share}: no further peak would improve the fit.",
         UserWarning,

@@ -3,16 +3,13 @@
 from math import log
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._continuous.mixture import AMPLITUDE, EXTENT
+from sklearn_jointscreen._peaks import background
 from sklearn_jointscreen._peaks.noise import Noise, surprise
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.stage import Stage
-
-Flags = NDArray[np.bool_]  # one for each peak
 
 
 def choose_baseline(stages: list[Stage], y: Floats) -> PeakSearch:
@@ -20,7 +17,7 @@ def choose_baseline(stages: list[Stage], y: Floats) -> PeakSearch:
     search, tried = _first_search(stages, y), set()
     # A rough background counts as noise, and can hide narrow peaks that a loose baseline shows.
     if search.is_residual_smooth() and (
-        looser := _sparing(search, _looser(search, stages), _tallest_left(search))
+        looser := background.sparing(search, _looser(search, stages), _tallest_left(search))
     ):
         tried.add(looser[-1])
         rival = _move(search, looser[-1])
@@ -87,52 +84,11 @@ def _tallest_left(search: PeakSearch) -> float:
     return float(np.abs(search.fit.residual).max() - reach)
 
 
-def _sparing(search: PeakSearch, stages: list[Stage], unfitted: float = 0.0) -> list[Stage]:
-    """Return the baselines whose bends are too wide to take part of any solid peak.
-
-    A peak is solid if it is far taller than the noise, and than some ``unfitted`` height.
-    """
-    if not stages:
-        return []
-    heights = _heights(search)
-    doubt = max(np.sqrt(search.noise.variance), unfitted / 2)
-    least = max(tuning.SOLID_HEIGHT * doubt, tuning.LOW_PEAK * heights.max(initial=0))
-    is_solid = (heights > least) & ~_looks_like_background(search)
-    widest = tuning.SOLID_ROOM * search.measures["fwhm"][is_solid].max(initial=0)
-    return [stage for stage in stages if stage.baseline.widest_peak() > widest]
-
-
-def _heights(search: PeakSearch) -> Floats:
-    """Return about each peak's weighted height, in which the noise is the same everywhere."""
-    rows = search.fit.rows
-    return np.abs(rows[:, AMPLITUDE]) * np.sqrt(np.sqrt(2) / np.maximum(rows[:, EXTENT], 1))
-
-
-def _looks_like_background(search: PeakSearch) -> Flags:
-    """Say of each peak whether it is wide, and also cut off or far wider than the others."""
-    fwhm, center = search.measures["fwhm"], search.measures["center"]
-    baseline = search.stage.baseline
-    room = np.minimum(center - baseline.low, baseline.high - center)
-    is_wide = ~(fwhm < tuning.BACKGROUND_FWHM * (baseline.high - baseline.low))
-    is_cut_off = ~(room > tuning.BACKGROUND_MARGIN * fwhm)
-    suspect = is_wide & is_cut_off | (fwhm > 0.99 * baseline.widest_peak())
-    heights = _heights(search)
-    is_minor = _are_faint(search) | (heights < tuning.LOW_PEAK * heights.max(initial=0))
-    if (is_usual := ~(is_minor | is_wide | is_cut_off)).any() and not is_usual.all():
-        ratios = fwhm / np.median(fwhm[is_usual])
-        suspect |= is_wide & (ratios > tuning.BACKGROUND_RATIO)
-        is_doubtful = (room < fwhm / 4) | is_minor & (fwhm > baseline.widest_peak() / 8)
-        suspect |= is_doubtful & (ratios > tuning.BACKGROUND_RATIO / 2)
-    return suspect
-
-
-def _are_faint(search: PeakSearch) -> Flags:
-    return np.abs(search.fit.rows[:, AMPLITUDE]) < tuning.FAINT_SNR * search.least_amplitudes()
-
-
 def _peak_prices(search: PeakSearch) -> Floats:
     """Return each peak's price, in variances of the noise."""
-    return search.price * np.where(_looks_like_background(search), tuning.BACKGROUND_PRICE, 1)
+    return search.price * np.where(
+        background.looks_like_background(search), tuning.BACKGROUND_PRICE, 1
+    )
 
 
 def _columns_price(stage: Stage) -> float:
@@ -165,14 +121,14 @@ def _plainly_better(search: PeakSearch, stages: list[Stage]) -> Stage | None:
     if max(yields.values()) <= least:
         return None
     least = max(search.best_gain() / max(search.price, 1), search.noise.floor)
-    better = _sparing(search, [stage for stage in looser if yields[stage] > least])
+    better = background.sparing(search, [stage for stage in looser if yields[stage] > least])
     return max(better, key=yields.__getitem__, default=None)
 
 
 def _rivals(search: PeakSearch, stages: list[Stage]) -> list[Stage]:
     """Return the baselines that are worth a search of their own, the most promising first."""
     place, promises = stages.index(search.stage), _promises(search, _looser(search, stages))
-    best = sorted(_sparing(search, list(promises)), key=lambda stage: -promises[stage])
+    best = sorted(background.sparing(search, list(promises)), key=lambda stage: -promises[stage])
     return best[:2] + _first_to_absorb(search, stages) + stages[max(place - 1, 0) : place]
 
 
@@ -183,9 +139,11 @@ def _first_to_absorb(search: PeakSearch, stages: list[Stage]) -> list[Stage]:
     """
     baseline, fwhm = search.stage.baseline, search.measures["fwhm"]
     is_wide = fwhm > tuning.BACKGROUND_FWHM * (baseline.high - baseline.low)
-    if not (is_wide.any() and (is_hump := is_wide & _looks_like_background(search)).any()):
+    if not (
+        is_wide.any() and (is_hump := is_wide & background.looks_like_background(search)).any()
+    ):
         return []
-    looser = _sparing(search, _looser(search, stages))
+    looser = background.sparing(search, _looser(search, stages))
     return [own for own in looser if 1.5 * own.baseline.widest_peak() < fwhm[is_hump].max()][:1]
 
 
@@ -228,16 +186,10 @@ def _wins(rival: PeakSearch, holder: PeakSearch) -> bool:
     if _lead(rival, holder)[0] <= 0:
         return False
     is_stiffer = _columns_price(rival.stage) < _columns_price(holder.stage)
-    if is_stiffer or _absorbed(holder, rival.stage).any():
+    if is_stiffer or background.absorbed_by(holder, rival.stage).any():
         return True
     allowed = tuning.MOST_TRADE * np.abs(holder.fit.residual).max()
     return bool(np.abs(rival.signal - holder.signal).max() <= allowed)
-
-
-def _absorbed(search: PeakSearch, looser: Stage) -> Flags:
-    """Say of each peak whether a looser baseline should take its place."""
-    too_wide = search.measures["fwhm"] > looser.baseline.widest_peak()
-    return too_wide | _looks_like_background(search)
 
 
 def _lead(rival: PeakSearch, holder: PeakSearch) -> tuple[float, float]:
@@ -265,7 +217,7 @@ def _is_only_noise(search: PeakSearch, stiffest: Stage) -> bool:
         return False
     if search.noise.is_white and len(search.stage.samples.basis) <= 2:
         return False
-    if not _are_faint(search).all() or search.has_peaked_residual():
+    if not background.are_faint(search).all() or search.has_peaked_residual():
         return False
     price = search.price * search.fit.size + _columns_price(search.stage) - _columns_price(stiffest)
     gain = surprise(stiffest.samples.reduce(search.y)) - surprise(search.fit.residual)

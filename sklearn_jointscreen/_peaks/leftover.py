@@ -5,9 +5,7 @@ from math import sqrt
 import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._peaks.noise import (
-    shape_of_distribution,
-)
+from sklearn_jointscreen._peaks.noise import shape_of_distribution
 from sklearn_jointscreen._peaks.priced import PricedSearch
 
 

@@ -1,4 +1,4 @@
-"""The whole fit of one spectrum, and of a block of a map's spectra."""
+"""The whole fit of one spectrum, from its values to its rows of the table."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -51,12 +51,11 @@ def fit_spectrum(stages: list[Stage], y: Floats, weights: Floats | None = None) 
     y = y / unit
 
     if isinstance(stages[0].baseline, Shirley):
-        search, place = _fit_on_shirley(stages[0], y), 0
-    else:
-        search = search_in_bins(stages, y)
-        place = stages.index(search.stage)
-        _meet_constraints(search)
-    return _report(search, place, unit)
+        search, doubts = _fit_on_shirley(stages[0], y)
+        return _report(search, 0, unit, doubts)
+    search = search_in_bins(stages, y)
+    _meet_constraints(search)
+    return _report(search, stages.index(search.stage), unit, set())
 
 
 def _check_size(stage: Stage) -> None:
@@ -100,8 +99,8 @@ def _meet_constraints(search: PeakSearch) -> None:
     search.converge()
 
 
-def _fit_on_shirley(stage: Stage, y: Floats) -> PeakSearch:
-    """Fit the peaks on the integral of the last ones, until that no longer changes.
+def _fit_on_shirley(stage: Stage, y: Floats) -> tuple[PeakSearch, set[str]]:
+    """Fit the peaks on the integral of the last ones, until that no longer changes; add any doubt.
 
     The first is that of Shirley's own iteration on the data, between the levels of their ends.
     """
@@ -117,9 +116,12 @@ def _fit_on_shirley(stage: Stage, y: Floats) -> PeakSearch:
         step: Baseline = replace(baseline, peaks=peaks)
         search = PeakSearch(Stage(settings, stage.x, stage.weights, step), y, rows)
         if turn < tuning.SHIRLEY_SEARCHES:
+            search.tidy()
             search.descend()
             _meet_constraints(search)
+            peaks_left = search.peaks_left
         else:
+            search.peaks_left = peaks_left
             Sharing(search).fit()
             search.converge()
         coef, parameters = own_parameters(search)
@@ -128,15 +130,15 @@ def _fit_on_shirley(stage: Stage, y: Floats) -> PeakSearch:
         if turn and np.abs(change).max() < 1e-7:
             break
         rows = search.fit.rows
-    return search
+    return search, {"shirley"} if np.abs(change).max() > 1e-3 else set()
 
 
-def _report(search: PeakSearch, place: int, unit: float) -> Spectrum:
+def _report(search: PeakSearch, place: int, unit: float, doubts: set[str]) -> Spectrum:
     fit, settings = search.fit, search.settings
     peaks = describe(search, Sharing(search).covariances() if settings.shared else 0.0, unit)
     coef, parameters = own_parameters(search)
     order = np.argsort(peaks["center"], kind="stable")
-    doubts = search.ranges.pinned(fit.rows[:, POINT])
+    doubts |= search.ranges.pinned(fit.rows[:, POINT])
     if search.peaks_left and not settings.n_peaks:
         doubts.add("peaks left")
     if fit.size < (settings.n_peaks or 0):
