@@ -349,6 +349,8 @@ LEAST_FWHM = 1.8
 LOW_PEAK = 0.1
 # A spline's widest peak must be this many times as wide as any such solid peak.
 SOLID_ROOM = 1.5
+# No baseline wins with more than this many times the squared residual of another.
+MOST_WORSE = 3
 # A looser baseline may change the peaks by at most this many times the largest residual.
 MOST_TRADE = 2
 # Peaks under this many times min_snr must also fit better than correlated noise alone would.

@@ -231,8 +231,9 @@ def test_equal_peaks_that_fill_the_range_do_not_hide_each_other(kind):
     assert_centres(PeakFitter().fit(X, noisy(y, 0.01, kind=kind)), centres)
 
 
-def test_many_weak_peaks_beside_a_giant_are_not_taken_for_correlated_noise():
-    x, centres = np.arange(1200.0), np.arange(300, 1100, 50)
+@pytest.mark.parametrize("step", [1, 0.25])  # the finer samples are searched in bins
+def test_many_weak_peaks_beside_a_giant_are_not_taken_for_correlated_noise(step):
+    x, centres = np.arange(0, 1200.0, step), np.arange(300, 1100, 50)
     heights = np.random.default_rng(0).uniform(0.2, 2, len(centres))
     y = 1e3 * gaussian(x, 80, 6) + gaussian(x[:, None], centres, 9) @ heights + np.sin(x / 300)
     assert_centres(PeakFitter().fit(x, noisy(y)), [80, *centres], 1)

@@ -23,7 +23,7 @@ lines = SplitPseudoVoigt()(
     asymmetry=[0, 0, 0, -0.4, 0, 0],
 )
 noise = gaussian_filter1d(np.random.default_rng(0).normal(0, 2, len(x)), 1.5)
-y = lines @ [30, 150, 45, 25, 20, 45] + 80 * np.exp(-(((x - 700) / 600) ** 2)) + noise
+y = lines @ [30, 150, 45, 25, 20, 45] + 80 * np.exp(-(x - 400) / 700) + noise
 
 fit = PeakFitter().fit(x, y)
 print(f"baseline: {fit.baseline_}")

@@ -32,11 +32,11 @@ def search_in_bins(stages: list[Stage], y: Floats) -> PeakSearch:
     parameters = coarse.ranges.parameters(rows[:, POINT])
     rows[:, POINT] = stage.atoms.spaces[0].ranges.points(parameters, len(rows))
     search = PeakSearch(stage, y, rows, coarse.precision * size)
-    if search.grow_narrow(tuning.BIN_EXTENT * size):
-        search.tidy()
+    search.add_narrow(tuning.BIN_EXTENT * size)
+    search.peaks_left = coarse.peaks_left
+    # Bins hide that the noise is white, and so may have let crowded peaks pass for noise.
+    if search.noise.most_variance < search.noise.variances[-1]:
         search.descend()
-    else:
-        search.peaks_left = coarse.peaks_left
     return search
 
 

@@ -183,7 +183,9 @@ def _wins(rival: PeakSearch, holder: PeakSearch) -> bool:
 
     If it only changes the peaks by far more than the residual, it is mending their shape.
     """
-    if _lead(rival, holder)[0] <= 0:
+    # Where much is left unfitted, the noise is overstated and prices alone could favour a far
+    # worse fit.
+    if rival.fit.squares > tuning.MOST_WORSE * holder.fit.squares or _lead(rival, holder)[0] <= 0:
         return False
     is_stiffer = _columns_price(rival.stage) < _columns_price(holder.stage)
     if is_stiffer or background.absorbed_by(holder, rival.stage).any():

@@ -113,12 +113,17 @@ class PeakSearch(PricedSearch):
         is_small = sqrt(noise.variance) < tuning.BOLD_SHARE * np.abs(self.signal).max()
         return bool(n_bumps < tuning.FEW_BUMPS and not is_small)
 
-    def grow_narrow(self, extent: float) -> bool:
-        """Add the peaks of less than some extent that pay, and say if there were any."""
-        self.widest_start, size = extent, self.fit.size
-        self._grow(tuning.PEAK_ROUND_SHARE)
+    def add_narrow(self, extent: float) -> None:
+        """Add the peaks of less than some extent that pay. The wider ones are already chosen."""
+        self.widest_start, size = extent, -1
+        while self.fit.size > size:
+            size = self.fit.size
+            if self._grow(tuning.PEAK_ROUND_SHARE):
+                if self.fit.prune():
+                    self._polish()
+                if self.fit.reshape():
+                    self._polish()
         self.widest_start = np.inf
-        return self.fit.size > size
 
     def exchange(self) -> bool:
         """Try other ways to divide each group of overlapping peaks, and say if one is better."""
