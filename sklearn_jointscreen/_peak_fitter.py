@@ -300,8 +300,6 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     def _baseline_of(self, target: int, x: Floats, known: dict[int, Floats]) -> Floats:
         """``known`` keeps the columns of each baseline for the targets that follow."""
         place = self._chosen[target]
-        if place < 0:
-            return np.full(len(x), np.nan)
         kind, fields = self._baselines[place]
         baseline = getattr(baselines, kind)(**fields)
         if isinstance(baseline, baselines.Shirley):

@@ -79,7 +79,7 @@ class Search:
         return min(self.fit.n_parameters, self.n_free / 2)
 
     def _set_rate(self, discount: Any = None) -> None:
-        """Give the moves the slope of the criterion by the number of parameters."""
+        """Give the moves the slope of the criterion by the parameters, times any ``discount``."""
         self.fit.rate = (discount or 1) * self.price / (self.n_free - self._parameters())
 
     def _fell_from(self, before: float) -> bool:

@@ -79,7 +79,8 @@ class Given(Baseline):
     takes_column: bool  # x came to ``fit`` as a column, and so the function gets it as one
 
     def columns(self, x: Floats) -> Floats:
-        return call_baseline(self.function, x[:, np.newaxis].copy() if self.takes_column else +x)
+        own = x.copy()  # the function may write to it
+        return call_baseline(self.function, own[:, np.newaxis] if self.takes_column else own)
 
     def name(self) -> str:
         return "function"
@@ -98,9 +99,8 @@ class Shirley(Baseline):
     def columns(self, x: Floats) -> Floats:
         areas = np.diff(self._from_minus_one_to_one(self.grid)) * (self.peaks[1:] + self.peaks[:-1])
         running = np.append(0, np.cumsum(areas))
-        return np.interp(x, self.grid, running / (running[np.abs(running).argmax()] or 1))[
-            :, np.newaxis
-        ]
+        largest = running[np.abs(running).argmax()] or 1
+        return np.interp(x, self.grid, running / largest)[:, np.newaxis]
 
     def name(self) -> str:
         return "shirley"

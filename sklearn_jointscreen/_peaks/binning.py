@@ -21,10 +21,10 @@ def search_in_bins(stages: list[Stage], y: Floats) -> PeakSearch:
         return choose_baseline(stages, y)
     x, weights = _means(samples.X[:, 0], samples.weights, size)
     places = np.unique(x)
-    if len(places) < len(x) / 2 or default_fwhm(places).low > settings.fwhm.high / 2:
+    if len(places) < len(x) / 2 or (narrowest := default_fwhm(places).low) > settings.fwhm.high / 2:
         return choose_baseline(stages, y)
 
-    fwhm = Range(max(settings.fwhm.low, default_fwhm(places).low), settings.fwhm.high, True)
+    fwhm = Range(max(settings.fwhm.low, narrowest), settings.fwhm.high, True)
     binned = make_stages(settings._replace(fwhm=fwhm), x, weights)
     coarse = choose_baseline(binned, _means(y, samples.weights, size)[0][binned[0].samples.kept])
 

@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from sklearn_jointscreen._api.validation import check_sample_weight
 from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._continuous.report import Table
 from sklearn_jointscreen._peaks.arguments import where_present
 from sklearn_jointscreen._peaks.spectrum import Spectrum, fit_spectrum
 from sklearn_jointscreen._peaks.stage import Stage
-
-Table = dict[str, NDArray[Any]]
 
 
 class Block(NamedTuple):

@@ -56,9 +56,9 @@ class PricedSearch(Search):
         )
         self.price = stage.min_snr**2  # in variances of the noise
         self.estimated_at = self.measured_at = -1.0  # the squared residual at those times
-        self.least_squares = np.inf  # the least squared residual that a round has started from
+        self.lowest_squares = np.inf  # the least squared residual that a round has started from
         self.widest_start = np.inf  # the extent beyond which no candidate is tried
-        self.is_choosing = True  # the number of peaks; else a peak costs nothing
+        self.is_choosing = True  # False while n_peaks is being met, when a peak costs nothing
 
     def _polish(self, steps: int = tuning.POLISH_STEPS) -> None:
         least = tuning.ROUGH_SHARE * (self.fit.squares + self.fit.exact_fit) / len(self.y)
@@ -96,7 +96,7 @@ class PricedSearch(Search):
         for axis, value in zip(axes, values, strict=True):
             self.fit.hold(axis, value)
         self.fit.start(self._restarted(rows), 0)
-        self.least_squares = np.inf
+        self.lowest_squares = np.inf
 
     @property
     def noise(self) -> Noise:

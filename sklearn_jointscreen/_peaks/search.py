@@ -18,8 +18,8 @@ class PeakSearch(PricedSearch):
     """A round lets peaks in, estimates the noise again, and drops those that do not pay."""
 
     round_discount = tuning.ROUND_DISCOUNT
-    size_before = 0  # the present round
-    is_bold = True  # no bold round has failed yet
+    size_before = 0  # the number of peaks when the present round began
+    is_bold = True  # ``_try_boldly`` may run, for it has not yet failed
 
     def descend(self) -> None:
         while self.settle(self.grow()):
@@ -31,7 +31,7 @@ class PeakSearch(PricedSearch):
         Peaks that are not yet fitted make the residual look like correlated noise, and so can hide
         themselves. If one shows despite that, others may join it at a discount.
         """
-        self.least_squares, noise = min(self.least_squares, self.fit.squares), self.noise
+        self.lowest_squares, noise = min(self.lowest_squares, self.fit.squares), self.noise
         discount, self.size_before = None, self.fit.size
         if not noise.is_white:
             # A peak at the threshold adds about this share to the variance for its own extent.
@@ -63,7 +63,7 @@ class PeakSearch(PricedSearch):
         return self._try_boldly() and self._has_improved()
 
     def _has_improved(self) -> bool:
-        return self.fit.squares < self.least_squares - self.noise.variance
+        return self.fit.squares < self.lowest_squares - self.noise.variance
 
     def tidy(self) -> None:
         """Give each peak the shape that pays, and drop those that do not pay at all."""
@@ -127,7 +127,7 @@ class PeakSearch(PricedSearch):
 
     def exchange(self) -> bool:
         """Try other ways to divide each group of overlapping peaks, and say if one is better."""
-        self.least_squares = min(self.least_squares, self.fit.squares)
+        self.lowest_squares = min(self.lowest_squares, self.fit.squares)
         self._exchange()
         self.tidy()
         return self._has_improved()

@@ -55,13 +55,8 @@ def describe(search: PeakSearch, shared_covariances: Floats | float, y_unit: flo
     errors[np.isnan(values[:, 0])] = np.nan
 
     columns = list(zip(names, values[:, 0], strict=True))
-    columns.insert(
-        4,
-        (
-            "snr",
-            np.abs(rows[:, AMPLITUDE]) / np.sqrt(search.noise.variance_for_snr(rows[:, EXTENT])),
-        ),
-    )
+    snr = np.abs(rows[:, AMPLITUDE]) / np.sqrt(search.noise.variance_for_snr(rows[:, EXTENT]))
+    columns.insert(names.index("area") + 1, ("snr", snr))
     return dict(columns) | {f"{k}_stderr": own for k, own in zip(names, errors, strict=True)}
 
 
