@@ -3,7 +3,7 @@ CLANG ?= clang
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
-# TESTS may name some files of tests/, to run only those.
+# TESTS may name some files or folders of tests/, to run only those.
 TEST_PATHS = $(addprefix $(CURDIR)/tests/,$(or $(TESTS),.))
 INSTALL = $(BIN)/pip install -q --no-compile
 SOURCES := setup.py $(wildcard $(addprefix sklearn_jointscreen/*/*.,pyx pxi pxd h))

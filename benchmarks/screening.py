@@ -119,7 +119,7 @@ def first_pass(name: str, patience: Patience) -> Iterator[Row]:
     """What the pass that checks X leaves for later scans is worth, with its cost included."""
 
     def without(call: Any) -> Any:
-        with patch.object(linear, "choose_digest", lambda *args, **more: None):
+        with patch.object(linear, "choose_summary", lambda *args, **more: None):
             return call()
 
     work = load(name)

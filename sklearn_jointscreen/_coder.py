@@ -14,6 +14,7 @@ from sklearn.utils.extmath import safe_sparse_dot
 from sklearn_jointscreen._api import signals, snapshot, stored, validation
 from sklearn_jointscreen._api.bands import Layout
 from sklearn_jointscreen._api.dask import is_dask_array, map_signals
+from sklearn_jointscreen._api.encoded import Encoded
 from sklearn_jointscreen._api.grid import penalties
 from sklearn_jointscreen._api.labels import (
     by_label,
@@ -30,9 +31,12 @@ from sklearn_jointscreen._atoms.measure import Floats, measure
 from sklearn_jointscreen._checks import check_choice, check_flag, check_real
 from sklearn_jointscreen._limits import check_dense_size
 from sklearn_jointscreen._penalty.dictionary import weigh
-from sklearn_jointscreen._plan.assemble import Statistics, Task
 from sklearn_jointscreen._plan.options import Options, check_options, check_sparsity
-from sklearn_jointscreen._plan.plan import Plan, make_plan
+from sklearn_jointscreen._plan.plan import Plan
+from sklearn_jointscreen._plan.planner import Workload, choose_route
+from sklearn_jointscreen._plan.preparation import make_plan
+from sklearn_jointscreen._plan.route import Route
+from sklearn_jointscreen._plan.task import Statistics, Task
 from sklearn_jointscreen._run.batch import Batch
 from sklearn_jointscreen._run.run import solve, write_codes
 from sklearn_jointscreen._run.solutions import DenseWriter, Solutions
@@ -117,6 +121,9 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         Length of a signal.
     feature_names_in_ : ndarray of shape (n_features,)
         Names of its entries, if the X given to :meth:`fit` had any.
+    route_ : named tuple
+        How :meth:`transform` solves one signal, as in :class:`JointScreeningLasso`. A batch may
+        take another route, which :meth:`encode` reports.
     screening_ : str
         The screening that was prepared.
     test_vectors_ : ndarray of shape (n_regions, n_features) or None
@@ -279,10 +286,10 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         """
         if is_dask_array(X):
             return map_signals(self._frozen_copy(), X)
-        plan, task, batch, shape = self._pose(X, "none")
+        plan, task, batch, shape = self._problem(X, "none")
         self._check_container(shape, batch)
         if self.sparse_output:
-            code, solutions = self._solve(plan, task, batch)
+            code, solutions, _ = self._solve(plan, task, batch)
             verdicts = solutions.verdicts
         else:
             writer = self._writer(plan, task, batch)
@@ -324,24 +331,26 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             also False where a noise level is out of reach; ``alpha``; ``residual_norm``, the
             root of the weighted sum of squared errors; and
             ``n_iter``, ``n_screened`` and ``n_passes``, as in :class:`JointScreeningLasso`.
+            The attribute ``route`` says how the batch was solved, as ``route_`` does there.
         """
-        plan, task, batch, shape = self._pose(
+        plan, task, batch, shape = self._problem(
             X, "counts", alpha, noise_level, sample_weight, exclude
         )
-        code, solutions = self._solve(plan, task, batch)
+        code, solutions, route = self._solve(plan, task, batch)
+        by_task = batch.penalty_scales is batch.noise_levels is None
         warn_unconverged(solutions.verdicts, code.dtype, "signals", "transform_max_iter")
         fields = {
             "dual_gap": solutions.gaps,
             "converged": solutions.verdicts == 0,
-            "alpha": solutions.scales * (self._alpha() if batch.levels is None else 1),
+            "alpha": solutions.scales * (self._alpha() if by_task else 1),
             "residual_norm": solutions.residual_norms,
             "n_iter": solutions.n_iter,
             "n_screened": solutions.n_screened,
             "n_passes": solutions.n_passes,
         }
-        return Bunch(
-            code=code if self.sparse_output else code.reshape(*shape, code.shape[1]),
-            **{name: values.reshape(shape) for name, values in fields.items()},
+        items = {"code": code if self.sparse_output else code.reshape(*shape, code.shape[1])}
+        return Encoded(
+            route, items | {name: array.reshape(shape) for name, array in fields.items()}
         )
 
     def inverse_transform(self, X: Any) -> NDArray[Any]:
@@ -377,6 +386,15 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         order = order_of("dictionary", layout.band_labels, labels_seen(self))
         rows = rows if keeps_order(order) else rows[:, order]
         return rows if shape is None else rows.reshape(*shape, rows.shape[1])
+
+    @property
+    def route_(self) -> Route:
+        """The route by which :meth:`transform` solves one signal."""
+        if not self._is_current():
+            raise AttributeError("route_ needs a fit with the coder's present parameters.")
+        sparsity = check_sparsity(vars(self))
+        task = Task(*self._penalties(), self._options(), float, lasting=True, sparsity=sparsity)
+        return choose_route(self._plan, task, Workload(may_have_gaps=self._omits_nan))
 
     @property
     def _omits_nan(self) -> bool:
@@ -439,7 +457,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             coder.fit()._labels_in = labels
         return coder
 
-    def _pose(
+    def _problem(
         self,
         X: Any,
         stats: Statistics,
@@ -452,27 +470,25 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         options, current = self._options(), self._is_current()
         columns, layout = self._atoms(current)
         batch, shape = signals.read_signals(self, X, sample_weight, layout, current)
-        n_atoms, dtype, levels = columns.shape[1], batch.signals.dtype, None
+        n_atoms, dtype = columns.shape[1], batch.signals.dtype
         if not self.sparse_output:
             check_dense_size(batch.size, n_atoms * (1 + self.split_sign), dtype)
         if alpha is not None and noise_level is not None:
             raise ValueError("Pass alpha or noise_level, not both: a noise level chooses alpha.")
         if alpha is not None:
-            levels = signals.per_signal("alpha", alpha, shape)
+            batch = batch._replace(penalty_scales=signals.per_signal("alpha", alpha, shape))
         elif (noise_level := self.noise_level if noise_level is None else noise_level) is not None:
             levels = signals.per_signal("noise_level", noise_level, shape)
+            batch = batch._replace(noise_levels=levels)
         sparsity = check_sparsity(vars(self))._replace(by_noise=noise_level is not None)
         plan = self._plan if current else self._prepare(columns, layout, options, batch.size or 1)
-        if sparsity.max_nonzero is not None and plan.dictionary.constraints is not None:
-            plan.dictionary.constraints.roomiest(sparsity.max_nonzero)
-        l1, l2 = self._penalties(None if levels is None else 1)
+        l1, l2 = self._penalties(None if alpha is noise_level is None else 1)
         task = Task(l1, l2, options, dtype, stats, current, sparsity, stats == "counts")
         if exclude is not None:
             exclude = by_label("exclude", exclude, layout.atom_labels, n_atoms, False)
             batch = batch._replace(listed=signals.check_exclusions(exclude, shape, n_atoms))
-            if plan.dictionary.constraints is not None:
-                plan.dictionary.constraints.check_exclusions(batch.listed)
-        return plan, task, batch._replace(levels=levels), shape
+        plan.dictionary.check_limits(sparsity.max_nonzero, batch.listed)
+        return plan, task, batch, shape
 
     def _check_container(self, shape: signals.Shape, batch: Batch) -> None:
         """Refuse a cube before it is solved, if ``set_output`` would then fail to frame it."""
@@ -488,17 +504,17 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
     def _writer(self, plan: Plan, task: Task, batch: Batch) -> DenseWriter:
         return DenseWriter(batch.size, plan.dictionary.atoms.shape[1], task.dtype, self.split_sign)
 
-    def _solve(self, plan: Plan, task: Task, batch: Batch) -> tuple[Any, Solutions]:
+    def _solve(self, plan: Plan, task: Task, batch: Batch) -> tuple[Any, Solutions, Route]:
         n_atoms = plan.dictionary.atoms.shape[1]
         check = partial(_check_values, batch)
         if not self.sparse_output:
             writer = self._writer(plan, task, batch)
-            solutions = solve(plan, task, batch, writer, check)
-            return writer.flush(), solutions
-        solutions = solve(plan, task, batch, check=check)
+            solutions, route = solve(plan, task, batch, writer, check)
+            return writer.flush(), solutions, route
+        solutions, route = solve(plan, task, batch, check=check)
         if self.split_sign:
             solutions = solutions.split_sign(n_atoms)
-        return solutions.sparse(n_atoms * (1 + self.split_sign), task.dtype), solutions
+        return solutions.sparse(n_atoms * (1 + self.split_sign), task.dtype), solutions, route
 
     @property
     def _n_features_out(self) -> int:

@@ -17,9 +17,9 @@ from sklearn_jointscreen._api.linear import Inputs, LinearRegressor, check_input
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_choice, check_real
 from sklearn_jointscreen._path import joint_lasso_path
-from sklearn_jointscreen._plan.plan import find_groups
+from sklearn_jointscreen._plan.preparation import find_groups
 from sklearn_jointscreen._run.parallel import run_tasks
-from sklearn_jointscreen._run.progress import progress_through
+from sklearn_jointscreen._run.progress import progress_through, show_route
 from sklearn_jointscreen._run.verdicts import warn_unconverged
 from sklearn_jointscreen._search.build import KINDS
 
@@ -195,9 +195,12 @@ class JointScreeningLassoCV(LinearRegressor):
         best_ratio, best_alpha = _choose(errors, rule)
         alphas = grids[best_ratio, [best_alpha]]
         plan = inputs.plan(regression, 1, grouping)
-        solutions = inputs.follow(regression, plan, alphas, ratios[best_ratio], stats="history")
+        solutions, route = inputs.follow(
+            regression, plan, alphas, ratios[best_ratio], stats="history"
+        )
+        show_route(route, options.verbose)
 
-        self._store(X, inputs, regression, plan, alphas, solutions)
+        self._store(X, inputs, regression, plan, alphas, solutions, route)
         self.alpha_, self.l1_ratio_ = float(alphas[0]), ratios[best_ratio]
         self.alphas_ = grids if isinstance(grid, int) and len(ratios) > 1 else grids[0]
         self.mse_path_ = np.squeeze(errors) * unit * unit

@@ -53,7 +53,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
     tol : float, default=1e-4
         The fit has converged when ``dual_gap_ <= tol * mean(y_centred**2)``. Like
         coordinate descent it goes well past a loose tolerance: it aims at
-        ``min(tol, max(tol**2, 1e-7))``. With a faint penalty or none it finishes exactly,
+        ``min(tol, max(tol**2, 1e-7))``. With a negligible penalty or none it finishes exactly,
         whatever ``tol`` is.
     warm_start : bool, default=False
         Whether to start from ``coef_``, if its shape fits.
@@ -127,7 +127,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         The intercept.
     dual_gap_ : float or ndarray of shape (n_targets,)
         The duality gap of ``coef_`` against all features, on the objective's scale. With
-        a faint penalty or none, the dual constraints may be met only up to rounding; where
+        a negligible penalty or none, the dual constraints may be met only up to rounding; where
         they are not met, the gap is the objective itself. After ``refit``, or where
         ``max_nonzero`` binds, it is the gap of the problem on the support.
     n_iter_ : int or list of int
@@ -154,6 +154,10 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         The unit test vector of each group; None if no index was built.
     labels_ : ndarray of shape (n_features,) or None
         The group of each atom; -1 for zero, excluded and unpenalised atoms.
+    route_ : named tuple
+        How the fit was solved: for each role, such as ``route_.scanner``, the ``part`` that filled
+        it and the ``reason``. It prints as a table. It is None in a model that an earlier release
+        stored.
     screening_ : str
         The screening that ran.
     solver_ : str
@@ -283,7 +287,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
                     "alphas cannot go with noise_level for several targets: each has an alpha "
                     "of its own, and so they share no path."
                 )
-            search = follow(np.ones(1), sparsity=Sparsity(True), noise_level=self.noise_level)
+            search, _ = follow(np.ones(1), sparsity=Sparsity(True), noise_level=self.noise_level)
             warn_unconverged(search.verdicts, inputs.X.dtype, "problems")
             alpha, sparsity = float(search.scales[0]), sparsity._replace(by_noise=False)
         if sparsity.by_noise:
@@ -292,8 +296,10 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
             alphas = grid_down_to(alpha, alpha_max(regression, l1_ratio, inputs.options), grid)
         else:
             alphas = np.concatenate([grid[grid > alpha], [alpha]])
-        solutions = follow(alphas, stats="history", sparsity=sparsity, noise_level=self.noise_level)
-        self._store(X, inputs, regression, plan, alphas, solutions)
+        solutions, route = follow(
+            alphas, stats="history", sparsity=sparsity, noise_level=self.noise_level
+        )
+        self._store(X, inputs, regression, plan, alphas, solutions, route)
         self.alpha_: Any = alpha
         self.alphas_ = alphas
         if sparsity.by_noise:

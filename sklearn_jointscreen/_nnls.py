@@ -1,6 +1,5 @@
 """The function that replaces ``scipy.optimize.nnls``."""
 
-from dataclasses import replace
 from functools import lru_cache
 from math import prod
 from typing import Any
@@ -17,13 +16,13 @@ from sklearn_jointscreen._api.validation import as_columns, check_matrix, is_ope
 from sklearn_jointscreen._atoms.measure import Floats, measure
 from sklearn_jointscreen._checks import check_count, real_array, refuse
 from sklearn_jointscreen._gram.compiled import SmallNnls
-from sklearn_jointscreen._inner.compiled import StableActiveSet, WorkingSet
+from sklearn_jointscreen._inner.compiled import QrActiveSet, WorkingSet
 from sklearn_jointscreen._limits import check_dense_size
-from sklearn_jointscreen._penalty.compiled import ElasticNet
 from sklearn_jointscreen._penalty.dictionary import weigh
-from sklearn_jointscreen._plan.assemble import Task
-from sklearn_jointscreen._plan.options import AUTOMATIC
-from sklearn_jointscreen._plan.plan import make_plan
+from sklearn_jointscreen._plan.options import automatic_options
+from sklearn_jointscreen._plan.planner import choose_for_nnls
+from sklearn_jointscreen._plan.preparation import make_plan
+from sklearn_jointscreen._plan.task import Task
 from sklearn_jointscreen._run.batch import Batch
 from sklearn_jointscreen._run.run import solve
 from sklearn_jointscreen._run.solutions import DenseWriter
@@ -123,12 +122,12 @@ def _solve_laid_out(A: Any, b: Floats, sweeps: int) -> tuple[Floats, Any]:
 
 
 def _solve_one(A: Any, b: Floats, sweeps: int) -> tuple[Floats, float]:
-    if type(A) is np.ndarray and 0 < A.size <= tuning.SMALL_NNLS:
-        idle = _idle_solvers(A.shape)
+    if type(A) is np.ndarray and A.size and (part := choose_for_nnls(A.shape)) != "none":
+        idle = _idle_solvers(A.shape, part)
         try:
             solver = idle.pop()
         except IndexError:
-            solver = _make_solver(A.shape)
+            solver = _make_solver(A.shape, part)
         found = solver.solve(A, b, sweeps)
         idle.append(solver)
         if found is not None:
@@ -144,15 +143,16 @@ def _floats(name: str, values: Any) -> Floats:
 
 
 @lru_cache(tuning.NNLS_SHAPES)
-def _idle_solvers(shape: tuple[int, int]) -> list[SmallNnls]:
+def _idle_solvers(shape: tuple[int, int], part: str) -> list[SmallNnls]:
     """A caller takes a solver out of the list while it runs, so threads never share one."""
     return []
 
 
-def _make_solver(shape: tuple[int, int]) -> SmallNnls:
+def _make_solver(shape: tuple[int, int], part: str) -> SmallNnls:
     atoms = measure(np.ones(shape, order="F"), np.zeros(shape[0]), None)[0]
     dictionary = weigh(atoms, None, signed=False)
-    return SmallNnls(dictionary, StableActiveSet(WorkingSet(atoms, ElasticNet(dictionary))))
+    qr = QrActiveSet(WorkingSet(atoms, dictionary.penalty()))
+    return SmallNnls(dictionary, qr, part == "ready_gram")
 
 
 def _solve_many(A: Any, B: Floats, sweeps: int) -> tuple[Floats, Floats]:
@@ -169,11 +169,11 @@ def _solve_many(A: Any, B: Floats, sweeps: int) -> tuple[Floats, Floats]:
         atoms = source.measure(np.zeros(len(B)), None, False).atoms
     else:
         atoms = measure(as_columns(check_matrix(A), "A"), np.zeros(len(B)), None, "A").atoms
-    options = replace(AUTOMATIC, max_iter=sweeps)
+    options = automatic_options(sweeps)
     plan = make_plan(weigh(atoms, None, signed=False), options, n_signals=n_signals)
     task = Task(np.zeros(1), np.zeros(1), options, FLOAT, measured=True)
     writer = DenseWriter(n_signals, n_atoms, FLOAT, split_sign=False)
-    found = solve(plan, task, Batch(check_matrix(B).T), writer, check)
+    found, _ = solve(plan, task, Batch(check_matrix(B).T), writer, check)
     if Verdict.OUT_OF_ROUNDS in found.verdicts.tobytes():
         raise RuntimeError("Maximum number of iterations reached.")
     warn_unconverged(found.verdicts, FLOAT, "right-hand sides")

@@ -127,7 +127,7 @@ def joint_lasso_path(
             )
 
     plan = inputs.plan(regression, len(grid))
-    solutions = inputs.follow(regression, plan, grid, l1_ratio, starts=starts)
+    solutions, _ = inputs.follow(regression, plan, grid, l1_ratio, starts=starts)
     warn_unconverged(solutions.verdicts, dtype, "points of the path")
     if sparse_output:
         coefs: Any = split_paths(solutions.sparse(n_features, dtype), len(grid))

@@ -2,297 +2,619 @@
 
 None of them bears on safety: a rounding margin stands beside the bound that it protects.
 Compiled code reads those listed in ``_kernels/runtime.pxd``. Sizes of C arrays stay with them.
+A *pass* is the product of every atom with one vector; docs/contributing.md has the other terms.
 """
 
-EPSILON, EPSILON_32 = 2.0**-52, 2.0**-23
+# This is the distance from 1 to the next float64.
+EPSILON = 2.0**-52
+# This is the distance from 1 to the next float32.
+EPSILON_32 = 2.0**-23
 
-# What to prepare for a dictionary.
-GRAM_BYTES = 100e6  # the most that a wide problem spends on a whole Gram matrix
-GRAM_ATOMS_A_PASS = 20  # a Gram matrix costs a pass for so many atoms, and spares all others
-PASSES_A_FIT = 4  # beyond one for each alpha
-SMALL_DICTIONARY = 1024  # atoms; below this, many signals are fastest on a Gram matrix,
-GRAM_WIDTH = 16  # unless there are more atoms than this for each sample
-GRAM_ATOMS_A_SIGNAL = 32  # or for each signal
-SMALL_ENTRIES = 2**22  # up to which such a dictionary may be copied as float64 rows
-SQUARE_SAMPLES = 256  # from this length on, a step is cheaper on a Gram matrix if X is not wide
-TALL, TALL_SAMPLES = 4, 512  # from this ratio and length, scans are too few to be worth sparing
-VERY_TALL = 32  # from this ratio, a look at the first rows may spare that matrix
-CHANCE_COSINES = 0.75  # an atom's squared cosines sum to a half if those rows are random
-WIDE = 4  # atoms a sample, below which an index is as long as the atoms
-INDEX_ENTRIES = 2e5  # a pass over fewer entries costs no more than a search of an index
-INDEX_ATOMS, INDEX_PROBLEMS = 20_000, 200  # what repays the fifty passes that an index costs
-PACKED_GAIN = 6  # how much faster a pass is over packed atoms
-SPREAD_ATOMS = 256  # the most unpenalised atoms for which an eigenvalue is worth computing
-TRUSTED_TRACE = 1e10  # of a Gram matrix's inverse; beyond it, rounding rivals the least eigenvalue
-IMPLICIT_MEAN = 1e3  # a sparse column's square over its variance, past which centring cancels
-PRIVATE_BYTES = 2**25  # a larger packed or coarse copy of mapped atoms goes to a file as well
-GRAM_BLOCK = 2**29  # multiply-adds in one call of BLAS, between looks at Ctrl-C
+# ---- What the atoms cost ----
 
-# What the first pass of a fit leaves for the later ones.
-DIGEST_WIDTH = 2  # atoms a sample, below which the inner solver's time outweighs the scans'
-EXTRA_MEMORY = 1 / 3  # of X, for all that a fit allocates;
-ATOM_BYTES, LEAF_BYTES = 64, 58  # of which an atom takes this anyway, and this in a run's index
-RUN_BYTES = 8e6  # of X, from which runs repay their trials and the upkeep of an index
-DEPTH_SAMPLE, RUN_DEPTH, COARSE_DEPTH = 64, 0.35, 0.15  # atoms; l1 over their top product, at most
-RUN_LENGTHS, RUN_PLACES = (128, 256), (0.15, 0.55, 0.85)  # tried; the longest that fits is best
-NEAR_RUN = 0.03  # of the atoms' spread; a run that is further from its basis proves little
-COARSE_ENTRIES = 2**21  # fewer stay in the cache, where a pass costs less than rounding them
-COARSE_SAMPLES = 4096  # beyond, cosines are typically as small as the copy's error
-COARSE_STEPS = 16  # on a longer path, reusing products costs less than scanning the copy
-COARSE_COST = 1 / 4  # of a pass: it reads a quarter of the bytes, or an eighth
-COARSE_FEW, COARSE_MANY = 0.02, 0.6  # passes: doubts worth settling at once; and not worth it
-COARSE_FAILURES = 2  # in a row, after which the copy is left alone
-THREAD_ENTRIES, SHARES = 2**20, 8  # that repay starting a thread; pieces of a pass for each thread
+# A dense Gram matrix costs one pass for every so many atoms.
+GRAM_ATOMS_A_PASS = 20
+# A Gram matrix of sparse atoms costs this many passes for each atom.
+SPARSE_GRAM_PASSES = 0.625
+# In C order, an atom that is read alone costs this many times its share of a pass.
+READ_STRIDED = 16
+# A contiguous atom that is read alone costs as much as this many further entries.
+READ_LATENCY = 50
+# An atom that a search of an index reads costs this many times its share of a pass.
+INDEX_READ = 6
+# A pass over packed atoms is this many times faster than a plain one.
+PACKED_GAIN = 6
+# A filter by Fourier transforms takes as long as this many multiply-adds, for each n log n.
+TRANSFORM_COST = 5
+# For the same work, a product of two matrices is this many times faster than one with a vector.
+BLAS_GAIN = 8
+# This many entries of an operator's atoms may be copied, since they read as fast as one call.
+OPERATOR_COPIES = 2**21
+# The client of a Dask cluster may hold this many entries of the atoms.
+SHARD_COPIES = 2**23
+# A Dask array with up to this many atoms gives its Gram matrix for about the price of a pass.
+SHARD_GRAM = 2048
+# A pass gets one thread for every so many entries, which is what repays starting one.
+THREAD_ENTRIES = 2**20
+# A pass is cut into this many pieces for each thread, so that a slow thread delays it little.
+PIECES_A_THREAD = 8
 
-# Indexes.
-COHERENCE_SAMPLE, COHERENCE_PROBES, COHERENCE_RANK = 384, 8, 16  # a look that costs a millisecond
-COHERENT = 0.9  # the share of a typical atom's square that its neighbours must span
-ATOMS_A_SUBSPACE, MOST_SUBSPACES = 8, 64  # over the root of their number; each costs 32 products
-DOMES = 2.5  # times the root of the number of atoms: regions then cost what doubts do
-COVER_COSINES = 10**6  # so few cosines are cheap to store for every region and atom
-LOW_RANK, HIGH_RANK = 24, 32  # of a group's basis; the high one if atoms lie further out than
+# ---- What to prepare for a dictionary ----
+
+# A fit makes about this many passes, beyond one for each alpha.
+PASSES_A_FIT = 4
+# On a small, wide dictionary, a Gram matrix saves each signal about this many passes.
+PASSES_A_SIGNAL = 1.6
+# A dictionary is small if it has at most this many atoms. Signals then need only its Gram matrix.
+SMALL_DICTIONARY = 1024
+# Nor may it have more than this many atoms for each sample, or the matrix would dwarf it.
+GRAM_WIDTH = 16
+# Nor may it have more than this many entries, because it is copied as float64 rows.
+SMALL_ENTRIES = 2**22
+# With precompute=True, a wide problem gets its whole Gram matrix only under this many bytes.
+GRAM_BYTES = 100e6
+# A batch on sparse atoms gets their Gram matrix only under this many bytes.
+SPARSE_GRAM_BYTES = 1e9
+# From this many samples on, a solver's step is cheaper on a Gram matrix, unless X is wide.
+SQUARE_SAMPLES = 256
+# X is tall if it has this many samples for each atom.
+TALL = 4
+# With this many samples for each atom, the first rows are checked for near orthogonality.
+VERY_TALL = 32
+# On those rows an atom's squared cosines must sum to less than this. Chance gives a half.
+CHANCE_COSINES = 0.75
+# An index needs this many atoms for each sample, or it would be as long as the atoms.
+WIDE = 4
+# A pass over fewer entries than this costs no more than a search of an index.
+INDEX_ENTRIES = 2e5
+# An index costs some fifty passes, which one call repays only on this many atoms.
+INDEX_ATOMS = 20_000
+# That call must also have this many pairs of a signal and an alpha.
+INDEX_PROBLEMS = 200
+# The least eigenvalue of the unpenalised atoms is worth computing for up to this many.
+SPREAD_ATOMS = 256
+# If the trace of an inverse Gram matrix is above this, rounding rivals the least eigenvalue.
+TRUSTED_TRACE = 1e10
+# Implicit centring cancels too much if a column's square is this many times its centred square.
+IMPLICIT_MEAN = 1e3
+# A packed or coarse copy of mapped atoms goes to a file if it has more bytes than this.
+PRIVATE_BYTES = 2**25
+# One call of BLAS does at most this many multiply-adds of a Gram matrix, so that Ctrl-C is heard.
+GRAM_BLOCK = 2**29
+# Other loops look for Ctrl-C after this many multiply-adds, or a few hundredths of a second.
+POLL_WORK = 5e7
+
+# ---- What the first pass of a fit leaves for the later ones ----
+
+# All that a fit allocates should stay under this share of X.
+EXTRA_MEMORY = 1 / 3
+# From this many bytes of X, runs repay their trials and the upkeep of an index.
+RUN_BYTES = 8e6
+# This many atoms are sampled to estimate alpha over the largest alpha.
+DEPTH_SAMPLE = 64
+# Above this estimate a fit needs too few scans for runs to pay.
+RUN_DEPTH = 0.35
+# Above this estimate it needs too few for a coarse copy to pay.
+COARSE_DEPTH = 0.15
+# A run proves little if its atoms lie further from its basis than this share of their spread.
+NEAR_RUN = 0.03
+# Fewer entries than this stay in the cache, where a pass costs less than rounding them.
+COARSE_ENTRIES = 2**21
+# With more samples than this, typical cosines are as small as the error of a coarse copy.
+COARSE_SAMPLES = 4096
+# On a path of more alphas than this, reusing products costs less than scanning a coarse copy.
+COARSE_STEPS = 16
+# A scan of the coarse copy counts as this share of a pass, since it reads fewer bytes.
+COARSE_COST = 1 / 4
+# If the atoms that it cannot exclude cost under this many passes, all are read at once.
+COARSE_FEW = 0.02
+# If they cost over this many passes, the scan has failed and a plain pass is made.
+COARSE_MANY = 0.6
+# After this many failures in a row, the coarse copy is left alone.
+COARSE_FAILURES = 2
+
+# ---- Indexes ----
+
+# This many atoms are sampled to see whether an index would help, which takes a millisecond.
+COHERENCE_SAMPLE = 384
+# This many of them are then compared with their nearest neighbours among the others.
+COHERENCE_PROBES = 8
+# Each is projected on the span of this many neighbours.
+COHERENCE_RANK = 16
+# The atoms are coherent if that span holds this share of a typical atom's square.
+COHERENT = 0.9
+# By default the number of subspaces is the root of the number of atoms, over this.
+ATOMS_A_SUBSPACE = 8
+# But it is at most this, because each subspace costs up to 32 products in every scan.
+MOST_SUBSPACES = 64
+# The number of domes is this times that root. They then cost as much as the atoms that they leave.
+DOMES = 2.5
+# Up to this many cosines, it is cheap to store one for every region and atom.
+COVER_COSINES = 10**6
+# The basis of a group has this many vectors if its atoms lie near it.
+LOW_RANK = 24
+# Otherwise it has this many.
+HIGH_RANK = 32
+# Unit atoms lie near a basis if their median distance from it is under this.
 NEAR_BASIS = 0.004
-BASIS_SAMPLE = 256  # atoms that fix a basis well enough
-NEAR_HALF = 0.003  # atoms further from a subspace leave more in doubt than a short pass saves
-HALF_SAMPLES, HALF_WIDTH = (32, 768), 32  # lengths, and atoms a sample, that repay finding it
-OVERSIZED = 2.5  # a group of this many times the mean size is split, at the cost of the smallest
-SEED_TRIALS = 4  # candidates for each k-means centre; more add little
+# This many atoms of a group fix its basis well enough.
+BASIS_SAMPLE = 256
+# k-means splits a group of this many times the mean size, and gives up the smallest group for it.
+OVERSIZED = 2.5
+# Each centre of k-means starts as the best of this many candidates; more add little.
+SEED_TRIALS = 4
 
-# Scans.
-SKETCH_SIZE = 48  # a sketch keeps some twenty numbers an atom; a shorter pass cannot be undercut
-READ_ALONE = 6  # an atom that an index asks for costs this many times its share of a pass
-READ_STRIDED = 16  # in C order, any atom read alone does
-READ_LATENCY, READ_LENGTH = 50, 100  # in Fortran order, it costs so many entries more than these
-WHOLE_PASS = 0.9  # reading the open atoms must save at least the rest of a pass
-SKETCH_BUY, SKETCH_RENT, SKETCH_CHEAP = 0.5, 1.5, 0.1  # passes read alone: now, in all, at least
-NEGLIGIBLE = 1e-7  # a unit vector this near a sketch's basis adds nothing to it
-RELEVANT = 0.1  # a group is searched for atoms that violate by this share of the worst so far
-LONGEST_REST = 64  # scans that an index sits out, so that it is tried again as the residual moves
-PLAIN_NOISE = 1 / 32  # the share of the slack that is no more than the rounding of a product
+# ---- Scans ----
 
-# The working set: how many zero atoms it holds. The dearer a scan, the more it should buy.
-LEAST_POOL, MOST_POOL = 32, 4096
-GRAM_POOL = 48  # times the atoms, under a root: their Gram matrix costs about two passes
-INDEX_POOL = 3, 256  # times the root of the atoms, and the most: an index makes scans cheap
-DIGEST_POOL = 64, 128, 1024  # atoms a slot, the least and the most, after a digest
-PLAIN_POOL, STRIDED_POOL, SHARED_POOL = (32, 128), (64, 128), (256, 64)  # atoms a slot; the least
-SPARSE_POOL = 160, 128  # the same: descent reads every slot, and long columns win the most
-PATH_ROUNDS, PATH_SHRINK = 3, 4  # a step along a path lets in few atoms, in its first rounds
-WEAK_SCORE = 0.5  # of l1; an atom that scores less seldom enters soon
-CLOSE_SCORE = 0.85  # the same, where an idle slot is dear; then also
-DEAR_BUCKETS, DEAR_GROWTH = 4, 3  # buckets for each slot, and slots for two atoms of the support
-MOSTLY_HELD = 0.3  # a support of this share of the atoms holds them all: scans would save little
-FEW_ENTRIES = 2**17  # an exact finish holds all of so small a dictionary: scans would check each
+# A sketch keeps some twenty numbers an atom, so it needs this many samples and atoms to gain.
+SKETCH_SIZE = 48
+# A sketch makes a full pass once a scan would read this share of X atom by atom.
+SKETCH_PASS_SHARE = 0.5
+# It also does once its scans since the last pass have together read this share of X.
+SKETCH_TOTAL_SHARE = 1.5
+# But it never does for a scan that would read less than this share.
+SKETCH_LEAST_SHARE = 0.1
+# A unit vector that is this near the span of a basis adds nothing to it.
+IN_SPAN = 1e-7
+# A group is searched only for atoms that violate by this share of the worst violation so far.
+RELEVANT_SHARE = 0.1
+# An index that has failed sits out at most this many scans, since the residual moves on.
+LONGEST_PAUSE = 64
+# This share of the slack is no more than the rounding of a product.
+PLAIN_NOISE = 1 / 32
 
-# Inner solvers.
-ACTIVE_DENSE, ACTIVE_SPARSE = 128, 32  # supports at which descent is tried; pivots read n entries
-SPARSE_SHARE = 1 / 8  # of its entries, below which an atom counts as sparse there
-FIRST_SWEEPS, LEAST_SWEEPS = 500, 30  # for an iterative solver that starts, or that takes over
-FACTOR_ENTRIES = 4e6  # a triangular factor may always be this large, or as large as X
-BASIS_ENTRIES = 2**27  # and Q a gigabyte
-LEAST_SHARE = 0.01  # of the worst violation on a shortlist; a new sweep will find better
-IDLE_SWEEPS = 6  # with no fall in the objective, after which an active set is cycling
-NEWTON_SAMPLES, NEWTON_SUPPORT = 4000, 0.5  # Newton's method in the dual: most n; least support / n
-NEWTON_STEPS, NEWTON_CONDITION = 60, 1e10  # and the steps and condition number that it can bear
-BLAS_GAIN = 8  # how much faster a product of matrices is than one with a vector, for its work
-STAGNANT_SWEEPS = 1000  # in which descent must halve its estimate of the gap
-WEAK_COUPLING, STALLS = 0.4, 1  # for simultaneous steps: the most, and steps that may fail to halve
-WATCHED = 2  # times the likely change in a product: atoms further from entering are not read
-DOUBTFUL_PIVOT = 1e-9  # a squared sine below which a Cholesky factor has few digits left
-ZERO_PIVOT = 1e-24  # and below which the atom is dependent
-DEPENDENT_PIVOT = 2 * EPSILON  # the same for QR: a length, beside the terms that cancelled
-WEAR = 32  # removals, beyond twice its size, whose roundings call for a new QR factor
-FEWEST_STEPS, MOST_STEPS = 4, 5000  # of conjugate gradients: worth a try, and worth waiting for
-SUPPORTS_TRIED = 8  # by them; a point that needs more was not nearly optimal
+# ---- The pool: how many zero atoms the working set holds ----
 
-# Atoms that overlap few others.
-OVERLAPS, FEW_OVERLAPS = 128, 2**24  # entries of their Gram matrix: for each row of X, or in all
-OVERLAP_WORK = 16  # multiply-adds for each entry that it may have; more, and X is far from sparse
-LIKE, VERY_LIKE = 0.02, 0.6  # cosines: to share a step if free or violating, and in any case
-HEAD_START, LIKE_PROBES = 30, 7  # sweeps of plain descent on sparse X; atoms that are then tried
-IMAGE_POOL = 32  # pixels a slot; the support grows with the image, and so must the pool
-TRANSFORM_COST = 5  # multiply-adds that take as long as a filter by FFT, for each n log n
+# The pool has one slot for every so many atoms, and a quarter of that where scans are cheap.
+ATOMS_A_SLOT = 64
+# No pool is smaller than this. It is twice this after cheap scans, and four times after others.
+LEAST_POOL = 32
+# On atoms in memory no pool is larger than this, since every sweep reads it.
+MOST_POOL = 1024
+# A pool of the root of this times the atoms has a Gram matrix that costs about two passes.
+GRAM_POOL = 48
+# A step along a path lets in few atoms, so it has a smaller pool for this many rounds.
+PATH_ROUNDS = 3
+# That pool is smaller by this factor.
+PATH_SHRINK = 4
+# An atom whose score is under this share of l1 seldom enters soon, and so gets no slot.
+WEAK_SCORE = 0.5
+# Where an idle slot is dear, an atom needs this share instead.
+CLOSE_SCORE = 0.85
+# There a scan has this many buckets for each slot, so that the best winners can be picked.
+DEAR_BUCKETS = 4
+# There too the pool has at least this many slots for two atoms of the support, and elsewhere one.
+DEAR_GROWTH = 3
+# Once the support has this share of the atoms, all are held, because scans would save little.
+MOSTLY_HELD = 0.3
+# The exact finish holds every atom of an X with so few entries, since scans would check each.
+FEW_ENTRIES = 2**17
 
-# Operators and Dask arrays.
-NORM_PROBES = 8  # random products; a norm is then known to a quarter
-NORM_PULL = -0.7, 1.2  # the most that its logarithm may be corrected: chance goes no further
-NORM_DOUBT = 1e4  # how much a square may be underestimated, however bad the luck
-OPERATOR_ZERO = 1e-14  # of the largest norm: a smaller column may be nothing but rounding
-OPERATOR_ROUNDING = 64 * EPSILON  # up to which an operator is as exact as a matrix
-NOT_LINEAR, ADJOINT_SLACK = 1e-4, 1e-10  # far beyond the rounding of float32, and of float64
-# An operator and its adjoint may differ by this share, if each rounds its entries to float32.
+# ---- Inner solvers ----
+
+# The active-set method hands a support of more than this many dense atoms to an iterative one.
+ACTIVE_DENSE = 128
+# For sparse atoms the limit is this, because a pivot still reads every sample.
+ACTIVE_SPARSE = 32
+# An atom counts as sparse there if less than this share of its entries are nonzero.
+SPARSE_SHARE = 1 / 8
+# An iterative solver that starts a fit has a budget of this many sweeps.
+FIRST_SWEEPS = 500
+# One that takes over gets this many sweeps, beyond what an exact solve would cost.
+LEAST_SWEEPS = 30
+# A triangular factor may have this many entries, or as many as X if that is more.
+FACTOR_ENTRIES = 4e6
+# The Q of a QR factor may have this many, which is a gigabyte.
+BASIS_ENTRIES = 2**27
+# A violation under this share of the worst waits, because a new sweep will find better ones.
+LEAST_SHARE = 0.01
+# An active set is cycling if this many sweeps in a row do not lower the objective.
+IDLE_SWEEPS = 6
+# Coordinate descent has stagnated if this many sweeps do not halve its estimate of the gap.
+STAGNANT_SWEEPS = 1000
+# Barzilai and Borwein's steps must halve that estimate within this many, or FISTA does better.
+SPECTRAL_PATIENCE = 10
+# Simultaneous steps give up if a step leaves more than this share of the error.
+WEAK_COUPLING = 0.4
+# They read only the atoms that are within this many times the likely change of entering.
+WATCH_MARGIN = 2
+# Newton's method in the dual factors a matrix with a row for each sample, up to this many.
+NEWTON_SAMPLES = 4000
+# It takes over once the support has this share of the samples.
+NEWTON_SUPPORT = 0.5
+# It has a budget of this many steps.
+NEWTON_STEPS = 60
+# It cannot bear a matrix whose trace, and so perhaps condition number, is above this.
+NEWTON_CONDITION = 1e10
+# A Cholesky factor has few digits left if an atom's squared sine to the others is under this.
+SMALL_PIVOT = 1e-9
+# Under this squared sine, the atom depends on the others.
+ZERO_PIVOT = 1e-24
+# In a QR factor it does if its remainder is under this share of the terms that cancelled.
+DEPENDENT_PIVOT = 2 * EPSILON
+# A QR factor is rebuilt after this many removals beyond twice its size, for each adds a rounding.
+QR_REMOVALS = 32
+# Conjugate gradients are worth a try if their budget is at least this many steps.
+FEWEST_STEPS = 4
+# They never take more than this many.
+MOST_STEPS = 5000
+# They try this many supports. A point that needs more was not nearly optimal.
+SUPPORTS_TRIED = 8
+
+# ---- Atoms that overlap few others ----
+
+# The sparse Gram matrix of a working set may have this many entries for each row of X.
+OVERLAPS = 128
+# It may always have this many in all.
+FEW_OVERLAPS = 2**24
+# It may cost this many multiply-adds for each such entry. If it needs more, X is far from sparse.
+OVERLAP_WORK = 16
+# An atom shares the step of another if it is free or violates, and their cosine is above this.
+SIMILAR_COSINE = 0.02
+# Above this cosine it shares the step in any case.
+CLOSE_COSINE = 0.6
+# This many atoms of the support are sampled, to see whether most have so close a neighbour.
+SIMILARITY_PROBES = 7
+
+# ---- Operators ----
+
+# Norms are estimated from this many random products, which gives them to within a quarter.
+NORM_PROBES = 8
+# The logarithm of such a norm may be lowered by at most this, since chance goes no further.
+NORM_LOWERING = 0.7
+# It may be raised by at most this.
+NORM_RAISING = 1.2
+# However bad the luck, a squared norm is not underestimated by more than this factor.
+NORM_ERROR = 1e4
+# A column under this share of the largest norm may be nothing but rounding, and counts as zero.
+OPERATOR_ZERO = 1e-14
+# An operator whose relative rounding is within this is as exact as a matrix.
+OPERATOR_ROUNDING = 64 * EPSILON
+# One that misses linearity by this share is refused; that is far beyond the rounding of float32.
+NOT_LINEAR = 1e-4
+# An operator and its adjoint may always differ by this share, which is far beyond that of float64.
+ADJOINT_SLACK = 1e-10
+# They may differ by this share, if each rounds its entries to float32.
 FLOAT32_ADJOINT = 32 * EPSILON_32
 # On two pairs of random vectors, that difference has two singular values in at least this ratio.
 LEAST_SPREAD = 1e-5
-OPERATOR_COPIES, SHARD_COPIES = 2**21, 2**23  # entries: no dearer than a call; a client's share
-SPECTRAL_PATIENCE = 10  # steps that must halve the gap, or else FISTA does better
-OPERATOR_POOL = 16  # rows a slot: a tall working set is well conditioned
-SHARD_POOL, SHARD_GRAM = 2048, 2048  # atoms: a scan is dear; the most in a whole Gram matrix
 
-# A sum constraint: the search for the level of its row.
-ROW_SAMPLE = 256  # atoms whose mean gives the row; so it is at least a sixteenth of their norm
-ROW_STEP = 64.0  # a signal that needs a row so many times lighter or heavier gets one
-FIRST_SLOPE = 0.75  # of the sum in the level; it is at most 1, and on like atoms over 1/2
-LEAST_SLOPE, SLOPE_FALL = 1e-3, 16  # to start from; and a step grows by no more than this factor
-BALANCE_TRIALS = 80  # enough to cross float64's digits by halving
-BALANCE_NOISE = 64  # a miss within so many roundings that does not halve is noise
+# ---- A sum constraint ----
 
-# A noise level: the search for its alpha.
-NOISE_MATCH, NOISE_STEPS = 1e-6, 60  # how near |r|^2 comes to it, in so many solves
-NOISE_TRIALS = 8  # solves that it usually takes
-NOISE_FACTOR = 10  # the most that alpha moves in a step, until it is bracketed
-LEAST_PENALTY = 1e-7  # of the largest: below it, try none
+# The row's entry is the norm of a mean of this many atoms, so it is at least 1/16 of their norm.
+ROW_SAMPLE = 256
+# A signal that needs a row this many times lighter or heavier gets one of its own.
+ROW_STEP = 64.0
+# The search for the row's target starts from this slope. On similar atoms it is from 1/2 to 1.
+FIRST_SLOPE = 0.75
+# No later search starts from a slope under this.
+LEAST_SLOPE = 1e-3
+# The slope falls by at most this factor in one trial, so that a step cannot grow by more.
+SLOPE_FALL = 16
+# A search has this many trials, which is enough to cross the digits of float64 by halving.
+SUM_TRIALS = 80
+# A miss within this many roundings, which a trial fails to halve, is only noise.
+SUM_ROUNDINGS = 64
+# Two slopes of the penalty that agree to this share are equal, as weights of 0.3 and 0.1 + 0.2 are.
+TIED_SLOPES = 1e-9
+
+# ---- A noise level: the search for its alpha ----
+
+# The squared residual comes within this share of what the noise level allows.
+NOISE_MATCH = 1e-6
+# The search has at most this many solves.
+NOISE_STEPS = 60
+# It usually takes this many, which the planner counts on.
+NOISE_TRIALS = 8
+# Until alpha is bracketed, it moves by at most this factor in a step.
+NOISE_FACTOR = 10
+# Below this share of the largest penalty, the search tries no penalty at all.
+LEAST_PENALTY = 1e-7
 # Over its natural scale, an l1 penalty this large has brought every coefficient to rest. Under a
 # sum it is only where the search starts to ask whether the penalty can still fall.
 HIGHEST_L1 = 1e4
 # Over its natural scale, a ridge this large leaves the fit within NOISE_MATCH of its limit.
 HIGHEST_RIDGE = 1e8
-# Two slopes of the penalty that agree to this share are equal, as weights of 0.3 and 0.1 + 0.2 are.
-TIED_SLOPES = 1e-9
 
-# The solver on a Gram matrix.
-PIVOT_ATOMS, PIVOT_STEPS = 64, 8  # the most for block pivoting; its steps, beyond half the atoms
-SPARSE_ATOMS_A_SIGNAL, SPARSE_GRAM_BYTES = 8, 1e9  # up to which sparse atoms share their matrix
-GRAM_JOINING = 128  # atoms that may join a descent on it, beyond doubling
-GRAM_SETTLED, GRAM_EARLY = 0.05, 0.03  # while a larger share joins, the urge to bring it down to
-SMALL_NNLS, NNLS_SHAPES = 2**15, 16  # entries, and shapes, for which nnls keeps a solver ready
-EXACT_TRACE = 1e7  # up to which a Gram matrix leaves nnls nine digits of each coefficient
-WRITTEN_BLOCK = 2**16  # signals in a block whose codes go straight to the output
-SMALL_BLOCK = 2**17  # coefficients in a block: signals this cheap must spread its set-up widely
-SWEEPS_AN_ATOM = 4  # beyond, it is cycling
-LOOSEST_URGE = 1e-12  # of |y|: a solve that ends with more has failed
-SAME_ON_GRAM = 1e-7  # of the loss: with no penalty, a larger gap leaves a signal to the loop
-OWN_TRACE_ATOMS = 48  # up to which factoring one signal's whole matrix beats the loop
+# ---- The solvers on a Gram matrix ----
 
-# max_nonzero.
-SEARCH_START = 256  # atoms beyond twice the limit; the smaller ones of a solution go untried
-DROPS_TRIED = 12  # of the smallest members, to leave or be swapped
-FEWEST_CANDIDATES, MOST_CANDIDATES = 4, 48  # for a member's place; each trial costs k^3,
-SWAP_WORK = 2e6  # and all together this much
-SWAPS_AN_ATOM, SWAP_NOISE = 8, 1e-13  # the most swaps; the share of |y|^2 that one must gain
+# Block pivoting factors the whole matrix at each step, and so serves up to this many atoms.
+PIVOT_ATOMS = 64
+# It may take this many steps, beyond half the number of atoms.
+PIVOT_STEPS = 8
+# The active-set method is cycling if it takes more than this many sweeps for each atom.
+SWEEPS_AN_ATOM = 4
+# A solve has failed if it ends with a KKT violation above this share of the signal's size.
+LOOSEST_VIOLATION = 1e-12
+# In one round of descent, this many atoms may join beyond those that double the members.
+GRAM_JOINING = 128
+# The members count as settled once less than this share of them are new.
+GRAM_SETTLED = 0.05
+# Until then, a round lowers the worst KKT violation only to this share of what it was.
+GRAM_EARLY = 0.03
+# With no penalty, a signal whose gap is above this share of its loss is left to the loop.
+GRAM_EXACT_SHARE = 1e-7
+# Up to this many atoms, factoring one signal's whole matrix to certify it beats the loop.
+OWN_TRACE_ATOMS = 48
+# nnls keeps a solver ready for a matrix of up to this many entries.
+SMALL_NNLS = 2**15
+# It does so for this many shapes.
+NNLS_SHAPES = 16
+# Up to this trace of its inverse, a Gram matrix leaves nnls nine digits of each coefficient.
+EXACT_TRACE = 1e7
 
-# Stopping. First, shares of |y|^2.
-FAINT = 1e-7  # of |y| |x|: a smaller l1 is lost in the residual
-SLACK = 16 * EPSILON  # of |r| |x|: what QR-based solvers leave of the optimality conditions
-LOOSEST_GOAL = 1e-7  # users of coordinate descent rely on ending far below a loose tol
-NEAR = 1e-13  # from where the exact finish is faster than more iterations
-LEAST_GAP = 256 * EPSILON  # that y - Xw can show; a smaller tol means this
-LEAST_NOISE = 1e-11  # in a gap, that a smaller tol puts up with
-LEAST_EXCESS = (4 * EPSILON_32) ** 2  # that any float32 coefficients may cost
-NOTHING = 1e-24  # that is worth an exact finish
-USEFUL_GAP = 1e-5  # up to which the gap of rounded coefficients is the one reported
-# Shares of the objective.
-CLOSE = 1e-3  # an answer this near the optimum needs no warning
-SAME = 1e-9  # and this near, no exact finish
-DAMPED = 0.25  # a damped optimum that owes more to rounding than this is a matter of luck
-RUNGS, RUNG_FACTOR = 4, 4  # dampings tried: rounding is luck, so they straddle its typical cost
-FIRST_DAMPING_32 = EPSILON_32 / 32  # in float64 they start at its epsilon
-# Rounds.
-INNER_SHARE = 0.3  # of the goal, for the inner solver, whose estimate of the gap is rough
-EARLY_SHARE = 1e-3  # of the gap, while violators wait outside
-RETRY_SHARE = 0.1  # of a target that proved too loose
-GAP_PROGRESS = 0.99  # a gap that falls less is not progress
-IDLE_ROUNDS, IDLE_STEPS = 4, 200  # without progress; a round may be one FISTA step
+# ---- max_nonzero ----
 
-# Batches.
-BLOCK = 2048  # signals, over which the set-up of a block is spread
-BLOCK_ENTRIES = 2**23  # of signals, which a block may hold as dense float64
-LIGHT_BLOCK, LIGHT_SHARE = 32, 64  # signals at least; their codes are this part of the plan
-THREAD_BLOCK, BLOCKS_A_THREAD = 256, 8  # with several each, a slow block holds up the others less
-SHOWN_BLOCKS = 10  # at least, if progress is shown
-FEW_SIGNALS = 8  # fewer gain nothing from sharing their scans
-TRIAL_SIGNALS = 4  # solved to see what the index is worth
-SHARED_PASS = 0.05  # what a signal's share of a shared scan costs, in passes
-CACHED_ENTRIES = 2**18  # packed entries that stay in one core's cache, so that one lane is best
-ENTRIES_FOR_LANES, PACKED_LANES = 2_500_000, 32  # beyond, four lanes more share each such read
-BLAS_LANES = 16  # each float32 pass converts the atoms, which only so many lanes repay
-LANE_SHARE, LANE_BYTES = 1 / 3, 14e6  # lanes may take this share of X, or so much
-WHOLE_TILE, TILE_ENTRIES = 1_500_000, 49_152  # converted atoms are kept, or fit in the cache
-POLL_WORK = 5e7  # multiply-adds between looks at Ctrl-C: a few hundredths of a second
+# The search starts from twice the limit plus this many atoms. The smaller ones go untried.
+SEARCH_START = 256
+# This many of the smallest members are tried for dropping or swapping.
+DROPS_TRIED = 12
+# At least this many candidates are tried for a member's place.
+FEWEST_CANDIDATES = 4
+# At most this many are.
+MOST_CANDIDATES = 48
+# Between those limits they may cost this many multiply-adds together, at k^3 each for k members.
+SWAP_WORK = 2e6
+# The search makes at most this many swaps for each member.
+SWAPS_AN_ATOM = 8
+# A swap must gain this share of |y|^2, or it may be only rounding.
+SWAP_NOISE = 1e-13
 
-# Continuous dictionaries. By the number of parameters: a cell's nodes along each axis at first and
-# once refined, and the error that is enough at first. Few cells ever need to be refined.
+# ---- Stopping ----
+
+# An l1 penalty under this share of |y| |x| is lost in the rounding of the residual.
+NEGLIGIBLE_PENALTY = 1e-7
+# Solvers on a QR factor meet the optimality conditions to within this share of |r| |x|.
+REFINED_SLACK = 16 * EPSILON
+# A fit aims at no looser a tol than this, since users of Lasso expect to end far below theirs.
+LOOSEST_GOAL = 1e-7
+# From a gap of this share of |y|^2 on, the exact finish is faster than more iterations.
+FINISH_GAP = 1e-13
+# y - Xw cannot show a gap under this share of |y|^2, so a smaller tol is raised to it.
+LEAST_GAP = 256 * EPSILON
+# However small tol is, rounding may move a gap by this share of |y|^2.
+LEAST_NOISE = 1e-11
+# Any float32 coefficients may raise the objective by this share of |y|^2.
+LEAST_EXCESS = (4 * EPSILON_32) ** 2
+# A loss under this share of |y|^2 is not worth an exact finish.
+NEGLIGIBLE_LOSS = 1e-24
+# The gap of float32 coefficients is the one reported, as long as it is under this share of |y|^2.
+USEFUL_GAP = 1e-5
+# An answer whose objective is within this share of the optimum needs no warning.
+NEAR_OPTIMAL = 1e-3
+# One that is within this share needs no exact finish.
+EXACT_SHARE = 1e-9
+# A damped optimum whose gap is above this share of its objective is a matter of luck.
+DAMPED_GAP = 0.25
+# This many dampings are tried. What rounding costs is luck, so they straddle its typical cost.
+DAMPING_LEVELS = 4
+# Each is this many times the one before.
+DAMPING_STEP = 4
+# For float32 coefficients this is the first damping. For float64 it is EPSILON.
+FIRST_DAMPING_32 = EPSILON_32 / 32
+# The inner solver aims at this share of the goal, because its estimate of the gap is rough.
+INNER_SHARE = 0.3
+# While violators wait outside the working set, it aims only at this share of the present gap.
+EARLY_SHARE = 1e-3
+# If its target has proved too loose, the next is this share of it.
+RETRY_SHARE = 0.1
+# A gap that stays above this share of its lowest value shows no progress.
+GAP_PROGRESS = 0.99
+# A fit has stalled after this many rounds without progress.
+IDLE_ROUNDS = 4
+# Where a round is a single step of FISTA, it has stalled only after this many.
+IDLE_STEPS = 200
+
+# ---- Batches ----
+
+# A block has up to this many signals, over which its set-up is spread.
+BLOCK = 2048
+# A block's signals have at most this many entries, since they may be copied as dense float64.
+BLOCK_ENTRIES = 2**23
+# On a Gram matrix signals are so cheap that only this many coefficients repay a block's set-up.
+SMALL_BLOCK = 2**17
+# If its codes go straight to the output, a block takes no memory and has this many signals.
+WRITTEN_BLOCK = 2**16
+# Other blocks of a dense output are cut, so that their codes are one part in this many of the plan.
+LIGHT_SHARE = 64
+# But they keep at least this many signals.
+LIGHT_BLOCK = 32
+# Each thread gets this many blocks, so that a slow block holds up the others less.
+BLOCKS_A_THREAD = 8
+# But no block is cut to fewer signals than this for that reason.
+THREAD_BLOCK = 256
+# If progress is shown, a batch has at least this many blocks.
+SHOWN_BLOCKS = 10
+# Fewer signals than this gain nothing from sharing their scans.
+FEW_SIGNALS = 8
+# This many signals are solved first, to see what the index is worth.
+TRIAL_SIGNALS = 4
+# The index is kept if its scans cost under this many passes, which is what shared scans cost.
+SHARED_PASS = 0.05
+# For every so many entries of X, four more signals share a pass, since less of it is cached.
+ENTRIES_FOR_LANES = 2_500_000
+# At most this many signals share a pass.
+MOST_LANES = 32
+# Their fits may take this many bytes together, even if that is more than EXTRA_MEMORY allows.
+LANE_BYTES = 14e6
+
+# ---- Continuous dictionaries: the cells of a user's family ----
+
+# For 0 to 4 parameters, these are a cell's nodes along each axis at first and once it is refined,
+# and the error that is enough at first. Few cells ever need to be refined.
 CELLS = (2, 2, 1e-4), (16, 24, 1e-4), (10, 18, 3e-4), (8, 12, 3e-3), (6, 9, 2e-2)
-UNRESOLVED = 0.2  # an error at which halving would not be enough, so the cell is quartered
-CELL_TRIM = 0.25  # of the error, that dropping terms may add; and so may compressing them
-CHECKS, CHECK_SAFETY = 6, 2  # points off the nodes for each axis; the error is twice the worst
-PROBES = 4096  # such points in the whole of the ranges at least, to meet narrow features
-CHUNK_ENTRIES = 2**15  # of atoms at a time, whose temporaries then stay in the cache
-SURVEY = 64  # atoms that show the family's scale
-THINNEST = 2.0**-42  # of a range: a cell this thin that no series fits holds a jump
-CELL_PROGRESS, CELL_NOISE = 0.85, 1e-6  # so small an error that falls no more is the function's
-CELL_SETBACKS = 2  # in a row; at a kink, one may be chance
-TINY_ATOMS = 1e-9  # of the largest; without standardizing, errors this small are of no account
-VANISHED, FADE = 1e-150, 18  # of the largest: atoms fade out round this, over so many e-folds
-IN_BASELINE = 1e-8  # of an atom; if no more lies outside the baseline, half its digits are lost
-NO_WAVE = 1e-6  # the same for a sinusoid, whose argument rounds more
-SUMMIT_SHARE = 0.02  # of its violation, to which a maximum is found; Newton steps do the rest
-SUMMIT_WORK = 2e9  # multiply-adds on one cell, after which its bound stands; a ridge takes more
-ERROR_SHARE = 0.5  # of the worst violation, from which a cell's error could hide a worse one
-LEAST_TOL = 1e-13  # the cells' own rounding keeps any gap above this
-DIFFERENCE = 2e-4  # of a cell: its square and the rounding over its square are both near 1e-8
-POLISH_STEPS = 50  # Newton steps on all the atoms between two scans
-REFIT_TURNS = 10  # of so many steps, in the last refit
-ADMIT_SHARE = 1e-4  # of the worst violation squared, at which the fit of a new atom stops
-WIDE_ATOM = 1.02  # its square over that outside the baseline, from which it shifts the baseline
-PLATEAU = 1e-4  # a noise level is out of reach if a fourfold lower penalty gains only this share
+# At an error above this, halving a cell would not be enough, and so it is quartered.
+UNRESOLVED = 0.2
+# Dropping terms of a cell's series may add this share of its error, and so may compressing them.
+CELL_TRIM = 0.25
+# A cell's error is measured at this many points off the nodes, for each axis.
+CHECKS = 6
+# It is taken to be this many times the worst that is seen.
+CHECK_SAFETY = 2
+# The whole of the ranges gets at least this many such points, so that narrow features are met.
+PROBES = 4096
+# Atoms are evaluated this many entries at a time, so that their temporaries stay in the cache.
+CHUNK_ENTRIES = 2**15
+# This many atoms are sampled to show the family's scale.
+SURVEY = 64
+# A cell that is this share of its range, and that still no series fits, holds a jump.
+THINNEST = 2.0**-42
+# A split is a setback if it leaves more than this share of a cell's error.
+CELL_PROGRESS = 0.85
+# An error under this that falls no more is the rounding of the function itself.
+CELL_NOISE = 1e-6
+# That takes this many setbacks in a row, because at a kink one may be chance.
+CELL_SETBACKS = 2
+# Without standardizing, an error under this share of the largest atom is of no account.
+TINY_ATOMS = 1e-9
+# Atoms fade out at about this share of the largest.
+VANISHED = 1e-150
+# They do so over this many factors of e.
+FADE = 18
+# If no more than this share of an atom lies outside the baseline, half its digits are lost.
+IN_BASELINE = 1e-8
+# For a sinusoid that share is this, because its argument rounds more.
+NO_WAVE = 1e-6
 
-# The scan of the built-in families.
-CELL_WIDTHS = 6  # a cell of peaks spans so many of its least width, and a factor of 2 in width
-CELL_CYCLES = 3  # a cell of sinusoids spans so many cycles over the samples
-SPREAD = 10  # grid points each way over which a Fourier transform spreads a sample
-NEAR_BASELINE = 1e-4  # an atom with less of its square outside the baseline is projected itself
-LOST_DIFFERENCE = 1e-12  # the share at which a difference of squares has too few digits left
-EVEN_SIZES = 1.01  # squared sizes that differ by less in a box hide nothing between its nodes
-RESOLVED = 0.2  # a box is halved if a series for the log of the sizes errs by more
-NORM_MARGIN = 1.25  # no atom of a cell is longer than this times the longest at its nodes
-MOST_BOXES = 4000  # parts of one cell in one search, after which its bound stands as it is
-HURRIED_BOXES = 100  # the same, where the bound is only reported
+# ---- Continuous dictionaries: the LASSO ----
 
-# Where an atom lies. Atoms whose cores overlap are neighbours, and move together.
-GAUSS_CORE = 2.5  # standard deviations each way
-LORENTZ_CORE = 5  # half widths each way
-WAVE_CORE = 2  # cycles over the samples, each way in frequency
-CORE_HEIGHT = 0.03  # of its largest value, at which the core of a user's atom ends
-LORENTZ_WINDOW = 40  # half widths, beyond which a tail is left out of the Hessian
-FEW_SAMPLES = 1024  # up to this many, every trial reads them all
+# A local maximum is found to within this share of its violation. Newton steps do the rest.
+MAXIMUM_SHARE = 0.02
+# After this many multiply-adds on one cell its bound stands. Only a ridge of maxima takes more.
+MAXIMUM_WORK = 2e9
+# A cell's error could hide a worse violation once it is this share of the worst that is known.
+ERROR_SHARE = 0.5
+# A smaller tol is raised to this, because the cells' own rounding keeps any gap above it.
+LEAST_TOL = 1e-13
+# Differences step by this share of a cell. Its square, and rounding over that, are near 1e-8.
+DIFFERENCE = 2e-4
+# Between two scans, all the atoms take at most this many Newton steps.
+POLISH_STEPS = 50
+# The last refit may take this many times as many.
+REFIT_TURNS = 10
+# The fit of a new atom stops at a gain of this share of the worst violation squared.
+ADMIT_SHARE = 1e-4
+# An atom shifts the baseline if its square is this many times that of its part outside it.
+WIDE_ATOM = 1.02
+# A noise level cannot be met if a far lower penalty gains only this share of what is missing.
+PLATEAU = 1e-4
 
-# Newton steps on the atoms.
-FIRST_DAMPING, LEAST_DAMPING, DAMPING_FACTOR = 1e-3, 1e-13, 8  # as in Marquardt's method
-BOUND_PASSES = 4  # times that a step is solved again, with more unknowns held at their bounds
-MERGED = 1e-7  # two atoms are one if their cosine is this near to 1
-IDLE_CHANGE = 1e-9  # a coordinate is fixed if its whole range changes the atom by only this share
+# ---- Continuous dictionaries: the scan of the built-in families ----
 
-# The search for components.
-LONGEST_NEIGHBOUR = 8  # an atom that is so many times longer than another does not move with it
-SMALL_GROUP = 8  # a group takes in the neighbours of neighbours until it has so many atoms
-LARGEST_EXCHANGE = 12  # atoms in a group, beyond which no exchange is tried
-STRETCH_MARGIN = 1.25  # cores each way, that a trial reads beyond those of its atoms
-FIRST_STEPS = 4  # Newton steps on all atoms after a round, before those that are needless go
-TRIAL_STEPS = 25  # Newton steps in a trial
-ROUGH_SHARE = 1e-3  # of one sample's share of the loss, at which a trial's steps stop
-LOCAL_VIOLATION = 1e-2  # of the penalty: a new atom that passes it by less needs no fit of its own
-SURVEY_SHARE = 0.6  # of its price, that a lone atom must show on the survey's rough grid
-HIDDEN_SHARE = 0.2  # the same for one that its neighbours partly imitate
-LIKE_LENGTH = 3  # atoms do not imitate one that is so many times longer
-PROMISE = 0.3  # of its price, that the first step of a trial must promise
-WORTH_DOUBT = 8  # an atom is tried for dropping unless it seems worth so many times its price
-SPARE_ATOMS = 2  # beyond n_components, that are added before the least useful are dropped
-LOW_PRICE, LOW_PRICE_ROUNDS = 0.1, 3  # a search that BIC has stalled goes on at this share of it
-STRUCTURED = 60  # Ljung and Box's statistic on 10 lags, which white noise passes once in 3e8 times
-CORRELATED = 0.3  # and the least sum of their squared correlations
-DIP_RATIO = 2  # how much more a negative atom must explain than any positive one, for a warning
-ROUND_SHARE = 1e-2  # of a round's best gain, below which an atom waits for the next round
-COUNT_SHARE = 0.1  # the same with n_components, where such an atom would take the place of a peak
-LEAST_FALL = 1e-2  # in n log(loss), for each group of atoms, that counts as progress
-LEAST_BIC_FALL = 1  # the same in BIC, where a smaller difference is no evidence
-REFIT_SHARE = 1e-26  # of the loss, at which the last refit stops
-SPLIT_ANGLE = 0.4  # between an atom and each of its halves
-WIDE_SPLIT = 0.8  # an exchange also tries this angle, which leads to other optima
-EXACT_FIT = 1e-22  # of |y|^2: a smaller loss is rounding, which no further atom should fit
-PREDICTED_ENTRIES = 2**20  # of atoms, that a prediction holds at a time
+# A cell of peaks spans this many of its least width, and a factor of 2 in width.
+CELL_WIDTHS = 6
+# A cell of sinusoids spans this many cycles over the samples.
+CELL_CYCLES = 3
+# A Fourier transform spreads each sample over this many grid points each way.
+SPREAD = 10
+# An atom with less than this share of its square outside the baseline is projected explicitly.
+NEAR_BASELINE = 1e-4
+# A difference of two squares has too few digits left if it is under this share of them.
+LOST_DIFFERENCE = 1e-12
+# Squared sizes that differ by less than this factor in a box hide nothing between its nodes.
+EVEN_SIZES = 1.01
+# A box is halved if a series for the logarithm of the sizes errs by more than this.
+RESOLVED = 0.2
+# No atom of a cell is longer than this times the longest at its nodes.
+NORM_MARGIN = 1.25
+# A search cuts one cell into at most this many boxes, after which its bound stands as it is.
+MOST_BOXES = 4000
+# Where the bound is only reported, the limit is this.
+HURRIED_BOXES = 100
 
-# PeakFitter: what counts as a peak. A peak's price is what it must take off the squared residual.
+# ---- Where an atom lies. Atoms whose cores overlap are neighbours, and move together. ----
+
+# The core of a Gaussian spans this many standard deviations each way.
+GAUSS_CORE = 2.5
+# The core of a Lorentzian spans this many half widths each way.
+LORENTZ_CORE = 5
+# The core of a sinusoid spans this many cycles over the samples, each way in frequency.
+WAVE_CORE = 2
+# The core of a user's atom ends where it falls to this share of its largest value.
+CORE_HEIGHT = 0.03
+# Beyond this many half widths, a Lorentzian's tail is left out of the Hessian.
+LORENTZ_WINDOW = 40
+# With up to this many samples, every trial reads them all.
+FEW_SAMPLES = 1024
+
+# ---- Newton steps on the atoms ----
+
+# Marquardt's damping starts at this.
+FIRST_DAMPING = 1e-3
+# It never falls below this.
+LEAST_DAMPING = 1e-13
+# It falls by this factor after a step that gains, and rises by it after one that fails.
+DAMPING_FACTOR = 8
+# A step is solved again up to this many times, with more unknowns held at their bounds.
+BOUND_PASSES = 4
+# Two atoms are one if their cosine is this near to 1.
+MERGED = 1e-7
+# A coordinate is fixed if its whole range changes the atom by only this share.
+IDLE_CHANGE = 1e-9
+
+# ---- The search for components ----
+
+# An atom that is this many times longer than another does not move with it.
+LONGEST_NEIGHBOUR = 8
+# A group takes in the neighbours of neighbours until it has this many atoms.
+SMALL_GROUP = 8
+# No exchange is tried in a group of more atoms than this.
+LARGEST_EXCHANGE = 12
+# A trial reads this many cores each way, beyond those of its atoms.
+STRETCH_MARGIN = 1.25
+# After a round all atoms take this many Newton steps, before those that are needless go.
+FIRST_STEPS = 4
+# A trial takes at most this many Newton steps.
+TRIAL_STEPS = 25
+# Its steps stop at a gain of this share of the loss of one sample.
+ROUGH_SHARE = 1e-3
+# A new atom whose score passes the penalty by less than this share needs no fit of its own.
+LOCAL_VIOLATION = 1e-2
+# A lone atom must show this share of its price on the survey's rough grid.
+SURVEY_SHARE = 0.6
+# One that its neighbours partly imitate need show only this share.
+HIDDEN_SHARE = 0.2
+# Atoms do not imitate one that is this many times longer.
+LIKE_LENGTH = 3
+# The first step of a trial must promise this share of its price.
+PROMISE = 0.3
+# An atom is tried for dropping unless it seems worth this many times its price.
+CLEARLY_WORTH = 8
+# This many atoms beyond n_components are added, before the least useful are dropped.
+SPARE_ATOMS = 2
+# A search that BIC has stalled goes on at this share of the price.
+LOW_PRICE = 0.1
+# It does so for this many rounds.
+LOW_PRICE_ROUNDS = 3
+# A residual has structure if Ljung and Box's statistic on 10 lags is above this. White noise passes
+# that once in 3e8 times.
+STRUCTURED = 60
+# The squared correlations at those lags must also sum to at least this.
+CORRELATED = 0.3
+# There is a warning if a negative atom would explain this many times more than any positive one.
+DIP_RATIO = 2
+# An atom that gains less than this share of the best in its round waits for the next round.
+ROUND_SHARE = 1e-2
+# With n_components the share is this, because such an atom would take the place of a peak.
+COUNT_SHARE = 0.1
+# A round has made progress if n log(loss) falls by this much for each group of atoms.
+LEAST_FALL = 1e-2
+# BIC must fall by this much, since a smaller difference is no evidence.
+LEAST_BIC_FALL = 1
+# The last refit stops at a gain of this share of the loss.
+REFIT_SHARE = 1e-26
+# An atom is split into two halves that are each at this angle to it.
+SPLIT_ANGLE = 0.4
+# An exchange also tries this angle, which leads to other optima.
+WIDE_SPLIT = 0.8
+# A loss under this share of |y|^2 is rounding, which no further atom should fit.
+EXACT_FIT = 1e-22
+# A prediction holds this many entries of the atoms at a time.
+PREDICTED_ENTRIES = 2**20
+
+# ---- PeakFitter: what counts as a peak ----
+# A peak's price is what it must take off the squared residual.
+
 # Some sample must reach this share of a peak's height, or its height would be a guess.
 SEEN = 0.05
 # The same share for a peak that covers fewer than three samples.
@@ -376,15 +698,16 @@ VALUES_FOR_PROCESSES = 200_000
 # A worker takes at most this many spectra of a map at a time.
 SPECTRA_A_TASK = 32
 
-# PeakFitter: the noise.
+# ---- PeakFitter: the noise ----
+
 # The residual is clipped at this many robust deviations, so that unfitted peaks count little.
 NOISE_CLIP = 4.0
 # The noise is correlated up to the first lag that is under this many standard errors.
 LAG_ERRORS = 2.0
 # Prices rise by this much times the correlated lags over the samples, for the estimate's error.
-NOISE_DOUBT = 8.0
+NOISE_ERROR = 8.0
 # They rise by at most this factor.
-MOST_DOUBT = 3.0
+MOST_INFLATION = 3.0
 # A fitted parameter takes this many correlation lengths of the noise out of the residual.
 FITTED_STRETCH = 4.0
 # Noise is white at heart if second differences over 3 samples have under this times the variance
@@ -392,8 +715,8 @@ FITTED_STRETCH = 4.0
 WHITE_ROUGHNESS = 1.7
 # A peak then need stand out of no more than this many times the white variance.
 MOST_OVER_WHITE = 30.0
-# A peak must gain this many times what it could by filling a baseline that has been pulled down.
-PULL_PRICE = 9.0
+# A peak must gain this many times what it could by filling a baseline that is biased low.
+BIAS_PRICE = 9.0
 # Noise under this share of the range of y is rounding.
 LEAST_DEVIATION = 1e-7
 # A round allows for this many peaks at the threshold that hide in the estimate of the noise.

@@ -29,7 +29,7 @@ class DualState(NamedTuple):
     residual : ndarray of shape (n_samples,)
         ``y - X @ w`` at the current coefficients.
     dual_point : ndarray of shape (n_samples,)
-        A dual feasible point: a multiple of the residual, which under a faint penalty may
+        A dual feasible point: a multiple of the residual, which under a negligible penalty may
         also be shifted.
     gap : float
         The duality gap of the two for the objective ``norm(y - X @ w)**2 / 2 + penalty``,

@@ -5,6 +5,8 @@ import sklearn
 from scipy import sparse
 from scipy.optimize import nnls
 
+LAYOUTS = [np.asfortranarray, np.ascontiguousarray]
+DTYPES = [np.float64, np.float32]
 SKLEARN = tuple(map(int, sklearn.__version__.split(".")[:2]))
 
 
@@ -79,3 +81,18 @@ def assert_safe(screened, X, y, alpha, l1_ratio=1.0, positive=True, weights=1.0)
     products = X.T @ (y - X @ w)
     slack = len(y) * alpha * l1_ratio * weights - (products if positive else np.abs(products))
     assert (slack[screened] > 0).all(), "an atom that could be in a solution was screened"
+
+
+def smooth(seed, n=45, p=1100):
+    """Peaks in the order of their centres, and a noisy signal made of three."""
+    rng = np.random.default_rng(seed)
+    X = np.exp(-(((np.linspace(0, 1, n)[:, None] - np.linspace(0, 1, p)) / 0.08) ** 2))
+    X *= rng.uniform(0.98, 1.02, p)
+    return X, X[:, rng.choice(p, 3)] @ [1, 0.7, 1.3] + 0.02 * rng.standard_normal(n)
+
+
+def tall(seed, n, p):
+    """Gaussian atoms of unequal norms, and a noisy signal made of a third of them."""
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, p)) * rng.uniform(0.3, 3, p)
+    return X, X[:, ::3] @ rng.uniform(-1, 2, -(-p // 3)) + rng.standard_normal(n)

@@ -12,7 +12,8 @@ from sklearn_jointscreen._atoms.measure import measure
 from sklearn_jointscreen._inner.compiled import InnerSolver, WorkingSet
 from sklearn_jointscreen._penalty.compiled import ElasticNet, Penalty
 from sklearn_jointscreen._penalty.dictionary import weigh
-from sklearn_jointscreen._search.compiled import JointTest, Multiplier, Scan, Scanner
+from sklearn_jointscreen._plan.route import PARTS
+from sklearn_jointscreen._search.compiled import JointTest, Scan, Scanner
 from sklearn_jointscreen._solve.compiled import Schedule
 
 PACKAGE = Path(__file__).parents[1] / "sklearn_jointscreen"
@@ -39,6 +40,7 @@ LAYERS = [  # from the top
     ],
     *["_penalty", "_atoms", "_kernels", "_limits", "_checks", "_tuning"],
 ]
+CORE = {"_run", "_plan", "_gram", "_solve", "_search", "_inner", "_penalty", "_atoms"}
 
 
 def imported(source):
@@ -66,6 +68,57 @@ def test_every_tuning_number_is_used():
     assert names <= set(re.findall(r"\w+", users))
 
 
+@needs_sources
+def test_every_tuning_number_has_a_line_and_a_sentence_of_its_own():
+    lines = SOURCES[Path("_tuning.py")].split('"""')[2].splitlines()
+    numbers = [k for k, line in enumerate(lines) if line and not line.startswith("#")]
+    assert len(numbers) == sum(name.isupper() for name in vars(_tuning))
+    for k in numbers:
+        assert re.fullmatch(r"# .*\.", lines[k - 1]), lines[k]
+
+
+def users_of(pattern):
+    """Return the layers of the core whose code has a pattern. Comments may say what they like."""
+    prose = r'"""[\s\S]*?"""|#.*|".*"'
+    found = {p.parts[0] for p, s in SOURCES.items() if re.search(pattern, re.sub(prose, "", s))}
+    return found & CORE
+
+
+@needs_sources
+@pytest.mark.parametrize(
+    ("pattern", "owner"),
+    [
+        (r"\b(lower|upper|Bounded|constraints)\b", "_penalty"),
+        (r"\b(SummedAtoms|sum_row\b(?! import)|given_low|given_high)", "_penalty"),
+        (r"\b(strided|(Dense|Column|Row|Sparse|Convolved|External)Atoms)\b", "_atoms"),
+        (r"\b(choose|Route)\(", "_plan"),
+    ],
+    ids=["bounds", "the sum", "kinds of atoms", "routes"],
+)
+def test_one_layer_knows_of(pattern, owner):
+    assert users_of(pattern) == {owner}
+
+
+@needs_sources
+def test_a_compiled_part_writes_no_state_but_its_own():
+    structs = "point|lanes|last|query|found"  # these members are C structs, and no parts
+    target = rf"self\.(?!(?:{structs})\.)\w+\.\w+[\w.]*(?:\[[^=\n]*\])?"
+    writes = re.compile(rf"^\s*(?:[\w.\[\]]+, )*{target}(?:, [\w.\[\]]+)* [-+*|&]?= ", re.MULTILINE)
+    assert writes.search("    self.size, self.ws.w[slot] = 0, 1")
+    for path, source in SOURCES.items():
+        if path.parts[0] in CORE and path.suffix in (".pxi", ".pxd"):
+            assert not writes.findall(source), path
+
+
+@needs_sources
+def test_the_table_of_parts_has_every_solver_scanner_and_working_set():
+    page = (PACKAGE.parent / "docs/contributing.md").read_text("utf-8")
+    table = page.split("<!-- parts -->")[1].split("<!-- end -->")[0]
+    listed = set(re.findall(r"`(\w+)`", table))
+    choices = PARTS.keys() - {"screening", "update"}  # options and constraints decide these two
+    assert {part for role in choices for part in PARTS[role]} <= listed
+
+
 def test_an_abstract_method_that_is_not_overridden_is_named():
     atoms = measure(np.eye(2), np.zeros(2), None)[0]
     dictionary = weigh(atoms, None, signed=False)
@@ -73,10 +126,9 @@ def test_an_abstract_method_that_is_not_overridden_is_named():
     assert not hasattr(atoms, "X")
     for base, arguments, method in [
         (Atoms, atoms.contents(), "dot"),
-        (Penalty, [dictionary], "step"),
+        (Penalty, [dictionary], "violators"),
         (Scanner, [scan], "search"),
         (JointTest, [scan, {}], "bound"),
-        (Multiplier, [dictionary], "load"),
         (InnerSolver, [ws], "solve"),
         (Schedule, [], "restart"),
     ]:

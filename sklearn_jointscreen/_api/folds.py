@@ -58,7 +58,7 @@ def score_fold(
     plan = fold.plan(regression, grids.size, grouping and grouping.on_rows(train))
     errors, verdicts = np.empty(grids.shape), np.empty(grids.shape, np.uint8)
     for k, (ratio, alphas) in enumerate(zip(ratios, grids, strict=True)):
-        solutions = fold.follow(regression, plan, alphas, ratio)
+        solutions = fold.follow(regression, plan, alphas, ratio)[0]
         used, atoms = np.unique(solutions.atoms, return_inverse=True)
         coefs = solutions._replace(atoms=atoms.astype(np.intc)).dense(len(used), np.float64).T
         intercepts = regression.y_offset - regression.X_offset[used] @ coefs

@@ -11,11 +11,9 @@ from sklearn_jointscreen._api.regression import Regression
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_count, check_real, real_array, scalar
 from sklearn_jointscreen._limits import MOST_ALPHAS, check_limit
-from sklearn_jointscreen._penalty.constraints import Constraints
-from sklearn_jointscreen._penalty.dictionary import weigh
-from sklearn_jointscreen._plan.assemble import Task
 from sklearn_jointscreen._plan.options import Options
 from sklearn_jointscreen._plan.plan import Plan
+from sklearn_jointscreen._plan.task import Task
 from sklearn_jointscreen._run.batch import Batch
 from sklearn_jointscreen._run.run import solve
 
@@ -48,18 +46,15 @@ def alpha_max(regression: Regression, l1_ratio: float, options: Options) -> floa
     """
     if l1_ratio == 0:
         raise ValueError("No grid can be made for l1_ratio=0; pass the values as alphas.")
-    dictionary, constraints = regression.dictionary, regression.dictionary.constraints
+    dictionary = regression.dictionary
     atoms = dictionary.atoms.plain
     products: Iterable[Floats] | None = regression.products
-    if products is None or len(dictionary.unpenalised) or constraints is not None:
+    if products is None or len(dictionary.unpenalised) or dictionary.is_constrained:
         products = (
             atoms.correlate(np.ascontiguousarray(r, float))
             for r in _null_residuals(regression, options)
         )
-    if dictionary.atoms.row:  # the multiplier is about as large as a product, of either sign
-        top = 2 * max(dictionary.top_score(sign * row) for row in products for sign in (1, -1))
-    else:
-        top = max(map(dictionary.top_score, products))
+    top = max(map(dictionary.top_score, products))
     if float(top) / l1_ratio > 1e308:
         raise ValueError(
             f"No finite grid can be made for l1_ratio={l1_ratio:g}; pass the values as alphas."
@@ -69,23 +64,15 @@ def alpha_max(regression: Regression, l1_ratio: float, options: Options) -> floa
 
 def _null_residuals(regression: Regression, options: Options) -> Floats:
     """Return what is left of the signals once the unpenalised atoms are fitted."""
-    full, signals, bounds = regression.dictionary, regression.signals, None
-    atoms, free = full.atoms.plain, full.unpenalised
-    weights = np.full(len(full.reach), np.inf)
-    weights[free] = 0
-    if full.constraints is not None:
-        start, room = full.constraints.rest, full.constraints.room
-        start = start + room * (full.constraints.shortfall / (room.sum() or 1))
-        signals = signals - atoms.combine(np.where(weights > 0, start, 0))
-        lower, upper = np.where(weights > 0, 0, full.limits[3:])
-        bounds = Constraints(lower, upper, None)
-    if len(free) == 0:
+    signals, (part, forced) = regression.signals, regression.dictionary.unpenalised_part()
+    if forced is not None:
+        signals = signals - part.atoms.combine(forced)
+    if len(regression.dictionary.unpenalised) == 0:
         return signals
     exact = replace(options, screening="none", solver="auto", working_set=True, tol=0.0, verbose=0)
-    plan = Plan(weigh(atoms, weights, signed=full.signed, constraints=bounds), "none")
     task = Task(np.zeros(1), np.zeros(1), exact, np.float64)
-    fits = solve(plan, task, Batch(signals)).dense(len(weights), float)
-    return signals - np.array([atoms.combine(w) for w in fits])
+    fits = solve(Plan(part, "none"), task, Batch(signals))[0].dense(part.atoms.shape[1], float)
+    return signals - np.array([part.atoms.combine(w) for w in fits])
 
 
 def grid_below(top: float, eps: float, count: int) -> Floats:

@@ -25,19 +25,24 @@ from sklearn_jointscreen._api.samples import as_samples
 from sklearn_jointscreen._api.sources import as_source, source_for
 from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._atoms.source import Called, Source
+from sklearn_jointscreen._atoms.source import External, Source
 from sklearn_jointscreen._checks import check_choice, check_flag
 from sklearn_jointscreen._inner.compiled import SOLVERS
 from sklearn_jointscreen._penalty.constraints import Constraints
-from sklearn_jointscreen._plan.assemble import Statistics, Task
-from sklearn_jointscreen._plan.cold import choose_digest, threads_for
 from sklearn_jointscreen._plan.options import BY_ALPHA, Options, Sparsity, check_options
-from sklearn_jointscreen._plan.plan import Plan, make_plan
+from sklearn_jointscreen._plan.plan import Plan
+from sklearn_jointscreen._plan.preparation import (
+    choose_summary,
+    make_plan,
+    may_summarise,
+    threads_for,
+)
+from sklearn_jointscreen._plan.route import Route
+from sklearn_jointscreen._plan.task import Statistics, Task
 from sklearn_jointscreen._run.batch import Batch
 from sklearn_jointscreen._run.run import solve
 from sklearn_jointscreen._run.solutions import Solutions, sparse_class
 from sklearn_jointscreen._search.build import Grouping
-from sklearn_jointscreen._tuning import FEW_SIGNALS
 
 
 class Inputs(NamedTuple):
@@ -60,12 +65,12 @@ class Inputs(NamedTuple):
         ``l1`` is ``alpha * l1_ratio`` at the last of them, if that is known.
         """
         options, n_targets = self.options, self.y.size // len(self.y)
-        scanned = options.screening == "auto" and options.working_set and n_targets < FEW_SIGNALS
-        scanned &= isinstance(self.precompute, str) or self.precompute is False
-        scanned &= self.constraints is None or self.constraints.total is None
+        has_sum = self.constraints is not None and self.constraints.has_sum
+        scanned = may_summarise(options, n_targets, self.precompute, has_sum)
         shared = n_targets == 1 and not isinstance(self.X, Source)
         plain = n_targets == 1 and self.penalty_weights is None
         l1 = l1 * len(self.y) if l1 is not None and (plain or l1 == 0) else None
+        summariser = partial(choose_summary, options=options, n_steps=n_steps, l1=l1)
         return reduce_regression(
             self.X,
             self.y.reshape(len(self.y), -1),
@@ -74,7 +79,7 @@ class Inputs(NamedTuple):
             penalty_weights=self.penalty_weights,
             positive=not self.signed,
             constraints=self.constraints,
-            digester=partial(choose_digest, n_steps=n_steps, l1=l1) if scanned else None,
+            summariser=summariser if scanned else None,
             n_threads=threads_for(self.X.size, options.n_jobs) if shared else 1,
         )
 
@@ -86,7 +91,7 @@ class Inputs(NamedTuple):
             n_steps=n_steps,
             precompute=self.precompute,
             grouping=grouping,
-            digest=regression.digest,
+            summary=regression.summary,
         )
 
     def follow(
@@ -100,13 +105,19 @@ class Inputs(NamedTuple):
         starts: Floats | None = None,
         sparsity: Sparsity = BY_ALPHA,
         noise_level: float | None = None,
-    ) -> Solutions:
+    ) -> tuple[Solutions, Route]:
         """Solve for every target at every alpha, or at the one that meets a noise level."""
         l1, l2 = penalties(alphas, l1_ratio, self.X.shape[0])
         means = regression.X_offset if self.fit_intercept else None
         task = Task(l1, l2, self.options, self.X.dtype, stats, sparsity=sparsity, atom_means=means)
         levels = np.full(len(regression.signals), noise_level, float) if sparsity.by_noise else None
-        batch = Batch(regression.signals, regression.products, starts, levels, regression.y_offset)
+        batch = Batch(
+            regression.signals,
+            regression.products,
+            starts,
+            noise_levels=levels,
+            means=regression.y_offset,
+        )
         return solve(plan, task, batch, check=self.check_targets)
 
     def check_targets(self) -> None:
@@ -137,7 +148,7 @@ def check_inputs(
     X, y, sample_weight = as_samples(X, y, sample_weight)
     source = None if in_memory else source_for(X, options, precompute, params.get("max_nonzero"))
     X = source or validation.as_columns(validation.check_matrix(X))
-    if isinstance(source, Called):  # it need not bear threads, and Dask has its own
+    if isinstance(source, External):  # it need not bear threads, and Dask has its own
         options = replace(options, n_jobs=1)
     positive = check_flag("positive", params["positive"])
     weights, signed, constraints = check_penalty(params, positive, labels, X.shape[1])
@@ -170,6 +181,7 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
         plan: Plan,
         alphas: Floats,
         solutions: Solutions,
+        route: Route,
     ) -> None:
         """Set the fitted attributes; ``X`` is as the user gave it, with its names."""
         n_samples, n_features = inputs.X.shape
@@ -198,7 +210,7 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
         self.screening_history_ = _history(solutions, alphas, n_samples)
         self.test_vectors_ = None if plan.index is None else plan.index["test_vectors"]
         self.labels_ = None if plan.index is None else plan.index["labels"]
-        self.screening_ = plan.screening
+        self.route_, self.screening_ = route, plan.screening
         self.solver_ = inputs.options.solver
         if self.solver_ == "auto":
             self.solver_ = SOLVERS[np.bincount(solutions.solvers).argmax()]

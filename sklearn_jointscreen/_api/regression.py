@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from sklearn_jointscreen._atoms.compiled import Digest
-from sklearn_jointscreen._atoms.measure import Digester, Floats, first_pass, measure
+from sklearn_jointscreen._atoms.compiled import Summary
+from sklearn_jointscreen._atoms.measure import Floats, Summariser, first_pass, measure
 from sklearn_jointscreen._atoms.source import Source
 from sklearn_jointscreen._atoms.weighting import centred_columns, centred_rows, scaled_samples
 from sklearn_jointscreen._penalty.constraints import Constraints
@@ -23,7 +23,7 @@ class Regression:
     products: Floats | None  # (1, n_features): X'y, if there is one target
     X_offset: Floats
     y_offset: Floats
-    digest: Digest | None
+    summary: Summary | None
 
 
 def reduce_regression(
@@ -35,7 +35,7 @@ def reduce_regression(
     penalty_weights: Floats | None,
     positive: bool,
     constraints: Constraints | None = None,
-    digester: Digester | None = None,
+    summariser: Summariser | None = None,
     n_threads: int = 1,
 ) -> Regression:
     """Centre and weight X and the columns of Y, without writing to either.
@@ -57,14 +57,14 @@ def reduce_regression(
         measured = X.measure(probe, None if weights is None else np.sqrt(weights), fit_intercept)
     else:
         X, intercept, offsets = _weighted(X, weights, fit_intercept)
-        measured = measure(X, probe, intercept, "X", digester, n_threads)
+        measured = measure(X, probe, intercept, "X", summariser, n_threads)
     return Regression(
         weigh(measured.atoms, penalty_weights, signed=not positive, constraints=constraints),
         signals,
         measured.products[np.newaxis] if len(signals) == 1 else None,
         measured.atoms.moments.means + offsets,
         y_offset,
-        measured.digest,
+        measured.summary,
     )
 
 

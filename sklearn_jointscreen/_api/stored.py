@@ -9,19 +9,27 @@ from sklearn.base import BaseEstimator
 
 from sklearn_jointscreen._api.bands import Layout
 from sklearn_jointscreen._api.validation import as_columns
-from sklearn_jointscreen._atoms.compiled import SummedAtoms
 from sklearn_jointscreen._atoms.mapped import detached
 from sklearn_jointscreen._atoms.measure import Moments, make_atoms
+from sklearn_jointscreen._penalty.compiled import SummedAtoms
 from sklearn_jointscreen._penalty.constraints import Constraints
 from sklearn_jointscreen._penalty.dictionary import Dictionary
 from sklearn_jointscreen._plan.plan import Plan
+from sklearn_jointscreen._plan.route import NONE, Choice, Route
 
 #: Raise this when the state changes, and migrate older states here.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # The keys of a stored plan, beside "atoms"; and those of its "dictionary".
 PLAN = "screening", "index", "gram", "gram_is_given", "partial_gram", "orthogonal"
 MOMENTS = "centred", "intercept", "means", "norms", "precision", "atom_cost"
-WEIGHTING = "weights", "signed", "reach", "max_reach", "inert", "unpenalised"
+WEIGHTING = {  # each key, with the field of a Dictionary that it holds
+    "weights": "weights",
+    "signed": "signed",
+    "reach": "scaled_norms",
+    "max_reach": "max_scaled_norm",
+    "inert": "always_zero",
+    "unpenalised": "unpenalised",
+}
 CONSTRAINTS = "lower", "upper", "total"  # from version 2, under "constraints" and beside "row"
 
 
@@ -30,6 +38,8 @@ class VersionedEstimator(BaseEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         state = {name: detached(value) for name, value in super().__getstate__().items()}
+        if (route := state.get("route_")) is not None:  # plain data outlives a change of its class
+            state["route_"] = {role: tuple(choice) for role, choice in route._asdict().items()}
         return state | {"_format_version": FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -45,6 +55,10 @@ class VersionedEstimator(BaseEstimator):
                 state.setdefault(name, parameter.default)
         if version == 1 and "_path" in state:
             state["alpha_"] = float(state["alphas_"][-1])
+        if version < 4 and "solver_" in state:
+            state["route_"] = None
+        elif (roles := state.get("route_")) is not None:
+            state["route_"] = Route(*(Choice(*roles.get(role, NONE)) for role in Route._fields))
         super().__setstate__(state)
 
 
@@ -52,10 +66,10 @@ def plan_to_state(plan: Plan) -> dict[str, Any]:
     """Return a plan as dicts and arrays, with its atoms as rows."""
     columns, moments = plan.dictionary.atoms.plain.contents()
     dictionary = {key: getattr(moments, key) for key in MOMENTS}
-    dictionary |= {key: getattr(plan.dictionary, key) for key in WEIGHTING}
+    dictionary |= {key: getattr(plan.dictionary, field) for key, field in WEIGHTING.items()}
     if (constraints := plan.dictionary.constraints) is not None:
         dictionary["constraints"] = {key: getattr(constraints, key) for key in CONSTRAINTS}
-        dictionary["row"] = plan.dictionary.atoms.row
+        dictionary["row"] = plan.dictionary.sum_row
     return {key: getattr(plan, key) for key in PLAN} | {
         "dictionary": dictionary,
         "atoms": columns.T,
@@ -74,7 +88,7 @@ def plan_from_state(state: dict[str, Any]) -> Plan:
     constraints = Constraints(**stored["constraints"]) if "constraints" in stored else None
     if stored.get("row"):
         atoms = SummedAtoms(atoms, stored["row"])
-    weighting = {key: stored[key] for key in WEIGHTING}
+    weighting = {field: stored[key] for key, field in WEIGHTING.items()}
     dictionary = Dictionary(atoms, **weighting, constraints=constraints)
     return Plan(dictionary, **{key: state[key] for key in PLAN})
 

@@ -4,9 +4,11 @@
 cdef class Atoms:
     """The centred columns of X, which nobody else reads. Threads may share them.
 
-    Centring a sparse atom would touch every row. So ``axpy`` may leave a multiple
-    of the intercept's column in ``v``; ``dot`` discounts it when told ``along``,
-    the product of ``v`` with that column; and ``centre`` removes it.
+    Centring a sparse atom would touch every row. So ``axpy`` may leave a multiple of the
+    intercept's column in ``v``. ``dot`` discounts that when it is told ``intercept_dot``, the
+    product of ``v`` with the column, and ``centre`` removes it.
+
+    Each subclass says in ``costs`` what its operations cost.
     """
 
     def __init__(self, X, moments):
@@ -22,36 +24,36 @@ cdef class Atoms:
         self.exact_norms, self.entries = True, self.atom_cost * self.p
 
     cdef void allow_for_centring(self) noexcept:
-        """For atoms that are centred after their products, which cancels digits."""
+        """Note the digits that are lost where atoms are centred only after their products."""
         self.cancellation = sqrt(self.precision / ((self.n + 8) * DBL_EPSILON))
 
     def __reduce__(self):
         return type(self), self.contents()
 
-    cdef double along(self, const double* v) noexcept nogil:
+    cdef double intercept_dot(self, const double* v) noexcept nogil:
         return 0
 
     cdef void centre(self, double* v) noexcept nogil:
         pass
 
-    cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
+    cdef double dot(self, Py_ssize_t j, const double* v, double intercept_dot) noexcept nogil:
         """Return the product of atom j with v, in float64."""
 
-    cdef void dots(self, const int* listed, Py_ssize_t count, const double* v, double along,
+    cdef void dots(self, const int* listed, Py_ssize_t count, const double* v, double intercept_dot,
                    double* out) noexcept nogil:
         """Write the products of the listed atoms with v."""
         cdef Py_ssize_t k
         for k in range(count):
-            out[k] = self.dot(listed[k], v, along)
+            out[k] = self.dot(listed[k], v, intercept_dot)
 
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
-        """Add a times atom j to v, and return the change in ``along(v)``."""
+        """Add a times atom j to v, and return the change in ``intercept_dot(v)``."""
 
-    cdef double axpy_dot(self, Py_ssize_t j, double a, double* v, double* along,
+    cdef double axpy_dot(self, Py_ssize_t j, double a, double* v, double* intercept_dot,
                          Py_ssize_t other) noexcept nogil:
-        """Add a times atom j to v, update ``along``, and return another atom's product with v."""
-        along[0] += self.axpy(j, a, v)
-        return self.dot(other, v, along[0])
+        """Add a times atom j to v, update ``intercept_dot``, and multiply another atom by v."""
+        intercept_dot[0] += self.axpy(j, a, v)
+        return self.dot(other, v, intercept_dot[0])
 
     cdef void accumulate(self, const int* listed, Py_ssize_t count, const double* shares,
                          double* v) noexcept nogil:
@@ -61,41 +63,39 @@ cdef class Atoms:
             self.axpy(listed[k], shares[k], v)
         self.centre(v)
 
-    cdef int pull(self, Combination terms, const int* listed, Py_ssize_t count, double* v,
-                  double* out) except -1 nogil:
+    cdef int add_and_correlate(self, Combination terms, const int* listed, Py_ssize_t count,
+                               double* v,
+                               double* out) except -1 nogil:
         """``accumulate`` some terms in v, and then write the listed atoms' products with it.
 
         ``out`` may be the terms' own shares.
         """
-        raise NotImplementedError("only dense atoms can be pulled in one reading")
+        raise NotImplementedError("these atoms have no fused step")
 
     cdef void prefetch(self, Py_ssize_t j) noexcept nogil:
         """Start to load an atom that will be needed shortly."""
 
-    cdef void products(self, const double* v, double along, Py_ssize_t start, Py_ssize_t count,
+    cdef void products(self, const double* v, double intercept_dot, Py_ssize_t start,
+                       Py_ssize_t count,
                        double* out) noexcept nogil:
         """Write the products of at most TILE consecutive atoms with v."""
         cdef int listed[TILE]
         cdef Py_ssize_t k
         for k in range(count):
             listed[k] = <int>(start + k)
-        self.dots(listed, count, v, along, out)
+        self.dots(listed, count, v, intercept_dot, out)
 
     cdef int all_products(self, const double* v, double* out) except -1 nogil:
-        cdef double along = self.along(v)
+        cdef double intercept_dot = self.intercept_dot(v)
         cdef Py_ssize_t start
         for start from 0 <= start < self.p by TILE:
-            self.products(v, along, start, min(TILE, self.p - start), out + start)
+            self.products(v, intercept_dot, start, min(TILE, self.p - start), out + start)
             self.tick(TILE * self.atom_cost)
         return 0
 
     cdef void gather(self, const int* listed, Py_ssize_t count, Py_ssize_t first_row,
                      Py_ssize_t n_rows, double* out) noexcept nogil:
         """Copy some rows of some atoms, one atom after another."""
-
-    cdef int unit_atoms(self, Py_ssize_t start, Py_ssize_t count, float* out) except -1 nogil:
-        """Write consecutive atoms over their norms, in the order of X's memory."""
-        raise NotImplementedError("only dense atoms can be converted in tiles")
 
     cdef int extend_gram(self, const int* listed, int known, int count, const double* y,
                          double* gram, int ld, double* targets) except -1 nogil:
@@ -182,6 +182,13 @@ cdef class Atoms:
                 self.tick(8.0 * self.n * listed.shape[0])
         return out
 
+    def head(self, Py_ssize_t n_rows):
+        """Return the first rows of the atoms."""
+        cdef int[::1] listed = np.arange(self.p, dtype=np.intc)
+        cdef double[:, ::1] out = np.empty((self.p, n_rows))
+        self.gather(&listed[0], self.p, 0, n_rows, &out[0, 0])
+        return out.base.T
+
     def gram(self, const int[::1] listed):
         """Return the Gram matrix of some atoms."""
         cdef int count = listed.shape[0]
@@ -203,7 +210,7 @@ cdef class Atoms:
     def correlate_some(self, const int[::1] listed, const double[::1] v):
         cdef double[::1] out = np.empty(listed.shape[0])
         with nogil:
-            self.dots(&listed[0], listed.shape[0], &v[0], self.along(&v[0]), &out[0])
+            self.dots(&listed[0], listed.shape[0], &v[0], self.intercept_dot(&v[0]), &out[0])
             self.tick(listed.shape[0] * self.atom_cost)
         return out.base
 

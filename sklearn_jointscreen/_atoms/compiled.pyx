@@ -5,7 +5,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isnan, sqrt
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.stdlib cimport calloc, free, llabs, malloc
-from libc.string cimport memcpy, memmove, memset
+from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm, dgemv, dnrm2, dsyrk
 
 import numpy as np
@@ -13,11 +13,11 @@ from scipy.sparse import vstack
 
 from sklearn_jointscreen._kernels.coarse cimport FEWEST_ROWS, SHEET, round_column, round_rows
 from sklearn_jointscreen._kernels.products cimport (
-    atom_axpy, atom_axpy_dot, atom_copy, atom_dot, atom_entry, atom_moments, atom_to_unit, axpy,
+    atom_axpy, atom_axpy_dot, atom_copy, atom_dot, atom_entry, atom_moments, axpy,
     dot, fetch, list_axpy, list_dots,
 )
 from sklearn_jointscreen._kernels.rows cimport (
-    row_list_axpy, row_list_copy, row_list_dots, row_moments, row_products, row_pull, row_to_unit,
+    row_list_axpy, row_list_copy, row_list_dots, row_moments, row_products, row_fused,
 )
 from sklearn_jointscreen._kernels.runs cimport COORDINATES, LEAF, RANK, column_leaf, row_leaf
 from sklearn_jointscreen._kernels.runtime cimport TUNING, Job, require, tick
@@ -25,16 +25,16 @@ from sklearn_jointscreen._kernels.scattered cimport (
     Compressed, column_dot, column_dots, column_moments,
 )
 
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.costs import Costs
 from sklearn_jointscreen._atoms.mapped import empty_beside
-from sklearn_jointscreen._tuning import GRAM_BLOCK, OVERLAP_WORK, ROW_SAMPLE
 
 include "base.pxi"
 include "dense.pxi"
 include "uncentred.pxi"
 include "sparse.pxi"
-include "called.pxi"
+include "external.pxi"
 include "convolved.pxi"
-include "summed.pxi"
 include "samples.pxi"
-include "digests.pxi"
+include "summaries.pxi"
 include "first_pass.pxi"

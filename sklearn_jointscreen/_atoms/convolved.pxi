@@ -8,7 +8,7 @@ cdef extern from "boxes.h" nogil:
     double window_dot(const Py_ssize_t* box, Window a, Window b, Window c)
     void window_axpy(const Py_ssize_t* box, double share, Window a, Window b, Window c)
 
-ctypedef struct Overlap:  # of two atoms and the image
+ctypedef struct Overlap:  # the box of pixels in which two atoms and the image meet
     Py_ssize_t box[3]
     Py_ssize_t pixel, first, second  # its corner in the image, and in the kernel for each atom
     bint whole                       # the image's edges have cut nothing off
@@ -34,6 +34,7 @@ cdef class ConvolvedAtoms(UncentredAtoms):
         self.kernel, self.sides, self.offsets = X.kernel, X.sides, X.offsets
         self.roots, self.weights = X.roots, None if X.roots is None else X.roots ** 2
         self.transform_cost, self.entries = X.transform_cost, 0
+        self.costs = Costs(least_scan=1, overlaps=1)
         self.weak = (self.norms * self.precision < X.transform_error).view(np.uint8)
 
     cdef Overlap overlap(self, Py_ssize_t j, Py_ssize_t k) noexcept nogil:
@@ -74,45 +75,46 @@ cdef class ConvolvedAtoms(UncentredAtoms):
             both.box, self.of_kernel(both.first), self.of_kernel(both.second),
             self.of_image(NULL if self.weights is None else &self.weights[0], both.pixel))
 
-    cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
+    cdef double dot(self, Py_ssize_t j, const double* v, double intercept_dot) noexcept nogil:
         cdef Overlap own = self.overlap(j, j)
         return window_dot(own.box, self.of_kernel(own.first), self.of_image(v, own.pixel),
-                          self.of_roots(own.pixel)) - self.mean[j] * along
+                          self.of_roots(own.pixel)) - self.mean[j] * intercept_dot
 
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
         cdef Overlap own = self.overlap(j, j)
         window_axpy(own.box, a, self.of_kernel(own.first), self.of_image(v, own.pixel),
                     self.of_roots(own.pixel))
-        return a * self.mean[j] * self.mass
+        return a * self.mean[j] * self.intercept_square
 
     cdef inline bint transform_pays(self, Py_ssize_t count) noexcept nogil:
         return count * self.atom_cost > self.transform_cost and not self.failed
 
     cdef int transform_back(self, const int* listed, Py_ssize_t count, const double* v,
-                            double along, double* out) except -1:
+                            double intercept_dot, double* out) except -1:
         """``dots`` by a transform, for all atoms if none are listed."""
         cdef const double[::1] raw = self.X.transpose(np.asarray(<const double[:self.n]>v))
         cdef Py_ssize_t k, j
         with nogil:
             for k in range(count):
                 j = k if listed == NULL else listed[k]
-                out[k] = self.dot(j, v, along) if self.weak[j] else raw[j] - self.mean[j] * along
+                out[k] = (self.dot(j, v, intercept_dot) if self.weak[j]
+                          else raw[j] - self.mean[j] * intercept_dot)
         return 0
 
     cdef int all_products(self, const double* v, double* out) except -1 nogil:
         if not self.transform_pays(self.p):
             return Atoms.all_products(self, v, out)
         with gil:
-            return self.transform_back(NULL, self.p, v, self.along(v), out)
+            return self.transform_back(NULL, self.p, v, self.intercept_dot(v), out)
 
-    cdef void dots(self, const int* listed, Py_ssize_t count, const double* v, double along,
+    cdef void dots(self, const int* listed, Py_ssize_t count, const double* v, double intercept_dot,
                    double* out) noexcept nogil:
         if not self.transform_pays(count):
-            Atoms.dots(self, listed, count, v, along, out)
+            Atoms.dots(self, listed, count, v, intercept_dot, out)
             return
         with gil:
             try:
-                self.transform_back(listed, count, v, along, out)
+                self.transform_back(listed, count, v, intercept_dot, out)
             except BaseException as error:
                 self.fail(error)
 

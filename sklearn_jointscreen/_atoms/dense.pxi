@@ -1,8 +1,11 @@
 """Dense atoms, read in place in C or Fortran order and centred as they are read."""
 
 cdef enum:
-    SLABS = 16    # of rows; their sums are added in order, however many threads there are
-    HEIGHT = 128  # rows that stay in the cache between two uses
+    # A fused pass cuts the rows into this many slabs. Their sums are added in order, so that the
+    # result is the same however many threads there are.
+    SLABS = 16
+    # This many rows stay in the cache between their two uses.
+    HEIGHT = 128
 
 
 cdef const char* address(X) except NULL:
@@ -11,42 +14,57 @@ cdef const char* address(X) except NULL:
     return <const char*><size_t>X.__array_interface__["data"][0]
 
 
+cdef double contiguous_read_cost(double length) except -1:
+    """Return what an atom costs if it is read alone, over its share of a pass."""
+    return 1 + tuning.READ_LATENCY / max(length, 2 * tuning.READ_LATENCY)
+
+
 cdef class DenseAtoms(Atoms):
-    """What the two orders share."""
+    """What dense atoms in C order and in Fortran order share."""
 
     cdef const char* data
     cdef Py_ssize_t size
-    cdef bint raw  # float64 and not centred, so BLAS can read it as it is
+    cdef bint strided  # X is in C order, so an atom's entries lie far apart
+    cdef bint raw      # X is float64 and not centred, so BLAS can read it as it is
 
     def __init__(self, X, moments):
         Atoms.__init__(self, X, moments)
         self.data, self.size, self.strided = address(X), X.itemsize, not X.flags.f_contiguous
-        self.is_dense, self.raw = True, not (self.single or self.centred)
+        self.raw = not (self.single or self.centred)
+        self.costs = Costs(
+            read_alone=tuning.READ_STRIDED if self.strided else contiguous_read_cost(self.n),
+            most_copies=self.p if self.strided else 0, repack=1, fused_step=1,
+            gram=self.p / <double>tuning.GRAM_ATOMS_A_PASS)
 
     cdef inline const char* start_of(self, Py_ssize_t j) noexcept nogil:
         return self.data + j * self.size * (1 if self.strided else self.n)
 
     cdef void sum_up(self, Py_ssize_t start, Py_ssize_t count, const double* shifts,
                      const double* v, double* out) noexcept nogil:
-        """With D some columns less shifts: the sums of D and D**2, and D'v, in rows of TILE."""
+        """Let D be some columns less their shifts. Write the sums of D and of D**2, and D'v.
 
-    cdef int pull_rows(self, Py_ssize_t first, Py_ssize_t n_rows, Combination terms,
-                       const int* listed, Py_ssize_t count, double* v, double* out) except -1 nogil:
-        """``pull`` on some rows. ``out`` is zero, and has room for three numbers an atom."""
+        Each of the three goes to a row of ``out``, whose rows have TILE entries.
+        """
 
-    cdef int pull(self, Combination terms, const int* listed, Py_ssize_t count, double* v,
-                  double* out) except -1 nogil:
+    cdef int add_and_correlate_rows(self, Py_ssize_t first, Py_ssize_t n_rows, Combination terms,
+                                    const int* listed, Py_ssize_t count, double* v,
+                                    double* out) except -1 nogil:
+        """Do that step on some rows. ``out`` is zero, and has room for three numbers an atom."""
+
+    cdef int add_and_correlate(self, Combination terms, const int* listed, Py_ssize_t count,
+                               double* v,
+                               double* out) except -1 nogil:
         with gil:
-            return Pull(self).make(terms, listed, count, v, out)
+            return FusedPass(self).make(terms, listed, count, v, out)
 
     def gram(self, listed):
         if not self.raw or len(listed) < self.p or (np.diff(listed) != 1).any():
             return Atoms.gram(self, listed)
-        height = max(248, GRAM_BLOCK // self.p**2)
+        height = max(248, tuning.GRAM_BLOCK // self.p**2)
         out = self.X[:height].T @ self.X[:height]
         for first in range(height, self.n, height):
             out += self.X[first:first + height].T @ self.X[first:first + height]
-            tick(GRAM_BLOCK)
+            tick(tuning.GRAM_BLOCK)
         return out
 
     def correlate_many(self, signals):
@@ -55,14 +73,10 @@ cdef class DenseAtoms(Atoms):
     def as_rows(self):
         return self.X.T if self.raw and not self.strided else Atoms.as_rows(self)
 
-    def head(self, n_rows):
-        """Return the first rows of the atoms."""
-        return self.X[:n_rows] - self.moments.means
-
 
 @final
-cdef class Pull(Job):
-    """``Atoms.pull`` in one reading of the atoms, by slabs of rows."""
+cdef class FusedPass(Job):
+    """``Atoms.add_and_correlate`` in one reading of the atoms, by slabs of rows."""
 
     cdef DenseAtoms atoms
     cdef Combination terms
@@ -89,8 +103,9 @@ cdef class Pull(Job):
         cdef Py_ssize_t slab, first, n = self.atoms.n
         for slab in range(start, stop):
             first = n * slab // SLABS
-            self.atoms.pull_rows(first, n * (slab + 1) // SLABS - first, self.terms, self.listed,
-                                 self.count, self.v + first, &self.sums[slab, 0])
+            self.atoms.add_and_correlate_rows(first, n * (slab + 1) // SLABS - first, self.terms,
+                                              self.listed,
+                                              self.count, self.v + first, &self.sums[slab, 0])
         return 0
 
 
@@ -104,8 +119,9 @@ cdef class ColumnAtoms(DenseAtoms):
             atom_moments(self.single, self.centred, self.start_of(start + k), shifts[k], v,
                          self.n, out + k, TILE)
 
-    cdef int pull_rows(self, Py_ssize_t first, Py_ssize_t n_rows, Combination terms,
-                       const int* listed, Py_ssize_t count, double* v, double* out) except -1 nogil:
+    cdef int add_and_correlate_rows(self, Py_ssize_t first, Py_ssize_t n_rows, Combination terms,
+                                    const int* listed, Py_ssize_t count, double* v,
+                                    double* out) except -1 nogil:
         cdef Py_ssize_t i, height
         cdef const char* rows
         for i from 0 <= i < n_rows by HEIGHT:
@@ -118,10 +134,10 @@ cdef class ColumnAtoms(DenseAtoms):
             tick(2 * count * height)
         return 0
 
-    cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
+    cdef double dot(self, Py_ssize_t j, const double* v, double intercept_dot) noexcept nogil:
         return atom_dot(self.single, self.start_of(j), self.mean[j], v, self.n)
 
-    cdef void dots(self, const int* listed, Py_ssize_t count, const double* v, double along,
+    cdef void dots(self, const int* listed, Py_ssize_t count, const double* v, double intercept_dot,
                    double* out) noexcept nogil:
         list_dots(self.single, self.data, self.n, &self.mean[0], listed, count, v, self.n, out)
 
@@ -133,7 +149,7 @@ cdef class ColumnAtoms(DenseAtoms):
         atom_axpy(self.single, self.start_of(j), self.mean[j], a, v, self.n)
         return 0
 
-    cdef double axpy_dot(self, Py_ssize_t j, double a, double* v, double* along,
+    cdef double axpy_dot(self, Py_ssize_t j, double a, double* v, double* intercept_dot,
                          Py_ssize_t other) noexcept nogil:
         return atom_axpy_dot(self.single, self.start_of(j), self.mean[j], a, v,
                              self.start_of(other), self.mean[other], self.n)
@@ -142,7 +158,8 @@ cdef class ColumnAtoms(DenseAtoms):
         fetch(&self.mean[j], 1)
         fetch(self.start_of(j), min(self.n * self.size, 2048))
 
-    cdef void products(self, const double* v, double along, Py_ssize_t start, Py_ssize_t count,
+    cdef void products(self, const double* v, double intercept_dot, Py_ssize_t start,
+                       Py_ssize_t count,
                        double* out) noexcept nogil:
         cdef int n = <int>self.n, width = <int>count, step = 1
         cdef double one = 1, zero = 0
@@ -150,7 +167,7 @@ cdef class ColumnAtoms(DenseAtoms):
             dgemv("T", &n, &width, &one, <double*>self.start_of(start), &n, <double*>v, &step,
                   &zero, out, &step)
         else:
-            Atoms.products(self, v, along, start, count, out)
+            Atoms.products(self, v, intercept_dot, start, count, out)
 
     cdef void gather(self, const int* listed, Py_ssize_t count, Py_ssize_t first_row,
                      Py_ssize_t n_rows, double* out) noexcept nogil:
@@ -159,12 +176,6 @@ cdef class ColumnAtoms(DenseAtoms):
             atom_copy(self.single, self.start_of(listed[k]) + offset, self.mean[listed[k]],
                       n_rows, out + k * n_rows,
                       self.start_of(listed[min(k + 1, count - 1)]) + offset)
-
-    cdef int unit_atoms(self, Py_ssize_t start, Py_ssize_t count, float* out) except -1 nogil:
-        cdef Py_ssize_t j
-        for j in range(start, start + count):
-            atom_to_unit(self.single, self.start_of(j), self.mean[j], self.norm[j], self.n,
-                         out + (j - start) * self.n)
 
 
 cdef class RowAtoms(DenseAtoms):
@@ -184,25 +195,26 @@ cdef class RowAtoms(DenseAtoms):
                         count, shifts, v + i, out, TILE)
             i += height
 
-    cdef int pull_rows(self, Py_ssize_t first, Py_ssize_t n_rows, Combination terms,
-                       const int* listed, Py_ssize_t count, double* v, double* out) except -1 nogil:
+    cdef int add_and_correlate_rows(self, Py_ssize_t first, Py_ssize_t n_rows, Combination terms,
+                                    const int* listed, Py_ssize_t count, double* v,
+                                    double* out) except -1 nogil:
         cdef Py_ssize_t k, p = self.p
         for k in range(terms.count):
             out[p + terms.listed[k]] = terms.shares[k]
-        row_pull(self.single, self.data + first * p * self.size, n_rows, p, &self.mean[0], out + p,
-                 v, out + 2 * p)
+        row_fused(self.single, self.data + first * p * self.size, n_rows, p, &self.mean[0], out + p,
+                  v, out + 2 * p)
         for k in range(count):
             out[k] = out[2 * p + listed[k]]
         return tick(2 * n_rows * p)
 
-    cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
+    cdef double dot(self, Py_ssize_t j, const double* v, double intercept_dot) noexcept nogil:
         cdef double total = 0
         cdef Py_ssize_t i
         for i in range(self.n):
             total += self.at(i, j) * v[i]
         return total
 
-    cdef void dots(self, const int* listed, Py_ssize_t count, const double* v, double along,
+    cdef void dots(self, const int* listed, Py_ssize_t count, const double* v, double intercept_dot,
                    double* out) noexcept nogil:
         row_list_dots(self.single, self.data, self.p, &self.mean[0], listed, count, v, self.n, out)
 
@@ -217,7 +229,8 @@ cdef class RowAtoms(DenseAtoms):
             v[i] += a * self.at(i, j)
         return 0
 
-    cdef void products(self, const double* v, double along, Py_ssize_t start, Py_ssize_t count,
+    cdef void products(self, const double* v, double intercept_dot, Py_ssize_t start,
+                       Py_ssize_t count,
                        double* out) noexcept nogil:
         cdef Py_ssize_t i = 0
         cdef int height
@@ -232,9 +245,3 @@ cdef class RowAtoms(DenseAtoms):
                      Py_ssize_t n_rows, double* out) noexcept nogil:
         row_list_copy(self.single, self.data + first_row * self.p * self.size, self.p,
                       &self.mean[0], listed, count, n_rows, out)
-
-    cdef int unit_atoms(self, Py_ssize_t start, Py_ssize_t count, float* out) except -1 nogil:
-        cdef Py_ssize_t i
-        for i in range(self.n):
-            row_to_unit(self.single, self.data + (i * self.p + start) * self.size,
-                        &self.mean[start], &self.norm[start], count, out + i * count)

@@ -11,7 +11,7 @@ cdef class FirstPass(Job):
     cdef Atoms atoms
     cdef const double[::1] probe
     cdef double[::1] means, norms, products
-    cdef double[::1] spreads  # over a squared norm, how much centring inflates the errors
+    cdef double[::1] spreads  # over an atom's squared norm, this is how centring inflates errors
     cdef Py_ssize_t grain
 
     def __init__(self, Atoms atoms, probe):
@@ -27,16 +27,19 @@ cdef class FirstPass(Job):
 
 
 cdef class DensePass(FirstPass):
-    """With a digest of float64 atoms, underflow is flushed: only tiny atoms can tell."""
+    """While it makes a summary of float64 atoms, it flushes underflow to zero, for speed.
 
-    cdef Digest digest
-    cdef Py_ssize_t width  # atoms that stay in the cache until the digest has taken them
+    That changes only tiny atoms, and ``measure`` makes the pass again if it finds any.
+    """
 
-    def __init__(self, DenseAtoms atoms, probe, Digest digest=None):
+    cdef Summary summary
+    cdef Py_ssize_t width  # atoms that stay in the cache until the summary has taken them
+
+    def __init__(self, DenseAtoms atoms, probe, Summary summary=None):
         FirstPass.__init__(self, atoms, probe)
-        self.digest, self.width = digest, TILE if atoms.strided else SHEET
-        if digest is not None:
-            self.grain = digest.span
+        self.summary, self.width = summary, TILE if atoms.strided else SHEET
+        if summary is not None:
+            self.grain = summary.span
             self.width = LEAF * LEAF if atoms.strided else SHEET
         elif atoms.strided:  # a thread reads long pieces of each row
             self.grain = min(TILE, SHEET * ((atoms.p - 1) // (SHEET * atoms.n_threads) + 1))
@@ -62,18 +65,18 @@ cdef class DensePass(FirstPass):
     cdef int work(self, Py_ssize_t start, Py_ssize_t stop) except -1 nogil:
         cdef Py_ssize_t j, count
         cdef unsigned mode
-        cdef void* scratch = calloc(1 if self.digest is None else self.digest.scratch_bytes, 1)
+        cdef void* scratch = calloc(1 if self.summary is None else self.summary.scratch_bytes, 1)
         if scratch == NULL:
             raise MemoryError("no memory for the pass over X")
         try:
             for j from start <= j < stop by self.width:
                 count = min(self.width, stop - j)
-                if self.digest is None:
+                if self.summary is None:
                     self.measure(j, count)
                 else:
                     mode = flush_underflow(not self.atoms.single)
                     self.measure(j, count)
-                    self.digest.take(j, j + count, scratch)
+                    self.summary.take(j, j + count, scratch)
                     restore_underflow(mode)
                 tick(count * self.atoms.n)
         finally:
@@ -86,14 +89,14 @@ cdef class SparsePass(FirstPass):
 
     cdef Columns columns
     cdef const double[::1] intercept
-    cdef double mass
+    cdef double intercept_square
     cdef Py_ssize_t n_weighted
 
     def __init__(self, SparseAtoms atoms, probe):
         FirstPass.__init__(self, atoms, probe)
         self.columns = atoms.columns
         if atoms.centred:
-            self.intercept, self.mass = atoms.intercept, atoms.mass
+            self.intercept, self.intercept_square = atoms.intercept, atoms.intercept_square
             self.n_weighted = np.count_nonzero(atoms.moments.intercept)
 
     cdef double centred_square(self, Py_ssize_t j) noexcept nogil:
@@ -104,7 +107,7 @@ cdef class SparsePass(FirstPass):
             x = self.columns.value(k) - mean * s
             square, seen, n_seen = square + x * x, seen + s * s, n_seen + (s != 0)
         if n_seen < self.n_weighted:
-            square += mean * mean * max(self.mass - seen, 0)
+            square += mean * mean * max(self.intercept_square - seen, 0)
         if square < self.spreads[j] * (4 * self.atoms.n * DBL_EPSILON) ** 2 < INFINITY:
             return 0  # constant, but for rounding
         return square
@@ -115,7 +118,8 @@ cdef class SparsePass(FirstPass):
         for j in range(start, stop):
             self.products[j] = column_moments(&self.columns.X, j, &self.probe[0], &square)
             if self.atoms.centred:
-                self.means[j] = column_dot(&self.columns.X, j, &self.intercept[0]) / self.mass
+                self.means[j] = column_dot(&self.columns.X, j,
+                                           &self.intercept[0]) / self.intercept_square
                 self.spreads[j] = square
                 square = self.centred_square(j)
             self.norms[j] = sqrt(square)

@@ -36,14 +36,14 @@ def make_atoms(X: Any, moments: Moments) -> compiled.Atoms:
     return (compiled.ColumnAtoms if X.flags.f_contiguous else compiled.RowAtoms)(X, moments)
 
 
-#: Chooses a digest from the probe, and from atoms that are not yet measured.
-Digester = Callable[[compiled.Atoms, Floats], compiled.Digest | None]
+#: Chooses a summary from the probe, and from atoms that are not yet measured.
+Summariser = Callable[[compiled.Atoms, Floats], compiled.Summary | None]
 
 
 class Measured(NamedTuple):
     atoms: compiled.Atoms
     products: Floats  # with the probe
-    digest: compiled.Digest | None
+    summary: compiled.Summary | None
 
 
 def measure(
@@ -51,14 +51,14 @@ def measure(
     probe: Floats,
     intercept: Floats | None,
     name: str = "X",
-    digester: Digester | None = None,
+    summariser: Summariser | None = None,
     n_threads: int = 1,
 ) -> Measured:
     """Check X, and multiply its atoms by ``probe``, which must be centred."""
-    atoms, products, spreads, digest = first_pass(X, probe, intercept, digester, n_threads)
+    atoms, products, spreads, summary = first_pass(X, probe, intercept, summariser, n_threads)
     norms, inflation = atoms.norms, 1.0
     if not norms.max() < 1e150:
-        refuse(X.data if atoms.is_sparse else X, name)
+        refuse(X.data if sparse.issparse(X) else X, name)
     if intercept is not None:
         with np.errstate(all="ignore"):
             inflation = (spreads / norms / norms).max(where=norms >= SMALLEST_ROOT, initial=1)
@@ -67,22 +67,22 @@ def measure(
         seen, norms[tiny] = norms[tiny], _tiny_norms(X, tiny, intercept)
         if not norms.any() and 0 < abs(X).max() < SMALLEST_NORM:
             raise ValueError(f"Input {name} has only values below {SMALLEST_NORM}; rescale it.")
-        if digest is not None and (seen.any() or norms[tiny].any()):  # which it cannot resolve
+        if summary is not None and (seen.any() or norms[tiny].any()):  # it cannot resolve these
             return measure(X, probe, intercept, name, None, n_threads)
     if inflation > 1:
         atoms = make_atoms(X, atoms.moments._replace(precision=atoms.precision * float(inflation)))
         atoms.n_threads = n_threads
-    return Measured(atoms, products, digest)
+    return Measured(atoms, products, summary)
 
 
 def first_pass(
     X: Any,
     probe: Floats,
     intercept: Floats | None,
-    digester: Digester | None = None,
+    summariser: Summariser | None = None,
     n_threads: int = 1,
-) -> tuple[compiled.Atoms, Floats, Floats, compiled.Digest | None]:
-    """Return unchecked atoms, the products and spreads of a ``FirstPass``, and the digest."""
+) -> tuple[compiled.Atoms, Floats, Floats, compiled.Summary | None]:
+    """Return unchecked atoms, the products and spreads of a ``FirstPass``, and the summary."""
     (n_samples, n_atoms), is_sparse = X.shape, sparse.issparse(X)
     moments = Moments(
         centred=intercept is not None,
@@ -96,8 +96,8 @@ def first_pass(
     atoms.n_threads = n_threads
     if is_sparse:
         return atoms, *compiled.SparsePass(atoms, probe).make(), None
-    digest = None if digester is None else digester(atoms, probe)
-    return atoms, *compiled.DensePass(atoms, probe, digest).make(), digest
+    summary = None if summariser is None else summariser(atoms, probe)
+    return atoms, *compiled.DensePass(atoms, probe, summary).make(), summary
 
 
 def _tiny_norms(X: Any, atoms: NDArray[np.intp], intercept: Floats | None) -> Floats:

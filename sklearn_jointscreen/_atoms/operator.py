@@ -7,19 +7,20 @@ from numpy.typing import NDArray
 from scipy.special import polygamma
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._atoms.compiled import CalledAtoms
+from sklearn_jointscreen._atoms.compiled import ExternalAtoms
+from sklearn_jointscreen._atoms.costs import Costs
 from sklearn_jointscreen._atoms.measure import Floats, Measured, Moments
-from sklearn_jointscreen._atoms.source import Called, Listed
+from sklearn_jointscreen._atoms.source import External, Listed
 from sklearn_jointscreen._checks import refuse
 
 
-class Operator(Called):
+class Operator(External):
     """Its norms are estimated from random products. They scale steps, and prove nothing.
 
     The loop often asks for the same product twice in a row, so the last of each kind is kept.
     """
 
-    exact_norms = sharded = False
+    exact_norms = False
 
     def __init__(self, operator: Any) -> None:
         self.operator, self.shape = operator, (int(operator.shape[0]), int(operator.shape[1]))
@@ -27,6 +28,11 @@ class Operator(Called):
         self.intercept: Floats | None = None  # of unit norm
         self.last_forward: tuple[Any, ...] = (None, None, None)
         self.last_adjoint: tuple[Any, ...] = (None, None)
+
+    def costs(self) -> Costs:
+        """Every product is a whole call, and so is the copy of one atom."""
+        most_copies = tuning.OPERATOR_COPIES // self.shape[0]
+        return Costs(self.shape[1], least_scan=1, call=1, copy=1, most_copies=most_copies)
 
     def _call(self, method: str, vector: Floats) -> Floats:
         """The operator may write to its argument, and may return a buffer that it will reuse."""
@@ -73,17 +79,17 @@ class Operator(Called):
     def measure(self, probe: Floats, roots: Floats | None, centre: bool) -> Measured:
         (n, p), rng = self.shape, np.random.default_rng(0)
         rounding = self._check(rng)
-        self.roots, means, mass = roots, np.zeros(p), 0.0
+        self.roots, means, intercept_square = roots, np.zeros(p), 0.0
         if centre:
             column = np.ones(n) if roots is None else roots
-            mass = float(column @ column)
-            means = self.adjoint(column, None) / mass
-            self.intercept, self.last_adjoint = column / np.sqrt(mass), (None, None)
+            intercept_square = float(column @ column)
+            means = self.adjoint(column, None) / intercept_square
+            self.intercept, self.last_adjoint = column / np.sqrt(intercept_square), (None, None)
         norms = np.zeros(p)
         for _ in range(tuning.NORM_PROBES):
             norms = np.hypot(norms, self.adjoint(rng.standard_normal(n), None))
         norms /= np.sqrt(tuning.NORM_PROBES)
-        raw = np.hypot(norms, np.sqrt(mass) * means)
+        raw = np.hypot(norms, np.sqrt(intercept_square) * means)
         if not raw.max() < 1e150 or 0 < raw.max() < 1e-100:
             raise ValueError(f"X has a column of norm near {raw.max():.0e}; rescale it.")
         live = norms > tuning.OPERATOR_ZERO * raw.max()
@@ -93,7 +99,7 @@ class Operator(Called):
         )
         norms[live] = _shrunk(norms[live])
         precision = (n + 8) * tuning.EPSILON * loss**2
-        atoms = CalledAtoms(self, Moments(centre, None, means, norms, precision, float(n)))
+        atoms = ExternalAtoms(self, Moments(centre, None, means, norms, precision, float(n)))
         return Measured(atoms, self.adjoint(probe.copy(), None).copy(), None)
 
     def _check(self, rng: np.random.Generator) -> float:
@@ -139,5 +145,5 @@ def _shrunk(norms: Floats) -> Floats:
         return norms
     logs = np.log(norms)
     chance = polygamma(1, tuning.NORM_PROBES / 2) / 4
-    pull = (logs.mean() - logs) * chance / max(logs.var(), chance)
-    return norms * np.exp(np.clip(pull, *tuning.NORM_PULL))
+    correction = (logs.mean() - logs) * chance / max(logs.var(), chance)
+    return norms * np.exp(np.clip(correction, -tuning.NORM_LOWERING, tuning.NORM_RAISING))

@@ -49,7 +49,7 @@ cdef void find_basis(double* sample, int count, Py_ssize_t n, double* basis) noe
         for k in range(rank, SAMPLE):
             furthest = k if left[unused[k]] > left[unused[furthest]] else furthest
         unused[rank], unused[furthest] = unused[furthest], unused[rank]
-        if dot(sample + unused[rank] * n, sample + unused[rank] * n, n) < TUNING.NEGLIGIBLE ** 2:
+        if dot(sample + unused[rank] * n, sample + unused[rank] * n, n) < TUNING.IN_SPAN ** 2:
             return
         memcpy(row, sample + unused[rank] * n, n * sizeof(double))
         # Rounding has left it up to 1e-7 out of true, which a second projection mends.

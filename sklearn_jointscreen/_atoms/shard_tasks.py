@@ -12,15 +12,15 @@ from sklearn_jointscreen._checks import refuse, refuse_masked
 from sklearn_jointscreen._tuning import EPSILON
 
 
-class Summary(NamedTuple):
-    """Of the columns of some rows, centred on their own means."""
+class ColumnMoments(NamedTuple):
+    """What is known of the columns of some rows, which are centred on their own means."""
 
-    mass: float  # of the rows' weights
+    weight: float  # the sum of the rows' weights
     total: float  # the probe's product with their roots
     means: Floats
     norms: Floats
     products: Floats
-    inflation: float  # of rounding errors, by centring
+    inflation: float  # how much centring enlarges the rounding errors
 
 
 def readable(block: Any) -> NDArray[Any]:
@@ -32,52 +32,55 @@ def readable(block: Any) -> NDArray[Any]:
     return block if usable else np.array(block, order="K")
 
 
-def summarise(block: Any, probe: Floats, roots: Floats | None, centre: bool) -> Summary:
+def measure_block(block: Any, probe: Floats, roots: Floats | None, centre: bool) -> ColumnMoments:
     X, column = readable(block), np.ones(len(probe)) if roots is None else roots
-    mass, total, means = float(column @ column), float(probe @ column), None
-    if centre and mass:
-        probe = probe - column * (total / mass)
+    weight, total, means = float(column @ column), float(probe @ column), None
+    if centre and weight:
+        probe = probe - column * (total / weight)
     if roots is not None:
-        X, means = centred_columns(X, roots**2, centre and mass > 0)
+        X, means = centred_columns(X, roots**2, centre and weight > 0)
     atoms, products, _ = measure(X, probe, column if centre and roots is None else None)
     means = atoms.moments.means if means is None else means
     inflation = atoms.precision / ((len(probe) + 8) * EPSILON)
-    return Summary(mass, total, means, atoms.norms, products, inflation)
+    return ColumnMoments(weight, total, means, atoms.norms, products, inflation)
 
 
-def merge(parts: list[Summary]) -> Summary:
+def merge(parts: list[ColumnMoments]) -> ColumnMoments:
     """Join the summaries of the blocks of one strip of columns, as Chan, Golub and LeVeque do."""
     if len(parts) == 1:
         return parts[0]
-    mass, base = sum(part.mass for part in parts), max(parts, key=lambda part: part.mass).means
-    means = base + sum(part.mass / mass * (part.means - base) for part in parts)
+    weight, base = (
+        sum(part.weight for part in parts),
+        max(parts, key=lambda part: part.weight).means,
+    )
+    means = base + sum(part.weight / weight * (part.means - base) for part in parts)
     norms, products = np.zeros((2, len(means)))
     for part in parts:
-        norms = np.hypot(norms, np.hypot(part.norms, np.sqrt(part.mass) * (part.means - means)))
+        norms = np.hypot(norms, np.hypot(part.norms, np.sqrt(part.weight) * (part.means - means)))
         products += part.products + (part.means - means) * part.total
     # The difference of two means is off by the rounding of each.
-    apart = np.divide(np.abs(means) * np.sqrt(mass), norms, np.ones(len(norms)), where=norms > 0)
+    apart = np.divide(np.abs(means) * np.sqrt(weight), norms, np.ones(len(norms)), where=norms > 0)
     inflation = max(apart.max(), *(part.inflation for part in parts))
-    return Summary(mass, 0.0, means, norms, products, inflation)
+    return ColumnMoments(weight, 0.0, means, norms, products, inflation)
 
 
-def _atoms(block: Any, strip: Summary) -> Any:
+def _atoms(block: Any, strip: ColumnMoments) -> Any:
     X = readable(block)
     moments = Moments(bool(strip.means.any()), None, strip.means, strip.norms, EPSILON, len(X))
     return make_atoms(X, moments)
 
 
-def columns(block: Any, strip: Summary, listed: Listed) -> Floats:
+def columns(block: Any, strip: ColumnMoments, listed: Listed) -> Floats:
     """Return some centred columns as rows."""
     return _atoms(block, strip).rows(listed)
 
 
-def adjoint(block: Any, strip: Summary, v: Floats, listed: Listed | None) -> Floats:
+def adjoint(block: Any, strip: ColumnMoments, v: Floats, listed: Listed | None) -> Floats:
     atoms = _atoms(block, strip)
     return atoms.correlate(v) if listed is None else atoms.correlate_some(listed, v)
 
 
-def forward(block: Any, strip: Summary, listed: Listed, shares: Floats) -> Floats:
+def forward(block: Any, strip: ColumnMoments, listed: Listed, shares: Floats) -> Floats:
     return _atoms(block, strip).combine_some(listed, shares)
 
 
@@ -92,22 +95,3 @@ def gram(pieces: list[Floats], roots: Floats | None) -> Floats:
     rows = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
     rows = rows if roots is None else rows * roots
     return rows @ rows.T
-
-
-def winners(
-    products: Floats, strip: Summary, scales: Any, held: Listed, count: int, slack: float
-) -> tuple[NDArray[np.intp], Floats, float]:
-    """Return the best atom of each bucket, their products, and the top score of all others.
-
-    ``scales`` turn a product, or its negative, into a score. They are zero for a barred sign.
-    """
-    scores = np.maximum(products * scales[0], products * -scales[1])
-    scores[held] = 0
-    count = min(count, len(scores))
-    table = np.zeros(-(-len(scores) // count) * count)
-    table[: len(scores)] = scores - slack * strip.norms * np.maximum(*scales)
-    table[: len(scores)][scores <= 0] = table[len(scores) :] = -np.inf
-    best = table.reshape(-1, count).argmax(axis=0) * count + np.arange(count)
-    best = best[scores[best] > 0]
-    scores[best] = 0
-    return best, products[best], float(scores.max(initial=0))

@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms import shard_tasks
-from sklearn_jointscreen._atoms.compiled import CalledAtoms
+from sklearn_jointscreen._atoms.compiled import ExternalAtoms
+from sklearn_jointscreen._atoms.costs import Costs
 from sklearn_jointscreen._atoms.measure import Floats, Measured, Moments
-from sklearn_jointscreen._atoms.source import Called, Listed
+from sklearn_jointscreen._atoms.source import External, Listed
 from sklearn_jointscreen._checks import refuse
-from sklearn_jointscreen._tuning import EPSILON
 
 
-class Shards(Called):
+class Shards(External):
     """Each product is one graph of pure tasks, summed in a fixed order.
 
     So the scheduler can redo what a lost worker held, and the answer stays the same.
     """
 
-    exact_norms = sharded = True
+    exact_norms = True
 
     def __init__(self, X: Any) -> None:
         import dask
@@ -32,7 +33,17 @@ class Shards(Called):
         self.rows = [slice(*ends) for ends in rows if ends[0] < ends[1]]
         self.ranges = [slice(*ends) for ends in columns if ends[0] < ends[1]]
         self.blocks = X.to_delayed()[np.ix_(*map(np.flatnonzero, X.chunks))]
-        self.scales: list[Any] = []
+
+    def costs(self) -> Costs:
+        """Every product is a graph of tasks, but one graph fetches any number of atoms."""
+        n_samples, n_atoms = self.shape
+        return Costs(
+            read_alone=n_atoms,
+            least_scan=1,
+            call=1,
+            most_copies=tuning.SHARD_COPIES // n_samples,
+            gram=1 if n_atoms <= tuning.SHARD_GRAM else np.inf,
+        )
 
     def _task(self, function: Any, *arguments: Any) -> Any:
         return self.dask.delayed(function, pure=False)(*arguments)
@@ -61,16 +72,16 @@ class Shards(Called):
         strips = []
         for strip in self.blocks.T:
             bands = zip(strip, probes, factors, strict=True)
-            parts = [self._task(shard_tasks.summarise, *band, centre) for band in bands]
+            parts = [self._task(shard_tasks.measure_block, *band, centre) for band in bands]
             strips.append(self._task(shard_tasks.merge, parts))
         self.strips = self.dask.persist(*strips)
         found = self.dask.compute(*self.strips)
         means, norms, products = (np.concatenate([part[k] for part in found]) for k in (2, 3, 4))
         if not norms.max() < 1e150:
             refuse(norms, "X")
-        precision = (self.shape[0] + 8) * EPSILON * max(part.inflation for part in found)
+        precision = (self.shape[0] + 8) * tuning.EPSILON * max(part.inflation for part in found)
         moments = Moments(centre, None, means, norms, precision, float(self.shape[0]))
-        return Measured(CalledAtoms(self, moments), products, None)
+        return Measured(ExternalAtoms(self, moments), products, None)
 
     def _products(self, pieces: list[Any], k: int, listed: Listed | None) -> Any:
         bands = zip(self.blocks[:, k], pieces, strict=True)
@@ -124,28 +135,6 @@ class Shards(Called):
             self._task(shard_tasks.gram, self._columns(band, parts), own) for band, own in bands
         ]
         return self._sum(tasks).compute()
-
-    def score_by(self, up: Floats, down: Floats) -> None:
-        """Give the workers the factors that turn a product of either sign into a score."""
-        pairs = [np.array([up[own], down[own]]) for own in self.ranges]
-        # Mostly one number serves a whole strip.
-        pairs = [pair[:, :1].copy() if (pair == pair[:, :1]).all() else pair for pair in pairs]
-        self.scales = list(self.dask.persist(*(self._task(np.asarray, pair) for pair in pairs)))
-
-    def winners(
-        self, v: Floats, held: Listed, count: int, slack: float
-    ) -> tuple[Listed, Floats, float]:
-        """Return about ``count`` atoms with the top score among them, their products with v, and
-        a score that no other exceeds. ``held`` atoms are left out."""
-        pieces, tasks = self._pieces(self._weighted(v)), []
-        taken = {k: own for k, _, own in self._split(held)}
-        for k, own in enumerate(self.ranges):
-            share = -(-count * (own.stop - own.start) // self.shape[1])
-            query = self.strips[k], self.scales[k], taken.get(k, held[:0]), share, slack
-            tasks.append(self._task(shard_tasks.winners, self._products(pieces, k, None), *query))
-        places, products, ceilings = zip(*self.dask.compute(*tasks), strict=True)
-        listed = np.concatenate([p + own.start for p, own in zip(places, self.ranges, strict=True)])
-        return listed.astype(np.intc), np.concatenate(products), max(ceilings)
 
     def predict(self, coef: NDArray[Any]) -> NDArray[Any]:
         bands = []

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sklearn_jointscreen._atoms.costs import Costs
 from sklearn_jointscreen._atoms.measure import Floats, Measured
 
 Listed = NDArray[np.intc]
@@ -26,11 +27,14 @@ class Source(ABC):
         """Return X as it was given times the columns of ``coef``."""
 
 
-class Called(Source):
-    """What ``CalledAtoms`` ask for, of the centred and weighted atoms."""
+class External(Source):
+    """A source whose products Python code makes. They are of the centred and weighted atoms."""
 
     exact_norms: bool
-    sharded: bool  # it has ``gram`` and ``winners``, and gives many columns for the price of one
+
+    @abstractmethod
+    def costs(self) -> Costs:
+        """Return what its operations cost. If ``gram`` is finite, it has a method of that name."""
 
     @abstractmethod
     def forward(self, listed: Listed, shares: Floats) -> Floats:

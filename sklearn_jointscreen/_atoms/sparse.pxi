@@ -52,13 +52,16 @@ cdef class SparseAtoms(UncentredAtoms):
 
     def __init__(self, X, moments):
         UncentredAtoms.__init__(self, X, moments)
-        self.columns, self.is_sparse, self.step_cost = Columns(X), True, 8 * self.n
+        self.columns, self.step_cost = Columns(X), 8 * self.n
+        self.costs = Costs(read_alone=contiguous_read_cost(self.n), overlaps=1,
+                           sparse_gram=self.p * tuning.SPARSE_GRAM_PASSES)
 
     def overlaps(self, listed, most):
         X = self.X[:, listed]
         counts = np.bincount(X.indices).astype(np.float64)
         work = counts @ counts  # a row gives a product for each two of its entries
-        if work > OVERLAP_WORK * max(most, self.entries) or counts.max(initial=0) ** 2 > most:
+        if work > tuning.OVERLAP_WORK * max(most,
+                                            self.entries) or counts.max(initial=0) ** 2 > most:
             return None
         rows, parts, room = X.tocsr().astype(np.float64, copy=False), [], most
         step = len(listed) if work <= most else max(1, int(most // len(listed)))  # no part is large
@@ -84,24 +87,24 @@ cdef class SparseAtoms(UncentredAtoms):
         X, means = self.X[:, listed], self.moments.means[listed]
         out = sparse_products(X.T, X.tocsr())
         for row, mean in zip(out, means if self.centred else ()):
-            row -= self.mass * mean * means
+            row -= self.intercept_square * mean * means
         return out
 
-    cdef double dot(self, Py_ssize_t j, const double* v, double along) noexcept nogil:
-        return column_dot(&self.columns.X, j, v) - self.mean[j] * along
+    cdef double dot(self, Py_ssize_t j, const double* v, double intercept_dot) noexcept nogil:
+        return column_dot(&self.columns.X, j, v) - self.mean[j] * intercept_dot
 
-    cdef void dots(self, const int* listed, Py_ssize_t count, const double* v, double along,
+    cdef void dots(self, const int* listed, Py_ssize_t count, const double* v, double intercept_dot,
                    double* out) noexcept nogil:
         cdef Py_ssize_t k
         column_dots(&self.columns.X, listed, count, v, out)
         for k in range(count if self.centred else 0):
-            out[k] -= self.mean[listed[k]] * along
+            out[k] -= self.mean[listed[k]] * intercept_dot
 
     cdef double axpy(self, Py_ssize_t j, double a, double* v) noexcept nogil:
         cdef Py_ssize_t k
         for k in range(self.columns.starts[j], self.columns.starts[j + 1]):
             v[self.columns.row(k)] += a * self.columns.value(k)
-        return a * self.mean[j] * self.mass
+        return a * self.mean[j] * self.intercept_square
 
     cdef void gather(self, const int* listed, Py_ssize_t count, Py_ssize_t first_row,
                      Py_ssize_t n_rows, double* out) noexcept nogil:

@@ -11,14 +11,14 @@ cdef class UncentredAtoms(Atoms):
         self.allow_for_centring()
         if self.centred:
             self.intercept = moments.intercept
-            self.mass = self.along(&self.intercept[0])
+            self.intercept_square = self.intercept_dot(&self.intercept[0])
 
-    cdef double along(self, const double* v) noexcept nogil:
+    cdef double intercept_dot(self, const double* v) noexcept nogil:
         return dot(&self.intercept[0], v, self.n) if self.centred else 0
 
     cdef void centre(self, double* v) noexcept nogil:
         if self.centred:
-            axpy(&self.intercept[0], -self.along(v) / self.mass, v, self.n)
+            axpy(&self.intercept[0], -self.intercept_dot(v) / self.intercept_square, v, self.n)
 
     cdef void write_mean(self, Py_ssize_t j, Py_ssize_t first_row, Py_ssize_t n_rows,
                          double* out) noexcept nogil:

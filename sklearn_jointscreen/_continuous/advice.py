@@ -43,12 +43,12 @@ def warn_of(results: list[Target], dictionary: ContinuousDictionary, has_baselin
             + " ".join(f"For {count}, {ADVICE[cause]}" for cause, count in troubles.items()),
             ConvergenceWarning,
         )
-    if count := sum(result.doubts.dips for result in results):
+    if count := sum(result.caveats.dips for result in results):
         warn(
             f"The data look like a dip{share(count)}: an atom that is upside down fits far better "
             "than any other. Pass positive=False, or fit -y."
         )
-    if count := sum(result.doubts.peaks_left for result in results):
+    if count := sum(result.caveats.peaks_left for result in results):
         ranges = "; ".join(_describe(own, key) for own in families for key in own.ranges)
         warn(
             f"The search stopped with peaks left{share(count)}. Either they need more than "
@@ -56,8 +56,8 @@ def warn_of(results: list[Target], dictionary: ContinuousDictionary, has_baselin
             f"parameter. Or they lie outside the ranges: {ranges}.",
             ConvergenceWarning,
         )
-    if pinned := Counter(pair for result in results for pair in result.doubts.pinned):
-        count = sum(bool(result.doubts.pinned) for result in results)
+    if pinned := Counter(pair for result in results for pair in result.caveats.pinned):
+        count = sum(bool(result.caveats.pinned) for result in results)
         ranges = "; ".join(_describe(families[family], key) for family, key in sorted(pinned))
         decays = any(isinstance(families[family].family, Exponential) for family, _ in pinned)
         warn(

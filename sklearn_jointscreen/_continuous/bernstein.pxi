@@ -20,7 +20,7 @@ ctypedef struct Box:
     double low[MAX_DIMS]
     double high[MAX_DIMS]
 
-ctypedef struct Summit:
+ctypedef struct Maximum:
     double floor, slack  # a box is settled once its bound is under the floor, or near the best
     double best, bound
     double place[MAX_DIMS]
@@ -85,16 +85,16 @@ cdef double top_of(const double* b, const Shape* shape) noexcept nogil:
 
 
 cdef void try_corners(const double* b, const Box* box, const Shape* shape,
-                      Summit* summit) noexcept nogil:
+                      Maximum* maximum) noexcept nogil:
     cdef int corner, axis, offset
     for corner in range(1 << shape.n_dims):
         offset = 0
         for axis in range(shape.n_dims):
             offset += (corner >> axis & 1) * (shape.length[axis] - 1) * stride_of(axis, shape)
-        if score_of(b + offset, shape) > summit.best:
-            summit.best = score_of(b + offset, shape)
+        if score_of(b + offset, shape) > maximum.best:
+            maximum.best = score_of(b + offset, shape)
             for axis in range(shape.n_dims):
-                summit.place[axis] = box.high[axis] if corner >> axis & 1 else box.low[axis]
+                maximum.place[axis] = box.high[axis] if corner >> axis & 1 else box.low[axis]
 
 
 cdef double hull_crossing(const double* tops, int step, int length, double floor) noexcept nogil:
@@ -110,8 +110,8 @@ cdef double hull_crossing(const double* tops, int step, int length, double floor
 
 
 cdef void note_part_above(const double* b, const Box* box, const Shape* shape,
-                          Summit* summit) noexcept nogil:
-    """Widen ``summit.above`` to hold the part of a box in which the floor could be passed."""
+                          Maximum* maximum) noexcept nogil:
+    """Widen ``maximum.above`` to hold the part of a box in which the floor could be passed."""
     cdef double tops[MAX_LENGTH]
     cdef double width
     cdef int axis, stride, length, start, i, k
@@ -123,21 +123,23 @@ cdef void note_part_above(const double* b, const Box* box, const Shape* shape,
                 for k from start <= k < start + stride by shape.n_channels:
                     tops[i] = max(tops[i], score_of(b + k, shape))
         width = box.high[axis] - box.low[axis]
-        summit.above.low[axis] = min(summit.above.low[axis], box.low[axis] + width * hull_crossing(
-            tops, 1, length, summit.floor))
-        summit.above.high[axis] = max(summit.above.high[axis], box.high[axis] - width * (
-            hull_crossing(tops + length - 1, -1, length, summit.floor)))
+        maximum.above.low[axis] = min(maximum.above.low[axis],
+                                      box.low[axis] + width * hull_crossing(
+            tops, 1, length, maximum.floor))
+        maximum.above.high[axis] = max(maximum.above.high[axis], box.high[axis] - width * (
+            hull_crossing(tops + length - 1, -1, length, maximum.floor)))
 
 
 cdef int climb(double* b, double top, Box box, int depth, const Shape* shape,
-               Summit* summit) except -1 nogil:
+               Maximum* maximum) except -1 nogil:
     """Settle a box whose best coefficient is ``top``; the space after b is for its halves."""
-    try_corners(b, &box, shape, summit)
-    cdef double near = summit.slack + TUNING.SUMMIT_SHARE * max(0, summit.best - summit.floor)
-    if top <= max(summit.floor, summit.best + near) or depth == MAX_DEPTH or not summit.splits_left:
-        summit.bound = max(summit.bound, top)
-        if top > summit.floor:
-            note_part_above(b, &box, shape, summit)
+    try_corners(b, &box, shape, maximum)
+    cdef double near = maximum.slack + TUNING.MAXIMUM_SHARE * max(0, maximum.best - maximum.floor)
+    if top <= max(maximum.floor,
+                  maximum.best + near) or depth == MAX_DEPTH or not maximum.splits_left:
+        maximum.bound = max(maximum.bound, top)
+        if top > maximum.floor:
+            note_part_above(b, &box, shape, maximum)
         return 0
     cdef int axis = most_bent(b, shape), turn, side
     cdef double* first = b + shape.size
@@ -151,21 +153,21 @@ cdef int climb(double* b, double top, Box box, int depth, const Shape* shape,
     if side:  # the more promising half goes first, on top of the stack
         for turn in range(shape.size):
             b[turn], first[turn] = first[turn], b[turn]
-    summit.splits_left -= 1
+    maximum.splits_left -= 1
     tick(shape.size * shape.length[axis])
     for turn in range(2):
         climb(b if turn else first, tops[side ^ turn], halves[side ^ turn], depth + 1, shape,
-              summit)
+              maximum)
     return 0
 
 
-cdef int maximise(double* b, const Shape* shape, Summit* summit) except -1 nogil:
-    """Fill in a summit, given its floor and slack. b needs room for MAX_DEPTH + 2 tensors."""
+cdef int maximise(double* b, const Shape* shape, Maximum* maximum) except -1 nogil:
+    """Fill in a maximum, given its floor and slack. b needs room for MAX_DEPTH + 2 tensors."""
     cdef Box whole
     cdef int axis
     for axis in range(MAX_DIMS):
         whole.low[axis], whole.high[axis] = 0, 1
-        summit.above.low[axis], summit.above.high[axis], summit.place[axis] = 1, 0, 0
-    summit.best = summit.bound = -INFINITY
-    summit.splits_left = <Py_ssize_t>(TUNING.SUMMIT_WORK / (shape.size * MAX_LENGTH))
-    return climb(b, top_of(b, shape), whole, 0, shape, summit)
+        maximum.above.low[axis], maximum.above.high[axis], maximum.place[axis] = 1, 0, 0
+    maximum.best = maximum.bound = -INFINITY
+    maximum.splits_left = <Py_ssize_t>(TUNING.MAXIMUM_WORK / (shape.size * MAX_LENGTH))
+    return climb(b, top_of(b, shape), whole, 0, shape, maximum)

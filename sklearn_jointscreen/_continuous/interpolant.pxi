@@ -38,7 +38,7 @@ cdef class Interpolant:
             total += fabs(terms[k]) if both_signs or k > 0 else terms[k]
         return total
 
-    cdef int maximise(self, const double* terms, bint both_signs, Summit* summit) except -1 nogil:
+    cdef int maximise(self, const double* terms, bint both_signs, Maximum* maximum) except -1 nogil:
         """Bound the polynomial with these terms by subdivision."""
         cdef Shape shape = self.shape
         cdef int k
@@ -52,7 +52,7 @@ cdef class Interpolant:
         for k in range(shape.n_dims):
             transform(&self.to_bernstein[0, 0], b, k, &shape)
         try:
-            return maximise(b, &shape, summit)
+            return maximise(b, &shape, maximum)
         finally:
             free(b)
 
@@ -85,20 +85,20 @@ def search_cells(list cells, const double[::1] v, double floor, double slack, bi
     cdef double[::1] bounds = joint_bounds(cells, v, 0, signed), terms = room_for(cells)
     cdef double[::1] bests = np.full(len(cells), -INFINITY)
     cdef double[:, ::1] places = np.zeros((len(cells), MAX_DIMS))
-    cdef double length = sqrt(dot(&v[0], &v[0], v.shape[0])), bar = floor, doubt
+    cdef double length = sqrt(dot(&v[0], &v[0], v.shape[0])), bar = floor, error
     cdef Interpolant cell
-    cdef Summit summit
+    cdef Maximum maximum
     cdef Py_ssize_t k
     for k in np.argsort(bounds)[::-1].tolist():
         if bounds[k] <= bar:
             break
         cell = cells[k]
-        doubt = cell.error * length
-        summit.floor, summit.slack = bar - doubt, max(slack, doubt) / 4
+        error = cell.error * length
+        maximum.floor, maximum.slack = bar - error, max(slack, error) / 4
         with nogil:
             cell.bound(&v[0], signed, &terms[0])
-            cell.maximise(&terms[0], signed, &summit)
-        bounds[k], bests[k] = min(bounds[k], summit.bound + doubt), summit.best
-        memcpy(&places[k, 0], summit.place, cell.shape.n_dims * sizeof(double))
-        bar = max(bar, floor + TUNING.RELEVANT * (summit.best - doubt - floor))
+            cell.maximise(&terms[0], signed, &maximum)
+        bounds[k], bests[k] = min(bounds[k], maximum.bound + error), maximum.best
+        memcpy(&places[k, 0], maximum.place, cell.shape.n_dims * sizeof(double))
+        bar = max(bar, floor + TUNING.RELEVANT_SHARE * (maximum.best - error - floor))
     return bounds.base, bests.base, places.base

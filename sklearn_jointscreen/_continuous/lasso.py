@@ -11,6 +11,7 @@ from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.compiled import LocalFit
 from sklearn_jointscreen._continuous.mixture import AMPLITUDE, Problem, atom_rows, candidates
 from sklearn_jointscreen._continuous.space import Found
+from sklearn_jointscreen._solve.compiled import NoiseLevel
 from sklearn_jointscreen.safe_regions import DualState, checked_ball
 
 
@@ -117,16 +118,16 @@ class Lasso:
         self.history.append((l1, number, self.gap, len(cleared), int(cleared.sum()), size))
         self.report()
 
-    def _mass(self) -> float:
+    def _l1_norm(self) -> float:
         return float(np.abs(self.fit.rows[:, AMPLITUDE]).sum())
 
     def objective(self, l1: float) -> float:
-        return self.fit.squares / 2 + l1 * self._mass()
+        return self.fit.squares / 2 + l1 * self._l1_norm()
 
     def _slack(self, l1: float, goal: float) -> float:
         """Return the excess of the top score over l1 that adds a quarter of the goal to the gap."""
-        mass = max(self._mass(), np.sqrt(self.whole) / self._longest)
-        return goal / (4 * mass or 1) * (1 if l1 else self.half_space[1] / self._longest or 1)
+        l1_norm = max(self._l1_norm(), np.sqrt(self.whole) / self._longest)
+        return goal / (4 * l1_norm or 1) * (1 if l1 else self.half_space[1] / self._longest or 1)
 
     def _polish(self, l1: float, goal: float) -> None:
         # An atom whose score is off by some amount gains about the square of that.
@@ -143,14 +144,14 @@ class Lasso:
             dual_point = 0 * residual
         apart, fitted = residual - dual_point, self.problem.y - residual
         gap, objective = (
-            apart @ apart / 2 + l1 * self._mass() - dual_point @ fitted,
+            apart @ apart / 2 + l1 * self._l1_norm() - dual_point @ fitted,
             self.objective(l1),
         )
         return (dual_point, max(0.0, float(gap))) if gap < objective else (0 * residual, objective)
 
     def _screen(self, l1: float, residual: Floats, dual_point: Floats, y_scale: float) -> None:
         """Clear cells. The cells' errors already make the dual point feasible despite rounding."""
-        size = np.sqrt(self.whole) + self._mass() * self._longest
+        size = np.sqrt(self.whole) + self._l1_norm() * self._longest
         noise = size * tuning.EPSILON * (len(residual) + self.fit.size + 512)  # of the residual
         state = DualState(
             self.problem.y, residual, dual_point, self.gap + 4 * size * noise, y_scale
@@ -159,43 +160,31 @@ class Lasso:
         for scan in self.scans:
             scan.clear(centre, radius + 2 * noise, l1, residual)
 
-    def reach(self, squares: float, tol: float) -> tuple[float, bool]:
-        """Solve at the largest penalty whose |r|^2 is at most ``squares``; say if there is one.
-
-        |r|^2 is nearly linear in l1^2, so secants in those find it in a few steps.
-        """
+    def meet_noise_level(self, squares: float, tol: float) -> tuple[float, bool]:
+        """Solve at the largest penalty whose |r|^2 is at most ``squares``; say if there is one."""
         if self.whole <= squares or self.l1_max == 0:
             self.fit.start(atom_rows(), 0)
             l1 = self._exact_l1_max()
             self.solve(l1, tol)
             return l1, self.whole <= squares
         fine_tol = min(tol, max(tuning.NOISE_MATCH * squares / self.whole, tuning.LEAST_TOL))
-        above, below = (self.l1_max**2, self.whole), None
-        aim, previous, l1 = squares * (1 - tuning.NOISE_MATCH / 2), above, self.l1_max / 4
-        for _ in range(tuning.NOISE_STEPS):
+        y_norm = np.sqrt(self.whole)
+        search = NoiseLevel(1, 0, self.l1_max / y_norm, 1, 1)
+        search.begin(np.sqrt(squares), y_norm)  # its first trial is l1_max, where r is y
+        search.take(y_norm)
+        previous, last_l1, is_met = self.whole, self.l1_max, False
+        while True:
+            # Without a penalty a continuous fit has no optimum, so the search stops short of zero.
+            l1 = max(search.l1, tuning.LEAST_PENALTY * self.l1_max)
             self.solve(l1, fine_tol)
-            latest = l1**2, self.fit.squares
-            if latest[1] > squares:
-                above = latest
-            else:
-                below, kept = latest, self.fit.rows
-                if latest[1] >= squares * (1 - tuning.NOISE_MATCH) or above[0] < l1**2 * (1 + 1e-9):
-                    return l1, True
-            slope = (latest[1] - previous[1]) / (latest[0] - previous[0] or np.inf)
-            square = latest[0] + (aim - latest[1]) / slope if slope > 0 else -1.0
-            if below is None:
-                flat = previous[1] - latest[1] < tuning.PLATEAU * (latest[1] - squares)
-                if (flat and square <= 0) or l1 < tuning.LEAST_PENALTY * self.l1_max:
-                    return l1, False
-                square = max(square, latest[0] / 16)
-            elif not below[0] < square < above[0]:
-                square = np.sqrt(below[0] * above[0])
-            previous, l1 = latest, float(np.sqrt(square))
-        if below is not None:
-            l1 = float(np.sqrt(below[0]))
-            self.fit.start(kept, l1)
-            self.solve(l1, tol)
-        return l1, below is not None
+            latest = self.fit.squares
+            is_met |= latest <= squares
+            has_levelled_off = previous - latest < tuning.PLATEAU * (latest - squares)
+            if not is_met and (search.l1 < l1 or (has_levelled_off and l1 < last_l1 / 2)):
+                return l1, False
+            if not search.take(np.sqrt(latest)):
+                return l1, latest <= squares
+            previous, last_l1 = latest, l1
 
     def _exact_l1_max(self) -> float:
         """Return the least penalty at which no atom enters, to nine digits."""

@@ -232,7 +232,7 @@ cdef class Moves(LocalFit):
                 if atom.family < 0:
                     continue
                 price = self.exact_fit + self.keeping_price(atom)
-                if 2 * ranked[k].key > TUNING.WORTH_DOUBT * price or 2 * atom.needed > price:
+                if 2 * ranked[k].key > TUNING.CLEARLY_WORTH * price or 2 * atom.needed > price:
                     continue
                 if not self.try_without(ranked[k].index):
                     continue

@@ -98,7 +98,7 @@ cdef class Newton:
         cdef const Tangent* tangent
         cdef const Box* ends
         cdef int k, i, u, size = self.hessian.size
-        cdef double value, reach
+        cdef double value, longest_step
         self.descent = self.vectors.zeros(9 * <Py_ssize_t>size)
         self.scales, self.lower = self.descent + size, self.descent + 2 * size
         self.upper, self.step = self.descent + 3 * size, self.descent + 4 * size
@@ -119,9 +119,9 @@ cdef class Newton:
                 self.descent[u + i] = tangent.descent[i]
                 self.scales[u + i] = tangent.gram[i][i] + fabs(tangent.curvature[i][i])
             for i in range(1, tangent.n_own):
-                value, reach = atoms[k].point[i - 1], atoms[k].scale[i - 1]
-                self.lower[u + i] = max(ends.low[i - 1] - value, -reach)
-                self.upper[u + i] = min(ends.high[i - 1] - value, reach)
+                value, longest_step = atoms[k].point[i - 1], atoms[k].scale[i - 1]
+                self.lower[u + i] = max(ends.low[i - 1] - value, -longest_step)
+                self.upper[u + i] = min(ends.high[i - 1] - value, longest_step)
                 self.stuck[u + i] = only_amplitudes or is_idle(atoms + k, i - 1, ends) or (
                     self.upper[u + i] <= 0 if self.descent[u + i] > 0 else self.lower[u + i] >= 0)
         return 0

@@ -9,7 +9,8 @@ terms and a few more for each doubling of the samples.
 cdef enum:
     LEAF = 64  # the most samples in a panel that is not split
 
-ctypedef struct Reach:  # of some peaks: their centres, and the two kinds of width, each as a range
+# The centres of some peaks and their two kinds of width, each as a range.
+ctypedef struct LineRanges:
     double center[2]
     double gauss[2]    # a standard deviation; 0 for a Lorentzian
     double lorentz[2]  # a half width; 0 for a Gaussian
@@ -19,7 +20,7 @@ ctypedef struct Accuracy:
     double cut      # standard deviations, beyond which a Gaussian is below that error
     double gauss    # the half length of a panel over a standard deviation, at most
     double lorentz  # the same, over the distance to the poles of a Lorentzian
-    double faint    # a tail's norm on a panel, below which it is left out
+    double negligible    # a tail's norm on a panel, below which it is left out
 
 # With h the half length, interpolating the square of a Gaussian errs by at most
 # (sqrt(2) h / width)^24 / (2^23 sqrt(24!)). For a Lorentzian the error falls as rho^-24, with
@@ -29,7 +30,7 @@ cdef Accuracy CLOSELY = Accuracy(1e-5, 4.8, 2.6, 1.4, 3e-4)
 cdef Accuracy ROUGHLY = Accuracy(1e-2, 3.0, 3.5, 2.5, 1e-2)
 
 ctypedef struct Walk:  # down the tree, for some peaks
-    Reach reach
+    LineRanges line_ranges
     const Accuracy* accuracy
     bint near_samples  # every centre has a sample close by, so absolute errors are relative too
     int first, stop    # the samples to cover
@@ -168,26 +169,27 @@ cdef class Panels:
     cdef int descend(self, int panel, int first, int stop, Walk* walk, Spans out) except -1 nogil:
         if stop <= walk.first or first >= walk.stop:
             return 0
-        cdef const Reach* reach = &walk.reach
+        cdef const LineRanges* line_ranges = &walk.line_ranges
         cdef double low = self.ends[2 * panel], high = self.ends[2 * panel + 1]
-        cdef double distance = max(0, low - reach.center[1], reach.center[0] - high)
-        cdef double widest = reach.gauss[1] + reach.lorentz[1]
+        cdef double distance = max(0, low - line_ranges.center[1], line_ranges.center[0] - high)
+        cdef double widest = line_ranges.gauss[1] + line_ranges.lorentz[1]
         cdef double envelope = min(1, 4 * widest * widest / (widest * widest + distance * distance))
-        cdef double mass = envelope * envelope * (self.weight_sums[stop] - self.weight_sums[first])
+        cdef double squares = envelope * envelope * (self.weight_sums[stop]
+                                                     - self.weight_sums[first])
         # A Voigt profile is as smooth as a Lorentzian wherever its Gaussian has died out.
         cdef double smooth = walk.accuracy.lorentz * hypot(
-            reach.lorentz[0], max(0, distance - EXACTLY.cut * reach.gauss[1]))
-        if reach.lorentz[1] == 0:
+            line_ranges.lorentz[0], max(0, distance - EXACTLY.cut * line_ranges.gauss[1]))
+        if line_ranges.lorentz[1] == 0:
             smooth = 0
         if walk.near_samples:
-            smooth = max(smooth, walk.accuracy.gauss * reach.gauss[0])
-            if mass < walk.accuracy.faint ** 2:
-                walk.squares += mass
+            smooth = max(smooth, walk.accuracy.gauss * line_ranges.gauss[0])
+            if squares < walk.accuracy.negligible ** 2:
+                walk.squares += squares
                 return 0
         # A Gaussian's walk ends where it has died out, so a panel may reach beyond that end.
-        if high - low <= 2 * smooth and (reach.lorentz[1] == 0
+        if high - low <= 2 * smooth and (line_ranges.lorentz[1] == 0
                                          or walk.first <= first and stop <= walk.stop):
-            walk.squares += walk.accuracy.error ** 2 * mass
+            walk.squares += walk.accuracy.error ** 2 * squares
             return out.add(self.proxies(panel), self.proxies(panel + 1))
         if self.is_leaf(panel):
             return out.add(max(first, walk.first), min(stop, walk.stop))

@@ -80,7 +80,7 @@ cdef class PeakMoves(Moves):
         cdef const double* values = self.values_on(one, span, self.own_memory)
         cdef double cosine = min(1, fabs(self.weighted_dot(
             values, self.values_on(other, span, self.other_memory), span))
-            / (one.core_norm * other.core_norm + 1e-300))
+                                 / (one.core_norm * other.core_norm + 1e-300))
         cdef double a = fabs(one.coef) * one.core_norm, b = fabs(other.coef) * other.core_norm
         # A peak that mends a shape is not far narrower than that. One that is need only pass
         # shape_error of the height under it, which puts a second cosine into its price.
@@ -238,7 +238,7 @@ cdef class PeakMoves(Moves):
             self.trial.items[place].held = 0
             self.try_and_keep(TUNING.PROMISE * price / 2)
         elif TUNING.ASYMMETRY_GAIN * (own.amplitude * own.point[ASYMMETRY]) ** 2 < (
-                TUNING.WORTH_DOUBT ** 2 * price):
+                TUNING.CLEARLY_WORTH ** 2 * price):
             self.simplify(self.trial.items + place)
             self.try_and_keep(-INFINITY)
         for k in range(self.group.count):

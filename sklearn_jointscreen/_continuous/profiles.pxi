@@ -113,7 +113,7 @@ cdef class LineProfile(Profile):
                     const Accuracy* accuracy, bint near_samples, double* out) except -1 nogil:
         raise NotImplementedError
 
-    cdef bint reach(self, const Box* box, Reach* out) noexcept nogil:
+    cdef bint line_ranges(self, const Box* box, LineRanges* out) noexcept nogil:
         """Describe the peaks of a box, or return False if the atoms are no peaks."""
         return False
 
@@ -124,29 +124,29 @@ cdef class PeakProfile(LineProfile):
     def __cinit__(self):
         self.height = 1
 
-    cdef Reach reach_at(self, const double* point) noexcept nogil:
+    cdef LineRanges line_ranges_at(self, const double* point) noexcept nogil:
         cdef Box box
-        cdef Reach reach
+        cdef LineRanges line_ranges
         memcpy(box.low, point, sizeof(box.low))
         memcpy(box.high, point, sizeof(box.high))
-        self.reach(&box, &reach)
-        return reach
+        self.line_ranges(&box, &line_ranges)
+        return line_ranges
 
     cdef int take_up(self, Atom* atom) except -1 nogil:
-        cdef Reach reach = self.reach_at(atom.point)
-        cdef double half = TUNING.GAUSS_CORE * reach.gauss[0]
-        half += TUNING.LORENTZ_CORE * reach.lorentz[0]
+        cdef LineRanges line_ranges = self.line_ranges_at(atom.point)
+        cdef double half = TUNING.GAUSS_CORE * line_ranges.gauss[0]
+        half += TUNING.LORENTZ_CORE * line_ranges.lorentz[0]
         set_core(atom, half, half)
         return 0
 
     cdef int window(self, const Atom* atom, Spans near, Spans far) except -1 nogil:
-        cdef Walk walk = Walk(self.reach_at(atom.point), &EXACTLY, False, 0, 0, 0)
-        cdef const double* center = walk.reach.center
+        cdef Walk walk = Walk(self.line_ranges_at(atom.point), &EXACTLY, False, 0, 0, 0)
+        cdef const double* center = walk.line_ranges.center
         cdef double distance = self.panels.furthest(center[0], center[1])
-        cdef double radius = hypot(distance, EXACTLY.cut * walk.reach.gauss[1])
-        cdef bint has_tails = walk.reach.lorentz[1] > 0
+        cdef double radius = hypot(distance, EXACTLY.cut * walk.line_ranges.gauss[1])
+        cdef bint has_tails = walk.line_ranges.lorentz[1] > 0
         if has_tails:
-            radius += TUNING.LORENTZ_WINDOW * (distance + walk.reach.lorentz[0])
+            radius += TUNING.LORENTZ_WINDOW * (distance + walk.line_ranges.lorentz[0])
             if self.second_order and self.panels.n <= TUNING.FEW_SAMPLES:
                 radius = INFINITY
         cdef int first = self.panels.below(center[0] - radius)
@@ -170,9 +170,9 @@ cdef class SimplePeak(PeakProfile):
 
     cdef bint is_gaussian
 
-    cdef bint reach(self, const Box* box, Reach* out) noexcept nogil:
+    cdef bint line_ranges(self, const Box* box, LineRanges* out) noexcept nogil:
         cdef double* own = &out.gauss[0] if self.is_gaussian else &out.lorentz[0]
-        memset(out, 0, sizeof(Reach))
+        memset(out, 0, sizeof(LineRanges))
         out.center[0], out.center[1] = box.low[0], box.high[0]
         own[0] = own[1] = exp(box.low[1])
         if box.high[1] > box.low[1]:
@@ -225,7 +225,7 @@ cdef const double[::1] LONG_SERIES = weideman(40), SHORT_SERIES = weideman(16)
 cdef class VoigtProfile(PeakProfile):
     """Its third coordinate is gamma."""
 
-    cdef bint reach(self, const Box* box, Reach* out) noexcept nogil:
+    cdef bint line_ranges(self, const Box* box, LineRanges* out) noexcept nogil:
         out.center[0], out.center[1] = box.low[0], box.high[0]
         out.gauss[0], out.gauss[1] = exp(box.low[1]), exp(box.high[1])
         # Even at a gamma of zero, the derivative by gamma has the tails of a Lorentzian.

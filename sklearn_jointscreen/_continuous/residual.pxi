@@ -22,7 +22,7 @@ cdef class Residual:
     cdef double* residual  # and less the baseline
     cdef double* outside   # the products of the baseline's basis with what lies outside the stretch
     cdef double* far       # for tails, on samples and proxies: their sum, or the residual's weights
-    cdef double l1, mass
+    cdef double l1, l1_norm
     cdef double bulk       # the sum of the atoms' norms with the baseline, which sets the rounding
     cdef bint signed, has_tails
     # What `load` leaves of one atom:
@@ -162,7 +162,7 @@ cdef class Residual:
         cdef bint lost = False
         memcpy(self.unfitted + self.first, self.target + self.first, length * sizeof(double))
         self.prepare(atoms, count, False)
-        self.mass, self.bulk, self.has_tails = 0, 0, False
+        self.l1_norm, self.bulk, self.has_tails = 0, 0, False
         for k in range(count):
             self.load(atoms + k, False)
             if self.is_gone:
@@ -171,7 +171,7 @@ cdef class Residual:
             if keep_amplitudes:
                 atoms[k].coef = atoms[k].amplitude / self.size
             atoms[k].amplitude = atoms[k].coef * self.size
-            self.mass += fabs(atoms[k].amplitude)
+            self.l1_norm += fabs(atoms[k].amplitude)
             self.bulk += fabs(atoms[k].coef) * self.norm
             self.near.axpy(self.rows, -atoms[k].coef, self.unfitted)
             if self.tails.count and not self.has_tails:
@@ -183,7 +183,7 @@ cdef class Residual:
                 self.panels.lower(0, 0, self.panels.n, self.far)
             for i in range(self.panels.n):
                 self.unfitted[i] -= self.far[i] * self.panels.roots[i]
-        cdef double objective = self.fit_baseline() + self.l1 * self.mass
+        cdef double objective = self.fit_baseline() + self.l1 * self.l1_norm
         return INFINITY if lost or not fabs(objective) < INFINITY else objective
 
     cdef double fit_baseline(self) noexcept nogil:

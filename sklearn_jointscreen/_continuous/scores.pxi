@@ -102,7 +102,8 @@ cdef class LineScores(Scores):
         cdef double* atom = x + (n_sums + 1) * <Py_ssize_t>count
         cdef double* sums = atom + count
         # Each Gaussian needs only a part of the list, which moves on with its centre.
-        cdef bint trimmed = (walk.reach.lorentz[1] == 0 < walk.reach.gauss[1] and walk.near_samples
+        cdef bint trimmed = (walk.line_ranges.lorentz[1] == 0 < walk.line_ranges.gauss[1]
+                             and walk.near_samples
                              and grid.accuracy != &EXACTLY)
         for b in range(grid.shape.length[1] if trimmed else 0):
             radii[b] = hypot(self.far, grid.accuracy.cut * exp(grid.nodes[1][b]))
@@ -139,27 +140,27 @@ cdef class LineScores(Scores):
     cdef double list_points(self, const Grid* grid, Walk* walk) except -1 nogil:
         """Fill ``spans``. Return the weight of the samples on which an atom errs anyway."""
         cdef double far, radius
-        cdef const Reach* reach = &walk.reach
+        cdef const LineRanges* line_ranges = &walk.line_ranges
         self.spans.clear()
         memset(walk, 0, sizeof(Walk))
         walk.accuracy, walk.squares, walk.near_samples = grid.accuracy, 0, True
         walk.first, walk.stop = 0, self.panels.n
         if (<LineProfile>self.profile).scans_every_sample or not (
-                <LineProfile>self.profile).reach(&grid.box, &walk.reach):
+                <LineProfile>self.profile).line_ranges(&grid.box, &walk.line_ranges):
             walk.near_samples = not (<LineProfile>self.profile).scans_every_sample
             self.spans.add(0, self.panels.n)
             return 0
-        far = self.far = self.panels.furthest(reach.center[0], reach.center[1])
-        walk.near_samples = far <= 2 * (reach.gauss[0] + reach.lorentz[0])
-        if reach.lorentz[1] == 0:
-            radius = min(hypot(far, grid.accuracy.cut * reach.gauss[1]),
-                         GAUSSIAN_ENDS * reach.gauss[1])
-            walk.first = self.panels.below(reach.center[0] - radius)
-            walk.stop = self.panels.up_to(reach.center[1] + radius)
+        far = self.far = self.panels.furthest(line_ranges.center[0], line_ranges.center[1])
+        walk.near_samples = far <= 2 * (line_ranges.gauss[0] + line_ranges.lorentz[0])
+        if line_ranges.lorentz[1] == 0:
+            radius = min(hypot(far, grid.accuracy.cut * line_ranges.gauss[1]),
+                         GAUSSIAN_ENDS * line_ranges.gauss[1])
+            walk.first = self.panels.below(line_ranges.center[0] - radius)
+            walk.stop = self.panels.up_to(line_ranges.center[1] + radius)
         self.panels.cover(walk, self.spans)
-        radius = hypot(far, EXACTLY.cut * (reach.gauss[1] + reach.lorentz[1]))
-        return (self.panels.weight_sums[self.panels.up_to(reach.center[1] + radius)]
-                - self.panels.weight_sums[self.panels.below(reach.center[0] - radius)])
+        radius = hypot(far, EXACTLY.cut * (line_ranges.gauss[1] + line_ranges.lorentz[1]))
+        return (self.panels.weight_sums[self.panels.up_to(line_ranges.center[1] + radius)]
+                - self.panels.weight_sums[self.panels.below(line_ranges.center[0] - radius)])
 
     cdef int score_explicitly(self, Grid* grid, int node, const double* point,
                               double* atom) except -1 nogil:
@@ -193,12 +194,12 @@ cdef class SpotScores(Scores):
         memset(self.stamps.ints(self.panels.n_columns), 0, self.panels.n_columns * sizeof(int))
 
     cdef int fill(self, Grid* grid) except -1 nogil:
-        cdef int n_sums = 2 + self.panels.n_basis, tile = ACROSS * ACROSS, level, i, j, b, node
+        cdef int n_sums = 2 + self.panels.n_basis, tile = ACROSS * ACROSS, layer, i, j, b, node
         cdef const int* lengths = grid.shape.length
         cdef double* sums = self.work.doubles(n_sums * tile)
         cdef double width, left, least, radius, weight
-        for level in range(lengths[2]):
-            width = exp(grid.nodes[2][level])
+        for layer in range(lengths[2]):
+            width = exp(grid.nodes[2][layer])
             radius = hypot(grid.accuracy.cut, 2) * width
             # That radius suits a spot with a sample within two widths. Others need all they have.
             for _ in range(2):
@@ -215,7 +216,7 @@ cdef class SpotScores(Scores):
                     node, left = i * ACROSS + j, sums[i * ACROSS + j]
                     for b in range(2, n_sums):
                         left -= sums[b * tile + node] ** 2
-                    self.keep(grid, (i * lengths[1] + j) * lengths[2] + level, sums[tile + node],
+                    self.keep(grid, (i * lengths[1] + j) * lengths[2] + layer, sums[tile + node],
                               sums[node], left, 0 if radius >= GAUSSIAN_ENDS * width
                               else self.cut_tails(grid.accuracy, sums[node], weight))
         return 0

@@ -10,7 +10,7 @@ cdef class PseudoVoigtProfile(PeakProfile):
     cdef inline double asymmetry(self, const double* point) noexcept nogil:
         return point[3] if self.n_dims == 4 else 0
 
-    cdef bint reach(self, const Box* box, Reach* out) noexcept nogil:
+    cdef bint line_ranges(self, const Box* box, LineRanges* out) noexcept nogil:
         """Near its centre it is only as smooth as its Lorentzian, so it has no least Gaussian."""
         cdef double wider = 1 + max(fabs(self.asymmetry(box.low)), fabs(self.asymmetry(box.high)))
         out.center[0], out.center[1] = box.low[0], box.high[0]
@@ -100,9 +100,9 @@ cdef class TailingProfile(PeakProfile):
     def __cinit__(self):
         self.scans_every_sample = True
 
-    cdef bint reach(self, const Box* box, Reach* out) noexcept nogil:
+    cdef bint line_ranges(self, const Box* box, LineRanges* out) noexcept nogil:
         """For its window it counts as a Gaussian that dies out no sooner than its tail."""
-        memset(out, 0, sizeof(Reach))
+        memset(out, 0, sizeof(LineRanges))
         out.center[0], out.center[1] = box.low[0], box.high[0]
         out.gauss[0] = out.gauss[1] = exp(box.high[1]) * (1.3 + 4 * exp(box.high[2]))
         return True
@@ -164,8 +164,8 @@ cdef class MultipletProfile(PeakProfile):
         self.least_offset, self.most_offset = offsets.min(), offsets.max()
         self.scans_every_sample = True
 
-    cdef bint reach(self, const Box* box, Reach* out) noexcept nogil:
-        self.line.reach(box, out)
+    cdef bint line_ranges(self, const Box* box, LineRanges* out) noexcept nogil:
+        self.line.line_ranges(box, out)
         out.center[0] += self.least_offset
         out.center[1] += self.most_offset
         return True

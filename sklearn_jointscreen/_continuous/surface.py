@@ -101,8 +101,8 @@ class Surface(Ranges):
         whole = np.einsum("ij,ij->i", weighted, weighted)
         left = whole if rest is weighted else np.einsum("ij,ij->i", rest, rest)
         # An atom fades out where it vanishes, or where only rounding parts it from the baseline.
-        doubt = tuning.IN_BASELINE**2 * np.maximum(whole, 1)
-        shares = (peaks > 1e-300) / np.hypot(left**2, doubt**2) ** 0.25
+        rounding = tuning.IN_BASELINE**2 * np.maximum(whole, 1)
+        shares = (peaks > 1e-300) / np.hypot(left**2, rounding**2) ** 0.25
         floor = max(self.largest, 1e-100) * tuning.VANISHED
         if peaks.min() < floor * 1e60:
             shares *= erfc((np.log(floor) - np.log(peaks)) / tuning.FADE) / 2

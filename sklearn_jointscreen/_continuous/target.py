@@ -27,7 +27,7 @@ class Settings(NamedTuple):
     shows_rounds: bool
 
 
-class Doubts(NamedTuple):
+class Caveats(NamedTuple):
     """Why components that were fitted may not be the true ones."""
 
     pinned: frozenset[tuple[int, str]] = frozenset()  # families and parameters at a range's end
@@ -47,7 +47,7 @@ class Target(NamedTuple):
     cells: report.Table
     history: report.Table
     trouble: str | None  # a key of ``advice.ADVICE``
-    doubts: Doubts
+    caveats: Caveats
 
 
 def fit_target(
@@ -80,14 +80,16 @@ def fit_target(
         l1 = min(settings.alpha / to_alpha, 1e300)
         lasso.solve(l1, settings.tol)
     elif settings.noise_level is not None:
-        l1, reached = lasso.reach(n * min(settings.noise_level / unit, 1e100) ** 2, settings.tol)
+        l1, reached = lasso.meet_noise_level(
+            n * min(settings.noise_level / unit, 1e100) ** 2, settings.tol
+        )
 
     fit: LocalFit = lasso.fit
-    doubts = Doubts()
+    caveats = Caveats()
     if l1 is None or settings.n_components or settings.refit:
         n_distinct = samples.count_distinct(y) - len(samples.basis)
         search = Search(problem, problem.standardized(fit.rows), n_distinct)
-        fit, doubts = search.fit, _find_components(search, settings.n_components, l1 is None)
+        fit, caveats = search.fit, _find_components(search, settings.n_components, l1 is None)
         fit.start(report.in_order(report.as_reported(problem, fit.rows)), 0)
         if l1 is None:
             l1 = lasso.certify_leftover(fit.residual, standardize * search.best_score(), fit.size)
@@ -123,11 +125,11 @@ def fit_target(
             "n_nonzero": sizes,
         },
         _trouble(lasso, l1, settings.tol) if reached else "noise",
-        doubts,
+        caveats,
     )
 
 
-def _find_components(search: Search, count: int | None, by_bic: bool) -> Doubts:
+def _find_components(search: Search, count: int | None, by_bic: bool) -> Caveats:
     """Find so many components, or let BIC choose, or else only refit those that are there."""
     dips = bool(count or by_bic) and search.looks_like_dips()
     if count:
@@ -136,7 +138,7 @@ def _find_components(search: Search, count: int | None, by_bic: bool) -> Doubts:
         search.by_bic()
     search.finish()
     pinned = frozenset(report.pinned(search.problem, search.fit.rows))
-    return Doubts(pinned, search.peaks_left, dips)
+    return Caveats(pinned, search.peaks_left, dips)
 
 
 def _own_coefficients(problem: Problem, rows: Floats, unit: float, standardize: bool) -> Floats:

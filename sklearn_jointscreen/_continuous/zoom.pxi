@@ -12,7 +12,7 @@ ctypedef struct Cell:  # a row of ``ZoomScan.cells``
 CELL_FIELDS = sizeof(Cell) // sizeof(double)
 
 # How many times the last terms of a series count towards its error. On uneven samples the terms
-# of a score can fall slowly, and some are small by chance. tests/test_zoom.py tries these margins.
+# of a score can fall slowly, and some are small by chance. test_cell_bounds.py tries these margins.
 cdef double[4] SCORE_COUNTS = [8, 6, 3, 1.5]
 cdef double[4] SIZE_COUNTS = [8, 2, 0.25, 0]
 
@@ -116,7 +116,7 @@ cdef class Zoom:
     cdef inline double floor(self) noexcept nogil:
         """Return the score under which a bound need not be tight."""
         cdef double floor = self.l1 + self.slack
-        return floor + TUNING.RELEVANT * max(0, self.sure - floor)
+        return floor + TUNING.RELEVANT_SHARE * max(0, self.sure - floor)
 
     cdef double settle(self, Box box, const int* lengths, const Accuracy* accuracy,
                        int cell) except? -2 nogil:
@@ -125,7 +125,7 @@ cdef class Zoom:
         cdef double least = INFINITY, most = 0, error, bound, height, rounding, within
         cdef double by_sizes[MAX_DIMS]
         cdef int k, axis
-        cdef Summit summit
+        cdef Maximum maximum
         self.boxes_left -= 1
         self.evaluate(&box, lengths, accuracy, cell)
         for k in range(grid.shape.size // grid.shape.n_channels):
@@ -158,31 +158,31 @@ cdef class Zoom:
             transform(&self.to_bernstein[grid.shape.length[axis], 0], grid.scores, axis,
                       &grid.shape)
         # A bound that only just met the floor would leave the joint test no room to clear the cell.
-        summit.floor = self.floor() - 1.25 * error
-        summit.slack = max(self.slack, error) / 4
-        maximise(grid.scores, &grid.shape, &summit)
-        bound = min(bound, summit.bound) + error
+        maximum.floor = self.floor() - 1.25 * error
+        maximum.slack = max(self.slack, error) / 4
+        maximise(grid.scores, &grid.shape, &maximum)
+        bound = min(bound, maximum.bound) + error
         if bound <= self.floor():
             return bound
 
-        self.sure = max(self.sure, summit.best - error)
-        if summit.best > self.l1 and summit.best - error > self.cell.best - self.cell.error:
-            self.cell.best, self.cell.error = summit.best, error
+        self.sure = max(self.sure, maximum.best - error)
+        if maximum.best > self.l1 and maximum.best - error > self.cell.best - self.cell.error:
+            self.cell.best, self.cell.error = maximum.best, error
             for axis in range(grid.shape.n_dims):
-                self.cell.place[axis] = between(&box, axis, summit.place[axis])
+                self.cell.place[axis] = between(&box, axis, maximum.place[axis])
         cdef Box inner = box
         for axis in range(grid.shape.n_dims):
-            inner.low[axis] = between(&box, axis, summit.above.low[axis])
-            inner.high[axis] = between(&box, axis, summit.above.high[axis])
+            inner.low[axis] = between(&box, axis, maximum.above.low[axis])
+            inner.high[axis] = between(&box, axis, maximum.above.high[axis])
         if error <= max(self.slack / 2, TUNING.ERROR_SHARE * (self.sure - self.l1)) or (
                 self.boxes_left <= 0 or accuracy == &EXACTLY and error <= 4 * rounding):
             return bound
         axis = self.worst_axis()
-        if accuracy != &EXACTLY or summit.above.high[axis] - summit.above.low[axis] < 0.7:
+        if accuracy != &EXACTLY or maximum.above.high[axis] - maximum.above.low[axis] < 0.7:
             within = self.settle(inner, self.fine, &EXACTLY, -1)
         else:
             within = self.settle_halves(inner, axis, self.fine, &EXACTLY)
-        return min(bound, max(summit.floor + error, within))
+        return min(bound, max(maximum.floor + error, within))
 
     cdef double settle_halves(self, Box box, int axis, const int* lengths,
                               const Accuracy* accuracy) except? -2 nogil:

@@ -9,13 +9,13 @@ cdef class Codes:
         require(self, "add_lane", <void*>self.add_lane, <void*>Codes.add_lane)
         self.verdicts = np.full(count, UNSOLVED, np.uint8)
 
-    cdef int add(self, Py_ssize_t signal, GramSolver solver, double gap, double scale,
+    cdef int add(self, Py_ssize_t signal, const GramPoint* point, double gap, double scale,
                  int verdict) except -1 nogil:
         """Take a solver's point."""
 
     cdef int add_lane(self, Py_ssize_t signal, const double* w, Py_ssize_t p, double gap,
                       double scale) except -1 nogil:
-        """Take every fourth number of w, in float64."""
+        """Take a float64 code from a lane of block pivoting: it is every fourth number of w."""
 
     cdef tuple arrays(self):
         return (self.verdicts.base,)
@@ -32,14 +32,14 @@ cdef class DenseCodes(Codes):
         Codes.__init__(self, len(out))
         self.doubles, self.floats = (None, out) if out.itemsize == 4 else (out, None)
 
-    cdef int add(self, Py_ssize_t signal, GramSolver solver, double gap, double scale,
+    cdef int add(self, Py_ssize_t signal, const GramPoint* point, double gap, double scale,
                  int verdict) except -1 nogil:
         cdef int k
-        for k in range(solver.count):
+        for k in range(point.count):
             if self.floats is None:
-                self.doubles[signal, solver.support[k]] = -solver.negated[k]
+                self.doubles[signal, point.support[k]] = -point.negated[k]
             else:
-                self.floats[signal, solver.support[k]] = <float>-solver.negated[k]
+                self.floats[signal, point.support[k]] = <float>-point.negated[k]
         self.verdicts[signal] = verdict
         return 0
 
@@ -90,13 +90,13 @@ cdef class SparseCodes(Codes):
         self.in_order &= signal >= self.last
         self.n_entries, self.last = end, signal
 
-    cdef int add(self, Py_ssize_t signal, GramSolver solver, double gap, double scale,
+    cdef int add(self, Py_ssize_t signal, const GramPoint* point, double gap, double scale,
                  int verdict) except -1 nogil:
         cdef Py_ssize_t k, end = self.n_entries
-        self.reserve(solver.count)
-        for k in range(solver.count):
-            self.indices[end], self.values[end] = solver.support[k], -solver.negated[k]
-            end += solver.negated[k] != 0
+        self.reserve(point.count)
+        for k in range(point.count):
+            self.indices[end], self.values[end] = point.support[k], -point.negated[k]
+            end += point.negated[k] != 0
         self.close(signal, end, gap, scale, verdict)
         return 0
 
@@ -112,12 +112,16 @@ cdef class SparseCodes(Codes):
         self.close(signal, end, gap, scale, CONVERGED)
         return 0
 
-    cdef inline void add_screened(self, Py_ssize_t signal, Judge judge,
+    cdef inline void add_screened(self, Py_ssize_t signal, ViolationGap bound,
+                                  const GramPoint* point, const double* inverse_norms,
                                   double safe_gap) noexcept nogil:
         cdef unsigned char* screened = NULL
         if self.screened.shape[1]:
             screened = &self.screened[signal, 0]
-        self.n_screened[signal] = judge.screen(safe_gap, screened)
+        self.n_screened[signal] = bound.screen(point, inverse_norms, safe_gap, screened)
+
+    cdef inline void add_norm(self, Py_ssize_t signal, double norm) noexcept nogil:
+        self.norms[signal] = norm
 
     cdef tuple arrays(self):
         cdef Py_ssize_t signal, k, filled = 0, count = self.counts.shape[0]

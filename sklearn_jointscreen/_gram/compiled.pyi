@@ -5,22 +5,30 @@ from numpy.typing import NDArray
 
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._inner.compiled import InnerSolver
-from sklearn_jointscreen._penalty.dictionary import Dictionary
+from sklearn_jointscreen._penalty.dictionary import Dictionary, Pieces
 from sklearn_jointscreen._solve.compiled import Schedule, Signals
 
 class Reader:
     def __init__(self, signals: NDArray[Any]) -> None: ...
 
 class GramCoder:
-    def __init__(self, small: Any, task: Any, schedule: Schedule, batch: Any) -> None: ...
+    def __init__(
+        self,
+        shared: Any,
+        task: Any,
+        schedule: Schedule,
+        batch: Any,
+        descends: bool,
+        pieces: Pieces | None,
+    ) -> None: ...
     def solve(self, reader: Reader) -> tuple[NDArray[Any], ...]: ...
 
 class SupportSearch:
-    def __init__(self, dictionary: Dictionary, limits: Floats, most: int) -> None: ...
+    def __init__(self, dictionary: Dictionary, most: int) -> None: ...
     def search(
         self, signals: Signals, k: int, support: NDArray[np.intc], w: Floats, l1: float, l2: float
     ) -> NDArray[np.intc] | None: ...
 
 class SmallNnls:
-    def __init__(self, dictionary: Dictionary, stable: InnerSolver) -> None: ...
+    def __init__(self, dictionary: Dictionary, qr: InnerSolver, tries_gram: bool) -> None: ...
     def solve(self, A: Any, b: Any, max_sweeps: int) -> tuple[Any, float] | None: ...

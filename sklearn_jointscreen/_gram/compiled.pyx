@@ -1,9 +1,10 @@
-"""The solver on a Gram matrix and its users, as one extension module."""
+"""The solvers on a Gram matrix and their users, as one extension module."""
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from cython cimport final
-from libc.float cimport DBL_EPSILON, FLT_EPSILON, FLT_MAX
-from libc.math cimport INFINITY, NAN, copysign, fabs, isnan, sqrt
+from libc.float cimport DBL_EPSILON, FLT_MAX
+from libc.limits cimport INT_MAX
+from libc.math cimport INFINITY, copysign, fabs, isnan, sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm
 
@@ -20,11 +21,14 @@ from sklearn_jointscreen._kernels.reading cimport (
 from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, note_use, require, tick
 from sklearn_jointscreen._kernels.slots cimport count_nonzero, exact_sum, list_nonzero
 from sklearn_jointscreen._penalty.compiled cimport (
-    Certificate, Rates, add_rates, can_fall, is_faint, no_rates,
+    Certificate, GramPoint, Penalty, SumConstraint, Term, Terms, ViolationGap, breakpoint_ahead,
+    curvature_gap, kkt_violation, nearest_feasible, penalty_gradient, penalty_value, proximal_step,
+    sign_after_move, slope_above, slope_below, to_float32,
 )
 from sklearn_jointscreen._solve.compiled cimport (
-    CONVERGED, TOO_NOISY, UNSOLVED, RoundedIntercept, Schedule, Signal, Signals, aim, harmless,
-    row_of, to_float32,
+    CONVERGED, TOO_NOISY, UNSOLVED, RoundedIntercept, Schedule, Signal, Signals, Tolerance,
+    attainable_gap, attainable_rounding, exact_gap_goal, gap_goal, is_harmless, is_optimal, row_of,
+    tolerance_for,
 )
 
 from sklearn_jointscreen._inner.compiled import SOLVERS
@@ -32,10 +36,10 @@ from sklearn_jointscreen._inner.compiled import SOLVERS
 include "matrix.pxi"
 include "solver.pxi"
 include "pivoting.pxi"
-include "judge.pxi"
+include "certifier.pxi"
 include "descent.pxi"
 include "reader.pxi"
 include "codes.pxi"
 include "coder.pxi"
-include "single.pxi"
+include "nnls.pxi"
 include "support.pxi"

@@ -1,7 +1,7 @@
 """Signals of either float type and any layout, a few at a time."""
 
 cdef enum:
-    CHUNK = 128  # signals whose products are made at once, while they are in the cache
+    CHUNK = 128  # the products of this many signals are made at once, while they are in the cache
 
 
 @final

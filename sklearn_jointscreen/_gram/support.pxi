@@ -10,20 +10,24 @@ cdef class SupportSearch:
     """
 
     cdef Atoms atoms
-    cdef const double[:, ::1] limits
+    cdef Penalty penalty
     cdef GramSolver solver
     cdef int most, size, n_candidates
-    cdef double l1, l2, max_reach, objective, y_squared
-    cdef object dictionary
-    cdef int[::1] places, trial, order
-    cdef double[:, ::1] columns, gram, part
-    cdef double[::1] y, roots, residual, targets, w, urges, scores
+    cdef double l1, l2, y_squared
+    cdef double objective                    # of the members
+    cdef double trial_objective, multiplier  # of the last trial
+    cdef const double[::1] norms
+    cdef int[::1] places  # the atom in each place
+    cdef int[::1] trial   # the places that are in the last trial
+    cdef int[::1] order
+    cdef double[:, ::1] columns, gram, trial_gram
+    cdef double[::1] y, roots, residual, targets, trial_targets, w, violations, scores
     cdef unsigned char[::1] barred
     cdef double tile[TILE]
 
-    def __init__(self, dictionary, limits, int most):
-        self.dictionary, self.limits, self.atoms = dictionary, limits, dictionary.atoms.plain
-        self.most, self.max_reach = most, dictionary.max_reach
+    def __init__(self, dictionary, int most):
+        self.atoms, self.norms = dictionary.atoms.plain, dictionary.atoms.norms
+        self.penalty, self.most = dictionary.penalty(), most
         self.n_candidates = max(TUNING.FEWEST_CANDIDATES, min(
             TUNING.MOST_CANDIDATES, <int>(TUNING.SWAP_WORK / (<double>most) ** 3)))
         self.y, self.roots, self.residual = np.empty((3, self.atoms.n))
@@ -33,10 +37,11 @@ cdef class SupportSearch:
         size += self.n_candidates + 1
         if size > self.w.shape[0]:
             self.places, self.trial, self.order = np.empty((3, size), np.intc)
-            self.targets, self.w, self.urges, self.scores = np.empty((4, size))
+            self.targets, self.trial_targets = np.empty((2, size))
+            self.w, self.violations, self.scores = np.empty((3, size))
             self.columns = np.empty((size, self.atoms.n))
-            self.gram, self.part = np.empty((size, size)), np.empty((size, size))
-            self.solver = GramSolver(self.part, size, size, 2**30, self.dictionary)
+            self.gram, self.trial_gram = np.empty((2, size, size))
+            self.solver = GramSolver(self.trial_gram, size, size, Terms(self.penalty, size))
         return 0
 
     def search(self, Signals signals, Py_ssize_t k, const int[::1] support, const double[::1] w,
@@ -53,6 +58,9 @@ cdef class SupportSearch:
                 self.y[i] = signal.y[i] * self.roots[i]
             self.y_squared, self.l1, self.l2 = dot(&self.y[0], &self.y[0], self.atoms.n), l1, l2
             memset(&self.barred[0], 0, self.atoms.p)
+            self.solver.terms.set_strengths(l1, l2, sqrt(self.y_squared), 0)
+            for i in range(self.penalty.always_zero.shape[0]):
+                self.barred[self.penalty.always_zero[i]] = True
             for i in range(signal.n_listed):
                 self.barred[signal.listed[i]] = True
             self.size = <int>support.shape[0]
@@ -92,28 +100,27 @@ cdef class SupportSearch:
         return self.solve_trial(count)
 
     cdef double solve_trial(self, int count) except? -1 nogil:
+        """Return the objective of the first places in ``trial``; infinity if infeasible."""
         cdef int a, b, atom
+        self.solver.resize(count)
         for a in range(count):
             atom = self.places[self.trial[a]]
-            self.solver.targets[a] = self.targets[self.trial[a]]
-            self.solver.norms[a] = self.limits[0, atom]
-            self.solver.inverse_norms[a] = self.limits[1, atom]
-            self.solver.weights[a] = self.limits[2, atom]
-            self.solver.lower[a], self.solver.upper[a] = self.limits[3, atom], self.limits[4, atom]
+            self.trial_targets[a] = self.targets[self.trial[a]]
+            self.solver.set_norm(a, self.norms[atom])
+            self.solver.terms.load(a, atom)
             for b in range(count):
-                self.part[a, b] = self.gram[self.trial[a], self.trial[b]]
-        self.solver.p, self.solver.objective = count, INFINITY
+                self.trial_gram[a, b] = self.gram[self.trial[a], self.trial[b]]
+        self.trial_objective, self.multiplier = INFINITY, 0
         if count:
-            self.solver.begin(self.y_squared)
-            self.solver.solve(self.l1, self.l2, is_faint(self.l1, self.l2, sqrt(self.y_squared),
-                                                         self.max_reach))
-            if isnan(self.solver.goal) and not (
-                    self.solver.low <= exact_sum(self.solver.w, count) <= self.solver.high):
-                self.solver.objective = INFINITY  # it gave up before it met the range
-        elif self.solver.low <= 0 <= self.solver.high:
-            self.solver.objective, self.solver.multiplier = self.y_squared / 2, 0
+            self.solver.begin(&self.trial_targets[0], self.y_squared, False)
+            self.solver.solve(self.l1, self.l2, sqrt(self.y_squared), INT_MAX)
+            self.multiplier = self.solver.point.multiplier
+            if self.solver.meets_sum():
+                self.trial_objective = self.solver.point.objective
+        elif self.penalty.sum.shortfall(NULL, 0) == 0:
+            self.trial_objective = self.y_squared / 2
         tick(<double>count * count * count + 100)
-        return self.solver.objective
+        return self.trial_objective
 
     cdef void adopt(self) noexcept nogil:
         """Make the nonzero atoms of the last trial the members."""
@@ -128,15 +135,15 @@ cdef class SupportSearch:
                 memcpy(&self.columns[a, 0], &self.columns[source, 0], self.atoms.n * sizeof(double))
             for b in range(count):
                 self.gram[a, b] = self.gram[source, self.trial[b]]
-        self.size, self.objective = count, self.solver.objective
+        self.size, self.objective = count, self.trial_objective
 
     cdef int rank(self) noexcept nogil:
         """Put the members that may leave in ``order``, the smallest first, and count them."""
         cdef int a, place, count = 0
         for a in range(self.size):
             self.scores[a] = INFINITY
-            if self.limits[3, self.places[a]] <= 0 <= self.limits[4, self.places[a]]:
-                self.scores[a] = fabs(self.w[a]) * self.limits[0, self.places[a]]
+            if nearest_feasible(self.penalty.term(self.places[a]), 0) == 0:
+                self.scores[a] = fabs(self.w[a]) * self.norms[self.places[a]]
                 place = count
                 while place and self.scores[self.order[place - 1]] > self.scores[a]:
                     self.order[place] = self.order[place - 1]
@@ -179,7 +186,7 @@ cdef class SupportSearch:
         """Load the atoms that the last trial's residual calls for most, and count them."""
         cdef Py_ssize_t i, start, n = self.atoms.n
         cdef int a, atom, place, count = 0, room = self.n_candidates
-        cdef double product, urge, along
+        cdef double product, violation, intercept_dot
         memcpy(&self.residual[0], &self.y[0], n * sizeof(double))
         for a in range(self.solver.p):
             axpy(&self.columns[self.trial[a], 0], -self.solver.w[a], &self.residual[0], n)
@@ -187,25 +194,23 @@ cdef class SupportSearch:
             self.residual[i] *= self.roots[i]
         for a in range(self.size):
             self.barred[self.places[a]] = True
-        along = self.atoms.along(&self.residual[0])
+        intercept_dot = self.atoms.intercept_dot(&self.residual[0])
         for start from 0 <= start < self.atoms.p by TILE:
-            self.atoms.products(&self.residual[0], along, start, min(TILE, self.atoms.p - start),
+            self.atoms.products(&self.residual[0], intercept_dot, start,
+                                min(TILE, self.atoms.p - start),
                                 self.tile)
             for atom in range(start, min(start + TILE, self.atoms.p)):
-                product = self.tile[atom - start] - self.solver.multiplier
-                urge = self.limits[1, atom] * (
-                    max(product if self.limits[4, atom] > 0 else -INFINITY,
-                        -product if self.limits[3, atom] < 0 else -INFINITY)
-                    - self.l1 * self.limits[2, atom])
-                if self.barred[atom] or not urge > (self.urges[room - 1] if count == room
-                                                    else -INFINITY):
+                product = self.tile[atom - start] - self.multiplier
+                violation = kkt_violation(self.penalty.term(atom), 0, product) / self.norms[atom]
+                if self.barred[atom] or not violation > (self.violations[room - 1] if count == room
+                                                         else -INFINITY):
                     continue
                 place, count = min(count, room - 1), min(count + 1, room)
-                while place and self.urges[place - 1] < urge:
-                    self.urges[place] = self.urges[place - 1]
+                while place and self.violations[place - 1] < violation:
+                    self.violations[place] = self.violations[place - 1]
                     self.places[self.size + place] = self.places[self.size + place - 1]
                     place -= 1
-                self.urges[place], self.places[self.size + place] = urge, atom
+                self.violations[place], self.places[self.size + place] = violation, atom
             tick(TILE * self.atoms.atom_cost)
         for a in range(self.size):
             self.barred[self.places[a]] = False

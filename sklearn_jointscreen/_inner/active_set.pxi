@@ -1,9 +1,9 @@
 """The exact active-set method of Lawson and Hanson, with Cholesky updates."""
 
 cdef enum:
-    SHORTLIST = 24  # violators tried between two sweeps
-    FIRST_CAPACITY = 68
-    RANGES = 16
+    SHORTLIST = 24       # the most violators that are tried between two sweeps
+    RANGES = 16          # this many of them each stand for a range of consecutive atoms
+    FIRST_CAPACITY = 68  # the rows that the factor has room for at first
 
 
 cdef inline bint contains(const int* slots, int count, int slot) noexcept nogil:
@@ -17,22 +17,23 @@ cdef inline bint contains(const int* slots, int count, int slot) noexcept nogil:
 cdef class ActiveSet(InnerSolver):
     """Keeps the objective minimal over the free coefficients, and lets violators in one by one.
 
-    ``active`` lists the free slots in the order of the factor's rows.
-    The factor outlives a solve, so a new round or alpha starts where the last ended.
-    Under a faint penalty no certificate would expose a poor pivot, so it stops at the first.
+    ``active`` lists the free slots in the order of the factor's rows. The factor outlives a solve,
+    so a new round or alpha starts where the last ended. Its budget is ``most_free`` coefficients.
+    Under a negligible penalty no certificate would expose a poor pivot, so it stops at the first.
     """
 
     cdef Cholesky factor
-    cdef int limit
+    cdef int most_free
     cdef int[::1] active, violators
     cdef double[::1] signs, products, row, step, violations
-    cdef double noise, factored_l2
-    cdef bint lost  # the factor has met a pivot that it cannot resolve
+    cdef double noise        # a smaller violation of a unit atom is only rounding
+    cdef double factored_l2  # the ridge that is on the diagonal of the factor
+    cdef bint ill_conditioned  # the factor has met a pivot that it cannot resolve
 
-    def __init__(self, ws):
+    def __init__(self, ws, int most_free=INT_MAX):
         InnerSolver.__init__(self, ws)
         self.factor = Cholesky(FIRST_CAPACITY)
-        self.limit = INT_MAX
+        self.most_free = most_free
         self.active = np.empty(FIRST_CAPACITY, np.intc)
         cdef double[:, ::1] vectors = np.empty((4, FIRST_CAPACITY))
         self.signs, self.row, self.step = vectors[0], vectors[1], vectors[2]
@@ -55,10 +56,19 @@ cdef class ActiveSet(InnerSolver):
         return False
 
     cdef int code(self) noexcept nogil:
-        return 0
+        return ACTIVE_SET
+
+    cdef double cost_in_sweeps(self) noexcept nogil:
+        cdef double support = self.ws.free_count(), cost = self.ws.slot_cost
+        if support > self.most_free or support**2 > max(TUNING.FACTOR_ENTRIES,
+                                                        self.ws.atoms.entries):
+            return INFINITY
+        if self.ws.uncopied:  # a sweep is two calls, a copy is one, and a step without copies five
+            return self.ws.size / 2 if self.ws.size <= self.ws.most_copies else 3 * support
+        return support**2 * (support + cost) / (2 * cost * max(self.ws.size, 1))
 
     cdef void reset(self) noexcept nogil:
-        self.factor.size = 0
+        self.factor.clear()
 
     cdef void follow(self, int old_size) noexcept nogil:
         cdef int k
@@ -86,7 +96,7 @@ cdef class ActiveSet(InnerSolver):
     cdef bint still_factored(self) noexcept nogil:
         """Drop the atoms that others took out of the support; say if the factor then fits it."""
         cdef int k
-        if self.factored_l2 != self.ws.penalty.l2:  # the ridge is on the factored diagonal
+        if self.factored_l2 != self.ws.penalty.l2:
             return False
         for k in range(self.factor.size - 1, -1, -1):
             if self.ws.w[self.active[k]] * self.signs[k] <= 0 or self.ws.resting(self.active[k]):
@@ -94,6 +104,7 @@ cdef class ActiveSet(InnerSolver):
         return self.factor.size == self.ws.free_count()
 
     cdef void multiply(self, int slot) noexcept nogil:
+        """Put the products of an atom with the active ones in ``products``."""
         self.ws.gram_row(slot, &self.active[0], self.factor.size, &self.products[0])
 
     cdef double project(self, int slot) noexcept nogil:
@@ -108,25 +119,26 @@ cdef class ActiveSet(InnerSolver):
         self.signs[self.factor.size] = sign
         self.factor.append(&self.row[0], diagonal)
 
-    cdef int adopt(self) except -1 nogil:
+    cdef int match_support(self) except -1 nogil:
         """Make the factor match the support, which others may have changed."""
         cdef int slot
         cdef double pivot
         if self.still_factored():
             return 0
-        self.factor.size, self.factored_l2 = 0, self.ws.penalty.l2
+        self.factor.clear()
+        self.factored_l2 = self.ws.penalty.l2
         for slot in range(self.ws.size):
             if not self.ws.resting(slot):
                 self.reserve()
                 self.multiply(slot)
                 pivot = self.project(slot)
-                if pivot > TUNING.DOUBTFUL_PIVOT * self.ws.diagonal(slot):
+                if pivot > TUNING.SMALL_PIVOT * self.ws.diagonal(slot):
                     self.admit(slot, copysign(1, self.ws.w[slot]), sqrt(pivot))
-                elif self.ws.penalty.faint:
-                    self.lost = True
+                elif self.ws.penalty.negligible:
+                    self.ill_conditioned = True
                     break
                 else:
-                    self.ws.w[slot] = self.ws.confined(slot, 0)  # it returns if it is needed
+                    self.ws.put(slot, self.ws.feasible(slot, 0))  # it returns if it is needed
                 self.ws.atoms.tick(self.factor.size * (self.factor.size + self.ws.slot_cost))
         return 0
 
@@ -135,47 +147,32 @@ cdef class ActiveSet(InnerSolver):
 
         Return that coefficient's place in ``active``, or -1 if none does.
         """
-        cdef int k, blocking = -1
-        cdef double value, fall, limit = length[0]
-        cdef double* w = &self.ws.w[0]
-        if self.ws.bounded:
-            return self.advance_within_bounds(length)
-        for k in range(self.factor.size):
-            value, fall = fabs(w[self.active[k]]), -self.step[k] * self.signs[k]
-            if (value <= limit * fall) & (fall > 0):
-                limit, blocking = value / fall, k
-        length[0] = limit
-        for k in range(self.factor.size if limit < INFINITY else 0):
-            value = w[self.active[k]] + limit * self.step[k]
-            w[self.active[k]] = value if value * self.signs[k] > 0 else 0
-        if blocking >= 0:
-            w[self.active[blocking]] = 0
-        return blocking
-
-    cdef int advance_within_bounds(self, double* length) noexcept nogil:
         cdef int k, slot, blocking = -1
-        cdef double end, value
+        cdef double end, room, value, longest = length[0]
         for k in range(self.factor.size):
             slot = self.active[k]
-            end = self.ws.end(slot, self.signs[k], self.step[k])
-            value = (end - self.ws.w[slot]) / self.step[k]
-            if self.step[k] != 0 and value <= length[0] and value < INFINITY:
-                length[0], blocking = value, k
-        for k in range(self.factor.size if length[0] < INFINITY else 0):
+            end = breakpoint_ahead(self.ws.term(slot), self.signs[k], self.step[k])
+            room = fabs(end - self.ws.w[slot])
+            if (room <= longest * fabs(self.step[k])) & (self.step[k] != 0) & (room < INFINITY):
+                longest, blocking = room / fabs(self.step[k]), k
+        length[0] = longest
+        for k in range(self.factor.size if longest < INFINITY else 0):
             slot = self.active[k]
-            end = self.ws.end(slot, self.signs[k], self.step[k])
-            value = self.ws.w[slot] + length[0] * self.step[k]
-            self.ws.w[slot] = end if k == blocking or (value - end) * self.step[k] > 0 else value
+            end = breakpoint_ahead(self.ws.term(slot), self.signs[k], self.step[k])
+            value = self.ws.w[slot] + longest * self.step[k]
+            if k == blocking or (value > end if self.step[k] > 0 else value < end):
+                value = end
+            self.ws.put(slot, value if self.step[k] != 0 else self.ws.w[slot])
         return blocking
 
     cdef void shift(self, int slot, double change, double end) noexcept nogil:
         """Move an entering coefficient, and at most to its end."""
         if fabs(change) < fabs(end - self.ws.w[slot]):
-            self.ws.w[slot] += change
+            self.ws.put(slot, self.ws.w[slot] + change)
         else:
-            self.ws.w[slot] = end
+            self.ws.put(slot, end)
 
-    cdef int settle(self) except -1 nogil:
+    cdef int minimise_on_support(self) except -1 nogil:
         """Minimise over the support by Newton steps, which also refine away rounding."""
         cdef int k, slot, blocking = 0
         cdef double length
@@ -183,7 +180,7 @@ cdef class ActiveSet(InnerSolver):
             self.ws.correlate_some(&self.active[0], self.factor.size, &self.step[0])
             for k in range(self.factor.size):
                 slot = self.active[k]
-                self.step[k] -= self.ws.drag(slot, self.signs[k])
+                self.step[k] -= self.ws.gradient_of_penalty(slot, self.signs[k])
             self.factor.forward(&self.step[0])
             self.factor.backward(&self.step[0])
             length = 1
@@ -200,10 +197,12 @@ cdef class ActiveSet(InnerSolver):
         The objective falls along this line at rate ``slope`` and curves by ``pivot``.
         For a dependent atom the line is a null direction, and ends where another leaves.
         """
-        cdef double sign = self.ws.heading(slot, correlation), side = self.ws.side(slot, sign)
-        cdef double start = self.ws.w[slot], end = self.ws.end(slot, side, sign), pivot, length
-        cdef double slope = sign * (correlation - self.ws.drag(slot, side))
-        cdef int k, size, doubtful, blocking = 0
+        cdef double start = self.ws.w[slot], pivot, length
+        cdef double sign = descent_direction(self.ws.term(slot), start, correlation)
+        cdef double side = sign_after_move(start, sign)
+        cdef double end = breakpoint_ahead(self.ws.term(slot), side, sign)
+        cdef double slope = sign * (correlation - self.ws.gradient_of_penalty(slot, side))
+        cdef int k, size, nearly_dependent, blocking = 0
         self.drop_if_active(slot)
         self.reserve()
         self.multiply(slot)
@@ -211,14 +210,14 @@ cdef class ActiveSet(InnerSolver):
         while blocking >= 0 and self.ws.w[slot] != end:
             size = self.factor.size
             pivot = self.project(slot)
-            doubtful = not pivot >= TUNING.DOUBTFUL_PIVOT * diagonal
-            if self.ws.penalty.faint and (doubtful or diagonal <= LEAST_SQUARE):
-                self.lost = True
+            nearly_dependent = not pivot >= TUNING.SMALL_PIVOT * diagonal
+            if self.ws.penalty.negligible and (nearly_dependent or diagonal <= LEAST_SQUARE):
+                self.ill_conditioned = True
                 return False
             for k in range(size):
                 self.step[k] = -sign * self.row[k]
             self.factor.backward(&self.step[0])
-            if doubtful:
+            if nearly_dependent:
                 self.active[size], self.step[size] = slot, sign
                 pivot = self.ws.curvature(&self.active[0], &self.step[0], size + 1)
             length = slope / pivot if pivot > TUNING.ZERO_PIVOT * diagonal else INFINITY
@@ -239,10 +238,10 @@ cdef class ActiveSet(InnerSolver):
         return self.ws.w[slot] != start
 
     cdef int shortlist(self, Slots view, int* slots) except -1 nogil:
-        """List the worst violator of each range of atoms, and of each share of the slots.
+        """List the worst violator of each range of atoms, and of each residue class of slots.
 
-        Dictionaries often keep like atoms together, so the ranges give unlike violators.
-        The shares fill the list when all violators are in few ranges.
+        Dictionaries often keep similar atoms together, so the ranges give dissimilar violators.
+        The classes fill the list when all violators are in a few ranges.
         """
         cdef double worst[SHORTLIST]
         cdef double value, to_range = <double>RANGES / self.ws.atoms.p
@@ -253,7 +252,8 @@ cdef class ActiveSet(InnerSolver):
                 self.violations = np.empty(self.ws.capacity)
         for place in range(SHORTLIST):
             worst[place] = self.noise
-        for k in range(self.ws.penalty.violators(view, self.noise, &self.violators[0],
+        for k in range(self.ws.penalty.violators(self.ws.terms, view, self.noise,
+                                                 &self.violators[0],
                                                  &self.violations[0])):
             slot, value = self.violators[k], self.violations[k]
             place = <int>(self.ws.members[slot] * to_range)
@@ -276,7 +276,7 @@ cdef class ActiveSet(InnerSolver):
         cdef int k, slot, chosen, entered = 0
         cdef double correlations[SHORTLIST]
         cdef double worst, value, least = self.noise
-        while count and not self.lost:
+        while count and not self.ill_conditioned:
             worst, chosen = least, -1
             self.ws.correlate_some(slots, count, correlations)
             for k in range(count):
@@ -299,32 +299,28 @@ cdef class ActiveSet(InnerSolver):
         cdef double lowest = INFINITY
         cdef Certificate state
         note_use(<void*>self)
-        if self.ws.free_count() > self.limit:
-            return TOO_LARGE
-        self.lost = False
+        if self.ws.free_count() > self.most_free:
+            return OVER_BUDGET
+        self.ill_conditioned = False
         self.ws.fetch()
-        self.adopt()
-        if self.lost:
+        self.match_support()
+        if self.ill_conditioned:
             return ILL_CONDITIONED
         self.ws.refresh()
-        self.settle()
+        self.minimise_on_support()
         for _ in range(max_sweeps):
             self.ws.correlate()
             self.ws.atoms.tick(self.ws.size * self.ws.slot_cost)
             state = self.ws.evaluate()
-            self.noise = 8 * DBL_EPSILON * state.size
-            idle = 0 if merit(state) < lowest else idle + 1
-            lowest = min(lowest, merit(state))
+            self.noise = 8 * DBL_EPSILON * state.magnitude
+            idle = 0 if inner_objective(state) < lowest else idle + 1
+            lowest = min(lowest, inner_objective(state))
             if idle == TUNING.IDLE_SWEEPS or not self.work_through(
                     slots, self.shortlist(self.ws.slots(), slots)):
-                return ILL_CONDITIONED if self.lost else EXACT
-            if self.lost:
+                return ILL_CONDITIONED if self.ill_conditioned else EXACT
+            if self.ill_conditioned:
                 return ILL_CONDITIONED
-            self.settle()
-            if self.factor.size > self.limit:
-                return TOO_LARGE
+            self.minimise_on_support()
+            if self.factor.size > self.most_free:
+                return OVER_BUDGET
         return UNFINISHED
-
-    cdef inline void allow(self, int limit) noexcept nogil:
-        """Set the largest support that a solve may reach."""
-        self.limit = limit

@@ -1,12 +1,21 @@
 """The interface of an inner solver."""
 
-#: The solvers' names, in the order of their codes.
+#: The names that ``solver_`` may report, in the order of their codes below.
 SOLVERS = ("active_set", "fista", "coordinate_descent")
 
+cdef enum:
+    ACTIVE_SET
+    FISTA
+    COORDINATE_DESCENT
 
-cdef inline double merit(Certificate state) noexcept nogil:
-    """Return what an inner solver lowers: to it, the row of a sum is like any other."""
-    return state.objective + state.imbalance ** 2 / 2
+
+cdef inline double inner_objective(Certificate state) noexcept nogil:
+    """Return what an inner solver lowers. To it, the row of a sum is like any other row."""
+    return state.objective + state.row_residual ** 2 / 2
+
+
+cdef inline double estimated_gap(Moves moves) noexcept nogil:
+    return moves.worst * moves.scaled_l1_norm
 
 
 cdef class InnerSolver:
@@ -27,31 +36,13 @@ cdef class InnerSolver:
         A sweep looks once at every atom of the working set.
         """
 
+    cdef double cost_in_sweeps(self) noexcept nogil:
+        """Return what an exact solve from the present support would cost; infinity if unknown."""
+        return INFINITY
+
     cdef bint iterative(self) noexcept nogil:
         """Say whether the cost of a solve is in proportion to the working set."""
         return True
 
     cdef int code(self) noexcept nogil:
         """Return the place in ``SOLVERS`` of the method now in use."""
-
-
-cdef class Hasty(InnerSolver):
-    """A method that is fast or useless. Once it has failed, ``patient`` finishes the signal."""
-
-    cdef InnerSolver patient
-    cdef bint failed
-
-    def __init__(self, ws, InnerSolver patient):
-        InnerSolver.__init__(self, ws)
-        self.patient = patient
-
-    cdef void reset(self) noexcept nogil:
-        self.failed = False
-        self.patient.reset()
-
-    cdef void follow(self, int old_size) noexcept nogil:
-        self.patient.follow(old_size)
-
-    cdef int give_up(self, double target, int max_sweeps) except -1 nogil:
-        self.failed = True
-        return self.patient.solve(target, max_sweeps)

@@ -7,25 +7,27 @@ cdef extern from "triangular.h" nogil:
 
 cdef class Cholesky:
     def __init__(self, int capacity):
-        self.lower = np.empty((capacity, capacity))
+        self.triangle = np.empty((capacity, capacity))
         self.inverse_diagonal = np.empty(capacity)
 
     cdef int reserve(self, int capacity) except -1:
-        self.lower = grown(self.lower, capacity, capacity)
+        self.triangle = grown(self.triangle, capacity, capacity)
         self.inverse_diagonal = grown(self.inverse_diagonal, capacity)
         return 0
 
     cdef void forward(self, double* v) noexcept nogil:
         """Replace v by the solution of L x = v."""
-        solve_lower(&self.lower[0, 0], self.lower.shape[1], &self.inverse_diagonal[0], self.size, v)
+        solve_lower(&self.triangle[0, 0], self.triangle.shape[1], &self.inverse_diagonal[0],
+                    self.size, v)
 
     cdef void backward(self, double* v) noexcept nogil:
         """Replace v by the solution of L' x = v."""
-        solve_upper(&self.lower[0, 0], self.lower.shape[1], &self.inverse_diagonal[0], self.size, v)
+        solve_upper(&self.triangle[0, 0], self.triangle.shape[1], &self.inverse_diagonal[0],
+                    self.size, v)
 
     cdef void append(self, const double* row, double diagonal) noexcept nogil:
-        memcpy(&self.lower[self.size, 0], row, self.size * sizeof(double))
-        self.lower[self.size, self.size] = diagonal
+        memcpy(&self.triangle[self.size, 0], row, self.size * sizeof(double))
+        self.triangle[self.size, self.size] = diagonal
         self.inverse_diagonal[self.size] = 1 / diagonal
         self.size += 1
 
@@ -35,9 +37,9 @@ cdef class Cholesky:
         cdef double a, b, length
         self.size -= 1
         for i in range(index, self.size):
-            memcpy(&self.lower[i, 0], &self.lower[i + 1, 0], (i + 2) * sizeof(double))
+            memcpy(&self.triangle[i, 0], &self.triangle[i + 1, 0], (i + 2) * sizeof(double))
         for j in range(index, self.size):
-            a, b = self.lower[j, j], self.lower[j, j + 1]
+            a, b = self.triangle[j, j], self.triangle[j, j + 1]
             length = sqrt(a * a + b * b)
             self.inverse_diagonal[j] = 1 / length
             self.rotate(j, a / length, b / length)
@@ -46,4 +48,4 @@ cdef class Cholesky:
         """Rotate a column with the next."""
         cdef int i
         for i in range(column, self.size):
-            rotate_pair(&self.lower[i, column], cosine, sine)
+            rotate_pair(&self.triangle[i, column], cosine, sine)

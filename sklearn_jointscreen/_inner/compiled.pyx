@@ -13,24 +13,28 @@ import numpy as np
 
 from sklearn_jointscreen._kernels.products cimport axpy, dot, list_axpy, list_dots
 from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, note_use, require
-from sklearn_jointscreen._kernels.slots cimport count_nonzero, exact_sum, list_nonzero
-from sklearn_jointscreen._penalty.compiled cimport Bounded
+from sklearn_jointscreen._kernels.slots cimport count_nonzero, list_nonzero
+from sklearn_jointscreen._penalty.compiled cimport (
+    MultiplierSearch, breakpoint_ahead, descent_direction, l1_change, l1_value, penalty_value,
+    sign_after_move,
+)
 
 include "working_set.pxi"
-include "cached_sets.pxi"
-include "fetched.pxi"
+include "copied_set.pxi"
+include "gram_sets.pxi"
 include "base.pxi"
+include "hand_over.pxi"
 include "cholesky.pxi"
-include "orthogonal.pxi"
+include "qr.pxi"
 include "active_set.pxi"
-include "stable.pxi"
+include "qr_active_set.pxi"
 include "conjugate.pxi"
 include "descent.pxi"
 include "simultaneous.pxi"
+include "overlaps.pxi"
 include "neighbourhoods.pxi"
 include "fista.pxi"
 include "spectral.pxi"
 include "newton.pxi"
-include "automatic.pxi"
-include "relay.pxi"
-include "balance.pxi"
+include "finish.pxi"
+include "inner_loop.pxi"

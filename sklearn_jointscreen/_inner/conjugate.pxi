@@ -18,7 +18,7 @@ cdef class ConjugateGradient(InnerSolver):
         self.residual, self.image = np.empty((2, self.ws.atoms.n))
 
     cdef int code(self) noexcept nogil:
-        return -1  # it only completes another's work
+        return -1  # it only completes another's work, and so is never reported
 
     cdef double slack(self) noexcept nogil:
         """Return the violation, for a unit atom, that is well within the certificate's."""
@@ -42,12 +42,12 @@ cdef class ConjugateGradient(InnerSolver):
         cdef double worst, squares, previous = 0, curvature
         cdef int k, slot
         while True:
-            self.ws.dots(&self.free[0], self.count, residual, self.ws.atoms.along(residual),
+            self.ws.dots(&self.free[0], self.count, residual, self.ws.atoms.intercept_dot(residual),
                          &self.gradient[0])
             worst = squares = curvature = 0
             for k in range(self.count):
                 slot = self.free[k]
-                self.gradient[k] -= self.ws.drag(slot, self.signs[k])
+                self.gradient[k] -= self.ws.gradient_of_penalty(slot, self.signs[k])
                 worst = max(worst, fabs(self.gradient[k]) / self.ws.norms[slot])
                 squares += self.gradient[k] * (self.gradient[k] / self.ws.diagonal(slot))
             if worst <= self.slack() or self.fitted():
@@ -64,27 +64,27 @@ cdef class ConjugateGradient(InnerSolver):
                 return False
             axpy(image, -squares / curvature, residual, n)
             for k in range(self.count):
-                self.ws.w[self.free[k]] += squares / curvature * self.direction[k]
+                slot = self.free[k]
+                self.ws.put(slot, self.ws.w[slot] + squares / curvature * self.direction[k])
             self.steps_left, previous = self.steps_left - 1, squares
             self.ws.atoms.tick(2 * self.count * self.ws.atoms.atom_cost)
 
     cdef bint fix_crossed(self) noexcept nogil:
-        """Put to rest the coefficients that crossed zero or a bound; say if there were any."""
+        """Put to rest the coefficients that crossed a breakpoint; say if there were any."""
         cdef int k, slot, before = self.count
         cdef double value
         cdef bint kept
         self.count = 0
         for k in range(before):
             slot = self.free[k]
-            kept = self.ws.w[slot] * self.signs[k] > 0 or (
-                self.ws.penalty.symmetric and self.ws.thresholds[slot] == 0)
-            value = self.ws.confined(slot, self.ws.w[slot] if kept else 0)
+            kept = self.ws.w[slot] * self.signs[k] > 0 or self.ws.term(slot).threshold == 0
+            value = self.ws.feasible(slot, self.ws.w[slot] if kept else 0)
             if kept and value == self.ws.w[slot]:
                 self.free[self.count], self.signs[self.count] = slot, self.signs[k]
                 self.count += 1
             else:
                 self.ws.axpy(slot, self.ws.w[slot] - value, &self.residual[0])
-                self.ws.w[slot] = value
+                self.ws.put(slot, value)
         self.ws.atoms.centre(&self.residual[0])
         return self.count < before
 
@@ -97,7 +97,8 @@ cdef class ConjugateGradient(InnerSolver):
             correlation = self.ws.correlations[slot]
             if not self.ws.resting(slot) or slack < self.ws.violation(slot, correlation):
                 self.free[self.count] = slot
-                self.signs[self.count] = self.ws.side(slot, self.ws.heading(slot, correlation))
+                self.signs[self.count] = sign_after_move(self.ws.w[slot], descent_direction(
+                    self.ws.term(slot), self.ws.w[slot], correlation))
                 self.count += 1
         return self.count > self.ws.free_count()
 

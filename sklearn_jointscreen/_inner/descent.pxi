@@ -1,13 +1,13 @@
 """Cyclic coordinate descent with Anderson extrapolation."""
 
 cdef enum:
-    DEPTH = 5  # steps that an extrapolation mixes
+    DEPTH = 5  # the number of steps that an extrapolation mixes
 
 
 cdef class CoordinateDescent(InnerSolver):
     """The cheapest method for a large support of atoms that are far from parallel.
 
-    Most sweeps visit the free coefficients alone.
+    Most sweeps visit the free coefficients alone. A ``whole`` sweep visits every slot.
     """
 
     cdef double[:, ::1] iterates
@@ -15,11 +15,12 @@ cdef class CoordinateDescent(InnerSolver):
     cdef bint admitted  # the last sweep moved a coefficient from rest
 
     cdef int code(self) noexcept nogil:
-        return 2
+        return COORDINATE_DESCENT
 
     cdef double sweep(self, bint whole) except -1 nogil:
         """Minimise over each coefficient in turn, and return an estimate of the gap before."""
-        cdef int slot, pending = -1  # its move to `new` waits, to share a loop with a product
+        # The move of the `pending` slot to `new` waits, to share a loop with the next product.
+        cdef int slot, pending = -1
         cdef double new = 0, correlation
         cdef Moves moves = Moves(0, 0)
         cdef bint resting
@@ -29,14 +30,14 @@ cdef class CoordinateDescent(InnerSolver):
             if resting and not whole:
                 continue
             correlation = (self.ws.correlation(slot) if pending < 0
-                           else self.ws.move_on(pending, new, slot))
+                           else self.ws.move_and_correlate(pending, new, slot))
             new = self.ws.optimum(slot, correlation)
             pending = slot if new != self.ws.w[slot] else -1
             self.admitted |= resting and pending >= 0
             self.ws.note_move(slot, new, &moves)
         if pending >= 0:
             self.ws.move(pending, new)
-        return moves.worst * moves.mass
+        return estimated_gap(moves)
 
     cdef void restart(self) noexcept nogil:
         """Catch up with what others have done to ``w``."""
@@ -75,17 +76,18 @@ cdef class CoordinateDescent(InnerSolver):
         cdef int i, slot
         if not self.mixture(shares):
             return
-        before = merit(self.ws.evaluate())
+        before = inner_objective(self.ws.evaluate())
         for slot in range(self.ws.size):
             value = 0
             for i in range(DEPTH):
                 value += shares[i] * self.iterates[i + 1, slot]
             if not self.ws.resting(slot):
                 old = self.ws.w[slot]
-                self.ws.w[slot] = self.ws.confined(slot, value if value * old > 0 else 0)
+                self.ws.put(slot, self.ws.feasible(slot, value if value * old > 0 else 0))
         self.ws.refresh()
-        if not merit(self.ws.evaluate()) <= before:
-            memcpy(&self.ws.w[0], &self.iterates[DEPTH, 0], self.ws.size * sizeof(double))
+        if not inner_objective(self.ws.evaluate()) <= before:
+            for slot in range(self.ws.size):
+                self.ws.put(slot, self.iterates[DEPTH, slot])
             self.ws.refresh()
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:

@@ -18,14 +18,14 @@ cdef class Fista(InnerSolver):
 
     cdef double[:, ::1] points
     cdef double lipschitz, t, strength
-    cdef int known  # slots whose last iterate is stored
+    cdef int known  # the number of slots whose last iterate is stored
 
     def __init__(self, ws):
         InnerSolver.__init__(self, ws)
         self.points = np.empty((0, 4))
 
     cdef int code(self) noexcept nogil:
-        return 1
+        return FISTA
 
     cdef void reset(self) noexcept nogil:
         self.lipschitz = self.t = 1
@@ -55,9 +55,9 @@ cdef class Fista(InnerSolver):
         cdef double scale, d, curvature = 0, allowed = 0
         for slot in range(self.ws.size):
             scale = self.lipschitz * self.ws.diagonal(slot)
-            self.ws.w[slot] = self.ws.confined(slot, self.ws.penalty.step(
-                scale * self.ahead(slot, CURRENT, momentum)
-                + self.ahead(slot, CURRENT_DESCENT, momentum), self.ws.thresholds[slot]) / scale)
+            self.ws.put(slot, proximal_step(
+                self.ws.term(slot), scale * self.ahead(slot, CURRENT, momentum)
+                + self.ahead(slot, CURRENT_DESCENT, momentum), scale))
         self.ws.refresh()
         self.ws.correlate()
         for slot in range(self.ws.size):
@@ -67,7 +67,8 @@ cdef class Fista(InnerSolver):
         return curvature <= self.lipschitz * allowed or self.lipschitz >= self.trace()
 
     cdef inline double trace(self) noexcept nogil:
-        return self.ws.size * (1 if self.ws.atoms.exact_norms else TUNING.NORM_DOUBT)
+        """Return a bound on the trace of H, in which each unit atom has 1."""
+        return self.ws.size * (1 if self.ws.atoms.exact_norms else TUNING.NORM_ERROR)
 
     cdef double change(self) noexcept nogil:
         """Return the rise in the objective over the step, without cancellation."""
@@ -76,7 +77,7 @@ cdef class Fista(InnerSolver):
         for slot in range(self.ws.size):
             before, after = self.points[slot, CURRENT], self.ws.w[slot]
             if after != before:
-                total += (self.ws.penalty.l1 * self.ws.weights[slot] * (fabs(after) - fabs(before))
+                total += (l1_change(self.ws.term(slot), before, after)
                           - (after - before)
                           * (self.points[slot, CURRENT_DESCENT] + self.ws.descent(slot)) / 2)
         return total
@@ -110,7 +111,7 @@ cdef class Fista(InnerSolver):
             with gil:
                 self.points = grown(self.points, self.ws.capacity, 4)
         if (self.known != self.ws.size or self.strength != self.ws.penalty.l1 + self.ws.penalty.l2
-                or self.ws.atoms.row):  # under a sum, y changes between solves
+            or self.ws.atoms.n > self.ws.atoms.length):  # y may have changed in that row
             self.t = 1
             self.lipschitz = max(1, self.lipschitz / 4)
         self.known, self.strength = self.ws.size, self.ws.penalty.l1 + self.ws.penalty.l2
@@ -119,6 +120,6 @@ cdef class Fista(InnerSolver):
         for sweep in range(max_sweeps):
             if not self.iterate():
                 return EXACT
-            if sweep % 4 == 3 and self.ws.certify(0, 0).inner <= target:
+            if sweep % 4 == 3 and self.ws.certify(0, 0).inner_gap <= target:
                 return ON_TARGET
         return UNFINISHED

@@ -1,41 +1,63 @@
 """Semismooth Newton steps in the dual, for a ridge with about as many nonzeros as samples."""
 
 cdef enum:
-    PANEL = 256  # atoms that change the Hessian at once
+    PANEL = 256  # this many atoms change the Hessian at once
 
 
 cdef class DualNewton(InnerSolver):
-    """A dual point u gives each coefficient, as the step from x_j.u over its ridge.
+    """A dual point u gives each coefficient, as the proximal step from x_j.u.
 
     The optimum has u = y - Xw(u). That equation is piecewise linear, and its matrix,
     I + sum x_j x_j' / ridge_j over the free atoms, is n x n however many those are.
-    It is kept from step to step, and only the atoms that come or go change it.
+    It is kept from step to step, and only the atoms that come or go change it. Its budget is
+    a number of steps, and a condition number.
     """
 
     cdef double[:, ::1] hessian, factor, panel
     cdef double[::1] u, gradient, step
-    cdef double[:, ::1] products     # of each slot, with u and with the step
-    cdef unsigned char[::1] counted  # the atoms in the Hessian
+    cdef double[:, ::1] products     # each slot's product with u, and with the step
+    cdef unsigned char[::1] counted  # flags the atoms that are in the Hessian
     cdef int[::1] slots
-    cdef double ridge                # the l2 that it is for; 0 if it is stale
+    cdef double ridge                # the l2 that the Hessian is for; 0 if it is stale
 
     def __init__(self, ws):
         InnerSolver.__init__(self, ws)
+        self.hessian = None
+
+    cdef int allocate(self) except -1:
+        """Make room, which is large and so waits until it is needed."""
         n = self.ws.atoms.n
-        self.hessian, self.factor = np.empty((2, n, n))
-        self.panel = np.empty((PANEL, n))
-        self.u, self.gradient, self.step = np.empty((3, n))
-        self.counted, self.slots = np.empty(self.ws.atoms.p, np.uint8), np.empty(0, np.intc)
+        if self.hessian is None:
+            self.hessian, self.factor = np.empty((2, n, n))
+            self.panel = np.empty((PANEL, n))
+            self.u, self.gradient, self.step = np.empty((3, n))
+            self.counted = np.empty(self.ws.atoms.p, np.uint8)
+            self.slots = np.empty(self.ws.atoms.p + 1, np.intc)
+        self.products = np.empty((2, self.ws.capacity))
+        return 0
+
+    cdef bint is_well_conditioned(self) noexcept nogil:
+        cdef double trace = 0
+        cdef int slot
+        for slot in range(self.ws.size):
+            trace += self.ws.square(slot) / self.ws.ridge(slot)
+        return trace < TUNING.NEWTON_CONDITION
+
+    cdef double cost_in_sweeps(self) noexcept nogil:
+        cdef double n = self.ws.atoms.n
+        if not self.is_well_conditioned():
+            return INFINITY
+        return n * n * (self.ws.free_count() + 2 * n) / (
+            TUNING.BLAS_GAIN * self.ws.slot_cost * self.ws.size)
 
     cdef int code(self) noexcept nogil:
-        return 0  # it is an active-set method, which changes many atoms at once
+        return ACTIVE_SET  # it is such a method, which changes many atoms at once
 
     cdef void reset(self) noexcept nogil:
         self.ridge = 0
 
     cdef inline double coefficient(self, int slot, double product) noexcept nogil:
-        return self.ws.confined(slot, self.ws.penalty.step(product, self.ws.thresholds[slot])
-                                / self.ws.ridge(slot))
+        return proximal_step(self.ws.term(slot), product, self.ws.ridge(slot))
 
     cdef int change_hessian(self, const int* atoms, int count, double sign) except -1 nogil:
         cdef int n = <int>self.ws.atoms.n, start, width, k, i
@@ -61,7 +83,7 @@ cdef class DualNewton(InnerSolver):
             memset(&self.counted[0], 0, self.ws.atoms.p)
             for i in range(n):
                 self.hessian[i, i] = 1
-        for slot in range(self.ws.size):
+        for slot in range(self.ws.size):  # for now, the second bit marks the free atoms
             if not self.ws.resting(slot):
                 atom = self.ws.members[slot]
                 self.counted[atom] |= 2
@@ -80,7 +102,7 @@ cdef class DualNewton(InnerSolver):
         cdef int slot
         for slot in range(self.ws.size):
             self.slots[slot] = slot
-        self.ws.dots(&self.slots[0], self.ws.size, v, self.ws.atoms.along(v),
+        self.ws.dots(&self.slots[0], self.ws.size, v, self.ws.atoms.intercept_dot(v),
                      &self.products[row, 0])
         return sqrt(dot(v, v, self.ws.atoms.n))
 
@@ -88,14 +110,14 @@ cdef class DualNewton(InnerSolver):
         """Return about where the dual stops rising along the step, and at most 1."""
         cdef double squares = self.correlate(&self.step[0], 1) ** 2
         cdef double first = dot(&self.gradient[0], &self.step[0], self.ws.atoms.n)
-        cdef double low = 0, high = 1, length = 1, slope, along
+        cdef double low = 0, high = 1, length = 1, slope, change
         cdef int slot, trial
         for trial in range(TUNING.NEWTON_STEPS):
             slope = first - length * squares
             for slot in range(self.ws.size):
-                along = self.products[1, slot]
-                slope -= along * (self.coefficient(slot, self.products[0, slot] + length * along)
-                                  - self.ws.w[slot])
+                change = self.products[1, slot]
+                slope -= change * (self.coefficient(slot, self.products[0, slot] + length * change)
+                                   - self.ws.w[slot])
             if fabs(slope) <= first / 8 or trial == 0 and slope > 0:
                 break
             low, high = (length, high) if slope > 0 else (low, length)
@@ -105,17 +127,18 @@ cdef class DualNewton(InnerSolver):
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
         cdef int n = <int>self.ws.atoms.n, one = 1, slot, failed, changes, steps
         cdef double length = 0, miss, last = INFINITY
+        if not self.is_well_conditioned():
+            return OVER_BUDGET
         note_use(<void*>self)
-        if self.slots.shape[0] == 0 or self.products.shape[1] < self.ws.size:
+        if self.hessian is None or self.products.shape[1] < self.ws.size:
             with gil:
-                self.slots = np.empty(self.ws.atoms.p + 1, np.intc)
-                self.products = np.empty((2, self.ws.capacity))
+                self.allocate()
         self.ws.form_residual()
         memcpy(&self.u[0], &self.ws.residual[0], n * sizeof(double))
         for steps in range(min(max_sweeps, TUNING.NEWTON_STEPS)):
             self.correlate(&self.u[0], 0)
             for slot in range(self.ws.size):
-                self.ws.w[slot] = self.coefficient(slot, self.products[0, slot])
+                self.ws.put(slot, self.coefficient(slot, self.products[0, slot]))
             self.ws.form_residual()
             memcpy(&self.gradient[0], &self.ws.residual[0], n * sizeof(double))
             axpy(&self.u[0], -1, &self.gradient[0], n)
@@ -135,4 +158,4 @@ cdef class DualNewton(InnerSolver):
             axpy(&self.step[0], length, &self.u[0], n)
             self.ws.atoms.tick(3 * self.ws.size * self.ws.atoms.atom_cost + 0.03 * n * n * n)
         self.ws.refresh()
-        return UNFINISHED
+        return OVER_BUDGET

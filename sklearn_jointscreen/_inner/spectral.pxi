@@ -1,42 +1,42 @@
 """Proximal gradient steps of Barzilai and Borwein's length, for atoms whose products are dear."""
 
 cdef enum:
-    MEMORY = 5  # objectives, of which a step must beat the worst
+    MEMORY = 5  # a step must beat the worst of this many earlier objectives
 
 
-cdef class Spectral(Hasty):
+cdef class Spectral(InnerSolver):
     """Takes each step's length from the curvature along the last.
 
     On well-conditioned atoms that needs half the products of FISTA. A step that gains too little
-    is cut to the best point on its line, for which the gradient is known too. It fails once its
-    estimate of the gap stops falling fast.
+    is cut to the best point on its line, for which the gradient is known too. Its budget is spent
+    once its estimate of the gap stops falling fast.
     """
 
-    cdef double stiffness         # the curvature that the next step assumes
-    cdef double[:, ::1] previous  # w and its correlations
+    cdef double assumed_curvature  # it sets the length of the next step
+    cdef bint at_rounding          # the last step had only rounding to go by
+    cdef double[:, ::1] previous   # w and its correlations before a step
 
-    def __init__(self, ws, InnerSolver patient):
-        Hasty.__init__(self, ws, patient)
+    def __init__(self, ws):
+        InnerSolver.__init__(self, ws)
         self.previous = np.empty((2, 0))
 
     cdef void reset(self) noexcept nogil:
-        Hasty.reset(self)
-        self.stiffness = 1
+        self.assumed_curvature, self.at_rounding = 1, False
 
     cdef int code(self) noexcept nogil:
-        return self.patient.code()
+        return FISTA
 
     cdef inline double proximal(self, int slot) noexcept nogil:
-        cdef double scale = self.stiffness * self.ws.diagonal(slot)
-        return self.ws.confined(slot, self.ws.penalty.step(
-            scale * self.ws.w[slot] + self.ws.descent(slot), self.ws.thresholds[slot]) / scale)
+        cdef double scale = self.assumed_curvature * self.ws.diagonal(slot)
+        return proximal_step(self.ws.term(slot), scale * self.ws.w[slot] + self.ws.descent(slot),
+                             scale)
 
     cdef double estimate(self) noexcept nogil:
         cdef Moves moves = Moves(0, 0)
         cdef int slot
         for slot in range(self.ws.size):
             self.ws.note_move(slot, self.ws.optimum(slot, self.ws.correlations[slot]), &moves)
-        return moves.worst * moves.mass
+        return estimated_gap(moves)
 
     cdef double step(self, double allowed) noexcept nogil:
         """Move, and return the rise in the objective, which is at most ``allowed``."""
@@ -46,40 +46,37 @@ cdef class Spectral(Hasty):
         cdef int slot
         for slot in range(self.ws.size):
             old[slot], before[slot] = self.ws.w[slot], self.ws.correlations[slot]
-            self.ws.w[slot] = self.proximal(slot)
+            self.ws.put(slot, self.proximal(slot))
         self.ws.refresh()
         self.ws.correlate()
         for slot in range(self.ws.size):
             d = self.ws.w[slot] - old[slot]
-            slope += self.ws.penalty.l1 * self.ws.weights[slot] * (
-                fabs(self.ws.w[slot]) - fabs(old[slot])) - d * (
+            slope += l1_change(self.ws.term(slot), old[slot], self.ws.w[slot]) - d * (
                 before[slot] - self.ws.ridge(slot) * old[slot])
             curvature += d * (before[slot] - self.ws.correlations[slot] + self.ws.ridge(slot) * d)
             squares += d * d * self.ws.diagonal(slot)
-        if not (curvature > 0 and slope < 0):  # only rounding is left
-            self.failed = True
+        if not (curvature > 0 and slope < 0):
+            self.at_rounding = True
             return 0
-        self.stiffness = curvature / squares
+        self.assumed_curvature = curvature / squares
         if slope + curvature / 2 < allowed:
             return slope + curvature / 2
         share = -slope / curvature
         for slot in range(self.ws.size):
             d = self.ws.w[slot] - old[slot]
-            self.ws.w[slot] = self.ws.confined(slot, old[slot] + share * d)
-            self.ws.correlations[slot] += (1 - share) * (before[slot] - self.ws.correlations[slot])
+            self.ws.backtrack(slot, self.ws.feasible(slot, old[slot] + share * d),
+                              before[slot] + share * (self.ws.correlations[slot] - before[slot]))
         return share * slope / 2
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
-        cdef double levels[MEMORY]  # of the last objectives, less the first
-        cdef double estimate, highest, level = 0, lowest = INFINITY
+        cdef double objectives[MEMORY]  # the last few, each less the first of this solve
+        cdef double estimate, highest, objective = 0, lowest = INFINITY
         cdef int k, sweep, halved_at = 0
         note_use(<void*>self)
-        if self.failed:
-            return self.give_up(target, max_sweeps)
         if self.previous.shape[1] < self.ws.size:
             with gil:
                 self.previous = np.empty((2, self.ws.capacity))
-        memset(levels, 0, sizeof(levels))
+        memset(objectives, 0, sizeof(objectives))
         self.ws.refresh()
         self.ws.correlate()
         for sweep in range(max_sweeps):
@@ -89,11 +86,11 @@ cdef class Spectral(Hasty):
                 return ON_TARGET if estimate else EXACT
             if estimate < lowest / 2:
                 lowest, halved_at = estimate, sweep
-            if self.failed or sweep - halved_at > TUNING.SPECTRAL_PATIENCE:
-                return self.give_up(target, max_sweeps - sweep)
-            highest = level
+            if self.at_rounding or sweep - halved_at > TUNING.SPECTRAL_PATIENCE:
+                return OVER_BUDGET
+            highest = objective
             for k in range(MEMORY):
-                highest = max(highest, levels[k])
-            level += self.step(highest - level)
-            levels[sweep % MEMORY] = level
+                highest = max(highest, objectives[k])
+            objective += self.step(highest - objective)
+            objectives[sweep % MEMORY] = objective
         return UNFINISHED

@@ -4,50 +4,64 @@
 cdef class WorkingSet:
     """Minimise |y - Xw|^2 / 2 + penalty over some atoms, each of which sits in a slot.
 
-    This class reads the atoms in place and keeps the residual; subclasses keep other
-    things, and the inner solvers cannot tell. They alone write ``w`` directly.
+    This class reads the atoms in place and keeps the residual. Subclasses keep other things, and
+    the inner solvers cannot tell. Others change its state only through its methods.
     """
 
     def __init__(self, Atoms atoms, Penalty penalty):
-        self.atoms, self.penalty = atoms, penalty
+        self.atoms, self.penalty, self.terms = atoms, penalty, Terms(penalty, 1)
         self.trusted, self.slot_cost = True, atoms.atom_cost
-        self.bounded, self.y_share = penalty.constrained, 1
         cdef double[:, ::1] vectors = np.empty((3, atoms.n))
         self.y, self.residual, self.scratch = vectors[0], vectors[1], vectors[2]
         self.reserve(min(atoms.p, 256))
 
     cdef int reserve(self, int capacity) except -1:
         if self.capacity:
-            self.links = grown(self.links, 4, capacity)
-            self.values = grown(self.values, 8, capacity)
+            self.integers = grown(self.integers, 4, capacity)
+            self.reals = grown(self.reals, 4, capacity)
         else:
-            self.links, self.values = np.empty((4, capacity), np.intc), np.empty((8, capacity))
-        self.members, self.moved = self.links[0], self.links[1]
-        self.support, self.listed = self.links[2], self.links[3]
-        self.w, self.correlations, self.norms = self.values[0], self.values[1], self.values[2]
-        self.weights, self.thresholds, self.shares = self.values[3], self.values[4], self.values[5]
-        self.lower, self.upper, self.capacity = self.values[6], self.values[7], capacity
-        return 0
+            self.integers, self.reals = np.empty((4, capacity), np.intc), np.empty((4, capacity))
+        self.members, self.moved = self.integers[0], self.integers[1]
+        self.support, self.listed = self.integers[2], self.integers[3]
+        self.w, self.correlations = self.reals[0], self.reals[1]
+        self.norms, self.shares, self.capacity = self.reals[2], self.reals[3], capacity
+        return self.terms.reserve(capacity)
 
     cdef void reset(self, const double* y, const double* products) noexcept nogil:
-        """Start on a new signal; ``products`` is X'y if known, or NULL."""
-        cdef double forced
+        """Start on a new signal; ``products`` is X'y if that is known, or NULL.
+
+        A signal whose square would leave the range of float64 is scaled by a power of two.
+        """
+        cdef double largest = self.penalty.forced
+        cdef Py_ssize_t i
+        cdef int exponent = 0
         self.y[self.atoms.n - 1] = 0
         memcpy(&self.y[0], y, self.atoms.length * sizeof(double))
-        self.y_squared = dot(y, y, self.atoms.length)
-        if self.bounded:
-            forced = ((<Bounded>self.penalty).forced * (<Bounded>self.penalty).unit) ** 2
-            self.y_share = self.y_squared / forced if forced > self.y_squared else 1
-            self.y_squared = max(self.y_squared, forced)
+        self.measure_y(1)
+        if not 1e-100 < self.scale_squared < 1e100:
+            for i in range(self.atoms.length):
+                largest = max(largest, fabs(y[i]))
+            if 0 < largest < INFINITY:
+                frexp(largest, &exponent)
+                self.measure_y(ldexp(1, min(-exponent, 1000)))
+                products = NULL
         self.size = self.ready = self.refined = self.current = 0
         self.products = products
         self.work = 0 if products == NULL else self.atoms.atom_cost * self.atoms.p
 
-    cdef void set_penalty(self, double l1, double l2) noexcept nogil:
-        cdef int slot
-        self.penalty.set(l1, l2, sqrt(self.y_squared))
-        for slot in range(self.size):
-            self.thresholds[slot] = l1 * self.weights[slot]
+    cdef void measure_y(self, double unit) noexcept nogil:
+        """Take the problem to units in which y is so many times the caller's."""
+        cdef Py_ssize_t i
+        self.penalty.set_unit(unit)
+        for i in range(0 if unit == 1 else self.atoms.length):
+            self.y[i] *= unit
+        self.y_squared = dot(&self.y[0], &self.y[0], self.atoms.length)
+        self.scale_squared = max(self.y_squared, (self.penalty.forced * unit) ** 2)
+
+    cdef void set_strengths(self, double l1, double l2) noexcept nogil:
+        """Set the strengths of the penalty, which are given in the caller's units."""
+        self.terms.set_strengths(min(l1 * self.penalty.unit, 1e305), l2, sqrt(self.scale_squared),
+                                 self.size)
 
     cdef int add(self, int atom) except -1 nogil:
         """Give an atom the next slot, which is usable after ``commit``."""
@@ -58,18 +72,12 @@ cdef class WorkingSet:
         self.members[slot] = atom
         self.w[slot] = self.correlations[slot] = 0
         self.norms[slot] = self.atoms.norm[atom]
-        self.weights[slot] = self.penalty.weight(atom)
-        self.thresholds[slot] = self.penalty.threshold(atom)
+        self.terms.load(slot, atom)
         self.size += 1
-        if self.bounded:
-            self.bound(slot)
         return slot
 
-    cdef void bound(self, int slot) noexcept nogil:
-        self.lower[slot] = self.penalty.lower[self.members[slot]] * (<Bounded>self.penalty).unit
-        self.upper[slot] = self.penalty.upper[self.members[slot]] * (<Bounded>self.penalty).unit
-
     cdef int commit(self) except -1 nogil:
+        """Make the slots that were added usable. A subclass reads their atoms here, all at once."""
         self.ready = self.size
         return 0
 
@@ -100,22 +108,22 @@ cdef class WorkingSet:
         self.w[slot] = self.w[source]
         self.correlations[slot] = self.correlations[source]
         self.norms[slot] = self.norms[source]
-        self.weights[slot] = self.weights[source]
-        self.thresholds[slot] = self.thresholds[source]
-        self.lower[slot], self.upper[slot] = self.lower[source], self.upper[source]
+        self.terms.copy(slot, self.terms, source)
 
-    cdef double dot(self, int slot, const double* v, double along) noexcept nogil:
-        return self.atoms.dot(self.members[slot], v, along)
+    # The next four are the products of `Atoms`, with slots in the place of atoms.
+
+    cdef double dot(self, int slot, const double* v, double intercept_dot) noexcept nogil:
+        return self.atoms.dot(self.members[slot], v, intercept_dot)
 
     cdef double axpy(self, int slot, double a, double* v) noexcept nogil:
         return self.atoms.axpy(self.members[slot], a, v)
 
-    cdef void dots(self, const int* slots, int count, const double* v, double along,
+    cdef void dots(self, const int* slots, int count, const double* v, double intercept_dot,
                    double* out) noexcept nogil:
         cdef int k
         for k in range(count):
             self.listed[k] = self.members[slots[k]]
-        self.atoms.dots(&self.listed[0], count, v, along, out)
+        self.atoms.dots(&self.listed[0], count, v, intercept_dot, out)
 
     cdef void accumulate(self, const int* slots, int count, const double* shares,
                          double* v) noexcept nogil:
@@ -125,51 +133,75 @@ cdef class WorkingSet:
         self.atoms.accumulate(&self.listed[0], count, shares, v)
 
     cdef int list_support(self) noexcept nogil:
-        """Put the nonzero slots in ``support`` and minus their values in ``shares``."""
+        """Put the nonzero slots in ``support`` and minus their values in ``shares``; count them."""
         return list_nonzero(&self.w[0], self.size, &self.support[0], &self.shares[0])
+
+    cdef int support_size(self) noexcept nogil:
+        return count_nonzero(&self.w[0], self.size)
+
+    cdef double row_residual(self) noexcept nogil:
+        """Return the residual's entry in the row that is appended to the atoms, or 0."""
+        if self.atoms.n == self.atoms.length:
+            return 0
+        if self.refined:
+            return self.residual[self.atoms.length]
+        return self.y[self.atoms.length] - self.penalty.sum.fitted_row(&self.w[0], self.size)
+
+    cdef void set_row_target(self, double target) noexcept nogil:
+        """Set the entry of y in that row."""
+        self.y[self.atoms.length], self.refined = target, False
 
     cdef void form_residual(self) noexcept nogil:
         """Compute ``residual`` afresh from ``w``."""
         memcpy(&self.residual[0], &self.y[0], self.atoms.n * sizeof(double))
         self.accumulate(&self.support[0], self.list_support(), &self.shares[0], &self.residual[0])
-        self.along = self.atoms.along(&self.residual[0])
+        self.intercept_dot = self.atoms.intercept_dot(&self.residual[0])
 
     cdef void take_residual(self, const double* residual) noexcept nogil:
         """Use a solver's refined residual in place of y - Xw, until the next ``refresh``."""
         memcpy(&self.residual[0], residual, self.atoms.n * sizeof(double))
-        self.along = self.atoms.along(residual)
+        self.intercept_dot = self.atoms.intercept_dot(residual)
         self.refined = True
 
     cdef void refresh(self) noexcept nogil:
-        """Catch up with changes made directly to ``w``."""
+        """Catch up with the coefficients that have been ``put``."""
         self.refined = False
         self.form_residual()
 
     cdef double correlation(self, int slot) noexcept nogil:
         """Return the product of an atom with the residual."""
-        return self.dot(slot, &self.residual[0], self.along)
+        return self.dot(slot, &self.residual[0], self.intercept_dot)
 
     cdef void correlate_some(self, const int* slots, int count, double* out) noexcept nogil:
-        self.dots(slots, count, &self.residual[0], self.along, out)
+        self.dots(slots, count, &self.residual[0], self.intercept_dot, out)
 
     cdef void correlate(self) noexcept nogil:
         """Fill ``correlations``."""
-        self.atoms.dots(&self.members[0], self.size, &self.residual[0], self.along,
-                         &self.correlations[0])
+        self.atoms.dots(&self.members[0], self.size, &self.residual[0], self.intercept_dot,
+                        &self.correlations[0])
 
-    cdef int pull(self, const int* slots, int count) except -1 nogil:
-        """``refresh``, and fill some ``correlations``, straight from the atoms."""
+    cdef bint recall_correlations(self) noexcept nogil:
+        """Fill ``correlations`` from X'y, if that is known and w is zero; say whether it is so."""
+        cdef int slot
+        if self.products == NULL or self.support_size():
+            return False
+        for slot in range(self.size):
+            self.correlations[slot] = self.products[self.members[slot]]
+        return True
+
+    cdef int refresh_and_correlate(self, const int* slots, int count) except -1 nogil:
+        """Form the residual and fill some ``correlations``, in one reading of the atoms."""
         cdef int k, n_terms = self.list_support()
         for k in range(n_terms):
             self.support[k] = self.members[self.support[k]]
         for k in range(count):
             self.listed[k] = self.members[slots[k]]
         memcpy(&self.residual[0], &self.y[0], self.atoms.n * sizeof(double))
-        self.atoms.pull(Combination(&self.support[0], &self.shares[0], n_terms), &self.listed[0],
-                        count, &self.residual[0], &self.shares[0])
+        self.atoms.add_and_correlate(Combination(&self.support[0], &self.shares[0], n_terms),
+                                     &self.listed[0], count, &self.residual[0], &self.shares[0])
         for k in range(count):
             self.correlations[slots[k]] = self.shares[k]
-        self.along, self.refined = self.atoms.along(&self.residual[0]), False
+        self.intercept_dot, self.refined = self.atoms.intercept_dot(&self.residual[0]), False
         return 0
 
     cdef void update(self, bint with_residual) noexcept nogil:
@@ -183,18 +215,15 @@ cdef class WorkingSet:
 
     cdef void move(self, int slot, double value) noexcept nogil:
         """Set one coefficient, with no need to refresh."""
-        self.along += self.axpy(slot, self.w[slot] - value, &self.residual[0])
+        self.intercept_dot += self.axpy(slot, self.w[slot] - value, &self.residual[0])
         self.w[slot] = value
 
-    cdef double move_on(self, int slot, double value, int following) noexcept nogil:
+    cdef double move_and_correlate(self, int slot, double value, int other) noexcept nogil:
         """``move`` one slot, and return the ``correlation`` of another."""
-        if self.keeps_gram or self.atoms.strided or self.atoms.called:
-            self.move(slot, value)
-            return self.correlation(following)
         cdef double change = self.w[slot] - value
         self.w[slot] = value
-        return self.atoms.axpy_dot(self.members[slot], change, &self.residual[0], &self.along,
-                                    self.members[following])
+        return self.atoms.axpy_dot(self.members[slot], change, &self.residual[0],
+                                   &self.intercept_dot, self.members[other])
 
     cdef void gram_row(self, int slot, const int* slots, int count, double* out) noexcept nogil:
         """Write the products of one atom with some others."""
@@ -213,62 +242,8 @@ cdef class WorkingSet:
 
     cdef double squared_residual(self) noexcept nogil:
         self.atoms.centre(&self.residual[0])
-        self.along = self.atoms.along(&self.residual[0])
+        self.intercept_dot = self.atoms.intercept_dot(&self.residual[0])
         return dot(&self.residual[0], &self.residual[0], self.atoms.length)
-
-    cdef int support_size(self) noexcept nogil:
-        return count_nonzero(&self.w[0], self.size)
-
-    cdef int free_count(self) noexcept nogil:
-        cdef int slot, count = 0
-        if not self.bounded:
-            return self.support_size()
-        for slot in range(self.size):
-            count += not self.resting(slot)
-        return count
-
-    cdef double total(self) noexcept nogil:
-        return exact_sum(&self.w[0], self.size)
-
-    cdef double imbalance(self) noexcept nogil:
-        """Return the residual's entry in the row of a sum."""
-        if self.atoms.row == 0:
-            return 0
-        if self.refined:
-            return self.residual[self.atoms.length]
-        return self.y[self.atoms.length] - self.atoms.row * self.total()
-
-    cdef void set_level(self, double level) noexcept nogil:
-        """Set the entry of y in the row of a sum, which rises with it."""
-        self.y[self.atoms.length], self.refined = level, False
-
-    cdef void meet_sum(self, double low, double high) noexcept nogil:
-        """Bring the sum into a range, by the free coefficient of the shortest atom if it can.
-
-        The others follow, and those at rest only if more than rounding is still missing.
-        """
-        cdef double total, miss, before, mass
-        cdef int slot, attempt, shortest = -1
-        for slot in range(self.size):
-            if not self.resting(slot) and (shortest < 0 or self.norms[slot] < self.norms[shortest]):
-                shortest = slot
-        for attempt in range(4):  # the last mends the rounding of the one before
-            total, mass = self.total(), 0
-            for slot in range(self.size):  # an attempt may leave far smaller coefficients
-                mass += fabs(self.w[slot])
-            miss = min(max(total, low), high) - total
-            if attempt and fabs(miss) <= 4 * DBL_EPSILON * mass:
-                return
-            for slot in range(self.size):
-                if miss and self.thresholds[slot] < INFINITY and (attempt == 2 or (
-                        not self.resting(slot) if attempt else slot == shortest)):
-                    before = self.w[slot]
-                    self.w[slot] = self.confined(slot, before + miss)
-                    if attempt != 2 and self.w[slot] * before < 0:
-                        self.w[slot] = 0  # past its kink, a coefficient needs another multiplier
-                    miss = 0 if self.w[slot] == before + miss else miss - (self.w[slot] - before)
-                    if fabs(miss) <= 4 * DBL_EPSILON * max(mass, fabs(total + miss)):
-                        miss = 0
 
     cdef double misfit(self) noexcept nogil:
         """Return |y - Xw|^2 from the atoms themselves, and leave y - Xw in ``scratch``."""
@@ -276,49 +251,47 @@ cdef class WorkingSet:
         self.accumulate(&self.support[0], self.list_support(), &self.shares[0], &self.scratch[0])
         return dot(&self.scratch[0], &self.scratch[0], self.atoms.length)
 
-    cdef double slack(self, double length) noexcept nogil:
-        """Return how far a unit atom may violate a refined residual of this length."""
-        return TUNING.SLACK * self.atoms.cancellation * length
+    cdef double slack(self, double residual_norm) noexcept nogil:
+        """Return how far a unit atom may violate a refined residual of this norm."""
+        return TUNING.REFINED_SLACK * self.atoms.cancellation * residual_norm
 
     cdef double rounding_of_y(self, int support) noexcept nogil:
-        """Return the length of what rounding leaves of y, when so many atoms fit it exactly."""
-        return DBL_EPSILON * self.atoms.cancellation * sqrt((support + 16) * self.y_squared)
+        """Return the norm of what rounding leaves of y, when so many atoms fit it exactly."""
+        return DBL_EPSILON * self.atoms.cancellation * sqrt((support + 16) * self.scale_squared)
 
     cdef Certificate evaluate(self) noexcept nogil:
         """Return the fields of a certificate that depend on the support alone."""
         cdef Certificate out
-        cdef double squares, term, mass = 0, terms = 0
+        cdef double squares, size, scaled_l1_norm = 0, scaled_squares = 0
         cdef double* residual = &self.residual[0]
         cdef int k, count = self.list_support()
         memset(&out, 0, sizeof(Certificate))
         out.refined = self.refined
-        self.penalty.evaluate(self.slots(), &self.support[0], count, &out)
+        self.penalty.evaluate(self.terms, self.slots(), &self.support[0], count, &out)
         for k in range(count):
-            term = fabs(self.shares[k]) * self.norms[self.support[k]]
-            mass, terms = mass + term, terms + term * term
-        out.size = sqrt(self.y_squared) + mass
-        if self.atoms.row:
-            out.imbalance = self.imbalance()
-            out.size += fabs(out.imbalance)
+            size = fabs(self.shares[k]) * self.norms[self.support[k]]
+            scaled_l1_norm, scaled_squares = scaled_l1_norm + size, scaled_squares + size * size
+        out.row_residual = self.row_residual()
+        out.magnitude = sqrt(self.scale_squared) + scaled_l1_norm + fabs(out.row_residual)
         if self.refined:
             squares = self.misfit()
             axpy(residual, -1, &self.scratch[0], self.atoms.n)
             # y - Xw has a rounding error of its own, which luck may hide.
             out.drift = hypot(sqrt(dot(&self.scratch[0], &self.scratch[0], self.atoms.n)),
-                              DBL_EPSILON / 4 * sqrt(terms))
-            out.length = sqrt(dot(residual, residual, self.atoms.n) + out.shrunk)
-            out.slack = self.slack(out.length)
+                              DBL_EPSILON / 4 * sqrt(scaled_squares))
+            out.residual_norm = sqrt(dot(residual, residual, self.atoms.n) + out.ridge_squares)
+            out.slack = self.slack(out.residual_norm)
         else:
             squares = self.squared_residual()
-            out.length = sqrt(squares + out.imbalance ** 2 + out.shrunk)
-            out.noise = 8 * DBL_EPSILON * self.atoms.cancellation * out.size * (
-                out.size if self.bounded else mass)
-        out.loss = (squares + out.shrunk) / 2
-        out.objective = out.loss + out.penalty
+            out.residual_norm = sqrt(squares + out.row_residual ** 2 + out.ridge_squares)
+            out.noise = 8 * DBL_EPSILON * self.atoms.cancellation * out.magnitude * (
+                self.penalty.product_scale(out.magnitude, scaled_l1_norm))
+        out.loss = (squares + out.ridge_squares) / 2
+        out.objective = out.loss + out.l1_penalty
         return out
 
     cdef Certificate certify(self, double outside_top, double outside_excess) noexcept nogil:
         """Return the duality gap at ``w``, from up-to-date ``correlations`` and a scan."""
         cdef Certificate out = self.evaluate()
-        self.penalty.certify(self.slots(), outside_top, outside_excess, &out)
+        self.penalty.certify(self.terms, self.slots(), outside_top, outside_excess, &out)
         return out

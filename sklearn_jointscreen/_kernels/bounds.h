@@ -84,19 +84,19 @@ KERNEL void subspace_distances(const float *z, ptrdiff_t stride, int rank, doubl
     }
 }
 
-/* Below, an atom's bound is (cosine + margin) * reach. */
+/* Below, an atom's bound is (cosine + margin) * scaled_norm. */
 
-KERNEL ptrdiff_t count_above(const float *cosines, float margin, const float *reach,
+KERNEL ptrdiff_t count_above(const float *cosines, float margin, const float *scaled_norms,
                              float limit, ptrdiff_t count)
 {
     int total = 0;
     for (ptrdiff_t j = 0; j < count; j++)
-        total += (cosines[j] + margin) * reach[j] > limit;
+        total += (cosines[j] + margin) * scaled_norms[j] > limit;
     return total;
 }
 
 /* Write the atoms whose bound exceeds `limit`, and return how many there are. */
-KERNEL ptrdiff_t list_above(const float *cosines, float margin, const float *reach,
+KERNEL ptrdiff_t list_above(const float *cosines, float margin, const float *scaled_norms,
                             float limit, ptrdiff_t count, int *restrict atoms)
 {
     ptrdiff_t found = 0;
@@ -105,17 +105,17 @@ KERNEL ptrdiff_t list_above(const float *cosines, float margin, const float *rea
         int any = stop - start < 32;
         if (!any)
             for (int k = 0; k < 32; k++)
-                any |= (cosines[start + k] + margin) * reach[start + k] > limit;
+                any |= (cosines[start + k] + margin) * scaled_norms[start + k] > limit;
         for (ptrdiff_t j = start; any && j < stop; j++) {
             atoms[found] = (int)j;
-            found += (cosines[j] + margin) * reach[j] > limit;
+            found += (cosines[j] + margin) * scaled_norms[j] > limit;
         }
     }
     return found;
 }
 
 /* Atom j falls in bucket j % n_buckets: find the largest bound of each, and its atom. */
-KERNEL void bucket_maxima(const float *cosines, float margin, const float *reach, int count,
+KERNEL void bucket_maxima(const float *cosines, float margin, const float *scaled_norms, int count,
                           int n_buckets, float *restrict best, int *restrict atoms)
 {
     for (int b = 0; b < n_buckets; b++)
@@ -123,7 +123,7 @@ KERNEL void bucket_maxima(const float *cosines, float margin, const float *reach
     for (ptrdiff_t start = 0; start < count; start += n_buckets) {
         int width = count - start < n_buckets ? (int)(count - start) : n_buckets;
         for (int b = 0; b < width; b++) {
-            float bound = (cosines[start + b] + margin) * reach[start + b], old = best[b];
+            float bound = (cosines[start + b] + margin) * scaled_norms[start + b], old = best[b];
             int better = -(bound > old);
             atoms[b] = (((int)start + b) & better) | (atoms[b] & ~better);
             best[b] = bound > old ? bound : old;
@@ -131,15 +131,16 @@ KERNEL void bucket_maxima(const float *cosines, float margin, const float *reach
     }
 }
 
-/* Give `flag` to each unflagged atom with (scale * cosine + shift) * reach < limit. */
-KERNEL ptrdiff_t flag_below(const float *cosines, float scale, float shift, const float *reach,
+/* Give `flag` to each unflagged atom with (scale * cosine + shift) * scaled_norm < limit. */
+KERNEL ptrdiff_t flag_below(const float *cosines, float scale, float shift,
+                            const float *scaled_norms,
                             float limit, ptrdiff_t count, unsigned char flag,
-                            unsigned char *restrict status)
+                            unsigned char *restrict flags)
 {
     int total = 0;
     for (ptrdiff_t j = 0; j < count; j++) {
-        int hit = ((scale * cosines[j] + shift) * reach[j] < limit) & (status[j] == 0);
-        status[j] |= hit ? flag : 0;
+        int hit = ((scale * cosines[j] + shift) * scaled_norms[j] < limit) & (flags[j] == 0);
+        flags[j] |= hit ? flag : 0;
         total += hit;
     }
     return total;

@@ -7,12 +7,14 @@ cdef extern from "bounds.h" nogil:
                          float* out)
     void subspace_distances(const float* z, Py_ssize_t stride, int rank, double margin,
                             Py_ssize_t count, float* rho)
-    Py_ssize_t count_above(const float* cosines, float margin, const float* reach, float limit,
+    Py_ssize_t count_above(const float* cosines, float margin, const float* scaled_norms,
+                           float limit,
                            Py_ssize_t count)
-    Py_ssize_t list_above(const float* cosines, float margin, const float* reach, float limit,
+    Py_ssize_t list_above(const float* cosines, float margin, const float* scaled_norms,
+                          float limit,
                           Py_ssize_t count, int* atoms)
-    void bucket_maxima(const float* cosines, float margin, const float* reach, int count,
+    void bucket_maxima(const float* cosines, float margin, const float* scaled_norms, int count,
                        int n_buckets, float* best, int* atoms)
-    Py_ssize_t flag_below(const float* cosines, float scale, float shift, const float* reach,
+    Py_ssize_t flag_below(const float* cosines, float scale, float shift, const float* scaled_norms,
                           float limit, Py_ssize_t count, unsigned char flag,
-                          unsigned char* status)
+                          unsigned char* flags)

@@ -1,7 +1,7 @@
 /* Unit atoms, less a common centre, rounded to one byte an entry.
  *
- * An entry d becomes the level 128 + round(d / step), with a step for each atom. An atom has Q
- * quads, and quad i holds the levels of rows i, i + Q, i + 2Q and i + 3Q; rows past the last
+ * An entry d becomes the byte 128 + round(d / step), with a step for each atom. An atom has Q
+ * quads, and quad i holds the bytes of rows i, i + Q, i + 2Q and i + 3Q; rows past the last
  * are zero. A sheet holds quad i of SHEET atoms side by side, for each i in turn. */
 #ifndef JOINTSCREEN_COARSE_H
 #define JOINTSCREEN_COARSE_H
@@ -163,9 +163,9 @@ KERNEL void round_rows(int single, const void *x, ptrdiff_t ld, int count, const
         BY_TYPE(round_rows_body, x, ld, count, mean, norm, n, centre, d, sheet, steps);
 }
 
-/* With s the product of an atom's levels and v, less `bias`: offset + step * (s + error), or with
+/* With s the product of an atom's bytes and v, less `bias`: offset + step * (s + error), or with
  * `both_signs` |offset + step * s| + step * error. v has the four entries of each quad together,
- * over 1, 256, 65536 and 1, so that only the last level needs a shift. */
+ * over 1, 256, 65536 and 1, so that only the last byte needs a shift. */
 KERNEL void sheet_bounds(const uint32_t *sheets, const float *steps, ptrdiff_t n_sheets,
                          ptrdiff_t Q, const float *v, float offset, float bias, float error,
                          int both_signs, float *restrict out)
@@ -179,8 +179,8 @@ KERNEL void sheet_bounds(const uint32_t *sheets, const float *steps, ptrdiff_t n
                 for (int k = 0; k < 4; k++) {
                     u32x8 quads = *(const u32x8 *)(sheets + 8 * half);
                     int shift = k == 3 ? 24 : 0;
-                    i32x8 levels = (i32x8)(quads >> shift & 255u << (8 * k - shift));
-                    sums[half][k] += __builtin_convertvector(levels, f32x8) * v[4 * i + k];
+                    i32x8 bytes = (i32x8)(quads >> shift & 255u << (8 * k - shift));
+                    sums[half][k] += __builtin_convertvector(bytes, f32x8) * v[4 * i + k];
                 }
         }
         for (int half = 0; half < 2; half++) {
@@ -194,9 +194,9 @@ KERNEL void sheet_bounds(const uint32_t *sheets, const float *steps, ptrdiff_t n
         for (ptrdiff_t i = 0; i < Q; i++, sheets += SHEET)
             for (int k = 0; k < 4; k++) {
                 int shift = k == 3 ? 24 : 0;
-                uint32_t level = 255u << (8 * k - shift);
+                uint32_t byte = 255u << (8 * k - shift);
                 for (int a = 0; a < SHEET; a++)
-                    s[k][a] += (float)(int32_t)(sheets[a] >> shift & level) * v[4 * i + k];
+                    s[k][a] += (float)(int32_t)(sheets[a] >> shift & byte) * v[4 * i + k];
             }
         for (int a = 0; a < SHEET; a++) {
             float sum = (s[0][a] + s[1][a]) + (s[2][a] + s[3][a]);

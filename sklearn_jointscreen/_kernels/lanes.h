@@ -1,8 +1,9 @@
 /* Block principal pivoting for four signals at once, one in each lane of a vector.
  *
- * Each coefficient is free, or fixed at a bound. A step solves for the free ones, and then all
- * that are out of bounds or want to move change sides. The factor is L D L', and a fixed
- * coefficient gets 0 for 1 / D. So every lane takes the same path through the code.
+ * The penalty on each coefficient is one smooth piece between two ends; see `Pieces`. A coefficient
+ * is free, or fixed at an end. A step solves for the free ones, and then all that are beyond an end
+ * or should move change sides. The factor is L D L', and a fixed coefficient gets 0 for 1 / D. So
+ * every lane takes the same path through the code.
  * The plain path runs that code on one lane after another. */
 #ifndef JOINTSCREEN_LANES_H
 #define JOINTSCREEN_LANES_H
@@ -11,17 +12,18 @@
 
 typedef struct {
     int p, most_steps;
-    const double *gram, *lifted; /* p x p, and three more numbers; the second includes `lift` */
-    const double *norms, *inverse_norms, *weights, *lower, *upper;
-    const double *slopes; /* of the l1 penalty within the bounds, over l1 */
-    int shifts;           /* some finite bound is not zero */
-    double lift, total;   /* see GramSolver; `lift` is 0 if there is no sum */
+    /* These two are p x p, and three more numbers. The second has `row_squared` added. */
+    const double *gram, *factored;
+    const double *norms, *inverse_norms;
+    const double *slopes, *curvatures, *low, *high; /* the pieces of the penalty */
+    int shifts;                /* some finite end is not zero */
+    double row_squared, total; /* as in GramSolver; the first is 0 if there is no sum */
     double *scratch;      /* LANE_SCRATCH(p) doubles */
     double unit_l1, unit_l2;
     /* The rest has four numbers each, and the first four of them have four for each atom. */
-    double *targets, *w, *products, *urges;
+    double *targets, *w, *products, *violations;
     double l1[4], l2[4], y_squared[4];
-    double multiplier[4], worst[4], mass[4], squares[4], objective[4];
+    double multiplier[4], worst[4], scaled_l1_norm[4], squares[4], objective[4];
 } Lanes;
 
 #define LANE_SCRATCH(p) (4 * (((p) + 4) * ((p) + 11) / 2 + 9 * (p)))
@@ -66,7 +68,7 @@ INLINE void factor_lanes(const Lanes *s, ptrdiff_t p, const lanes *free, lanes *
             const lanes *other = FACTOR_ROW(L, j);
             lanes sums[4];
             for (ptrdiff_t a = 0; a < 4; a++)
-                sums[a] = SPLAT(s->lifted[j * p + i + a]);
+                sums[a] = SPLAT(s->factored[j * p + i + a]);
             for (ptrdiff_t k = 0; k < j; k++)
                 for (ptrdiff_t a = 0; a < 4; a++)
                     sums[a] -= rows[4 * k + a] * other[k];
@@ -74,7 +76,7 @@ INLINE void factor_lanes(const Lanes *s, ptrdiff_t p, const lanes *free, lanes *
                 rows[4 * j + a] = sums[a];
             if (j >= i)
                 inverse[j] = where((mask)free[j],
-                                   1 / (rows[5 * j - i] + GET(s->l2) * s->weights[j]));
+                                   1 / (rows[5 * j - i] + GET(s->l2) * s->curvatures[j]));
             for (ptrdiff_t a = 0; a < 4; a++) /* the rows' ends are padding */
                 FACTOR_ROW(L, i + a)[j] = sums[a] * inverse[j];
         }
@@ -105,8 +107,8 @@ INLINE void correlate_lanes(const Lanes *s, ptrdiff_t p, const lanes *w, lanes *
 }
 
 /* Solve for the free coefficients, which are zero in w on entry; return the multiplier. */
-INLINE lanes settle_lanes(const Lanes *s, ptrdiff_t p, const lanes *free, lanes *restrict w,
-                          lanes *scratch)
+INLINE lanes minimise_lanes(const Lanes *s, ptrdiff_t p, const lanes *free, lanes *restrict w,
+                            lanes *scratch)
 {
     lanes *z = scratch, *ones = z + p, *inverse = ones + p, *rows = inverse + p, *L = rows + 4 * p;
     lanes multiplier = {0};
@@ -116,17 +118,17 @@ INLINE lanes settle_lanes(const Lanes *s, ptrdiff_t p, const lanes *free, lanes 
     for (ptrdiff_t j = 0; j < p; j++)
         z[j] = (s->shifts ? z[j] : EACH(s->targets)[j]) - GET(s->l1) * s->slopes[j];
     forward_lanes(L, p, z);
-    if (s->lift) {
+    if (s->row_squared) {
         lanes remaining = SPLAT(s->total), sum = {0}, length = {0};
         for (ptrdiff_t j = 0; j < p; j++)
             ones[j] = SPLAT(1), remaining -= w[j];
         forward_lanes(L, p, ones);
         for (ptrdiff_t j = 0; j < p; j++)
             sum += ones[j] * inverse[j] * z[j], length += ones[j] * inverse[j] * ones[j];
-        lanes pull = (sum - remaining) / length;
+        lanes share = (sum - remaining) / length;
         for (ptrdiff_t j = 0; j < p; j++)
-            z[j] -= pull * ones[j];
-        multiplier = pull + s->lift * remaining;
+            z[j] -= share * ones[j];
+        multiplier = share + s->row_squared * remaining;
     }
     for (ptrdiff_t j = 0; j < p; j++)
         z[j] *= inverse[j];
@@ -136,7 +138,7 @@ INLINE lanes settle_lanes(const Lanes *s, ptrdiff_t p, const lanes *free, lanes 
         for (ptrdiff_t k = 0; k < i; k++)
             z[k] -= FACTOR_ROW(L, i)[k] * value;
     }
-    if (s->lift) { /* scaling the free coefficients mends the rounding of the sum */
+    if (s->row_squared) { /* scaling the free coefficients mends the rounding of the sum */
         lanes miss = SPLAT(s->total), size = SPLAT(1e-300);
         for (ptrdiff_t j = 0; j < p; j++)
             miss -= w[j], size += where((mask)free[j], magnitude(w[j]));
@@ -151,27 +153,27 @@ INLINE void pivot_body(Lanes *restrict s, const ptrdiff_t p, lanes *restrict scr
 {
     lanes *free = scratch, *wrong = free + p;
     lanes *restrict w = EACH(s->w), *restrict products = EACH(s->products);
-    lanes *restrict urges = EACH(s->urges);
+    lanes *restrict violations = EACH(s->violations);
     lanes fewest = SPLAT(INFINITY), tries = {0}, multiplier, count;
-    const lanes noise = 1e-30 * GET(s->y_squared); /* the square of an urge that is rounding */
+    const lanes noise = 1e-30 * GET(s->y_squared); /* the square of a violation that is rounding */
     for (ptrdiff_t j = 0; j < p; j++) {
-        free[j] = (lanes)(SPLAT(s->lower[j]) < SPLAT(s->upper[j]));
-        w[j] = where(NOT((mask)free[j]), SPLAT(s->lower[j]));
+        free[j] = (lanes)(SPLAT(s->low[j]) < SPLAT(s->high[j]));
+        w[j] = where(NOT((mask)free[j]), SPLAT(s->low[j]));
     }
     for (int step = 1;; step++) {
-        multiplier = settle_lanes(s, p, free, w, wrong + p);
+        multiplier = minimise_lanes(s, p, free, w, wrong + p);
         correlate_lanes(s, p, w, products);
         count = SPLAT(0);
         for (ptrdiff_t j = 0; j < p; j++) {
-            lanes lower = SPLAT(s->lower[j]), upper = SPLAT(s->upper[j]);
+            lanes low = SPLAT(s->low[j]), high = SPLAT(s->high[j]);
             products[j] -= multiplier;
             lanes descent = s->inverse_norms[j] * (products[j] - GET(s->l1) * s->slopes[j]
-                                                   - GET(s->l2) * s->weights[j] * w[j]);
-            urges[j] = larger(choose(w[j] < upper, descent, SPLAT(-INFINITY)),
-                              choose(w[j] > lower, -descent, SPLAT(-INFINITY)));
-            wrong[j] = (lanes)(NOT((w[j] >= lower) & (w[j] <= upper))
+                                                   - GET(s->l2) * s->curvatures[j] * w[j]);
+            violations[j] = larger(choose(w[j] < high, descent, SPLAT(-INFINITY)),
+                                   choose(w[j] > low, -descent, SPLAT(-INFINITY)));
+            wrong[j] = (lanes)(NOT((w[j] >= low) & (w[j] <= high))
                                | (NOT((mask)free[j])
-                                  & (urges[j] * magnitude(urges[j]) > noise)));
+                                  & (violations[j] * magnitude(violations[j]) > noise)));
             count += where((mask)wrong[j], SPLAT(1));
         }
         /* NaN counts as wrong for ever, so such a lane is given up at once. */
@@ -184,27 +186,28 @@ INLINE void pivot_body(Lanes *restrict s, const ptrdiff_t p, lanes *restrict scr
             mask turns = (mask)wrong[j] & may;
             may &= NOT(turns & single);
             free[j] = (lanes)((mask)free[j] ^ turns);
-            lanes bounded = -larger(-larger(w[j], SPLAT(s->lower[j])), SPLAT(-s->upper[j]));
-            w[j] = where(NOT((mask)free[j]), bounded);
+            lanes inside = -larger(-larger(w[j], SPLAT(s->low[j])), SPLAT(-s->high[j]));
+            w[j] = where(NOT((mask)free[j]), inside);
         }
     }
-    lanes worst = where(count > 0, SPLAT(INFINITY)), mass = {0}, penalty = {0};
+    lanes worst = where(count > 0, SPLAT(INFINITY)), scaled_l1_norm = {0}, penalty = {0};
     lanes squares = GET(s->y_squared);
     for (ptrdiff_t j = 0; j < p; j++) {
         lanes size = magnitude(w[j]);
-        worst = larger(urges[j], worst), mass += size * s->norms[j];
+        worst = larger(violations[j], worst), scaled_l1_norm += size * s->norms[j];
         squares -= w[j] * (EACH(s->targets)[j] + products[j] + multiplier);
-        penalty += s->weights[j] * size * (GET(s->l1) + GET(s->l2) * size / 2);
+        penalty += w[j] * (GET(s->l1) * s->slopes[j] + GET(s->l2) * s->curvatures[j] * w[j] / 2);
     }
     squares = larger(squares, SPLAT(0));
-    *EACH(s->multiplier) = multiplier, *EACH(s->worst) = worst, *EACH(s->mass) = mass;
+    *EACH(s->multiplier) = multiplier, *EACH(s->worst) = worst;
+    *EACH(s->scaled_l1_norm) = scaled_l1_norm;
     *EACH(s->squares) = squares, *EACH(s->objective) = squares / 2 + penalty;
 }
 
 /* Solve and measure four signals, from a row of targets for each and a factor on its penalty.
  * A lane that has not ended gets an infinite `worst`. */
 KERNEL void pivot_lanes(Lanes *s, const double *targets, const double *y_squared,
-                        const double *levels)
+                        const double *scales)
 {
     const ptrdiff_t p = s->p;
 #if VECTORS
@@ -212,7 +215,7 @@ KERNEL void pivot_lanes(Lanes *s, const double *targets, const double *y_squared
         EACH(s->targets)[j] =
             (f64x4){targets[j], targets[p + j], targets[2 * p + j], targets[3 * p + j]};
     *EACH(s->y_squared) = V4(y_squared);
-    *EACH(s->l1) = s->unit_l1 * V4(levels), *EACH(s->l2) = s->unit_l2 * V4(levels);
+    *EACH(s->l1) = s->unit_l1 * V4(scales), *EACH(s->l2) = s->unit_l2 * V4(scales);
     f64x4 scratch[LANE_SCRATCH(6) / 4]; /* with so few atoms, loops cost more than their bodies */
     switch (p) {
     case 2: pivot_body(s, 2, scratch); break;
@@ -225,18 +228,19 @@ KERNEL void pivot_lanes(Lanes *s, const double *targets, const double *y_squared
 #else
     Lanes one = *s; /* it needs a quarter of the scratch, and keeps its arrays at the start */
     one.targets = s->scratch, one.w = one.targets + p;
-    one.products = one.w + p, one.urges = one.products + p;
+    one.products = one.w + p, one.violations = one.products + p;
     for (int k = 0; k < 4; k++) {
         memcpy(one.targets, targets + k * p, p * sizeof(double));
         one.y_squared[0] = s->y_squared[k] = y_squared[k];
-        one.l1[0] = s->l1[k] = s->unit_l1 * levels[k];
-        one.l2[0] = s->l2[k] = s->unit_l2 * levels[k];
-        pivot_body(&one, p, one.urges + p);
+        one.l1[0] = s->l1[k] = s->unit_l1 * scales[k];
+        one.l2[0] = s->l2[k] = s->unit_l2 * scales[k];
+        pivot_body(&one, p, one.violations + p);
         for (ptrdiff_t j = 0; j < p; j++) {
             s->targets[4 * j + k] = one.targets[j], s->w[4 * j + k] = one.w[j];
-            s->products[4 * j + k] = one.products[j], s->urges[4 * j + k] = one.urges[j];
+            s->products[4 * j + k] = one.products[j], s->violations[4 * j + k] = one.violations[j];
         }
-        s->multiplier[k] = one.multiplier[0], s->worst[k] = one.worst[0], s->mass[k] = one.mass[0];
+        s->multiplier[k] = one.multiplier[0], s->worst[k] = one.worst[0];
+        s->scaled_l1_norm[k] = one.scaled_l1_norm[0];
         s->squares[k] = one.squares[0], s->objective[k] = one.objective[0];
     }
 #endif

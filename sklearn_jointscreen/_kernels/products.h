@@ -10,7 +10,7 @@
 #define AT(x, i) (single ? (double)((const float *)(x))[i] : ((const double *)(x))[i])
 #define AT4(x, i) \
     (single ? (f64x4){AT(x, i), AT(x, i + 1), AT(x, i + 2), AT(x, i + 3)} \
-            : V4((const double *)(x) + (i)))
+     : V4((const double *)(x) + (i)))
 
 INLINE double atom_entry(int single, const void *x, ptrdiff_t i)
 {
@@ -271,28 +271,6 @@ KERNEL void atom_copy(int single, const void *x, double mean, ptrdiff_t n, doubl
                       const void *next)
 {
     BY_TYPE(copy_body, x, mean, n, out, next);
-}
-
-INLINE void unit_body(int single, const void *x, double mean, double inverse, ptrdiff_t n,
-                      float *restrict out)
-{
-    ptrdiff_t i = 0;
-#if VECTORS
-    for (; i + 4 <= n; i += 4) {
-        f64x4 unit = (AT4(x, i) - mean) * inverse;
-        READ_AHEAD(x, i);
-        *(f32x4 *)(out + i) = __builtin_convertvector(unit, f32x4);
-    }
-#endif
-    FOR_REST(i, n, 4)
-        out[i] = (float)((AT(x, i) - mean) * inverse);
-}
-
-/* (x - mean) / norm in float32, or zero if the norm is. */
-KERNEL void atom_to_unit(int single, const void *x, double mean, double norm, ptrdiff_t n,
-                         float *out)
-{
-    BY_TYPE(unit_body, x, mean, norm > 0 ? 1 / norm : 0, n, out);
 }
 
 #endif

@@ -14,7 +14,5 @@ cdef extern from "products.h" nogil:
                    Py_ssize_t n)
     void atom_moments(bint single, bint centred, const void* x, double shift, const double* v,
                       Py_ssize_t n, double* out, Py_ssize_t stride)
-    void atom_to_unit(bint single, const void* x, double mean, double norm, Py_ssize_t n,
-                      float* out)
     void atom_copy(bint single, const void* x, double mean, Py_ssize_t n, double* out,
                    const void* next)

@@ -4,14 +4,6 @@
 
 #include "products.h"
 
-/* One row of `width` atoms, centred and over their norms, in float32. */
-KERNEL void row_to_unit(int single, const void *x, const double *mean, const double *norm,
-                        ptrdiff_t width, float *restrict out)
-{
-    for (ptrdiff_t j = 0; j < width; j++)
-        out[j] = (float)((AT(x, j) - mean[j]) / (norm[j] > 0 ? norm[j] : INFINITY));
-}
-
 /* The next two kernels add `height` rows, `ld` apart, to the sums of
  * `width` atoms; taking four rows at once saves loads and stores of the sums. */
 INLINE void row_products_body(int single, int height, const void *x, ptrdiff_t ld,
@@ -60,8 +52,8 @@ KERNEL void row_moments(int single, int height, const void *x, ptrdiff_t ld, ptr
         BY_TYPE(row_moments_body, 1, x, ld, width, shift, v, out, squares, products);
 }
 
-INLINE void row_pull_body(int single, int height, const void *x, ptrdiff_t p, const double *mean,
-                          const double *w, double *v, double *out)
+INLINE void row_fused_body(int single, int height, const void *x, ptrdiff_t p, const double *mean,
+                           const double *w, double *v, double *out)
 {
     double totals[4] = {0};
     ptrdiff_t j = 0;
@@ -84,21 +76,21 @@ INLINE void row_pull_body(int single, int height, const void *x, ptrdiff_t p, co
 }
 
 /* Add Xw to v, and then X'v to `out`, for n whole rows. */
-KERNEL void row_pull(int single, const void *x, ptrdiff_t n, ptrdiff_t p, const double *mean,
-                     const double *w, double *v, double *out)
+KERNEL void row_fused(int single, const void *x, ptrdiff_t n, ptrdiff_t p, const double *mean,
+                      const double *w, double *v, double *out)
 {
     ptrdiff_t i = 0, bytes = p * (single ? 4 : 8);
     for (; i + 4 <= n; i += 4)
-        BY_TYPE(row_pull_body, 4, (const char *)x + i * bytes, p, mean, w, v + i, out);
+        BY_TYPE(row_fused_body, 4, (const char *)x + i * bytes, p, mean, w, v + i, out);
     for (; i < n; i++)
-        BY_TYPE(row_pull_body, 1, (const char *)x + i * bytes, p, mean, w, v + i, out);
+        BY_TYPE(row_fused_body, 1, (const char *)x + i * bytes, p, mean, w, v + i, out);
 }
 
 /* The list kernels walk down four rows at a time. */
 #define ROW(i, k) (AT(x, (i) * ld + list[k]) - means[list[k]])
 #define ROWS4(i, k)                                                                      \
     ((f64x4){AT(x, (i) * ld + list[k]), AT(x, (i + 1) * ld + list[k]),                   \
-             AT(x, (i + 2) * ld + list[k]), AT(x, (i + 3) * ld + list[k])} - means[list[k]])
+     AT(x, (i + 2) * ld + list[k]), AT(x, (i + 3) * ld + list[k])} - means[list[k]])
 
 /* Where a list covers much of a row, fetching the next rows whole beats missing them. */
 INLINE void fetch_rows(int single, const void *x, ptrdiff_t ld, ptrdiff_t count, ptrdiff_t i,

@@ -3,8 +3,6 @@ cdef extern from "rows.h" nogil:
                       const double* mean, const double* v, double* out)
     void row_moments(bint single, int height, const void* x, Py_ssize_t ld, Py_ssize_t width,
                      const double* shift, const double* v, double* out, Py_ssize_t stride)
-    void row_to_unit(bint single, const void* x, const double* mean, const double* norm,
-                     Py_ssize_t width, float* out)
     void row_list_dots(bint single, const void* x, Py_ssize_t ld, const double* means,
                        const int* listed, Py_ssize_t count, const double* v, Py_ssize_t n,
                        double* out)
@@ -13,5 +11,5 @@ cdef extern from "rows.h" nogil:
                        Py_ssize_t n)
     void row_list_copy(bint single, const void* x, Py_ssize_t ld, const double* means,
                        const int* listed, Py_ssize_t count, Py_ssize_t n, double* out)
-    void row_pull(bint single, const void* x, Py_ssize_t n, Py_ssize_t p, const double* mean,
-                  const double* w, double* v, double* out)
+    void row_fused(bint single, const void* x, Py_ssize_t n, Py_ssize_t p, const double* mean,
+                   const double* w, double* v, double* out)

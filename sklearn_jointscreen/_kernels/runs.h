@@ -118,9 +118,9 @@ KERNEL void row_leaf(int single, const void *x, ptrdiff_t ld, int count, const d
         BY_TYPE(row_leaf_body, x, ld, count, mean, norm, n, T, leaf);
 }
 
-/* Turn such a leaf into reach * (z, sqrt(1 - |z|^2 + margin), 1), and write the highest and then
- * the lowest of each row into one lane of a box. */
-KERNEL void close_leaf(float *restrict leaf, const float *restrict reach, float margin,
+/* Turn such a leaf into scaled_norm * (z, sqrt(1 - |z|^2 + margin), 1), and write the highest and
+ * then the lowest of each row into one lane of a box. */
+KERNEL void close_leaf(float *restrict leaf, const float *restrict scaled_norms, float margin,
                        float *restrict box)
 {
     for (int k = 0; k < LEAF; k++) {
@@ -132,7 +132,7 @@ KERNEL void close_leaf(float *restrict leaf, const float *restrict reach, float 
 #if VECTORS
         f32x4 high, low;
         for (int k = 0; k < LEAF; k += 4) {
-            f32x4 some = *(f32x4 *)(leaf + k) *= *(const f32x4 *)(reach + k);
+            f32x4 some = *(f32x4 *)(leaf + k) *= *(const f32x4 *)(scaled_norms + k);
             for (int a = 0; a < 4; a++) {
                 high[a] = k && high[a] > some[a] ? high[a] : some[a];
                 low[a] = k && low[a] < some[a] ? low[a] : some[a];
@@ -146,7 +146,7 @@ KERNEL void close_leaf(float *restrict leaf, const float *restrict reach, float 
 #else
         float high = 0, low = 0;
         for (int k = 0; k < LEAF; k++) {
-            float some = leaf[k] *= reach[k];
+            float some = leaf[k] *= scaled_norms[k];
             high = k && high > some ? high : some, low = k && low < some ? low : some;
         }
         box[i * LEAF] = high, box[(COORDINATES + i) * LEAF] = low;

@@ -7,4 +7,4 @@ cdef extern from "runs.h" nogil:
                      const double* norm, Py_ssize_t n, const double* T, float* leaf)
     void row_leaf(bint single, const void* x, Py_ssize_t ld, int count, const double* mean,
                   const double* norm, Py_ssize_t n, const double* T, float* leaf)
-    void close_leaf(float* leaf, const float* reach, float margin, float* box)
+    void close_leaf(float* leaf, const float* scaled_norms, float margin, float* box)

@@ -14,7 +14,14 @@ cdef extern from "dispatch.h" nogil:
     "static THREAD_LOCAL double unpolled_work;"
     double unpolled_work
 
-TUNING = vars(_tuning)
+
+def load_tuning():
+    """Copy the numbers that compiled code reads. Whoever changes one at run time calls this."""
+    global TUNING
+    TUNING = vars(_tuning)
+
+
+load_tuning()
 
 #: Ctrl-C reaches only the main thread. In a worker, this event says that nobody waits any more.
 abandoned = ContextVar("abandoned", default=None)
@@ -39,9 +46,10 @@ cdef set used = set()
 
 @contextmanager
 def parts_used():
-    """Give a set that gains the class of each solver, scanner or other part as it does its work.
+    """Give a set that gains the name of each solver, scanner or other part as it does its work.
 
-    That a part was made does not show that it ran, and a test cannot patch compiled code.
+    That a route names a part does not show that it ran, and a test cannot patch compiled code.
+    The set also gains a pair of numbers for each change of state that ``Stopping`` makes.
     """
     global recording, used
     recording, used = True, set()
@@ -57,7 +65,16 @@ cdef void note_use(void* part) noexcept nogil:
 
 
 cdef void add_to_used(void* part) noexcept with gil:
-    used.add(type(<object>part))
+    used.add(type(<object>part).__name__)
+
+
+cdef void note_transition(int old, int new) noexcept nogil:
+    if recording:
+        add_transition(old, new)
+
+
+cdef void add_transition(int old, int new) noexcept with gil:
+    used.add((old, new))
 
 
 cdef int require(object instance, str method, void* own, void* abstract) except -1:

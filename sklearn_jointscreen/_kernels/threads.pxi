@@ -12,7 +12,8 @@ cdef class Job:
         if n_threads < 2 or count <= grain:
             return self.work(0, count)
         with gil:
-            self.share(count, grain * (1 + (count - 1) // (grain * n_threads * TUNING.SHARES)),
+            self.share(count,
+                       grain * (1 + (count - 1) // (grain * n_threads * TUNING.PIECES_A_THREAD)),
                        n_threads)
         return 0
 

@@ -6,7 +6,7 @@ from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 
 from sklearn_jointscreen._peaks.maps import Block
 
-DOUBTS: dict[str, tuple[str, type[Warning]]] = {
+CAVEATS: dict[str, tuple[str, type[Warning]]] = {
     "peaks left": (
         "The search stopped with peaks left{share}: they need more than one parameter for two "
         "samples. Choose a shape with fewer parameters, fix fwhm, or give n_peaks.",
@@ -45,11 +45,11 @@ def warn_of(results: Block) -> None:
             f"{target}: {error}",
             FitFailedWarning,
         )
-    for doubt, (message, category) in DOUBTS.items():
-        if results.doubts[doubt]:
-            warn(message.format(share=share(results.doubts[doubt])), category)
-    if pinned := sorted(results.doubts.keys() - DOUBTS.keys()):
-        names = ", ".join(f"{name!r}{share(results.doubts[name])}" for name in pinned)
+    for caveat, (message, category) in CAVEATS.items():
+        if results.caveats[caveat]:
+            warn(message.format(share=share(results.caveats[caveat])), category)
+    if pinned := sorted(results.caveats.keys() - CAVEATS.keys()):
+        names = ", ".join(f"{name!r}{share(results.caveats[name])}" for name in pinned)
         warn(
             f"A peak ends on the edge of a range, so its best value may lie beyond it: {names}. "
             "It may be cut off by an end of x, be a spike, or be part of the background.",

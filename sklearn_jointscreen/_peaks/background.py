@@ -58,8 +58,8 @@ def sparing(search: PeakSearch, stages: list[Stage], unfitted: float = 0.0) -> l
     if not stages:
         return []
     heights = weighted_heights(search)
-    doubt = max(np.sqrt(search.noise.variance), unfitted / 2)
-    least = max(tuning.SOLID_HEIGHT * doubt, tuning.LOW_PEAK * heights.max(initial=0))
+    uncertainty = max(np.sqrt(search.noise.variance), unfitted / 2)
+    least = max(tuning.SOLID_HEIGHT * uncertainty, tuning.LOW_PEAK * heights.max(initial=0))
     is_solid = (heights > least) & ~looks_like_background(search)
     widest = tuning.SOLID_ROOM * search.measures["fwhm"][is_solid].max(initial=0)
     return [stage for stage in stages if stage.baseline.widest_peak() > widest]

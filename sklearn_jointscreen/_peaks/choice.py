@@ -80,8 +80,8 @@ def _looser(search: PeakSearch, stages: list[Stage]) -> list[Stage]:
 
 def _tallest_left(search: PeakSearch) -> float:
     """Return how far the residual rises above what its white noise could reach."""
-    reach = search.stage.min_snr * np.sqrt(search.noise.floor)
-    return float(np.abs(search.fit.residual).max() - reach)
+    highest_noise = search.stage.min_snr * np.sqrt(search.noise.floor)
+    return float(np.abs(search.fit.residual).max() - highest_noise)
 
 
 def _peak_prices(search: PeakSearch) -> Floats:

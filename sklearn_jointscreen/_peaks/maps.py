@@ -21,7 +21,7 @@ class Block(NamedTuple):
     atoms: Table
     spectra: Table  # a row for each
     baseline_coef: Floats  # those of all the spectra, one after another
-    doubts: Counter[str]
+    caveats: Counter[str]
     failures: dict[int, str]
     first_error: Exception | None  # that of target 0, which is raised if all fail
 
@@ -61,22 +61,22 @@ def fit_block(
         _stack([result.atoms for result in results]),
         spectra,
         np.concatenate([np.empty(0), *(result.baseline_coef for result in results)]),
-        Counter(doubt for result in results for doubt in result.doubts),
+        Counter(caveat for result in results for caveat in result.caveats),
         failures,
         first_error,
     )
 
 
 def join(blocks: list[Block]) -> Block:
-    doubts: Counter[str] = Counter()
+    caveats: Counter[str] = Counter()
     for block in blocks:
-        doubts.update(block.doubts)
+        caveats.update(block.caveats)
     return Block(
         _stack([block.peaks for block in blocks]),
         _stack([block.atoms for block in blocks]),
         _stack([block.spectra for block in blocks]),
         np.concatenate([block.baseline_coef for block in blocks]),
-        doubts,
+        caveats,
         {target: error for block in blocks for target, error in block.failures.items()},
         blocks[0].first_error,
     )

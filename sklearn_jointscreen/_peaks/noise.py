@@ -47,9 +47,9 @@ class Noise:
             self.variances *= gains
         # The estimate may be too low for two reasons. It may rest on few independent samples, as
         # Student's t allows for. And each fitted parameter has taken a stretch of the noise along.
-        few = tuning.NOISE_DOUBT * (1 + len(correlations)) / (n_trusted * share_left)
+        few = tuning.NOISE_ERROR * (1 + len(correlations)) / (n_trusted * share_left)
         self.taken = tuning.FITTED_STRETCH * (self.variances / self.variance - 1) * n_fitted / n
-        self.doubts = np.minimum((1 + few) * (1 + self.taken), tuning.MOST_DOUBT)
+        self.inflations = np.minimum((1 + few) * (1 + self.taken), tuning.MOST_INFLATION)
 
     @cached_property
     def floor(self) -> float:

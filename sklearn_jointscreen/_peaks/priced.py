@@ -122,21 +122,21 @@ class PricedSearch(Search):
     def _set_rate(self, discount: float | Floats | None = None) -> None:
         """Price the peaks by the noise, or by a share of it where it may hold further peaks."""
         noise = self.noise
-        variances = noise.variances * (noise.doubts if self.settings.min_snr is None else 1)
+        variances = noise.variances * (noise.inflations if self.settings.min_snr is None else 1)
         if discount is not None and not noise.is_white:
             variances = np.maximum(discount * noise.variances, self.noise.floor)
-        pull = tuning.PULL_PRICE * self._pull_on_baseline() * EXTENTS * self.is_choosing
-        self.fit.prices = self.fit.shadow_prices = self.prices = self.price * variances + pull
+        bias_price = tuning.BIAS_PRICE * self._baseline_bias() * EXTENTS * self.is_choosing
+        self.fit.prices = self.fit.shadow_prices = self.prices = self.price * variances + bias_price
         if variances[-1] > noise.most_variance:
             limited = np.minimum(variances, noise.most_variance)
-            self.fit.prices = self.prices = self.price * limited + pull
+            self.fit.prices = self.prices = self.price * limited + bias_price
         self.fit.precision = self.precision = (
             tuning.PRICE_PRECISION * self.prices[len(EXTENTS) // 4]
         )
         self.fit.height_price = self.price * noise.growth_with(self.signal)
         self.fit.shape_error = self.settings.shape_error if self.is_choosing else 0
 
-    def _pull_on_baseline(self) -> float:
+    def _baseline_bias(self) -> float:
         """Return the mean square by which errors of shape have moved the baseline.
 
         Least squares lets them lift or sink it, even far from their peaks. No peak must fill that.

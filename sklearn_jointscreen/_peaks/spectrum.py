@@ -30,7 +30,7 @@ class Spectrum(NamedTuple):
     baseline_coef: Floats
     noise: float
     remaining_snr: float
-    doubts: frozenset[str]  # keys of ``advice.DOUBTS``, or parameters at the end of a range
+    caveats: frozenset[str]  # keys of ``advice.CAVEATS``, or parameters at the end of a range
 
 
 def fit_spectrum(stages: list[Stage], y: Floats, weights: Floats | None = None) -> Spectrum:
@@ -51,8 +51,8 @@ def fit_spectrum(stages: list[Stage], y: Floats, weights: Floats | None = None) 
     y = y / unit
 
     if isinstance(stages[0].baseline, Shirley):
-        search, doubts = _fit_on_shirley(stages[0], y)
-        return _report(search, 0, unit, doubts)
+        search, caveats = _fit_on_shirley(stages[0], y)
+        return _report(search, 0, unit, caveats)
     search = search_in_bins(stages, y)
     _meet_constraints(search)
     return _report(search, stages.index(search.stage), unit, set())
@@ -100,7 +100,7 @@ def _meet_constraints(search: PeakSearch) -> None:
 
 
 def _fit_on_shirley(stage: Stage, y: Floats) -> tuple[PeakSearch, set[str]]:
-    """Fit the peaks on the integral of the last ones, until that no longer changes; add any doubt.
+    """Fit the peaks on the integral of the last ones, until that no longer changes; add any caveat.
 
     The first is that of Shirley's own iteration on the data, between the levels of their ends.
     """
@@ -133,22 +133,22 @@ def _fit_on_shirley(stage: Stage, y: Floats) -> tuple[PeakSearch, set[str]]:
     return search, {"shirley"} if np.abs(change).max() > 1e-3 else set()
 
 
-def _report(search: PeakSearch, place: int, unit: float, doubts: set[str]) -> Spectrum:
+def _report(search: PeakSearch, place: int, unit: float, caveats: set[str]) -> Spectrum:
     fit, settings = search.fit, search.settings
     peaks = describe(search, Sharing(search).covariances() if settings.shared else 0.0, unit)
     coef, parameters = own_parameters(search)
     order = np.argsort(peaks["center"], kind="stable")
-    doubts |= search.ranges.pinned(fit.rows[:, POINT])
+    caveats |= search.ranges.pinned(fit.rows[:, POINT])
     if search.peaks_left and not settings.n_peaks:
-        doubts.add("peaks left")
+        caveats.add("peaks left")
     if fit.size < (settings.n_peaks or 0):
-        doubts.add("too few")
+        caveats.add("too few")
     if points_the_other_way(search):
-        doubts.add("other sign")
+        caveats.add("other sign")
     if settings.shape.has_two_widths:
         least, most, _ = settings.fwhm
         if ((peaks["fwhm"] < least) | (peaks["fwhm"] > most)).any():
-            doubts.add("fwhm")
+            caveats.add("fwhm")
     return Spectrum(
         {name: column[order] for name, column in peaks.items()},
         {name: column[order] for name, column in (parameters | {"coef": coef * unit}).items()},
@@ -156,5 +156,5 @@ def _report(search: PeakSearch, place: int, unit: float, doubts: set[str]) -> Sp
         unit * search.stage.samples.fit_baseline(search.y, fit.in_baseline()),
         abs(unit) * float(np.sqrt(search.noise.variance)),
         remaining_snr(search),
-        frozenset(doubts),
+        frozenset(caveats),
     )

@@ -1,1 +1,1 @@
-"""The penalty: signs, weights, its share of the gap."""
+"""The penalty, with its signs, weights, bounds and sum, and its share of the duality gap."""

@@ -1,43 +1,88 @@
 """The interface of a penalty."""
 
 
-cpdef bint is_faint(double l1, double l2, double y_norm, double reach) noexcept nogil:
-    """Say whether a penalty is lost in the residual."""
-    return reach == 0 or (l1 <= TUNING.FAINT * reach * y_norm and l2 <= TUNING.FAINT * reach**2)
+cpdef bint is_negligible(double l1, double l2, double y_norm, double scaled_norm) noexcept nogil:
+    """Say whether a penalty is so small that it is lost in the rounding of the residual."""
+    return scaled_norm == 0 or (l1 <= TUNING.NEGLIGIBLE_PENALTY * scaled_norm * y_norm
+                                and l2 <= TUNING.NEGLIGIBLE_PENALTY * scaled_norm**2)
 
 
 cdef class Penalty:
-    """A function of each coefficient, with the strengths of one step of one fit."""
+    """A sum of one ``Term`` for each coefficient, at the strengths of one step of one fit.
+
+    A subclass says how a point is certified under it.
+    """
 
     def __init__(self, dictionary):
-        require(self, "step", <void*>self.step, <void*>Penalty.step)
         require(self, "violators", <void*>self.violators, <void*>Penalty.violators)
-        require(self, "excess", <void*>self.excess, <void*>Penalty.excess)
-        require(self, "evaluate", <void*>self.evaluate, <void*>Penalty.evaluate)
         require(self, "certify", <void*>self.certify, <void*>Penalty.certify)
-        self.symmetric, self.weights = dictionary.signed, dictionary.weights
-        self.reach, self.max_reach = dictionary.reach, dictionary.max_reach
-        self.inert, self.unpenalised = dictionary.inert, dictionary.unpenalised
-        self.n_live = self.reach.shape[0] - self.inert.shape[0]
+        self.both_signs, self.weights = dictionary.signed, dictionary.weights
+        self.scaled_norms = dictionary.scaled_norms
+        self.max_scaled_norm = dictionary.max_scaled_norm
+        self.always_zero, self.unpenalised = dictionary.always_zero, dictionary.unpenalised
+        self.never_zero, self.lower, self.upper = self.always_zero[:0], None, None
+        self.n_live = self.scaled_norms.shape[0] - self.always_zero.shape[0]
+        self.sum, self.unit = SumConstraint(dictionary), 1
+        self.allows_zero = self.scales_residual = True
 
-    cdef void set(self, double l1, double l2, double y_norm) noexcept nogil:
-        self.l1, self.l2, self.exhaustive = l1, l2, l1 == 0 and l2 > 0
-        self.faint_l1 = is_faint(l1, 0, y_norm, self.max_reach)
-        self.faint = is_faint(l1, l2, y_norm, self.max_reach)
+    cdef void set_unit(self, double unit) noexcept nogil:
+        self.unit = unit
+        self.sum.set_unit(unit)
 
-    cdef double step(self, double pull, double threshold) noexcept nogil:
-        """Return the w that minimises w^2 / 2 - pull w + its l1 penalty."""
+    cdef void set_strengths(self, double l1, double l2, double y_norm) noexcept nogil:
+        self.l1, self.l2 = l1, l2
+        self.pure_ridge = self.scales_residual and l1 == 0 and l2 > 0
+        self.negligible_l1 = is_negligible(l1, 0, y_norm, self.max_scaled_norm)
+        self.negligible = is_negligible(l1, l2, y_norm, self.max_scaled_norm)
 
-    cdef int violators(self, Slots slots, double least, int* places, double* sizes) noexcept nogil:
-        """List the slots at rest that violate by over ``least``, for a unit atom; count them."""
+    cdef int violators(self, Terms terms, Slots slots, double least, int* places,
+                       double* sizes) noexcept nogil:
+        """List the slots at rest whose unit atoms violate by more than ``least``; count them."""
+
+    cdef int count_free(self, Terms terms, Slots slots) noexcept nogil:
+        cdef int slot, count = 0
+        for slot in range(slots.size):
+            count += not at_rest(terms.at(slot), slots.w[slot])
+        return count
 
     cdef double excess(self, double product, double weight) noexcept nogil:
-        """Return an atom's share of the gap, if the penalty is ``exhaustive``."""
+        """Return an atom's share of the gap under a ``pure_ridge``."""
+        product = max(self.score(product), 0)
+        return product * (product / (self.l2 * weight)) / 2
 
-    cdef void evaluate(self, Slots slots, const int* support, int count,
+    cdef void evaluate(self, Terms terms, Slots slots, const int* support, int count,
                        Certificate* out) noexcept nogil:
-        """Fill in ``penalty``, ``shrunk`` and ``mismatch``."""
+        """Fill in ``l1_penalty``, ``ridge_squares`` and ``complementarity``."""
+        cdef double w, share, ridge_squares = 0, l1_penalty = 0, complementarity = 0
+        cdef Term term
+        cdef int k, slot
+        for k in range(count):
+            slot = support[k]
+            w, term = slots.w[slot], terms.at(slot)
+            ridge_squares += term.ridge * w * w
+            l1_penalty += l1_value(term, w)
+            share = w * (penalty_gradient(term, w, copysign(1, w)) - slots.correlations[slot])
+            complementarity += fabs(share) if out.refined else share
+        out.ridge_squares, out.l1_penalty = ridge_squares, l1_penalty
+        out.complementarity = complementarity
 
-    cdef void certify(self, Slots slots, double top, double excess,
+    cdef void certify(self, Terms terms, Slots slots, double top, double excess,
                       Certificate* out) noexcept nogil:
         """Fill in the gap, given the top score and the excess of the atoms outside the slots."""
+
+    cdef double residual_gap(self, Terms terms, Slots slots, double top, double noise,
+                             Certificate state, double* row_radius) noexcept nogil:
+        """Return a gap of the residual itself that is safe to screen with, or infinity.
+
+        Each product may be off by ``noise`` times its atom's norm. ``row_radius`` gets the
+        distance within which the residual's entry in the row of a sum is optimal.
+        """
+        return INFINITY
+
+    cdef double product_scale(self, double magnitude, double scaled_l1_norm) noexcept nogil:
+        """Return what multiplies the rounding of a unit atom's product, in the gap."""
+        return scaled_l1_norm
+
+    cdef double unavoidable_rounding(self, double y_norm, double residual_norm) noexcept nogil:
+        """Return the rise in the objective that any rounding to float32 may cause."""
+        return 0

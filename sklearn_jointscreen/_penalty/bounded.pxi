@@ -1,115 +1,119 @@
 """The elastic net within bounds on each coefficient and on their sum."""
 
 
-cdef class Bounded(ElasticNet):
+cdef class Bounded(Penalty):
     """Its dual point is the residual itself, with the multiplier of the sum in its last row.
 
-    Let v_j be the urge of atom j. The gap is at most sum v_j |w*_j - w_j|, so it is finite
-    wherever something limits the optimum w*: the bounds, a ridge, the l1 penalty or the sum.
+    Let v_j be the KKT violation of atom j. The gap is at most sum v_j |w*_j - w_j|, so it is
+    finite wherever something limits the optimum w*: the bounds, a ridge, the l1 penalty or the sum.
     """
 
+    cdef double budget, room, total_weight, max_weight, max_norm  # see `Extents`
+
     def __init__(self, dictionary):
-        ElasticNet.__init__(self, dictionary)
+        Penalty.__init__(self, dictionary)
         constraints = dictionary.constraints
         self.lower, self.upper = constraints.lower, constraints.upper
-        self.constrained, self.anchored, self.unit = True, constraints.anchored, 1
-        self.low, self.high = constraints.total or (-float("inf"), float("inf"))
+        self.never_zero, self.mixed_signs = constraints.never_zero, self.both_signs
+        self.allows_zero = len(constraints.never_zero) == 0 == constraints.shortfall
+        self.scales_residual, self.moves_target = False, True
         (self.budget, self.room, self.forced, self.total_weight, self.max_weight,
          self.max_norm) = dictionary.extents
 
-    cdef void set(self, double l1, double l2, double y_norm) noexcept nogil:
-        Penalty.set(self, l1, l2, y_norm)
-        self.exhaustive = False
-
-    cdef int violators(self, Slots slots, double least, int* places, double* sizes) noexcept nogil:
+    cdef int violators(self, Terms terms, Slots slots, double least, int* places,
+                       double* sizes) noexcept nogil:
         cdef int slot, count = 0
-        cdef double w
         for slot in range(slots.size):
-            w = slots.w[slot]
-            if w == 0 or w == slots.lower[slot] or w == slots.upper[slot]:
-                places[count], sizes[count] = slot, urge(
-                    slots.correlations[slot] - self.l2 * slots.weights[slot] * w, w,
-                    slots.thresholds[slot], slots.lower[slot], slots.upper[slot]
-                ) / slots.norms[slot]
+            if at_rest(terms.at(slot), slots.w[slot]):
+                places[count] = slot
+                sizes[count] = slot_violation(terms, slots, slot) / slots.norms[slot]
                 count += sizes[count] > least
         return count
 
-    cdef double gap(self, Slots slots, double top, double noise, Certificate state,
+    cdef double gap(self, Terms terms, Slots slots, double top, double noise, Certificate state,
                     double* worst) noexcept nogil:
-        """Return the gap if each product may be off by noise |x_j|; write the largest urge."""
-        cdef double by_atom = 0, unpenalised = 0, mass = 0, weighted = 0, excess = 0
-        cdef double v, term, ridge, gap
+        """Return the gap if each product may be off by noise |x_j|; write the largest violation.
+
+        It is the least of the three bounds in "Bounds and a sum" of docs/mathematics.md.
+        """
+        cdef double by_atom = 0, unpenalised = 0, l1_norm = 0, weighted = 0, excess = 0
+        cdef double v, share, gap
+        cdef Term term
         cdef int slot
         worst[0] = 0
         for slot in range(slots.size):
-            mass += fabs(slots.w[slot])
-            weighted += slots.weights[slot] * fabs(slots.w[slot])
-            v = slot_urge(self, slots, slot) + noise * slots.norms[slot]
+            l1_norm += fabs(slots.w[slot])
+            weighted += terms.weights[slot] * fabs(slots.w[slot])
+            v = slot_violation(terms, slots, slot) + noise * slots.norms[slot]
             if v > 0:
-                term = v * (slots.upper[slot] - slots.lower[slot])
-                ridge = self.l2 * slots.weights[slot]
-                term = min(term, v * (v / ridge) / 2) if ridge > 0 else term
-                by_atom, worst[0] = by_atom + term, max(worst[0], v)
-                if slots.weights[slot] > 0:
-                    excess = max(excess, v / slots.weights[slot])
+                term = terms.at(slot)
+                share = v * (term.upper - term.lower)
+                share = min(share, v * (v / term.ridge) / 2) if term.ridge > 0 else share
+                by_atom, worst[0] = by_atom + share, max(worst[0], v)
+                if terms.weights[slot] > 0:
+                    excess = max(excess, v / terms.weights[slot])
                 else:
-                    unpenalised += term
-        v = max(top - self.l1, 0) + noise * self.max_reach  # over its weight, for an atom outside
+                    unpenalised += share
+        # No atom outside the slots violates by more than this times its weight.
+        v = max(top - self.l1, 0) + noise * self.max_scaled_norm
         if v > 0 and slots.size < self.n_live:
-            term = v * self.room * self.unit
-            by_atom += min(term, v * (v / self.l2) * self.total_weight / 2) if self.l2 else term
+            share = v * self.room * self.unit
+            by_atom += min(share, v * (v / self.l2) * self.total_weight / 2) if self.l2 else share
             excess, worst[0] = max(excess, v), max(worst[0], v * self.max_weight)
         if worst[0] == 0:
             return 0
-        gap = min(by_atom, worst[0] * (self.budget * self.unit + mass))
+        gap = min(by_atom, worst[0] * (self.budget * self.unit + l1_norm))
         if self.l1 > 0:  # l1 * sum weights_j |w*_j| is at most the objective
-            term = (state.objective + 4 * state.size * noise) / self.l1
-            gap = min(gap, unpenalised + (excess * (term + weighted) if excess else 0))
+            share = (state.objective + 4 * state.magnitude * noise) / self.l1
+            gap = min(gap, unpenalised + (excess * (share + weighted) if excess else 0))
         return gap
 
-    cdef double stray(self, Slots slots, Certificate state) noexcept nogil:
-        """Return the size of a multiplier that points to an end which the sum is not at.
-
-        Zero then takes its place, which moves a unit atom's product by no more than this.
-        """
-        cdef double mass = 0, end = self.low if state.imbalance > 0 else self.high
-        cdef int slot
-        if self.low == self.high:
-            return 0
-        for slot in range(slots.size):
-            mass += fabs(slots.w[slot])
-        if sum_is_at(end * self.unit, exact_sum(slots.w, slots.size), mass):
-            return 0
-        return fabs(state.imbalance)
-
-    cdef void certify(self, Slots slots, double top, double excess,
+    cdef void certify(self, Terms terms, Slots slots, double top, double excess,
                       Certificate* out) noexcept nogil:
-        cdef double hidden = 2 * out.slack, stray = self.stray(slots, out[0]), mismatch = 0
-        cdef double drift = out.drift ** 2 / 2, worst, highest, v, ridge
+        cdef double error = self.sum.multiplier_error(slots, out.row_residual)
+        cdef double drift = out.drift ** 2 / 2, complementarity = 0, worst, highest, v
+        # This much of a unit atom's violation may be hidden, by the slack or by rounding.
+        cdef double hidden = 2 * out.slack
         cdef int slot
         if not out.refined:
-            hidden = out.noise / out.size if out.noise else 0
-        out.top = self.l1 + (0 if out.refined else hidden * self.max_reach)
-        out.inner = out.gap = self.gap(slots, top, 0, out[0], &worst)
-        if stray:
-            out.gap = self.gap(slots, top, stray, out[0], &worst)
-        highest = self.gap(slots, max(top, out.top), stray + hidden, out[0], &worst) + drift
+            hidden = out.noise / out.magnitude if out.noise else 0
+        out.top = self.l1 + (0 if out.refined else hidden * self.max_scaled_norm)
+        out.inner_gap = out.gap = self.gap(terms, slots, top, 0, out[0], &worst)
+        if error:
+            out.gap = self.gap(terms, slots, top, error, out[0], &worst)
+        highest = self.gap(terms, slots, max(top, out.top), error + hidden, out[0], &worst) + drift
         highest = min(highest, out.objective + out.noise)
         out.gap = highest if out.refined else min(out.gap, out.objective)
-        out.doubt = max(0, highest - out.gap)
+        out.gap_rounding = max(0, highest - out.gap)
         out.optimal = out.refined and top <= self.l1 and (
-            stray <= TUNING.BALANCE_NOISE * DBL_EPSILON * out.size)
+            error <= TUNING.SUM_ROUNDINGS * DBL_EPSILON * out.magnitude)
         for slot in range(slots.size if out.optimal else 0):
-            v, ridge = slot_urge(self, slots, slot), self.l2 * slots.weights[slot]
+            v = slot_violation(terms, slots, slot)
             # Meeting the sum moves w after its residual was refined, which only a ridge feels.
             out.optimal &= v <= out.slack * slots.norms[slot] or (
-                v * v <= TUNING.NOTHING * ridge * out.size ** 2)
-            mismatch += max(v, 0) * fabs(slots.w[slot])
+                v * v <= TUNING.NEGLIGIBLE_LOSS * terms.at(slot).ridge * out.magnitude ** 2)
+            complementarity += max(v, 0) * fabs(slots.w[slot])
         if out.optimal:
-            out.gap = min(out.gap, drift + mismatch)
+            out.gap = min(out.gap, drift + complementarity)
+
+    cdef double residual_gap(self, Terms terms, Slots slots, double top, double noise,
+                             Certificate state, double* row_radius) noexcept nogil:
+        cdef double error = self.sum.multiplier_error(slots, state.row_residual), worst
+        cdef double gap = 4 * state.magnitude * noise + self.gap(terms, slots, top, noise + error,
+                                                                 state, &worst)
+        row_radius[0] = 0
+        if self.sum.present:
+            row_radius[0] = error + self.sum.multiplier_radius(
+                worst, sqrt(gap) + 2 * noise, self.max_norm) / self.sum.row
+        return gap
+
+    cdef double product_scale(self, double magnitude, double scaled_l1_norm) noexcept nogil:
+        return magnitude
+
+    cdef double unavoidable_rounding(self, double y_norm, double residual_norm) noexcept nogil:
+        # Where a constraint binds the objective has a slope, so rounding costs in the first order.
+        return FLT_EPSILON * y_norm * residual_norm
 
 
-cdef inline double slot_urge(Penalty penalty, Slots slots, int slot) noexcept nogil:
-    cdef double w = slots.w[slot], weight = slots.weights[slot]
-    return urge(slots.correlations[slot] - penalty.l2 * weight * w, w, penalty.l1 * weight,
-                slots.lower[slot], slots.upper[slot])
+cdef inline double slot_violation(Terms terms, Slots slots, int slot) noexcept nogil:
+    return kkt_violation(terms.at(slot), slots.w[slot], slots.correlations[slot])

@@ -12,7 +12,7 @@ from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_count, real_array
 from sklearn_jointscreen._tuning import EPSILON
 
-LARGEST = 1e100  # of a value that the constraints force; squares must stay in range
+LARGEST = 1e100  # No constraint may force a larger value, because squares must stay in range.
 
 
 @dataclass(frozen=True)
@@ -21,13 +21,17 @@ class Constraints:
     upper: Floats
     total: tuple[float, float] | None  # the least and the most that the sum may be
 
+    @property
+    def has_sum(self) -> bool:
+        return self.total is not None
+
     @cached_property
     def rest(self) -> Floats:
         """The coefficients nearest to zero that the bounds allow."""
         return np.clip(0.0, self.lower, self.upper)
 
     @cached_property
-    def anchored(self) -> NDArray[np.intc]:
+    def never_zero(self) -> NDArray[np.intc]:
         """The atoms whose bounds exclude zero."""
         return np.flatnonzero(self.rest).astype(np.intc)
 
@@ -43,10 +47,6 @@ class Constraints:
         room = self.upper - self.rest if self.shortfall > 0 else self.rest - self.lower
         return np.minimum(room, abs(self.shortfall))
 
-    def most_forced(self, sizes: Floats) -> float:
-        """Return the most that sum |w_j| sizes_j need be, for w to be feasible."""
-        return float(np.abs(self.rest) @ sizes + abs(self.shortfall) * sizes.max())
-
     def reaches(self, room: Any) -> Any:
         """Say whether so much room meets the sum, but for rounding: ten times 0.1 make 1."""
         needed = abs(self.shortfall)
@@ -54,14 +54,14 @@ class Constraints:
 
     def roomiest(self, count: int, allowed: Any = True) -> NDArray[np.intp]:
         """Return the ``count`` allowed atoms with most room; refuse if those are not feasible."""
-        spare, others = count - len(self.anchored), np.flatnonzero((self.rest == 0) & allowed)
+        spare, others = count - len(self.never_zero), np.flatnonzero((self.rest == 0) & allowed)
         if spare < 0:
             raise ValueError(
                 f"max_nonzero={count} is too small: lower_bounds and upper_bounds keep "
-                f"{len(self.anchored)} coefficients away from zero."
+                f"{len(self.never_zero)} coefficients away from zero."
             )
         others = others[np.argsort(-self.room[others], kind="stable")[:spare]]
-        best = np.concatenate([self.anchored, others])
+        best = np.concatenate([self.never_zero, others])
         if not self.reaches(self.room[best].sum()):
             raise ValueError(
                 f"max_nonzero={count} is too small: so few of the atoms that may be used cannot "
@@ -76,7 +76,7 @@ class Constraints:
                 f"exclude bars an atom from signal {np.flatnonzero(conflicts)[0]}, but "
                 "lower_bounds and upper_bounds do not let that atom be zero."
             )
-        whole = self.room.sum()  # a difference from it has only its digits
+        whole = self.room.sum()  # a difference from this is only as exact as this is
         for k in np.flatnonzero(whole - excluded @ self.room < abs(self.shortfall) + 1e-9 * whole):
             barred = excluded.indices[excluded.indptr[k] : excluded.indptr[k + 1]]
             if not self.reaches(np.delete(self.room, barred).sum()):

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_jointscreen._atoms.compiled import Atoms, SummedAtoms
+from sklearn_jointscreen._atoms.compiled import Atoms
 from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._penalty.compiled import Bounded, ElasticNet, Penalty, SummedAtoms
 from sklearn_jointscreen._penalty.constraints import Constraints
-from sklearn_jointscreen._tuning import ROW_STEP
 
 
 class Extents(NamedTuple):
@@ -24,46 +24,61 @@ class Extents(NamedTuple):
     max_norm: float
 
 
+class Pieces(NamedTuple):
+    """For each atom, the penalty is l1 * slope * w + l2 * curvature * w^2 / 2 between two ends."""
+
+    slopes: Floats
+    curvatures: Floats
+    low: Floats
+    high: Floats
+
+
 @dataclass(frozen=True)
 class Dictionary:
     atoms: Atoms
-    weights: Floats | None  # of the penalty
-    signed: bool
-    #: norms / weights / max_reach, rounded up; zero for inert, unpenalised and anchored atoms.
-    reach: NDArray[np.float32]
-    max_reach: float
-    inert: NDArray[np.intc]  # zero or excluded atoms
+    weights: Floats | None  # each atom's factor on the penalty
+    signed: bool  # some coefficient may be negative
+    #: Each atom's norm over its weight, as a share of the largest and rounded up. Times the cosine
+    #: with the residual, it ranks the violators. It is zero for the atoms that no scan need look
+    #: at: those that are always zero, never zero or unpenalised.
+    scaled_norms: NDArray[np.float32]
+    max_scaled_norm: float
+    always_zero: NDArray[np.intc]  # atoms of norm zero, and those that the user has excluded
     unpenalised: NDArray[np.intc]
     constraints: Constraints | None = None
 
+    @property
+    def sum_row(self) -> float:
+        """The entry that a sum constraint appends to every atom, or 0."""
+        return self.atoms.row if isinstance(self.atoms, SummedAtoms) else 0.0
+
+    @property
+    def has_sum(self) -> bool:
+        return isinstance(self.atoms, SummedAtoms)
+
+    @property
+    def is_constrained(self) -> bool:
+        """Whether anything but their signs restricts the coefficients."""
+        return self.constraints is not None
+
+    def penalty(self) -> Penalty:
+        """Return a new penalty, for one solver to set the strengths of."""
+        return Bounded(self) if self.is_constrained else ElasticNet(self)
+
+    def on(self, atoms: Atoms) -> "Dictionary":
+        """Return the same penalty and constraints on other atoms."""
+        return weigh(atoms, self.weights, signed=self.signed, constraints=self.constraints)
+
     def live_atoms(self) -> NDArray[np.intc]:
         """Return the atoms that may be nonzero."""
-        listed = np.arange(len(self.reach), dtype=np.intc)
-        return np.delete(listed, self.inert) if len(self.inert) else listed
+        listed = np.arange(len(self.scaled_norms), dtype=np.intc)
+        return np.delete(listed, self.always_zero) if len(self.always_zero) else listed
 
     @cached_property
     def norm_range(self) -> tuple[float, float]:
         """The least and the largest norm above zero, without the row of a sum."""
         norms = self.atoms.plain.norms
         return (norms[norms > 0].min(), norms.max()) if norms.any() else (1, 1)
-
-    def suited_rows(self, signals: Floats) -> Floats | None:
-        """Return the entry in the row of a sum that suits each signal; None if this one does.
-
-        |y| over the sum is best. A far larger entry swamps the atoms that the fit needs, and a
-        far smaller one makes the residual's entry swamp the rest of it.
-        """
-        if self.constraints is None or self.constraints.total is None:
-            return None
-        (least, most), row = self.norm_range, self.atoms.row
-        ends = [abs(end) for end in self.constraints.total if 0 < abs(end) < np.inf]
-        if not ends or row / ROW_STEP < least <= most < row * ROW_STEP:
-            return None
-        best = np.clip(
-            np.abs(signals).max(axis=1) * np.sqrt(signals.shape[1]) / max(ends), least, most
-        )
-        steps = np.trunc(np.log(best / row) / np.log(ROW_STEP))
-        return row * ROW_STEP**steps if steps.any() else None
 
     @cached_property
     def extents(self) -> Extents:
@@ -84,27 +99,88 @@ class Dictionary:
         return Extents(budget, room, forced, weights.sum(), *largest)
 
     @cached_property
-    def limits(self) -> Floats:
-        """Rows of norms, their inverses, penalty weights, lower bounds and upper bounds."""
-        rows = np.empty((5, len(self.reach)))
-        rows[0], rows[2] = self.atoms.norms, 1 if self.weights is None else self.weights
-        rows[1] = 1 / np.where(rows[0] > 0, rows[0], 1)
-        rows[3], rows[4] = -np.inf if self.signed else 0, np.inf
+    def _terms(self) -> tuple[Floats, Floats, Floats]:
+        """Each atom's weight and its two bounds. All are zero for an atom that is always zero."""
+        rows = np.empty((3, len(self.scaled_norms)))
+        rows[0] = 1 if self.weights is None else self.weights
+        rows[1], rows[2] = -np.inf if self.signed else 0, np.inf
         if self.constraints is not None:
-            rows[3], rows[4] = self.constraints.lower, self.constraints.upper
-        rows[2:, self.inert] = 0
-        return rows
+            rows[1], rows[2] = self.constraints.lower, self.constraints.upper
+        rows[:, self.always_zero] = 0
+        return rows[0], rows[1], rows[2]
+
+    @cached_property
+    def has_kinks(self) -> bool:
+        """Whether some penalised coefficient may have either sign, so that l1 puts a kink at 0."""
+        weights, lower, upper = self._terms
+        return bool(((lower < 0) & (upper > 0) & (weights > 0)).any())
+
+    @cached_property
+    def smooth_pieces(self) -> Pieces:
+        """The penalty as one smooth piece for each atom, which it is if it has no kinks."""
+        weights, lower, upper = self._terms
+        return Pieces(np.where(lower < 0, -weights, weights), weights, lower, upper)
 
     def top_score(self, products: Floats) -> float:
-        """Return the least l1 that keeps every penalised atom at rest, given its product."""
+        """Return the least l1 that keeps every penalised atom at rest, given its product.
+
+        Where a sum keeps them from resting there is no such l1, and this is only its scale.
+        """
+        if self.has_sum:  # the multiplier is about as large as a product, of either sign
+            return 2 * max(self._top_score(products), self._top_score(-products))
+        return self._top_score(products)
+
+    def _top_score(self, products: Floats) -> float:
         scores = np.abs(products) if self.signed else products
-        penalised = self.reach > 0
+        penalised = self.scaled_norms > 0
         if self.constraints is not None:
-            lower, upper, rest = self.limits[3], self.limits[4], self.constraints.rest
+            (weights, lower, upper), rest = self._terms, self.constraints.rest
             scores = np.maximum(products * (upper > rest), -products * (lower < rest))
-            penalised = self.limits[2] > 0
-        weights = 1.0 if self.weights is None else self.weights[penalised]
-        return float((scores[penalised] / weights).max(initial=0))
+            penalised = weights > 0
+        divisors = 1.0 if self.weights is None else self.weights[penalised]
+        return float((scores[penalised] / divisors).max(initial=0))
+
+    def unpenalised_part(self) -> tuple["Dictionary", Floats | None]:
+        """Return the problem that is left at a huge alpha, where only unpenalised atoms can move.
+
+        Also return the coefficients that the constraints then force on the others, if any.
+        """
+        weights = np.full(len(self.scaled_norms), np.inf)
+        weights[self.unpenalised] = 0
+        forced = constraints = None
+        if self.constraints is not None:
+            rest, room = self.constraints.rest, self.constraints.room
+            forced = rest + room * (self.constraints.shortfall / (room.sum() or 1))
+            forced[self.unpenalised] = 0
+            lower, upper = np.where(weights > 0, 0, self._terms[1:])
+            constraints = Constraints(lower, upper, None)
+        return weigh(self.atoms.plain, weights, signed=self.signed, constraints=constraints), forced
+
+    def most_forced(self, sizes: Floats) -> float:
+        """Return the most that sum |w_j| sizes_j need be, for w to be feasible."""
+        if self.constraints is None:
+            return 0.0
+        rest, shortfall = self.constraints.rest, self.constraints.shortfall
+        return float(np.abs(rest) @ sizes + abs(shortfall) * sizes.max())
+
+    def may_be_zero(self, atoms: NDArray[np.intc]) -> NDArray[np.bool_]:
+        _, lower, upper = self._terms
+        return (lower[atoms] <= 0) & (upper[atoms] >= 0)
+
+    def feasible_support(self, count: int, barred: Any = ()) -> NDArray[np.intc]:
+        """Return ``count`` atoms that can meet the constraints; raise an error if none can."""
+        allowed = np.ones(len(self.scaled_norms), bool)
+        allowed[self.always_zero] = allowed[np.asarray(barred, np.intp)] = False
+        if self.constraints is None:
+            return np.flatnonzero(allowed)[:count].astype(np.intc)
+        return np.sort(self.constraints.roomiest(count, allowed)).astype(np.intc)
+
+    def check_limits(self, max_nonzero: int | None, excluded: Any) -> None:
+        """Refuse a ``max_nonzero``, or a mask of exclusions, that leaves no feasible code."""
+        if self.constraints is not None and max_nonzero is not None:
+            self.constraints.roomiest(max_nonzero)
+        if self.constraints is not None and excluded is not None:
+            self.constraints.check_exclusions(excluded)
 
     def has_constant_l1(self) -> bool:
         """Say whether the l1 penalty is the same at every feasible point, as on a simplex."""
@@ -119,32 +195,39 @@ class Dictionary:
 def weigh(
     atoms: Atoms, weights: Floats | None, *, signed: bool, constraints: Constraints | None = None
 ) -> Dictionary:
-    if constraints is not None and constraints.total is not None and not atoms.row:
+    """Attach a penalty's weights, signs and constraints to some atoms."""
+    if (
+        constraints is not None
+        and constraints.total is not None
+        and not isinstance(atoms, SummedAtoms)
+    ):
         atoms = SummedAtoms(atoms)
-    inert = unpenalised = np.empty(0, np.intc)
-    reach = norms = atoms.norms
+    always_zero = unpenalised = np.empty(0, np.intc)
+    scaled_norms = norms = atoms.norms
     if weights is not None or constraints is not None or norms.min() == 0:
-        is_inert = norms == 0
+        is_zero = norms == 0
         if constraints is not None:
-            is_inert |= (constraints.lower == 0) & (constraints.upper == 0)
+            is_zero |= (constraints.lower == 0) & (constraints.upper == 0)
         if weights is not None:
-            is_inert |= np.isinf(weights)
-            unpenalised = np.flatnonzero((weights == 0) & ~is_inert).astype(np.intc)
+            is_zero |= np.isinf(weights)
+            unpenalised = np.flatnonzero((weights == 0) & ~is_zero).astype(np.intc)
             if (norms * 1e-150 > weights)[weights > 0].any():
                 raise ValueError("penalty_weights has values too small to divide by; use 0.")
-            reach = np.divide(norms, weights, out=np.zeros(len(norms)), where=weights > 0)
-            is_inert |= (reach == 0) & (weights > 0)  # a weight so large that it underflows
+            scaled_norms = np.divide(norms, weights, out=np.zeros(len(norms)), where=weights > 0)
+            is_zero |= (scaled_norms == 0) & (weights > 0)  # a weight so large that it underflows
         if constraints is not None:
-            reach = np.where(is_inert, 0, reach)
-            is_inert[constraints.anchored] = False
-            lower, upper = np.where(is_inert, 0, (constraints.lower, constraints.upper))
+            scaled_norms = np.where(is_zero, 0, scaled_norms)
+            is_zero[constraints.never_zero] = False
+            lower, upper = np.where(is_zero, 0, (constraints.lower, constraints.upper))
             constraints = replace(constraints, lower=lower, upper=upper)
-        inert = np.flatnonzero(is_inert).astype(np.intc)
-    max_reach = float(reach.max())
+        always_zero = np.flatnonzero(is_zero).astype(np.intc)
+    max_scaled_norm = float(scaled_norms.max())
     # The factor outweighs the rounding to float32, and the floor keeps clear of underflow.
-    relative = (reach * ((1 + 2e-7) / (max_reach or 1))).astype(np.float32)
+    relative = (scaled_norms * ((1 + 2e-7) / (max_scaled_norm or 1))).astype(np.float32)
     if relative.min() < 1e-20:
-        relative[(reach > 0) & (relative < 1e-20)] = 1e-20
+        relative[(scaled_norms > 0) & (relative < 1e-20)] = 1e-20
     if constraints is not None:
-        relative[constraints.anchored] = 0
-    return Dictionary(atoms, weights, signed, relative, max_reach, inert, unpenalised, constraints)
+        relative[constraints.never_zero] = 0
+    return Dictionary(
+        atoms, weights, signed, relative, max_scaled_norm, always_zero, unpenalised, constraints
+    )

@@ -17,7 +17,7 @@ class HalfSpace(NamedTuple):
     direction: Floats
     heights: Floats  # the products, rounded down
     least_cosine: float  # 0 if no such vector was found
-    lean: float  # the largest penalty weight over height
+    weight_over_height: float  # the largest such ratio of an atom
 
 
 def half_space(dictionary: Dictionary, listed: NDArray[np.intc]) -> HalfSpace:
@@ -37,8 +37,11 @@ def half_space(dictionary: Dictionary, listed: NDArray[np.intc]) -> HalfSpace:
     return HalfSpace(np.empty(0), np.empty(0), 0.0, 0.0)
 
 
-def inverse_trace(gram: Floats, norms: Floats) -> float:
+def inverse_trace(dictionary: Dictionary, gram: Floats, norms: Floats) -> float:
     """Return the trace of the inverse Gram matrix of unit atoms; infinity if it is not trusted."""
+    low, high = (dictionary.constraints and dictionary.constraints.total) or (0, 0)
+    if low < high:  # the row of a sum adds curvature that the problem lacks inside the range
+        return np.inf
     if len(norms) == 0 or norms.min() ** 2 < SMALLEST_SQUARE:
         return np.inf
     factor, failed = lapack.dpotrf((gram / norms / norms[:, np.newaxis]).T, overwrite_a=True)
@@ -50,7 +53,7 @@ def inverse_trace(gram: Floats, norms: Floats) -> float:
     return trace if trace < tuning.TRUSTED_TRACE else np.inf
 
 
-def spread(dictionary: Dictionary, listed: NDArray[np.intc]) -> float:
+def independence(dictionary: Dictionary, listed: NDArray[np.intc]) -> float:
     """Return a g with |Xw| >= g * sum |w_j| |x_j| on a few atoms, or 0 if none is known."""
     norms = dictionary.atoms.norms[listed]
     if not 0 < len(listed) <= min(tuning.SPREAD_ATOMS, dictionary.atoms.shape[0]):

@@ -1,1 +1,1 @@
-"""What "auto" chooses, and the parts of a fit that follow from it."""
+"""The planner, which alone chooses a fit's route, and the parts that follow from its choice."""

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn_jointscreen._atoms.measure import SMALLEST_ROOT, Floats
 from sklearn_jointscreen._checks import real_array
 from sklearn_jointscreen._penalty.dictionary import Dictionary
+from sklearn_jointscreen._penalty.sum_row import extended_gram
 
 
 def check_gram(precompute: Any, dictionary: Dictionary) -> Floats | None:
@@ -18,7 +19,7 @@ def check_gram(precompute: Any, dictionary: Dictionary) -> Floats | None:
         raise ValueError(f"precompute must have shape {(n_atoms, n_atoms)}, got {gram.shape}.")
     if len(live) == 0:
         return None
-    gram = gram[np.ix_(live, live)] + dictionary.atoms.row**2
+    gram = extended_gram(dictionary, gram[np.ix_(live, live)])
     probe = np.zeros(n_atoms)
     norms = np.maximum(dictionary.atoms.norms[live], SMALLEST_ROOT)
     probe[live] = np.random.default_rng(0).standard_normal(len(live)) / norms

@@ -9,6 +9,7 @@ import numpy as np
 
 from sklearn_jointscreen._checks import check_choice, check_count, check_flag, check_real, scalar
 from sklearn_jointscreen._inner.compiled import SOLVERS
+from sklearn_jointscreen._plan.route import Forced, forced_parts
 from sklearn_jointscreen._search.build import KINDS
 from sklearn_jointscreen.fitters import FixedVectors, KMeansFitter, MinDomeFitter
 from sklearn_jointscreen.safe_regions import GapSphere, RyuSphere, StaticSphere
@@ -30,15 +31,21 @@ class Options:
     seed: int
     n_jobs: int | None
     verbose: int
+    forced: Forced  # it is read once, and so travels with the options to other threads
 
 
-AUTOMATIC = Options("auto", None, FITTERS["auto"], None, "auto", True, 1e-8, 1000, 0, None, 0)
+def automatic_options(max_iter: int) -> Options:
+    """Return the options of a call that has none of its own."""
+    fitter = FITTERS["auto"]
+    return Options(
+        "auto", None, fitter, None, "auto", True, 1e-8, max_iter, 0, None, 0, forced_parts()
+    )
 
 
 class Sparsity(NamedTuple):
     """The ways other than alpha to say how sparse an answer is."""
 
-    by_noise: bool = False  # each signal's level is the RMS that its residual may have
+    by_noise: bool = False  # each signal has a noise level, the RMS that its residual may have
     max_nonzero: int | None = None
     refit: bool = False
 
@@ -80,6 +87,7 @@ def check_options(params: Mapping[str, Any], max_iter_name: str = "max_iter") ->
         seed=_check_seed(params["random_state"]),
         n_jobs=check_n_jobs(params["n_jobs"]),
         verbose=check_verbose(params["verbose"]),
+        forced=forced_parts(),
     )
 
 

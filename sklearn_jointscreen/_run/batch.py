@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._plan.planner import Workload
 
 
 class UncheckedSignal(ValueError):
@@ -18,9 +19,10 @@ class Batch(NamedTuple):
     signals: Any
     products: Floats | None = None  # X'y
     starts: Floats | None = None
-    levels: Floats | None = None  # for the schedule: a factor on the penalty, or an RMS residual
-    means: Floats | None = None  # that centring has taken out
-    weights: Any = None  # of the samples
+    penalty_scales: Floats | None = None  # a factor on each signal's penalty
+    noise_levels: Floats | None = None  # the RMS that each signal's residual may have
+    means: Floats | None = None  # what centring has taken out of each signal
+    weights: Any = None  # each signal's weights of the samples
     listed: Any = None  # a canonical CSR mask of the atoms that a signal may not use
     out: Any = None  # zeros for the codes, if a solver may write them there itself
     only_listed: bool = False  # `listed` has the only atoms that a signal may use
@@ -29,6 +31,22 @@ class Batch(NamedTuple):
     @property
     def size(self) -> int:
         return int(self.signals.shape[0])
+
+    def workload(self) -> Workload:
+        y_norm = 1.0
+        if self.size > 1:  # only the choices for many signals depend on this
+            y_norm = float(abs(self.signals[:1]).max()) * self.signals.shape[1] ** 0.5
+        return Workload(
+            self.size,
+            y_norm,
+            has_starts=self.starts is not None,
+            has_products=self.products is not None,
+            has_scales=self.penalty_scales is not None,
+            has_weights=self.weights is not None,
+            may_have_gaps=self.omit_nan,
+            excludes=self.listed is not None,
+            on_supports=self.only_listed,
+        )
 
     def take(self, rows: Any) -> "Batch":
         arrays = [None if field is None else field[rows] for field in self[:-2]]

@@ -2,8 +2,11 @@
 
 import sys
 from importlib.util import find_spec
+from textwrap import indent
 from time import perf_counter
 from typing import Any
+
+from sklearn_jointscreen._plan.route import Route
 
 
 class Progress:
@@ -58,6 +61,11 @@ def progress_through(total: int, what: str, verbose: int) -> Progress:
     if verbose == 1 and total > 1 and (tqdm := _tqdm_class()) is not None:
         return Bar(tqdm, total, what)
     return Lines(total, what, total if verbose > 1 else 20)
+
+
+def show_route(route: Route, verbose: int) -> None:
+    if verbose:
+        print("[jointscreen] route:", indent(str(route), "  "), sep="\n", flush=True)
 
 
 def _tqdm_class() -> Any:

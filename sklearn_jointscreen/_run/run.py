@@ -1,7 +1,6 @@
 """Solves a batch of signals against one dictionary, in blocks and threads."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,24 +8,19 @@ from joblib import effective_n_jobs
 from numpy.typing import NDArray
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._plan.assemble import Task
 from sklearn_jointscreen._plan.options import BY_ALPHA, Options
 from sklearn_jointscreen._plan.plan import Plan
-from sklearn_jointscreen._plan.small import sparse_small
+from sklearn_jointscreen._plan.planner import ON_GRAM, choose_route, needs_trial, prepare_for
+from sklearn_jointscreen._plan.route import Route
+from sklearn_jointscreen._plan.task import Task
 from sklearn_jointscreen._run.batch import Batch, UncheckedSignal
+from sklearn_jointscreen._run.dispatch import solve_block, write_block
 from sklearn_jointscreen._run.parallel import run_tasks, uses_threads
-from sklearn_jointscreen._run.progress import progress_through
-from sklearn_jointscreen._run.routes import (
-    allows_shortcut,
-    may_share_scans,
-    solve_block,
-    takes_shortcut,
-    write_block,
-)
+from sklearn_jointscreen._run.progress import progress_through, show_route
 from sklearn_jointscreen._run.solutions import DenseWriter, Solutions, concatenate
 from sklearn_jointscreen._run.verdicts import refuse_overflow
 
-Check = Callable[[], None]  # refuses signals that are not finite
+Check = Callable[[], None]  # it refuses signals that are not finite
 
 
 def solve(
@@ -35,24 +29,28 @@ def solve(
     batch: Batch,
     writer: DenseWriter | None = None,
     check: Check = lambda: None,
-) -> Solutions:
-    """Solve for each signal.
+) -> tuple[Solutions, Route]:
+    """Solve for each signal, and say by which route.
 
     A ``writer`` takes the coefficients, block by block, and the result then has none.
     """
 
     def collect(part: Solutions) -> None:
         parts.append(writer.take(part) if writer else part)
-        # Without its coefficients a part is mostly headers, so like ones are joined.
+        # Without its coefficients a part is mostly headers, so those of like size are joined.
         while writer and len(parts) > 1 and len(parts[-2].gaps) < 2 * len(parts[-1].gaps):
             parts[-2:] = [concatenate(parts[-2:])]
 
-    if batch.size == 0:
-        return Solutions(*task.record(plan, 0, None).arrays())
     parts: list[Solutions] = []
-    with _Checking(plan, task, batch, check) as plan:
-        _solve_blocks(plan, task, batch, collect, light=writer is not None)
-    return concatenate(parts)
+    plan, route = _start(plan, task, batch, check)
+    if batch.size == 0:
+        return Solutions(*task.record(plan.dictionary, 0, None).arrays()), route
+    try:
+        route = _solve_blocks(plan, task, route, batch, collect, light=writer is not None)
+    except UncheckedSignal:
+        check()  # its error names the signal
+        raise
+    return concatenate(parts), route
 
 
 def write_codes(
@@ -70,42 +68,46 @@ def write_codes(
     failures = bytearray()
     if batch.size == 0:
         return np.empty(0, np.uint8)
-    with _Checking(plan, task, batch, check) as plan:
-        one_stage = task.sparsity._replace(by_noise=False) == BY_ALPHA and not writer.split_sign
-        if one_stage and takes_shortcut(plan, task, batch) and (batch.size == 1 or uses_threads()):
+    plan, route = _start(plan, task, batch, check)
+    one_stage = task.sparsity._replace(by_noise=False) == BY_ALPHA and not writer.split_sign
+    try:
+        if one_stage and route.signals.part in ON_GRAM and (batch.size == 1 or uses_threads()):
             batch = batch._replace(out=writer.flush())
             blocks = _blocks(plan, task, batch, 0, tuning.WRITTEN_BLOCK)
-            tasks = [(plan, task, block) for block in blocks]
+            tasks = [(plan, task, route, block) for block in blocks]
+            show_route(route, task.options.verbose)
             with progress_through(batch.size, "signals", task.options.verbose) as report:
                 run_tasks(write_block, tasks, task.options.n_jobs, note_block)
         else:
-            _solve_blocks(plan, task, batch, lambda p: note(writer.take(p).verdicts), light=True)
+            _solve_blocks(plan, task, route, batch, lambda p: note(writer.take(p).verdicts), True)
+    except UncheckedSignal:
+        check()
+        raise
     return np.frombuffer(failures, np.uint8)
 
 
-class _Checking:
-    """Gives the plan for a batch. Its check is put off where the solver would notice a fault."""
-
-    def __init__(self, plan: Plan, task: Task, batch: Batch, check: Check) -> None:
-        self.plan, self.check, is_sparse = plan, check, plan.dictionary.atoms.is_sparse
-        if is_sparse or not takes_shortcut(plan, task, batch):
-            check()
-        if is_sparse and plan.gram is None and allows_shortcut(plan, task, batch):
-            shared = sparse_small(plan.dictionary, batch.size)
-            self.plan = plan if shared is None else replace(plan, shared=shared)
-
-    def __enter__(self) -> Plan:
-        return self.plan
-
-    def __exit__(self, kind: type | None, *details: object) -> None:
-        if kind is UncheckedSignal:
-            self.check()
+def _start(plan: Plan, task: Task, batch: Batch, check: Check) -> tuple[Plan, Route]:
+    """Plan a batch. Its check is put off if the solver reads every signal and so would notice."""
+    work = batch.workload()
+    plan = prepare_for(plan, task, work)
+    route = choose_route(plan, task, work)
+    if route.signals.part != "gram_active_set" and batch.size:
+        check()
+    return plan, route
 
 
 def _solve_blocks(
-    plan: Plan, task: Task, batch: Batch, collect: Callable[[Solutions], None], light: bool
-) -> None:
-    """Give ``collect`` the solutions of each block, in order. ``light`` blocks are small."""
+    plan: Plan,
+    task: Task,
+    route: Route,
+    batch: Batch,
+    collect: Callable[[Solutions], None],
+    light: bool,
+) -> Route:
+    """Give ``collect`` the solutions of each block in order, and return the route that they took.
+
+    ``light`` blocks are small, so that their coefficients take little memory.
+    """
 
     def take(part: Solutions) -> None:
         refuse_overflow(part.verdicts, task.dtype)
@@ -115,29 +117,33 @@ def _solve_blocks(
         take(part)
         report(len(part.gaps))
 
-    n_signals, options = batch.size, task.options
-    if n_signals == 1:
+    options, start = task.options, 0
+    if batch.size > tuning.TRIAL_SIGNALS and needs_trial(plan, route):
+        start = tuning.TRIAL_SIGNALS
+        first = batch.take(slice(start))
+        take(trial := solve_block(plan, task, choose_route(plan, task, first.workload()), first))
+        passes = trial.n_passes.sum() / (trial.n_iter.sum() + start)
+        route = choose_route(plan, task, batch.workload()._replace(index_passes=passes))
+    show_route(route, options.verbose)
+    if batch.size == 1:
         with progress_through(len(task.l1), "alphas", options.verbose) as report:
-            return take(solve_block(plan, task, batch, False, report if options.verbose else None))
-    with progress_through(n_signals, "signals", options.verbose) as report:
-        together, start = may_share_scans(plan, task, n_signals), 0
-        if together and plan.index is not None:
-            start = tuning.TRIAL_SIGNALS
-            take_block(trial := solve_block(plan, task, batch.take(slice(start))))
-            together = trial.n_passes.sum() > tuning.SHARED_PASS * (trial.n_iter.sum() + start)
-        if task.reads_packed(plan) and together and uses_threads():
-            _ = plan.packed  # once, for all the threads
-        # Another backend may send the plan with every block, so it gets few.
-        size = _light_block(plan, n_signals) if light and uses_threads() else tuning.BLOCK
-        if takes_shortcut(plan, task, batch):
-            size = max(size, tuning.SMALL_BLOCK // plan.dictionary.atoms.shape[1])
-        blocks = _blocks(plan, task, batch, start, size)
-        tasks = [(plan, task, block, together) for block in blocks]
-        return run_tasks(solve_block, tasks, options.n_jobs, take_block)
+            take(solve_block(plan, task, route, batch, report if options.verbose else None))
+        return route
+    if route.signals.part == "shared_scans" and uses_threads():
+        _ = plan.packed  # this packs the atoms once, for all the threads
+    # Another backend may send the plan with every block, so it gets few.
+    size = _light_block(plan, batch.size) if light and uses_threads() else tuning.BLOCK
+    if route.signals.part in ON_GRAM:
+        size = max(size, tuning.SMALL_BLOCK // plan.dictionary.atoms.shape[1])
+    tasks = [(plan, task, route, block) for block in _blocks(plan, task, batch, start, size)]
+    with progress_through(batch.size, "signals", options.verbose) as report:
+        report(start)
+        run_tasks(solve_block, tasks, options.n_jobs, take_block)
+    return route
 
 
 def _blocks(plan: Plan, task: Task, batch: Batch, start: int, size: int) -> list[Batch]:
-    if plan.shared is not None:  # a block's products are dense
+    if plan.sparse_gram is not None:  # a block's products are dense, and far larger than it
         size = tuning.THREAD_BLOCK
     size = min(size, max(1, tuning.BLOCK_ENTRIES // batch.signals.shape[1]))
     edges = _edges(start, batch.size, size, task.options)
@@ -149,7 +155,7 @@ def _light_block(plan: Plan, n_signals: int) -> int:
     atoms = plan.dictionary.atoms
     entries = round(atoms.atom_cost * atoms.shape[1]) + (0 if plan.gram is None else plan.gram.size)
     most = min(atoms.shape)
-    if 3 * n_signals * most <= entries:  # 12 bytes for each, against 8 for an entry
+    if 3 * n_signals * most <= entries:  # a coefficient takes 12 bytes, and an entry 8
         return tuning.BLOCK
     room = max(entries // tuning.LIGHT_SHARE, tuning.BLOCK)
     return min(tuning.BLOCK, max(tuning.LIGHT_BLOCK, room // most))
@@ -159,7 +165,7 @@ def _edges(start: int, stop: int, size: int, options: Options) -> list[int]:
     """Cut a range of signals into equal blocks of at most ``size``, as many for each worker."""
     count, n_workers = stop - start, effective_n_jobs(options.n_jobs)
     if options.verbose:
-        least = 1 if stop < tuning.FEW_SIGNALS else 2 * tuning.FEW_SIGNALS  # to share their scans
+        least = 1 if stop < tuning.FEW_SIGNALS else 2 * tuning.FEW_SIGNALS  # they share scans
         size = min(size, max(least, count // tuning.SHOWN_BLOCKS))
     if n_workers > 1 and uses_threads():
         size = min(size, max(tuning.THREAD_BLOCK, count // (tuning.BLOCKS_A_THREAD * n_workers)))

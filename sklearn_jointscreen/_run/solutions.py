@@ -16,7 +16,7 @@ class Solutions(NamedTuple):
 
     atoms: NDArray[np.intc]
     values: NDArray[np.float64]
-    counts: NDArray[np.intp]  # nonzeros in each row
+    counts: NDArray[np.intp]  # the number of nonzeros in each row
     gaps: NDArray[np.float64]  # (n_signals, n_steps), for |y - Xw|^2 / 2 + penalty
     n_iter: NDArray[np.intc]  # (n_signals, n_steps)
     verdicts: NDArray[np.uint8]  # (n_signals, n_steps), each a Verdict

@@ -12,9 +12,9 @@ from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._gram.compiled import SupportSearch
 from sklearn_jointscreen._limits import check_memory
 from sklearn_jointscreen._penalty.dictionary import Dictionary
-from sklearn_jointscreen._plan.assemble import Task
 from sklearn_jointscreen._plan.options import BY_ALPHA
 from sklearn_jointscreen._plan.plan import Plan
+from sklearn_jointscreen._plan.task import Task
 from sklearn_jointscreen._run.batch import Batch
 from sklearn_jointscreen._run.solutions import Solutions
 from sklearn_jointscreen._solve.compiled import Signals
@@ -26,7 +26,7 @@ Solver = Callable[[Plan, Task, Batch], Solutions]
 def least_alphas(plan: Plan, task: Task, batch: Batch, found: Solutions) -> Solutions:
     """Where zero meets the noise level, no alpha is the largest: report the least that gives it."""
     dictionary, rows = plan.dictionary, np.flatnonzero(found.counts == 0)
-    if task.l1[0] == 0 or dictionary.atoms.row or len(dictionary.unpenalised):
+    if task.l1[0] == 0 or dictionary.has_sum or len(dictionary.unpenalised):
         return found
     batch = batch.take(rows).dense()
     signals = batch.signals * (1 if batch.weights is None else batch.weights)
@@ -45,30 +45,31 @@ def limit_supports(
     rows = np.flatnonzero(last.counts > most)
     if len(rows) == 0:
         return found
-    l1, l2 = (strengths[-1] * found.scales for strengths in task.strengths(plan))
+    l1, l2 = (strengths[-1] * found.scales for strengths in task.strengths(dictionary))
     start = min(last.counts.max(), 2 * most + SEARCH_START)
     check_memory(
         8 * start * (dictionary.atoms.length + 3 * start), "The search of max_nonzero", "Lower it."
     )
-    search, signals = SupportSearch(dictionary, dictionary.limits, most), Signals(batch.dense())
+    search, signals = SupportSearch(dictionary, most), Signals(batch.dense())
     ends, supports = np.cumsum(last.counts), []
     for k in rows.tolist():
         own = slice(ends[k] - last.counts[k], ends[k])
         atoms, values = _largest(dictionary, last.atoms[own], last.values[own], start)
         support = search.search(signals, k, atoms, values, l1[k], l2[k])
-        if support is None:
-            roomy = _roomiest(dictionary, most, batch, k)
+        if support is None:  # no few of the solution's atoms can meet the constraints
+            barred = () if batch.listed is None else batch.listed[[k]].indices
+            roomy = dictionary.feasible_support(most, barred)
             support = search.search(signals, k, roomy, np.ones(len(roomy)), l1[k], l2[k])
             support = roomy if support is None else support
         supports.append(support)
     masks = _masks(np.concatenate(supports), list(map(len, supports)), dictionary)
-    part = batch.take(rows)._replace(levels=found.scales[rows])
+    part = batch.take(rows)._replace(penalty_scales=found.scales[rows])
     limited = _solve_on(solve, plan, task, part, masks, 1)
     # What the first gap proved zero is so only without the limit.
-    found.n_screened[rows] = len(dictionary.inert)
+    found.n_screened[rows] = len(dictionary.always_zero)
     if found.screened.size:
         found.screened[rows] = False
-        found.screened[np.ix_(rows, dictionary.inert)] = True
+        found.screened[np.ix_(rows, dictionary.always_zero)] = True
     return found.continued(rows, limited)
 
 
@@ -78,26 +79,15 @@ def _largest(
     """Return the atoms that add most to the fit, and those that cannot be zero."""
     if len(atoms) <= count:
         return atoms, values
-    norms, _, _, lower, upper = dictionary.limits[:, atoms]
-    kept = np.argsort(np.where((lower > 0) | (upper < 0), np.inf, np.abs(values) * norms))[-count:]
+    sizes = np.abs(values) * dictionary.atoms.norms[atoms]
+    kept = np.argsort(np.where(dictionary.may_be_zero(atoms), sizes, np.inf))[-count:]
     return atoms[kept], values[kept]
-
-
-def _roomiest(dictionary: Dictionary, most: int, batch: Batch, k: int) -> NDArray[np.intc]:
-    """Return the atoms with most room, for when no few of a solution's can reach the sum."""
-    allowed, constraints = np.ones(len(dictionary.reach), bool), dictionary.constraints
-    allowed[dictionary.inert] = False
-    if batch.listed is not None:
-        allowed[batch.listed[[k]].indices] = False
-    if constraints is None:
-        return np.flatnonzero(allowed)[:most].astype(np.intc)
-    return np.sort(constraints.roomiest(most, allowed)).astype(np.intc)
 
 
 def refit(solve: Solver, plan: Plan, task: Task, batch: Batch, found: Solutions) -> Solutions:
     last = found.last_step()
     masks = _masks(last.atoms, last.counts, plan.dictionary)
-    refitted = _solve_on(solve, plan, task, batch._replace(levels=None), masks, 0)
+    refitted = _solve_on(solve, plan, task, batch._replace(penalty_scales=None), masks, 0)
     return found.continued(np.arange(batch.size), refitted)
 
 
@@ -107,12 +97,13 @@ def _solve_on(
     """Solve on some atoms for each signal, at a share of the last penalty."""
     l1, l2 = share * task.l1[-1:], share * task.l2[-1:]
     task = replace(task, l1=l1, l2=l2, stats="none", sparsity=BY_ALPHA)
-    return solve(plan, task, batch._replace(listed=masks, only_listed=True, starts=None))
+    batch = batch._replace(listed=masks, only_listed=True, starts=None, noise_levels=None)
+    return solve(plan, task, batch)
 
 
 def _masks(atoms: NDArray[np.intc], counts: Any, dictionary: Dictionary) -> Any:
     firsts = np.concatenate([[0], np.cumsum(counts)])
-    shape = len(counts), len(dictionary.reach)
+    shape = len(counts), len(dictionary.scaled_norms)
     masks = sparse.csr_array((np.ones(len(atoms), bool), atoms.copy(), firsts), shape)
     masks.sort_indices()
     return masks

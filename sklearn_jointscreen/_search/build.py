@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_choice, real_array, unit_rows
-from sklearn_jointscreen._penalty.dictionary import Dictionary, weigh
+from sklearn_jointscreen._penalty.dictionary import Dictionary
+from sklearn_jointscreen._penalty.sum_row import extended_vectors, without_row
 from sklearn_jointscreen._search.directions import SAMPLE_ENTRIES, Directions, members_of
 from sklearn_jointscreen._search.tree import build_tree
 
@@ -40,10 +41,7 @@ def group_atoms(
     dictionary: Dictionary, kind: str, fitter: Any, n_regions: int | None, seed: int
 ) -> Grouping | None:
     """Run a fitter; return None if there is no atom to group."""
-    if dictionary.atoms.row:  # fitters and their callers know nothing of that row
-        covered = dictionary.reach > 0
-        weights = np.where(covered, 1.0, np.inf)
-        dictionary = weigh(dictionary.atoms.plain, weights, signed=dictionary.signed)
+    dictionary = without_row(dictionary)
     directions = Directions(dictionary)
     n_atoms, n_samples = directions.shape
     if n_atoms == 0:
@@ -74,7 +72,7 @@ def group_atoms(
 
 
 def _default_count(dictionary: Dictionary, kind: str, n_atoms: int) -> int:
-    """Balance the products with the regions against the atoms that they leave in doubt."""
+    """Balance the products with the regions against the atoms that they cannot exclude."""
     n_samples = dictionary.atoms.shape[0]
     room = max(SAMPLE_ENTRIES, dictionary.atoms.atom_cost * n_atoms / 2) / n_samples  # vectors
     if kind == "subspace":
@@ -95,27 +93,15 @@ def build_index(
     groups = members_of(np.maximum(grouping.labels[directions.atoms], 0), len(grouping.depths))
     if kind == "subspace":
         arrays = build_tree(dictionary, directions, groups, np.random.default_rng(seed))
+    elif dictionary.has_sum:
+        members = [directions.atoms[rows] for rows in groups]
+        vectors = extended_vectors(dictionary, grouping.test_vectors, members)
+        extended = grouping._replace(test_vectors=unit_rows("test_vectors", vectors))
+        arrays = _sort_by_cosine(dictionary, directions, extended, groups)
+        arrays["summed_vectors"] = extended.test_vectors
     else:
-        vectors = _with_row(dictionary, grouping.test_vectors, directions, groups)
-        arrays = _sort_by_cosine(
-            dictionary, directions, grouping._replace(test_vectors=vectors), groups
-        )
-        if dictionary.atoms.row:
-            arrays["summed_vectors"] = vectors
+        arrays = _sort_by_cosine(dictionary, directions, grouping, groups)
     return {"kind": kind, "test_vectors": grouping.test_vectors, "labels": grouping.labels} | arrays
-
-
-def _with_row(
-    dictionary: Dictionary, vectors: Floats, directions: Directions, groups: list[NDArray[np.intp]]
-) -> Floats:
-    """Give each test vector the entry in the row of a sum that suits its atoms."""
-    atoms = dictionary.atoms
-    if not atoms.row:
-        return vectors
-    norms = atoms.plain.norms[directions.atoms]
-    lengths = np.array([norms[rows].mean() if len(rows) else atoms.row for rows in groups])
-    last = np.full(len(vectors), atoms.row)
-    return unit_rows("test_vectors", np.column_stack([vectors * lengths[:, np.newaxis], last]))
 
 
 def _sort_by_cosine(
@@ -142,5 +128,6 @@ def _sort_by_cosine(
         "atoms": np.concatenate(atoms),
         "starts": np.cumsum([0, *map(len, atoms)], dtype=np.intp),
         "cosines": np.clip(cosines - 4 * dictionary.atoms.precision, -1, 1),
-        "reach": np.concatenate([np.maximum.accumulate(dictionary.reach[a]) for a in atoms]),
+        # The stored format has this name for the scaled norms.
+        "reach": np.concatenate([np.maximum.accumulate(dictionary.scaled_norms[a]) for a in atoms]),
     }

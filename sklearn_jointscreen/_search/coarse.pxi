@@ -5,7 +5,7 @@
 cdef class CoarsePass(Job):
     """Bounds the cosines from the arrays of a ``CoarseCopy``.
 
-    A unit atom is a centre m, plus its step times its levels less 128, plus an error of at most
+    A unit atom is a centre m, plus its step times its bytes less 128, plus an error of at most
     half a step in each entry. So the error of its product with v is at most step |v|_1 / 2.
     """
 
@@ -13,12 +13,12 @@ cdef class CoarsePass(Job):
     cdef const uint32_t[:, :, ::1] sheets
     cdef float[::1] vector
     cdef float offset, bias, error
-    cdef bint symmetric
+    cdef bint both_signs
     cdef float* out
 
-    def __init__(self, arrays, bint symmetric):
+    def __init__(self, arrays, bint both_signs):
         self.centre, self.steps, self.sheets = arrays
-        self.vector, self.symmetric = np.zeros(4 * self.sheets.shape[1], np.float32), symmetric
+        self.vector, self.both_signs = np.zeros(4 * self.sheets.shape[1], np.float32), both_signs
 
     cdef void load(self, const double* unit) noexcept nogil:
         cdef Py_ssize_t i, row, n_quads = self.sheets.shape[1]
@@ -31,20 +31,26 @@ cdef class CoarsePass(Job):
                 offset += self.centre[row] * unit[row]
                 total, size = total + unit[row], size + fabs(unit[row])
         self.offset, self.bias = <float>offset, <float>(128 * total)
-        # Beyond the half step: a level's own roundings, and those of a float32 sum of such terms.
+        # Beyond the half step, this covers a byte's own roundings and those of a float32 sum.
         self.error = <float>(size * (0.5 + 256 * (n_quads + 12) * FLT_EPSILON))
+
+    cdef int make(self, const double* unit, float* out, int n_threads) except -1 nogil:
+        self.load(unit)
+        self.out = out
+        return self.run(self.sheets.shape[0], 1, n_threads)
 
     cdef int work(self, Py_ssize_t start, Py_ssize_t stop) except -1 nogil:
         sheet_bounds(&self.sheets[start, 0, 0], &self.steps[start * SHEET], stop - start,
                      self.sheets.shape[1], &self.vector[0], self.offset, self.bias, self.error,
-                     self.symmetric, self.out + start * SHEET)
+                     self.both_signs, self.out + start * SHEET)
         return tick((stop - start) * SHEET * self.sheets.shape[1])
 
 
 cdef class CoarseScanner(FlatScanner):
-    """Reads the atoms themselves only where their coarse copy leaves doubt.
+    """Reads the atoms themselves only where the bounds from their coarse copy are too loose.
 
-    Where that is most of them, it makes a plain pass; and if that recurs, nothing else.
+    Where that is most of them, it makes a plain pass. Its budget is a few such failures in a row,
+    after which it makes only plain passes.
     """
 
     cdef CoarsePass coarse
@@ -52,14 +58,12 @@ cdef class CoarseScanner(FlatScanner):
 
     def __init__(self, scan, arrays):
         FlatScanner.__init__(self, scan)
-        self.coarse = CoarsePass(arrays, self.penalty.symmetric)
+        self.coarse = CoarsePass(arrays, self.penalty.both_signs)
 
     cdef int bound(self) except -1 nogil:
         cdef double cost = TUNING.COARSE_COST * self.atoms.n * self.atoms.p
-        self.coarse.load(&self.scan.unit[0])
-        self.coarse.out = self.cosines
-        self.coarse.run(self.coarse.sheets.shape[0], 1, self.atoms.n_threads)
-        # Twelve roundings to float32, of numbers no larger than 2.
+        self.coarse.make(&self.scan.unit[0], self.cosines, self.atoms.n_threads)
+        # This covers twelve roundings to float32, of numbers no larger than 2.
         self.margin = <float>(12 * FLT_EPSILON + 2 * self.atoms.precision)
         self.scan.charge(cost)
         return 0
@@ -70,21 +74,22 @@ cdef class CoarseScanner(FlatScanner):
         self.bound()
         return np.array(self.storage[:self.atoms.p], np.float64) + self.margin
 
-    cdef double doubt(self, double score) noexcept nogil:
+    cdef double cost_to_read(self, double score) noexcept nogil:
         """Return the passes that it costs to read the atoms that could beat a score."""
-        return self.access * count_above(self.cosines, self.margin, &self.penalty.reach[0],
-                                         self.scan.as_bound(score), self.atoms.p) / self.atoms.p
+        return self.read_alone * count_above(self.cosines, self.margin,
+                                             &self.penalty.scaled_norms[0],
+                                             self.scan.as_bound(score), self.atoms.p) / self.atoms.p
 
     cdef int search(self) except -1 nogil:
         if self.scan.query.products != NULL or self.failures >= TUNING.COARSE_FAILURES:
             return FlatScanner.search(self)
         self.bound()
         self.hide_held()
-        if self.doubt(self.scan.query.floor) < TUNING.COARSE_FEW:
+        if self.cost_to_read(self.scan.query.floor) < TUNING.COARSE_FEW:
             self.tighten_above(self.scan.query.floor)
             return self.select()
         cdef int leader = self.lead()
-        if self.doubt(self.scan.bar()) < TUNING.COARSE_MANY:
+        if self.cost_to_read(self.scan.score_to_beat()) < TUNING.COARSE_MANY:
             self.failures = 0
             return self.confirm(leader)
         self.failures += 1

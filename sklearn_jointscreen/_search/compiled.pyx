@@ -5,7 +5,6 @@ from libc.float cimport FLT_EPSILON
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemm, sgemm
 
 import numpy as np
 
@@ -19,14 +18,13 @@ from sklearn_jointscreen._kernels.products cimport axpy, dot, fetch
 from sklearn_jointscreen._kernels.runs cimport COORDINATES, LEAF, close_leaf
 from sklearn_jointscreen._kernels.runtime cimport TUNING, Job, grown, note_use, require, tick
 
-include "selection.pxi"
-include "query.pxi"
+include "status.pxi"
+include "result.pxi"
 include "scan.pxi"
 include "flat.pxi"
 include "sketch.pxi"
 include "coarse.pxi"
-include "listing.pxi"
-include "multiplier.pxi"
+include "products.pxi"
 include "packed.pxi"
 include "dome_sphere.pxi"
 include "subspaces.pxi"

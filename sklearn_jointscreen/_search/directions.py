@@ -31,7 +31,7 @@ class Directions:
     def __init__(self, dictionary: Dictionary) -> None:
         self._columns = dictionary.atoms
         self._norms = dictionary.atoms.norms
-        self.atoms = np.flatnonzero(dictionary.reach).astype(np.intc)
+        self.atoms = np.flatnonzero(dictionary.scaled_norms).astype(np.intc)
         self.shape = (len(self.atoms), dictionary.atoms.shape[0])
         self.signed = dictionary.signed
 

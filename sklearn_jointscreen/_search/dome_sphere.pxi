@@ -22,12 +22,12 @@ cdef class JointTest(Scanner):
     """Tests each region with one inner product and one binary search.
 
     A region lists its atoms by falling cosine with its test vector, beside the largest
-    reach so far. The bound grows along the list, so the atoms that pass are a prefix.
+    scaled norm so far. The bound grows along the list, so the atoms that pass are a prefix.
     """
 
     cdef const double[:, ::1] vectors
     cdef const double[::1] depths, cosines
-    cdef const float[::1] reach
+    cdef const float[::1] scaled_norms
     cdef const int[::1] members
     cdef const Py_ssize_t[::1] starts
     cdef double[::1] aligned
@@ -38,10 +38,10 @@ cdef class JointTest(Scanner):
         Scanner.__init__(self, scan)
         require(self, "bound", <void*>self.bound, <void*>JointTest.bound)
         self.joint = True
-        self.vectors = index["summed_vectors" if self.atoms.row else "test_vectors"]
+        self.vectors = index.get("summed_vectors", index["test_vectors"])
         self.depths = index["depths"]
         self.members, self.starts = index["atoms"], index["starts"]
-        self.cosines, self.reach = index["cosines"], index["reach"]
+        self.cosines, self.scaled_norms = index["cosines"], index["reach"]
         self.aligned = np.empty(self.vectors.shape[0])
         self.screened = np.zeros(self.vectors.shape[0], np.intp)
         self.covered = np.empty(self.atoms.p, np.uint8)
@@ -66,7 +66,7 @@ cdef class JointTest(Scanner):
         while low < high:
             middle = (low + high) // 2
             bound = self.bound(region, self.cosines[middle]) + 2 * self.atoms.precision
-            if self.reach[middle] * (test.scale * bound + test.shift) < test.limit:
+            if self.scaled_norms[middle] * (test.scale * bound + test.shift) < test.limit:
                 low = middle + 1
             else:
                 high = middle
@@ -81,7 +81,7 @@ cdef class JointTest(Scanner):
             for k in range(self.prefix(region, test)):
                 self.covered[self.members[self.starts[region] + k]] = True
         for atom in range(self.atoms.p):
-            if not self.covered[atom] and self.penalty.reach[atom] > 0:
+            if not self.covered[atom] and self.penalty.scaled_norms[atom] > 0:
                 self.scan.check(<int>atom)
                 self.atoms.tick(self.atoms.atom_cost)
         return 0
@@ -91,7 +91,7 @@ cdef class JointTest(Scanner):
         for region in range(self.vectors.shape[0]):
             count = self.prefix(region, test)
             for k in range(self.screened[region], count):
-                self.scan.selection.discard(self.members[self.starts[region] + k], True)
+                self.scan.status.discard(self.members[self.starts[region] + k], True)
             self.screened[region] = max(self.screened[region], count)
         return 0
 

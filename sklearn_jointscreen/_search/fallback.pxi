@@ -4,34 +4,36 @@
 cdef class FallbackScanner(Scanner):
     """Searches the index, and turns to plain scans where its bounds prove too little.
 
-    A search is dropped once it has read ``patience`` atoms, which cost as much as a pass.
-    The index then rests for twice as many scans as it did the last time.
+    A search has a ``budget`` of atoms to read, which cost as much as a plain scan. Once that is
+    spent the plain scanner takes over, for twice as many scans as it did the last time.
     """
 
     cdef SubspaceScanner indexed
     cdef Scanner plain
     cdef object make_plain
     cdef bint on_index
-    cdef int patience, rest, resting
+    cdef int budget
+    cdef int pause, pause_left  # the scans that the index sits out, and how many are still to come
 
-    def __init__(self, SubspaceScanner indexed, make_plain, int patience):
+    def __init__(self, SubspaceScanner indexed, make_plain, int budget):
         Scanner.__init__(self, indexed.scan)
-        self.indexed, self.make_plain, self.patience = indexed, make_plain, patience
+        self.indexed, self.make_plain, self.budget = indexed, make_plain, budget
         self.joint = self.on_index = True
 
     cdef int search(self) except -1 nogil:
-        if self.resting:
-            self.resting -= 1
-        elif self.indexed.search_within(self.patience):
-            self.on_index, self.rest = True, 0
+        if self.pause_left:
+            self.pause_left -= 1
+        elif self.indexed.search_within(self.budget):
+            self.on_index, self.pause = True, 0
             return 0
         else:
-            self.resting = self.rest = min(2 * self.rest + 2, TUNING.LONGEST_REST)
+            self.pause_left = self.pause = min(2 * self.pause + 2, TUNING.LONGEST_PAUSE)
             self.scan.found.restart(self.scan.query.count, False)
         self.on_index = False
         if self.plain is None:  # it takes memory for every atom, so only when needed
             with gil:
                 self.plain = self.make_plain(self.scan)
+        note_use(<void*>self.plain)
         return self.plain.search()
 
     cdef int measure(self) except -1 nogil:

@@ -4,12 +4,12 @@
 cdef class Scan:
     """A query on its way to its findings.
 
-    The scanner must ``check`` every atom whose score could exceed ``bar()``.
+    The scanner must ``check`` every atom whose score could exceed ``score_to_beat()``.
     """
 
     def __init__(self, Atoms atoms, Penalty penalty):
         self.atoms, self.penalty = atoms, penalty
-        self.selection, self.found, self.unit = Selection(atoms.p), Findings(), np.empty(atoms.n)
+        self.status, self.found, self.unit = AtomStatus(atoms.p), ScanResult(), np.empty(atoms.n)
         self.logged_atoms, self.logged_products = self.found.winners, self.found.best
 
     cdef void point(self, const double* v) noexcept nogil:
@@ -19,10 +19,10 @@ cdef class Scan:
         cdef double inverse = 1 / self.length if self.length > 0 else 0
         for i in range(self.atoms.n):
             self.unit[i] = v[i] * inverse
-        self.along = self.atoms.along(&self.unit[0])
+        self.intercept_dot = self.atoms.intercept_dot(&self.unit[0])
         self.n_logged = 0
 
-    cdef int pose(self, Query query) except -1 nogil:
+    cdef int submit(self, Query query) except -1 nogil:
         self.query = query
         if query.scope != NO_ATOMS or query.logged:
             self.point(query.vector)
@@ -35,7 +35,8 @@ cdef class Scan:
         if not self.in_scope(atom):
             return 0
         self.work += self.atoms.cost(atom)
-        return self.take(atom, self.length * self.atoms.dot(atom, &self.unit[0], self.along))
+        return self.take(atom,
+                         self.length * self.atoms.dot(atom, &self.unit[0], self.intercept_dot))
 
     cdef int take(self, int atom, double product) except -1 nogil:
         """The same for an atom in scope whose exact product is known."""
@@ -53,14 +54,14 @@ cdef class Scan:
             slack = self.query.slack * self.atoms.norm[atom] / weight
         self.last_score = score - TUNING.PLAIN_NOISE * slack
         self.found.note(atom, score - slack,
-                        self.penalty.excess(product, weight) if self.penalty.exhaustive else 0,
+                        self.penalty.excess(product, weight) if self.penalty.pure_ridge else 0,
                         slack > 0 and self.last_score > self.query.floor)
         self.found.offer(atom, self.last_score)
         return 0
 
     cdef float as_bound(self, double score) noexcept nogil:
-        """Convert a score to the units of reach * cosine, rounding down."""
-        cdef double largest = self.length * self.penalty.max_reach
+        """Convert a score to the units of scaled_norm * cosine, rounding down."""
+        cdef double largest = self.length * self.penalty.max_scaled_norm
         return <float>(score / largest * (1 - 1e-6)) if score < 4 * largest else 4
 
 
@@ -73,9 +74,9 @@ cdef class Scanner:
         require(self, "screen", <void*>self.screen, <void*>Scanner.screen)
         self.scan, self.atoms, self.penalty = scan, scan.atoms, scan.penalty
 
-    cdef int pose(self, Query query) except -1 nogil:
+    cdef int submit(self, Query query) except -1 nogil:
         """Take a query. Scanners that share a pass are all asked before any searches."""
-        return self.scan.pose(query)
+        return self.scan.submit(query)
 
     cdef int search(self) except -1 nogil:
         """Answer the query, in ``scan.found``."""
@@ -92,6 +93,7 @@ cdef class Scanner:
     def certify(self, const double[::1] residual, double l1):
         """Return max(l1, largest score), and the share of a pass that proving it took."""
         cdef double before = self.scan.work
-        self.pose(Query(&residual[0], NULL, l1, 0, 1, ALL_ATOMS, False, NULL, 0))
+        self.submit(Query(&residual[0], NULL, l1, 0, 1, ALL_ATOMS, False, NULL, 0))
         self.search()
-        return self.scan.bar(), (self.scan.work - before) / (self.atoms.atom_cost * self.atoms.p)
+        return self.scan.score_to_beat(), (self.scan.work - before) / (self.atoms.atom_cost
+                                                                       * self.atoms.p)

@@ -8,18 +8,18 @@ cdef class SketchScanner(FlatScanner):
     """Bounds each atom through an orthonormal basis T of the vectors already scanned.
 
     With z = T'a for a unit atom a, and q = T'v for the unit vector v,
-    a.v <= z.q + |a - Tz| |v - Tq|. Only the atoms that this leaves in doubt are
+    a.v <= z.q + |a - Tz| |v - Tq|. Only the atoms that this cannot exclude are
     read. When they are too many, a pass adds v to the basis. Along a path the residual
     moves in few directions, so that most alphas need no pass.
     """
 
     cdef double[:, ::1] basis       # the row after the last holds v - Tq
-    cdef float[:, ::1] coordinates  # z, one row for each basis vector
+    cdef float[:, ::1] coordinates  # the z of the atoms, in a row for each basis vector
     cdef float[::1] distances       # |a - Tz|, rounded up
     cdef float q[MAX_RANK]
     cdef int rank, capacity
     cdef Py_ssize_t padded
-    cdef double spent               # atoms read alone since the last pass
+    cdef double spent               # the cost of the atoms read alone since the last pass
 
     def __init__(self, scan):
         FlatScanner.__init__(self, scan)
@@ -54,7 +54,7 @@ cdef class SketchScanner(FlatScanner):
             self.rank //= 4  # the first vectors hold most of a coherent dictionary
         cdef double length = self.project()
         cdef float* row = &self.coordinates[self.rank, 0]
-        if length > TUNING.NEGLIGIBLE:
+        if length > TUNING.IN_SPAN:
             for i in range(self.atoms.n):
                 self.basis[self.rank, i] /= length
             if products != NULL and self.rank == 0:
@@ -75,7 +75,7 @@ cdef class SketchScanner(FlatScanner):
     cdef void bound(self) noexcept nogil:
         cdef float rest = <float>self.project()
         subspace_bounds(&self.coordinates[0, 0], self.coordinates.shape[1], self.q, self.rank,
-                        &self.distances[0], rest, self.penalty.symmetric, self.padded,
+                        &self.distances[0], rest, self.penalty.both_signs, self.padded,
                         self.cosines)
         self.margin = <float>((self.rank + 8) * (FLT_EPSILON + 2 * self.atoms.precision))
         self.scan.charge((self.rank + 1) * self.atoms.p)
@@ -84,15 +84,15 @@ cdef class SketchScanner(FlatScanner):
     cdef int search(self) except -1 nogil:
         cdef Py_ssize_t p = self.atoms.p
         cdef float limit = self.scan.as_bound(self.scan.query.floor)
-        cdef const float* reach = &self.penalty.reach[0]
+        cdef const float* scaled_norms = &self.penalty.scaled_norms[0]
         cdef double cost = p
         if self.rank:
             self.bound()
-            cost = self.access * count_above(self.cosines, self.margin, reach, limit, p)
+            cost = self.read_alone * count_above(self.cosines, self.margin, scaled_norms, limit, p)
         self.spent += cost
-        # Reading atoms alone is renting, and a pass is buying.
-        if cost > TUNING.SKETCH_BUY * p or (self.spent > TUNING.SKETCH_RENT * p
-                                            and cost > TUNING.SKETCH_CHEAP * p):
+        # A pass also tightens all later bounds, so it pays before it is the cheaper for this scan.
+        if cost > TUNING.SKETCH_PASS_SHARE * p or (self.spent > TUNING.SKETCH_TOTAL_SHARE * p
+                                                   and cost > TUNING.SKETCH_LEAST_SHARE * p):
             self.extend(self.scan.query.products)
             self.bound()
         else:

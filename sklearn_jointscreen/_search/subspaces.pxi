@@ -1,9 +1,9 @@
 """Subspace regions: a basis for each group, and a tree of boxes in its coordinates."""
 
 cdef enum:
-    FAN = 16        # atoms in a leaf, and boxes in a node
-    MAX_WIDTH = 66  # coordinates of an atom
-    QUEUE = 4       # atoms on their way from memory
+    FAN = 16        # the number of atoms in a leaf, and of boxes in a node
+    MAX_WIDTH = 66  # the most coordinates that an atom has
+    QUEUE = 4       # this many atoms are on their way from memory at a time
     SCATTER = 2147483647  # a prime beyond any number of groups
 
 
@@ -13,9 +13,9 @@ FAN_OUT = FAN
 cdef class SubspaceScanner(Scanner):
     """Descends each group's tree, and reads only the atoms that no bound excludes.
 
-    An atom a of a group with basis T is stored as reach * (T'a, |a - TT'a|, 1). For a
+    An atom a of a group with basis T is stored as scaled_norm * (T'a, |a - TT'a|, 1). For a
     unit vector v, its product with (T'v, |v - TT'v|, shift) is at least
-    reach * (a.v + shift). A node stores the range of each coordinate under each of its
+    scaled_norm * (a.v + shift). A node stores the range of each coordinate under each of its
     children, so taking the upper or lower end by sign bounds them all.
     """
 
@@ -25,7 +25,7 @@ cdef class SubspaceScanner(Scanner):
     cdef int rank, width
     cdef double margin
     cdef double[:, ::1] projections   # (T'v, |v - TT'v|) for each group
-    cdef unsigned char[:, ::1] dead   # children of a node that are wholly screened
+    cdef unsigned char[:, ::1] cleared   # flags the children that are wholly screened
     cdef float q[2][MAX_WIDTH]        # the current group's query, for v and for -v
     cdef int corners[2][MAX_WIDTH]    # the rows of a node that go with it
     cdef int leaf_rows[MAX_WIDTH]
@@ -34,7 +34,7 @@ cdef class SubspaceScanner(Scanner):
     cdef int queued_atoms[QUEUE]
     cdef float queued_bounds[QUEUE]
     cdef int turn                     # the oldest place in the queue
-    cdef Py_ssize_t patience          # atoms that a search may still read
+    cdef Py_ssize_t budget          # how many more atoms a search may read
 
     def __init__(self, scan, index):
         Scanner.__init__(self, scan)
@@ -47,7 +47,7 @@ cdef class SubspaceScanner(Scanner):
         # One float32 rounding for each term of a bound, and for storing both factors.
         self.margin = (self.width + 6) * (FLT_EPSILON + 2 * self.atoms.precision)
         self.projections = np.empty((self.bases.shape[0], self.rank + 1))
-        self.dead = np.zeros((self.boxes.shape[0], FAN), np.uint8)
+        self.cleared = np.zeros((self.boxes.shape[0], FAN), np.uint8)
         for i in range(self.width):
             self.leaf_rows[i] = i * FAN
 
@@ -68,7 +68,7 @@ cdef class SubspaceScanner(Scanner):
     cdef void enter(self, Py_ssize_t group, double scale, double shift) noexcept nogil:
         """Set the query for a group."""
         cdef int side, i
-        for side in range(1 + self.penalty.symmetric):
+        for side in range(1 + self.penalty.both_signs):
             for i in range(self.rank):
                 self.q[side][i] = <float>((1 - 2 * side) * scale * self.projections[group, i])
             self.q[side][self.rank] = <float>(scale * self.projections[group, self.rank])
@@ -83,18 +83,19 @@ cdef class SubspaceScanner(Scanner):
         cdef const float* rows = &self.boxes[node, 0, 0] if height else &self.leaves[node, 0, 0]
         combine16(rows, &self.corners[0][0] if height else &self.leaf_rows[0], self.q[0],
                   self.width, out)
-        if self.penalty.symmetric:
+        if self.penalty.both_signs:
             combine16(rows, &self.corners[1][0] if height else &self.leaf_rows[0], self.q[1],
                       self.width, other)
             for k in range(FAN):
                 out[k] = max(out[k], other[k])
-        self.scan.charge((1 + self.penalty.symmetric) * FAN * self.width)
+        self.scan.charge((1 + self.penalty.both_signs) * FAN * self.width)
 
     cdef void raise_limit(self) noexcept nogil:
-        """Set the limit that a bound must beat; it never exceeds the scan's bar."""
+        """Set the limit that a bound must beat; it never exceeds the scan's score to beat."""
         cdef double floor = self.scan.query.floor
-        if not self.penalty.exhaustive:
-            floor = max(floor + TUNING.RELEVANT * (self.scan.bar() - floor), self.group_top)
+        if not self.penalty.pure_ridge:
+            floor = max(floor + TUNING.RELEVANT_SHARE * (self.scan.score_to_beat() - floor),
+                        self.group_top)
         self.limit = self.scan.as_bound(floor)
 
     cdef int enqueue(self, int atom, float bound) except -1 nogil:
@@ -103,11 +104,12 @@ cdef class SubspaceScanner(Scanner):
             self.atoms.prefetch(atom)
         if self.queued_bounds[self.turn] > self.limit:
             self.scan.check(self.queued_atoms[self.turn])
-            self.patience -= 1
+            self.budget -= 1
             if self.scan.last_score > self.scan.query.floor:  # one violator will do for a group
                 self.group_top = max(self.group_top, min(
-                    self.scan.bar(),
-                    self.queued_bounds[self.turn] * self.scan.length * self.penalty.max_reach))
+                    self.scan.score_to_beat(),
+                    self.queued_bounds[self.turn] * self.scan.length
+                    * self.penalty.max_scaled_norm))
                 self.raise_limit()
         self.queued_atoms[self.turn], self.queued_bounds[self.turn] = atom, bound
         self.turn = (self.turn + 1) % QUEUE
@@ -129,7 +131,7 @@ cdef class SubspaceScanner(Scanner):
                 count += 1
         for k in range(count):
             child = order[k]
-            if bounds[child] <= self.limit or self.patience < 0:
+            if bounds[child] <= self.limit or self.budget < 0:
                 break
             if height == 1 and k + 1 < count:
                 fetch(&self.leaves[self.children[node, 0] + order[k + 1], 0, 0],
@@ -140,10 +142,10 @@ cdef class SubspaceScanner(Scanner):
                 self.enqueue(self.members[node, child], bounds[child])
         return self.atoms.tick(count * self.atoms.atom_cost)
 
-    cdef int search_within(self, Py_ssize_t patience) except -1 nogil:
+    cdef int search_within(self, Py_ssize_t budget) except -1 nogil:
         """Search, but give up after reading so many atoms; return whether it finished."""
         cdef long long turn, group
-        self.patience = patience
+        self.budget = budget
         self.measure()
         for turn in range(self.bases.shape[0]):
             # A scattered order soon meets a high score, which spares the rest.
@@ -154,7 +156,7 @@ cdef class SubspaceScanner(Scanner):
             self.descend(self.roots[group, 0], self.roots[group, 1])
             for _ in range(QUEUE):
                 self.enqueue(-1, 0)
-        return self.patience >= 0
+        return self.budget >= 0
 
     cdef int search(self) except -1 nogil:
         return self.search_within(self.atoms.p)
@@ -165,7 +167,7 @@ cdef class SubspaceScanner(Scanner):
             if height:
                 self.discard_all(self.children[node, 0] + k, height - 1)
             elif self.members[node, k] >= 0:
-                self.scan.selection.discard(self.members[node, k], True)
+                self.scan.status.discard(self.members[node, k], True)
 
     cdef void prune(self, int node, int height) noexcept nogil:
         """Discard what lies under a node and has a bound below the limit."""
@@ -175,12 +177,12 @@ cdef class SubspaceScanner(Scanner):
         for k in range(self.children[node, 1] if height else FAN):
             if height == 0:
                 if bounds[k] < self.limit and self.members[node, k] >= 0:
-                    self.scan.selection.discard(self.members[node, k], True)
-            elif self.dead[node, k]:
+                    self.scan.status.discard(self.members[node, k], True)
+            elif self.cleared[node, k]:
                 continue
             elif bounds[k] < self.limit:
                 self.discard_all(self.children[node, 0] + k, height - 1)
-                self.dead[node, k] = True
+                self.cleared[node, k] = True
             else:
                 self.prune(self.children[node, 0] + k, height - 1)
 
@@ -193,4 +195,4 @@ cdef class SubspaceScanner(Scanner):
         return 0
 
     cdef void forget_screened(self) noexcept nogil:
-        self.dead[:, :] = 0
+        self.cleared[:, :] = 0

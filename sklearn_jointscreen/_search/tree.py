@@ -84,14 +84,14 @@ def _principal_basis(sample: Floats, rank: int, rng: np.random.Generator) -> Flo
 def _coordinates(
     dictionary: Dictionary, directions: Directions, rows: NDArray[np.intp], basis: Floats
 ) -> Coordinates:
-    """Return reach * (z, distance to the subspace, 1) for each atom."""
+    """Return scaled_norm * (z, distance to the subspace, 1) for each atom."""
     points = np.ones((len(rows), len(basis) + 2))
     z = points[:, :-2]
     np.concatenate([block @ basis.T for block in directions.blocks(rows)], out=z)
     # The difference cancels, so the margin goes under the root.
     margin = 8 * points.shape[1] * dictionary.atoms.precision
     points[:, -2] = np.sqrt(np.maximum(1 - np.einsum("ij,ij->i", z, z), 0) + margin)
-    points *= dictionary.reach[directions.atoms[rows], np.newaxis]
+    points *= dictionary.scaled_norms[directions.atoms[rows], np.newaxis]
     return points.astype(np.float32)
 
 

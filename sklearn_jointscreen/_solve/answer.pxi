@@ -1,14 +1,6 @@
 """The best point seen at one penalty, as the caller will get it."""
 
 
-cdef double to_float32(double w, double lower, double upper) noexcept nogil:
-    """Round to the nearest float32 within the bounds, or the nearest of all if they hold none."""
-    cdef float nearest = <float>w, inside = nearest
-    if not lower <= nearest <= upper:
-        inside = nextafterf(nearest, INFINITY if nearest < lower else -INFINITY)
-    return inside if lower <= inside <= upper else nearest
-
-
 cdef class RoundedIntercept:
     """An intercept that is stored in float32, and so adds to the loss.
 
@@ -17,8 +9,7 @@ cdef class RoundedIntercept:
 
     def __init__(self, atom_means, dictionary):
         self.atom_means, self.n_samples = atom_means, dictionary.atoms.length
-        if dictionary.constraints is not None:
-            self.forced_mean = dictionary.constraints.most_forced(np.abs(atom_means))
+        self.forced_mean = dictionary.most_forced(np.abs(atom_means))
 
     cdef double cost(self, double y_mean, double fit_mean) noexcept nogil:
         """Return the most that it adds, beyond what y and the constraints make unavoidable."""
@@ -27,54 +18,52 @@ cdef class RoundedIntercept:
 
 
 cdef class Answer:
-    """Starts at zero, if that is sure to be feasible.
+    """Keeps the best point so far. That starts as zero, if zero is feasible.
 
     ``values`` are in the caller's units, and rounded if ``single``.
     """
 
     cdef WorkingSet ws
     cdef bint single
-    cdef double unit       # the working set's y, w and l1 are this many times the caller's
     cdef int count
     cdef int[::1] atoms
     cdef double[::1] values
-    cdef double objective  # or a bound on it
-    cdef RoundedIntercept intercept  # or None
+    cdef double objective  # that of the point, or a bound on it
+    cdef RoundedIntercept intercept  # None unless an intercept is stored in float32
     cdef double y_mean
 
     def __init__(self, WorkingSet ws, bint single, intercept):
         self.ws, self.single, self.intercept = ws, single, intercept
         self.atoms, self.values = np.empty(128, np.intc), np.empty(128)
 
-    cdef void clear(self, double unit, double y_mean) noexcept nogil:
-        self.unit, self.y_mean, self.count, self.objective = unit, y_mean, 0, self.ws.y_squared / 2
-        if self.ws.bounded:
-            self.objective = INFINITY
+    cdef void clear(self, double y_mean) noexcept nogil:
+        self.y_mean, self.count = y_mean, 0
+        self.objective = self.ws.y_squared / 2 if self.ws.penalty.allows_zero else INFINITY
+
+    cdef inline double unit(self) noexcept nogil:
+        return self.ws.penalty.unit
 
     cdef bint rounds(self) noexcept nogil:
         """Say whether storing a coefficient can change it."""
-        return self.single or self.unit != 1
+        return self.single or self.unit() != 1
 
     cdef double largest(self) noexcept nogil:
-        return (FLT_MAX if self.single else DBL_MAX) * self.unit
+        return (FLT_MAX if self.single else DBL_MAX) * self.unit()
 
     cdef double stored(self, int slot) noexcept nogil:
         cdef double w = self.ws.w[slot]
         if fabs(w) > self.largest():
             return INFINITY
-        if self.single and self.ws.bounded:
-            return to_float32(w / self.unit, self.ws.lower[slot] / self.unit,
-                              self.ws.upper[slot] / self.unit)
-        return <float>(w / self.unit) if self.single else w / self.unit
+        return to_float32(self.ws.term(slot), w, self.unit()) if self.single else w / self.unit()
 
     cdef bint round_point(self) noexcept nogil:
-        """Round the working set's coefficients, and say so; one that overflows stops that."""
+        """Round the working set's coefficients; if one would overflow, return False instead."""
         cdef int k, count = self.ws.list_support()
         for k in range(count):
             if not isfinite(self.stored(self.ws.support[k])):
                 return False
         for k in range(count):
-            self.ws.assign(self.ws.support[k], self.stored(self.ws.support[k]) * self.unit)
+            self.ws.assign(self.ws.support[k], self.stored(self.ws.support[k]) * self.unit())
         return True
 
     cdef double intercept_cost(self) noexcept nogil:
@@ -84,7 +73,7 @@ cdef class Answer:
             return 0
         for slot in range(self.ws.size):
             fit_mean += self.intercept.atom_means[self.ws.members[slot]] * self.ws.w[slot]
-        return self.intercept.cost(self.y_mean, fit_mean / self.unit) * self.unit * self.unit
+        return self.intercept.cost(self.y_mean, fit_mean / self.unit()) * self.unit() * self.unit()
 
     cdef int take(self, double objective) except -1 nogil:
         """Keep the working set's point."""
@@ -99,26 +88,27 @@ cdef class Answer:
             self.count += self.values[self.count] != 0
         return 0
 
-    cdef int offer(self, double objective, double length) except -1 nogil:
+    cdef int offer(self, double objective, double residual_norm) except -1 nogil:
         """Keep the working set's point if, once rounded, it is sure to be no worse.
 
-        ``length`` is that of its residual. Return whether it was kept.
+        Return whether it was kept.
         """
         cdef double moved = 0, change
         cdef int k, slot
         for k in range(self.ws.list_support() if self.rounds() else 0):
             slot = self.ws.support[k]
-            change = fabs(self.stored(slot) * self.unit - self.ws.w[slot])
+            change = fabs(self.stored(slot) * self.unit() - self.ws.w[slot])
             moved += change * (self.ws.norms[slot] + sqrt(self.ws.ridge(slot)))
-            objective += change * self.ws.penalty.l1 * self.ws.weights[slot]
-        return self.offer_rounded(objective + moved * (length + moved / 2) + self.intercept_cost())
+            objective += l1_value(self.ws.term(slot), change)
+        return self.offer_rounded(objective + moved * (residual_norm + moved / 2)
+                                  + self.intercept_cost())
 
     cdef int offer_rounded(self, double objective) except -1 nogil:
-        """The same for a point whose objective allows for its rounding already."""
+        """Do the same for a point whose objective allows for its rounding already."""
         if not objective <= self.objective:
             return False
         self.take(objective)
         return True
 
     cdef inline double unscaled(self, double gap) noexcept nogil:
-        return gap if self.unit == 1 else gap / self.unit / self.unit
+        return gap if self.unit() == 1 else gap / self.unit() / self.unit()

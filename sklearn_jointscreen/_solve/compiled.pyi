@@ -5,27 +5,33 @@ from typing import Any
 from numpy.typing import NDArray
 
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._inner.compiled import Relay, WorkingSet
+from sklearn_jointscreen._inner.compiled import InnerLoop, WorkingSet
 from sklearn_jointscreen._penalty.dictionary import Dictionary
 from sklearn_jointscreen._search.compiled import Scan, Scanner
 
-class Schedule: ...
+class Schedule:
+    l1: float
+    l2: float
 
 class Path(Schedule):
     def __init__(self, l1: Floats, l2: Floats) -> None: ...
 
 class NoiseLevel(Schedule):
-    def __init__(self, l1: float, l2: float, dictionary: Dictionary) -> None: ...
+    def __init__(
+        self, l1: float, l2: float, max_scaled_norm: float, max_norm: float, n_samples: float
+    ) -> None: ...
+    def begin(self, noise_level: float, y_norm: float) -> None: ...
+    def take(self, residual_norm: float) -> bool: ...
 
-class Renewal:
-    def __init__(self, relay: Relay, scanner: Scanner) -> None: ...
+class WorkingSetUpdate:
+    def __init__(self, inner: InnerLoop, scanner: Scanner) -> None: ...
 
-class EveryAtom(Renewal): ...
+class AllUnscreened(WorkingSetUpdate): ...
 
-class Buckets(Renewal):
-    def __init__(self, relay: Relay, scanner: Scanner, pool: int, whole_scans: bool) -> None: ...
-
-class GrowingBuckets(Buckets): ...
+class BucketWinners(WorkingSetUpdate):
+    def __init__(
+        self, inner: InnerLoop, scanner: Scanner, pool: int, whole_scans: bool
+    ) -> None: ...
 
 class DualPoints:
     def __init__(self, ws: WorkingSet, scan: Scan, plan: Any) -> None: ...
@@ -35,7 +41,7 @@ class Screener: ...
 class SafeScreener(Screener):
     def __init__(self, scanner: Scanner, points: DualPoints, region: Any) -> None: ...
 
-class BoundedScreener(SafeScreener): ...
+class ResidualScreener(SafeScreener): ...
 
 class Verdict(IntEnum):
     CONVERGED = 0
@@ -47,8 +53,15 @@ class Verdict(IntEnum):
     TOO_NOISY = 6
     UNSOLVED = 7
 
+class State(IntEnum):
+    DONE = 0
+    SOLVING = 1
+    FINISHING = 2
+    DAMPING = 3
+    CHECKING = 4
+
 class Stopping:
-    def __init__(self, relay: Relay, tol: float, max_rounds: int, patience: int) -> None: ...
+    def __init__(self, inner: InnerLoop, tol: float, max_rounds: int, patience: int) -> None: ...
 
 class RoundedIntercept:
     def __init__(self, atom_means: Floats, dictionary: Dictionary) -> None: ...
@@ -72,7 +85,12 @@ class DetailedRecord(Record): ...
 
 class Fit:
     def __init__(
-        self, schedule: Schedule, renewal: Renewal, screener: Screener, end: Conclusion, to: Record
+        self,
+        schedule: Schedule,
+        update: WorkingSetUpdate,
+        screener: Screener,
+        conclusion: Conclusion,
+        record: Record,
     ) -> None: ...
 
 MAX_LANES: int

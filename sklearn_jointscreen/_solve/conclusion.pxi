@@ -2,7 +2,7 @@
 
 
 cdef class Conclusion:
-    """Where rounding spoils the optimum, it asks for more solves, on a ladder of dampings."""
+    """Rounds the coefficients to their type. If that spoils them, it asks for damped solves."""
 
     cdef WorkingSet ws
     cdef Stopping stopping
@@ -10,104 +10,116 @@ cdef class Conclusion:
     cdef Answer answer
     cdef Verdict verdict
     cdef double gap
-    cdef Certificate optimum  # before rounding
-    cdef double rounded       # its objective after; infinite if it overflows
-    cdef int rung             # dampings begun; -1 while the rounded point is being certified
+    cdef Certificate optimum       # the point before it was rounded
+    cdef double rounded_objective  # its objective after that; infinite if it overflows
+    cdef int damping_level         # how many dampings have been tried
 
     def __init__(self, Stopping stopping, DualPoints points, bint single, intercept):
         self.ws, self.stopping, self.points = stopping.ws, stopping, points
         self.answer = Answer(self.ws, single, intercept)
 
-    cdef double leeway(self, Certificate state) noexcept nogil:
-        """Return the most that rounding w to float32 can add to a score."""
-        return FLT_EPSILON * state.size * self.ws.penalty.max_reach
+    cdef int conclude(self, Certificate found) except -1 nogil:
+        """Take the point at which the rounds stopped; return STOP, or a move that is needed."""
+        if self.stopping.state == CHECKING:
+            return self.report_rounded_gap(found)
+        if self.stopping.state == DAMPING:
+            return self.conclude_damped(found)
+        self.judge(&found)
+        self.optimum, self.damping_level = found, 0
+        self.rounded_objective = self.round_point() if self.answer.rounds() else found.objective
+        cdef bint is_answer = True
+        if self.verdict == CONVERGED and not self.rounding_spoils():
+            self.answer.take(max(self.rounded_objective, found.objective))
+        else:
+            is_answer = self.answer.offer_rounded(self.rounded_objective)
+            if self.verdict == CONVERGED or self.verdict == DEPENDENT:
+                return self.damp_more()
+        self.gap = max(0, found.gap + (self.answer.objective - found.objective))
+        return self.check_rounded() if is_answer and self.reports_rounded_gap() else STOP
+
+    cdef int judge(self, Certificate* found) except -1 nogil:
+        self.verdict = CONVERGED
+        if found.refined or not self.stopping.is_within(found[0], self.stopping.goal(found[0])):
+            if not (self.ws.penalty.scalable() or found.shift):
+                self.points.find_shift(found)
+            self.verdict = self.stopping.judge(found)
+        if self.verdict == DEPENDENT and self.ws.penalty.sum.present:
+            with gil:
+                if is_optimal_vertex(self.ws, self.points.scan.status):
+                    # The sum and the slopes of the penalty are right only to their rounding.
+                    self.verdict, found.gap = CONVERGED, 32 * DBL_EPSILON * found.objective
+        return 0
 
     cdef double round_point(self) noexcept nogil:
         """Round the coefficients as they will be stored, and return a bound on their objective."""
         if not self.answer.round_point():
             return INFINITY
         self.ws.update(False)
-        cdef Certificate state = self.ws.evaluate()
-        if self.stopping.relay.finishing:  # judged on X itself, and not on a Gram matrix
-            state.objective = (self.ws.misfit() + state.shrunk) / 2 + state.penalty
-        return state.objective + self.answer.intercept_cost()
+        cdef Certificate found = self.ws.evaluate()
+        if self.stopping.state != SOLVING:  # a Gram matrix is too inexact to judge such a point
+            found.objective = (self.ws.misfit() + found.ridge_squares) / 2 + found.l1_penalty
+        return found.objective + self.answer.intercept_cost()
 
-    cdef int conclude(self, Certificate state) except -1 nogil:
-        """Take the point at which the rounds stopped; return STOP, or a move that is needed."""
-        cdef bint is_current = True
-        if self.rung:
-            return self.recount(state) if self.rung < 0 else self.conclude_damped(state)
-        self.verdict = CONVERGED
-        if state.refined or not self.stopping.within(state, self.stopping.goal(state)):
-            if not (self.ws.penalty.scalable() or state.shift):
-                self.points.find_shift(&state)
-            self.verdict = self.stopping.judge(&state)
-            if self.verdict == DEPENDENT and self.ws.atoms.row:
-                self.judge_as_vertex(&state)
-        self.optimum = state
-        self.rounded = self.round_point() if self.answer.rounds() else state.objective
-        if self.verdict == CONVERGED and self.stopping.harmless(self.rounded - state.objective,
-                                                                state):
-            self.answer.take(max(self.rounded, state.objective))
-        else:
-            is_current = self.answer.offer_rounded(self.rounded)
-            if self.verdict == CONVERGED or self.verdict == DEPENDENT:
-                return self.climb()
-        self.gap = max(0, state.gap + (self.answer.objective - state.objective))
-        if self.ws.bounded or not (self.answer.single and is_current
-                                   and self.ws.penalty.scalable()):
-            return STOP
-        # Users recompute the gap from the rounded coefficients, so report that one.
-        state = self.ws.certify(0, 0)
+    cdef bint rounding_spoils(self) noexcept nogil:
+        return not self.stopping.rounding_is_harmless(
+            self.rounded_objective - self.optimum.objective, self.optimum)
+
+    cdef bint reports_rounded_gap(self) noexcept nogil:
+        """Say whether users could recompute the gap from float32 coefficients, and so expect it."""
+        return self.answer.single and self.ws.penalty.scales_residual and self.ws.penalty.scalable()
+
+    cdef double score_rounding(self, Certificate found) noexcept nogil:
+        """Return the most that rounding w to float32 can add to a score."""
+        return FLT_EPSILON * found.magnitude * self.ws.penalty.max_scaled_norm
+
+    cdef int check_rounded(self) except -1 nogil:
+        """Find the gap of the rounded point, by another scan if an atom outside could matter."""
+        cdef Certificate found = self.ws.certify(0, 0)
         if self.points.scan.query.scope == NO_ATOMS or (
-                self.points.scan.bar() + self.leeway(self.optimum)
-                <= max(self.ws.penalty.l1, state.top)):
-            return self.recount(state)
-        self.rung = -1
+                self.points.scan.score_to_beat() + self.score_rounding(self.optimum)
+                <= max(self.ws.penalty.l1, found.top)):
+            return self.report_rounded_gap(found)
+        self.stopping.enter(CHECKING)
         return RESCAN
 
-    cdef int judge_as_vertex(self, Certificate* state) except -1 nogil:
-        with gil:
-            if is_optimal_vertex(self.ws, self.points.scan.selection):
-                # The sum and the slopes of the penalty are right only to their rounding.
-                self.verdict, state.gap = CONVERGED, 32 * DBL_EPSILON * state.objective
-        return 0
-
-    cdef Move recount(self, Certificate rounded) noexcept nogil:
+    cdef Move report_rounded_gap(self, Certificate rounded) noexcept nogil:
         """Report the gap of the rounded residual, unless rounding has made it useless."""
-        if self.verdict != CONVERGED or rounded.gap <= self.ws.y_squared * max(
-                self.stopping.tol, TUNING.USEFUL_GAP):
+        if self.verdict != CONVERGED or rounded.gap <= self.stopping.tolerance.whole * max(
+                self.stopping.tolerance.allowed, TUNING.USEFUL_GAP):
             self.gap = rounded.gap
-        self.rung = 0
         return STOP
 
-    cdef int climb(self) except -1 nogil:
+    cdef int damp_more(self) except -1 nogil:
         """Go on under a ridge of about what rounding the coefficients costs anyway."""
-        cdef double factor = TUNING.RUNG_FACTOR ** self.rung, damping = DBL_EPSILON, least_root = 0
-        if self.answer.single and not self.stopping.harmless(
-                self.rounded - self.optimum.objective, self.optimum):
+        cdef double factor = TUNING.DAMPING_STEP ** self.damping_level
+        cdef double damping = DBL_EPSILON, least_root = 0
+        if self.answer.single and self.rounding_spoils():
             damping = TUNING.FIRST_DAMPING_32
-        if self.rounded == INFINITY:  # a root of |y| / largest makes every coefficient fit
-            least_root = sqrt(self.ws.y_squared) / self.answer.largest() / TUNING.RUNG_FACTOR**2
-        self.stopping.relay.damp(factor * damping, factor * least_root)
-        self.stopping.forget()
-        self.rung += 1
+        if self.rounded_objective == INFINITY:  # a root of |y| / largest makes every value fit
+            least_root = (sqrt(self.ws.scale_squared) / self.answer.largest()
+                          / TUNING.DAMPING_STEP**2)
+        self.stopping.inner.finish.damp(factor * damping, factor * least_root)
+        self.stopping.enter(DAMPING)
+        self.damping_level += 1
         return DAMP
 
-    cdef int conclude_damped(self, Certificate state) except -1 nogil:
-        cdef bint spoiled = not self.stopping.harmless(self.rounded - self.optimum.objective,
-                                                       self.optimum)
-        if self.verdict == DEPENDENT and state.optimal and (
-                state.gap <= TUNING.DAMPED * state.objective):
-            self.verdict, self.optimum = CONVERGED, state
-            self.rounded = self.rounded if spoiled else state.objective
+    cdef int conclude_damped(self, Certificate found) except -1 nogil:
+        """Offer a damped optimum as the answer; after the last level, give the verdict."""
+        cdef bint spoiled = self.rounding_spoils()
+        if self.verdict == DEPENDENT and found.optimal and (
+                found.gap <= TUNING.DAMPED_GAP * found.objective):
+            self.verdict, self.optimum = CONVERGED, found
+            if not spoiled:
+                self.rounded_objective = found.objective
         self.answer.offer_rounded(self.round_point())
-        if self.rung < TUNING.RUNGS:
-            return self.climb()
-        self.stopping.relay.damp(0, 0)
-        cdef double excess = self.answer.objective - self.optimum.objective
-        cdef double gain = self.ws.y_squared / 2 - self.optimum.objective
-        if spoiled and not self.stopping.harmless(excess, self.optimum):
-            self.verdict = OVERFLOWED if self.rounded == INFINITY and excess > gain / 2 else ROUNDED
-        self.gap, self.rung = max(0, self.optimum.gap + excess), 0
+        if self.damping_level < TUNING.DAMPING_LEVELS:
+            return self.damp_more()
+        self.stopping.inner.finish.damp(0, 0)
+        cdef double rise = self.answer.objective - self.optimum.objective
+        cdef double gain = self.ws.scale_squared / 2 - self.optimum.objective
+        if spoiled and not self.stopping.rounding_is_harmless(rise, self.optimum):
+            self.verdict = ROUNDED
+            if self.rounded_objective == INFINITY and rise > gain / 2:
+                self.verdict = OVERFLOWED
+        self.gap = max(0, self.optimum.gap + rise)
         return STOP

@@ -4,7 +4,7 @@ ctypedef struct Round:
     Py_ssize_t signal
     int step, number, n_nonzero
     double gap
-    double scale       # of the penalty
+    double scale       # the factor on the penalty
     double n_products  # its work, in products with an atom
 
 
@@ -32,7 +32,7 @@ cdef class Record:
         self.n_screened, self.scales = np.empty(n_signals, np.intp), np.empty(n_signals)
         self.screened, self.tests = np.empty((n_signals, 0), np.uint8), np.empty((0, 9))
 
-    cdef int add_round(self, Round last, Selection selection) except -1 nogil:
+    cdef int add_round(self, Round last, AtomStatus status) except -1 nogil:
         return 0
 
     cdef int add_answer(self, Round last, Conclusion conclusion, Verdict verdict) except -1 nogil:
@@ -58,12 +58,12 @@ cdef class Record:
         return 0
 
     cdef void add_signal(self, Round last, int solver, double passes,
-                         Selection selection) noexcept nogil:
+                         AtomStatus status) noexcept nogil:
         cdef Py_ssize_t atom, signal = last.signal
         self.passes[signal], self.solvers[signal] = passes, solver
-        self.n_screened[signal], self.scales[signal] = selection.n_screened, last.scale
+        self.n_screened[signal], self.scales[signal] = status.n_screened, last.scale
         for atom in range(self.screened.shape[1]):
-            self.screened[signal, atom] = selection.status[atom] & SCREENED != 0
+            self.screened[signal, atom] = status.flags[atom] & SCREENED != 0
 
     def arrays(self):
         """Return the fields of a ``Solutions``, with the coefficients in order."""
@@ -91,13 +91,13 @@ cdef class DetailedRecord(Record):
         Record.__init__(self, n_signals, n_steps, n_atoms, progress)
         self.screened, self.tests = np.empty((n_signals, n_atoms), np.uint8), np.empty((16, 9))
 
-    cdef int add_round(self, Round last, Selection selection) except -1 nogil:
+    cdef int add_round(self, Round last, AtomStatus status) except -1 nogil:
         if self.n_tests == self.tests.shape[0]:
             with gil:
                 self.tests = grown(self.tests, 4 * self.n_tests, 9)
         cdef double* row = &self.tests[self.n_tests, 0]
         row[0], row[1], row[2] = last.signal, last.step, last.number
-        row[3], row[4] = selection.n_joint, selection.n_screened
+        row[3], row[4] = status.n_joint, status.n_screened
         row[5], row[6], row[7], row[8] = ceil(last.n_products), last.n_nonzero, last.gap, last.scale
         self.n_tests += 1
         return 0

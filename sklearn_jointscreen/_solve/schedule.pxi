@@ -8,8 +8,9 @@ cdef class Schedule:
         require(self, "restart", <void*>self.restart, <void*>Schedule.restart)
         require(self, "advance", <void*>self.advance, <void*>Schedule.advance)
 
-    cdef void restart(self, double level, double y_norm) noexcept nogil:
-        """Go to the first penalty of a signal, which has a ``level`` of its own."""
+    cdef void restart(self, double penalty_scale, double noise_level,
+                       double y_norm) noexcept nogil:
+        """Go to the first penalty of a signal."""
 
     cdef bint advance(self, double residual_norm, bint least_penalty) noexcept nogil:
         """Go to the next penalty, or return False.
@@ -20,7 +21,7 @@ cdef class Schedule:
 
 
 cdef class Path(Schedule):
-    """Penalties that are known beforehand; a signal's level multiplies them."""
+    """Penalties that are known beforehand; a signal's ``penalty_scale`` multiplies them."""
 
     cdef const double[::1] all_l1, all_l2
 
@@ -28,8 +29,9 @@ cdef class Path(Schedule):
         Schedule.__init__(self)
         self.all_l1, self.all_l2 = l1, l2
 
-    cdef void restart(self, double level, double y_norm) noexcept nogil:
-        self.step, self.scale = -1, level
+    cdef void restart(self, double penalty_scale, double noise_level,
+                       double y_norm) noexcept nogil:
+        self.step, self.scale = -1, penalty_scale
         self.advance(0, False)
 
     cdef bint advance(self, double residual_norm, bint least_penalty) noexcept nogil:
@@ -41,33 +43,49 @@ cdef class Path(Schedule):
 
 
 cdef class NoiseLevel(Schedule):
-    """Finds the largest multiple of a penalty at which the RMS of r is at most the signal's level.
+    """Finds the largest multiple of a penalty at which the RMS of r is at most the noise level.
 
     |r| rises with the penalty. On one support of the LASSO, |r|^2 is linear in the square of
     the penalty, so secants in those two end exactly. ``x`` is that square over the first.
     """
 
-    cdef double unit_l1, unit_l2, reach, max_norm, root_n
-    cdef double level, y_norm, first
+    cdef double unit_l1, unit_l2, max_scaled_norm, max_norm, root_n
+    cdef double allowed_norm, y_norm  # the norm that r may have, and that of y
+    cdef double first         # the scale of the first trial, at which the fit is about zero
     cdef double highest_l1, highest_ridge  # scales beyond which that penalty changes no more
-    cdef double x, below, above, last_x, last_share, least_miss
+    cdef double x, below, above  # the present trial and the bracket; `below` is -1 if unknown
+    cdef double last_x, last_share, least_miss  # a share is |r|^2 over what it may be
     cdef int trials, stalls
 
-    def __init__(self, double l1, double l2, dictionary):
+    def __init__(self, double l1, double l2, double max_scaled_norm, double max_norm,
+                 double n_samples):
         Schedule.__init__(self)
         self.unit_l1, self.unit_l2, self.reads_residual = l1, l2, True
-        self.reach, self.max_norm = dictionary.max_reach or 1, dictionary.extents.max_norm or 1
-        self.root_n = sqrt(dictionary.atoms.length)
+        self.max_scaled_norm, self.max_norm = max_scaled_norm or 1, max_norm or 1
+        self.root_n = sqrt(n_samples)
 
-    cdef void restart(self, double level, double y_norm) noexcept nogil:
-        cdef double for_l1 = y_norm * self.reach / self.unit_l1 if self.unit_l1 else INFINITY
-        cdef double for_l2 = self.reach * self.max_norm / self.unit_l2 if self.unit_l2 else INFINITY
-        self.level, self.y_norm, self.first = level * self.root_n, y_norm, min(for_l1, for_l2)
+    cdef void restart(self, double penalty_scale, double noise_level,
+                       double y_norm) noexcept nogil:
+        cdef double for_l1 = INFINITY, for_l2 = INFINITY
+        if self.unit_l1:
+            for_l1 = y_norm * self.max_scaled_norm / self.unit_l1
+        if self.unit_l2:
+            for_l2 = self.max_scaled_norm * self.max_norm / self.unit_l2
+        self.allowed_norm, self.y_norm = noise_level * self.root_n, y_norm
+        self.first = min(for_l1, for_l2)
         self.highest_l1 = for_l1 * TUNING.HIGHEST_L1
         self.highest_ridge = for_l2 * TUNING.HIGHEST_RIDGE
         self.below, self.above, self.least_miss = -1, INFINITY, INFINITY
         self.last_x = self.last_share = self.trials = self.stalls = self.missed = 0
-        self.go_to(1 if level > 0 else 0)
+        self.go_to(1 if noise_level > 0 else 0)
+
+    def begin(self, double noise_level, double y_norm):
+        """Do ``restart``, for a solver that is written in Python."""
+        self.restart(1, noise_level, y_norm)
+
+    def take(self, double residual_norm):
+        """Do ``advance``, for such a solver and with no sum constraint."""
+        return self.advance(residual_norm, True)
 
     cdef inline bint saturated(self, bint least_penalty) noexcept nogil:
         """Say whether no larger penalty would change the fit.
@@ -83,18 +101,18 @@ cdef class NoiseLevel(Schedule):
         return True
 
     cdef bint advance(self, double residual_norm, bint least_penalty) noexcept nogil:
-        cdef double share = (residual_norm / self.level) ** 2, x = self.x
+        cdef double share = (residual_norm / self.allowed_norm) ** 2, x = self.x
         cdef double factor = TUNING.NOISE_FACTOR ** 2, miss = share - (1 - TUNING.NOISE_MATCH / 2)
-        cdef bint met = residual_norm <= self.level
+        cdef bint met = residual_norm <= self.allowed_norm
         self.trials += 1
         self.trusting = met and share < 1 - TUNING.NOISE_MATCH
-        if x == 0 and (not met or self.level == 0):
-            self.missed = not met and residual_norm > sqrt(TUNING.NOTHING) * self.y_norm
+        if x == 0 and (not met or self.allowed_norm == 0):
+            self.missed = not met and residual_norm > sqrt(TUNING.NEGLIGIBLE_LOSS) * self.y_norm
             return False
         if met:
             self.below = x
             if (share >= 1 - TUNING.NOISE_MATCH or self.above < x * (1 + TUNING.NOISE_MATCH)
-                    or self.trials >= TUNING.NOISE_STEPS or self.saturated(least_penalty)):
+                or self.trials >= TUNING.NOISE_STEPS or self.saturated(least_penalty)):
                 return False
         else:
             self.above = x

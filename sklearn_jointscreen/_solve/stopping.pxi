@@ -1,141 +1,197 @@
-"""When to stop, and whether that was convergence. No limit here grows with the coefficients."""
+"""When to stop, and whether that was convergence. "When a fit stops" in the manual draws this.
+
+No limit here grows with the coefficients, so huge ones cannot make a poor fit pass.
+"""
+
+cpdef enum State:  # where a fit stands at one penalty
+    DONE = 0
+    SOLVING = 1    # the route's solvers are at work
+    FINISHING = 2  # the exact finish has taken over from them
+    DAMPING = 3    # rounding has spoiled the optimum, so it is sought again under small ridges
+    CHECKING = 4   # the coefficients are rounded to float32, and one more scan gives their gap
 
 cdef enum Move:  # what a fit does after a round
-    SOLVE    # renew the working set, and solve on it
-    FINISH   # the same, handing over to the exact finish
-    DAMP     # solve again, under the next damping
+    SOLVE    # update the working set, and solve on it
+    FINISH   # the same, as the first step of the exact finish
+    DAMP     # solve again on the same working set, at the next damping level
     RESCAN   # certify the same point against all atoms
     STOP
 
-cdef double aim(double tol) noexcept nogil:
-    """Return the share of |y|^2 to bring the gap down to."""
-    return min(tol, max(tol * tol, TUNING.LOOSEST_GOAL))
-
-
-cdef bint harmless(double excess, double objective, double tol, double whole) noexcept nogil:
-    """Say whether rounding the coefficients may raise the objective by so much."""
-    return excess <= max(min(tol * whole, TUNING.CLOSE * objective), TUNING.CLOSE**2 * objective,
-                         TUNING.LEAST_EXCESS * whole)
-
 
 cdef class Stopping:
+    """Holds the state of a fit, follows its progress, and chooses its next move."""
+
     cdef WorkingSet ws
-    cdef Relay relay
-    cdef double asked       # the caller's tol
-    cdef double tol, share  # of |y|^2: what is allowed, and what is aimed at
-    cdef double target      # for the inner solver
-    cdef int rounds, max_rounds, idle, patience
-    cdef bint solved        # the last round left nothing to gain, inside the working set or out
-    cdef bint disturbed     # screening has moved the point since the last solve
+    cdef InnerLoop inner
+    cdef State state
+    cdef double tol
+    cdef Tolerance tolerance
+    cdef double target    # the gap at which the inner solver may stop
+    cdef int rounds, max_rounds
+    cdef int idle_rounds  # how many in a row have brought no progress
+    cdef int patience     # how many of those the route's solvers may have
+    cdef bint solved      # the last round left nothing to gain, inside the working set or out
+    cdef bint disturbed   # screening has moved the point since the last solve
     cdef double lowest_objective, lowest_gap
 
-    def __init__(self, Relay relay, double tol, int max_rounds, int patience):
-        self.ws, self.relay, self.max_rounds, self.patience = relay.ws, relay, max_rounds, patience
-        self.asked = tol
+    def __init__(self, InnerLoop inner, double tol, int max_rounds, int patience):
+        self.ws, self.inner, self.max_rounds, self.patience = inner.ws, inner, max_rounds, patience
+        self.tol = tol
 
-    cdef void begin_penalty(self) noexcept nogil:
-        self.tol, self.share = self.asked * self.ws.y_share, aim(self.asked) * self.ws.y_share
-        self.rounds, self.target = 0, INFINITY
-        self.aim_at_the_end()
-        self.forget()
+    cdef void enter(self, State state) noexcept nogil:
+        """Change the state, which nothing else does."""
+        note_transition(self.state, state)
+        self.state = state
+        if state == FINISHING or state == DAMPING:
+            self.inner.start_finish()
+        self.forget_progress()
 
-    cdef void forget(self) noexcept nogil:
+    cdef void forget_progress(self) noexcept nogil:
         """Measure progress afresh, since the point or the method has changed."""
-        self.idle = 0
+        self.idle_rounds = 0
         self.lowest_objective = self.lowest_gap = INFINITY
 
-    cdef void count_round(self, Move move) noexcept nogil:
-        """A finish or a damping belongs to the round that called for it."""
-        self.rounds += move == SOLVE or self.rounds == 0
-        self.disturbed = False
+    cdef void begin_penalty(self) noexcept nogil:
+        self.tolerance = tolerance_for(self.tol, self.ws.y_squared, self.ws.scale_squared)
+        self.rounds, self.target = 0, INFINITY
+        self.aim_at_the_end()
+        self.enter(FINISHING if self.inner.finishing else SOLVING)
 
     cdef void aim_at_the_end(self) noexcept nogil:
-        self.target = min(self.target, TUNING.INNER_SHARE * self.share * self.ws.y_squared)
+        """Let the next solve be the last, if no violator turns up."""
+        self.target = min(self.target,
+                          TUNING.INNER_SHARE * self.tolerance.aimed * self.tolerance.whole)
 
-    cdef double goal(self, Certificate state) noexcept nogil:
-        """Return the gap to aim at. A share of |y|^2 says little where y is nearly fitted."""
-        cdef double whole = self.ws.y_squared
-        if self.ws.penalty.faint:
-            return min(max(self.share, TUNING.LEAST_GAP) * whole,
-                       max(TUNING.SAME * (state.loss - state.noise), TUNING.NOTHING * whole))
-        return self.share * min(whole, state.objective / TUNING.CLOSE)
+    cdef void note_solve(self, Move move) noexcept nogil:
+        """Count a round. A finish or a damping belongs to the round that called for it."""
+        self.rounds += move == SOLVE or self.rounds == 0
+        self.disturbed = False
+        if self.state == SOLVING and self.inner.finishing:  # a pivot was too small to go on
+            self.enter(FINISHING)
 
-    cdef bint exhausted(self, Certificate state) noexcept nogil:
-        """Note a round's progress, and say whether the rounds or the precision have run out."""
-        cdef bint better = (state.objective < self.lowest_objective
-                            or state.gap < TUNING.GAP_PROGRESS * self.lowest_gap)
-        self.idle = 0 if better else self.idle + 1
-        self.lowest_objective = min(self.lowest_objective, state.objective)
-        self.lowest_gap = min(self.lowest_gap, state.gap)
-        return (self.rounds >= self.max_rounds or self.relay.outcome == TOO_LARGE
-                or self.idle >= (TUNING.IDLE_ROUNDS if self.relay.finishing else self.patience))
-
-    cdef Move decide(self, Certificate state, Findings found, bint moved) noexcept nogil:
+    cdef Move decide(self, Certificate found, ScanResult scan, bint moved) noexcept nogil:
         """Choose the next move, after a round whose screening may have ``moved`` the point."""
-        cdef bint finishing = self.relay.finishing
-        cdef double goal = self.goal(state), l1 = self.ws.penalty.l1
-        cdef bint violated = found.top > (l1 if state.refined else max(l1, state.top))
-        # Iterations only come near; where no gap can show more, the finish does the rest.
-        cdef double near = 0 if self.ws.penalty.scalable() else TUNING.NEAR * self.ws.y_squared
-        self.disturbed |= moved
-        cdef bint inside = not self.disturbed and (self.relay.outcome == EXACT or (
-            self.relay.outcome == ON_TARGET and 0 < self.target <= near))
-        self.solved = inside and (not violated or (not finishing and state.objective < near))
-        cdef bint to_the_end = self.relay.damped or (
-            self.ws.penalty.faint_l1 and (finishing or not self.relay.first.iterative()))
-        cdef bint ended = self.exhausted(state) or state.gap <= (0 if to_the_end else goal)
-        ended |= self.solved and (self.idle > 0 or not found.hopeful if finishing
-                                  else self.ws.trusted)
-
-        cdef double least = max(near, TUNING.INNER_SHARE * goal)
-        if violated:
-            self.target = max(least, TUNING.EARLY_SHARE * state.gap)
-        else:  # the inner solver alone is to blame for the gap
-            self.target = near if near else min(least, TUNING.RETRY_SHARE * self.target)
-
-        if not ended or (moved and finishing):
-            return SOLVE
-        if moved or found.skipped:  # the last gap must be that of the point against all atoms
-            return RESCAN
-        if finishing or self.within(state, goal) or (
-                self.rounds >= self.max_rounds and not self.solved):
+        if self.state == CHECKING:
             return STOP
-        self.forget()
-        return FINISH
+        cdef bint violators_left = self.has_violators(found, scan)
+        self.note_progress(found, violators_left, moved)
+        self.set_target(found, violators_left)
+        cdef bint ended = (self.gap_is_reached(found) or self.nothing_is_left(scan)
+                           or self.has_stalled() or self.out_of_rounds() or self.is_too_large())
+        if not ended or (moved and self.state != SOLVING):
+            return SOLVE
+        if moved or scan.skipped:  # the last gap must be that of the point against all atoms
+            return RESCAN
+        if self.state == SOLVING and self.needs_finish(found):
+            self.enter(FINISHING)
+            return FINISH
+        return STOP
 
-    cdef bint within(self, Certificate state, double limit) noexcept nogil:
-        if self.ws.penalty.faint:
-            return state.gap + state.doubt <= limit
-        return (state.gap <= max(limit, TUNING.LEAST_GAP * self.ws.y_squared)
-                and state.doubt <= max(limit, TUNING.LEAST_NOISE * self.ws.y_squared))
+    cdef void note_progress(self, Certificate found, bint violators_left,
+                            bint moved) noexcept nogil:
+        cdef bint better = (found.objective < self.lowest_objective
+                            or found.gap < TUNING.GAP_PROGRESS * self.lowest_gap)
+        self.idle_rounds = 0 if better else self.idle_rounds + 1
+        self.lowest_objective = min(self.lowest_objective, found.objective)
+        self.lowest_gap = min(self.lowest_gap, found.gap)
+        self.disturbed |= moved
+        # Once y is fitted this closely, the finish deals with any violators that are left.
+        cdef bint fitted = self.state == SOLVING and found.objective < self.finish_gap()
+        self.solved = self.working_set_is_solved() and (fitted or not violators_left)
 
-    cdef bint converged(self, Certificate state) noexcept nogil:
+    cdef void set_target(self, Certificate found, bint violators_left) noexcept nogil:
+        cdef double least = max(self.finish_gap(), TUNING.INNER_SHARE * self.goal(found))
+        if violators_left:  # the working set will change, so its optimum is not worth having
+            self.target = max(least, TUNING.EARLY_SHARE * found.gap)
+        else:  # the inner solver alone is to blame for the gap
+            self.target = self.finish_gap() or min(least, TUNING.RETRY_SHARE * self.target)
+
+    cdef double goal(self, Certificate found) noexcept nogil:
+        if self.ws.penalty.negligible:
+            return exact_gap_goal(self.tolerance, found.loss - found.noise, TUNING.EXACT_SHARE)
+        return gap_goal(self.tolerance, found.objective)
+
+    cdef double finish_gap(self) noexcept nogil:
+        """Return the inner gap below which only the finish can show more; 0 if there is none."""
+        return 0 if self.ws.penalty.scalable() else TUNING.FINISH_GAP * self.tolerance.whole
+
+    # The conditions.
+
+    cdef bint has_violators(self, Certificate found, ScanResult scan) noexcept nogil:
+        """Say whether an atom outside the working set is worse than all inside."""
+        cdef double l1 = self.ws.penalty.l1
+        return scan.top > (l1 if found.refined else max(l1, found.top))
+
+    cdef bint working_set_is_solved(self) noexcept nogil:
+        if self.disturbed:
+            return False
+        return self.inner.outcome == EXACT or (
+            self.inner.outcome == ON_TARGET and 0 < self.target <= self.finish_gap())
+
+    cdef bint gap_is_reached(self, Certificate found) noexcept nogil:
+        """An exact method that has no l1 penalty to speak of goes on, as ``nnls`` would."""
+        cdef bint exact = self.state != SOLVING or not self.inner.chosen.iterative()
+        if self.state == DAMPING or (exact and self.ws.penalty.negligible_l1):
+            return found.gap <= 0
+        return found.gap <= self.goal(found)
+
+    cdef bint nothing_is_left(self, ScanResult scan) noexcept nogil:
+        """The finish also tries the atoms that violate within the slack, while that gains."""
+        if self.state == SOLVING:
+            return self.solved and self.ws.trusted
+        return self.solved and (self.idle_rounds > 0 or not scan.within_slack)
+
+    cdef bint has_stalled(self) noexcept nogil:
+        return self.idle_rounds >= (self.patience if self.state == SOLVING else TUNING.IDLE_ROUNDS)
+
+    cdef bint out_of_rounds(self) noexcept nogil:
+        return self.rounds >= self.max_rounds
+
+    cdef bint is_too_large(self) noexcept nogil:
+        """Say whether the support is too large for the finish to factor."""
+        return self.inner.outcome == OVER_BUDGET
+
+    cdef bint is_unfinished(self) noexcept nogil:
+        return self.out_of_rounds() and not self.solved
+
+    cdef bint needs_finish(self, Certificate found) noexcept nogil:
+        return not (self.is_within(found, self.goal(found)) or self.is_unfinished())
+
+    cdef bint is_within(self, Certificate found, double limit) noexcept nogil:
+        """Say whether the gap is within a limit, and is not just a matter of rounding."""
+        if self.ws.penalty.negligible:
+            return found.gap + found.gap_rounding <= limit
+        return (found.gap <= attainable_gap(self.tolerance, limit)
+                and found.gap_rounding <= attainable_rounding(self.tolerance, limit))
+
+    cdef bint has_converged(self, Certificate found) noexcept nogil:
         """Say whether the gap is within tol, or the point is optimal but for rounding."""
-        cdef double whole = self.ws.y_squared, limit = self.tol * whole
-        cdef double close = TUNING.CLOSE * state.objective, least = TUNING.LEAST_GAP * whole
-        return (state.optimal and state.gap <= max(close, least)
-                or state.refined and state.objective <= TUNING.NOTHING * whole
-                or self.within(state, min(max(limit, least), close) if self.ws.penalty.faint
-                               else limit))
+        cdef double limit = self.tolerance.allowed * self.tolerance.whole
+        if self.ws.penalty.negligible:
+            limit = min(attainable_gap(self.tolerance, limit),
+                        TUNING.NEAR_OPTIMAL * found.objective)
+        return (is_optimal(self.tolerance, found) or self.is_within(found, limit)
+                or found.refined and found.objective <= TUNING.NEGLIGIBLE_LOSS
+                * self.tolerance.whole)
 
-    cdef Verdict judge(self, Certificate* state) noexcept nogil:
+    cdef bint rounding_is_harmless(self, double rise, Certificate found) noexcept nogil:
+        rise -= self.ws.penalty.unavoidable_rounding(sqrt(self.tolerance.whole),
+                                                     found.residual_norm)
+        return is_harmless(self.tolerance, rise, found.objective)
+
+    cdef Verdict judge(self, Certificate* found) noexcept nogil:
         """Give the verdict on the last round, and leave the gap that is to be reported."""
-        cdef Certificate by_shift = state[0]
-        by_shift.gap, by_shift.doubt, by_shift.optimal = state.shifted, 0, False
-        if state.shift and self.converged(by_shift):
-            state[0] = by_shift  # it rests on no slack
+        cdef Certificate shifted = found[0]
+        shifted.gap, shifted.gap_rounding, shifted.optimal = found.shifted_gap, 0, False
+        if found.shift and self.has_converged(shifted):
+            found[0] = shifted  # this gap is preferred, because it rests on no slack
             return CONVERGED
-        if self.converged(state[0]):
+        if self.has_converged(found[0]):
             return CONVERGED
-        if self.ws.penalty.faint:  # the slack, or the rounding of y - Xw, may hide much here
-            state.gap = state.objective if state.refined else state.gap + state.doubt
-        if state.shift:
-            state.gap = min(state.gap, state.shifted)
-        if self.relay.outcome == TOO_LARGE:
+        if self.ws.penalty.negligible:  # the slack, or the rounding of y - Xw, may hide much here
+            found.gap = found.objective if found.refined else found.gap + found.gap_rounding
+        if found.shift:
+            found.gap = min(found.gap, found.shifted_gap)
+        if self.is_too_large():
             return UNFACTORED
-        return OUT_OF_ROUNDS if self.rounds >= self.max_rounds and not self.solved else DEPENDENT
-
-    cdef bint harmless(self, double excess, Certificate state) noexcept nogil:
-        if self.ws.bounded:  # a constraint that binds has a slope, which rounding meets
-            excess -= FLT_EPSILON * sqrt(self.ws.y_squared) * state.length
-        return harmless(excess, state.objective, self.tol, self.ws.y_squared)
+        return OUT_OF_ROUNDS if self.is_unfinished() else DEPENDENT

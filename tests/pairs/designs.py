@@ -7,6 +7,7 @@ from typing import NamedTuple
 import dask.array as da
 import numpy as np
 import oracle
+from scipy import sparse
 from scipy.linalg import toeplitz
 from scipy.sparse.linalg import aslinearoperator
 
@@ -60,31 +61,32 @@ DESIGNS = {
         clustered(16, 50),
         1,
         "lasso path cv transform encode nnls",
-        "ActiveSet StableActiveSet Fista CoordinateDescent Automatic BalancedRelay SmallNnls "
-        "FlatScanner DomeTest SphereTest SubspaceScanner SupportSearch WorkingSet CopiedSet "
-        "WholeGramSet GivenGramSet Renewal Buckets EveryAtom Screener SafeScreener BoundedScreener "
-        "solve_in_turn _solve_weighted limit_supports refit least_alphas",
+        "ActiveSet QrActiveSet Fista CoordinateDescent WhileCopied WhileCheaper ExactFinish "
+        "InnerLoopWithSum SmallNnls FlatScanner DomeTest SphereTest SubspaceScanner SupportSearch "
+        "WorkingSet CopiedSet WholeGramSet WorkingSetUpdate BucketWinners AllUnscreened Screener "
+        "SafeScreener ResidualScreener run_loop _solve_weighted limit_supports refit least_alphas",
     ),
     "wide batch": Design(
         clustered(12, 250),
         9,
         "lasso path transform encode nnls",
-        "LaneScanner SoleScanner PackedMultiplier BlasMultiplier solve_together",
+        "PackedScanner",
     ),
     "small batch": Design(
         clustered(24, 10),
         9,
         "lasso path transform encode nnls",
-        "Pivoting GramSolver GramDescent write_block",
+        "Pivoting GramSolver GramDescent run_on_gram write_block",
     ),
     "tall": Design(clustered(300, 12), 1, "lasso cv", "WholeGramSet ConjugateGradient"),
-    "square": Design(clustered(256, 140), 1, "lasso", "GramSet GrowingBuckets"),
+    "square": Design(clustered(256, 140), 1, "lasso", "GramSet"),
     "long atoms": Design(clustered(48, 150), 1, "lasso path", "SketchScanner"),
     "dependent batch": Design(
-        with_a_twin, 9, "lasso encode nnls", "_solve_leftovers _solve_reduced", 0
+        with_a_twin, 9, "lasso encode nnls", "_solve_leftovers _solve_on_triangle", 0
     ),
     "unequal norms": Design(unequal, 2, "lasso encode", "_solve_with_row"),
-    "large support": Design(peaks(20, 200), 1, "lasso", "DualNewton", share=0.003),
+    "large support": Design(peaks(20, 200), 1, "lasso", "DualNewton HandOver", share=0.003),
+    "banded": Design(blurred(100), 1, "lasso", "UntilAlike", 0.01, sparse.csc_array, True),
     "orthogonal": Design(gaussian(3400, 104), 1, "lasso", "Simultaneous", is_large=True),
     "ordered": Design(peaks(64, 16_000), 1, "lasso path", "FallbackScanner", is_large=True),
     "unordered": Design(peaks(64, 33_000, True), 1, "lasso", "CoarseScanner", 0.03, is_large=True),
@@ -98,13 +100,13 @@ DESIGNS = {
         lambda X: Convolution(KERNEL, len(X)),
     ),
     "operator": Design(
-        gaussian(20, 40), 2, "lasso nnls", "Spectral FetchedSet", wrap=aslinearoperator
+        gaussian(20, 40), 2, "lasso nnls", "Spectral CopiedSet", wrap=aslinearoperator
     ),
     "shards": Design(
         clustered(10, 40),
         1,
         "lasso",
-        "ShardScanner",
+        "ProductScanner",
         0.3,
         lambda X: da.from_array(X, (-1, 20)),
         True,

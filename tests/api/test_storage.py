@@ -1,0 +1,145 @@
+"""Pickles and memory maps."""
+
+import inspect
+import pickle
+import pickletools
+from pathlib import Path
+
+import joblib
+import numpy as np
+import oracle
+import pytest
+import qp
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import signal, sparse
+from sklearn.base import BaseEstimator, clone
+
+import sklearn_jointscreen as package
+from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, _tuning
+from sklearn_jointscreen._api import stored as _storage
+from sklearn_jointscreen._atoms.mapped import is_mapped
+from sklearn_jointscreen._search.compiled import IS_FAST
+
+X, y = oracle.coherent(0, 40, 2000)
+
+
+@pytest.mark.parametrize("screening", ["auto", "subspace", "dome"])
+@pytest.mark.parametrize("layout", [np.asarray, np.asfortranarray, sparse.csr_array])
+def test_a_stored_coder_is_served_from_its_file(screening, layout, tmp_path, monkeypatch):
+    coder = JointScreeningCoder(layout(X.T), screening=screening).fit()
+    codes = coder.transform([y])
+    joblib.dump(coder, tmp_path / "coder")
+    monkeypatch.setattr(JointScreeningCoder, "_prepare", None)  # no rebuilding from here on
+    served = joblib.load(tmp_path / "coder", mmap_mode="r")
+    for loaded in (served, pickle.loads(pickle.dumps(served))):
+        assert_array_equal(loaded.transform([y]), codes)
+        assert abs(loaded.dictionary - coder.dictionary).max() == 0
+    if layout is not sparse.csr_array:
+        assert is_mapped(served._plan.dictionary.atoms.contents()[0])
+        assert (tmp_path / "coder").stat().st_size < 1.6 * X.nbytes  # one copy of the atoms
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int16])
+@pytest.mark.parametrize("order", "CF")
+def test_a_mapped_dictionary_stays_on_disk(dtype, order, tmp_path, monkeypatch):
+    monkeypatch.setattr(_tuning, "PRIVATE_BYTES", 1000)
+    D = np.asarray(100 * X.T, dtype, order)
+    np.save(tmp_path / "D.npy", D)
+    coder = JointScreeningCoder(np.load(tmp_path / "D.npy", mmap_mode="r"), transform_alpha=400)
+    codes = coder.fit().transform([y])
+    assert is_mapped(coder._plan.dictionary.atoms.contents()[0])
+    assert not IS_FAST or is_mapped(vars(coder._plan)["packed"][2])  # made by that call
+    assert_allclose(codes[0], oracle.exact(D.T.astype(float), y, 10), atol=1e-8)
+
+
+def test_a_served_coder_needs_no_temporary_directory(tmp_path, monkeypatch):
+    coder = JointScreeningCoder(X.T).fit()
+    joblib.dump(coder, tmp_path / "coder")
+    monkeypatch.setattr(_tuning, "PRIVATE_BYTES", 1000)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "absent"))
+    served = joblib.load(tmp_path / "coder", mmap_mode="r")
+    assert_array_equal(served.transform([y]), coder.transform([y]))
+
+
+@pytest.mark.parametrize("model", [JointScreeningLasso(), JointScreeningCoder(np.eye(2))])
+def test_a_newer_format_is_refused(model, monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr(_storage, "FORMAT_VERSION", _storage.FORMAT_VERSION + 1)
+        stored = pickle.dumps(model)
+    with pytest.raises(ValueError, match="Upgrade sklearn_jointscreen"):
+        pickle.loads(stored)
+
+
+def test_a_parameter_that_a_pickle_lacks_gets_its_default():
+    state = JointScreeningLasso(0.5, tol=1).__getstate__()
+    del state["tol"]
+    model = object.__new__(JointScreeningLasso)
+    model.__setstate__(state)
+    assert model.get_params() == JointScreeningLasso(0.5).get_params()
+
+
+def test_todays_state_has_the_keys_of_the_stored_sample(monkeypatch):
+    def keys(state):
+        return {k: keys(v) if isinstance(v, dict) else None for k, v in state.items()}
+
+    seen, read = [], _storage.plan_from_state
+    monkeypatch.setattr(
+        _storage, "plan_from_state", lambda state: seen.append(state) or read(state)
+    )
+    path = Path(__file__).parents[1] / f"stored/format_{_storage.FORMAT_VERSION}.pickle"
+    stored = pickle.loads(path.read_bytes())
+    coders = [stored["gappy"], *stored["coders"], *stored["constrained"]]
+    for state, coder in zip(seen, coders, strict=True):
+        assert keys(clone(coder).fit().__getstate__()["_plan"]) == keys(state)
+
+
+@pytest.mark.parametrize("version", range(1, _storage.FORMAT_VERSION + 1))
+def test_what_a_release_stored_still_opens(version):
+    stored = pickle.loads(
+        (Path(__file__).parents[1] / f"stored/format_{version}.pickle").read_bytes()
+    )
+    X, y = stored["X"], stored["y"]
+    for model in stored["regressors"]:
+        assert_allclose(model.predict(X), clone(model).fit(X, y).predict(X), atol=1e-6)
+        assert model.n_screened_ == model.screening_history_["n_screened"][-1] > 0
+        assert model.alpha_ in model.alphas_
+        assert model.route_ is None if version < 4 else model.route_.signals.part == "one_by_one"
+        assert version > 1 or model.sum_to is model.lower_bounds is model.upper_bounds is None
+    assert_array_equal(
+        stored["regressors"][0].coef_path_.toarray()[:, -1], stored["regressors"][0].coef_
+    )
+    for coder in stored["coders"]:
+        assert coder._is_current()
+        assert_allclose(coder.encode([y]).code[0], oracle.exact(X, y, 1 / len(y)), atol=1e-6)
+    if version > 2:
+        kept = np.arange(12) != 5
+        expected = oracle.exact(X[kept], y[kept], 1 / 11)
+        assert_allclose(stored["gappy"].transform([y])[0], expected, atol=1e-6)
+    for coder in stored.get("constrained", []):
+        assert coder._is_current()
+        result = coder.encode([y])
+        qp.Problem(X, y, upper=2, total=(6, 6)).check(result.code[0], result.dual_gap[0])
+
+
+@pytest.mark.parametrize("version", range(2, _storage.FORMAT_VERSION + 1))
+def test_a_stored_convolution_still_blurs(version):
+    path = Path(__file__).parents[1] / f"stored/operators_{version}.pickle"
+    stored = pickle.loads(path.read_bytes())
+    blur, model, sources = stored["blur"], stored["model"], stored["sources"]
+    image = signal.convolve(sources, stored["kernel"], "same").ravel()
+    assert_allclose(blur @ sources.ravel(), image, atol=1e-12)
+    assert_allclose(model.predict(blur), clone(model).fit(blur, image).predict(blur), atol=1e-6)
+
+
+def test_every_class_that_users_store_is_in_a_sample_of_this_format():
+    samples = Path(__file__).parents[1].glob(f"stored/*_{_storage.FORMAT_VERSION}.pickle")
+    named = {str(word) for path in samples for _, word, _ in pickletools.genops(path.read_bytes())}
+    modules = package, package.families, package.fitters, package.operators, package.safe_regions
+    stored = {
+        name
+        for module in modules
+        for name, kind in inspect.getmembers(module, inspect.isclass)
+        if name in module.__all__ and not inspect.isabstract(kind)
+        if issubclass(kind, BaseEstimator) or module is package.operators
+    }
+    assert {"Convolution", "ContinuousLasso", "Voigt"} <= stored <= named
