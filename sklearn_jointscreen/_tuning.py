@@ -139,6 +139,14 @@ HIGH_RANK = 32
 NEAR_BASIS = 0.004
 # This many atoms of a group fix its basis well enough.
 BASIS_SAMPLE = 256
+# Packed atoms are shortened only if they lie this near a subspace; others leave too many to check.
+NEAR_HALF = 0.003
+# Atoms with fewer samples than this are too short to gain from it.
+HALF_FEWEST_SAMPLES = 32
+# With more samples than this, finding the subspace costs too much.
+HALF_MOST_SAMPLES = 768
+# Finding it is repaid only by this many atoms for each sample.
+HALF_WIDTH = 32
 # k-means splits a group of this many times the mean size, and gives up the smallest group for it.
 OVERSIZED = 2.5
 # Each centre of k-means starts as the best of this many candidates; more add little.

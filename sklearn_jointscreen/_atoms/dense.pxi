@@ -57,8 +57,12 @@ cdef class DenseAtoms(Atoms):
         with gil:
             return FusedPass(self).make(terms, listed, count, v, out)
 
-    def gram(self, listed):
-        if not self.raw or len(listed) < self.p or (np.diff(listed) != 1).any():
+    def gram(self, const int[::1] listed):
+        cdef bint in_place = self.raw and listed.shape[0] == self.p
+        cdef Py_ssize_t j
+        for j in range(listed.shape[0]):
+            in_place &= listed[j] == j
+        if not in_place:
             return Atoms.gram(self, listed)
         height = max(248, tuning.GRAM_BLOCK // self.p**2)
         out = self.X[:height].T @ self.X[:height]

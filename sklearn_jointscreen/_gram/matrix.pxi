@@ -28,8 +28,10 @@ cdef class WeightedGram:
             ones += weights[i] == 1
         self.from_zero = count_nonzero(weights, n) < n - ones
         cdef double usual = 0 if self.from_zero else 1
+        cdef int* listed = &self.listed[0]
+        cdef double* changes = &self.changes[0]
         for i in range(n):
-            self.listed[count], self.changes[count] = i, weights[i] - usual
+            listed[count], changes[count] = i, weights[i] - usual
             count += weights[i] != usual
         self.count = count
         memset(&self.known[0], 0, self.known.shape[0])

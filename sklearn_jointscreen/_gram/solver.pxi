@@ -85,7 +85,8 @@ cdef class GramSolver:
     def __init__(self, gram, int capacity, int most_free, Terms terms, WeightedGram weighted=None):
         self.gram, self.p, self.most_free = gram, capacity, min(most_free, capacity)
         self.terms, self.sum, self.weighted = terms, terms.penalty.sum, weighted
-        self.factor = TrackingCholesky(self.most_free + 4)
+        self.factor = TrackingCholesky()
+        self.factor.reserve(self.most_free + 4)
         # Rows of an odd number of cache lines do not share their cache sets.
         cdef double[:, ::1] arrays = np.zeros((20, ((capacity + 7) // 8 | 1) * 8))
         self.arrays, self.targets, self.norms = arrays, &arrays[0, 0], &arrays[1, 0]

@@ -24,6 +24,7 @@ cdef class ActiveSet(InnerSolver):
 
     cdef Cholesky factor
     cdef int most_free
+    cdef int capacity, sweep_capacity  # the room for active atoms, and for violators
     cdef int[::1] active, violators
     cdef double[::1] signs, products, row, step, violations
     cdef double noise        # a smaller violation of a unit atom is only rounding
@@ -32,24 +33,22 @@ cdef class ActiveSet(InnerSolver):
 
     def __init__(self, ws, int most_free=INT_MAX):
         InnerSolver.__init__(self, ws)
-        self.factor = Cholesky(FIRST_CAPACITY)
-        self.most_free = most_free
-        self.active = np.empty(FIRST_CAPACITY, np.intc)
-        cdef double[:, ::1] vectors = np.empty((4, FIRST_CAPACITY))
-        self.signs, self.row, self.step = vectors[0], vectors[1], vectors[2]
-        self.products = vectors[3]
-        self.violators, self.violations = np.empty(256, np.intc), np.empty(256)
+        self.factor, self.most_free = Cholesky(), most_free
 
     cdef int reserve(self) except -1 nogil:
-        """Make room for one more active atom."""
-        cdef int capacity = self.factor.size + self.factor.size // 2 + 2
-        if self.factor.size >= self.active.shape[0]:
+        """Make room for one more active atom. A solver that never runs allocates nothing."""
+        if self.factor.size >= self.capacity:
             with gil:
-                self.factor.reserve(capacity)
-                self.active = grown(self.active, capacity)
-                self.signs = grown(self.signs, capacity)
-                self.products, self.row = np.empty(capacity), np.empty(capacity)
-                self.step = np.empty(capacity)
+                self.allocate(max(FIRST_CAPACITY, self.capacity + self.capacity // 2))
+        return 0
+
+    cdef int allocate(self, int capacity) except -1:
+        self.factor.reserve(capacity)
+        self.active = grown(self.active, capacity) if self.capacity else np.empty(capacity, np.intc)
+        self.signs = grown(self.signs, capacity) if self.capacity else np.empty(capacity)
+        cdef double[:, ::1] vectors = np.empty((3, capacity))
+        self.products, self.row, self.step = vectors[0], vectors[1], vectors[2]
+        self.capacity = capacity
         return 0
 
     cdef bint iterative(self) noexcept nogil:
@@ -148,21 +147,24 @@ cdef class ActiveSet(InnerSolver):
         Return that coefficient's place in ``active``, or -1 if none does.
         """
         cdef int k, slot, blocking = -1
-        cdef double end, room, value, longest = length[0]
+        cdef double low, high, value, room, longest = length[0]
         for k in range(self.factor.size):
             slot = self.active[k]
-            end = breakpoint_ahead(self.ws.term(slot), self.signs[k], self.step[k])
-            room = fabs(end - self.ws.w[slot])
-            if (room <= longest * fabs(self.step[k])) & (self.step[k] != 0) & (room < INFINITY):
-                longest, blocking = room / fabs(self.step[k]), k
+            low = breakpoint_ahead(self.ws.term(slot), self.signs[k], -1)
+            high = breakpoint_ahead(self.ws.term(slot), self.signs[k], 1)
+            value = self.ws.w[slot] + longest * self.step[k]
+            # Few coefficients pass this test, so it is faster than a branch on the step's sign.
+            if (value <= low) | (value >= high):
+                room = (high if self.step[k] > 0 else low) - self.ws.w[slot]
+                if self.step[k] != 0 and fabs(room) < INFINITY:
+                    longest, blocking = min(longest, fabs(room / self.step[k])), k
         length[0] = longest
         for k in range(self.factor.size if longest < INFINITY else 0):
             slot = self.active[k]
-            end = breakpoint_ahead(self.ws.term(slot), self.signs[k], self.step[k])
-            value = self.ws.w[slot] + longest * self.step[k]
-            if k == blocking or (value > end if self.step[k] > 0 else value < end):
-                value = end
-            self.ws.put(slot, value if self.step[k] != 0 else self.ws.w[slot])
+            low = breakpoint_ahead(self.ws.term(slot), self.signs[k], -1)
+            high = breakpoint_ahead(self.ws.term(slot), self.signs[k], 1)
+            value = min(max(self.ws.w[slot] + longest * self.step[k], low), high)
+            self.ws.put(slot, value if k != blocking else high if self.step[k] > 0 else low)
         return blocking
 
     cdef void shift(self, int slot, double change, double end) noexcept nogil:
@@ -246,7 +248,8 @@ cdef class ActiveSet(InnerSolver):
         cdef double worst[SHORTLIST]
         cdef double value, to_range = <double>RANGES / self.ws.atoms.p
         cdef int k, slot, place, count = 0
-        if self.violators.shape[0] < view.size:
+        if self.sweep_capacity < self.ws.capacity:
+            self.sweep_capacity = self.ws.capacity
             with gil:
                 self.violators = np.empty(self.ws.capacity, np.intc)
                 self.violations = np.empty(self.ws.capacity)
@@ -303,6 +306,7 @@ cdef class ActiveSet(InnerSolver):
             return OVER_BUDGET
         self.ill_conditioned = False
         self.ws.fetch()
+        self.reserve()
         self.match_support()
         if self.ill_conditioned:
             return ILL_CONDITIONED

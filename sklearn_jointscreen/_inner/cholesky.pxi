@@ -6,13 +6,15 @@ cdef extern from "triangular.h" nogil:
 
 
 cdef class Cholesky:
-    def __init__(self, int capacity):
-        self.triangle = np.empty((capacity, capacity))
-        self.inverse_diagonal = np.empty(capacity)
+    """It has no room until ``reserve`` is called."""
 
     cdef int reserve(self, int capacity) except -1:
-        self.triangle = grown(self.triangle, capacity, capacity)
-        self.inverse_diagonal = grown(self.inverse_diagonal, capacity)
+        if self.size:
+            self.triangle = grown(self.triangle, capacity, capacity)
+            self.inverse_diagonal = grown(self.inverse_diagonal, capacity)
+        else:
+            self.triangle, self.inverse_diagonal = np.empty((capacity,
+                                                             capacity)), np.empty(capacity)
         return 0
 
     cdef void forward(self, double* v) noexcept nogil:

@@ -14,10 +14,8 @@ cdef class QrFactor(Cholesky):
     cdef double[::1] outside     # y - QQ'y
     cdef double[::1] correction
 
-    def __init__(self, int capacity):
-        Cholesky.__init__(self, capacity)
-        self.inside, self.correction = np.empty(capacity), np.empty(capacity)
-        self.basis, self.outside = np.empty((0, 0)), np.empty(0)
+    def __init__(self):
+        self.basis, self.inside, self.outside = np.empty((0, 0)), np.empty(0), np.empty(0)
 
     cdef int reserve(self, int capacity) except -1:
         self.inside, self.correction = grown(self.inside, capacity), np.empty(capacity)

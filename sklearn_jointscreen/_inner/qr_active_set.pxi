@@ -19,16 +19,12 @@ cdef class QrActiveSet(ActiveSet):
 
     def __init__(self, ws, most_free=INT_MAX):
         ActiveSet.__init__(self, ws, most_free)
-        self.factor = self.qr = QrFactor(self.active.shape[0])
-        self.slopes, self.residual = np.empty(self.active.shape[0]), np.empty(0)
-        self.untried, self.n_removed = np.empty(0), -1
+        self.factor = self.qr = QrFactor()
+        self.residual, self.untried, self.n_removed = np.empty(0), np.empty(0), -1
 
-    cdef int reserve(self) except -1 nogil:
-        ActiveSet.reserve(self)
-        if self.slopes.shape[0] < self.active.shape[0]:
-            with gil:
-                self.slopes = np.empty(self.active.shape[0])
-        return 0
+    cdef int allocate(self, int capacity) except -1:
+        self.slopes = np.empty(capacity)
+        return ActiveSet.allocate(self, capacity)
 
     cdef void reset(self) noexcept nogil:
         self.factor.clear()
@@ -222,6 +218,7 @@ cdef class QrActiveSet(ActiveSet):
         if self.ws.free_count() > self.most_free:
             return OVER_BUDGET
         self.ws.fetch()
+        self.reserve()
         if self.untried.shape[0] < self.ws.capacity:
             with gil:
                 self.untried = np.empty(self.ws.capacity)

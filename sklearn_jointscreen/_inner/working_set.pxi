@@ -9,7 +9,7 @@ cdef class WorkingSet:
     """
 
     def __init__(self, Atoms atoms, Penalty penalty):
-        self.atoms, self.penalty, self.terms = atoms, penalty, Terms(penalty, 1)
+        self.atoms, self.penalty = atoms, penalty
         self.trusted, self.slot_cost = True, atoms.atom_cost
         cdef double[:, ::1] vectors = np.empty((3, atoms.n))
         self.y, self.residual, self.scratch = vectors[0], vectors[1], vectors[2]
@@ -19,13 +19,15 @@ cdef class WorkingSet:
         if self.capacity:
             self.integers = grown(self.integers, 4, capacity)
             self.reals = grown(self.reals, 4, capacity)
+            self.terms.reserve(capacity)
         else:
+            self.terms = Terms(self.penalty, capacity)
             self.integers, self.reals = np.empty((4, capacity), np.intc), np.empty((4, capacity))
         self.members, self.moved = self.integers[0], self.integers[1]
         self.support, self.listed = self.integers[2], self.integers[3]
         self.w, self.correlations = self.reals[0], self.reals[1]
         self.norms, self.shares, self.capacity = self.reals[2], self.reals[3], capacity
-        return self.terms.reserve(capacity)
+        return 0
 
     cdef void reset(self, const double* y, const double* products) noexcept nogil:
         """Start on a new signal; ``products`` is X'y if that is known, or NULL.

@@ -283,6 +283,7 @@ cdef class Terms:
     cdef double l2
 
     cdef int reserve(self, int capacity) except -1
+    cdef int use(self, arrays) except -1
     cdef void load(self, int slot, int atom) noexcept nogil
     cdef void load_all(self) noexcept nogil
     cdef void exclude(self, int slot) noexcept nogil

@@ -15,12 +15,14 @@ cdef class Terms:
     """Keeps a ``Term`` for each slot of a solver, so that its sweeps read contiguous arrays."""
 
     def __init__(self, Penalty penalty, int capacity):
-        self.penalty, self.arrays = penalty, np.empty((4, 0))
-        self.reserve(capacity)
+        self.penalty = penalty
+        self.use(np.zeros((4, capacity)))
 
     cdef int reserve(self, int capacity) except -1:
-        self.arrays = grown(self.arrays, 4, capacity) if self.arrays.shape[1] else np.zeros(
-            (4, capacity))
+        return self.use(grown(self.arrays, 4, capacity))
+
+    cdef int use(self, arrays) except -1:
+        self.arrays = arrays
         self.weights, self.thresholds = &self.arrays[0, 0], &self.arrays[1, 0]
         self.lower, self.upper = &self.arrays[2, 0], &self.arrays[3, 0]
         return 0

@@ -80,17 +80,17 @@ def index_scanner(scan: search.Scan, index: Index) -> search.Scanner:
 
 def _scanner(plan: Plan, route: Route, scan: search.Scan) -> search.Scanner:
     if plan.index is None:
-        return _plain_scanner(plan, route.scanner.part, scan)
+        return _plain_scanner(plan, route, route.scanner.part, scan)
     indexed = index_scanner(scan, plan.index)
     if route.fallback_scanner.part == "none":
         return indexed
-    make_plain = partial(_plain_scanner, plan, route.fallback_scanner.part)
+    make_plain = partial(_plain_scanner, plan, route, route.fallback_scanner.part)
     return search.FallbackScanner(indexed, make_plain, index_budget(plan, route))
 
 
-def _plain_scanner(plan: Plan, part: str, scan: search.Scan) -> search.Scanner:
+def _plain_scanner(plan: Plan, route: Route, part: str, scan: search.Scan) -> search.Scanner:
     if part == "packed":
-        return search.PackedScanner(scan, search.PackedPass(plan.dictionary, 1, plan.packed))
+        return search.PackedScanner(scan, search.PackedPass(plan.dictionary, 1, plan.packed(route)))
     if part == "coarse" and plan.coarse is not None:
         return search.CoarseScanner(scan, plan.coarse)
     return PLAIN_SCANNERS[part](scan)

@@ -15,8 +15,10 @@ from sklearn_jointscreen._penalty.unpenalised import (
     independence,
     inverse_trace,
 )
+from sklearn_jointscreen._plan.route import Route
 from sklearn_jointscreen._search.build import Index
 from sklearn_jointscreen._search.compiled import pack
+from sklearn_jointscreen._search.principal import principal_half
 
 
 class SharedGram(NamedTuple):
@@ -43,9 +45,19 @@ class Plan:
     from_runs: bool = False  # the index was made from Runs
 
     @cached_property
-    def packed(self) -> Any:
-        """The atoms as 16-bit integers. They are cheap to rebuild, and so are not stored."""
-        return pack(self.dictionary.atoms)
+    def principal_half(self) -> Floats | None:
+        return principal_half(self.dictionary)
+
+    @cached_property
+    def _packed(self) -> dict[bool, Any]:
+        return {}
+
+    def packed(self, route: Route) -> Any:
+        """Return the atoms as 16-bit integers. They are cheap to rebuild, and so are not stored."""
+        short = route.packing.part == "shortened"
+        if short not in self._packed:
+            self._packed[short] = pack(self.dictionary, self.principal_half if short else None)
+        return self._packed[short]
 
     @cached_property
     def half_space(self) -> HalfSpace:

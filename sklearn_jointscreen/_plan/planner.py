@@ -4,6 +4,7 @@ Each function that returns ``Candidates`` lists the parts that can fill one role
 says of each whether it would pay.
 """
 
+from functools import lru_cache
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -86,6 +87,7 @@ def choose_route(plan: Plan, task: Task, work: Workload) -> Route:
         choose("warm_start", forced, _warm_starts(plan, task, work)),
         scanner,
         fallback,
+        choose("packing", forced, _packings(plan, "packed" in (scanner.part, fallback.part))),
         choose("screening", forced, _screenings(plan, task)),
         working_set,
         update,
@@ -101,11 +103,16 @@ def needs_trial(plan: Plan, route: Route) -> bool:
 
 def choose_for_nnls(shape: tuple[int, int]) -> str:
     """Return how one right-hand side of ``nnls`` starts; "none" leaves it to the usual route."""
+    return _start_of_nnls(shape, forced_parts().get("nnls"))
+
+
+@lru_cache(tuning.NNLS_SHAPES)  # a whole call may take only ten microseconds
+def _start_of_nnls(shape: tuple[int, int], forced: str | None) -> str:
     n_samples, n_atoms = shape
     small = n_samples * n_atoms <= tuning.SMALL_NNLS
     few = n_atoms <= min(n_samples / 2, tuning.OWN_TRACE_ATOMS)
     candidates = ("ready_gram", small and few), ("ready_qr", small), ("none", True)
-    return choose("nnls", forced_parts(), candidates).part
+    return forced or choose("nnls", {}, candidates).part
 
 
 def _prepared(plan: Plan, task: Task) -> tuple[Choice, Choice, Choice]:
@@ -200,6 +207,13 @@ def _plain_scanners(plan: Plan, task: Task) -> Candidates:
 
 def _fallback_scanners(plan: Plan, task: Task) -> Candidates:
     yield from _plain_scanners(plan, task)
+    yield "none", True
+
+
+def _packings(plan: Plan, is_packed: bool) -> Candidates:
+    """Shortening the atoms costs less than an index, and pays where an index was worth building."""
+    if is_packed and plan.index is not None and plan.principal_half is not None:
+        yield "shortened", True
     yield "none", True
 
 

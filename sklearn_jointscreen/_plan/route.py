@@ -28,6 +28,7 @@ class Route(NamedTuple):
     warm_start: Choice
     scanner: Choice
     fallback_scanner: Choice
+    packing: Choice
     screening: Choice
     working_set: Choice
     update: Choice
@@ -78,6 +79,7 @@ PARTS: dict[str, dict[str, str]] = {
         "sketch": "earlier scans can bound the later ones",
         "flat": "no bound would cost less than a pass",
     },
+    "packing": {"shortened": "the atoms lie near a subspace of half their length"},
     "screening": {
         "scaled_residual": "the atoms that are proven zero are wanted",
         "residual": "the same, under constraints",

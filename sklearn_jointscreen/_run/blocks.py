@@ -34,7 +34,7 @@ def run_loop(
     shared, n_lanes = None, 1
     if route.signals.part == "shared_scans":
         n_lanes = lane_count(plan, batch.size)
-        shared = PackedPass(dictionary, n_lanes, plan.packed)
+        shared = PackedPass(dictionary, n_lanes, plan.packed(route))
     record = task.record(dictionary, batch.size, progress)
     run([make_fit(plan, task, route, record, shared) for _ in range(n_lanes)], Signals(batch))
     found = Solutions(*record.arrays())

@@ -130,7 +130,7 @@ def _solve_blocks(
             take(solve_block(plan, task, route, batch, report if options.verbose else None))
         return route
     if route.signals.part == "shared_scans" and uses_threads():
-        _ = plan.packed  # this packs the atoms once, for all the threads
+        plan.packed(route)  # this packs the atoms once, for all the threads
     # Another backend may send the plan with every block, so it gets few.
     size = _light_block(plan, batch.size) if light and uses_threads() else tuning.BLOCK
     if route.signals.part in ON_GRAM:

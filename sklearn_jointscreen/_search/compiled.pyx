@@ -5,6 +5,7 @@ from libc.float cimport FLT_EPSILON
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy, memset
+from scipy.linalg.cython_blas cimport dgemm
 
 import numpy as np
 

@@ -20,29 +20,60 @@ cdef extern from "packed.h" nogil:
 IS_FAST = bool(PAIRS_ARE_FAST)
 
 
-cdef void unit_rows(Atoms atoms, const int* listed, int count, double* out) noexcept nogil:
+cdef void shorten(Atoms atoms, const double[:, ::1] basis, double* vectors, int count,
+                  double* out) noexcept nogil:
+    """Write (Tv, |v - T'Tv|) for each vector v, given orthonormal rows T.
+
+    The product of two such rows is at least that of their vectors.
+    """
+    cdef int n = <int>atoms.n, rank = <int>basis.shape[0], width = rank + 1, k
+    cdef double one = 1, zero = 0, left
+    cdef double* row
+    if count == 1:
+        for k in range(rank):
+            out[k] = dot(&basis[k, 0], vectors, n)
+    else:
+        dgemm("T", "N", &rank, &count, &n, &one, <double*>&basis[0, 0], &n, vectors, &n, &zero,
+              out, &width)
+    for k in range(count):
+        row = out + k * width
+        left = dot(vectors + k * n, vectors + k * n, n) - dot(row, row, rank)
+        # The difference cancels, so the margin goes under the root.
+        row[rank] = sqrt(max(0, left) + 8 * width * atoms.precision)
+
+
+cdef void unit_rows(Atoms atoms, const double[:, ::1] basis, const int* listed, int count,
+                    double* scratch, double* out) noexcept nogil:
+    """Write unit atoms, shortened if there is a basis."""
+    cdef double* units = out if basis is None else scratch
     cdef double inverse
     cdef Py_ssize_t k, i, n = atoms.n
-    atoms.gather(listed, count, 0, n, out)
+    atoms.gather(listed, count, 0, n, units)
     for k in range(count):
         inverse = 1 / atoms.norm[listed[k]] if atoms.norm[listed[k]] > 0 else 0
         for i in range(n):
-            out[k * n + i] *= inverse
+            units[k * n + i] *= inverse
+    if basis is not None:
+        shorten(atoms, basis, units, count, out)
 
 
-def pack(Atoms atoms):
+def pack(dictionary, const double[:, ::1] basis=None):
     """Write each unit atom as centre + length * direction, and round the directions.
 
-    Return the centre, the lengths, the directions in panels, and the largest distance of a
-    direction from its rounded self. Round the centre of a coherent dictionary the lengths are
-    short, and so are the errors.
+    Return the basis, the centre, the lengths, the directions in panels, and the largest
+    distance of a direction from its rounded self. Round the centre of a coherent
+    dictionary the lengths are short, and the errors with them.
     """
-    cdef Py_ssize_t n = atoms.n, n_pairs = (n + 1) // 2, n_panels = (atoms.p - 1) // PANEL + 1
-    cdef Py_ssize_t start, i
-    cdef int height = <int>min(atoms.p, PANEL), k, count
-    cdef double[:, ::1] rows = np.empty((height, n))
+    cdef Atoms atoms = dictionary.atoms
+    if basis is not None and (dictionary.signed or basis.shape[1] != atoms.n):
+        raise ValueError("a basis needs nonnegative coefficients, and a column for each sample")
+    cdef Py_ssize_t width = atoms.n if basis is None else basis.shape[0] + 1
+    cdef Py_ssize_t n_pairs = (width + 1) // 2, n_panels = (atoms.p - 1) // PANEL + 1, start, i
+    cdef int height = <int>min(atoms.p, PANEL if basis is None else 8 * PANEL), k, count
+    cdef double[:, ::1] rows = np.empty((height, width))
+    cdef double[::1] scratch = np.empty(1 if basis is None else height * atoms.n)
     cdef int[::1] listed = (np.arange(height) * (atoms.p // height)).astype(np.intc)
-    unit_rows(atoms, &listed[0], height, &rows[0, 0])
+    unit_rows(atoms, basis, &listed[0], height, &scratch[0], &rows[0, 0])
     cdef double[::1] centre = np.mean(rows, axis=0)
     cdef float[::1] lengths = np.zeros(n_panels * PANEL, np.float32)
     cdef pair[:, :, ::1] panels = atoms.new_array((n_panels, n_pairs, PANEL), np.int32)
@@ -54,15 +85,16 @@ def pack(Atoms atoms):
             count = <int>min(height, atoms.p - start)
             for k in range(count):
                 listed[k] = <int>(start + k)
-            unit_rows(atoms, &listed[0], count, &rows[0, 0])
+            unit_rows(atoms, basis, &listed[0], count, &scratch[0], &rows[0, 0])
             for k in range(count):
-                axpy(&centre[0], -1, &rows[k, 0], n)
-                lengths[start + k] = <float>round_direction(&rows[k, 0], n, &rounded[0])
-                worst = max(worst, dot(&rows[k, 0], &rows[k, 0], n))
+                axpy(&centre[0], -1, &rows[k, 0], width)
+                lengths[start + k] = <float>round_direction(&rows[k, 0], width, &rounded[0])
+                worst = max(worst, dot(&rows[k, 0], &rows[k, 0], width))
                 for i in range(n_pairs):
                     panels[(start + k) // PANEL, i, k % PANEL] = rounded[i]
             atoms.tick(8 * count * atoms.n)
-    return centre.base, lengths.base, panels.base, sqrt(worst) / UNIT
+    return (None if basis is None else basis.base, centre.base, lengths.base, panels.base,
+            sqrt(worst) / UNIT)
 
 
 @final
@@ -75,7 +107,8 @@ cdef class PackedPass:
 
     cdef Atoms atoms
     cdef bint both_signs
-    cdef const double[::1] centre  # this and the next three are the result of `pack`
+    cdef const double[:, ::1] basis  # this and the next four are the result of `pack`
+    cdef const double[::1] centre
     cdef const float[::1] lengths
     cdef const pair[:, :, ::1] panels
     cdef double error
@@ -85,17 +118,21 @@ cdef class PackedPass:
     cdef float[:, ::1] cosines     # a row for each lane
     cdef double[::1] row
     cdef double margin             # a cosine is at most this much above its entry
+    cdef double cost               # the multiply-adds for each lane
 
     def __init__(self, dictionary, int n_lanes, packed):
         self.atoms, self.both_signs, self.n_lanes = dictionary.atoms, dictionary.signed, n_lanes
-        self.centre, self.lengths, self.panels, self.error = packed
+        self.basis, self.centre, self.lengths, self.panels, self.error = packed
         self.vectors = np.zeros((n_lanes, self.panels.shape[1]), np.int32)
         self.readings = np.empty((n_lanes, 3), np.float32)
         # An odd number of panels keeps the rows from sharing their cache sets.
         self.cosines = np.empty((n_lanes, (self.panels.shape[0] | 1) * PANEL), np.float32)
-        self.row = np.empty(self.atoms.n)
+        self.row = np.empty(self.centre.shape[0])
+        self.cost = self.atoms.p * self.row.shape[0]
         # This covers ten roundings to float32, of numbers no larger than 2.
         self.margin = 12 * FLT_EPSILON
+        if self.basis is not None:  # each coordinate is a product in float64
+            self.margin += 4 * self.basis.shape[0] * self.atoms.precision
 
     cdef int submit(self, const double* unit) noexcept nogil:
         """Give a vector the next lane of the coming pass, and return that lane."""
@@ -122,10 +159,13 @@ cdef class PackedPass:
         return (np.abs(cosines) if self.both_signs else cosines) + self.margin
 
     cdef void load(self, int lane, const double* unit) noexcept nogil:
-        cdef Py_ssize_t n = self.atoms.n
+        cdef Py_ssize_t n = self.row.shape[0]
         cdef double* row = &self.row[0]
         cdef Reading* reading = <Reading*>&self.readings[lane, 0]
-        memcpy(row, unit, n * sizeof(double))
+        if self.basis is None:
+            memcpy(row, unit, n * sizeof(double))
+        else:
+            shorten(self.atoms, self.basis, <double*>unit, 1, row)
         reading.offset = <float>dot(&self.centre[0], row, n)
         cdef double length = round_direction(row, n, &self.vectors[lane, 0])
         cdef double error = sqrt(dot(row, row, n)) / UNIT
@@ -144,7 +184,7 @@ cdef class PackedPass:
                              self.panels.shape[1], self.both_signs,
                              &self.cosines[lane, panel * PANEL], self.cosines.shape[1])
                 lane += count
-        return self.atoms.tick(0.1 * self.atoms.n * self.atoms.p * n_lanes)
+        return self.atoms.tick(0.1 * self.cost * n_lanes)
 
 
 cdef class PackedScanner(CosineScanner):
@@ -171,6 +211,6 @@ cdef class PackedScanner(CosineScanner):
         if self.lane < 0:  # another scanner took the query, and has handed it over
             self.lane = self.shared.submit(&self.scan.unit[0])
         self.accept(self.shared.result(self.lane), self.shared.margin)
-        self.scan.charge(self.atoms.n * self.atoms.p)
+        self.scan.charge(self.shared.cost)
         self.lane = -1
         return self.select()

@@ -9,7 +9,7 @@ cdef class Schedule:
         require(self, "advance", <void*>self.advance, <void*>Schedule.advance)
 
     cdef void restart(self, double penalty_scale, double noise_level,
-                       double y_norm) noexcept nogil:
+                      double y_norm) noexcept nogil:
         """Go to the first penalty of a signal."""
 
     cdef bint advance(self, double residual_norm, bint least_penalty) noexcept nogil:
@@ -30,7 +30,7 @@ cdef class Path(Schedule):
         self.all_l1, self.all_l2 = l1, l2
 
     cdef void restart(self, double penalty_scale, double noise_level,
-                       double y_norm) noexcept nogil:
+                      double y_norm) noexcept nogil:
         self.step, self.scale = -1, penalty_scale
         self.advance(0, False)
 
@@ -65,7 +65,7 @@ cdef class NoiseLevel(Schedule):
         self.root_n = sqrt(n_samples)
 
     cdef void restart(self, double penalty_scale, double noise_level,
-                       double y_norm) noexcept nogil:
+                      double y_norm) noexcept nogil:
         cdef double for_l1 = INFINITY, for_l2 = INFINITY
         if self.unit_l1:
             for_l1 = y_norm * self.max_scaled_norm / self.unit_l1

@@ -48,7 +48,7 @@ def test_a_mapped_dictionary_stays_on_disk(dtype, order, tmp_path, monkeypatch):
     coder = JointScreeningCoder(np.load(tmp_path / "D.npy", mmap_mode="r"), transform_alpha=400)
     codes = coder.fit().transform([y])
     assert is_mapped(coder._plan.dictionary.atoms.contents()[0])
-    assert not IS_FAST or is_mapped(vars(coder._plan)["packed"][2])  # made by that call
+    assert not IS_FAST or is_mapped(coder._plan._packed[False][3])  # that call made them
     assert_allclose(codes[0], oracle.exact(D.T.astype(float), y, 10), atol=1e-8)
 
 

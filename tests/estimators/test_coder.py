@@ -17,6 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso
+from sklearn_jointscreen._search.compiled import IS_FAST
 from sklearn_jointscreen.datasets import make_peaks_dictionary
 
 
@@ -170,6 +171,7 @@ def test_a_batch_on_a_large_noisy_library_is_certified():
     assert_allclose(result.dual_gap, gaps(D[12:], D[:12], result.code, 5), atol=1e-9)
     assert (result.dual_gap <= 1e-8 * (D[:12] ** 2).sum(axis=1)).all()
     assert_counts_are_safe(result, D[12:], D[:12], 5)
+    assert result.route.packing.part == ("shortened" if IS_FAST else "none")
 
 
 @pytest.mark.parametrize("mapped", [False, True])

@@ -18,6 +18,7 @@ from sklearn_jointscreen._search.compiled import (
     SketchScanner,
     pack,
 )
+from sklearn_jointscreen._search.principal import principal_half
 from sklearn_jointscreen.datasets import make_peaks_dictionary
 from sklearn_jointscreen.fitters import KMeansFitter
 
@@ -71,7 +72,7 @@ def test_a_sketch_spares_passes_near_the_vectors_that_it_has_seen():
 
 
 def packed_pass(dictionary, n_lanes):
-    return PackedPass(dictionary, n_lanes, pack(dictionary.atoms))
+    return PackedPass(dictionary, n_lanes, pack(dictionary))
 
 
 def unit_columns(A):
@@ -108,6 +109,29 @@ def test_packed_bounds_hold_when_all_roundings_err_the_same_way():
     bound = packed_pass(dictionary, 1).bounds(v[None])[0, 0]
     assert np.round(steps) @ np.round(steps) / 32767**2 < 1 - 5e-4
     assert 1 <= bound < 1 + 1e-4
+
+
+@pytest.mark.parametrize("layout", [np.asfortranarray, np.ascontiguousarray])
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_shortened_atoms_bound_the_cosines_even_of_outliers(layout, noise):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((41, 9)) @ rng.random((9, 1403)) + noise * rng.random((41, 1403))
+    basis = principal_half(reduce(X, X[:, 0]).dictionary)
+    assert basis.shape == (19, 41)
+    X[:, :3] = rng.standard_normal((41, 3))
+    dictionary, A = reduce(layout(X), X[:, 0]).dictionary, unit_columns(X)
+    vectors = np.hstack([A[:, :6], -A[:, :6], unit_columns(rng.standard_normal((41, 5)))]).T.copy()
+    excess = PackedPass(dictionary, 17, pack(dictionary, basis)).bounds(vectors) - vectors @ A
+    assert excess.min() >= 0
+    assert excess[:, 3:].max() < 2e-3
+
+
+def test_atoms_are_not_shortened_if_they_fill_the_space_or_signs_are_free():
+    X = np.random.default_rng(0).standard_normal((40, 1400))
+    assert principal_half(reduce(X, X[:, 0]).dictionary) is None
+    flat = X[:, :5] @ X[:5]
+    assert principal_half(reduce(flat, X[:, 0]).dictionary) is not None
+    assert principal_half(reduce(flat, X[:, 0], positive=False).dictionary) is None
 
 
 def test_work_of_a_subspace_search_grows_more_slowly_than_the_dictionary():
