@@ -14,6 +14,7 @@ from benchmarks import (
     continuous,
     deconvolution,
     detection,
+    parts,
     peaks,
     report,
     scale,
@@ -39,6 +40,7 @@ TABLES: dict[str, tuple[Callable[[str, Patience], Iterator[Row]], Sequence[str]]
     "latency": (screening.latency, (*COHERENT, "iid")),
     "ablation": (screening.ablation, ("paper", "peaks", "earthlib", "indian_pines", "dmri", "iid")),
     "first": (screening.first_pass, (*COHERENT[1:], "clustered", "iid")),
+    "parts": (parts.gains, tuple(parts.PARTS)),
     "detection": (detection.detection, ("paper",)),
     "growth": (scale.growth, ("peaks",)),
     "memory": (scale.memory, (*speed.TARGETS, "earthlib_500")),
@@ -102,6 +104,7 @@ def main() -> None:
                 print(f"\n{table}\n\n{report.markdown(results[table])}\n", flush=True)
     if arguments.page:
         report.rewrite(arguments.page, results, perf_counter() - start)
+        report.rewrite(arguments.page.with_name("contributing.md"), results, 0)
         report.chart(results, arguments.page.parent / "images" / "speed.png")
         detection.draw(arguments.page.parent / "images" / "detection.png")
 

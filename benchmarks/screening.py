@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from statistics import median
+from types import SimpleNamespace
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 from scipy import sparse
@@ -15,9 +15,9 @@ from benchmarks.referee import BATCH_TOLERANCE, FIT_TOLERANCE, accept, worst_gap
 from benchmarks.timing import Patience, Row, Seconds, in_turns, timed
 from benchmarks.workloads import load
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, joint_lasso_path
-from sklearn_jointscreen._api import linear
 from sklearn_jointscreen._penalty.compiled import ElasticNet
 from sklearn_jointscreen._plan.assemble import index_scanner
+from sklearn_jointscreen._plan.route import forcing
 from sklearn_jointscreen._search.compiled import Scan
 
 KINDS = {
@@ -69,12 +69,10 @@ def time_one_by_one(signals: Any, *coders: Any) -> list[Seconds]:
     return [Seconds(median(own)) for own in times]
 
 
-def _without_index(coder: JointScreeningCoder) -> JointScreeningCoder:
-    """Return a copy that scans the same packed atoms, shortened if the coder's are."""
-    bare = coder._frozen_copy()
-    bare._plan = replace(coder._plan, screening="standard", index=None)
-    vars(bare._plan)["packed"] = coder._plan.packed
-    return bare
+def _without_index(coder: JointScreeningCoder) -> Any:
+    """Return what stands for the coder, and always scans its packed atoms."""
+    transform = forcing(scanner="packed")(coder.transform)
+    return SimpleNamespace(transform=transform, **coder.get_params())
 
 
 def latency(name: str, patience: Patience) -> Iterator[Row]:
@@ -118,10 +116,6 @@ def ablation(name: str, patience: Patience) -> Iterator[Row]:
 def first_pass(name: str, patience: Patience) -> Iterator[Row]:
     """What the pass that checks X leaves for later scans is worth, with its cost included."""
 
-    def without(call: Any) -> Any:
-        with patch.object(linear, "choose_summary", lambda *args, **more: None):
-            return call()
-
     work = load(name)
     for task, alphas in (("fit", None), ("path", work.path())):
         standard, reusing, default = (
@@ -129,7 +123,7 @@ def first_pass(name: str, patience: Patience) -> Iterator[Row]:
             for kind in ("standard", "auto", "auto")
         )
         fits = [partial(model.fit, work.X, work.y) for model in (standard, reusing, default)]
-        times = in_turns(fits[0], partial(without, fits[1]), fits[2], turns=5)
+        times = in_turns(fits[0], forcing(summary="none")(fits[1]), fits[2], turns=5)
         job = peers.Job(work.X, work.y, default.alphas_, False)
         accept(job.gap(default.coef_path_.toarray()), FIT_TOLERANCE)
         yield {

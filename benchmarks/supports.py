@@ -16,10 +16,14 @@ from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso
 from sklearn_jointscreen.datasets import make_peaks_dictionary
 
 
-def smoothing() -> Iterator[Row]:
+def smoothed_decays() -> tuple[Any, Any]:
     kernel, signals = decays(100, 400, 1)
     X = np.asfortranarray(np.vstack([kernel, 1e3 * np.diff(np.eye(400), 2, axis=0)]))
-    y = np.pad(signals[0], (0, 398))
+    return X, np.pad(signals[0], (0, 398))
+
+
+def smoothing() -> Iterator[Row]:
+    X, y = smoothed_decays()
     yield race(
         "400 decays under 1e3 x second differences",
         lambda: JointScreeningLasso(0, fit_intercept=False).fit(X, y).coef_,

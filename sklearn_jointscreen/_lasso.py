@@ -113,8 +113,9 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         It has no effect on a Dask array, which has its own workers, or on an operator other
         than a convolution, which may not bear threads.
     verbose : int, default=0
-        1 shows progress through the alphas or targets: a bar with the time left in a terminal
-        or a notebook, if tqdm is installed, and plain lines otherwise. 2 prints every step.
+        1 prints the route, and shows progress through the alphas or targets: a bar with the time
+        left in a terminal or a notebook, if tqdm is installed, and plain lines otherwise. 2 prints
+        every step.
 
     Attributes
     ----------

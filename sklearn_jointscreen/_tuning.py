@@ -106,12 +106,8 @@ COARSE_SAMPLES = 4096
 COARSE_STEPS = 16
 # A scan of the coarse copy counts as this share of a pass, since it reads fewer bytes.
 COARSE_COST = 1 / 4
-# If the atoms that it cannot exclude cost under this many passes, all are read at once.
-COARSE_FEW = 0.02
-# If they cost over this many passes, the scan has failed and a plain pass is made.
+# The copy has failed if reading the atoms that it cannot exclude costs this many passes.
 COARSE_MANY = 0.6
-# After this many failures in a row, the coarse copy is left alone.
-COARSE_FAILURES = 2
 
 # ---- Indexes ----
 
@@ -257,9 +253,7 @@ OVERLAPS = 128
 FEW_OVERLAPS = 2**24
 # It may cost this many multiply-adds for each such entry. If it needs more, X is far from sparse.
 OVERLAP_WORK = 16
-# An atom shares the step of another if it is free or violates, and their cosine is above this.
-SIMILAR_COSINE = 0.02
-# Above this cosine it shares the step in any case.
+# Above this cosine, an atom shares the step of another even if it is at rest and does not violate.
 CLOSE_COSINE = 0.6
 # This many atoms of the support are sampled, to see whether most have so close a neighbour.
 SIMILARITY_PROBES = 7
@@ -336,10 +330,6 @@ SWEEPS_AN_ATOM = 4
 LOOSEST_VIOLATION = 1e-12
 # In one round of descent, this many atoms may join beyond those that double the members.
 GRAM_JOINING = 128
-# The members count as settled once less than this share of them are new.
-GRAM_SETTLED = 0.05
-# Until then, a round lowers the worst KKT violation only to this share of what it was.
-GRAM_EARLY = 0.03
 # With no penalty, a signal whose gap is above this share of its loss is left to the loop.
 GRAM_EXACT_SHARE = 1e-7
 # Up to this many atoms, factoring one signal's whole matrix to certify it beats the loop.
@@ -439,10 +429,8 @@ FEW_SIGNALS = 8
 TRIAL_SIGNALS = 4
 # The index is kept if its scans cost under this many passes, which is what shared scans cost.
 SHARED_PASS = 0.05
-# For every so many entries of X, four more signals share a pass, since less of it is cached.
-ENTRIES_FOR_LANES = 2_500_000
-# At most this many signals share a pass.
-MOST_LANES = 32
+# At most this many signals share a pass. More would only push one another out of the cache.
+MOST_LANES = 16
 # Their fits may take this many bytes together, even if that is more than EXTRA_MEMORY allows.
 LANE_BYTES = 14e6
 

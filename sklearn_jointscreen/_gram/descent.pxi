@@ -22,7 +22,6 @@ cdef class GramDescent(GramSolver):
 
     cdef bint solve(self, double l1, double l2, double y_norm, int max_sweeps) noexcept nogil:
         cdef double enough
-        cdef int before
         self.terms.set_strengths(l1, l2, y_norm, self.p)
         self.start()
         self.size, self.shifted = 0, True  # with no factor, `base` counts every coefficient
@@ -34,14 +33,11 @@ cdef class GramDescent(GramSolver):
                       self.base, self.p)
             self.point.worst = self.violations[self.worst_violator()]
             self.measure()
-            enough, before = self.certifier.tolerable_violation(&self.point), self.size
+            enough = self.certifier.tolerable_violation(&self.point)
             if self.point.worst <= enough:
                 return True
             if max_sweeps <= 0 or self.terms.penalty.negligible or not self.admit():
                 return False
-            # While many join, the support is not worth solving on exactly.
-            if self.size - before > TUNING.GRAM_SETTLED * self.size:
-                enough = max(enough, TUNING.GRAM_EARLY * self.point.worst)
             max_sweeps -= self.sweep_members(enough / 4, max_sweeps)
 
     cdef bint admit(self) noexcept nogil:

@@ -73,7 +73,7 @@ cdef class Neighbourhoods(CoordinateDescent):
         for entry in range(self.overlaps.starts[seed], self.overlaps.starts[seed + 1]):
             slot = self.overlaps.others[entry]
             cosine = fabs(self.overlaps.values[entry]) / (self.ws.norms[seed] * self.ws.norms[slot])
-            least = cosines[BLOCK - 1] if count == BLOCK else TUNING.SIMILAR_COSINE
+            least = cosines[BLOCK - 1] if count == BLOCK else 0
             if slot == seed or cosine <= least:
                 continue
             if cosine > TUNING.CLOSE_COSINE or not self.ws.resting(slot) or (

@@ -79,7 +79,7 @@ def index_scanner(scan: search.Scan, index: Index) -> search.Scanner:
 
 
 def _scanner(plan: Plan, route: Route, scan: search.Scan) -> search.Scanner:
-    if plan.index is None:
+    if plan.index is None or route.scanner.part not in JOINT_TESTS:
         return _plain_scanner(plan, route, route.scanner.part, scan)
     indexed = index_scanner(scan, plan.index)
     if route.fallback_scanner.part == "none":

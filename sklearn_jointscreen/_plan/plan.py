@@ -5,9 +5,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import qr
 
-from sklearn_jointscreen._atoms.measure import Floats, make_atoms
+from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._penalty.dictionary import Dictionary
 from sklearn_jointscreen._penalty.unpenalised import (
     HalfSpace,
@@ -94,13 +93,3 @@ class Plan:
     def selective(self) -> "Plan":
         """A plan whose working set need not hold every atom, so that some can be excluded."""
         return self if self.gram is None else replace(self, gram=None, gram_is_given=False)
-
-    @cached_property
-    def triangular(self) -> tuple[Floats, "Plan"]:
-        """For tall X = QR: Q, and a plan for R, whose atoms have the same norms and products."""
-        atoms, count = self.dictionary.atoms, self.dictionary.atoms.shape[1]
-        rows = atoms.rows(np.arange(count, dtype=np.intc))
-        basis, triangle = qr(rows.T, overwrite_a=True, mode="economic", check_finite=False)
-        moments = atoms.moments._replace(centred=False, means=np.zeros(count), atom_cost=count)
-        small = replace(self.dictionary, atoms=make_atoms(np.asfortranarray(triangle), moments))
-        return basis, Plan(small, "standard", gram=self.gram)

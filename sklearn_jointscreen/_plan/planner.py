@@ -9,7 +9,6 @@ from math import inf, sqrt
 from typing import NamedTuple
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._penalty.compiled import is_negligible
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.preparation import can_step_at_once, with_sparse_gram
 from sklearn_jointscreen._plan.route import (
@@ -33,10 +32,8 @@ class Workload(NamedTuple):
     """What the planner knows of a batch."""
 
     n_signals: int = 1
-    y_norm: float = 1.0  # about that of a signal
     has_starts: bool = False
     has_products: bool = False  # one regression comes with X'y, and wants the history of its rounds
-    has_scales: bool = False  # the signals have penalties of their own
     has_weights: bool = False
     may_have_gaps: bool = False  # NaN is to be left out
     excludes: bool = False  # some signals may not use some atoms
@@ -66,15 +63,13 @@ def choose_route(plan: Plan, task: Task, work: Workload) -> Route:
     prepared = _prepared(plan, task)
 
     plan = plan.selective if work.excludes else plan
+    fallback = NONE
     if signals.part == "shared_scans":
-        scanner, fallback = CHOICES["scanner"]["packed"], NONE
-    elif plan.index is None:
-        scanner, fallback = choose("scanner", forced, _plain_scanners(plan, task)), NONE
-    elif options.screening == "auto":
-        scanner = CHOICES["scanner"]["subspace"]
+        scanner = CHOICES["scanner"]["packed"]
+    elif plan.index is not None and options.screening != "auto":
+        scanner = asked(plan.index["kind"])
+    elif (scanner := choose("scanner", forced, _scanners(plan, task))).part == "subspace":
         fallback = choose("fallback_scanner", forced, _fallback_scanners(plan, task))
-    else:
-        scanner, fallback = asked(plan.index["kind"]), NONE
     working_set = choose("working_set", forced, _working_sets(plan, task))
     if plan.gram is not None:
         update = NONE
@@ -84,7 +79,6 @@ def choose_route(plan: Plan, task: Task, work: Workload) -> Route:
         *prepared,
         signals,
         pivoting,
-        choose("warm_start", forced, _warm_starts(plan, task, work)),
         scanner,
         fallback,
         choose("packing", forced, _packings(plan, "packed" in (scanner.part, fallback.part))),
@@ -171,24 +165,6 @@ def _pivoting(plan: Plan, task: Task, work: Workload) -> Candidates:
     yield "none", True
 
 
-def _warm_starts(plan: Plan, task: Task, work: Workload) -> Candidates:
-    """Where a Gram matrix cannot resolve tall atoms, the triangular factor of X still can."""
-    dictionary = plan.dictionary
-    n_samples, n_atoms = dictionary.atoms.shape
-    one_penalty = len(task.l1) == 1 and not (work.has_scales or task.sparsity.by_noise)
-    tall = plan.gram is not None and n_samples >= tuning.TALL * n_atoms
-    cold = task.options.solver == "auto" and not work.has_starts
-    if tall and one_penalty and cold and not dictionary.has_sum:
-        pays = (
-            dictionary.atoms.costs.repack < inf
-            and work.n_signals >= max(tuning.FEW_SIGNALS, n_atoms / 4)
-            and is_negligible(task.l1[0], task.l2[0], work.y_norm, dictionary.max_scaled_norm)
-            and plan.inverse_trace == inf
-        )
-        yield "triangular_factor", pays
-    yield "none", True
-
-
 def _plain_scanners(plan: Plan, task: Task) -> Candidates:
     """List the scanners that need no index."""
     atoms, options = plan.dictionary.atoms, task.options
@@ -203,6 +179,12 @@ def _plain_scanners(plan: Plan, task: Task) -> Candidates:
             yield "coarse", worth_sparing
         yield "sketch", worth_sparing and min(atoms.shape) >= tuning.SKETCH_SIZE
     yield "flat", True
+
+
+def _scanners(plan: Plan, task: Task) -> Candidates:
+    if plan.index is not None:
+        yield "subspace", True
+    yield from _plain_scanners(plan, task)
 
 
 def _fallback_scanners(plan: Plan, task: Task) -> Candidates:
@@ -318,8 +300,7 @@ def lane_count(plan: Plan, n_signals: int) -> int:
     """Return how many signals share a scan, within the memory that their fits may take."""
     atoms = plan.dictionary.atoms
     n_samples, n_atoms = atoms.shape
-    entries = n_samples * n_atoms
-    best = min(tuning.MOST_LANES, 4 * (1 + entries // tuning.ENTRIES_FOR_LANES))
-    room = max(entries * (4 if atoms.single else 8) * tuning.EXTRA_MEMORY, tuning.LANE_BYTES)
+    n_bytes = n_samples * n_atoms * (4 if atoms.single else 8)
+    room = max(n_bytes * tuning.EXTRA_MEMORY, tuning.LANE_BYTES)
     affordable = max(4, int(room // (5 * n_atoms + 32 * n_samples + 80_000)))
-    return min(best, affordable, n_signals, MAX_LANES)
+    return min(tuning.MOST_LANES, affordable, n_signals, MAX_LANES)

@@ -25,7 +25,6 @@ class Route(NamedTuple):
     regions: Choice
     signals: Choice
     pivoting: Choice
-    warm_start: Choice
     scanner: Choice
     fallback_scanner: Choice
     packing: Choice
@@ -68,7 +67,6 @@ PARTS: dict[str, dict[str, str]] = {
         "one_by_one": "sharing would gain nothing",
     },
     "pivoting": {"block_pivoting": "the atoms are few and independent"},
-    "warm_start": {"triangular_factor": "many signals meet tall, dependent atoms"},
     "scanner": {
         "subspace": "joint tests spare most of a scan",
         "dome": "joint tests spare most of a scan",

@@ -33,15 +33,10 @@ class Batch(NamedTuple):
         return int(self.signals.shape[0])
 
     def workload(self) -> Workload:
-        y_norm = 1.0
-        if self.size > 1:  # only the choices for many signals depend on this
-            y_norm = float(abs(self.signals[:1]).max()) * self.signals.shape[1] ** 0.5
         return Workload(
             self.size,
-            y_norm,
             has_starts=self.starts is not None,
             has_products=self.products is not None,
-            has_scales=self.penalty_scales is not None,
             has_weights=self.weights is not None,
             may_have_gaps=self.omit_nan,
             excludes=self.listed is not None,

@@ -1,16 +1,13 @@
 """Runs a route on a block of signals that all meet the same atoms."""
 
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._gram.compiled import GramCoder, Reader
 from sklearn_jointscreen._plan.assemble import make_fit
 from sklearn_jointscreen._plan.plan import Plan
-from sklearn_jointscreen._plan.planner import choose_route, lane_count
+from sklearn_jointscreen._plan.planner import lane_count
 from sklearn_jointscreen._plan.route import Route
 from sklearn_jointscreen._plan.task import Task
 from sklearn_jointscreen._run.batch import Batch
@@ -29,8 +26,6 @@ def run_loop(
     dictionary = plan.dictionary
     if batch.products is None and plan.gram is not None:  # no others are left to compute
         batch = batch._replace(products=dictionary.atoms.correlate_many(batch.signals))
-    if route.warm_start.part == "triangular_factor":
-        batch = batch._replace(starts=_solve_on_triangle(plan, task, batch.signals))
     shared, n_lanes = None, 1
     if route.signals.part == "shared_scans":
         n_lanes = lane_count(plan, batch.size)
@@ -53,12 +48,3 @@ def run_on_gram(plan: Plan, task: Task, route: Route, batch: Batch) -> tuple[NDA
     descends = route.signals.part == "gram_descent"
     coder = GramCoder(shared, task, task.schedule(dictionary), given, descends, pieces)
     return coder.solve(Reader(given.signals))
-
-
-def _solve_on_triangle(plan: Plan, task: Task, signals: Floats) -> Floats:
-    """Solve on R and Q'y, where X = QR. X itself then has only to confirm the answers."""
-    basis, small = plan.triangular
-    task = Task(task.l1, task.l2, replace(task.options, screening="none"), np.float64)
-    batch = Batch(signals @ basis)
-    found = run_loop(small, task, choose_route(small, task, batch.workload()), batch)
-    return found.dense(basis.shape[1], np.float64)

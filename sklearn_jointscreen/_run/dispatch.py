@@ -45,7 +45,7 @@ def write_block(plan: Plan, task: Task, route: Route, batch: Batch) -> NDArray[n
     (verdicts,) = run_on_gram(plan, task, route, batch)
     if Verdict.UNSOLVED in verdicts.tobytes():
         left = np.flatnonzero(verdicts == Verdict.UNSOLVED)
-        found = _solve_leftovers(plan, task, batch._replace(out=None).take(left))
+        found = _solve_leftovers(plan, task, route, batch._replace(out=None).take(left))
         refuse_overflow(found.verdicts, task.dtype)
         batch.out[left] = found.dense(batch.out.shape[1], task.dtype)
         verdicts[left] = found.verdicts[:, 0]
@@ -65,18 +65,17 @@ def _solve_convex(
     found = Solutions(*run_on_gram(plan, task, route, batch))
     if Verdict.UNSOLVED in found.verdicts.tobytes():
         left = np.flatnonzero(found.verdicts == Verdict.UNSOLVED)
-        found = found.patched(left, _solve_leftovers(plan, task, batch.take(left)))
+        found = found.patched(left, _solve_leftovers(plan, task, route, batch.take(left)))
     if progress is not None:
         progress()
     return found
 
 
-def _solve_leftovers(plan: Plan, task: Task, batch: Batch) -> Solutions:
+def _solve_leftovers(plan: Plan, task: Task, route: Route, batch: Batch) -> Solutions:
     batch = batch.dense()
     if not np.abs(batch.signals).max() < 1e150:
         raise UncheckedSignal("Input has values too large to square in float64; rescale it.")
-    # How many are left decides whether a warm start pays.
-    return _solve_in_loop(plan, task, choose_route(plan, task, batch.workload()), batch, None)
+    return _solve_in_loop(plan, task, route, batch, None)
 
 
 def _solve_in_loop(

@@ -49,12 +49,11 @@ cdef class CoarsePass(Job):
 cdef class CoarseScanner(FlatScanner):
     """Reads the atoms themselves only where the bounds from their coarse copy are too loose.
 
-    Where that is most of them, it makes a plain pass. Its budget is a few such failures in a row,
-    after which it makes only plain passes.
+    Once that is most of them, its budget is spent and it makes only plain passes.
     """
 
     cdef CoarsePass coarse
-    cdef int failures
+    cdef bint has_failed
 
     def __init__(self, scan, arrays):
         FlatScanner.__init__(self, scan)
@@ -81,17 +80,12 @@ cdef class CoarseScanner(FlatScanner):
                                              self.scan.as_bound(score), self.atoms.p) / self.atoms.p
 
     cdef int search(self) except -1 nogil:
-        if self.scan.query.products != NULL or self.failures >= TUNING.COARSE_FAILURES:
+        if self.scan.query.products != NULL or self.has_failed:
             return FlatScanner.search(self)
         self.bound()
-        self.hide_held()
-        if self.cost_to_read(self.scan.query.floor) < TUNING.COARSE_FEW:
-            self.tighten_above(self.scan.query.floor)
-            return self.select()
         cdef int leader = self.lead()
         if self.cost_to_read(self.scan.score_to_beat()) < TUNING.COARSE_MANY:
-            self.failures = 0
             return self.confirm(leader)
-        self.failures += 1
+        self.has_failed = True
         self.scan.found.restart(self.scan.query.count, False)
         return FlatScanner.search(self)

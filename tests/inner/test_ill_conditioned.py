@@ -21,7 +21,6 @@ from sklearn_jointscreen import (
     JointScreeningLassoCV,
     joint_lasso_path,
 )
-from sklearn_jointscreen._run import blocks
 from sklearn_jointscreen.safe_regions import GapSphere
 
 x = np.linspace(0, 1, 100)
@@ -231,19 +230,15 @@ def test_a_large_support_of_well_conditioned_atoms_needs_no_factor(layout, level
     assert_allclose(model.coef_, nnls(X, y)[0], atol=1e-11)
 
 
-def test_a_tall_batch_is_solved_on_its_triangular_factor(monkeypatch):
+def test_a_tall_batch_of_dependent_atoms_is_exact():
     X = np.exp(-np.linspace(0.01, 2, 300)[:, None] / np.geomspace(0.01, 10, 40))
     signals = default_rng(0).random((12, 40)) ** 9 @ X.T + 1e-4 * default_rng(1).normal(
         size=(12, 300)
     )
-    starts, solve = [], blocks._solve_on_triangle
-    monkeypatch.setattr(
-        blocks, "_solve_on_triangle", lambda *args: starts.append(solve(*args)) or starts[-1]
-    )
     codes = JointScreeningCoder(X.T, transform_alpha=0).transform(signals)
-    for y, start, code in zip(signals, starts[0], codes, strict=True):
+    for y, code in zip(signals, codes, strict=True):
         best = loss(X, y, nnls(X, y, maxiter=10**5)[0])
-        assert max(loss(X, y, start), loss(X, y, code)) <= (1 + 1e-8) * best
+        assert loss(X, y, code) <= (1 + 1e-8) * best
 
 
 def test_a_nonnegative_kernel_has_a_true_gap_and_screens_before_it_converges():

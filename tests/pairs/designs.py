@@ -81,9 +81,7 @@ DESIGNS = {
     "tall": Design(clustered(300, 12), 1, "lasso cv", "WholeGramSet ConjugateGradient"),
     "square": Design(clustered(256, 140), 1, "lasso", "GramSet"),
     "long atoms": Design(clustered(48, 150), 1, "lasso path", "SketchScanner"),
-    "dependent batch": Design(
-        with_a_twin, 9, "lasso encode nnls", "_solve_leftovers _solve_on_triangle", 0
-    ),
+    "dependent batch": Design(with_a_twin, 9, "lasso encode nnls", "_solve_leftovers", 0),
     "unequal norms": Design(unequal, 2, "lasso encode", "_solve_with_row"),
     "large support": Design(peaks(20, 200), 1, "lasso", "DualNewton HandOver", share=0.003),
     "banded": Design(blurred(100), 1, "lasso", "UntilAlike", 0.01, sparse.csc_array, True),

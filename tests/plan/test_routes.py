@@ -46,7 +46,7 @@ FORCED = [
     ({"gram_matrix": "sparse"}, "sparse", 2, "GramDescent"),
     ({"signals": "gram_active_set", "pivoting": "none"}, "tall", 2, "GramSolver"),
     ({"pivoting": "block_pivoting"}, "tall", 2, "Pivoting"),
-    ({"signals": "one_by_one", "warm_start": "triangular_factor"}, "tall", 0, "WholeGramSet"),
+    ({"signals": "one_by_one"}, "tall", 2, "WholeGramSet"),
     ({"signals": "shared_scans"}, "wide", 3, "PackedScanner"),
     ({"scanner": "packed"}, "rows", 1, "PackedScanner"),
     ({"scanner": "sketch"}, "wide", 1, "SketchScanner"),
@@ -76,8 +76,6 @@ PENALTIES = {
 @pytest.mark.parametrize(("parts", "data", "n_signals", "ran"), FORCED)
 def test_a_forced_part_runs_and_reaches_the_optimum(parts, data, n_signals, ran, penalty):
     X, M = DATA[data]
-    if n_signals == 0:  # a triangular factor needs four samples for each atom
-        X, M, n_signals = X[:, :8], M[:, :8], 2
     signals = Y[:, None] * np.linspace(1, 2, n_signals)
     options = {"fit_intercept": False, "tol": 1e-10} | PENALTIES[penalty]
     if ran == "Pivoting":

@@ -16,8 +16,6 @@ from sklearn_jointscreen._solve.compiled import State
 X, y = oracle.coherent(0, 24, 400)
 t = np.linspace(0, 1, 60)
 POWERS = t[:, None] ** np.arange(14)
-# These two atoms can fit their signal only with coefficients that cancel in five digits.
-TWINS = np.array([[1, -1], [1, -1 + 2e-5], [0.5, -0.5]], np.float32)
 SIGNED = {"alpha": 0, "positive": False}
 #: The options and data of a fit, and the changes of state that it must make.
 FITS = {
@@ -35,7 +33,6 @@ FITS = {
         np.sin(40 * t),
         "FINISHING DAMPING, DAMPING DAMPING, DAMPING DONE",
     ),
-    "float32 twins": ({"alpha": 2e-7}, TWINS, [0, 1, 0], "SOLVING DAMPING"),
     "a large float32 fit": (
         {"alpha": 1e-6},
         X.astype(np.float32),
@@ -63,6 +60,12 @@ def test_a_fit_changes_state_only_as_the_manual_says(name):
     *problem, expected = FITS[name]
     assert {tuple(pair.split()) for pair in expected.split(", ")} <= changes_of_state(*problem)
     assert changes_of_state(*problem) <= drawn()
+
+
+def test_coefficients_that_overflow_are_damped_without_a_finish():
+    with parts_used() as used, pytest.raises(ValueError, match="too large for float32"):
+        JointScreeningLasso(1e-6).fit(np.eye(3, dtype=np.float32) * 1e-22, [1e20, 0, 0])
+    assert (State.SOLVING, State.DAMPING) in used
 
 
 def test_the_manual_has_every_state():
