@@ -14,11 +14,11 @@ MOST_ATOMS = 500_000_000
 MOST_ALPHAS = 10_000_000
 MOST_GRAM_ATOMS = 65_536
 MOST_BASELINE_TERMS = 1000
-MOST_EVALUATIONS = 20_000_000  # atoms of one family
-MOST_ENTRIES = 4_000_000_000  # of those atoms
+MOST_EVALUATIONS = 20_000_000  # the atoms of one family that a fit may evaluate
+MOST_ENTRIES = 4_000_000_000  # the samples of all evaluated atoms together
 MOST_CELL_BYTES = 2_000_000_000
-MOST_CELLS = 2_000_000  # of a built-in family, at some 200 bytes each
-BYTES_AN_ATOM = 80  # of norms, bounds and flags, however sparse the atom is
+MOST_CELLS = 2_000_000  # the cells of a built-in family, at some 200 bytes each
+BYTES_AN_ATOM = 80  # what its norms, bounds and flags take, however sparse it is
 CGROUP = Path("/sys/fs/cgroup")
 
 

@@ -78,7 +78,7 @@ def keeps_order(order: Order | None) -> bool:
 
 
 def by_label(name: str, values: Any, wanted: Labels, count: int, default: float) -> Any:
-    """As ``in_order``, but a dict or a series may also give a value to only some of ``count``.
+    """Put values in the wanted order. A dict or a series may name only some of ``count``.
 
     The others get the default. The keys of a dict are positions if there are no labels.
     """

@@ -36,7 +36,7 @@ def as_source(X: Any) -> Source | None:
 
 
 def source_for(X: Any, options: Options, precompute: Any, max_nonzero: Any) -> Source | None:
-    """The same for a fit. It is None too for a Dask array that has to come to the client."""
+    """Return X as a source for a fit; None for an array, or a Dask array that must be fetched."""
     source = as_source(X)
     if source is None:
         return None

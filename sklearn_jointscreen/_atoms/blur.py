@@ -18,7 +18,7 @@ from sklearn_jointscreen._atoms.source import Source
 class Blur(Source):
     """An image of three dimensions. Atom j is ``kernel``, with its corner at pixel j + offsets."""
 
-    roots: Floats | None  # of the weights of the pixels
+    roots: Floats | None  # the square roots of the pixels' weights
 
     def __init__(self, kernel: Floats, sides: tuple[int, ...]) -> None:
         self.sides = (1,) * (3 - len(sides)) + sides

@@ -42,7 +42,7 @@ Summariser = Callable[[compiled.Atoms, Floats], compiled.Summary | None]
 
 class Measured(NamedTuple):
     atoms: compiled.Atoms
-    products: Floats  # with the probe
+    products: Floats  # each atom's product with the probe
     summary: compiled.Summary | None
 
 

@@ -15,7 +15,7 @@ from sklearn_jointscreen._checks import refuse
 
 
 class Operator(External):
-    """Its norms are estimated from random products. They scale steps, and prove nothing.
+    """A user's operator. Random products estimate its norms, which scale steps and prove nothing.
 
     The loop often asks for the same product twice in a row, so the last of each kind is kept.
     """
@@ -25,7 +25,7 @@ class Operator(External):
     def __init__(self, operator: Any) -> None:
         self.operator, self.shape = operator, (int(operator.shape[0]), int(operator.shape[1]))
         self.roots: Floats | None = None
-        self.intercept: Floats | None = None  # of unit norm
+        self.intercept: Floats | None = None  # the intercept's column, at unit norm
         self.last_forward: tuple[Any, ...] = (None, None, None)
         self.last_adjoint: tuple[Any, ...] = (None, None)
 

@@ -2,7 +2,7 @@
 
 cdef enum:
     SAMPLE = 12  # atoms of a run from which its basis is made
-    PROBES = 4   # and others, which show how near the basis is
+    PROBES = 4   # further atoms of the run, which show how near the basis is
 
 
 cdef void read_sample(Atoms atoms, Py_ssize_t start, Py_ssize_t length, int count,

@@ -16,7 +16,7 @@ class Source(ABC):
     """Stands for X. It is measured once, and then belongs to the atoms of one fit."""
 
     shape: tuple[int, int]
-    dtype: np.dtype[Any] = np.dtype(np.float64)  # of the coefficients
+    dtype: np.dtype[Any] = np.dtype(np.float64)  # the type in which coefficients are stored
 
     @abstractmethod
     def measure(self, probe: Floats, roots: Floats | None, centre: bool) -> Measured:

@@ -27,7 +27,7 @@ def centred_rows(rows: NDArray[Any], weights: Floats | None, centre: bool) -> tu
 
 
 def centred_columns(X: NDArray[Any], weights: Floats, centre: bool) -> tuple[Floats, Floats]:
-    """The same for the columns of a dense X that is not checked yet."""
+    """Return a centred and weighted copy of a dense X that is not checked yet, and its means."""
     with np.errstate(invalid="ignore", over="ignore"):
         rows, means = centred_rows(X.T, weights, centre)
     if not np.isfinite(means).all():  # centring has turned any infinity into NaN

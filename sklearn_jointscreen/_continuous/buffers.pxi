@@ -1,6 +1,6 @@
 """Memory that grows without the GIL."""
 
-ctypedef struct Span:  # of consecutive samples or proxies
+ctypedef struct Span:  # some consecutive samples or proxies
     int start, count
 
 ctypedef struct Ranked:

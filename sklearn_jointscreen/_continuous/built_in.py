@@ -167,14 +167,14 @@ class GaussianSpace(BuiltInSpace):
 
 
 class LorentzianSpace(GaussianSpace):
-    """Its poles are only a half width from the real line, so a series spans fewer widths."""
+    """A Lorentzian has poles a half width from the real line, so a series spans fewer widths."""
 
     profile_type: type[Profile] = compiled.LorentzianProfile
     nodes: tuple[Nodes, ...] = Nodes(12, 8, 4), WIDTH_NODES
     cell_widths = CELL_WIDTHS / 2
 
     def check_reach(self) -> None:
-        """Its tails reach every sample."""
+        """Accept any range, since a Lorentzian's tails reach every sample."""
 
 
 class VoigtSpace(GaussianSpace):
@@ -227,7 +227,7 @@ class TailingSpace(GaussianSpace):
         return [*super().axes(), Axis("tailing", log=True)]
 
     def check_reach(self) -> None:
-        """Its tail may reach far. A cell whose atoms have all vanished is passed over."""
+        """Accept any range: the tail may reach far, and a cell of vanished atoms is skipped."""
 
     def blocks(self) -> list[Block]:
         low, high = self.ranges.low[2], self.ranges.high[2]

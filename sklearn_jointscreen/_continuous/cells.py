@@ -42,7 +42,8 @@ class Cell:
 def _check_points(n_dims: int) -> Floats:
     """Return evenly spread points of the unit box; so are the first of them, however few."""
     root = 2.0
-    for _ in range(60):  # of x**(n_dims + 1) = x + 1, whose powers are far from commensurate
+    # This finds the root of x**(n_dims + 1) = x + 1, whose powers are far from commensurate.
+    for _ in range(60):
         root = (1 + root) ** (1 / (n_dims + 1))
     steps = np.outer(np.arange(tuning.PROBES), root ** -np.arange(1.0, n_dims + 1))
     return np.asarray((0.3 + steps) % 1, np.float64)
@@ -60,7 +61,7 @@ class Cover:
         self.length, self.fine_length, self.enough = tuning.CELLS[self.n_dims]
         self.root = Cell(surface.low, surface.high, self.length)
         self.n_evaluations = self.n_bytes = 0
-        self.refined_bytes: list[int] = []  # of each refinement that is kept, for any target
+        self.refined_bytes: list[int] = []  # the size of each kept refinement
         entries = _limits.MOST_ENTRIES // surface.samples.n
         self.most_evaluations = min(_limits.MOST_EVALUATIONS, entries)
         self._foresee()

@@ -63,7 +63,7 @@ class DecayProfile(Profile):
     start_of_growth: float
     over_constant: bool
 
-class CalledProfile(Profile):
+class UserProfile(Profile):
     call: Callable[[Floats, bool], Floats]
 
 class Scores:

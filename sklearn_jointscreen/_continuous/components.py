@@ -28,9 +28,9 @@ class Search:
         self.fit = fit = problem.new_fit(self.moves_type, True)
         fit.exact_fit = tuning.EXACT_FIT * problem.whole + 1e-300
         fit.most_atoms = fit.most_parameters = 2**30
-        self.found: list[Found] = []  # by the last survey
+        self.found: list[Found] = []  # the candidates of the last survey
         self.surveyed = -1.0  # the squared residual at that time
-        self.price = 0.0  # of a parameter, in n log(loss)
+        self.price = 0.0  # what a parameter costs, in n log(loss)
         self.peaks_left = False
         fit.start(start, 0)
         self._polish()
@@ -181,7 +181,7 @@ class Search:
             else:
                 fit.start(kept, 0)
                 n_failed += 1
-        self._prune()  # of atoms that fit only rounding
+        self._prune()  # this drops the atoms that fit only rounding
 
     def _shrink_to(self, count: int) -> None:
         while self.fit.size > count:

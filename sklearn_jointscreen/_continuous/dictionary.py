@@ -8,13 +8,13 @@ import numpy as np
 
 from sklearn_jointscreen import families as public
 from sklearn_jointscreen._continuous import built_in
-from sklearn_jointscreen._continuous.called import CalledSpace
 from sklearn_jointscreen._continuous.cells import Cover
 from sklearn_jointscreen._continuous.compiled import Panels
 from sklearn_jointscreen._continuous.ranges import Ranges
 from sklearn_jointscreen._continuous.samples import Samples
 from sklearn_jointscreen._continuous.space import Space
 from sklearn_jointscreen._continuous.surface import Surface
+from sklearn_jointscreen._continuous.user_defined import UserSpace
 from sklearn_jointscreen._continuous.waves import WaveRanges, WaveSpace
 
 # A subclass with a function of its own is not found here, and so is treated as a user's.
@@ -74,12 +74,12 @@ class ContinuousDictionary:
                 surface = Surface(family, name, samples, standardize)
                 same = (cover for cover in known if cover.surface.same_as(surface))
                 self.covers.append(next(same, None) or Cover(surface))
-                self.spaces.append(CalledSpace(self.covers[-1]))
+                self.spaces.append(UserSpace(self.covers[-1]))
             else:
                 ranges = (WaveRanges if kind is WaveSpace else Ranges)(family, name, samples.X)
                 self.spaces.append(kind(ranges, samples, frame, standardize))
         x, *others = ((samples.X[:, :2] - frame.origin[:2]) / frame.unit).T.copy()
-        self.places = x  # of the samples, as compiled code sees them
+        self.places = x  # where the samples lie, as compiled code sees them
         self.panels = Panels(
             x,
             np.ones(samples.n) if samples.roots is None else samples.roots,

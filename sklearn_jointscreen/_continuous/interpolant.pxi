@@ -85,20 +85,20 @@ def search_cells(list cells, const double[::1] v, double floor, double slack, bi
     cdef double[::1] bounds = joint_bounds(cells, v, 0, signed), terms = room_for(cells)
     cdef double[::1] bests = np.full(len(cells), -INFINITY)
     cdef double[:, ::1] places = np.zeros((len(cells), MAX_DIMS))
-    cdef double length = sqrt(dot(&v[0], &v[0], v.shape[0])), bar = floor, error
+    cdef double length = sqrt(dot(&v[0], &v[0], v.shape[0])), threshold = floor, error
     cdef Interpolant cell
     cdef Maximum maximum
     cdef Py_ssize_t k
     for k in np.argsort(bounds)[::-1].tolist():
-        if bounds[k] <= bar:
+        if bounds[k] <= threshold:
             break
         cell = cells[k]
         error = cell.error * length
-        maximum.floor, maximum.slack = bar - error, max(slack, error) / 4
+        maximum.floor, maximum.slack = threshold - error, max(slack, error) / 4
         with nogil:
             cell.bound(&v[0], signed, &terms[0])
             cell.maximise(&terms[0], signed, &maximum)
         bounds[k], bests[k] = min(bounds[k], maximum.bound + error), maximum.best
         memcpy(&places[k, 0], maximum.place, cell.shape.n_dims * sizeof(double))
-        bar = max(bar, floor + TUNING.RELEVANT_SHARE * (maximum.best - error - floor))
+        threshold = max(threshold, floor + TUNING.RELEVANT_SHARE * (maximum.best - error - floor))
     return bounds.base, bests.base, places.base

@@ -152,7 +152,8 @@ class Lasso:
     def _screen(self, l1: float, residual: Floats, dual_point: Floats, y_scale: float) -> None:
         """Clear cells. The cells' errors already make the dual point feasible despite rounding."""
         size = np.sqrt(self.whole) + self._l1_norm() * self._longest
-        noise = size * tuning.EPSILON * (len(residual) + self.fit.size + 512)  # of the residual
+        # It bounds the rounding of the residual.
+        noise = size * tuning.EPSILON * (len(residual) + self.fit.size + 512)
         state = DualState(
             self.problem.y, residual, dual_point, self.gap + 4 * size * noise, y_scale
         )

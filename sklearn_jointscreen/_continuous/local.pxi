@@ -6,8 +6,8 @@ cdef class AtomList:
     cdef Buffer memory
     cdef Atom* items
     cdef int count
-    cdef double gain  # of the trial that gave these atoms: how far the objective fell
-    cdef double price  # and what they cost, beyond the atoms that they would replace
+    cdef double gain  # how far the objective fell in the trial that gave these atoms
+    cdef double price  # what they cost beyond the atoms that they would replace
 
     def __init__(self):
         self.memory = Buffer()
@@ -47,9 +47,9 @@ cdef class LocalFit:
     cdef int* members        # the places among the atoms of those in the group
     cdef double* y
     cdef double* unfitted    # y less the atoms
-    cdef double* in_basis    # its products with the baseline's basis
+    cdef double* in_basis    # the products of `unfitted` with the baseline's basis
     cdef double before       # the objective on the stretch, with the group as it is
-    cdef readonly double squares  # of the residual
+    cdef readonly double squares  # the squared norm of the residual
 
     def __init__(self, Panels panels, list profiles, const double[::1] y, bint signed):
         self.panels, self.fit = panels, Residual(panels, profiles, signed)
@@ -224,7 +224,7 @@ cdef class LocalFit:
         cdef int k, known = self.atoms.count
         with nogil:
             self.descend_whole(0, 0)
-            self.fit.lift_residual()
+            self.fit.weigh_residual()
             for k in range(violators.shape[0]):
                 atom = <Atom*>&violators[k, 0]
                 excess = max(atom.amplitude - self.fit.l1, 0)
@@ -262,8 +262,8 @@ cdef class LocalFit:
             near = fit.evaluate(atom, fit.near, 1, fit.row_memory)
             tails = fit.evaluate(atom, fit.tails, 1, fit.tail_memory)
             for b in range(self.panels.n_basis):
-                out[b] += atom.coef * (fit.near.dot(near, self.panels.lifted(b))
-                                       + fit.tails.dot(tails, self.panels.lifted(b)))
+                out[b] += atom.coef * (fit.near.dot(near, self.panels.basis_weights(b))
+                                       + fit.tails.dot(tails, self.panels.basis_weights(b)))
                 if (<Profile>fit.kind(atom)).omits_one(atom.point):
                     out[b] += atom.coef * dot(&self.panels.basis[b, 0], &self.panels.roots[0],
                                               self.panels.n)
@@ -275,11 +275,11 @@ cdef class LocalFit:
         It is for noise of variance 1, and infinite for what the data do not determine. Also
         return how many unknowns they do determine.
         """
-        cdef double[:, :, ::1] out = np.zeros((self.atoms.count, MAX_OWN, MAX_OWN))
+        cdef double[:, :, ::1] out = np.zeros((self.atoms.count, MAX_UNKNOWNS, MAX_UNKNOWNS))
         cdef const Tangent* tangent
-        cdef double along[MAX_OWN]
-        cdef double with_coef[MAX_OWN]
-        cdef bint lost[MAX_OWN]
+        cdef double along[MAX_UNKNOWNS]
+        cdef double with_coef[MAX_UNKNOWNS]
+        cdef bint lost[MAX_UNKNOWNS]
         cdef double total
         cdef int k, i, j, u, rank = 0
         self.descend_whole(0, 0)
@@ -287,18 +287,18 @@ cdef class LocalFit:
         for k in range(self.atoms.count):
             tangent = self.newton.model.tangents + k
             u, total = tangent.unknown, 0
-            for i in range(tangent.n_own):
+            for i in range(tangent.n_unknowns):
                 along[i] = -tangent.growth[i] if i else 1 / self.atoms.items[k].amplitude
                 for j in range(i + 1):
                     if not (self.newton.stuck[u + i] or self.newton.stuck[u + j]):
                         out[k, i, j] = out[k, j, i] = self.newton.hessian.row(u + i)[u + j]
-            for i in range(tangent.n_own):
-                with_coef[i] = dot(along, &out[k, i, 0], tangent.n_own)
+            for i in range(tangent.n_unknowns):
+                with_coef[i] = dot(along, &out[k, i, 0], tangent.n_unknowns)
                 total += along[i] * with_coef[i]
                 rank += not self.newton.stuck[u + i] and (
                     self.newton.hessian.inverse_diagonal[u + i] ** 2 * tangent.gram[i][i] < 1e13)
                 lost[i] = not 0 < out[k, i, i] * tangent.gram[i][i] < 1e13
-            for i in range(tangent.n_own):
+            for i in range(tangent.n_unknowns):
                 out[k, 0, i] = out[k, i, 0] = with_coef[i] if i else total
                 if lost[i]:
                     out[k, i, i] = INFINITY

@@ -184,7 +184,7 @@ cdef class Moves(LocalFit):
         self.open(atom, 1)
         self.group.count = count
         if self.fit.is_whole():
-            self.fit.lift_residual()
+            self.fit.weigh_residual()
         return self.enter(atom)
 
     cdef int open_group_of(self, int place) except -2 nogil:

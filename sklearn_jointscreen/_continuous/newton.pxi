@@ -10,16 +10,16 @@ cdef class Newton:
     cdef Envelope hessian
     cdef Buffer vectors, flags, trial_memory
     cdef double* descent
-    cdef double* scales  # of the damping
+    cdef double* scales  # how strongly each unknown is damped
     cdef double* lower   # the bounds of a step
     cdef double* upper
     cdef double* step
     cdef double* work
-    cdef double* extra
+    cdef double* extra   # what damping adds to the diagonal of the Hessian
     cdef double* start   # the products of the model's rows with the residual before a step
-    cdef double* bend
+    cdef double* bend    # the correction of a step for the curvature of the model
     cdef int* stuck      # the unknowns that cannot move
-    cdef int* fixed      # and those too that the present step has taken to a bound
+    cdef int* fixed      # the stuck ones, and those that the present step has taken to a bound
     cdef double objective
 
     def __init__(self, Residual fit):
@@ -54,7 +54,7 @@ cdef class Newton:
                 continue
             self.set_up(atoms, only_amplitudes)
             noise = 16 * DBL_EPSILON * (fabs(self.objective) + sqrt(2 * fabs(self.objective))
-                                        * (target + self.fit.bulk))
+                                        * (target + self.fit.magnitude))
             rejected = False
             while True:
                 gain = self.propose(damping)
@@ -115,10 +115,10 @@ cdef class Newton:
             if self.fit.l1 > 0 or not self.fit.signed or (
                     <Profile>self.fit.kind(atoms + k)).has_phase:
                 (self.lower if value > 0 else self.upper)[u] = -value
-            for i in range(tangent.n_own):
+            for i in range(tangent.n_unknowns):
                 self.descent[u + i] = tangent.descent[i]
                 self.scales[u + i] = tangent.gram[i][i] + fabs(tangent.curvature[i][i])
-            for i in range(1, tangent.n_own):
+            for i in range(1, tangent.n_unknowns):
                 value, longest_step = atoms[k].point[i - 1], atoms[k].scale[i - 1]
                 self.lower[u + i] = max(ends.low[i - 1] - value, -longest_step)
                 self.upper[u + i] = min(ends.high[i - 1] - value, longest_step)
@@ -178,12 +178,13 @@ cdef class Newton:
         cdef int k, u, later
         for k in range(self.model.count):
             tangent = self.model.tangents + k
-            for u in range(tangent.unknown, tangent.unknown + tangent.n_own):
+            for u in range(tangent.unknown, tangent.unknown + tangent.n_unknowns):
                 if not self.lower[u] <= self.step[u] <= self.upper[u]:
                     self.step[u] = self.lower[u] if self.step[u] < 0 else self.upper[u]
                     self.fixed[u] = changed = True
                     # An atom whose amplitude is gone has nothing left to move.
-                    for later in range(u + 1, u + tangent.n_own if u == tangent.unknown else 0):
+                    for later in range(u + 1,
+                                       u + tangent.n_unknowns if u == tangent.unknown else 0):
                         self.step[later], self.fixed[later] = 0, True
         return changed
 
@@ -196,7 +197,7 @@ cdef class Newton:
             ends = &(<Profile>self.fit.kind(atoms + k)).ends
             step = self.step + self.model.tangents[k].unknown
             trial[k].amplitude += step[0]
-            for i in range(self.model.tangents[k].n_own - 1):
+            for i in range(self.model.tangents[k].n_unknowns - 1):
                 if step[1 + i] >= ends.high[i] - atoms[k].point[i]:
                     trial[k].point[i] = ends.high[i]
                 elif step[1 + i] <= ends.low[i] - atoms[k].point[i]:
@@ -220,20 +221,21 @@ cdef class Newton:
             has_phase = (<Profile>self.fit.kind(own)).has_phase
             for j in range(k - 1, -1, -1):
                 other = atoms + order[j].index
-                if self.model.tangents[order[j].index].unknown < self.hessian.first[tangent.unknown]:
+                if (self.model.tangents[order[j].index].unknown
+                        < self.hessian.first[tangent.unknown]):
                     break
                 cosine = self.model.cosine(order[k].index, order[j].index)
                 if own.family != other.family or not own.amplitude * other.amplitude > 0 or (
                         not cosine > 1 - TUNING.MERGED):
                     continue
                 share = other.amplitude / (own.amplitude + other.amplitude)
-                for i in range(tangent.n_own - 1):
+                for i in range(tangent.n_unknowns - 1):
                     apart = other.point[i] - own.point[i]
-                    if has_phase and i == tangent.n_own - 2:
+                    if has_phase and i == tangent.n_unknowns - 2:
                         apart = remainder(apart, TURN)
                     if fabs(apart) > 0.1 * own.scale[i]:  # aliases, with other atoms between
                         share = 0
-                for i in range(tangent.n_own - 1):
+                for i in range(tangent.n_unknowns - 1):
                     apart = other.point[i] - own.point[i]
                     own.point[i] += share * (remainder(apart, TURN) if has_phase and i else apart)
                 own.amplitude, other.amplitude, merged = own.amplitude + other.amplitude, 0, True
@@ -250,7 +252,7 @@ cdef class Newton:
         self.set_up(atoms, False)
         for k in range(count):
             tangent = self.model.tangents + k
-            for i in range(1, tangent.n_own):
+            for i in range(1, tangent.n_unknowns):
                 self.stuck[tangent.unknown + i] = is_idle(
                     atoms + k, i - 1, &(<Profile>self.fit.kind(atoms + k)).ends)
         self.hessian.decompose(NULL, self.stuck, True)

@@ -16,10 +16,10 @@ ctypedef struct LineRanges:
     double lorentz[2]  # a half width; 0 for a Gaussian
 
 ctypedef struct Accuracy:
-    double error    # of an atom at any sample, over its envelope there
+    double error    # an atom's error at any sample, over its envelope there
     double cut      # standard deviations, beyond which a Gaussian is below that error
     double gauss    # the half length of a panel over a standard deviation, at most
-    double lorentz  # the same, over the distance to the poles of a Lorentzian
+    double lorentz  # the most half length over the distance to a Lorentzian's poles
     double negligible    # a tail's norm on a panel, below which it is left out
 
 # With h the half length, interpolating the square of a Gaussian errs by at most
@@ -50,9 +50,9 @@ cdef class Panels:
     cdef Buffer memory
     cdef double* x
     cdef double* weights
-    cdef double* lifted_basis  # the baseline's basis times the roots, with its proxies
-    cdef double* weight_sums   # of the samples before each
-    cdef double* ends          # of each panel
+    cdef double* basis_as_weights  # the baseline's basis after `to_weights`
+    cdef double* weight_sums   # for each sample, the sum of the weights before it
+    cdef double* ends          # the first and last x of each panel
     cdef const double[::1] y, roots, row_places, column_places
     cdef const double[:, ::1] basis
     cdef const int[::1] row_starts, columns
@@ -76,8 +76,9 @@ cdef class Panels:
         self.n_all, self.memory = self.n + PROXIES * self.n_panels, Buffer()
         self.x = self.memory.zeros((3 + self.n_basis) * <Py_ssize_t>self.n_all
                                    + 2 * self.n_panels + 1)
-        self.weights, self.lifted_basis = self.x + self.n_all, self.x + 2 * <Py_ssize_t>self.n_all
-        self.ends = self.lifted(self.n_basis)
+        self.weights = self.x + self.n_all
+        self.basis_as_weights = self.x + 2 * <Py_ssize_t>self.n_all
+        self.ends = self.basis_weights(self.n_basis)
         self.weight_sums, self.least_weight = self.ends + 2 * self.n_panels, INFINITY
         for i in range(self.n):
             self.x[i], self.weights[i] = x[i], self.roots[i] * self.roots[i]
@@ -90,13 +91,13 @@ cdef class Panels:
             self.place_proxies(0, 0, self.n)
             self.gather(0, 0, self.n, self.weights)
         for b in range(self.n_basis):
-            self.lift(&self.basis[b, 0], self.lifted(b))
+            self.to_weights(&self.basis[b, 0], self.basis_weights(b))
 
     def __reduce__(self):
         return Panels, self.arguments
 
-    cdef inline double* lifted(self, int b) noexcept nogil:
-        return self.lifted_basis + b * <Py_ssize_t>self.n_all
+    cdef inline double* basis_weights(self, int b) noexcept nogil:
+        return self.basis_as_weights + b * <Py_ssize_t>self.n_all
 
     cdef inline int proxies(self, int panel) noexcept nogil:
         return self.n + PROXIES * panel
@@ -124,7 +125,7 @@ cdef class Panels:
         gather_on_nodes(self.x + self.proxies(panel), self.signs, self.x + first, values + first,
                         stop - first, values + self.proxies(panel))
 
-    cdef void lift(self, const double* v, double* out) noexcept nogil:
+    cdef void to_weights(self, const double* v, double* out) noexcept nogil:
         """Write the weights that turn an atom's values into its weighted product with v."""
         cdef int i
         for i in range(self.n):

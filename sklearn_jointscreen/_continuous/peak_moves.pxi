@@ -13,8 +13,9 @@ cdef class PeakMoves(Moves):
     angle between them where that is under 1.
     """
 
-    cdef public const double[::1] prices  # of the noise, for extents of 1, sqrt(2), 2, ...
-    cdef public const double[::1] shadow_prices  # the same, in the shadow of a far stronger peak
+    # What a peak must gain to beat the noise, for extents of 1, sqrt(2), 2, ....
+    cdef public const double[::1] prices
+    cdef public const double[::1] shadow_prices  # the prices beside a far stronger peak
     cdef public double height_price  # where noise grows with the signal: for each unit under a peak
     cdef public double shape_error
     cdef public double precision          # a gain that is small beside the prices

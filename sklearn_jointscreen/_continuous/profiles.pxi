@@ -3,7 +3,7 @@
 ctypedef struct Atom:  # a row of ``Mixture.rows``
     double family
     double point[MAX_DIMS]
-    double coef       # of the profile's function
+    double coef       # what the profile's function is multiplied by
     double amplitude  # the coefficient times the atom's size, on which the penalty falls
     double worth      # about what the loss would rise by without it
     double needed     # what it did rise by, if that was tried since the atom last changed; else 0
@@ -13,13 +13,13 @@ ctypedef struct Atom:  # a row of ``Mixture.rows``
     double held       # a bit for each coordinate that is fixed for this atom alone
     double shaped     # it has not changed since it last tried another shape
     double extent     # about how many samples it covers; only ``PeakMoves`` measures this
-    double core_norm  # and this, the norm of its function on its core
+    double core_norm  # the norm of its function on its core; only ``PeakMoves`` measures this
 
 ATOM_FIELDS = sizeof(Atom) // sizeof(double)
 
 # An atom of a smaller norm has left the samples. A fit may use it, and a scan need not cover it.
 cdef double VANISHED = 1e-100
-cdef double UNDERFLOWED = 1e-135  # and this one has lost entries that count
+cdef double UNDERFLOWED = 1e-135  # below this norm, entries that count have underflowed
 cdef double GAUSSIAN_ENDS = 26.3  # widths from its centre, beyond which a Gaussian counts as zero
 
 
@@ -35,10 +35,10 @@ cdef class Profile:
     cdef int n_dims, n_rows
     cdef public int n_free      # the parameters that BIC counts for an atom
     cdef bint standardize       # an atom's size is its norm; else it is 1
-    cdef bint has_phase         # as its last coordinate
+    cdef bint has_phase         # its last coordinate is the phase of a wave
     cdef bint second_order      # the Hessian is exact: with second derivatives, and tails if cheap
-    cdef double height          # of every atom's function, or 0 if that is not known
-    cdef double least_square    # is added to the square of a size
+    cdef double height          # the maximum of every atom's function, or 0 if that is not known
+    cdef double least_square    # this is added to the square of a size
     cdef Buffer scratch
 
     def __init__(self, Panels panels, low, high, bint standardize):
@@ -54,7 +54,7 @@ cdef class Profile:
         return self.n_rows if self.second_order else 1 + self.n_dims
 
     cdef int prepare(self, Atom* atoms, int count, int family, bint derivatives) except -1 nogil:
-        """Is told of some atoms before those of its family are taken up, in their order."""
+        """Get ready to evaluate this family's atoms among the given ones, in their order."""
         return 0
 
     cdef int take_up(self, Atom* atom) except -1 nogil:
@@ -223,7 +223,7 @@ cdef const double[::1] LONG_SERIES = weideman(40), SHORT_SERIES = weideman(16)
 
 @final
 cdef class VoigtProfile(PeakProfile):
-    """Its third coordinate is gamma."""
+    """A Voigt line. Its third coordinate is gamma, the half width of its Lorentzian."""
 
     cdef bint line_ranges(self, const Box* box, LineRanges* out) noexcept nogil:
         out.center[0], out.center[1] = box.low[0], box.high[0]
@@ -442,7 +442,7 @@ cdef class SpotProfile(Profile):
 
 
 @final
-cdef class CalledProfile(Profile):
+cdef class UserProfile(Profile):
     """A user's function, which Python evaluates for all the atoms at once and on all the samples.
 
     ``call(points, derivatives)`` returns, for each atom, its rows divided by its size.

@@ -16,7 +16,7 @@ RESERVED = ("X", "family", "coef", "screened")  # an argument, and keys of the f
 
 class Range(NamedTuple):
     low: float
-    high: float  # the same, for a fixed parameter
+    high: float  # it equals `low` for a fixed parameter
     log: bool
 
 

@@ -1,7 +1,7 @@
 """What some atoms leave of a target, on all the samples or on a stretch of them."""
 
 cdef enum:
-    MAX_OWN = 1 + MAX_DIMS  # unknowns of an atom: its amplitude, and its coordinates
+    MAX_UNKNOWNS = 1 + MAX_DIMS  # unknowns of an atom: its amplitude, and its coordinates
 
 
 @final
@@ -19,21 +19,24 @@ cdef class Residual:
     cdef int first, stop   # the stretch
     cdef double* target
     cdef double* unfitted  # the target less the atoms
-    cdef double* residual  # and less the baseline
+    cdef double* residual  # the target less the atoms and the baseline
     cdef double* outside   # the products of the baseline's basis with what lies outside the stretch
-    cdef double* far       # for tails, on samples and proxies: their sum, or the residual's weights
+    # Scratch on samples and proxies: the sum of the tails, or the residual as weights.
+    cdef double* far
     cdef double l1, l1_norm
-    cdef double bulk       # the sum of the atoms' norms with the baseline, which sets the rounding
+    # The sum of |coefficient| times norm over the atoms, which sets the rounding.
+    cdef double magnitude
     cdef bint signed, has_tails
     # What `load` leaves of one atom:
     cdef Spans window, near, tails
-    cdef double* rows       # on `near`
-    cdef double* tail_rows  # on `tails`, and not weighted
+    cdef double* rows       # its values and derivatives on `near`
+    cdef double* tail_rows  # its values and derivatives on `tails`, not weighted
     cdef double* in_basis   # for each row, its products on `near` with the baseline's basis
-    cdef double overlaps[MAX_OWN]  # of the atom with itself and its slopes, without the baseline
+    # The atom's products with itself and its slopes, once the baseline is taken out.
+    cdef double overlaps[MAX_UNKNOWNS]
     cdef double size, size_share
-    cdef bint is_gone       # from the samples, or into the baseline
-    cdef double norm        # of its values as they were computed, with the baseline
+    cdef bint is_gone       # it has left the samples, or the baseline explains it
+    cdef double norm        # the norm of its values before the baseline is taken out
 
     def __init__(self, Panels panels, list profiles, bint signed):
         cdef Py_ssize_t n = panels.n
@@ -92,7 +95,7 @@ cdef class Residual:
     cdef int load(self, Atom* atom, bint derivatives) except -1 nogil:
         """Evaluate an atom, and find its size. After ``prepare``, atoms must come in order."""
         cdef int n_rows = (<Profile>self.kind(atom)).rows_in_use() if derivatives else 1
-        cdef int n_own = 1 + (<Profile>self.kind(atom)).n_dims if derivatives else 1
+        cdef int n_unknowns = 1 + (<Profile>self.kind(atom)).n_dims if derivatives else 1
         cdef int row, b, i, n_basis = self.panels.n_basis
         self.list_points(atom)
         cdef Py_ssize_t length = self.near.length, tail = self.tails.length
@@ -116,15 +119,16 @@ cdef class Residual:
             whole = (<Profile>self.kind(atom)).whole_square(atom.point, self.rows)
         for row in range(n_rows if length == self.panels.n else 0):
             self.panels.project(self.rows + row * length)
-        for row in range(n_own):
+        for row in range(n_unknowns):
             self.overlaps[row] = (dot(self.rows, self.rows + row * length, length)
                                   + dot(packed, self.tail_rows + row * tail, tail))
         for b in range(n_basis if length < self.panels.n else 0):
             for row in range(n_rows):
                 product = self.near.dot(self.rows + row * length, &self.panels.basis[b, 0])
                 self.in_basis[row * n_basis + b] = product
-                if row < n_own:
-                    product += self.tails.dot(self.tail_rows + row * tail, self.panels.lifted(b))
+                if row < n_unknowns:
+                    product += self.tails.dot(self.tail_rows + row * tail,
+                                              self.panels.basis_weights(b))
                     own = own if row else product
                     self.overlaps[row] -= own * product
         self.overlaps[0] = max(self.overlaps[0], 0)
@@ -146,12 +150,12 @@ cdef class Residual:
             <Profile>self.kind(atom)).least_square
 
     cdef double product(self, int row) noexcept nogil:
-        """Return a loaded row's product with the residual; tails need ``lift_residual`` first."""
+        """Return a loaded row's product with the residual; tails need ``weigh_residual`` first."""
         return (self.near.dot(self.rows + row * <Py_ssize_t>self.near.length, self.residual)
                 + self.tails.dot(self.tail_rows + row * <Py_ssize_t>self.tails.length, self.far))
 
-    cdef inline void lift_residual(self) noexcept nogil:
-        self.panels.lift(self.residual, self.far)
+    cdef inline void weigh_residual(self) noexcept nogil:
+        self.panels.to_weights(self.residual, self.far)
 
     cdef double place(self, Atom* atoms, int count, bint keep_amplitudes) except -1e308 nogil:
         """Subtract some atoms from the target and return the objective; infinity if one is gone.
@@ -162,7 +166,7 @@ cdef class Residual:
         cdef bint lost = False
         memcpy(self.unfitted + self.first, self.target + self.first, length * sizeof(double))
         self.prepare(atoms, count, False)
-        self.l1_norm, self.bulk, self.has_tails = 0, 0, False
+        self.l1_norm, self.magnitude, self.has_tails = 0, 0, False
         for k in range(count):
             self.load(atoms + k, False)
             if self.is_gone:
@@ -172,7 +176,7 @@ cdef class Residual:
                 atoms[k].coef = atoms[k].amplitude / self.size
             atoms[k].amplitude = atoms[k].coef * self.size
             self.l1_norm += fabs(atoms[k].amplitude)
-            self.bulk += fabs(atoms[k].coef) * self.norm
+            self.magnitude += fabs(atoms[k].coef) * self.norm
             self.near.axpy(self.rows, -atoms[k].coef, self.unfitted)
             if self.tails.count and not self.has_tails:
                 self.has_tails = True

@@ -15,20 +15,20 @@ class CellScan(Scan):
         self.cover, self.signed = cover.for_one_target(), signed
         self.open_cells = cover.cells[:]
         self.cleared_cells: list[Cell] = []
-        self.bounds: dict[Cell, float] = {}  # on each cell's scores, in its last search
+        self.bounds: dict[Cell, float] = {}  # each cell's bound on its scores, from its last search
 
     def search(self, v: Floats, l1: float, slack: float, *, cleared: bool) -> Found:
         """A cell whose error is what keeps its bound high gives way to finer ones."""
         cells = self.cleared_cells if cleared else self.open_cells
         length, floor = float(np.sqrt(v @ v)), l1 + slack
         pending, settled = cells[:], []
-        points, scores, top, error, sure = [], [], -np.inf, 0.0, l1
+        points, scores, top, error, attained = [], [], -np.inf, 0.0, l1
         while pending:
             series = [cell.series for cell in pending]
             bounds, bests, places = search_cells(series, v, floor, slack, self.signed)
             high, coarse = np.flatnonzero(bounds > floor).tolist(), set()
-            sure = max([sure, *(bests[k] - series[k].error * length for k in high)])
-            small = max(slack / 2, tuning.ERROR_SHARE * (sure - l1))
+            attained = max([attained, *(bests[k] - series[k].error * length for k in high)])
+            small = max(slack / 2, tuning.ERROR_SHARE * (attained - l1))
             for k in high:
                 if series[k].error * length > small and not pending[k].stalled:
                     coarse.add(k)

@@ -5,9 +5,9 @@ ctypedef struct Grid:
     double nodes[MAX_DIMS][MAX_LENGTH]  # along each axis
     Box box
     const Accuracy* accuracy
-    int cell         # whose own coarse grid this is, or -1
+    int cell         # the cell whose own coarse grid this is, or -1
     double* scores   # for each node and channel
-    double* squares  # for each node: of the atom's norm, once the baseline is taken out
+    double* squares  # for each node, the atom's squared norm once the baseline is taken out
     double error     # no score is further off than this
 
 
@@ -19,7 +19,7 @@ cdef class Scores:
     cdef Spans spans
     cdef Buffer vector, work
     cdef const double* v
-    cdef double* lifted
+    cdef double* vector_weights
     cdef double length
     cdef int n_dims, n_channels
 
@@ -32,8 +32,8 @@ cdef class Scores:
     cdef int point(self, const double* v) except -1 nogil:
         """Set the vector, which must be weighted and free of the baseline."""
         self.v, self.length = v, sqrt(dot(v, v, self.panels.n))
-        self.lifted = self.vector.doubles(self.panels.n_all)
-        self.panels.lift(v, self.lifted)
+        self.vector_weights = self.vector.doubles(self.panels.n_all)
+        self.panels.to_weights(v, self.vector_weights)
         return 0
 
     cdef int fill(self, Grid* grid) except -1 nogil:
@@ -81,9 +81,9 @@ cdef class LineScores(Scores):
         memset(x, 0, (n_sums + 1) * sizeof(double) * count)
         self.spans.pack(self.panels.x, x)
         self.spans.pack(self.panels.weights, x + count)
-        self.spans.pack(self.lifted, x + 2 * <Py_ssize_t>count)
+        self.spans.pack(self.vector_weights, x + 2 * <Py_ssize_t>count)
         for k in range(self.panels.n_basis):
-            self.spans.pack(self.panels.lifted(k), x + (3 + k) * <Py_ssize_t>count)
+            self.spans.pack(self.panels.basis_weights(k), x + (3 + k) * <Py_ssize_t>count)
         for k in range(self.spans.length, count):  # the padding has no weight
             x[k] = x[k - 1]
         return x
@@ -253,8 +253,8 @@ cdef class SpotScores(Scores):
                                     factors + column * <Py_ssize_t>ACROSS)
             gaussian_values(grid.nodes[0], ACROSS, self.panels.row_places[row], width, along)
             for b in range(n_sums):
-                weights = self.panels.lifted(b - 2) if b > 1 else (
-                    self.lifted if b else self.panels.weights)
+                weights = self.panels.basis_weights(b - 2) if b > 1 else (
+                    self.vector_weights if b else self.panels.weights)
                 sum_along_row(factors, &self.panels.columns[first], weights + first, stop - first,
                               b == 0, partial)
                 add_outer(along, grid.shape.length[0], b == 0, partial, sums + b * ACROSS * ACROSS)
@@ -268,7 +268,7 @@ cdef class WaveScores(Scores):
     """Sums directly, but for the coarse grids of the cells, whose sums come from transforms."""
 
     cdef public const double[:, :, ::1] forms     # for each node: sin.sin, sin.cos, cos.cos
-    cdef public const double[:, :, ::1] products  # and the vector's with the sine and the cosine
+    cdef public const double[:, :, ::1] products  # for each node: v.sin, v.cos
     cdef public double form_error, product_error
 
     cdef int fill(self, Grid* grid) except -1 nogil:

@@ -5,7 +5,7 @@ cdef double ROOT_TWO = 1.4142135623730951
 
 
 cdef class PseudoVoigtProfile(PeakProfile):
-    """Its width is the half width, and its third coordinate is the Lorentzian's fraction."""
+    """A Gaussian plus a Lorentzian of one half width; the third coordinate is their mixture."""
 
     cdef inline double asymmetry(self, const double* point) noexcept nogil:
         return point[3] if self.n_dims == 4 else 0
@@ -48,7 +48,7 @@ cdef class PseudoVoigtProfile(PeakProfile):
 
 @final
 cdef class SplitProfile(PseudoVoigtProfile):
-    """Its sides have the half widths width (1 - asymmetry) and width (1 + asymmetry)."""
+    """A line whose sides have the half widths width (1 - asymmetry) and width (1 + asymmetry)."""
 
     def __cinit__(self):
         self.scans_every_sample = True

@@ -88,7 +88,7 @@ class Surface(Ranges):
         return self.scaled(self.raw(points), self.standardize)
 
     def scaled(self, raw: Floats, standardize: bool) -> tuple[Floats, Floats]:
-        """As ``atoms``, from the function's values."""
+        """Turn the function's values into atoms as rows, and one over their sizes."""
         weighted = self.samples.weigh(raw)
         if not standardize:
             if self.largest > 1e140:

@@ -1,13 +1,13 @@
 """The quadratic model of the objective round some atoms."""
 
-ctypedef struct Tangent:  # of one atom
-    int n_own, unknown         # how many unknowns it has, and the number of the first
+ctypedef struct Tangent:  # one atom's share of the model
+    int n_unknowns, unknown         # how many unknowns it has, and the number of the first
     int first_span, n_spans, length
-    Py_ssize_t first_entry     # of its rows, which are followed by their products with the basis
-    double descent[MAX_OWN]    # minus the gradient
-    double growth[MAX_OWN]     # of the log of its size
-    double curvature[MAX_OWN][MAX_OWN]  # what the Hessian has beyond Gauss and Newton's
-    double gram[MAX_OWN][MAX_OWN]
+    Py_ssize_t first_entry     # where its rows start; their products with the basis follow them
+    double descent[MAX_UNKNOWNS]    # minus the gradient
+    double growth[MAX_UNKNOWNS]     # the gradient of the log of its size
+    double curvature[MAX_UNKNOWNS][MAX_UNKNOWNS]  # what the Hessian has beyond Gauss and Newton's
+    double gram[MAX_UNKNOWNS][MAX_UNKNOWNS]
 
 
 @final
@@ -37,15 +37,15 @@ cdef class Tangents:
         self.tangents = <Tangent*>self.tangent_memory.reserve(count * sizeof(Tangent))
         self.order = <Ranked*>self.order_memory.reserve(count * sizeof(Ranked))
         if self.fit.has_tails:
-            self.fit.lift_residual()
+            self.fit.weigh_residual()
         self.fit.prepare(atoms, count, True)
         for k in range(count):
             self.fit.load(atoms + k, True)
             tangent = self.tangents + k
-            tangent.n_own = 1 + (<Profile>self.fit.kind(atoms + k)).n_dims
+            tangent.n_unknowns = 1 + (<Profile>self.fit.kind(atoms + k)).n_dims
             tangent.length, tangent.n_spans = self.fit.near.length, self.fit.near.count
             tangent.first_entry, tangent.first_span = n_entries, n_spans
-            n_entries += tangent.n_own * <Py_ssize_t>(tangent.length + self.fit.panels.n_basis)
+            n_entries += tangent.n_unknowns * <Py_ssize_t>(tangent.length + self.fit.panels.n_basis)
             n_spans += tangent.n_spans
             self.entry_memory.doubles(n_entries)
             self.span_memory.reserve(n_spans * sizeof(Span))
@@ -78,12 +78,12 @@ cdef class Tangents:
         """Find the derivatives of the score s, which is a product over a size."""
         cdef double size = self.fit.size, share = self.fit.size_share / (size * size), bend
         cdef double score = self.fit.product(0) / size
-        cdef double slopes[MAX_OWN]
+        cdef double slopes[MAX_UNKNOWNS]
         cdef double* growth = tangent.growth
-        cdef int i, j, pair = tangent.n_own
+        cdef int i, j, pair = tangent.n_unknowns
         tangent.descent[0] = score - copysign(self.fit.l1, atom.amplitude)
         tangent.curvature[0][0] = 0
-        for i in range(1, tangent.n_own):
+        for i in range(1, tangent.n_unknowns):
             growth[i] = share * self.fit.overlaps[i]
             slopes[i] = self.fit.product(i) / size - score * growth[i]
             tangent.descent[i], tangent.curvature[i][0] = atom.amplitude * slopes[i], -slopes[i]
@@ -104,7 +104,7 @@ cdef class Tangents:
         cdef double* out = self.rows(tangent)
         cdef double factor, growth
         cdef int i
-        for i in range(tangent.n_own):
+        for i in range(tangent.n_unknowns):
             factor = (atom.amplitude if i else 1) / self.fit.size
             growth = tangent.growth[i] if i else 0
             for k in range(length):
@@ -120,7 +120,7 @@ cdef class Tangents:
         cdef int k, j, i, b, start, size = 0, n_basis = self.fit.panels.n_basis
         for k in range(self.count):
             self.tangents[self.order[k].index].unknown = size
-            size += self.tangents[self.order[k].index].n_own
+            size += self.tangents[self.order[k].index].n_unknowns
         self.n_atom_unknowns = size
         self.hessian.begin(size + n_basis)
         for k in range(self.count):
@@ -128,7 +128,7 @@ cdef class Tangents:
             start = self.spans(tangent).start if tangent.n_spans else self.fit.stop
             while j and self.order[j - 1].key > start:
                 j -= 1
-            for i in range(tangent.n_own):
+            for i in range(tangent.n_unknowns):
                 self.hessian.first[tangent.unknown + i] = self.tangents[self.order[j].index].unknown
         for b in range(n_basis):
             self.hessian.first[size + b] = 0
@@ -156,8 +156,8 @@ cdef class Tangents:
         while s < own.n_spans and t < other.n_spans:
             start = max(ours[s].start, theirs[t].start)
             stop = min(ours[s].start + ours[s].count, theirs[t].start + theirs[t].count)
-            for i in range(own.n_own if start < stop else 0):
-                for j in range(i + 1 if own == other else other.n_own):
+            for i in range(own.n_unknowns if start < stop else 0):
+                for j in range(i + 1 if own == other else other.n_unknowns):
                     self.hessian.row(own.unknown + i)[other.unknown + j] += dot(
                         a + i * a_step + (start - ours[s].start),
                         b + j * b_step + (start - theirs[t].start), stop - start)
@@ -171,7 +171,7 @@ cdef class Tangents:
         """Fill in an atom's entries in the baseline's rows, and keep its own block and scales."""
         cdef int i, j, b, n_basis = self.fit.panels.n_basis
         cdef const double* rows = self.rows(tangent)
-        for i in range(tangent.n_own):
+        for i in range(tangent.n_unknowns):
             for b in range(n_basis):
                 self.hessian.row(self.n_atom_unknowns + b)[tangent.unknown + i] = rows[
                     i * <Py_ssize_t>(tangent.length + n_basis) + tangent.length + b]
@@ -191,7 +191,7 @@ cdef class Tangents:
         cdef int k, i, j
         for k in range(self.count):
             tangent = self.tangents + k
-            for i in range(tangent.n_own):
+            for i in range(tangent.n_unknowns):
                 for j in range(i + 1):
                     extra = tangent.curvature[i][j]
                     if not exact:
@@ -208,7 +208,7 @@ cdef class Tangents:
         for k in range(self.count):
             tangent = self.tangents + k
             row = self.rows(tangent)
-            for i in range(tangent.n_own):
+            for i in range(tangent.n_unknowns):
                 for s in range(tangent.n_spans):
                     span = self.spans(tangent)[s]
                     out[tangent.unknown + i] += dot(row, self.fit.residual + span.start, span.count)
@@ -224,8 +224,8 @@ cdef class Tangents:
         for k in range(self.count):  # the Hessian's own blocks have more than those products
             tangent = self.tangents + k
             u = tangent.unknown
-            for i in range(tangent.n_own):
-                for j in range(tangent.n_own):
+            for i in range(tangent.n_unknowns):
+                for j in range(tangent.n_unknowns):
                     high, low = max(i, j), min(i, j)
                     out[u + i] += step[u + j] * (tangent.gram[high][low]
                                                  - self.hessian.row(u + high)[u + low])

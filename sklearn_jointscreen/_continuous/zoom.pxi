@@ -2,11 +2,11 @@
 
 ctypedef struct Cell:  # a row of ``ZoomScan.cells``
     Box box
-    double bound    # on its scores with the last vector
-    double norm     # of its longest atom
-    double cleared  # by the joint test, at the present penalty
-    double error    # that the bound allows for
-    double best     # score that the last search met, or -inf
+    double bound    # an upper bound on its scores with the last vector
+    double norm     # the norm of its longest atom
+    double cleared  # the joint test has cleared it at the present penalty
+    double error    # the error that the bound allows for
+    double best     # the best score that the last search met, or -inf
     double place[MAX_DIMS]
 
 CELL_FIELDS = sizeof(Cell) // sizeof(double)
@@ -28,7 +28,7 @@ cdef class Zoom:
 
     cdef Scores scores
     cdef const double[:, ::1] to_terms, to_bernstein  # for each length, a square matrix
-    cdef const double[:, ::1] shares                  # and the nodes in the unit interval
+    cdef const double[:, ::1] shares                  # for each length, the nodes in [0, 1]
     cdef int coarse[MAX_DIMS]
     cdef int fine[MAX_DIMS]
     cdef int rough[MAX_DIMS]
@@ -36,7 +36,7 @@ cdef class Zoom:
     cdef Grid grid
     cdef bint signed
     cdef Cell* cell
-    cdef double l1, slack, sure  # `sure` is a score that some atom has for certain
+    cdef double l1, slack, attained  # `attained` is a score that some atom has for certain
     cdef int boxes_left, most_boxes
     cdef double tails[MAX_DIMS]
 
@@ -116,7 +116,7 @@ cdef class Zoom:
     cdef inline double floor(self) noexcept nogil:
         """Return the score under which a bound need not be tight."""
         cdef double floor = self.l1 + self.slack
-        return floor + TUNING.RELEVANT_SHARE * max(0, self.sure - floor)
+        return floor + TUNING.RELEVANT_SHARE * max(0, self.attained - floor)
 
     cdef double settle(self, Box box, const int* lengths, const Accuracy* accuracy,
                        int cell) except? -2 nogil:
@@ -165,7 +165,7 @@ cdef class Zoom:
         if bound <= self.floor():
             return bound
 
-        self.sure = max(self.sure, maximum.best - error)
+        self.attained = max(self.attained, maximum.best - error)
         if maximum.best > self.l1 and maximum.best - error > self.cell.best - self.cell.error:
             self.cell.best, self.cell.error = maximum.best, error
             for axis in range(grid.shape.n_dims):
@@ -174,7 +174,7 @@ cdef class Zoom:
         for axis in range(grid.shape.n_dims):
             inner.low[axis] = between(&box, axis, maximum.above.low[axis])
             inner.high[axis] = between(&box, axis, maximum.above.high[axis])
-        if error <= max(self.slack / 2, TUNING.ERROR_SHARE * (self.sure - self.l1)) or (
+        if error <= max(self.slack / 2, TUNING.ERROR_SHARE * (self.attained - self.l1)) or (
                 self.boxes_left <= 0 or accuracy == &EXACTLY and error <= 4 * rounding):
             return bound
         axis = self.worst_axis()
@@ -210,7 +210,7 @@ cdef class Zoom:
         The others end far under the best of all, or about as tight as ``slack`` asks.
         """
         cdef int k
-        self.l1, self.slack, self.sure, self.most_boxes = l1, slack, l1, most_boxes
+        self.l1, self.slack, self.attained, self.most_boxes = l1, slack, l1, most_boxes
         with nogil:
             self.scores.point(&v[0])
             for k in range(cells.shape[0]):

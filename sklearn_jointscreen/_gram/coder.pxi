@@ -19,13 +19,13 @@ cdef class GramCoder:
     cdef Atoms atoms
     cdef WeightedGram weighted  # None unless a signal may have weights
     cdef const double[:, ::1] rows  # the atoms; None if the batch comes with its products
-    cdef double[:, ::1] products    # of each signal of a chunk with every atom
+    cdef double[:, ::1] products    # the product of each signal of a chunk with every atom
     cdef double squares[CHUNK]      # the squared norms of those signals
-    cdef double[::1] penalty_scales  # and their factors on the penalty, for pivoting
+    cdef double[::1] penalty_scales  # each signal's factor on the penalty, for pivoting
     cdef double[:, ::1] vectors     # scratch space, as long as a signal
     cdef int[::1] every_atom
     cdef int n, p, max_sweeps
-    cdef double trace               # of the inverse Gram matrix of the unit atoms
+    cdef double trace               # the trace of the inverse Gram matrix of the unit atoms
     cdef bint single, counts_screened, measures_residuals, omit_nan
 
     def __init__(self, shared, task, Schedule schedule, batch, bint descends, pieces):

@@ -22,8 +22,8 @@ cdef class SmallNnls:
         self.y = np.empty(n)
         cdef Terms terms
         if tries_gram:
-            self.gram, self.targets, terms = np.empty((p, p)), np.empty(p), Terms(self.ws.penalty,
-                                                                                  p)
+            self.gram, self.targets = np.empty((p, p)), np.empty(p)
+            terms = Terms(self.ws.penalty, p)
             terms.load_all()
             self.on_gram = GramSolver(self.gram, p, p, terms)
             self.certifier = GramCertifier(terms, dictionary, TUNING.LOOSEST_GOAL)

@@ -63,7 +63,7 @@ cdef class GramSolver:
     cdef double* w
     cdef double* base           # its product with what the atoms at rest leave of y
     cdef double* up             # it should rise if its product is above this; infinite if free
-    cdef double* down           # and it should fall if its product is below this
+    cdef double* down           # it should fall if its product is below this
     cdef double* products
     cdef double* violations
     cdef double* negated
@@ -71,7 +71,7 @@ cdef class GramSolver:
     # These have an entry for each row of the factor.
     cdef TrackingCholesky factor
     cdef Free* free
-    cdef const double** rows    # of the Gram matrix
+    cdef const double** rows    # the free atoms' rows of the Gram matrix
     cdef double* values         # the free coefficients
     cdef double* step
     cdef double* solved_base    # L^-1 (base less the gradient of the l1 penalty)

@@ -14,8 +14,8 @@ cdef class SupportSearch:
     cdef GramSolver solver
     cdef int most, size, n_candidates
     cdef double l1, l2, y_squared
-    cdef double objective                    # of the members
-    cdef double trial_objective, multiplier  # of the last trial
+    cdef double objective                    # the objective of the present support
+    cdef double trial_objective, multiplier  # both are those of the last trial
     cdef const double[::1] norms
     cdef int[::1] places  # the atom in each place
     cdef int[::1] trial   # the places that are in the last trial

@@ -13,8 +13,8 @@ cdef class Cholesky:
             self.triangle = grown(self.triangle, capacity, capacity)
             self.inverse_diagonal = grown(self.inverse_diagonal, capacity)
         else:
-            self.triangle, self.inverse_diagonal = np.empty((capacity,
-                                                             capacity)), np.empty(capacity)
+            self.triangle = np.empty((capacity, capacity))
+            self.inverse_diagonal = np.empty(capacity)
         return 0
 
     cdef void forward(self, double* v) noexcept nogil:

@@ -206,7 +206,7 @@ cdef class InnerLoop:
     cdef InnerSolver chosen
     cdef ExactFinish finish
     cdef int max_sweeps, max_steps
-    cdef int outcome     # of the last solve
+    cdef int outcome     # how the last solve ended
     cdef bint finishing  # the exact finish has taken over from the chosen solvers
 
     cdef void begin_signal(self) noexcept nogil

@@ -89,7 +89,7 @@ KERNEL void pseudo_voigt_values(const double *restrict x, int count, double cent
     }
 }
 
-/* The same, with its derivatives by the centre, the width, the fraction and the asymmetry. */
+/* A pseudo-Voigt line, with its derivatives by centre, width, fraction and asymmetry. */
 KERNEL void pseudo_voigt_slopes(const double *restrict x, int count, double center, double width,
                                 double fraction, double asymmetry, double *restrict out,
                                 double *restrict by_c, double *restrict by_w,

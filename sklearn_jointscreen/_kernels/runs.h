@@ -108,7 +108,7 @@ KERNEL void column_leaf(int single, int centred, const void *x, int count, const
         BY_TYPE(column_leaf_body, 0, x, count, mean, norm, n, T, leaf);
 }
 
-/* The same for atoms whose rows are `ld` apart. */
+/* Measure one leaf of a run, for atoms whose rows are `ld` apart. */
 KERNEL void row_leaf(int single, const void *x, ptrdiff_t ld, int count, const double *mean,
                      const double *norm, ptrdiff_t n, const double *T, float *leaf)
 {

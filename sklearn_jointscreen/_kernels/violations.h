@@ -9,11 +9,11 @@
 #include "products.h"
 
 typedef struct {
-    const double *const *rows; /* of the Gram matrix, for the free atoms */
+    const double *const *rows; /* the free atoms' rows of the Gram matrix */
     const double *values;      /* their coefficients */
     int count;
     const double *base; /* the products with what the atoms at rest leave of y */
-    double multiplier;  /* of the sum */
+    double multiplier;  /* the sum's Lagrange multiplier */
     const double *up, *down, *inverse_norms; /* `down` is NULL if no atom at rest can fall */
     double *products, *violations;
 } Sweep;

@@ -67,7 +67,7 @@ class Line(NamedTuple):
     """The facts of one built-in family."""
 
     sizes: Callable[[Parameters], tuple[Floats, Floats]]  # the FWHM and the area at a height of 1
-    fwhm_over_width: float  # if its other parameters add nothing
+    fwhm_over_width: float  # that ratio where the other parameters add no width
     widening: tuple[str, ...] = ()  # the other parameters on which the FWHM depends
     # A candidate is found as a Gaussian. It enters with these parameters, and this share of the
     # width that would give it the same FWHM.
@@ -95,7 +95,7 @@ class Shape(ABC):
     family: Family
     asymmetry_costs = False  # a peak is symmetric unless its asymmetry pays
     has_two_widths = False  # so that no range of one parameter bounds its FWHM
-    mixture = 1.0  # as for a ``Line``
+    mixture = 1.0  # see the field of this name in ``Line``
 
     @abstractmethod
     def within(self, center: Range, fwhm: Range) -> Family:

@@ -8,7 +8,7 @@ from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.mixture import AMPLITUDE, COEF, POINT, SCALE
 from sklearn_jointscreen._peaks.search import PeakSearch
 
-STEP = 1e-3  # for differences, as a share of the move that would change a peak entirely
+STEP = 1e-3  # the step of a finite difference, as a share of the move that changes a peak entirely
 
 
 class Sharing:

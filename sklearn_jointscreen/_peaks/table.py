@@ -10,7 +10,8 @@ from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.shapes import Parameters
 
 SCALED = ("height", "area")  # the quantities that grow with the coefficient
-STRETCHES = {"center": 0.6, "fwhm": 0.6, "area": 3}  # in extents of the peak
+# The length of the stretch of samples on which each quantity rests, in extents of the peak.
+STRETCHES = {"center": 0.6, "fwhm": 0.6, "area": 3}
 
 
 def own_parameters(search: PeakSearch) -> tuple[Floats, Parameters]:

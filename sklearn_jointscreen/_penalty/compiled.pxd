@@ -134,12 +134,12 @@ ctypedef struct Certificate:
 # A point from a solver that has the product of every atom with the residual, but no residual.
 ctypedef struct GramPoint:
     const double* w
-    const double* products    # with the residual, less the multiplier
-    const double* violations  # of unit atoms
+    const double* products    # each atom's product with the residual, less the multiplier
+    const double* violations  # the KKT violations of the unit atoms
     int count                 # how many coefficients are nonzero
     const int* support        # their atoms
     const double* negated     # minus their values
-    double multiplier         # of the sum constraint
+    double multiplier         # the sum constraint's Lagrange multiplier
     double y_squared
     double squares            # |y - Xw|^2
     double objective
@@ -170,7 +170,7 @@ cdef class SumConstraint:
     cdef bint present
     cdef double row, row_squared      # the entry that is appended to every atom; 0 with no sum
     cdef double given_low, given_high  # the range of the sum, in the caller's units
-    cdef double low, high             # the same in the solver's
+    cdef double low, high             # the range of the sum, in the solver's units
 
     cdef void set_unit(self, double unit) noexcept nogil
     cdef double fitted_row(self, const double* w, int size) noexcept nogil
@@ -197,7 +197,7 @@ cdef class MultiplierSearch:
     cdef SumConstraint sum
     cdef double row_target             # the entry of y to solve with next
     cdef int end                       # where the sum belongs, by the last trial
-    cdef double slope                  # of the miss in the row's target, when last measured
+    cdef double slope                  # how fast the sum's miss last changed with the row's target
     cdef double last_target, last_miss  # a secant starts here, unless the miss is NaN
     cdef double below, above           # the targets that bracket the answer
     cdef double least_miss
@@ -212,7 +212,7 @@ cdef class MultiplierSearch:
 
 cdef class Penalty:
     cdef bint both_signs  # a coefficient may be negative, so a product counts by its size
-    cdef bint mixed_signs  # and yet the bounds may leave some atom only one of the signs
+    cdef bint mixed_signs  # both are allowed, but the bounds leave some atom only one
     cdef const double[::1] weights
     cdef const float[::1] scaled_norms  # see `Dictionary` for this and the next two lines
     cdef double max_scaled_norm

@@ -28,7 +28,7 @@ from sklearn_jointscreen._search.compiled import IS_FAST, index_runs
 from sklearn_jointscreen._search.tree import is_coherent
 
 ATOM_BYTES = 64  # what a fit allocates for each atom in any case
-LEAF_BYTES = 58  # and what an index of runs adds to that
+LEAF_BYTES = 58  # what an index of runs takes for each atom
 RUN_LENGTHS = 128, 256  # a run has at most 16 leaves of 16 atoms
 
 # What the first pass over X leaves for the later ones.

@@ -10,7 +10,7 @@ from sklearn_jointscreen._plan.route import Route
 
 
 class Progress:
-    """Is called after some steps of the work. This class itself shows nothing."""
+    """The solver calls this after some steps of its work. This class itself shows nothing."""
 
     def __call__(self, steps: int = 1) -> None:
         pass

@@ -39,7 +39,7 @@ cdef class Scan:
                          self.length * self.atoms.dot(atom, &self.unit[0], self.intercept_dot))
 
     cdef int take(self, int atom, double product) except -1 nogil:
-        """The same for an atom in scope whose exact product is known."""
+        """Enter in the result an atom in scope whose exact product is known."""
         cdef double weight = self.penalty.weight(atom), slack = 0
         if self.query.logged:
             if self.n_logged == self.logged_atoms.shape[0]:

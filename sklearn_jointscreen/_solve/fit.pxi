@@ -20,7 +20,7 @@ cdef class Fit:
     cdef bint least_penalty      # what `Schedule.advance` asks to know of the last optimum
     cdef Move move
     cdef Scope scope
-    cdef Certificate found       # of the present round
+    cdef Certificate found       # the certificate of the present round
     cdef Round last
 
     def __init__(self, Schedule schedule, WorkingSetUpdate update, Screener screener,

@@ -12,7 +12,7 @@ cpdef enum State:  # where a fit stands at one penalty
 
 cdef enum Move:  # what a fit does after a round
     SOLVE    # update the working set, and solve on it
-    FINISH   # the same, as the first step of the exact finish
+    FINISH   # update the working set, and start the exact finish on it
     DAMP     # solve again on the same working set, at the next damping level
     RESCAN   # certify the same point against all atoms
     STOP

@@ -6,21 +6,21 @@ import numpy as np
 
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.cells import Cover
-from sklearn_jointscreen._continuous.compiled import CalledProfile, Panels, Profile
+from sklearn_jointscreen._continuous.compiled import Panels, Profile, UserProfile
 from sklearn_jointscreen._continuous.ranges import MOST_PARAMETERS
 from sklearn_jointscreen._continuous.scan import CellScan
 from sklearn_jointscreen._continuous.space import Scan, Space
 from sklearn_jointscreen._tuning import DIFFERENCE
 
 
-class CalledSpace(Space):
+class UserSpace(Space):
     def __init__(self, cover: Cover) -> None:
         self.cover, self.surface = cover, cover.surface
         self.ranges = cover.surface
 
     def profile(self, panels: Panels, standardize: bool) -> Profile:
         # The rows are already divided by the sizes, so the profile must not do it again.
-        profile = CalledProfile(panels, self.surface.low, self.surface.high, False)
+        profile = UserProfile(panels, self.surface.low, self.surface.high, False)
         profile.call = partial(self._rows, standardize)
         return profile
 
