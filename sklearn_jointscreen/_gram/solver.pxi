@@ -93,8 +93,8 @@ cdef class GramSolver:
         self.inverse_norms, self.w, self.base = &arrays[2, 0], &arrays[3, 0], &arrays[4, 0]
         self.up, self.down, self.products = &arrays[5, 0], &arrays[6, 0], &arrays[7, 0]
         self.violations, self.negated, self.values = &arrays[8, 0], &arrays[9, 0], &arrays[10, 0]
-        self.step, self.solved_base, self.solved_ones = &arrays[11, 0], &arrays[12, 0], &arrays[13,
-                                                                                                0]
+        self.step, self.solved_base = &arrays[11, 0], &arrays[12, 0]
+        self.solved_ones = &arrays[13, 0]
         self.support, self.rows = <int*>&arrays[14, 0], <const double**>&arrays[15, 0]
         self.free = <Free*>&arrays[16, 0]  # it takes the last four rows
         self.factor.track(self.solved_base, self.solved_ones)
