@@ -431,6 +431,8 @@ TRIAL_SIGNALS = 4
 SHARED_PASS = 0.05
 # At most this many signals share a pass. More would only push one another out of the cache.
 MOST_LANES = 16
+# So few packed entries stay in the cache, where sharing a pass would only cost memory.
+CACHED_ENTRIES = 2**18
 # Their fits may take this many bytes together, even if that is more than EXTRA_MEMORY allows.
 LANE_BYTES = 14e6
 

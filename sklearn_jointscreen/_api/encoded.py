@@ -15,7 +15,7 @@ class Encoded(Bunch):
 
     def __init__(self, route: Route, items: dict[str, Any]) -> None:
         super().__init__(**items)
-        vars(self)["route"] = route
+        object.__setattr__(self, "route", route)  # a Bunch would make it an item
 
     def __missing__(self, key: str) -> Any:
         return vars(self)[key]

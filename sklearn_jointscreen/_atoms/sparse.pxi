@@ -60,8 +60,8 @@ cdef class SparseAtoms(UncentredAtoms):
         X = self.X[:, listed]
         counts = np.bincount(X.indices).astype(np.float64)
         work = counts @ counts  # a row gives a product for each two of its entries
-        if work > tuning.OVERLAP_WORK * max(most,
-                                            self.entries) or counts.max(initial=0) ** 2 > most:
+        if (work > tuning.OVERLAP_WORK * max(most, self.entries)
+                or counts.max(initial=0) ** 2 > most):
             return None
         rows, parts, room = X.tocsr().astype(np.float64, copy=False), [], most
         step = len(listed) if work <= most else max(1, int(most // len(listed)))  # no part is large

@@ -42,9 +42,12 @@ def inverse_trace(dictionary: Dictionary, gram: Floats, norms: Floats) -> float:
     low, high = (dictionary.constraints and dictionary.constraints.total) or (0, 0)
     if low < high:  # the row of a sum adds curvature that the problem lacks inside the range
         return np.inf
-    if len(norms) == 0 or norms.min() ** 2 < SMALLEST_SQUARE:
+    may_be_independent = 0 < len(norms) <= dictionary.atoms.shape[0]
+    if not may_be_independent or norms.min() ** 2 < SMALLEST_SQUARE:
         return np.inf
-    factor, failed = lapack.dpotrf((gram / norms / norms[:, np.newaxis]).T, overwrite_a=True)
+    cosines = gram / norms
+    cosines /= norms[:, np.newaxis]
+    factor, failed = lapack.dpotrf(cosines.T, overwrite_a=True)
     if failed or np.diagonal(factor).min() ** 2 < 1 / tuning.TRUSTED_TRACE:
         return np.inf
     inverse = lapack.dtrtri(factor, overwrite_c=True)[0].ravel("K")

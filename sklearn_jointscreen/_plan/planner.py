@@ -300,6 +300,8 @@ def lane_count(plan: Plan, n_signals: int) -> int:
     """Return how many signals share a scan, within the memory that their fits may take."""
     atoms = plan.dictionary.atoms
     n_samples, n_atoms = atoms.shape
+    if n_samples * n_atoms <= tuning.CACHED_ENTRIES:
+        return 1
     n_bytes = n_samples * n_atoms * (4 if atoms.single else 8)
     room = max(n_bytes * tuning.EXTRA_MEMORY, tuning.LANE_BYTES)
     affordable = max(4, int(room // (5 * n_atoms + 32 * n_samples + 80_000)))
