@@ -245,6 +245,27 @@ MOST_STEPS = 5000
 # They try this many supports. A point that needs more was not nearly optimal.
 SUPPORTS_TRIED = 8
 
+# ---- A block start ----
+
+# A start costs about as much as this many factors of the matrix of its first free atoms.
+BLOCK_FACTORS = 2
+# Beside that it costs about as much as this many products with that matrix.
+BLOCK_SOLVES = 20
+# With a factor at hand, a trial costs about as much as this many of those products.
+TRIAL_SOLVES = 1.5
+# The trial has failed if more than this share of the atoms would leave at once.
+TRIAL_LEAVING = 0.4
+# A start that fails makes the next wait this many times longer.
+BLOCK_RELUCTANCE = 4
+# It exchanges atoms until this many steps in a row have left no fewer of them wrong.
+BLOCK_PATIENCE = 3
+# A solver that would otherwise give up tries a start after this many times less work.
+BLOCK_EAGERNESS = 4
+# From this many atoms on, a support that another solver has left is factored by a start.
+BLOCK_SUPPORT = 32
+# A new factor costs as much as one update of the old for every so many of its rows.
+ROWS_AN_UPDATE = 32
+
 # ---- Atoms that overlap few others ----
 
 # The sparse Gram matrix of a working set may have this many entries for each row of X.

@@ -28,7 +28,8 @@ cdef class GramCoder:
     cdef double trace               # the trace of the inverse Gram matrix of the unit atoms
     cdef bint single, counts_screened, measures_residuals, omit_nan
 
-    def __init__(self, shared, task, Schedule schedule, batch, bint descends, pieces):
+    def __init__(self, shared, task, Schedule schedule, batch, bint descends, pieces,
+                 bint starts_in_blocks):
         dictionary = shared.dictionary
         self.atoms, self.rows = dictionary.atoms.plain, shared.rows
         self.trace = shared.inverse_trace
@@ -47,6 +48,10 @@ cdef class GramCoder:
         else:
             self.solver = GramSolver(shared.gram, self.p, TUNING.ACTIVE_DENSE, self.terms,
                                      self.weighted)
+        if starts_in_blocks and not descends:
+            ridge_varies = task.l2[0] > 0 and (schedule.reads_residual
+                                               or self.signals.penalty_scales is not None)
+            self.solver.allow_block_starts(self.signals.firsts is None and not ridge_varies)
         cdef const double[::1] norms = dictionary.atoms.norms
         for atom in range(self.p):
             self.solver.set_norm(atom, norms[atom])

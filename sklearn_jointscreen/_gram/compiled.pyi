@@ -20,6 +20,7 @@ class GramCoder:
         batch: Any,
         descends: bool,
         pieces: Pieces | None,
+        starts_in_blocks: bool,
     ) -> None: ...
     def solve(self, reader: Reader) -> tuple[NDArray[Any], ...]: ...
 

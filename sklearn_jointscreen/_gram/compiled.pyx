@@ -6,13 +6,13 @@ from libc.float cimport DBL_EPSILON, FLT_MAX
 from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, copysign, fabs, isnan, sqrt
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemm
+from scipy.linalg.cython_blas cimport dgemm, dsyrk
 
 import numpy as np
 
 from sklearn_jointscreen._atoms.compiled cimport TILE, Atoms
 from sklearn_jointscreen._inner.compiled cimport (
-    EXACT, Cholesky, InnerSolver, WorkingSet, rotate_pair,
+    EXACT, BlockStart, Cholesky, InnerSolver, Quadratic, WorkingSet, rotate_pair,
 )
 from sklearn_jointscreen._kernels.products cimport axpy, dot, list_axpy, list_dots
 from sklearn_jointscreen._kernels.reading cimport (

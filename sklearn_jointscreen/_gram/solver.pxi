@@ -53,7 +53,10 @@ cdef class GramSolver:
     cdef Terms terms
     cdef SumConstraint sum
     cdef int p                  # the number of atoms
-    cdef int most_free
+    cdef int most_free          # it gives up at a larger support, unless a block start found that
+    cdef BlockStart block       # or None
+    cdef bint lasting
+    cdef bint unlimited         # this signal has had a block start
     cdef GramPoint point
     cdef object arrays          # owns all the arrays below
     # These have an entry for each atom.
@@ -102,6 +105,14 @@ cdef class GramSolver:
         self.point.violations, self.point.support = self.violations, self.support
         self.point.negated = self.negated
 
+    cdef int allow_block_starts(self, bint lasting) except -1:
+        """They are ``lasting`` if all signals have the same matrix, ridge and atoms."""
+        self.block, self.lasting = BlockStart(self.terms), lasting
+        self.block.reserve(self.p)
+        if lasting:
+            self.block.keep_whole_factor()
+        return self.factor.reserve(self.p + 4)
+
     cdef inline void resize(self, int count) noexcept nogil:
         """Use only the first atoms from now on."""
         self.p = count
@@ -113,7 +124,9 @@ cdef class GramSolver:
                            bint reweighed) noexcept nogil:
         memcpy(self.targets, targets, self.p * sizeof(double))
         self.point.y_squared, self.reweighed, self.started = y_squared, reweighed, False
-        self.goal = self.sum.fixed_value()
+        self.goal, self.unlimited = self.sum.fixed_value(), False
+        if self.block is not None:
+            self.block.begin_signal(self.lasting)
 
     cdef inline const double* row(self, int atom) noexcept nogil:
         return self.weighted.row(atom) if self.reweighed else &self.gram[atom, 0]
@@ -161,15 +174,19 @@ cdef class GramSolver:
                 return False
         return True
 
-    cdef bint start(self) noexcept nogil:
-        """Go to the point nearest zero, and then fill the sum with the most promising atoms."""
-        cdef int j, atom
-        cdef double way, end, gain, best, l1_norm = 0
+    cdef inline void clear(self) noexcept nogil:
+        """Set every coefficient to zero, whether or not that is feasible."""
         self.factor.clear()
         self.started, self.stale, self.shifted = True, True, False
         self.remaining, self.point.multiplier, self.point.objective = self.goal, 0, INFINITY
         memset(self.w, 0, self.p * sizeof(double))
         memcpy(self.base, self.targets, self.p * sizeof(double))
+
+    cdef bint start(self) noexcept nogil:
+        """Go to the point nearest zero, and then fill the sum with the most promising atoms."""
+        cdef int j, atom
+        cdef double way, end, gain, best, l1_norm = 0
+        self.clear()
         for j in range(self.p):
             self.set_slopes(j)
         for j in range(0 if self.terms.penalty.allows_zero else self.p):
@@ -231,14 +248,51 @@ cdef class GramSolver:
         self.factor.append(self.step, sqrt(pivot))
         return True
 
+    cdef inline bint is_full(self) noexcept nogil:
+        return self.factor.size == self.most_free < self.p and not self.unlimited
+
+    cdef inline bint block_is_due(self) noexcept nogil:
+        """Count a step. The rows of a reweighed matrix are too dear to be had all at once."""
+        if self.block is None or self.reweighed:
+            return False
+        self.block.note_step(self.factor.size, self.p)
+        return self.block.is_due(self.p, self.is_full())
+
+    cdef bint start_in_block(self) noexcept nogil:
+        """Move to the point of a block start and take its factor; say whether there was one."""
+        # A sum that has reached an end of its range changes the matrix that is factored.
+        cdef Quadratic problem = Quadratic(
+            &self.gram[0, 0], self.gram.shape[1], self.p, self.targets, self.goal,
+            self.lasting and isnan(self.goal) == isnan(self.sum.fixed_value()))
+        cdef int k, atom
+        memcpy(self.step, self.w, self.p * sizeof(double))
+        for k in range(self.factor.size):
+            self.step[self.free[k].atom] = self.values[k]
+        if not self.block.find(problem, self.step, True):
+            return False
+        self.clear()
+        self.factor.copy(self.block.factor)
+        for atom in range(self.p):
+            if not self.block.is_free[atom]:
+                self.rest(atom, self.block.w[atom])
+        for k in range(self.factor.size):
+            atom = self.block.free[k]
+            self.release(atom)
+            self.free[k] = self.as_free(atom, self.block.signs[atom])
+            self.rows[k], self.values[k] = self.row(atom), self.block.w[atom]
+        self.unlimited = True
+        return True
+
+    cdef inline Free as_free(self, int atom, double sign) noexcept nogil:
+        cdef Term term = self.terms.at(atom)
+        return Free(atom, sign, breakpoint_ahead(term, sign, -1), breakpoint_ahead(term, sign, 1))
+
     cdef bint enter(self, int atom, double way) noexcept nogil:
         """Free an atom. One that depends on the free ones first takes the place of one of them."""
-        if self.factor.size == self.most_free < self.p:
+        if self.is_full():
             return False
-        cdef double value = self.release(atom), sign = sign_after_move(value, way), end, length
-        cdef Term term = self.terms.at(atom)
-        cdef Free new = Free(atom, sign, breakpoint_ahead(term, sign, -1),
-                             breakpoint_ahead(term, sign, 1))
+        cdef double value = self.release(atom), end, length
+        cdef Free new = self.as_free(atom, sign_after_move(value, way))
         cdef bint may_swap = not self.terms.penalty.negligible
         cdef int k
         while not self.factor_in(atom):
@@ -334,12 +388,17 @@ cdef class GramSolver:
         cdef int atom, last = -1
         cdef double y_norm = sqrt(self.point.y_squared), last_value = 0
         cdef bint ended = False
+        if self.block is not None:
+            self.block.begin_solve()
         for _ in range(min(max_sweeps, TUNING.SWEEPS_AN_ATOM * (self.p + 4))):
             self.minimise_on_support()
             atom = self.worst_violator()
             # It ends if only rounding is left, or if the same atom returns without having moved.
             ended = not self.violations[atom] > 4 * DBL_EPSILON * y_norm or (
                 atom == last and self.w[atom] == last_value)
+            if not ended and self.block_is_due() and self.start_in_block():
+                last = -1
+                continue
             last, last_value = atom, self.w[atom]
             if ended or not self.enter(atom, 1 if self.products[atom] > self.up[atom] else -1):
                 break

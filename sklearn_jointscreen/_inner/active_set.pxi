@@ -20,10 +20,15 @@ cdef class ActiveSet(InnerSolver):
     ``active`` lists the free slots in the order of the factor's rows. The factor outlives a solve,
     so a new round or alpha starts where the last ended. Its budget is ``most_free`` coefficients.
     Under a negligible penalty no certificate would expose a poor pivot, so it stops at the first.
+
+    On a Gram matrix it may have a ``block`` start. One that succeeds has shown that the support
+    can be factored, and so lifts the budget for the rest of the signal.
     """
 
     cdef Cholesky factor
+    cdef BlockStart block  # or None
     cdef int most_free
+    cdef bint unlimited    # a block start has lifted that budget
     cdef int capacity, sweep_capacity  # the room for active atoms, and for violators
     cdef int[::1] active, violators
     cdef double[::1] signs, products, row, step, violations
@@ -31,9 +36,9 @@ cdef class ActiveSet(InnerSolver):
     cdef double factored_l2  # the ridge that is on the diagonal of the factor
     cdef bint ill_conditioned  # the factor has met a pivot that it cannot resolve
 
-    def __init__(self, ws, int most_free=INT_MAX):
+    def __init__(self, ws, int most_free=INT_MAX, BlockStart block=None):
         InnerSolver.__init__(self, ws)
-        self.factor, self.most_free = Cholesky(), most_free
+        self.factor, self.most_free, self.block = Cholesky(), most_free, block
 
     cdef int reserve(self) except -1 nogil:
         """Make room for one more active atom. A solver that never runs allocates nothing."""
@@ -64,10 +69,19 @@ cdef class ActiveSet(InnerSolver):
             return INFINITY
         if self.ws.uncopied:  # a sweep is two calls, a copy is one, and a step without copies five
             return self.ws.size / 2 if self.ws.size <= self.ws.most_copies else 3 * support
-        return support**2 * (support + cost) / (2 * cost * max(self.ws.size, 1))
+        cdef double work = support**2 * (support + cost) / 2
+        if self.block is not None:
+            work = min(work, self.block.reluctance * self.block.price(support))
+        return work / (cost * max(self.ws.size, 1))
+
+    cdef inline bint over_budget(self, int support) noexcept nogil:
+        return support > self.most_free and not self.unlimited
 
     cdef void reset(self) noexcept nogil:
         self.factor.clear()
+        self.unlimited = False
+        if self.block is not None:
+            self.block.begin_signal(False)
 
     cdef void follow(self, int old_size) noexcept nogil:
         cdef int k
@@ -118,11 +132,40 @@ cdef class ActiveSet(InnerSolver):
         self.signs[self.factor.size] = sign
         self.factor.append(&self.row[0], diagonal)
 
+    cdef int start_in_block(self, bint from_all) except -1 nogil:
+        """Move to the point of a block start and take its factor; say whether there was one."""
+        cdef int k, size = self.ws.size
+        if self.block is None or <double>size * size > max(TUNING.FACTOR_ENTRIES,
+                                                           self.ws.atoms.entries):
+            return False
+        if size > self.block.capacity:
+            with gil:
+                self.block.reserve(min(self.ws.atoms.p, size + size // 4))
+        cdef bint found = self.block.find(self.ws.quadratic(), &self.ws.w[0], from_all)
+        self.ws.atoms.tick(self.block.price(size))
+        if not found:
+            return False
+        self.factor.clear()
+        if self.block.count >= self.capacity:
+            with gil:
+                self.allocate(self.block.count + FIRST_CAPACITY)
+        self.factor.copy(self.block.factor)
+        for k in range(self.factor.size):
+            self.active[k] = self.block.free[k]
+            self.signs[k] = self.block.signs[self.active[k]]
+        for k in range(size):
+            self.ws.put(k, self.block.w[k])
+        self.ws.refresh()
+        self.factored_l2, self.unlimited = self.ws.penalty.l2, True
+        return True
+
     cdef int match_support(self) except -1 nogil:
         """Make the factor match the support, which others may have changed."""
         cdef int slot
         cdef double pivot
         if self.still_factored():
+            return 0
+        if self.ws.free_count() >= TUNING.BLOCK_SUPPORT and self.start_in_block(False):
             return 0
         self.factor.clear()
         self.factored_l2 = self.ws.penalty.l2
@@ -237,6 +280,8 @@ cdef class ActiveSet(InnerSolver):
         if not self.ws.resting(slot):
             self.admit(slot, side, sqrt(max(pivot, TUNING.ZERO_PIVOT * diagonal)))
         self.ws.refresh()
+        if self.block is not None:
+            self.block.note_step(self.factor.size, self.ws.size)
         return self.ws.w[slot] != start
 
     cdef int shortlist(self, Slots view, int* slots) except -1 nogil:
@@ -302,9 +347,11 @@ cdef class ActiveSet(InnerSolver):
         cdef double lowest = INFINITY
         cdef Certificate state
         note_use(<void*>self)
-        if self.ws.free_count() > self.most_free:
+        if self.over_budget(self.ws.free_count()):
             return OVER_BUDGET
         self.ill_conditioned = False
+        if self.block is not None:
+            self.block.begin_solve()
         self.ws.fetch()
         self.reserve()
         self.match_support()
@@ -324,7 +371,10 @@ cdef class ActiveSet(InnerSolver):
                 return ILL_CONDITIONED if self.ill_conditioned else EXACT
             if self.ill_conditioned:
                 return ILL_CONDITIONED
+            if self.block is not None and self.block.is_due(self.ws.size,
+                                                            self.over_budget(self.factor.size)):
+                self.start_in_block(True)
             self.minimise_on_support()
-            if self.factor.size > self.most_free:
+            if self.over_budget(self.factor.size):
                 return OVER_BUDGET
         return UNFINISHED

@@ -27,6 +27,35 @@ cdef class Cholesky:
         solve_upper(&self.triangle[0, 0], self.triangle.shape[1], &self.inverse_diagonal[0],
                     self.size, v)
 
+    cdef bint decompose(self, int size) noexcept nogil:
+        """Factor the matrix whose lower triangle is in ``triangle``; say whether it is definite."""
+        cdef int k, failed = 0, stride = <int>self.triangle.shape[1]
+        if size:
+            dpotrf("U", &size, &self.triangle[0, 0], &stride, &failed)
+        self.size = 0 if failed else size
+        for k in range(self.size):
+            self.inverse_diagonal[k] = 1 / self.triangle[k, k]
+        return not failed
+
+    cdef void copy(self, Cholesky other) noexcept nogil:
+        cdef int k
+        self.size = other.size
+        for k in range(self.size):
+            memcpy(&self.triangle[k, 0], &other.triangle[k, 0], (k + 1) * sizeof(double))
+            self.inverse_diagonal[k] = other.inverse_diagonal[k]
+
+    cdef double inverse_trace(self, const double* norms) noexcept nogil:
+        """Return the trace of the inverse matrix of unit atoms. This uses up the factor."""
+        cdef int i, j, failed = 0, stride = <int>self.triangle.shape[1]
+        cdef double trace = 0
+        if self.size:
+            dtrtri("U", "N", &self.size, &self.triangle[0, 0], &stride, &failed)
+        for i in range(self.size):
+            for j in range(i + 1):
+                trace += (self.triangle[i, j] * norms[j]) ** 2
+        self.size = 0
+        return INFINITY if failed else trace
+
     cdef void append(self, const double* row, double diagonal) noexcept nogil:
         memcpy(&self.triangle[self.size, 0], row, self.size * sizeof(double))
         self.triangle[self.size, self.size] = diagonal

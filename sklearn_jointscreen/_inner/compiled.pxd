@@ -1,6 +1,8 @@
+from cython cimport final
 from libc.math cimport INFINITY, copysign, fabs
 
 from sklearn_jointscreen._atoms.compiled cimport Atoms, Combination
+from sklearn_jointscreen._kernels.runtime cimport TUNING
 from sklearn_jointscreen._penalty.compiled cimport (
     Certificate, Penalty, Slots, Term, Terms, at_rest, kkt_violation, nearest_feasible,
     penalty_gradient, proximal_step,
@@ -16,11 +18,20 @@ ctypedef struct Moves:
     double worst           # the largest move, for a unit atom
     double scaled_l1_norm  # sum |w_j| |x_j|
 
+# The loss as a function of the coefficients is w'Gw / 2 - targets . w, but for a constant.
+ctypedef struct Quadratic:
+    const double* gram  # NULL if G is not at hand
+    Py_ssize_t stride
+    int size
+    const double* targets
+    double goal         # the sum at which the coefficients are held, or NaN
+    bint lasting        # later signals will have the same matrix, ridge and atoms
+
 
 cdef class WorkingSet:
     cdef Atoms atoms
     cdef Penalty penalty
-    cdef Terms terms
+    cdef readonly Terms terms
     cdef int size, capacity
     cdef int ready        # the slots below this one have been committed
     cdef bint keeps_gram  # a step costs nothing in n, but each idle slot costs a row of the matrix
@@ -74,6 +85,7 @@ cdef class WorkingSet:
     cdef void move(self, int slot, double value) noexcept nogil
     cdef double move_and_correlate(self, int slot, double value, int other) noexcept nogil
     cdef void gram_row(self, int slot, const int* slots, int count, double* out) noexcept nogil
+    cdef Quadratic quadratic(self) noexcept nogil
     cdef double curvature(self, const int* slots, const double* step, int count) noexcept nogil
     cdef double squared_residual(self) noexcept nogil
     cdef double misfit(self) noexcept nogil
@@ -171,12 +183,77 @@ cdef class Cholesky:
     cdef int reserve(self, int capacity) except -1
     cdef void forward(self, double* v) noexcept nogil
     cdef void backward(self, double* v) noexcept nogil
+    cdef bint decompose(self, int size) noexcept nogil
+    cdef void copy(self, Cholesky other) noexcept nogil
+    cdef double inverse_trace(self, const double* norms) noexcept nogil
     cdef void append(self, const double* row, double diagonal) noexcept nogil
     cdef void remove(self, int index) noexcept nogil
     cdef void rotate(self, int column, double cosine, double sine) noexcept nogil
 
     cdef inline void clear(self) noexcept nogil:
         self.size = 0
+
+
+@final
+cdef class BlockStart:
+    cdef Terms terms
+    cdef Quadratic problem
+    cdef Cholesky factor
+    cdef Cholesky whole     # the factor of all atoms of a lasting problem, or None
+    cdef int whole_is_regular  # -1 until that factor has been tried
+    cdef bint on_trial      # the next start is cheap, and goes on only if most atoms stay free
+    cdef int capacity
+    cdef double spent       # the multiply-adds of single steps, in this solve and since a start
+    cdef double reluctance  # the factor by which failures have raised the price of a start
+    cdef double multiplier  # that of the sum
+    cdef bint is_optimal    # the last start ended with no violator
+    # These have an entry for each atom.
+    cdef double[::1] w, signs
+    cdef unsigned char[::1] is_free
+    # The first `count` entries of these are for the rows of the factor.
+    cdef int count
+    cdef int[::1] free
+    cdef double[::1] values, ones
+    cdef int[::1] joining
+
+    cdef int reserve(self, int capacity) except -1
+    cdef int keep_whole_factor(self) except -1
+    cdef bint take_whole_factor(self) noexcept nogil
+    cdef bint find(self, Quadratic problem, const double* w, bint from_all) noexcept nogil
+    cdef const double* row(self, int atom) noexcept nogil
+    cdef double added(self) noexcept nogil
+    cdef double diagonal(self, int atom) noexcept nogil
+    cdef void choose_first(self, const double* w, bint from_all) noexcept nogil
+    cdef bint refactor(self) noexcept nogil
+    cdef bint append(self, int atom) noexcept nogil
+    cdef bint pivot(self) noexcept nogil
+    cdef void minimise(self) noexcept nogil
+    cdef int list_violators(self) noexcept nogil
+    cdef int settle(self, int* leaving) noexcept nogil
+    cdef bint exchange(self, int leaving, int joining) noexcept nogil
+    cdef double objective(self, const double* w) noexcept nogil
+
+    cdef inline double price(self, double size) noexcept nogil:
+        """Return the multiply-adds that take as long as a start from so many free atoms."""
+        return size * size * (TUNING.BLOCK_SOLVES + size * TUNING.BLOCK_FACTORS / (
+            6 * TUNING.BLAS_GAIN))
+
+    cdef inline void note_step(self, double support, double size) noexcept nogil:
+        """Count the cost of letting one atom in."""
+        self.spent += support * (support + size)
+
+    cdef inline void begin_signal(self, bint lasting) noexcept nogil:
+        """Forget all that could make one signal's answer depend on the others."""
+        self.reluctance, self.on_trial = 1, lasting
+
+    cdef inline void begin_solve(self) noexcept nogil:
+        self.spent = 0
+
+    cdef inline bint is_due(self, double size, bint last_chance) noexcept nogil:
+        cdef double eagerness = TUNING.BLOCK_EAGERNESS if last_chance else 1
+        if self.on_trial:
+            return self.spent >= TUNING.TRIAL_SOLVES * size * size
+        return eagerness * self.spent >= self.reluctance * self.price(size)
 
 
 cdef class InnerSolver:

@@ -3,11 +3,11 @@
 from cython cimport final
 from libc.float cimport DBL_EPSILON
 from libc.limits cimport INT_MAX
-from libc.math cimport NAN, frexp, hypot, ldexp, sqrt
+from libc.math cimport NAN, frexp, hypot, isnan, ldexp, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemv, drot, dsyrk
-from scipy.linalg.cython_lapack cimport dposv, dpotrf, dpotrs
+from scipy.linalg.cython_lapack cimport dposv, dpotrf, dpotrs, dtrtri
 
 import numpy as np
 
@@ -25,6 +25,7 @@ include "gram_sets.pxi"
 include "base.pxi"
 include "hand_over.pxi"
 include "cholesky.pxi"
+include "block_start.pxi"
 include "qr.pxi"
 include "active_set.pxi"
 include "qr_active_set.pxi"

@@ -75,6 +75,10 @@ cdef class GramSet(WorkingSet):
         for k in range(count):
             out[k] = self.gram[slot, slots[k]]
 
+    cdef Quadratic quadratic(self) noexcept nogil:
+        return Quadratic(self.entries(0), self.gram.shape[1], self.size, &self.targets[0], NAN,
+                         False)
+
     cdef double move_and_correlate(self, int slot, double value, int other) noexcept nogil:
         self.move(slot, value)
         return self.correlations[other]

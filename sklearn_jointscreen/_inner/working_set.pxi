@@ -232,6 +232,9 @@ cdef class WorkingSet:
         memset(&self.scratch[0], 0, self.atoms.n * sizeof(double))
         self.dots(slots, count, &self.scratch[0], self.axpy(slot, 1, &self.scratch[0]), out)
 
+    cdef Quadratic quadratic(self) noexcept nogil:
+        return Quadratic(NULL, 0, self.size, NULL, NAN, False)
+
     cdef double curvature(self, const int* slots, const double* step, int count) noexcept nogil:
         """Return the second derivative along a step, free of a Gram matrix's cancellation."""
         cdef double total = 0

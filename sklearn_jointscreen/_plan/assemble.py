@@ -106,11 +106,14 @@ def _working_set(plan: Plan, route: Route, penalty: Penalty) -> inner.WorkingSet
 
 def _solver(plan: Plan, route: Route, ws: inner.WorkingSet) -> inner.InnerSolver:
     """Chain the route's solvers, from the last to the first, each with its budget."""
-    chain = SOLVERS[route.last_solver.part](ws)
+    on_gram = route.working_set.part in ("gram", "whole_gram")
+    block = inner.BlockStart(ws.terms) if on_gram and route.pivoting.part != "none" else None
+    last = SOLVERS[route.last_solver.part]
+    chain = last(ws) if block is None else inner.ActiveSet(ws, block=block)
     if route.ridge_solver.part != "none":
         # Newton's method in the dual wins only once the support is a good part of the samples.
         until_then = inner.ActiveSet(
-            ws, int(tuning.NEWTON_SUPPORT * plan.dictionary.atoms.shape[0])
+            ws, int(tuning.NEWTON_SUPPORT * plan.dictionary.atoms.shape[0]), block
         )
         chain = inner.HandOver(until_then, inner.HandOver(inner.DualNewton(ws), chain))
     starts_small = route.first_solver.part != "none"
@@ -118,7 +121,7 @@ def _solver(plan: Plan, route: Route, ws: inner.WorkingSet) -> inner.InnerSolver
         is_blind = not (starts_small or plan.dictionary.atoms.costs.call)
         chain = inner.WhileCheaper(_iterative(route, ws), chain, is_blind * tuning.FIRST_SWEEPS)
     if starts_small:
-        chain = inner.WhileCopied(inner.ActiveSet(ws, first_support(plan)), chain)
+        chain = inner.WhileCopied(inner.ActiveSet(ws, first_support(plan), block), chain)
     return chain
 
 

@@ -57,9 +57,7 @@ def prepare_for(plan: Plan, task: Task, work: Workload) -> Plan:
 def choose_route(plan: Plan, task: Task, work: Workload) -> Route:
     options, forced = task.options, task.options.forced
     signals = choose("signals", forced, _signals(plan, task, work))
-    pivoting = NONE
-    if signals.part == "gram_active_set":
-        pivoting = choose("pivoting", forced, _pivoting(plan, task, work))
+    pivoting = choose("pivoting", forced, _pivoting(plan, task, work, signals.part))
     prepared = _prepared(plan, task)
 
     plan = plan.selective if work.excludes else plan
@@ -155,13 +153,18 @@ def _signals(plan: Plan, task: Task, work: Workload) -> Candidates:
     yield "one_by_one", True
 
 
-def _pivoting(plan: Plan, task: Task, work: Workload) -> Candidates:
-    """It needs a regular matrix that is the same for all signals, and a penalty with no kinks."""
-    alike = not (work.has_weights or work.excludes or task.sparsity.by_noise)
-    few = plan.dictionary.atoms.shape[1] <= tuning.PIVOT_ATOMS
-    smooth = task.l1[0] == 0 or not plan.dictionary.has_kinks
-    if alike and few and smooth and plan.inverse_trace < inf:
-        yield "block_pivoting", True
+def _pivoting(plan: Plan, task: Task, work: Workload, signals: str) -> Candidates:
+    """List the ways to exchange many atoms at once. Both need a Gram matrix that is regular."""
+    n_samples, n_atoms = plan.dictionary.atoms.shape
+    if signals == "gram_active_set" and n_atoms <= tuning.PIVOT_ATOMS:
+        # Four signals pivot side by side, so they must share the matrix, and meet no kink.
+        alike = not (work.has_weights or work.excludes or task.sparsity.by_noise)
+        smooth = task.l1[0] == 0 or not plan.dictionary.has_kinks
+        if alike and smooth and plan.inverse_trace < inf:
+            yield "block_pivoting", True
+    has_gram = plan.partial_gram or (plan.gram is not None and not work.excludes)
+    if has_gram and task.options.solver == "auto":
+        yield "block_start", n_samples >= n_atoms or task.l2[0] > 0
     yield "none", True
 
 
@@ -248,7 +251,8 @@ def _solvers(
     starts_small = options.working_set and not plan.orthogonal and (on_gram or not costs.copy)
     newton = []
     if task.l2[0] > 0 and not costs.call:
-        newton.append(("dual_newton", atoms.shape[0] <= tuning.NEWTON_SAMPLES))
+        n_samples, n_atoms = atoms.shape
+        newton.append(("dual_newton", n_samples < n_atoms and n_samples <= tuning.NEWTON_SAMPLES))
     return (
         choose("first_solver", forced, (("active_set", starts_small), ("none", True))),
         choose("fast_solver", forced, (*fast, ("none", True))),

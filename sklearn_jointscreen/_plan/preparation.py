@@ -218,7 +218,7 @@ def _gram_matrices(
 def _steps_are_long(atoms: Atoms, n_steps: int) -> bool:
     """Say whether the atoms are so long that a solver's steps cost less on their Gram matrix."""
     n_samples, n_atoms = atoms.shape
-    if atoms.costs.repack == inf or n_samples < max(n_atoms, tuning.SQUARE_SAMPLES):
+    if atoms.costs.repack == inf or n_samples < n_atoms:
         return False
     return n_samples >= tuning.TALL * n_atoms or atoms.costs.gram <= tuning.LEAST_SWEEPS + n_steps
 

@@ -66,7 +66,10 @@ PARTS: dict[str, dict[str, str]] = {
         "shared_scans": "one pass can serve many signals",
         "one_by_one": "sharing would gain nothing",
     },
-    "pivoting": {"block_pivoting": "the atoms are few and independent"},
+    "pivoting": {
+        "block_pivoting": "the atoms are few and independent",
+        "block_start": "the support may have nearly all the atoms",
+    },
     "scanner": {
         "subspace": "joint tests spare most of a scan",
         "dome": "joint tests spare most of a scan",

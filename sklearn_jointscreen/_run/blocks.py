@@ -44,7 +44,8 @@ def run_on_gram(plan: Plan, task: Task, route: Route, batch: Batch) -> tuple[NDA
     dictionary, shared, given = plan.dictionary, plan.shared_gram, batch.readable()
     if shared.rows is None:
         given = given._replace(products=dictionary.atoms.correlate_many(batch.signals))
-    pieces = None if route.pivoting.part == "none" else dictionary.smooth_pieces
+    pieces = dictionary.smooth_pieces if route.pivoting.part == "block_pivoting" else None
     descends = route.signals.part == "gram_descent"
-    coder = GramCoder(shared, task, task.schedule(dictionary), given, descends, pieces)
+    in_blocks = route.pivoting.part != "none"
+    coder = GramCoder(shared, task, task.schedule(dictionary), given, descends, pieces, in_blocks)
     return coder.solve(Reader(given.signals))
