@@ -22,10 +22,16 @@ READ_STRIDED = 16
 READ_LATENCY = 50
 # An atom that a search of an index reads costs this many times its share of a pass.
 INDEX_READ = 6
+# A multiply-add on a sparse atom takes as long as this many on a dense one.
+SPARSE_ENTRY = 5
 # A pass over packed atoms is this many times faster than a plain one.
 PACKED_GAIN = 6
 # A filter by Fourier transforms takes as long as this many multiply-adds, for each n log n.
 TRANSFORM_COST = 5
+# Calling it takes as long as this many more.
+TRANSFORM_CALL = 50_000
+# Each row of a kernel that is read directly costs as much as this many further entries.
+ROW_LATENCY = 20
 # For the same work, a product of two matrices is this many times faster than one with a vector.
 BLAS_GAIN = 8
 # This many entries of an operator's atoms may be copied, since they read as fast as one call.
@@ -202,10 +208,14 @@ ACTIVE_DENSE = 128
 ACTIVE_SPARSE = 32
 # An atom counts as sparse there if less than this share of its entries are nonzero.
 SPARSE_SHARE = 1 / 8
+# Up to this many atoms of an operator cost fewer calls to copy than an iterative solver would make.
+FEW_COPIES = 110
 # An iterative solver that starts a fit has a budget of this many sweeps.
 FIRST_SWEEPS = 500
 # One that takes over gets this many sweeps, beyond what an exact solve would cost.
 LEAST_SWEEPS = 30
+# Descent beats FISTA on a kernel whose direct products cost at most this many transforms.
+DESCENT_GAIN = 2.5
 # A triangular factor may have this many entries, or as many as X if that is more.
 FACTOR_ENTRIES = 4e6
 # The Q of a QR factor may have this many, which is a gigabyte.
@@ -226,6 +236,8 @@ WATCH_MARGIN = 2
 NEWTON_SAMPLES = 4000
 # It takes over once the support has this share of the samples.
 NEWTON_SUPPORT = 0.5
+# On sparse atoms, for which the active-set method's own steps are cheaper, the share is this.
+NEWTON_SPARSE = 1.0
 # It has a budget of this many steps.
 NEWTON_STEPS = 60
 # It cannot bear a matrix whose trace, and so perhaps condition number, is above this.
@@ -254,14 +266,16 @@ BLOCK_SOLVES = 20
 # With a factor at hand, a trial costs about as much as this many of those products.
 TRIAL_SOLVES = 1.5
 # The trial has failed if more than this share of the atoms would leave at once.
-TRIAL_LEAVING = 0.4
+TRIAL_LEAVING = 0.35
+# Descent is faster than a start if the last pivots keep this share of their atoms' squares.
+HEALTHY_PIVOT = 0.6
 # A start that fails makes the next wait this many times longer.
 BLOCK_RELUCTANCE = 4
 # It exchanges atoms until this many steps in a row have left no fewer of them wrong.
 BLOCK_PATIENCE = 3
 # A solver that would otherwise give up tries a start after this many times less work.
 BLOCK_EAGERNESS = 4
-# From this many atoms on, a support that another solver has left is factored by a start.
+# On fewer atoms than this, single steps always cost less.
 BLOCK_SUPPORT = 32
 # A new factor costs as much as one update of the old for every so many of its rows.
 ROWS_AN_UPDATE = 32
@@ -278,6 +292,20 @@ OVERLAP_WORK = 16
 CLOSE_COSINE = 0.6
 # This many atoms of the support are sampled, to see whether most have so close a neighbour.
 SIMILARITY_PROBES = 7
+# A solver's work on a slot, beside the product, takes as long as this many multiply-adds.
+VISIT_COST = 100
+# It takes as long as this many to make one entry of the sparse Gram matrix.
+OVERLAP_COST = 40
+# It takes as long as this many to read one, for a block and for the move after it.
+SCATTER_COST = 8
+# The solve of a block takes as long as this many for each entry of the block's matrix.
+BLOCK_COST = 60
+# Neighbourhoods that are not in the lead get a trial of this many sweeps.
+TRIAL_SWEEPS = 3
+# Such a trial seldom lowers the logarithm of the error by more than this.
+TRIAL_GAIN = 10
+# The loser of a race waits until the leader has spent this many times what its last turn cost.
+RACE_WAIT = 12
 
 # ---- Operators ----
 

@@ -34,7 +34,8 @@ cdef class ConvolvedAtoms(UncentredAtoms):
         self.kernel, self.sides, self.offsets = X.kernel, X.sides, X.offsets
         self.roots, self.weights = X.roots, None if X.roots is None else X.roots ** 2
         self.transform_cost, self.entries = X.transform_cost, 0
-        self.costs = Costs(least_scan=1, overlaps=1)
+        self.costs = Costs(entry=1 + tuning.ROW_LATENCY / <double>X.kernel.shape[2], least_scan=1,
+                           transform=X.transform_cost + tuning.TRANSFORM_CALL, overlaps=1)
         self.weak = (self.norms * self.precision < X.transform_error).view(np.uint8)
 
     cdef Overlap overlap(self, Py_ssize_t j, Py_ssize_t k) noexcept nogil:

@@ -11,6 +11,10 @@ class Costs(NamedTuple):
     have no way to do that thing.
     """
 
+    #: The time of one multiply-add, over that on dense atoms.
+    entry: float = 1.0
+    #: The multiply-adds on dense atoms that take as long as a transform that gives all products.
+    transform: float = inf
     #: The product with one atom, over that atom's share of a pass.
     read_alone: float = 1.0
     #: The passes that even a small part of a scan costs. It is 1 if all products come from one

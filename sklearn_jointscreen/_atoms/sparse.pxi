@@ -53,8 +53,8 @@ cdef class SparseAtoms(UncentredAtoms):
     def __init__(self, X, moments):
         UncentredAtoms.__init__(self, X, moments)
         self.columns, self.step_cost = Columns(X), 8 * self.n
-        self.costs = Costs(read_alone=contiguous_read_cost(self.n), overlaps=1,
-                           sparse_gram=self.p * tuning.SPARSE_GRAM_PASSES)
+        self.costs = Costs(entry=tuning.SPARSE_ENTRY, read_alone=contiguous_read_cost(self.n),
+                           overlaps=1, sparse_gram=self.p * tuning.SPARSE_GRAM_PASSES)
 
     def overlaps(self, listed, most):
         X = self.X[:, listed]

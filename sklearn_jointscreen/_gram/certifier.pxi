@@ -53,6 +53,10 @@ cdef class GramCertifier:
         if self.penalty.negligible:
             limit = rounded_limit = exact_gap_goal(
                 tolerance, point.squares / 2 - self.loss_rounding(point), TUNING.GRAM_EXACT_SHARE)
+        cdef double objective = point.objective + self.loss_rounding(point)
+        if not solver.reweighed:  # weights may make the unpenalised atoms less independent
+            span = min(span, self.penalty.penalised_span(objective)
+                       + self.penalty.unpenalised_span(objective))
         for attempt in range(3):  # each takes a dearer bound
             if attempt == 1:
                 span = min(span, self.bound.half_space_span(point, solver.targets,

@@ -28,8 +28,8 @@ cdef class GramCoder:
     cdef double trace               # the trace of the inverse Gram matrix of the unit atoms
     cdef bint single, counts_screened, measures_residuals, omit_nan
 
-    def __init__(self, shared, task, Schedule schedule, batch, bint descends, pieces,
-                 bint starts_in_blocks):
+    def __init__(self, shared, Penalty penalty, task, Schedule schedule, batch, bint descends,
+                 pieces, bint starts_in_blocks):
         dictionary = shared.dictionary
         self.atoms, self.rows = dictionary.atoms.plain, shared.rows
         self.trace = shared.inverse_trace
@@ -39,7 +39,7 @@ cdef class GramCoder:
         if batch.omit_nan or batch.weights is not None:
             self.weighted = WeightedGram(shared.gram, np.ascontiguousarray(shared.rows.T))
             self.every_atom = np.arange(self.p, dtype=np.intc)
-        self.terms = Terms(dictionary.penalty(), self.p)
+        self.terms = Terms(penalty, self.p)
         self.terms.load_all()
         self.certifier = GramCertifier(self.terms, dictionary, task.options.tol,
                                        task.rounded_intercept(dictionary))

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._inner.compiled import InnerSolver
+from sklearn_jointscreen._penalty.compiled import Penalty
 from sklearn_jointscreen._penalty.dictionary import Dictionary, Pieces
 from sklearn_jointscreen._solve.compiled import Schedule, Signals
 
@@ -15,6 +16,7 @@ class GramCoder:
     def __init__(
         self,
         shared: Any,
+        penalty: Penalty,
         task: Any,
         schedule: Schedule,
         batch: Any,

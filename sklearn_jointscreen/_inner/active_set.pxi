@@ -18,7 +18,7 @@ cdef class ActiveSet(InnerSolver):
     """Keeps the objective minimal over the free coefficients, and lets violators in one by one.
 
     ``active`` lists the free slots in the order of the factor's rows. The factor outlives a solve,
-    so a new round or alpha starts where the last ended. Its budget is ``most_free`` coefficients.
+    so a new round or alpha starts where the last ended. Its budget is ``most_free`` nonzeros.
     Under a negligible penalty no certificate would expose a poor pivot, so it stops at the first.
 
     On a Gram matrix it may have a ``block`` start. One that succeeds has shown that the support
@@ -62,8 +62,10 @@ cdef class ActiveSet(InnerSolver):
     cdef int code(self) noexcept nogil:
         return ACTIVE_SET
 
-    cdef double cost_in_sweeps(self) noexcept nogil:
-        cdef double support = self.ws.free_count(), cost = self.ws.slot_cost
+    cdef double cost_in_sweeps(self, double support) noexcept nogil:
+        cdef double cost = self.ws.slot_cost
+        if self.ws.penalty.l2 == 0:  # an iterate may have more, but they cannot be independent
+            support = min(support, self.ws.atoms.n)
         if support > self.most_free or support**2 > max(TUNING.FACTOR_ENTRIES,
                                                         self.ws.atoms.entries):
             return INFINITY
@@ -74,8 +76,10 @@ cdef class ActiveSet(InnerSolver):
             work = min(work, self.block.reluctance * self.block.price(support))
         return work / (cost * max(self.ws.size, 1))
 
-    cdef inline bint over_budget(self, int support) noexcept nogil:
-        return support > self.most_free and not self.unlimited
+    cdef bint over_budget(self) noexcept nogil:
+        """A coefficient that has gone all the way to a bound has cost a step too, and so counts."""
+        return not self.unlimited and self.most_free < self.ws.size and self.most_free < max(
+            self.ws.free_count(), self.ws.support_size() - self.ws.penalty.never_zero.shape[0])
 
     cdef void reset(self) noexcept nogil:
         self.factor.clear()
@@ -132,6 +136,17 @@ cdef class ActiveSet(InnerSolver):
         self.signs[self.factor.size] = sign
         self.factor.append(&self.row[0], diagonal)
 
+    cdef bint block_is_due(self) noexcept nogil:
+        """A budget means that another method can follow, which is better on independent atoms."""
+        cdef int k, size = self.factor.size
+        cdef double kept = 0
+        if self.block is None or not self.block.is_due(self.ws.size, self.over_budget()):
+            return False
+        for k in range(size // 2, size):
+            kept += self.factor.triangle[k, k] ** 2 / self.ws.diagonal(self.active[k])
+        return self.unlimited or self.most_free == INT_MAX or (
+            kept < TUNING.HEALTHY_PIVOT * (size - size // 2))
+
     cdef int start_in_block(self, bint from_all) except -1 nogil:
         """Move to the point of a block start and take its factor; say whether there was one."""
         cdef int k, size = self.ws.size
@@ -176,9 +191,6 @@ cdef class ActiveSet(InnerSolver):
                 pivot = self.project(slot)
                 if pivot > TUNING.SMALL_PIVOT * self.ws.diagonal(slot):
                     self.admit(slot, copysign(1, self.ws.w[slot]), sqrt(pivot))
-                elif self.ws.penalty.negligible:
-                    self.ill_conditioned = True
-                    break
                 else:
                     self.ws.put(slot, self.ws.feasible(slot, 0))  # it returns if it is needed
                 self.ws.atoms.tick(self.factor.size * (self.factor.size + self.ws.slot_cost))
@@ -347,7 +359,7 @@ cdef class ActiveSet(InnerSolver):
         cdef double lowest = INFINITY
         cdef Certificate state
         note_use(<void*>self)
-        if self.over_budget(self.ws.free_count()):
+        if self.over_budget():
             return OVER_BUDGET
         self.ill_conditioned = False
         if self.block is not None:
@@ -355,8 +367,6 @@ cdef class ActiveSet(InnerSolver):
         self.ws.fetch()
         self.reserve()
         self.match_support()
-        if self.ill_conditioned:
-            return ILL_CONDITIONED
         self.ws.refresh()
         self.minimise_on_support()
         for _ in range(max_sweeps):
@@ -371,10 +381,9 @@ cdef class ActiveSet(InnerSolver):
                 return ILL_CONDITIONED if self.ill_conditioned else EXACT
             if self.ill_conditioned:
                 return ILL_CONDITIONED
-            if self.block is not None and self.block.is_due(self.ws.size,
-                                                            self.over_budget(self.factor.size)):
+            if self.block_is_due():
                 self.start_in_block(True)
             self.minimise_on_support()
-            if self.over_budget(self.factor.size):
+            if self.over_budget():
                 return OVER_BUDGET
         return UNFINISHED

@@ -18,6 +18,15 @@ cdef inline double estimated_gap(Moves moves) noexcept nogil:
     return moves.worst * moves.scaled_l1_norm
 
 
+cdef double log_error(WorkingSet ws, const double* correlations) noexcept nogil:
+    """Return the logarithm of the sum of the squared moves that the unit atoms would each make."""
+    cdef double squares = LEAST_SQUARE
+    cdef int slot
+    for slot in range(ws.size):
+        squares += ws.square(slot) * (ws.optimum(slot, correlations[slot]) - ws.w[slot]) ** 2
+    return log(squares)
+
+
 cdef class InnerSolver:
     def __init__(self, WorkingSet ws):
         require(self, "solve", <void*>self.solve, <void*>InnerSolver.solve)
@@ -36,8 +45,8 @@ cdef class InnerSolver:
         A sweep looks once at every atom of the working set.
         """
 
-    cdef double cost_in_sweeps(self) noexcept nogil:
-        """Return what an exact solve from the present support would cost; infinity if unknown."""
+    cdef double cost_in_sweeps(self, double support) noexcept nogil:
+        """Return what an exact solve would cost with so many free atoms; infinity if unknown."""
         return INFINITY
 
     cdef bint iterative(self) noexcept nogil:

@@ -118,18 +118,19 @@ cdef class BlockStart:
 
     cdef bint pivot(self) noexcept nogil:
         """Exchange atoms until the point is feasible; return False if that cannot be done."""
-        cdef int leaving, joining, wrong, fewest = INT_MAX, patience = TUNING.BLOCK_PATIENCE
+        cdef int leaving, joining, guessed, wrong
+        cdef int fewest = INT_MAX, patience = TUNING.BLOCK_PATIENCE
         while self.count or isnan(self.problem.goal):
             self.minimise()
             joining = self.list_violators() if patience else 0
-            wrong = joining + self.settle(&leaving)
+            guessed = self.settle(&leaving)
+            wrong = joining + leaving + guessed
             if wrong == 0:
                 self.is_optimal = patience > 0
                 return True
-            if self.on_trial and leaving:
-                if leaving > TUNING.TRIAL_LEAVING * self.count:
-                    break
-                self.on_trial = False
+            if self.on_trial and leaving > TUNING.TRIAL_LEAVING * self.count:
+                break
+            self.on_trial &= guessed > 0
             if patience:
                 patience = TUNING.BLOCK_PATIENCE if wrong < fewest else patience - 1
             fewest = min(fewest, wrong)
@@ -183,7 +184,10 @@ cdef class BlockStart:
         return count
 
     cdef int settle(self, int* leaving) noexcept nogil:
-        """Put to rest the coefficients that have passed a breakpoint; count all that were wrong."""
+        """Put to rest the coefficients that have passed a breakpoint, and count them.
+
+        Return how many others had no sign, and so were solved for without their l1 penalty.
+        """
         cdef int k, atom, guessed = 0
         cdef double low, high
         cdef Term term
@@ -201,7 +205,7 @@ cdef class BlockStart:
                 self.w[atom] = high if self.w[atom] > low else low
                 self.is_free[atom] = False
                 leaving[0] += 1
-        return leaving[0] + guessed
+        return guessed
 
     cdef bint exchange(self, int leaving, int joining) noexcept nogil:
         """Bring the list of free atoms and the factor up to date; say if the factor is regular."""

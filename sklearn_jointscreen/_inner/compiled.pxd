@@ -251,6 +251,8 @@ cdef class BlockStart:
 
     cdef inline bint is_due(self, double size, bint last_chance) noexcept nogil:
         cdef double eagerness = TUNING.BLOCK_EAGERNESS if last_chance else 1
+        if size < TUNING.BLOCK_SUPPORT:
+            return False
         if self.on_trial:
             return self.spent >= TUNING.TRIAL_SOLVES * size * size
         return eagerness * self.spent >= self.reluctance * self.price(size)
@@ -262,7 +264,7 @@ cdef class InnerSolver:
     cdef void reset(self) noexcept nogil
     cdef void follow(self, int old_size) noexcept nogil
     cdef int solve(self, double target, int max_sweeps) except -1 nogil
-    cdef double cost_in_sweeps(self) noexcept nogil
+    cdef double cost_in_sweeps(self, double support) noexcept nogil
     cdef bint iterative(self) noexcept nogil
     cdef int code(self) noexcept nogil
 

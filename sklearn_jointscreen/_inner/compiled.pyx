@@ -3,7 +3,7 @@
 from cython cimport final
 from libc.float cimport DBL_EPSILON
 from libc.limits cimport INT_MAX
-from libc.math cimport NAN, frexp, hypot, isnan, ldexp, sqrt
+from libc.math cimport NAN, frexp, hypot, isnan, ldexp, log, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemv, drot, dsyrk
@@ -34,6 +34,7 @@ include "descent.pxi"
 include "simultaneous.pxi"
 include "overlaps.pxi"
 include "neighbourhoods.pxi"
+include "race.pxi"
 include "fista.pxi"
 include "spectral.pxi"
 include "newton.pxi"

@@ -32,9 +32,9 @@ cdef class HandOver(InnerSolver):
     cdef int code(self) noexcept nogil:
         return self.successor.code() if self.handed_over else self.first.code()
 
-    cdef double cost_in_sweeps(self) noexcept nogil:
-        cdef double cost = INFINITY if self.handed_over else self.first.cost_in_sweeps()
-        return cost if cost < INFINITY else self.successor.cost_in_sweeps()
+    cdef double cost_in_sweeps(self, double support) noexcept nogil:
+        cdef double cost = INFINITY if self.handed_over else self.first.cost_in_sweeps(support)
+        return cost if cost < INFINITY else self.successor.cost_in_sweeps(support)
 
     cdef int solve_within_budget(self, double target, int max_sweeps) except -1 nogil:
         return self.first.solve(target, max_sweeps)
@@ -76,7 +76,7 @@ cdef class WhileCheaper(HandOver):
         self.spent = 0
 
     cdef double budget(self) noexcept nogil:
-        cdef double cost = self.successor.cost_in_sweeps()
+        cdef double cost = self.successor.cost_in_sweeps(self.ws.free_count())
         return self.sweeps if self.sweeps and cost < INFINITY else TUNING.LEAST_SWEEPS + cost
 
     cdef int solve_within_budget(self, double target, int max_sweeps) except -1 nogil:

@@ -1,6 +1,11 @@
 """Descent by small exact solves, where each atom overlaps only a few others."""
 
 
+cdef inline double work_in_block(double overlaps, double count) noexcept nogil:
+    """Return the work for one of a block's ``count`` atoms, which overlaps so many others."""
+    return TUNING.SCATTER_COST * overlaps + TUNING.BLOCK_COST * count
+
+
 cdef class Neighbourhoods(CoordinateDescent):
     """Block coordinate descent: a step solves exactly for a violator and the atoms most like it.
 
@@ -20,6 +25,8 @@ cdef class Neighbourhoods(CoordinateDescent):
     cdef double centring
     cdef double target
     cdef int sweeps
+    cdef double work  # the multiply-adds on dense atoms that take as long as the last solve
+    cdef double gain  # how far the logarithm of the error fell in that solve
 
     cdef int prepare(self) except -1:
         """Get the Gram matrix of the working set, and say whether it is sparse enough."""
@@ -29,6 +36,7 @@ cdef class Neighbourhoods(CoordinateDescent):
             matrix = self.ws.atoms.overlaps(
                 members, max(TUNING.FEW_OVERLAPS, TUNING.OVERLAPS * self.ws.atoms.n))
             if matrix is not None:
+                self.work += TUNING.OVERLAP_COST * len(matrix[1])
                 self.overlaps = Overlaps(self.ws.atoms, members, matrix)
                 self.solved_in = np.zeros(len(members), np.intc)
                 self.uncentred = np.empty(len(members))
@@ -36,6 +44,15 @@ cdef class Neighbourhoods(CoordinateDescent):
             self.block = BlockSet(self.ws)
             self.exact = ActiveSet(self.block)
         return self.overlaps is not None
+
+    cdef double likely_work(self, int sweeps) noexcept nogil:
+        """Guess the ``work`` of a solve, before the matrix is known.
+
+        An atom overlaps about three times as many others as it has entries, and lies in two blocks.
+        """
+        cdef double overlaps = 3 * self.ws.slot_cost * self.ws.size / self.ws.atoms.p
+        return TUNING.OVERLAP_COST * self.ws.size * overlaps + (
+            2 * sweeps * self.ws.free_count() * work_in_block(overlaps, min(overlaps, BLOCK)))
 
     cdef void load_correlations(self) noexcept nogil:
         """Take exact correlations from the working set, which must have been refreshed."""
@@ -93,6 +110,8 @@ cdef class Neighbourhoods(CoordinateDescent):
     cdef int step(self, int seed) except -1 nogil:
         cdef double correlations[BLOCK]
         cdef int a, count = self.list_neighbours(seed)
+        self.work += (count + 1) * work_in_block(
+            self.overlaps.starts[seed + 1] - self.overlaps.starts[seed], count)
         if count > 1:
             for a in range(count):
                 correlations[a] = self.correlation(self.chosen[a])
@@ -109,6 +128,7 @@ cdef class Neighbourhoods(CoordinateDescent):
         cdef Moves moves = Moves(0, 0)
         cdef int slot
         self.admitted, self.sweeps = False, self.sweeps + 1
+        self.work += 2 * TUNING.VISIT_COST * self.ws.size
         for slot in range(self.ws.size):
             self.ws.note_move(slot, self.optimum(slot), &moves)
         # A move deserves no step if it is far below the worst, or too small to affect the target.
@@ -125,6 +145,7 @@ cdef class Neighbourhoods(CoordinateDescent):
     cdef void restart(self) noexcept nogil:
         self.ws.refresh()
         self.load_correlations()
+        self.gain = log_error(self.ws, &self.uncentred[0])
 
     cdef void extrapolate(self) noexcept nogil:
         self.ws.refresh()
@@ -132,8 +153,13 @@ cdef class Neighbourhoods(CoordinateDescent):
         self.load_correlations()
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
+        self.work = self.ws.size * self.ws.slot_cost
         with gil:
             if not self.prepare():
                 return OVER_BUDGET
         self.target = target
-        return CoordinateDescent.solve(self, target, max_sweeps)
+        cdef int slot, outcome = CoordinateDescent.solve(self, target, max_sweeps)
+        for slot in range(self.ws.size):  # the next solve loads them anew, so they may be centred
+            self.uncentred[slot] = self.correlation(slot)
+        self.gain -= log_error(self.ws, &self.uncentred[0])
+        return outcome

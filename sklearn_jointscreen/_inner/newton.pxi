@@ -43,11 +43,11 @@ cdef class DualNewton(InnerSolver):
             trace += self.ws.square(slot) / self.ws.ridge(slot)
         return trace < TUNING.NEWTON_CONDITION
 
-    cdef double cost_in_sweeps(self) noexcept nogil:
+    cdef double cost_in_sweeps(self, double support) noexcept nogil:
         cdef double n = self.ws.atoms.n
         if not self.is_well_conditioned():
             return INFINITY
-        return n * n * (self.ws.free_count() + 2 * n) / (
+        return n * n * (support + 2 * n) / (
             TUNING.BLAS_GAIN * self.ws.slot_cost * self.ws.size)
 
     cdef int code(self) noexcept nogil:

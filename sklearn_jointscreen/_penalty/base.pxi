@@ -24,16 +24,47 @@ cdef class Penalty:
         self.n_live = self.scaled_norms.shape[0] - self.always_zero.shape[0]
         self.sum, self.unit = SumConstraint(dictionary), 1
         self.allows_zero = self.scales_residual = True
+        self.scaled_squares = INFINITY
+
+    def measure_unpenalised(self, double independence, double scaled_squares):
+        """Take what limits the coefficients that have no penalty, so that they can be certified.
+
+        On their atoms, |Xw| >= independence * sum |w_j| |x_j|. Over all the other atoms,
+        ``scaled_squares`` is sum |x_j|^2 / weights_j.
+        """
+        self.independence, self.scaled_squares = independence, scaled_squares
 
     cdef void set_unit(self, double unit) noexcept nogil:
         self.unit = unit
         self.sum.set_unit(unit)
 
     cdef void set_strengths(self, double l1, double l2, double y_norm) noexcept nogil:
-        self.l1, self.l2 = l1, l2
+        self.l1, self.l2, self.y_norm = l1, l2, y_norm
         self.pure_ridge = self.scales_residual and l1 == 0 and l2 > 0
         self.negligible_l1 = is_negligible(l1, 0, y_norm, self.max_scaled_norm)
         self.negligible = is_negligible(l1, l2, y_norm, self.max_scaled_norm)
+
+    # The next three are bounds at the optimum w*, given the objective of any feasible point.
+
+    cdef double penalised_span(self, double objective) noexcept nogil:
+        """Bound sum |w*_j| |x_j| over the atoms that have a penalty, which is at most that."""
+        cdef double span = INFINITY if self.l1 or self.l2 else 0
+        if self.l1 > 0:
+            span = self.max_scaled_norm * objective / self.l1
+        if self.l2 > 0 and self.scaled_squares < INFINITY:
+            span = min(span, sqrt(2 * objective * self.scaled_squares / self.l2))
+        return span
+
+    cdef double fitted_size(self, double objective) noexcept nogil:
+        """Bound the norm of the part of Xw* that comes from the atoms with no penalty."""
+        cdef double residual_norm = self.y_norm if self.allows_zero else sqrt(2 * objective)
+        return self.y_norm + residual_norm + self.penalised_span(objective)
+
+    cdef double unpenalised_span(self, double objective) noexcept nogil:
+        """Bound sum |w*_j| |x_j| over the atoms whose weight is zero; infinity if nothing does."""
+        if self.independence == 0 or self.negligible:
+            return INFINITY
+        return self.fitted_size(objective) / self.independence
 
     cdef int violators(self, Terms terms, Slots slots, double least, int* places,
                        double* sizes) noexcept nogil:

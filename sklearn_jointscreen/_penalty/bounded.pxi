@@ -37,7 +37,8 @@ cdef class Bounded(Penalty):
         It is the least of the three bounds in "Bounds and a sum" of docs/mathematics.md.
         """
         cdef double by_atom = 0, unpenalised = 0, l1_norm = 0, weighted = 0, excess = 0
-        cdef double v, share, gap
+        cdef double v, share, gap, worst_unpenalised = 0
+        cdef double unpenalised_size = 0, objective = state.objective + 4 * state.magnitude * noise
         cdef Term term
         cdef int slot
         worst[0] = 0
@@ -54,6 +55,9 @@ cdef class Bounded(Penalty):
                     excess = max(excess, v / terms.weights[slot])
                 else:
                     unpenalised += share
+                    worst_unpenalised = max(worst_unpenalised, v / slots.norms[slot])
+            if terms.weights[slot] == 0:
+                unpenalised_size += fabs(slots.w[slot]) * slots.norms[slot]
         # No atom outside the slots violates by more than this times its weight.
         v = max(top - self.l1, 0) + noise * self.max_scaled_norm
         if v > 0 and slots.size < self.n_live:
@@ -64,7 +68,10 @@ cdef class Bounded(Penalty):
             return 0
         gap = min(by_atom, worst[0] * (self.budget * self.unit + l1_norm))
         if self.l1 > 0:  # l1 * sum weights_j |w*_j| is at most the objective
-            share = (state.objective + 4 * state.magnitude * noise) / self.l1
+            share = objective / self.l1
+            if worst_unpenalised:
+                unpenalised = min(unpenalised, worst_unpenalised * (
+                    self.unpenalised_span(objective) + unpenalised_size))
             gap = min(gap, unpenalised + (excess * (share + weighted) if excess else 0))
         return gap
 

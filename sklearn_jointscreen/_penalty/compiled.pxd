@@ -226,11 +226,16 @@ cdef class Penalty:
     cdef double forced      # about the least that sum |w_j| |x_j| can be, in the caller's units
     cdef double unit        # the solver's y, w and l1 are this many times the caller's
     cdef double l1, l2
+    cdef double y_norm      # at least |y|
+    cdef double independence, scaled_squares  # see `measure_unpenalised`
     cdef bint negligible_l1, negligible  # the l1 penalty, or all of it, is lost in the residual
     cdef bint pure_ridge    # the gap needs every violator, and not only the worst
 
     cdef void set_unit(self, double unit) noexcept nogil
     cdef void set_strengths(self, double l1, double l2, double y_norm) noexcept nogil
+    cdef double penalised_span(self, double objective) noexcept nogil
+    cdef double fitted_size(self, double objective) noexcept nogil
+    cdef double unpenalised_span(self, double objective) noexcept nogil
     cdef int violators(self, Terms terms, Slots slots, double least, int* places,
                        double* sizes) noexcept nogil
     cdef int count_free(self, Terms terms, Slots slots) noexcept nogil

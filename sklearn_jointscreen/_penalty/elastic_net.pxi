@@ -18,8 +18,9 @@ cdef class ElasticNet(Penalty):
         """Take the dual point s r, with the largest s up to 1 that is feasible.
 
         Its gap is ((1 - s) |r| + drift)^2 / 2 + (1 - s) l1_penalty + s complementarity, which has
-        no cancellation in |y|^2. No s > 0 can mend a violated atom that has no penalty, and then
-        the dual point is zero. A pure ridge has a dual of its own, with no constraint.
+        no cancellation in |y|^2. No s > 0 can mend a violated atom that has no penalty, so that
+        costs its violation times the most that its coefficient can be. A pure ridge has a dual of
+        its own, with no constraint.
         """
         cdef double top_inside = 0, ridge_top = 0, infeasibility = -1, score, weight, norm
         # The rounding of y - Xw could hide a violation this large.
@@ -44,5 +45,8 @@ cdef class ElasticNet(Penalty):
         else:
             out.relaxed_gap += (1 - out.scale) * out.l1_penalty + out.scale * out.complementarity
         out.relaxed_gap = max(out.relaxed_gap, 0)
-        out.inner_gap = out.gap = out.objective if infeasibility > out.slack else out.relaxed_gap
-        out.gap_rounding = out.noise
+        out.gap = out.relaxed_gap
+        if infeasibility > out.slack:
+            out.gap += infeasibility * self.unpenalised_span(out.objective + out.noise)
+            out.gap = out.gap if out.gap < out.objective else out.objective
+        out.inner_gap, out.gap_rounding = out.gap, out.noise

@@ -66,3 +66,12 @@ def independence(dictionary: Dictionary, listed: NDArray[np.intc]) -> float:
     least = np.linalg.eigvalsh(dictionary.atoms.gram(listed) / np.outer(norms, norms))[0]
     least -= 4 * len(listed) * dictionary.atoms.precision
     return float(np.sqrt(max(least, 0) / len(listed)))
+
+
+def scaled_squares(dictionary: Dictionary) -> float:
+    """Return the sum of |x_j|^2 / weights_j over the atoms that have a penalty, rounded up."""
+    norms = dictionary.atoms.norms
+    weights = np.ones(len(norms)) if dictionary.weights is None else dictionary.weights
+    with np.errstate(over="ignore"):
+        total = (norms / np.where(weights > 0, weights, np.inf)) @ norms
+    return float(total) * (1 + 1e-6) + SMALLEST_SQUARE

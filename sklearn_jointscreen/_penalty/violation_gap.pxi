@@ -32,8 +32,7 @@ cdef class ViolationGap:
         if v == 0:
             return 0
         if l1 > 0 and self.penalty.unpenalised.shape[0] == 0:
-            span = min(span,
-                       self.penalty.max_scaled_norm * (point.objective + magnitude * noise) / l1)
+            span = min(span, self.penalty.penalised_span(point.objective + magnitude * noise))
         trace *= self.p
         if self.penalty.l2 > 0:
             trace = min(trace, self.ridge_trace / self.penalty.l2)

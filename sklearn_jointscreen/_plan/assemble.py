@@ -9,7 +9,7 @@ from sklearn_jointscreen._inner import compiled as inner
 from sklearn_jointscreen._penalty.compiled import Penalty
 from sklearn_jointscreen._plan.options import REGIONS
 from sklearn_jointscreen._plan.plan import Plan
-from sklearn_jointscreen._plan.planner import first_support, index_budget, pool_size
+from sklearn_jointscreen._plan.planner import first_support, index_budget, newton_support, pool_size
 from sklearn_jointscreen._plan.route import Route
 from sklearn_jointscreen._plan.task import Task
 from sklearn_jointscreen._search import compiled as search
@@ -47,7 +47,7 @@ def make_fit(
 ) -> parts.Fit:
     """Return a fit that scans by itself, or in a lane of a ``shared`` pass."""
     options, dictionary = task.options, plan.dictionary
-    penalty = dictionary.penalty()
+    penalty = plan.penalty()
     scan, ws = search.Scan(dictionary.atoms, penalty), _working_set(plan, route, penalty)
     scanner = _scanner(plan, route, scan) if shared is None else search.PackedScanner(scan, shared)
     # Without a working set, a round of an iterative solver is one step; a sum needs whole solves.
@@ -111,28 +111,30 @@ def _solver(plan: Plan, route: Route, ws: inner.WorkingSet) -> inner.InnerSolver
     last = SOLVERS[route.last_solver.part]
     chain = last(ws) if block is None else inner.ActiveSet(ws, block=block)
     if route.ridge_solver.part != "none":
-        # Newton's method in the dual wins only once the support is a good part of the samples.
-        until_then = inner.ActiveSet(
-            ws, int(tuning.NEWTON_SUPPORT * plan.dictionary.atoms.shape[0]), block
-        )
+        until_then = inner.ActiveSet(ws, newton_support(plan), block)
         chain = inner.HandOver(until_then, inner.HandOver(inner.DualNewton(ws), chain))
     starts_small = route.first_solver.part != "none"
     if route.iterative_solver.part != "none":
         is_blind = not (starts_small or plan.dictionary.atoms.costs.call)
-        chain = inner.WhileCheaper(_iterative(route, ws), chain, is_blind * tuning.FIRST_SWEEPS)
+        iterative = _iterative(plan, route, ws, chain)
+        chain = inner.WhileCheaper(iterative, chain, is_blind * tuning.FIRST_SWEEPS)
     if starts_small:
         chain = inner.WhileCopied(inner.ActiveSet(ws, first_support(plan), block), chain)
     return chain
 
 
-def _iterative(route: Route, ws: inner.WorkingSet) -> inner.InnerSolver:
+def _iterative(
+    plan: Plan, route: Route, ws: inner.WorkingSet, exact: inner.InnerSolver
+) -> inner.InnerSolver:
     steady, fast = SOLVERS[route.iterative_solver.part], route.fast_solver.part
     if fast == "none":
         return steady(ws)
-    chain = inner.HandOver(SOLVERS[fast](ws), steady(ws))
-    if fast == "neighbourhoods" and steady is inner.CoordinateDescent:
-        return inner.UntilAlike(steady(ws), chain)
-    return chain
+    if fast != "neighbourhoods":
+        return inner.HandOver(SOLVERS[fast](ws), steady(ws))
+    race = inner.Race(SOLVERS[fast](ws), steady(ws), exact)
+    # The shifts of one kernel are alike, but sparse atoms must first prove to be.
+    is_kernel = plan.dictionary.atoms.costs.transform < np.inf
+    return race if is_kernel else inner.UntilAlike(steady(ws), race)
 
 
 def _update(

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._penalty.compiled import Penalty
 from sklearn_jointscreen._penalty.dictionary import Dictionary
 from sklearn_jointscreen._penalty.unpenalised import (
     HalfSpace,
     half_space,
     independence,
     inverse_trace,
+    scaled_squares,
 )
 from sklearn_jointscreen._plan.route import Route
 from sklearn_jointscreen._search.build import Index
@@ -70,6 +72,14 @@ class Plan:
     def unpenalised_independence(self) -> float:
         free = self.dictionary.unpenalised
         return half_space(self.dictionary, free).least_cosine or independence(self.dictionary, free)
+
+    def penalty(self) -> Penalty:
+        """Return a penalty for one solver, which knows what limits the unpenalised atoms."""
+        dictionary, penalty = self.dictionary, self.dictionary.penalty()
+        # The bound rests on the norms, and does not count the row of a sum.
+        if len(dictionary.unpenalised) and dictionary.atoms.exact_norms and not dictionary.has_sum:
+            penalty.measure_unpenalised(self.unpenalised_independence, scaled_squares(dictionary))
+        return penalty
 
     @cached_property
     def inverse_trace(self) -> float:

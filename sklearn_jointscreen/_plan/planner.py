@@ -235,8 +235,13 @@ def _solvers(
     forced, costs = options.forced, atoms.costs
     on_gram = working_set in ("gram", "whole_gram")
     # Coordinate descent reads one atom at a time, where the gradient methods take whole products.
-    slow_alone = costs.least_scan > 0 or (costs.most_copies > 0 and working_set == "in_place")
+    direct = atoms.shape[1] * atoms.atom_cost * costs.entry
+    slow_alone = bool(costs.call or (costs.most_copies and working_set == "in_place"))
+    slow_alone |= direct > tuning.DESCENT_GAIN * costs.transform
     descends = options.working_set and (on_gram or not slow_alone)
+
+    largest_support = atoms.shape[1] if task.l2[0] > 0 else min(atoms.shape)
+    iterates = not costs.copy or largest_support > min(tuning.FEW_COPIES, costs.most_copies / 4)
 
     fast = []
     if can_step_at_once(atoms, options) and not on_gram:
@@ -244,10 +249,10 @@ def _solvers(
     if options.working_set and not on_gram:
         if costs.overlaps < inf:
             fast.append(("neighbourhoods", True))
-        fast.append(("spectral", costs.least_scan > 0))
-    iterative = [("fista", not descends)]
+        fast.append(("spectral", costs.least_scan > 0 and iterates))
+    iterative = [("fista", iterates and not descends)]
     if on_gram or not costs.call:
-        iterative.insert(0, ("coordinate_descent", descends))
+        iterative.insert(0, ("coordinate_descent", iterates and descends))
     starts_small = options.working_set and not plan.orthogonal and (on_gram or not costs.copy)
     newton = []
     if task.l2[0] > 0 and not costs.call:
@@ -287,11 +292,20 @@ def pool_size(plan: Plan, route: Route) -> int:
     return max(4 * tuning.LEAST_POOL, usual)
 
 
+def _are_dense(plan: Plan) -> bool:
+    atoms = plan.dictionary.atoms
+    return atoms.atom_cost >= atoms.shape[0] * tuning.SPARSE_SHARE
+
+
 def first_support(plan: Plan) -> int:
     """Return the support up to which the active-set method goes first."""
-    atoms = plan.dictionary.atoms
-    dense = atoms.atom_cost >= atoms.shape[0] * tuning.SPARSE_SHARE
-    return tuning.ACTIVE_DENSE if dense else tuning.ACTIVE_SPARSE
+    return tuning.ACTIVE_DENSE if _are_dense(plan) else tuning.ACTIVE_SPARSE
+
+
+def newton_support(plan: Plan) -> int:
+    """Return the support from which Newton's method in the dual beats the active-set method."""
+    share = tuning.NEWTON_SUPPORT if _are_dense(plan) else tuning.NEWTON_SPARSE
+    return int(share * plan.dictionary.atoms.shape[0])
 
 
 def index_budget(plan: Plan, route: Route) -> int:

@@ -46,6 +46,6 @@ def run_on_gram(plan: Plan, task: Task, route: Route, batch: Batch) -> tuple[NDA
         given = given._replace(products=dictionary.atoms.correlate_many(batch.signals))
     pieces = dictionary.smooth_pieces if route.pivoting.part == "block_pivoting" else None
     descends = route.signals.part == "gram_descent"
-    in_blocks = route.pivoting.part != "none"
-    coder = GramCoder(shared, task, task.schedule(dictionary), given, descends, pieces, in_blocks)
+    schedule, in_blocks = task.schedule(dictionary), route.pivoting.part != "none"
+    coder = GramCoder(shared, plan.penalty(), task, schedule, given, descends, pieces, in_blocks)
     return coder.solve(Reader(given.signals))

@@ -88,7 +88,7 @@ cdef class SafeScreener(Screener):
         share ``shrinkage`` would make it truly feasible, so the gap and the radius grow by what
         that would change. In this way a gap that rounds to zero keeps a radius.
         """
-        cdef double length = self.scan.length, l1 = self.penalty.l1, independence = 0, span
+        cdef double length = self.scan.length, l1 = self.penalty.l1, independence = 0
         cdef double noise = self.product_rounding(found) + found.drift + found.slack
         cdef double shrinkage = min(1, noise * self.penalty.max_scaled_norm / l1) if l1 > 0 else 0
         cdef double margin = 4 * found.magnitude * noise, scale = found.scale, shift = 0
@@ -100,11 +100,9 @@ cdef class SafeScreener(Screener):
                                 else self.points.plan.independence)
         if independence:
             # The dual point violates the unpenalised atoms by rounding. That costs at most
-            # the infeasibility times their sum of |w_j| |x_j| at the optimum, bounded here.
-            span = 2 * sqrt(self.ws.scale_squared)
-            if l1 > 0:
-                span += self.penalty.max_scaled_norm * found.objective / l1
-            gap += (found.infeasibility + noise) * span / independence
+            # the infeasibility times their sum of |w_j| |x_j| at the optimum.
+            gap += (found.infeasibility + noise) * (
+                self.penalty.fitted_size(found.objective) / independence)
         elif found.infeasibility >= 0:
             scale, gap = 0, found.objective + margin
         if found.shift and found.shifted_gap + margin < gap:

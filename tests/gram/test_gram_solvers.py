@@ -20,7 +20,7 @@ def no_loop():
     with parts_used() as used:
         yield
     assert used
-    assert used <= {"GramSolver", "GramDescent", "Pivoting"}
+    assert used <= {"GramSolver", "GramDescent", "Pivoting", "BlockStart"}
 
 
 def mixtures(seed, n, p, count=23):
