@@ -9,13 +9,16 @@ from time import perf_counter
 from threadpoolctl import threadpool_limits
 
 from benchmarks import (
+    cliffs,
     cluster,
     constrained,
     continuous,
     deconvolution,
     detection,
+    full_supports,
     parts,
     peaks,
+    regret,
     report,
     scale,
     screening,
@@ -50,6 +53,11 @@ TABLES: dict[str, tuple[Callable[[str, Patience], Iterator[Row]], Sequence[str]]
     "small": (small.others, tuple(small.WORKLOADS)),
     "supports": (supports.supports, tuple(supports.WORKLOADS)),
     "ridge": (supports.ridge, ("peaks",)),
+    "tikhonov": (full_supports.tikhonov, ("smoothed",)),
+    "alternating": (full_supports.alternating, ("mcr",)),
+    "regret": (regret.summary, ("seeded",)),
+    "worst": (regret.worst, ("seeded",)),
+    "cliffs": (cliffs.neighbours, ("neighbours",)),
     "operators": (deconvolution.operators, tuple(deconvolution.WORKLOADS)),
     "pixels": (deconvolution.growth, ("image",)),
     "cluster": (cluster.cluster, ("gaussian",)),

@@ -137,6 +137,12 @@ PARTS = {
         lambda: codes(*small.problem("224 x 6")),
         {"pivoting": "none"},
     ),
+    "block_start": Part(
+        "frees all atoms at once, where the support is nearly full",
+        "400 smoothed decays",
+        lambda: _lasso(*supports.smoothed_decays(), 0),
+        {"pivoting": "none"},
+    ),
     "gram_descent": Part(
         "many signals on the `sparse` Gram matrix of sparse atoms",
         "SLIM, 500 items",
@@ -150,7 +156,7 @@ PARTS = {
         {"nnls": "none"},
     ),
     "ready_gram": Part(
-        "the same on a few tall atoms",
+        "the same on tall atoms",
         "calls, 224 x 6",
         lambda: calls(*small.problem("224 x 6", 2000)),
         {"nnls": "ready_qr"},

@@ -77,14 +77,19 @@ def indian_pines() -> tuple[Floats, Floats]:
     return hold_out(cube.reshape(-1, 200).astype(float), 2000)
 
 
-def patches() -> tuple[Floats, Floats]:
-    """Grey 8 x 8 patches of scikit-image's sample photographs."""
+def photograph(name: str) -> Floats:
+    """One of scikit-image's sample photographs, in greys from 0 to 1."""
     from PIL import Image
 
+    png = read_from_wheel("scikit-image", "0.26.0", f"skimage/data/{name}.png")
+    return np.asarray(Image.open(io.BytesIO(png)).convert("L")) / 255
+
+
+def patches() -> tuple[Floats, Floats]:
+    """Grey 8 x 8 patches of those photographs."""
+
     def cut(name: str) -> Floats:
-        png = read_from_wheel("scikit-image", "0.26.0", f"skimage/data/{name}.png")
-        grey = np.asarray(Image.open(io.BytesIO(png)).convert("L")) / 255
-        windows = sliding_window_view(grey, (8, 8))[::3, ::3].reshape(-1, 64)
+        windows = sliding_window_view(photograph(name), (8, 8))[::3, ::3].reshape(-1, 64)
         return windows[windows.any(axis=1)]
 
     atoms = np.vstack([cut(name) for name in ("camera", "astronaut", "coffee")])

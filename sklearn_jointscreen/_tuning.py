@@ -222,6 +222,8 @@ FACTOR_ENTRIES = 4e6
 BASIS_ENTRIES = 2**27
 # A violation under this share of the worst waits, because a new sweep will find better ones.
 LEAST_SHARE = 0.01
+# Violators within this share of the worst may go straight from one bound to the other.
+FLIP_SHARE = 0.5
 # An active set is cycling if this many sweeps in a row do not lower the objective.
 IDLE_SWEEPS = 6
 # Coordinate descent has stagnated if this many sweeps do not halve its estimate of the gap.
@@ -242,6 +244,8 @@ NEWTON_SPARSE = 1.0
 NEWTON_STEPS = 60
 # It cannot bear a matrix whose trace, and so perhaps condition number, is above this.
 NEWTON_CONDITION = 1e10
+# There an unpenalised atom counts for this many times all the others, so that its anchor is weak.
+ANCHOR_TRACE = 100
 # A Cholesky factor has few digits left if an atom's squared sine to the others is under this.
 SMALL_PIVOT = 1e-9
 # Under this squared sine, the atom depends on the others.
@@ -381,14 +385,26 @@ LOOSEST_VIOLATION = 1e-12
 GRAM_JOINING = 128
 # With no penalty, a signal whose gap is above this share of its loss is left to the loop.
 GRAM_EXACT_SHARE = 1e-7
+# Up to this many atoms, the copies that BLAS makes of the signals cost more than their products.
+FEW_PRODUCTS = 12
+# That holds for signals of at least this many samples.
+LONG_SIGNAL = 32
 # Up to this many atoms, factoring one signal's whole matrix to certify it beats the loop.
 OWN_TRACE_ATOMS = 48
 # nnls keeps a solver ready for a matrix of up to this many entries.
 SMALL_NNLS = 2**15
+# For a matrix that is no wider than tall, the limit is this many.
+SMALL_GRAM_NNLS = 2**17
 # It does so for this many shapes.
 NNLS_SHAPES = 16
+# A residual's norm comes from the Gram matrix if rounding moves its square by under this share.
+NORM_ROUNDING = 1e-9
 # Up to this trace of its inverse, a Gram matrix leaves nnls nine digits of each coefficient.
 EXACT_TRACE = 1e7
+# Above it, at most this many steps of iterative refinement win back the rest.
+REFINEMENTS = 4
+# So many atoms are factored first. If they are already too alike, no Gram matrix of all is formed.
+PROBED_ATOMS = 12
 
 # ---- max_nonzero ----
 
@@ -437,6 +453,8 @@ DAMPED_GAP = 0.25
 DAMPING_LEVELS = 4
 # Each is this many times the one before.
 DAMPING_STEP = 4
+# Where rounding spoils the optimum, a damped support stops at this size, or twice the samples.
+DAMPED_SUPPORT = 256
 # For float32 coefficients this is the first damping. For float64 it is EPSILON.
 FIRST_DAMPING_32 = EPSILON_32 / 32
 # The inner solver aims at this share of the goal, because its estimate of the gap is rough.

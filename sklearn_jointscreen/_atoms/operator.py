@@ -32,7 +32,9 @@ class Operator(External):
     def costs(self) -> Costs:
         """Every product is a whole call, and so is the copy of one atom."""
         most_copies = tuning.OPERATOR_COPIES // self.shape[0]
-        return Costs(read_alone=self.shape[1], least_scan=1, call=1, copy=1, most_copies=most_copies)
+        return Costs(
+            read_alone=self.shape[1], least_scan=1, call=1, copy=1, most_copies=most_copies
+        )
 
     def _call(self, method: str, vector: Floats) -> Floats:
         """The operator may write to its argument, and may return a buffer that it will reuse."""

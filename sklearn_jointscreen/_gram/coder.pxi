@@ -15,6 +15,7 @@ cdef class GramCoder:
     cdef GramCertifier certifier
     cdef Schedule schedule
     cdef Signals signals
+    cdef Reader reader
     cdef Codes codes
     cdef Atoms atoms
     cdef WeightedGram weighted  # None unless a signal may have weights
@@ -74,14 +75,15 @@ cdef class GramCoder:
         cdef Py_ssize_t first, count = self.codes.verdicts.shape[0]
         cdef const double* rows = NULL
         cdef int k, height
-        cdef bint in_place = reader.as_columns and self.signals.weights is None and not (
-            self.measures_residuals or self.rows is None)
+        cdef bint in_place = reader.as_columns and self.signals.weights is None and (
+            self.rows is not None)
+        self.reader = reader
         with nogil:
             for first from 0 <= first < count by CHUNK:
                 height = <int>min(<Py_ssize_t>CHUNK, count - first)
                 if in_place:
-                    reader.multiply_columns(first, height, &self.rows[0, 0], self.p,
-                                            &self.products[0, 0], self.squares)
+                    reader.multiply_in_place(first, height, &self.rows[0, 0], self.p,
+                                             &self.products[0, 0], self.squares)
                 else:
                     rows = reader.read(first, height)
                     self.multiply(rows, first, height)
@@ -101,9 +103,12 @@ cdef class GramCoder:
     cdef void multiply(self, const double* rows, Py_ssize_t first, int height) noexcept nogil:
         """Fill in ``products`` and ``squares`` for a chunk. Weighted signals get theirs later."""
         cdef double one = 1, zero = 0
+        cdef bint by_blas = self.p > TUNING.FEW_PRODUCTS or self.n < TUNING.LONG_SIGNAL
         if self.signals.products is not None:
             memcpy(&self.products[0, 0], &self.signals.products[first, 0],
                    sizeof(double) * height * self.p)
+        elif self.signals.weights is None and not by_blas:
+            multiply_rows(rows, height, self.n, &self.rows[0, 0], self.p, &self.products[0, 0])
         elif self.signals.weights is None:
             dgemm("T", "N", &self.p, &height, &self.n, &one, <double*>&self.rows[0, 0], &self.n,
                   <double*>rows, &self.n, &zero, &self.products[0, 0], &self.p)
@@ -142,7 +147,7 @@ cdef class GramCoder:
             if self.single:  # the cost of rounding depends on this signal's penalty
                 self.terms.set_strengths(self.pivoting.lanes.l1[lane], self.pivoting.lanes.l2[lane],
                                          0, self.p)
-            if self.measures_residuals:
+            if rows != NULL:
                 y = rows + <Py_ssize_t>(place + lane) * self.n
             self.keep(first + place + lane,
                       self.pivoting.point(lane, self.single or self.counts_screened), y, NULL, 1,
@@ -213,6 +218,16 @@ cdef class GramCoder:
             (<SparseCodes>self.codes).add_screened(number, self.certifier.bound, &point,
                                                    self.solver.inverse_norms, safe_gap)
         if self.measures_residuals:
-            (<SparseCodes>self.codes).add_norm(number, sqrt(heaviest) * self.atoms.residual_norm(
-                y, weights, point.support, point.negated, point.count, &self.vectors[3, 0]))
+            (<SparseCodes>self.codes).add_norm(
+                number, sqrt(heaviest) * self.residual_norm(number, &point, y, weights))
         return 0
+
+    cdef double residual_norm(self, Py_ssize_t number, const GramPoint* point, const double* y,
+                              const double* weights) noexcept nogil:
+        """Form the residual only if the Gram matrix cannot tell its norm. y may be NULL."""
+        if not self.single and (self.certifier.loss_rounding(point)
+                                < TUNING.NORM_ROUNDING * point.squares):
+            return sqrt(point.squares)
+        return self.atoms.residual_norm(self.reader.read(number, 1) if y == NULL else y, weights,
+                                        point.support, point.negated, point.count,
+                                        &self.vectors[3, 0])

@@ -4,7 +4,7 @@ from cpython.buffer cimport PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyO
 from cython cimport final
 from libc.float cimport DBL_EPSILON, FLT_MAX
 from libc.limits cimport INT_MAX
-from libc.math cimport INFINITY, copysign, fabs, isnan, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs, isnan, sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm, dsyrk
 
@@ -16,7 +16,7 @@ from sklearn_jointscreen._inner.compiled cimport (
 )
 from sklearn_jointscreen._kernels.products cimport axpy, dot, list_axpy, list_dots
 from sklearn_jointscreen._kernels.reading cimport (
-    read_rows, square_columns, square_rows, weigh_signal,
+    multiply_columns, multiply_rows, read_rows, square_rows, weigh_signal,
 )
 from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, note_use, require, tick
 from sklearn_jointscreen._kernels.slots cimport count_nonzero, exact_sum, list_nonzero

@@ -5,11 +5,12 @@
 cdef class SmallNnls:
     """Owns the atoms of a ``dictionary``, and refills them in place, for one thread at a time.
 
-    A few tall, well-conditioned atoms are solved on their Gram matrix, and others on a QR factor.
+    Tall atoms that are independent enough are solved on their Gram matrix, and others on a QR
+    factor.
     """
 
-    cdef InnerSolver solver
     cdef WorkingSet ws
+    cdef InnerSolver qr
     cdef GramSolver on_gram  # None unless that is tried first
     cdef GramCertifier certifier
     cdef double[::1, :] columns
@@ -17,7 +18,7 @@ cdef class SmallNnls:
     cdef double[::1] norms, y, targets
 
     def __init__(self, dictionary, InnerSolver qr, bint tries_gram):
-        self.solver, self.ws, (n, p) = qr, qr.ws, dictionary.atoms.shape
+        self.ws, self.qr, (n, p) = qr.ws, qr, dictionary.atoms.shape
         self.columns, self.norms = dictionary.atoms.contents()[0], dictionary.atoms.norms
         self.y = np.empty(n)
         cdef Terms terms
@@ -26,6 +27,8 @@ cdef class SmallNnls:
             terms = Terms(self.ws.penalty, p)
             terms.load_all()
             self.on_gram = GramSolver(self.gram, p, p, terms)
+            if p >= TUNING.BLOCK_SUPPORT:
+                self.on_gram.allow_block_starts(True)
             self.certifier = GramCertifier(terms, dictionary, TUNING.LOOSEST_GOAL)
 
     def solve(self, A, b, int max_sweeps):
@@ -65,8 +68,8 @@ cdef class SmallNnls:
         cdef double rnorm = -1 if self.on_gram is None else self.run_on_gram(max_sweeps, x)
         if rnorm >= 0:
             return rnorm
-        self.solver.reset()
-        if self.solver.solve(0, max_sweeps) != EXACT:
+        self.qr.reset()
+        if self.qr.solve(0, max_sweeps) != EXACT:
             return -1
         cdef Certificate found = self.ws.certify(0, 0)
         if not is_optimal(tolerance_for(0, self.ws.y_squared, self.ws.y_squared), found):
@@ -76,24 +79,75 @@ cdef class SmallNnls:
         return sqrt(2 * found.loss)
 
     cdef double run_on_gram(self, int max_sweeps, double* x) noexcept nogil:
-        cdef int i, j, p = self.on_gram.p
-        cdef const GramPoint* point = &self.on_gram.point
+        """Do as ``run`` does, but leave x alone unless it succeeds."""
+        cdef int p = <int>self.ws.atoms.p
         if self.ws.size < p:
             return -1
+        cdef double trace = self.form_gram()
+        if not trace < TUNING.TRUSTED_TRACE:
+            return -1
         self.ws.atoms.dots(&self.ws.members[0], p, &self.y[0], 0, &self.targets[0])
-        for j in range(p):
-            self.on_gram.set_norm(j, self.norms[j])
-            self.ws.atoms.dots(&self.ws.members[0], j + 1, &self.columns[0, j], 0, &self.gram[j, 0])
-            for i in range(j):
-                self.gram[i, j] = self.gram[j, i]
         self.on_gram.begin(&self.targets[0], self.ws.y_squared, False)
-        cdef double trace = self.on_gram.inverse_trace()
-        if not (trace < TUNING.EXACT_TRACE and self.on_gram.solve(0, 0, 0, max_sweeps)
+        self.on_gram.expect_full_support()
+        if not (self.on_gram.solve(0, 0, 0, max_sweeps)
                 and self.certifier.accept(self.on_gram, trace, NULL) >= 0):
             return -1
-        memcpy(x, point.w, p * sizeof(double))
+        cdef double rnorm = self.form_residual() if trace < TUNING.EXACT_TRACE else self.refine()
+        if rnorm >= 0:
+            memcpy(x, self.on_gram.point.w, p * sizeof(double))
+        return rnorm
+
+    cdef double form_gram(self) noexcept nogil:
+        """Return the trace of the inverse Gram matrix of the unit atoms; infinity if it is large."""
+        cdef int j, n = <int>self.ws.atoms.n, p = <int>self.ws.atoms.p
+        cdef int few = p if self.on_gram.block is None else TUNING.PROBED_ATOMS
+        cdef double one = 1, zero = 0, trace
+        for j in range(p):
+            self.on_gram.set_norm(j, self.norms[j])
+        for j in range(few):
+            self.ws.atoms.dots(&self.ws.members[0], j + 1, &self.columns[0, j], 0, &self.gram[j, 0])
+        self.mirror(few)
+        trace = self.on_gram.inverse_trace()
+        if few == p or trace == INFINITY:  # more atoms could only raise it
+            return trace
+        dsyrk("U", "T", &p, &n, &one, &self.columns[0, 0], &n, &zero, &self.gram[0, 0], &p)
+        self.mirror(p)
+        return self.on_gram.renew_matrix()
+
+    cdef void mirror(self, int count) noexcept nogil:
+        """Complete the Gram matrix of the first atoms from its lower half, and use those atoms."""
+        cdef int i, j
+        for i in range(count):
+            for j in range(i + 1, count):
+                self.gram[i, j] = self.gram[j, i]
+        self.on_gram.resize(count)
+
+    cdef double form_residual(self) noexcept nogil:
+        """Put the residual of the point on the Gram matrix in ``scratch``, and return its norm."""
+        cdef const GramPoint* point = &self.on_gram.point
         return self.ws.atoms.residual_norm(&self.y[0], NULL, point.support, point.negated,
                                            point.count, &self.ws.scratch[0])
+
+    cdef double refine(self) noexcept nogil:
+        """Win back from the true residual the digits that the Gram matrix has lost.
+
+        Return the norm of that residual, or -1 if the support proves to be in doubt.
+        """
+        cdef double* products = &self.targets[0]  # the solver has its own copy of the targets
+        cdef double rnorm, change = INFINITY
+        cdef int j, p = self.on_gram.p
+        for _ in range(TUNING.REFINEMENTS + 1):
+            rnorm = self.form_residual()
+            self.ws.atoms.dots(&self.ws.members[0], p, &self.ws.scratch[0], 0, products)
+            if change <= TUNING.EXACT_TRACE * DBL_EPSILON * self.on_gram.point.scaled_l1_norm / p:
+                for j in range(p):
+                    if self.on_gram.point.w[j] == 0 and products[j] >= 0:
+                        return -1
+                return rnorm
+            change = self.on_gram.correct(products)
+            if isnan(change):
+                break
+        return -1
 
     cdef int fill(self) except -1 nogil:
         """Hold the atoms that are not zero; return whether all are in range."""

@@ -55,8 +55,9 @@ cdef class GramSolver:
     cdef int p                  # the number of atoms
     cdef int most_free          # it gives up at a larger support, unless a block start found that
     cdef BlockStart block       # or None
-    cdef bint lasting
+    cdef bint lasting           # all signals have the same matrix, so its factor is kept
     cdef bint unlimited         # this signal has had a block start
+    cdef bint block_goes_first  # the next solve begins with one
     cdef GramPoint point
     cdef object arrays          # owns all the arrays below
     # These have an entry for each atom.
@@ -146,6 +147,9 @@ cdef class GramSolver:
         self.terms.set_strengths(l1, l2, y_norm, self.p)
         if not (self.resume(refactor) if self.started else self.start()):
             return False
+        if self.block_goes_first:
+            self.block_goes_first = False
+            self.start_in_block()
         for _ in range(3):  # the sum ends inside its range, or at one of the two ends
             if not self.descend(max_sweeps):
                 return False
@@ -258,17 +262,26 @@ cdef class GramSolver:
         self.block.note_step(self.factor.size, self.p)
         return self.block.is_due(self.p, self.is_full())
 
+    cdef inline Quadratic quadratic(self) noexcept nogil:
+        # A sum that has reached an end of its range changes the matrix that is factored.
+        return Quadratic(&self.gram[0, 0], self.gram.shape[1], self.p, self.targets, self.goal,
+                         self.lasting and isnan(self.goal) == isnan(self.sum.fixed_value()))
+
+    cdef inline void expect_full_support(self) noexcept nogil:
+        """After ``begin``, say that most atoms will be free, so that a block start goes first."""
+        self.block_goes_first = self.block is not None and self.p >= TUNING.BLOCK_SUPPORT
+
+    cdef double renew_matrix(self) noexcept nogil:
+        """Factor a lasting matrix whose entries have changed; return as ``inverse_trace`` does."""
+        return self.block.renew_whole_factor(self.quadratic(), self.norms)
+
     cdef bint start_in_block(self) noexcept nogil:
         """Move to the point of a block start and take its factor; say whether there was one."""
-        # A sum that has reached an end of its range changes the matrix that is factored.
-        cdef Quadratic problem = Quadratic(
-            &self.gram[0, 0], self.gram.shape[1], self.p, self.targets, self.goal,
-            self.lasting and isnan(self.goal) == isnan(self.sum.fixed_value()))
         cdef int k, atom
         memcpy(self.step, self.w, self.p * sizeof(double))
         for k in range(self.factor.size):
             self.step[self.free[k].atom] = self.values[k]
-        if not self.block.find(problem, self.step, True):
+        if not self.block.find(self.quadratic(), self.step, True):
             return False
         self.clear()
         self.factor.copy(self.block.factor)
@@ -406,6 +419,26 @@ cdef class GramSolver:
         self.write_point(self.shifted or not (ended and isnan(self.goal)))
         return ended and self.point.worst <= TUNING.LOOSEST_VIOLATION * (
             y_norm + self.point.scaled_l1_norm)
+
+    cdef double correct(self, const double* products) noexcept nogil:
+        """Take a Newton step from each atom's true product with the residual, under no penalty.
+
+        Return the largest change of a unit atom's coefficient; NaN if one has met a breakpoint.
+        """
+        cdef int k, atom
+        cdef double largest = 0
+        for k in range(self.factor.size):
+            self.step[k] = products[self.free[k].atom]
+        self.factor.forward(self.step)
+        self.factor.backward(self.step)
+        for k in range(self.factor.size):
+            atom = self.free[k].atom
+            self.values[k] = self.w[atom] = self.values[k] + self.step[k]
+            if not self.free[k].low < self.values[k] < self.free[k].high:
+                return NAN
+            largest = max(largest, fabs(self.step[k]) * self.norms[atom])
+        self.measure()
+        return largest
 
     cdef void subtract_resting(self) noexcept nogil:
         """Compute ``base`` from ``w``, which must be zero for the free atoms."""

@@ -20,6 +20,7 @@ cdef class SupportSearch:
     cdef int[::1] places  # the atom in each place
     cdef int[::1] trial   # the places that are in the last trial
     cdef int[::1] order
+    cdef Py_ssize_t[:, ::1] spans  # outside its span of samples, a place's column is zero
     cdef double[:, ::1] columns, gram, trial_gram
     cdef double[::1] y, roots, residual, targets, trial_targets, w, violations, scores
     cdef unsigned char[::1] barred
@@ -39,9 +40,10 @@ cdef class SupportSearch:
             self.places, self.trial, self.order = np.empty((3, size), np.intc)
             self.targets, self.trial_targets = np.empty((2, size))
             self.w, self.violations, self.scores = np.empty((3, size))
-            self.columns = np.empty((size, self.atoms.n))
+            self.columns, self.spans = np.empty((size, self.atoms.n)), np.empty((size, 2), np.intp)
             self.gram, self.trial_gram = np.empty((2, size, size))
             self.solver = GramSolver(self.trial_gram, size, size, Terms(self.penalty, size))
+            self.solver.allow_block_starts(False)
         return 0
 
     def search(self, Signals signals, Py_ssize_t k, const int[::1] support, const double[::1] w,
@@ -76,18 +78,41 @@ cdef class SupportSearch:
 
     cdef int load(self, int first, int stop, int known) except -1 nogil:
         """Read the atoms of some places, and multiply them with y and the first ``known``."""
-        cdef Py_ssize_t i, n = self.atoms.n
         cdef int a, b
-        self.atoms.gather(&self.places[first], stop - first, 0, n, &self.columns[first, 0])
+        self.atoms.gather(&self.places[first], stop - first, 0, self.atoms.n,
+                          &self.columns[first, 0])
         for a in range(first, stop):
-            for i in range(n):
-                self.columns[a, i] *= self.roots[i]
-            self.targets[a] = dot(&self.columns[a, 0], &self.y[0], n)
-            self.gram[a, a] = dot(&self.columns[a, 0], &self.columns[a, 0], n)
+            self.weigh_column(a)
+            self.gram[a, a] = self.product(a, a)
             for b in range(min(a, known)):
-                self.gram[a, b] = self.gram[b, a] = dot(&self.columns[a, 0], &self.columns[b, 0], n)
-            tick(known * n)
+                self.gram[a, b] = self.gram[b, a] = self.product(a, b)
+            tick(self.atoms.n + known * (self.spans[a, 1] - self.spans[a, 0]))
         return 0
+
+    cdef void weigh_column(self, int place) noexcept nogil:
+        """Find the span of a column that was just read, weight it, and multiply it with y."""
+        cdef double* column = &self.columns[place, 0]
+        cdef Py_ssize_t i, start = 0, stop = self.atoms.n
+        while stop > 1 and column[stop - 1] == 0:
+            stop -= 1
+        while start < stop - 1 and column[start] == 0:
+            start += 1
+        for i in range(start, stop):
+            column[i] *= self.roots[i]
+        self.spans[place, 0], self.spans[place, 1] = start, stop
+        self.targets[place] = dot(column + start, &self.y[start], stop - start)
+
+    cdef double product(self, int a, int b) noexcept nogil:
+        cdef Py_ssize_t start = max(self.spans[a, 0], self.spans[b, 0])
+        cdef Py_ssize_t count = min(self.spans[a, 1], self.spans[b, 1]) - start
+        return dot(&self.columns[a, start], &self.columns[b, start], count) if count > 0 else 0
+
+    cdef void copy_column(self, int source, int place) noexcept nogil:
+        """Only the span of a column is ever read, and so only that is copied."""
+        cdef Py_ssize_t start = self.spans[source, 0], stop = self.spans[source, 1]
+        self.spans[place, 0], self.spans[place, 1] = start, stop
+        memcpy(&self.columns[place, start], &self.columns[source, start],
+               (stop - start) * sizeof(double))
 
     cdef double attempt(self, int without, int added) except? -1 nogil:
         """Return the objective of the members, less one place and with another; -1 is none."""
@@ -113,6 +138,7 @@ cdef class SupportSearch:
         self.trial_objective, self.multiplier = INFINITY, 0
         if count:
             self.solver.begin(&self.trial_targets[0], self.y_squared, False)
+            self.solver.expect_full_support()
             self.solver.solve(self.l1, self.l2, sqrt(self.y_squared), INT_MAX)
             self.multiplier = self.solver.point.multiplier
             if self.solver.meets_sum():
@@ -132,7 +158,7 @@ cdef class SupportSearch:
             source = self.trial[a]
             self.places[a], self.targets[a] = self.places[source], self.targets[source]
             if source != a:
-                memcpy(&self.columns[a, 0], &self.columns[source, 0], self.atoms.n * sizeof(double))
+                self.copy_column(source, a)
             for b in range(count):
                 self.gram[a, b] = self.gram[source, self.trial[b]]
         self.size, self.objective = count, self.trial_objective
@@ -189,7 +215,10 @@ cdef class SupportSearch:
         cdef double product, violation, intercept_dot
         memcpy(&self.residual[0], &self.y[0], n * sizeof(double))
         for a in range(self.solver.p):
-            axpy(&self.columns[self.trial[a], 0], -self.solver.w[a], &self.residual[0], n)
+            place = self.trial[a]
+            start = self.spans[place, 0]
+            axpy(&self.columns[place, start], -self.solver.w[a], &self.residual[start],
+                 self.spans[place, 1] - start)
         for i in range(n):
             self.residual[i] *= self.roots[i]
         for a in range(self.size):

@@ -31,6 +31,7 @@ cdef class ActiveSet(InnerSolver):
     cdef bint unlimited    # a block start has lifted that budget
     cdef int capacity, sweep_capacity  # the room for active atoms, and for violators
     cdef int[::1] active, violators
+    cdef int n_violators
     cdef double[::1] signs, products, row, step, violations
     cdef double noise        # a smaller violation of a unit atom is only rounding
     cdef double factored_l2  # the ridge that is on the diagonal of the factor
@@ -174,6 +175,12 @@ cdef class ActiveSet(InnerSolver):
         self.factored_l2, self.unlimited = self.ws.penalty.l2, True
         return True
 
+    cdef double nearest_rest(self, int slot) noexcept nogil:
+        cdef double w = self.ws.w[slot]
+        cdef double low = breakpoint_ahead(self.ws.term(slot), copysign(1, w), -1)
+        cdef double high = breakpoint_ahead(self.ws.term(slot), copysign(1, w), 1)
+        return low if w - low < high - w else high
+
     cdef int match_support(self) except -1 nogil:
         """Make the factor match the support, which others may have changed."""
         cdef int slot
@@ -192,7 +199,7 @@ cdef class ActiveSet(InnerSolver):
                 if pivot > TUNING.SMALL_PIVOT * self.ws.diagonal(slot):
                     self.admit(slot, copysign(1, self.ws.w[slot]), sqrt(pivot))
                 else:
-                    self.ws.put(slot, self.ws.feasible(slot, 0))  # it returns if it is needed
+                    self.ws.put(slot, self.nearest_rest(slot))  # it returns if it is needed
                 self.ws.atoms.tick(self.factor.size * (self.factor.size + self.ws.slot_cost))
         return 0
 
@@ -296,7 +303,39 @@ cdef class ActiveSet(InnerSolver):
             self.block.note_step(self.factor.size, self.ws.size)
         return self.ws.w[slot] != start
 
-    cdef int shortlist(self, Slots view, int* slots) except -1 nogil:
+    cdef int list_violators(self, Slots view) except -1 nogil:
+        if self.sweep_capacity < self.ws.capacity:
+            self.sweep_capacity = self.ws.capacity
+            with gil:
+                self.violators = np.empty(self.ws.capacity, np.intc)
+                self.violations = np.empty(self.ws.capacity)
+        self.n_violators = self.ws.penalty.violators(self.ws.terms, view, self.noise,
+                                                     &self.violators[0], &self.violations[0])
+        return 0
+
+    cdef int flip_violators(self) noexcept nogil:
+        """Move the worst violators that would go all the way to a bound, and count them.
+
+        Such a move needs no factor. Within tight bounds thousands of atoms may have to make it.
+        """
+        cdef double least = 0, correlation, value
+        cdef int k, slot, count = 0
+        if not self.ws.penalty.moves_target or self.n_violators <= SHORTLIST:
+            return 0
+        for k in range(self.n_violators):
+            least = max(least, TUNING.FLIP_SHARE * self.violations[k])
+        for k in range(self.n_violators):
+            if self.violations[k] >= least:
+                slot = self.violators[k]
+                correlation = self.ws.correlation(slot)
+                value = self.ws.optimum(slot, correlation)
+                if at_rest(self.ws.term(slot), value) and (
+                        self.ws.violation(slot, correlation) >= least):
+                    count += value != self.ws.w[slot]
+                    self.ws.move(slot, value)
+        return count
+
+    cdef int shortlist(self, int* slots) noexcept nogil:
         """List the worst violator of each range of atoms, and of each residue class of slots.
 
         Dictionaries often keep similar atoms together, so the ranges give dissimilar violators.
@@ -305,16 +344,9 @@ cdef class ActiveSet(InnerSolver):
         cdef double worst[SHORTLIST]
         cdef double value, to_range = <double>RANGES / self.ws.atoms.p
         cdef int k, slot, place, count = 0
-        if self.sweep_capacity < self.ws.capacity:
-            self.sweep_capacity = self.ws.capacity
-            with gil:
-                self.violators = np.empty(self.ws.capacity, np.intc)
-                self.violations = np.empty(self.ws.capacity)
         for place in range(SHORTLIST):
             worst[place] = self.noise
-        for k in range(self.ws.penalty.violators(self.ws.terms, view, self.noise,
-                                                 &self.violators[0],
-                                                 &self.violations[0])):
+        for k in range(self.n_violators):
             slot, value = self.violators[k], self.violations[k]
             place = <int>(self.ws.members[slot] * to_range)
             if value > worst[place]:
@@ -355,7 +387,7 @@ cdef class ActiveSet(InnerSolver):
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:
         cdef int slots[SHORTLIST]
-        cdef int idle = 0
+        cdef int idle = 0, moved
         cdef double lowest = INFINITY
         cdef Certificate state
         note_use(<void*>self)
@@ -376,11 +408,17 @@ cdef class ActiveSet(InnerSolver):
             self.noise = 8 * DBL_EPSILON * state.magnitude
             idle = 0 if inner_objective(state) < lowest else idle + 1
             lowest = min(lowest, inner_objective(state))
-            if idle == TUNING.IDLE_SWEEPS or not self.work_through(
-                    slots, self.shortlist(self.ws.slots(), slots)):
+            if idle == TUNING.IDLE_SWEEPS:
+                return EXACT
+            self.list_violators(self.ws.slots())
+            moved = self.flip_violators()
+            if moved:
+                self.match_support()  # rounding may have left one of them active, though at rest
+                self.minimise_on_support()
+            if moved < SHORTLIST:
+                moved += self.work_through(slots, self.shortlist(slots))
+            if self.ill_conditioned or not moved:
                 return ILL_CONDITIONED if self.ill_conditioned else EXACT
-            if self.ill_conditioned:
-                return ILL_CONDITIONED
             if self.block_is_due():
                 self.start_in_block(True)
             self.minimise_on_support()

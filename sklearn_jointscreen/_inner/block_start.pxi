@@ -40,6 +40,15 @@ cdef class BlockStart:
             self.factor.copy(self.whole)
         return self.whole_is_regular
 
+    cdef double renew_whole_factor(self, Quadratic problem, const double* norms) noexcept nogil:
+        """Factor a new lasting matrix, and return the trace of its inverse for unit atoms."""
+        self.problem, self.whole_is_regular = problem, -1
+        memset(&self.w[0], 0, problem.size * sizeof(double))
+        self.choose_first(&self.w[0], True)
+        if self.count < problem.size or not self.take_whole_factor():
+            return INFINITY
+        return self.factor.inverse_trace(norms)
+
     cdef bint find(self, Quadratic problem, const double* w, bint from_all) noexcept nogil:
         """Seek a better point than w, and say whether one was found.
 

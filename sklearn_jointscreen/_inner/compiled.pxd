@@ -219,6 +219,7 @@ cdef class BlockStart:
     cdef int reserve(self, int capacity) except -1
     cdef int keep_whole_factor(self) except -1
     cdef bint take_whole_factor(self) noexcept nogil
+    cdef double renew_whole_factor(self, Quadratic problem, const double* norms) noexcept nogil
     cdef bint find(self, Quadratic problem, const double* w, bint from_all) noexcept nogil
     cdef const double* row(self, int atom) noexcept nogil
     cdef double added(self) noexcept nogil
@@ -277,7 +278,7 @@ cdef class ExactFinish(InnerSolver):
 
     cdef int prepare(self) except -1 nogil
     cdef int start_factoring(self) except -1 nogil
-    cdef int damp(self, double damping, double least_root) except -1 nogil
+    cdef int damp(self, double damping, double least_root, int most_damped) except -1 nogil
 
 
 cdef class InnerLoop:

@@ -37,10 +37,10 @@ cdef class ExactFinish(InnerSolver):
         self.factoring = True
         return self.prepare()
 
-    cdef int damp(self, double damping, double least_root) except -1 nogil:
+    cdef int damp(self, double damping, double least_root, int most_damped) except -1 nogil:
         """Keep the coefficients small from now on; see ``QrActiveSet.damp``."""
         self.start_factoring()
-        (<QrActiveSet>self.qr).damp(damping, least_root)
+        (<QrActiveSet>self.qr).damp(damping, least_root, most_damped)
         return 0
 
     cdef int solve(self, double target, int max_sweeps) except -1 nogil:

@@ -50,6 +50,19 @@ cdef class HandOver(InnerSolver):
         return self.successor.solve(target, max_sweeps)
 
 
+cdef class ForOneRidge(HandOver):
+    """What the first method can do depends on the ridge, so it gets another try when that rises."""
+
+    cdef double failed_at  # the ridge at which it last spent its budget
+
+    cdef int solve(self, double target, int max_sweeps) except -1 nogil:
+        if self.handed_over and self.ws.penalty.l2 > self.failed_at:
+            self.reset()
+        if not self.handed_over:
+            self.failed_at = self.ws.penalty.l2
+        return HandOver.solve(self, target, max_sweeps)
+
+
 cdef class WhileCopied(HandOver):
     """The first method takes one atom at a time, so it may not go on where each is a call."""
 

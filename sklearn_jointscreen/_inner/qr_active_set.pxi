@@ -14,6 +14,7 @@ cdef class QrActiveSet(ActiveSet):
     cdef double[::1] residual  # it includes the rows of the ridge
     cdef double[::1] untried   # the correlations, with NaN for the atoms already tried
     cdef double damping, least_root
+    cdef int most_damped       # under that damping, no atom joins a support of this size
     cdef double unfitted       # |y - QQ'y|, or 0 if that is only rounding
     cdef int n_removed         # columns that have left since the factor was built; -1 if stale
 
@@ -21,6 +22,7 @@ cdef class QrActiveSet(ActiveSet):
         ActiveSet.__init__(self, ws, most_free)
         self.factor = self.qr = QrFactor()
         self.residual, self.untried, self.n_removed = np.empty(0), np.empty(0), -1
+        self.most_damped = INT_MAX
 
     cdef int allocate(self, int capacity) except -1:
         self.slopes = np.empty(capacity)
@@ -30,9 +32,9 @@ cdef class QrActiveSet(ActiveSet):
         self.factor.clear()
         self.n_removed = -1
 
-    cdef void damp(self, double damping, double least_root) noexcept nogil:
+    cdef void damp(self, double damping, double least_root, int most_damped) noexcept nogil:
         """Add (max(damping |x_j|, least_root) w_j)^2 / 2 to the objective, for each atom."""
-        self.damping, self.least_root = damping, least_root
+        self.damping, self.least_root, self.most_damped = damping, least_root, most_damped
         self.reset()
 
     cdef double root(self, int slot) noexcept nogil:
@@ -227,6 +229,8 @@ cdef class QrActiveSet(ActiveSet):
         for _ in range(max_sweeps):
             self.match_support()
             self.minimise_on_support()
+            if self.factor.size >= self.most_damped:
+                return OVER_BUDGET
             self.ws.correlate()
             self.ws.atoms.tick(self.ws.size * self.ws.atoms.atom_cost)
             objective = self.objective()
@@ -237,7 +241,8 @@ cdef class QrActiveSet(ActiveSet):
             entered, count = 0, idle < TUNING.IDLE_SWEEPS
             memcpy(&self.untried[0], &self.ws.correlations[0], view.size * sizeof(double))
             while count and not entered:  # atoms that are turned away must not hide others
-                count = self.shortlist(view, slots)
+                self.list_violators(view)
+                count = self.shortlist(slots)
                 for k in range(count):
                     self.untried[slots[k]] = NAN
                 entered = self.work_through(slots, count)

@@ -41,19 +41,81 @@ KERNEL void square_rows(const double *rows, int height, int n, double *out)
         out[k] = dot_body(0, rows, 0, rows, n);
 }
 
-KERNEL void square_columns(const double *columns, ptrdiff_t ld, int height, int n,
-                           double *restrict out)
+/* Write a row for each of some contiguous signals, with its products with p contiguous atoms. */
+KERNEL void multiply_rows(const double *rows, int height, int n, const double *atoms, int p,
+                          double *restrict products)
+{
+    ptrdiff_t k = 0;
+#if VECTORS
+    for (; k + 4 <= height; k += 4, rows += 4 * n)
+        for (ptrdiff_t j = 0; j < p; j += 2) { /* four signals meet two atoms */
+            const ptrdiff_t other = j + 1 < p ? j + 1 : j;
+            const double *a = atoms + j * n, *b = atoms + other * n;
+            f64x4 with_a[4] = {{0}}, with_b[4] = {{0}};
+            ptrdiff_t i = 0;
+            for (; i + 4 <= n; i += 4) {
+                PREFETCH(rows + 4 * (n + i)), PREFETCH(rows + 4 * (n + i) + 8); /* the next four */
+                for (ptrdiff_t s = 0; s < 4; s++) {
+                    const f64x4 samples = V4(rows + s * n + i);
+                    with_a[s] += samples * V4(a + i), with_b[s] += samples * V4(b + i);
+                }
+            }
+            f64x4 total_a = sum_each(with_a[0], with_a[1], with_a[2], with_a[3]);
+            f64x4 total_b = sum_each(with_b[0], with_b[1], with_b[2], with_b[3]);
+            FOR_REST(i, n, 4) {
+                const f64x4 samples = {rows[i], rows[n + i], rows[2 * n + i], rows[3 * n + i]};
+                total_a += samples * a[i], total_b += samples * b[i];
+            }
+            for (ptrdiff_t s = 0; s < 4; s++)
+                products[(k + s) * p + j] = total_a[s], products[(k + s) * p + other] = total_b[s];
+        }
+#endif
+    for (; k < height; k++, rows += n)
+        for (ptrdiff_t j = 0; j < p; j++)
+            products[k * p + j] = dot_body(0, atoms + j * n, 0, rows, n);
+}
+
+/* Add the squares of eight samples of each column. Eight streams keep the memory busy. */
+INLINE void add_squares(const double *columns, ptrdiff_t ld, int height, double *restrict out)
 {
     for (ptrdiff_t k = 0; k < height; k++)
-        out[k] = 0;
+        for (ptrdiff_t a = 0; a < 8; a++)
+            out[k] += columns[a * ld + k] * columns[a * ld + k];
+}
+
+/* Add the products of those samples with eight entries of an atom. */
+INLINE void add_products(const double *columns, ptrdiff_t ld, int height, const double *atom,
+                         double *restrict out)
+{
+    for (ptrdiff_t k = 0; k < height; k++)
+        for (ptrdiff_t a = 0; a < 8; a++)
+            out[k] += atom[a] * columns[a * ld + k];
+}
+
+/* Write the squared norms of some columns of n samples, and a row for each with its products with
+ * p contiguous atoms, in one reading. `sums` is scratch space of the size of `products`. */
+KERNEL void multiply_columns(const double *columns, ptrdiff_t ld, int height, int n,
+                             const double *atoms, int p, double *restrict sums,
+                             double *restrict products, double *restrict squares)
+{
+    memset(squares, 0, sizeof(double) * height);
+    memset(sums, 0, sizeof(double) * height * p);
     ptrdiff_t i = 0;
-    for (; i + 8 <= n; i += 8, columns += 8 * ld) /* eight streams keep the memory busy */
+    for (; i + 8 <= n; i += 8, columns += 8 * ld) {
+        add_squares(columns, ld, height, squares);
+        for (ptrdiff_t j = 0; j < p; j++)
+            add_products(columns, ld, height, atoms + j * n + i, sums + j * height);
+    }
+    for (; i < n; i++, columns += ld) {
         for (ptrdiff_t k = 0; k < height; k++)
-            for (ptrdiff_t a = 0; a < 8; a++)
-                out[k] += columns[a * ld + k] * columns[a * ld + k];
-    for (; i < n; i++, columns += ld)
+            squares[k] += columns[k] * columns[k];
+        for (ptrdiff_t j = 0; j < p; j++)
+            for (ptrdiff_t k = 0; k < height; k++)
+                sums[j * height + k] += atoms[j * n + i] * columns[k];
+    }
+    for (ptrdiff_t j = 0; j < p; j++)
         for (ptrdiff_t k = 0; k < height; k++)
-            out[k] += columns[k] * columns[k];
+            products[k * p + j] = sums[j * height + k];
 }
 
 /* Write y with zero for what is omitted, its weights over the heaviest, their product, and the

@@ -4,4 +4,8 @@ cdef extern from "reading.h" nogil:
     double weigh_signal(const double* y, const double* given, bint omit_nan, int n, double* kept,
                         double* weights, double* weighted, double* total)
     void square_rows(const double* rows, int height, int n, double* out)
-    void square_columns(const double* columns, Py_ssize_t ld, int height, int n, double* out)
+    void multiply_rows(const double* rows, int height, int n, const double* atoms, int p,
+                       double* products)
+    void multiply_columns(const double* columns, Py_ssize_t ld, int height, int n,
+                          const double* atoms, int p, double* sums, double* products,
+                          double* squares)

@@ -112,7 +112,7 @@ def _solver(plan: Plan, route: Route, ws: inner.WorkingSet) -> inner.InnerSolver
     chain = last(ws) if block is None else inner.ActiveSet(ws, block=block)
     if route.ridge_solver.part != "none":
         until_then = inner.ActiveSet(ws, newton_support(plan), block)
-        chain = inner.HandOver(until_then, inner.HandOver(inner.DualNewton(ws), chain))
+        chain = inner.HandOver(until_then, inner.ForOneRidge(inner.DualNewton(ws), chain))
     starts_small = route.first_solver.part != "none"
     if route.iterative_solver.part != "none":
         is_blind = not (starts_small or plan.dictionary.atoms.costs.call)

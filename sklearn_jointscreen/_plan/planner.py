@@ -101,9 +101,13 @@ def choose_for_nnls(shape: tuple[int, int]) -> str:
 @lru_cache(tuning.NNLS_SHAPES)  # a whole call may take only ten microseconds
 def _start_of_nnls(shape: tuple[int, int], forced: str | None) -> str:
     n_samples, n_atoms = shape
-    small = n_samples * n_atoms <= tuning.SMALL_NNLS
-    few = n_atoms <= min(n_samples / 2, tuning.OWN_TRACE_ATOMS)
-    candidates = ("ready_gram", small and few), ("ready_qr", small), ("none", True)
+    # On a few atoms a QR factor costs little, so their Gram matrix must be likely to serve.
+    tall = n_samples >= (2 if n_atoms < tuning.BLOCK_SUPPORT else 1) * n_atoms
+    candidates = (
+        ("ready_gram", tall and n_samples * n_atoms <= tuning.SMALL_GRAM_NNLS),
+        ("ready_qr", n_samples * n_atoms <= tuning.SMALL_NNLS),
+        ("none", True),
+    )
     return forced or choose("nnls", {}, candidates).part
 
 

@@ -117,7 +117,7 @@ PARTS: dict[str, dict[str, str]] = {
     },
     # nnls reports no route, but the planner chooses for it too.
     "nnls": {
-        "ready_gram": "the atoms are few and tall",
+        "ready_gram": "the problem is small, and no wider than tall",
         "ready_qr": "the problem is small",
     },
 }

@@ -48,7 +48,7 @@ def limit_supports(
     l1, l2 = (strengths[-1] * found.scales for strengths in task.strengths(dictionary))
     start = min(last.counts.max(), 2 * most + SEARCH_START)
     check_memory(
-        8 * start * (dictionary.atoms.length + 3 * start), "The search of max_nonzero", "Lower it."
+        8 * start * (dictionary.atoms.length + 4 * start), "The search of max_nonzero", "Lower it."
     )
     search, signals = SupportSearch(dictionary, most), Signals(batch.dense())
     ends, supports = np.cumsum(last.counts), []

@@ -3,6 +3,7 @@
 from cpython.ref cimport PyObject
 from cython cimport floating
 from libc.float cimport DBL_EPSILON, DBL_MAX, FLT_EPSILON, FLT_MAX
+from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, ceil, copysign, fabs, isfinite
 from libc.string cimport memcpy
 

@@ -98,7 +98,12 @@ cdef class Conclusion:
         if self.rounded_objective == INFINITY:  # a root of |y| / largest makes every value fit
             least_root = (sqrt(self.ws.scale_squared) / self.answer.largest()
                           / TUNING.DAMPING_STEP**2)
-        self.stopping.inner.finish.damp(factor * damping, factor * least_root)
+        # A ridge draws in every similar atom, and a factor of them all is dear. Only a proof of
+        # optimality needs that; a point that bears rounding can be made of far fewer.
+        cdef double most = INT_MAX
+        if self.rounding_spoils():
+            most = min(most, max(TUNING.DAMPED_SUPPORT, 2.0 * self.ws.atoms.n))
+        self.stopping.inner.finish.damp(factor * damping, factor * least_root, <int>most)
         self.stopping.enter(DAMPING)
         self.damping_level += 1
         return DAMP
@@ -114,7 +119,7 @@ cdef class Conclusion:
         self.answer.offer_rounded(self.round_point())
         if self.damping_level < TUNING.DAMPING_LEVELS:
             return self.damp_more()
-        self.stopping.inner.finish.damp(0, 0)
+        self.stopping.inner.finish.damp(0, 0, INT_MAX)
         cdef double rise = self.answer.objective - self.optimum.objective
         cdef double gain = self.ws.scale_squared / 2 - self.optimum.objective
         if spoiled and not self.stopping.rounding_is_harmless(rise, self.optimum):

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.optimize import nnls
 
+import sklearn_jointscreen as ours
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso
 from sklearn_jointscreen._kernels.runtime import parts_used
 from sklearn_jointscreen._plan.route import forcing
@@ -147,3 +148,17 @@ def test_the_history_has_rows_for_every_target_whichever_solver_took_it():
     assert_array_equal(history["target"][last], range(9))
     assert_array_equal(history["dual_gap"][last], model.dual_gap_)
     assert_array_equal(history["n_nonzero"][last], (model.coef_ > 0).sum(axis=1))
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("p", [1, 2, 5, 12, 13])
+@pytest.mark.parametrize(("n", "noise"), [(31, 0.1), (43, 0.1), (64, 1e-9)])
+def test_products_and_residual_norms_of_few_atoms(order, p, n, noise):
+    """The sizes leave a rest in every loop, and a Gram matrix cannot measure the least noise."""
+    rng = np.random.default_rng(p)
+    X = rng.random((n, p))
+    Y = X @ rng.random((p, 135)) + noise * rng.standard_normal((n, 135))
+    x, norms = ours.nnls(X, np.asarray(Y, order=order))
+    expected = [nnls(X, y) for y in Y.T]
+    assert_allclose(x.T, [w for w, _ in expected], atol=1e-10)
+    assert_allclose(norms, [norm for _, norm in expected], rtol=1e-9, atol=1e-13)

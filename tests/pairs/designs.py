@@ -46,6 +46,10 @@ def blurred(n):
     return lambda rng: toeplitz(np.append(KERNEL[4:], np.zeros(n - 5)))
 
 
+def smoothed(p):
+    return lambda rng: np.vstack([peaks(20, p)(rng), 5 * np.diff(np.eye(p), 2, axis=0)])
+
+
 def with_a_twin(rng):
     X = rng.random((60, 8))
     X[:, 7] = X[:, 6]
@@ -80,10 +84,13 @@ DESIGNS = {
     ),
     "tall": Design(clustered(300, 12), 1, "lasso cv", "WholeGramSet ConjugateGradient"),
     "square": Design(clustered(256, 140), 1, "lasso", "GramSet"),
+    "full support": Design(smoothed(64), 3, "lasso encode", "BlockStart", 1e-4, is_large=True),
     "long atoms": Design(clustered(48, 150), 1, "lasso path", "SketchScanner"),
     "dependent batch": Design(with_a_twin, 9, "lasso encode nnls", "_solve_leftovers", 0),
     "unequal norms": Design(unequal, 2, "lasso encode", "_solve_with_row"),
-    "large support": Design(peaks(20, 200), 1, "lasso", "DualNewton HandOver", share=0.003),
+    "large support": Design(
+        peaks(20, 200), 1, "lasso", "DualNewton HandOver ForOneRidge", share=0.003
+    ),
     "banded": Design(blurred(100), 1, "lasso", "UntilAlike", 0.01, sparse.csc_array, True),
     "orthogonal": Design(gaussian(3400, 104), 1, "lasso", "Simultaneous", is_large=True),
     "ordered": Design(peaks(64, 16_000), 1, "lasso path", "FallbackScanner", is_large=True),
@@ -93,12 +100,13 @@ DESIGNS = {
         blurred(100),
         2,
         "lasso path nnls",
-        "ProductScanner Neighbourhoods",
+        "ProductScanner Race Neighbourhoods",
         0.01,
         lambda X: Convolution(KERNEL, len(X)),
     ),
-    "operator": Design(
-        gaussian(20, 40), 2, "lasso nnls", "Spectral CopiedSet", wrap=aslinearoperator
+    "operator": Design(gaussian(20, 40), 2, "lasso nnls", "CopiedSet", wrap=aslinearoperator),
+    "large operator": Design(
+        gaussian(120, 130), 1, "lasso", "Spectral", 0.1, aslinearoperator, True
     ),
     "shards": Design(
         clustered(10, 40),

@@ -294,5 +294,5 @@ def is_allowed(name, changes):
         needs_entries
         or case["layout"] == "sparse"
         or (needs_columns and name != "convolution")
-        or (needs_norms and name == "operator")
+        or (needs_norms and name.endswith("operator"))
     )

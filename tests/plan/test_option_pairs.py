@@ -92,7 +92,7 @@ def test_some_design_reaches_every_part():
         return {kind.__name__}.union(*map(with_subclasses, own))
 
     bases = [inner.InnerSolver, inner.WorkingSet, inner.InnerLoopWithSum, search.Scanner]
-    bases += [solve.WorkingSetUpdate, solve.Screener]
+    bases += [solve.WorkingSetUpdate, solve.Screener, inner.BlockStart]
     bases += [gram.GramSolver, gram.Pivoting, gram.SmallNnls, gram.SupportSearch]
     abstract = {"InnerSolver", "Scanner", "CosineScanner", "JointTest"}
     inside_another = {"BlockSet"}  # of Neighbourhoods

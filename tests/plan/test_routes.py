@@ -61,8 +61,8 @@ FORCED = [
     (ITERATE | {"iterative_solver": "fista"}, "wide", 1, "Fista"),
     (ITERATE | {"fast_solver": "spectral"}, "wide", 1, "Spectral"),
     (ITERATE | {"fast_solver": "simultaneous"}, "wide", 1, "Simultaneous"),
-    (ITERATE | {"fast_solver": "neighbourhoods"}, "blur", 1, "Neighbourhoods"),
-    ({"fast_solver": "none"}, "operator", 1, "Fista"),
+    (ITERATE | {"fast_solver": "neighbourhoods"}, "blur", 1, "Race"),
+    ({"fast_solver": "none", "iterative_solver": "fista"}, "operator", 1, "Fista"),
     ({"iterative_solver": "none"}, "operator", 1, "ActiveSet"),
 ]
 PENALTIES = {
