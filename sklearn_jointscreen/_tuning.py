@@ -304,6 +304,10 @@ OVERLAP_COST = 40
 SCATTER_COST = 8
 # The solve of a block takes as long as this many for each entry of the block's matrix.
 BLOCK_COST = 60
+# At this many entries, their Gram matrix misses the cache so often that their work costs double.
+CACHED_OVERLAPS = 5e6
+# However large it is, those misses add at most this many times the work itself.
+UNCACHED_COST = 3.0
 # Neighbourhoods that are not in the lead get a trial of this many sweeps.
 TRIAL_SWEEPS = 3
 # Such a trial seldom lowers the logarithm of the error by more than this.

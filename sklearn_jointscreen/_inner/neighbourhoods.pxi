@@ -6,6 +6,11 @@ cdef inline double work_in_block(double overlaps, double count) noexcept nogil:
     return TUNING.SCATTER_COST * overlaps + TUNING.BLOCK_COST * count
 
 
+cdef inline double memory_factor(double entries) noexcept nogil:
+    """Return how much dearer all work is on a Gram matrix that has outgrown the cache."""
+    return 1 + min(TUNING.UNCACHED_COST, entries / TUNING.CACHED_OVERLAPS)
+
+
 cdef class Neighbourhoods(CoordinateDescent):
     """Block coordinate descent: a step solves exactly for a violator and the atoms most like it.
 
@@ -51,8 +56,9 @@ cdef class Neighbourhoods(CoordinateDescent):
         An atom overlaps about three times as many others as it has entries, and lies in two blocks.
         """
         cdef double overlaps = 3 * self.ws.slot_cost * self.ws.size / self.ws.atoms.p
-        return TUNING.OVERLAP_COST * self.ws.size * overlaps + (
-            2 * sweeps * self.ws.free_count() * work_in_block(overlaps, min(overlaps, BLOCK)))
+        return memory_factor(self.ws.size * overlaps) * (
+            TUNING.OVERLAP_COST * self.ws.size * overlaps
+            + 2 * sweeps * self.ws.free_count() * work_in_block(overlaps, min(overlaps, BLOCK)))
 
     cdef void load_correlations(self) noexcept nogil:
         """Take exact correlations from the working set, which must have been refreshed."""
@@ -161,5 +167,6 @@ cdef class Neighbourhoods(CoordinateDescent):
         cdef int slot, outcome = CoordinateDescent.solve(self, target, max_sweeps)
         for slot in range(self.ws.size):  # the next solve loads them anew, so they may be centred
             self.uncentred[slot] = self.correlation(slot)
+        self.work *= memory_factor(self.overlaps.others.shape[0])
         self.gain -= log_error(self.ws, &self.uncentred[0])
         return outcome

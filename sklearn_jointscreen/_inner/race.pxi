@@ -16,6 +16,7 @@ cdef class Race(InnerSolver):
     # of that turn. It is NaN until the first turn.
     cdef double blocks_rate, plain_rate
     cdef double blocks_waited, plain_waited  # the other's work since then
+    cdef double blocks_price  # what a trial of them was likely to cost at their last turn
     cdef bint blocks_fit  # the Gram matrix has not yet proved too large for neighbourhoods
     cdef bint blocks_ran  # they had the last turn
     cdef double error     # the logarithm of the error after a plain turn; NaN if it is not known
@@ -54,11 +55,14 @@ cdef class Race(InnerSolver):
 
     cdef bint is_turn_of_blocks(self) noexcept nogil:
         cdef double trial = self.blocks.likely_work(TUNING.TRIAL_SWEEPS)
-        if self.plain_rate * trial > TUNING.TRIAL_GAIN and not self.blocks_rate > self.plain_rate:
+        # The working set may have grown since their last turn, and the work for a gain with it.
+        cdef double rate = self.blocks_rate * min(1, self.blocks_price / trial)
+        cdef bint is_affordable = self.blocks_waited + self.plain_turn() > trial
+        if self.plain_rate * trial > TUNING.TRIAL_GAIN and not rate > self.plain_rate:
             return False
-        if isnan(self.blocks_rate):
-            return self.blocks_waited + self.plain_turn() > trial
-        if self.plain_rate >= self.blocks_rate:
+        if isnan(rate) or not is_affordable and (isnan(self.plain_rate) or self.blocks_waited):
+            return is_affordable
+        if self.plain_rate >= rate:
             return self.blocks_waited > TUNING.RACE_WAIT * trial
         cdef double wait = 1 if isnan(self.plain_rate) else TUNING.RACE_WAIT
         return self.plain_waited <= wait * self.plain_turn()
@@ -69,7 +73,7 @@ cdef class Race(InnerSolver):
         if not self.blocks_fit:
             return UNFINISHED
         self.blocks_rate, self.blocks_waited = self.blocks.gain / self.blocks.work, 0
-        self.error = NAN
+        self.error, self.blocks_price = NAN, self.blocks.likely_work(TUNING.TRIAL_SWEEPS)
         self.spent += self.blocks.work
         # The plain method would hardly end in less than a turn, so no more than that is a loss.
         self.plain_waited += max(0, self.blocks.work - self.plain_turn())

@@ -14,10 +14,8 @@ from sklearn_jointscreen.datasets import make_peaks_dictionary
 from sklearn_jointscreen.operators import Convolution
 
 
-@pytest.mark.parametrize(
-    ("l1_ratio", "share", "blocks_run"), [(1, 1e-4, True), (0.5, 1e-4, True), (0, 3, False)]
-)
-def test_neighbourhoods_run_only_if_plain_steps_are_slow(l1_ratio, share, blocks_run):
+@pytest.mark.parametrize(("l1_ratio", "share"), [(1, 1e-4), (0.5, 1e-4), (0, 3)])
+def test_neighbourhoods_and_plain_steps_take_turns_to_the_optimum(l1_ratio, share):
     rng, line = np.random.default_rng(0), np.exp(-(np.arange(-5, 6) ** 2) / 4)
     X = Convolution(np.outer(line, line), (40, 40))
     M = X @ np.eye(1600)
@@ -25,7 +23,7 @@ def test_neighbourhoods_run_only_if_plain_steps_are_slow(l1_ratio, share, blocks
     model = JointScreeningLasso(share * oracle.alpha_max(M, y), l1_ratio=l1_ratio, tol=1e-9)
     with parts_used() as used:
         model.set_params(fit_intercept=False).fit(X, y)
-    assert "Race" in used and ("Neighbourhoods" in used) == blocks_run
+    assert {"Race", "Neighbourhoods", "Fista"} <= used
     assert oracle.gap(M, y, model.coef_, model.alpha, l1_ratio) <= 1e-9 * np.mean(y**2)
 
 
