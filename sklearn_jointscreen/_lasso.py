@@ -280,7 +280,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         if check_flag("warm_start", self.warm_start) and hasattr(self, "coef_"):
             starts = check_start("coef_", self.coef_, shape, inputs.signed)
 
-        plan = inputs.plan(regression, n_steps)
+        plan = inputs.plan(regression, n_steps, has_l1=alpha * l1_ratio > 0)
         follow = partial(inputs.follow, regression, plan, l1_ratio=l1_ratio, starts=starts)
         if sparsity.by_noise and self.alphas is not None:
             if shape[0] > 1:

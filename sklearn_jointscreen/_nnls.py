@@ -170,7 +170,7 @@ def _solve_many(A: Any, B: Floats, sweeps: int) -> tuple[Floats, Floats]:
     else:
         atoms = measure(as_columns(check_matrix(A), "A"), np.zeros(len(B)), None, "A").atoms
     options = automatic_options(sweeps)
-    plan = make_plan(weigh(atoms, None, signed=False), options, n_signals=n_signals)
+    plan = make_plan(weigh(atoms, None, signed=False), options, n_signals=n_signals, has_l1=False)
     task = Task(np.zeros(1), np.zeros(1), options, FLOAT, measured=True)
     writer = DenseWriter(n_signals, n_atoms, FLOAT, split_sign=False)
     found, _ = solve(plan, task, Batch(check_matrix(B).T), writer, check)

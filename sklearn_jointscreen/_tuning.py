@@ -49,6 +49,10 @@ PIECES_A_THREAD = 8
 
 # A fit makes about this many passes, beyond one for each alpha.
 PASSES_A_FIT = 4
+# A whole Gram matrix of this many multiply-adds costs about as much as the rounds that it spares.
+CHEAP_GRAM = 6e6
+# With no l1 penalty the support is large, or slow to find, and a matrix of this many still pays.
+CHEAP_GRAM_WITHOUT_L1 = 1e8
 # On a small, wide dictionary, a Gram matrix saves each signal about this many passes.
 PASSES_A_SIGNAL = 1.6
 # A dictionary is small if it has at most this many atoms. Signals then need only its Gram matrix.

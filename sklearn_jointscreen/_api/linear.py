@@ -83,7 +83,13 @@ class Inputs(NamedTuple):
             n_threads=threads_for(self.X.size, options.n_jobs) if shared else 1,
         )
 
-    def plan(self, regression: Regression, n_steps: int, grouping: Grouping | None = None) -> Plan:
+    def plan(
+        self,
+        regression: Regression,
+        n_steps: int,
+        grouping: Grouping | None = None,
+        has_l1: bool = True,
+    ) -> Plan:
         return make_plan(
             regression.dictionary,
             self.options,
@@ -92,6 +98,7 @@ class Inputs(NamedTuple):
             precompute=self.precompute,
             grouping=grouping,
             summary=regression.summary,
+            has_l1=has_l1,
         )
 
     def follow(

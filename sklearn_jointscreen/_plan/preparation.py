@@ -114,6 +114,7 @@ def make_plan(
     precompute: Any = False,
     grouping: Grouping | None = None,
     summary: Summary | None = None,
+    has_l1: bool = True,
 ) -> Plan:
     """Weigh the cost of preparing against the work ahead, which has no end if not ``n_signals``."""
     gram = None
@@ -123,7 +124,7 @@ def make_plan(
     if is_asked := not isinstance(precompute, str) and bool(precompute):
         kind = _asked_gram(dictionary, options, is_given)
     else:
-        candidates = _gram_matrices(dictionary, options, n_signals or inf, n_steps)
+        candidates = _gram_matrices(dictionary, options, n_signals or inf, n_steps, has_l1)
         kind = choose("gram_matrix", options.forced, candidates).part
     if kind == "whole" and len(live := dictionary.live_atoms()):
         gram = dictionary.atoms.gram(live)
@@ -197,12 +198,16 @@ def _asked_gram(dictionary: Dictionary, options: Options, is_given: bool) -> str
 
 
 def _gram_matrices(
-    dictionary: Dictionary, options: Options, n_signals: float, n_steps: int
+    dictionary: Dictionary, options: Options, n_signals: float, n_steps: int, has_l1: bool
 ) -> Candidates:
     atoms = dictionary.atoms
     n_samples, n_atoms = atoms.shape
     if atoms.costs.gram < inf and options.screening not in KINDS and options.working_set:
-        if n_samples >= 2 * n_atoms:
+        most_work = tuning.CHEAP_GRAM if has_l1 else tuning.CHEAP_GRAM_WITHOUT_L1
+        is_cheap = n_samples >= n_atoms and n_samples * n_atoms**2 / 2 <= most_work
+        if is_cheap and atoms.costs.repack < inf:
+            yield "whole", True
+        elif n_samples >= 2 * n_atoms:
             yield "whole", n_signals * (tuning.PASSES_A_FIT + n_steps) >= atoms.costs.gram
         else:
             small = n_atoms <= min(tuning.SMALL_DICTIONARY, tuning.GRAM_WIDTH * n_samples)
