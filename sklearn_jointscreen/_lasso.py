@@ -269,10 +269,10 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         """
         alpha = check_real("alpha", self.alpha)
         l1_ratio = check_real("l1_ratio", self.l1_ratio, high=1)
-        grid = np.empty(0) if self.alphas is None else check_alphas(self.alphas)
+        grid = self._grid(alpha)
         sparsity = check_sparsity(vars(self))
         inputs = check_inputs(vars(self), X, y, sample_weight, one_alpha=self.alphas is None)
-        n_steps = grid if isinstance(grid, int) else int((grid > alpha).sum()) + 1
+        n_steps = grid if isinstance(grid, int) else len(grid)
         n_steps += NOISE_TRIALS * sparsity.by_noise
         regression = inputs.reduce(n_steps, None if sparsity.by_noise else alpha * l1_ratio)
         shape = len(regression.signals), inputs.X.shape[1]
@@ -291,12 +291,13 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
             search, _ = follow(np.ones(1), sparsity=Sparsity(True), noise_level=self.noise_level)
             warn_unconverged(search.verdicts, inputs.X.dtype, "problems")
             alpha, sparsity = float(search.scales[0]), sparsity._replace(by_noise=False)
+            grid = self._grid(alpha)
         if sparsity.by_noise:
             alphas = np.ones(1)
         elif isinstance(grid, int):
             alphas = grid_down_to(alpha, alpha_max(regression, l1_ratio, inputs.options), grid)
         else:
-            alphas = np.concatenate([grid[grid > alpha], [alpha]])
+            alphas = grid
         solutions, route = follow(
             alphas, stats="history", sparsity=sparsity, noise_level=self.noise_level
         )
@@ -310,6 +311,13 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         self.__dict__.pop("coef_path_", None)
         warn_unconverged(solutions.verdicts, inputs.X.dtype, "problems")
         return self
+
+    def _grid(self, alpha: float) -> Any:
+        """Return the path that ends at an alpha, or its length if the data must say the rest."""
+        if self.alphas is None:
+            return np.array([alpha])
+        grid = check_alphas(self.alphas)
+        return grid if isinstance(grid, int) else np.append(grid[grid > alpha], alpha)
 
     @cached_property
     def coef_path_(self) -> Any:

@@ -194,11 +194,10 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
         n_samples, n_features = inputs.X.shape
         dtype = inputs.X.dtype
         coef = solutions.last_step().dense(n_features, dtype)
-        intercepts = np.zeros(1)
         if inputs.fit_intercept:
             intercepts = regression.y_offset - coef @ regression.X_offset
-        if not np.abs(intercepts).max() <= float(np.finfo(dtype).max):
-            raise ValueError(f"The intercept is too large for {dtype}. Centre or rescale X.")
+            if not np.abs(intercepts).max() <= float(np.finfo(dtype).max):
+                raise ValueError(f"The intercept is too large for {dtype}. Centre or rescale X.")
         remember_labels(self, None if isinstance(inputs.X, Source) else X)
         self.n_features_in_ = n_features
         targets = 0 if len(coef) == 1 else slice(None)
@@ -220,7 +219,9 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
         self.route_, self.screening_ = route, plan.screening
         self.solver_ = inputs.options.solver
         if self.solver_ == "auto":
-            self.solver_ = SOLVERS[np.bincount(solutions.solvers).argmax()]
+            self.solver_ = SOLVERS[
+                solutions.solvers[0] if targets == 0 else np.bincount(solutions.solvers).argmax()
+            ]
 
     @property
     def sparse_coef_(self) -> Any:

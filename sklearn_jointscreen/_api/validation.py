@@ -119,10 +119,10 @@ def check_targets(y: Any, X: Any, put_off: bool = False) -> NDArray[Any]:
         )
     if put_off and targets.dtype == X.dtype:
         return targets
-    largest = float(np.maximum(targets.max(), -targets.min()))
+    largest = float(max(targets.max(), -targets.min()))  # a NaN makes both NaN
     if not largest < 1e150:
         refuse(targets, "y")
-    if largest > float(np.finfo(X.dtype).max):
+    if X.dtype != np.float64 and largest > float(np.finfo(X.dtype).max):
         raise ValueError(f"Input y has values too large for {X.dtype}, the type of X.")
     return targets.astype(X.dtype, copy=False)
 

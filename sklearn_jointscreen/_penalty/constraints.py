@@ -28,7 +28,7 @@ class Constraints:
     @cached_property
     def rest(self) -> Floats:
         """The coefficients nearest to zero that the bounds allow."""
-        return np.clip(0.0, self.lower, self.upper)
+        return np.minimum(np.maximum(self.lower, 0), self.upper)
 
     @cached_property
     def never_zero(self) -> NDArray[np.intc]:

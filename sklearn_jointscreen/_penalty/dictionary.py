@@ -187,9 +187,12 @@ class Dictionary:
         if self.constraints is None or self.constraints.total is None:
             return False
         low, high = self.constraints.total
-        one_sign = not self.signed or self.constraints.upper.max() <= 0
-        alike = self.weights is None or len(np.unique(self.weights[self.live_atoms()])) <= 1
-        return bool(low == high and one_sign and alike)
+        if low < high or (self.signed and self.constraints.upper.max() > 0):
+            return False
+        if self.weights is None:
+            return True
+        weights = self.weights[self.live_atoms()]
+        return bool((weights == weights[:1]).all())
 
 
 def weigh(

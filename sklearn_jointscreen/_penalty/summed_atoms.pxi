@@ -13,8 +13,9 @@ cdef double typical_row(Atoms atoms) except -1:
     cdef double[::1] shares = 1 / (len(some) * atoms.norms[some]), mean = np.zeros(atoms.n)
     atoms.accumulate(&some[0], len(some), &shares[0], &mean[0])
     atoms.tick(0)
-    return np.median(atoms.norms[live]) * sqrt(
-        max(dot(&mean[0], &mean[0], atoms.n), 1.0 / len(some)))
+    norms = np.sort(atoms.norms[live])  # np.median would cost a tenth of a small fit
+    cdef double median = (norms[(len(live) - 1) // 2] + norms[len(live) // 2]) / 2
+    return median * sqrt(max(dot(&mean[0], &mean[0], atoms.n), 1.0 / len(some)))
 
 
 cdef class SummedAtoms(Atoms):

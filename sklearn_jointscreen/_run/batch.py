@@ -55,6 +55,8 @@ class Batch(NamedTuple):
         if self.omit_nan and (missing := np.isnan(signals)).any():
             signals = np.where(missing, 0, signals)
             weights = (~missing).astype(float) if weights is None else np.where(missing, 0, weights)
+        if signals is self.signals and weights is self.weights and not self.omit_nan:
+            return self
         return self._replace(signals=signals, weights=weights, omit_nan=False)
 
     def readable(self) -> "Batch":

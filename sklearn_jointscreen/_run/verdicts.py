@@ -34,7 +34,7 @@ def warn_unconverged(
     total: int = 0,
 ) -> None:
     """Give one warning for all the problems that were not certified, of ``total`` if given."""
-    if not verdicts.any():
+    if not np.count_nonzero(verdicts):
         return
     total = total or verdicts.size
     counts = np.bincount(verdicts.ravel(), minlength=len(Verdict))
