@@ -101,7 +101,7 @@ def masks(n_atoms: int) -> Call:
 
 
 def slim(n_items: int) -> Call:
-    X = sparse.random(4000, n_items, 0.005, "csc", random_state=0, data_rvs=np.ones)
+    X = sparse.random(2000, n_items, 0.005, "csc", random_state=0, data_rvs=np.ones)
     coder = JointScreeningCoder(X.T, transform_alpha=6, l1_ratio=1 / 6, sparse_output=True)
     return partial(coder.encode, X.T, exclude=sparse.identity(n_items, format="csr"))
 

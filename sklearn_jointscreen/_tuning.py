@@ -63,8 +63,10 @@ GRAM_WIDTH = 16
 SMALL_ENTRIES = 2**22
 # With precompute=True, a wide problem gets its whole Gram matrix only under this many bytes.
 GRAM_BYTES = 100e6
-# A batch on sparse atoms gets their Gram matrix only under this many bytes.
-SPARSE_GRAM_BYTES = 1e9
+# A batch on sparse atoms gets their Gram matrix only under this share of the machine's memory.
+SPARSE_GRAM_SHARE = 0.25
+# On a larger dictionary, a Gram matrix saves a signal with weights or gaps about this many passes.
+PASSES_A_MASK = 0.7
 # From this many samples on, a solver's step is cheaper on a Gram matrix, unless X is wide.
 SQUARE_SAMPLES = 256
 # X is tall if it has this many samples for each atom.
@@ -222,6 +224,8 @@ LEAST_SWEEPS = 30
 DESCENT_GAIN = 2.5
 # A triangular factor may have this many entries, or as many as X if that is more.
 FACTOR_ENTRIES = 4e6
+# Once iterations have spent what it would cost, a Cholesky factor may have this many.
+LAST_FACTOR_ENTRIES = 25e6
 # The Q of a QR factor may have this many, which is a gigabyte.
 BASIS_ENTRIES = 2**27
 # A violation under this share of the worst waits, because a new sweep will find better ones.

@@ -67,7 +67,7 @@ cdef class ActiveSet(InnerSolver):
         cdef double cost = self.ws.slot_cost
         if self.ws.penalty.l2 == 0:  # an iterate may have more, but they cannot be independent
             support = min(support, self.ws.atoms.n)
-        if support > self.most_free or support**2 > max(TUNING.FACTOR_ENTRIES,
+        if support > self.most_free or support**2 > max(TUNING.LAST_FACTOR_ENTRIES,
                                                         self.ws.atoms.entries):
             return INFINITY
         if self.ws.uncopied:  # a sweep is two calls, a copy is one, and a step without copies five

@@ -10,7 +10,11 @@ from typing import NamedTuple
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._plan.plan import Plan
-from sklearn_jointscreen._plan.preparation import can_step_at_once, with_sparse_gram
+from sklearn_jointscreen._plan.preparation import (
+    can_step_at_once,
+    with_gram_for_masks,
+    with_sparse_gram,
+)
 from sklearn_jointscreen._plan.route import (
     CHOICES,
     NONE,
@@ -36,6 +40,7 @@ class Workload(NamedTuple):
     has_products: bool = False  # one regression comes with X'y, and wants the history of its rounds
     has_weights: bool = False
     may_have_gaps: bool = False  # NaN is to be left out
+    weighs_apart: bool = False  # the first signals differ in their weights or their gaps
     excludes: bool = False  # some signals may not use some atoms
     on_supports: bool = False  # each signal may use only a few listed atoms
     #: The passes that a scan by the index took, on the first signals; None until that is measured.
@@ -44,12 +49,11 @@ class Workload(NamedTuple):
 
 def prepare_for(plan: Plan, task: Task, work: Workload) -> Plan:
     """Return the plan with what is worth computing for this one batch."""
+    costs = plan.dictionary.atoms.costs
+    if work.weighs_apart and costs.repack < inf and _may_skip_the_loop(plan, task, work):
+        return with_gram_for_masks(plan, task.options, work.n_signals)
     plain = not (work.has_weights or work.may_have_gaps or task.sparsity.by_noise)
-    if (
-        plain
-        and plan.dictionary.atoms.costs.sparse_gram < inf
-        and _may_skip_the_loop(plan, task, work)
-    ):
+    if plain and costs.sparse_gram < inf and _may_skip_the_loop(plan, task, work):
         return with_sparse_gram(plan, task.options, work.n_signals)
     return plan
 
@@ -149,7 +153,7 @@ def _signals(plan: Plan, task: Task, work: Workload) -> Candidates:
     if plan.gram is not None:
         small = atoms.shape[1] <= min(tuning.SMALL_DICTIONARY, tuning.SMALL_ENTRIES / atoms.length)
         if can_repack and not plan.gram_is_given and _may_skip_the_loop(plan, task, work):
-            yield "gram_active_set", small
+            yield "gram_active_set", small or work.weighs_apart
     elif can_repack and options.screening == "auto" and options.working_set:
         many = work.n_signals >= tuning.FEW_SIGNALS and not work.on_supports
         beats_index = work.index_passes is None or work.index_passes > tuning.SHARED_PASS

@@ -17,7 +17,7 @@ from sklearn_jointscreen._atoms.compiled import (
     sample_centre,
 )
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._limits import check_gram_size
+from sklearn_jointscreen._limits import check_gram_size, memory
 from sklearn_jointscreen._penalty.dictionary import Dictionary
 from sklearn_jointscreen._plan.given import check_gram
 from sklearn_jointscreen._plan.options import Options
@@ -172,11 +172,29 @@ def with_sparse_gram(plan: Plan, options: Options, n_signals: int) -> Plan:
     atoms = plan.dictionary.atoms
     if plan.gram is not None:
         return plan
-    pays = n_signals >= tuning.FEW_SIGNALS and 8 * atoms.shape[1] ** 2 <= tuning.SPARSE_GRAM_BYTES
-    pays &= n_signals * (tuning.PASSES_A_FIT + 1) >= atoms.costs.sparse_gram
+    n_bytes = 8 * atoms.shape[1] ** 2
+    pays = (
+        n_signals >= tuning.FEW_SIGNALS
+        and n_signals * (tuning.PASSES_A_FIT + 1) >= atoms.costs.sparse_gram
+        and (n_bytes <= tuning.GRAM_BYTES or n_bytes <= tuning.SPARSE_GRAM_SHARE * memory())
+    )
     if choose("gram_matrix", options.forced, [("sparse", pays), ("none", True)]).part == "none":
         return plan
     return replace(plan, sparse_gram=atoms.gram(np.arange(atoms.shape[1], dtype=np.intc)))
+
+
+def with_gram_for_masks(plan: Plan, options: Options, n_signals: int) -> Plan:
+    """Add a whole Gram matrix for one batch, whose weights would each need a copy of the atoms."""
+    dictionary, atoms = plan.dictionary, plan.dictionary.atoms
+    pays = (
+        n_signals * tuning.PASSES_A_MASK >= atoms.costs.gram
+        and 8 * atoms.shape[1] ** 2 <= tuning.GRAM_BYTES
+        and atoms.shape[1] * atoms.length <= tuning.SMALL_ENTRIES
+    )
+    part = choose("gram_matrix", options.forced, [("whole", pays), ("none", True)]).part
+    if plan.gram is not None or part == "none" or len(live := dictionary.live_atoms()) == 0:
+        return plan
+    return Plan(dictionary, "standard", gram=atoms.gram(live))
 
 
 def find_groups(dictionary: Dictionary, kind: str, options: Options) -> Grouping | None:

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._plan.planner import Workload
+from sklearn_jointscreen._tuning import FEW_SIGNALS
 
 
 class UncheckedSignal(ValueError):
@@ -39,9 +40,16 @@ class Batch(NamedTuple):
             has_products=self.products is not None,
             has_weights=self.weights is not None,
             may_have_gaps=self.omit_nan,
+            weighs_apart=self._weighs_apart(),
             excludes=self.listed is not None,
             on_supports=self.only_listed,
         )
+
+    def _weighs_apart(self) -> bool:
+        if self.size < FEW_SIGNALS or (self.weights is None and not self.omit_nan):
+            return False
+        weights = self.take(slice(FEW_SIGNALS)).dense().weights
+        return weights is not None and bool((weights != weights[0]).any())
 
     def take(self, rows: Any) -> "Batch":
         arrays = [None if field is None else field[rows] for field in self[:-2]]

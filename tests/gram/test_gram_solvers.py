@@ -162,3 +162,19 @@ def test_products_and_residual_norms_of_few_atoms(order, p, n, noise):
     expected = [nnls(X, y) for y in Y.T]
     assert_allclose(x.T, [w for w, _ in expected], atol=1e-10)
     assert_allclose(norms, [norm for _, norm in expected], rtol=1e-9, atol=1e-13)
+
+
+@pytest.mark.parametrize("by", ["gaps", "weights", "the same gaps"])
+def test_masks_that_differ_share_a_gram_matrix_of_over_a_thousand_atoms(by):
+    rng = np.random.default_rng(0)
+    X = rng.random((12, 1100))
+    signals = rng.random((90, 3)) @ X[:, :3].T + 0.05 * rng.standard_normal((90, 12))
+    kept = rng.random((1 if by == "the same gaps" else 90, 12)) > np.full((90, 1), 0.2)
+    coder = JointScreeningCoder(X.T, transform_alpha=0.05, nan_policy="omit")
+    if by == "weights":
+        found = coder.encode(signals, sample_weight=kept)
+    else:
+        found = coder.encode(np.where(kept, signals, np.nan))
+    assert (found.route.signals.part == "gram_active_set") == (by != "the same gaps")
+    for y, rows, code in zip(signals, kept, found.code, strict=True):
+        assert oracle.gap(X[rows], y[rows], code, 0.05 / rows.sum()) <= 1e-8 * np.mean(y**2)
