@@ -18,6 +18,7 @@ from benchmarks.timing import Patience, Row, Seconds
 from sklearn_jointscreen import JointScreeningLasso
 
 N_PROBLEMS = 500
+FIRST_SEED = 10_000  # tune on lower seeds, so that these stay fresh
 SOLVERS = ("active_set", "coordinate_descent", "fista")
 #: A problem is small if the best choice takes less than this, which is about what our checks cost.
 SMALL = 5e-4
@@ -110,7 +111,7 @@ def _summary(model: JointScreeningLasso) -> str:
 
 @cache
 def _outcomes(limit: float) -> list[Outcome]:
-    first = int(os.environ.get("REGRET_SEED", "0"))
+    first = int(os.environ.get("REGRET_SEED", FIRST_SEED))
     return [measure(seed, limit) for seed in range(first, first + N_PROBLEMS)]
 
 

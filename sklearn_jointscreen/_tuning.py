@@ -214,6 +214,8 @@ ACTIVE_DENSE = 128
 ACTIVE_SPARSE = 32
 # An atom counts as sparse there if less than this share of its entries are nonzero.
 SPARSE_SHARE = 1 / 8
+# Beside its product, a slot costs a sweep as much as this many of the exact method's multiply-adds.
+SWEEP_VISIT = 20.0
 # Up to this many atoms of an operator cost fewer calls to copy than an iterative solver would make.
 FEW_COPIES = 110
 # An iterative solver that starts a fit has a budget of this many sweeps.

@@ -35,7 +35,18 @@ cdef class GramCertifier:
         """Return a violation that would about pass, for a solver that is not exact."""
         cdef Tolerance tolerance = self.tolerance(point.y_squared)
         return self.bound.tolerable_violation(
-            point, attainable_gap(tolerance, gap_goal(tolerance, point.objective)) / 2)
+            point, attainable_gap(tolerance, gap_goal(tolerance, point.objective)) / 2,
+            self.span_by_penalty(point))
+
+    cdef double span_by_penalty(self, const GramPoint* point) noexcept nogil:
+        """Return the penalty's bound on sum |w*_j| |x_j| over all atoms, at the optimum."""
+        if self.penalty.l1 == 0 == self.penalty.l2:
+            return INFINITY
+        cdef double objective = point.objective + self.loss_rounding(point)
+        cdef double span = self.penalty.penalised_span(objective)
+        if self.penalty.unpenalised.shape[0]:
+            span += self.penalty.unpenalised_span(objective)
+        return span
 
     cdef double accept(self, GramSolver solver, double trace, double* safe_gap) noexcept nogil:
         """Return the gap of a solver's point, or REFUSED. Write one that screening may use.
@@ -53,10 +64,8 @@ cdef class GramCertifier:
         if self.penalty.negligible:
             limit = rounded_limit = exact_gap_goal(
                 tolerance, point.squares / 2 - self.loss_rounding(point), TUNING.GRAM_EXACT_SHARE)
-        cdef double objective = point.objective + self.loss_rounding(point)
         if not solver.reweighed:  # weights may make the unpenalised atoms less independent
-            span = min(span, self.penalty.penalised_span(objective)
-                       + self.penalty.unpenalised_span(objective))
+            span = min(span, self.span_by_penalty(point))
         for attempt in range(3):  # each takes a dearer bound
             if attempt == 1:
                 span = min(span, self.bound.half_space_span(point, solver.targets,

@@ -90,7 +90,11 @@ cdef class WhileCheaper(HandOver):
 
     cdef double budget(self) noexcept nogil:
         cdef double cost = self.successor.cost_in_sweeps(self.ws.free_count())
-        return self.sweeps if self.sweeps and cost < INFINITY else TUNING.LEAST_SWEEPS + cost
+        if self.sweeps and cost < INFINITY:
+            return self.sweeps
+        if not self.ws.uncopied:  # on short or sparse atoms, a sweep is much more than its products
+            cost *= self.ws.slot_cost / (self.ws.slot_cost + TUNING.SWEEP_VISIT)
+        return TUNING.LEAST_SWEEPS + cost
 
     cdef int solve_within_budget(self, double target, int max_sweeps) except -1 nogil:
         cdef int sweeps = <int>max(1, min(self.budget() - self.spent, max_sweeps))

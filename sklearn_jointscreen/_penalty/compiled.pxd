@@ -323,6 +323,7 @@ cdef class ViolationGap:
                     double trace) noexcept nogil
     cdef double half_space_span(self, const GramPoint* point, const double* targets,
                                 const double* inverse_norms) noexcept nogil
-    cdef double tolerable_violation(self, const GramPoint* point, double gap) noexcept nogil
+    cdef double tolerable_violation(self, const GramPoint* point, double gap,
+                                    double span) noexcept nogil
     cdef Py_ssize_t screen(self, const GramPoint* point, const double* inverse_norms, double gap,
                            unsigned char* screened) noexcept nogil

@@ -42,9 +42,14 @@ def inverse_trace(dictionary: Dictionary, gram: Floats, norms: Floats) -> float:
     low, high = (dictionary.constraints and dictionary.constraints.total) or (0, 0)
     if low < high:  # the row of a sum adds curvature that the problem lacks inside the range
         return np.inf
-    may_be_independent = 0 < len(norms) <= dictionary.atoms.shape[0]
-    if not may_be_independent or norms.min() ** 2 < SMALLEST_SQUARE:
-        return np.inf
+    return _inverse_trace(gram, norms) if _may_be_independent(dictionary, norms) else np.inf
+
+
+def _may_be_independent(dictionary: Dictionary, norms: Floats) -> bool:
+    return 0 < len(norms) <= dictionary.atoms.shape[0] and norms.min() ** 2 >= SMALLEST_SQUARE
+
+
+def _inverse_trace(gram: Floats, norms: Floats) -> float:
     cosines = gram / norms
     cosines /= norms[:, np.newaxis]
     factor, failed = lapack.dpotrf(cosines.T, overwrite_a=True)
@@ -56,14 +61,18 @@ def inverse_trace(dictionary: Dictionary, gram: Floats, norms: Floats) -> float:
     return trace if trace < tuning.TRUSTED_TRACE else np.inf
 
 
-def independence(dictionary: Dictionary, listed: NDArray[np.intc]) -> float:
-    """Return a g with |Xw| >= g * sum |w_j| |x_j| on a few atoms, or 0 if none is known."""
+def independence(
+    dictionary: Dictionary, listed: NDArray[np.intc], gram: Floats | None = None
+) -> float:
+    """Return a g with |Xw| >= g * sum |w_j| |x_j| on a few atoms, or 0 if none is known.
+
+    Their ``gram`` matrix is computed unless it is given.
+    """
     norms = dictionary.atoms.norms[listed]
-    if not 0 < len(listed) <= min(tuning.SPREAD_ATOMS, dictionary.atoms.shape[0]):
+    if len(listed) > tuning.SPREAD_ATOMS or not _may_be_independent(dictionary, norms):
         return 0.0
-    if norms.min() ** 2 < SMALLEST_SQUARE:
-        return 0.0
-    least = np.linalg.eigvalsh(dictionary.atoms.gram(listed) / np.outer(norms, norms))[0]
+    # No eigenvalue is below one over the trace of the inverse.
+    least = 1 / _inverse_trace(dictionary.atoms.gram(listed) if gram is None else gram, norms)
     least -= 4 * len(listed) * dictionary.atoms.precision
     return float(np.sqrt(max(least, 0) / len(listed)))
 

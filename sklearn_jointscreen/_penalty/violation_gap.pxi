@@ -51,14 +51,14 @@ cdef class ViolationGap:
             return INFINITY
         return y_norm * (1.01 * y_norm + sqrt(2 * point.objective)) / least
 
-    cdef double tolerable_violation(self, const GramPoint* point, double gap) noexcept nogil:
+    cdef double tolerable_violation(self, const GramPoint* point, double gap,
+                                    double span) noexcept nogil:
         """Return a violation that would give about this gap, for a solver that is not exact."""
-        cdef double l1 = self.penalty.l1
-        if l1 == 0:
-            return sqrt(2 * gap * self.penalty.l2 / self.ridge_trace)
-        if self.penalty.unpenalised.shape[0] or not gap > 0:
+        if not gap > 0:
             return 0
-        return gap / (self.penalty.max_scaled_norm * point.objective / l1 + point.scaled_l1_norm)
+        if self.penalty.l1 == 0 and self.penalty.unpenalised.shape[0] == 0:
+            return sqrt(2 * gap * self.penalty.l2 / self.ridge_trace)
+        return gap / (span + point.scaled_l1_norm)
 
     cdef Py_ssize_t screen(self, const GramPoint* point, const double* inverse_norms, double gap,
                            unsigned char* screened) noexcept nogil:

@@ -66,7 +66,8 @@ class Plan:
 
     @cached_property
     def independence(self) -> float:
-        return independence(self.dictionary, self.dictionary.live_atoms())
+        gram = None if self.gram_is_given else self.gram
+        return independence(self.dictionary, self.dictionary.live_atoms(), gram)
 
     @cached_property
     def unpenalised_independence(self) -> float:

@@ -103,8 +103,10 @@ cdef class Stopping:
         cdef double least = max(self.finish_gap(), TUNING.INNER_SHARE * self.goal(found))
         if violators_left:  # the working set will change, so its optimum is not worth having
             self.target = max(least, TUNING.EARLY_SHARE * found.gap)
+        elif self.finish_gap() and self.ws.penalty.unpenalised_span(found.objective) == INFINITY:
+            self.target = self.finish_gap()  # no gap can be shown without the finish
         else:  # the inner solver alone is to blame for the gap
-            self.target = self.finish_gap() or min(least, TUNING.RETRY_SHARE * self.target)
+            self.target = max(self.finish_gap(), min(least, TUNING.RETRY_SHARE * self.target))
 
     cdef double goal(self, Certificate found) noexcept nogil:
         if self.ws.penalty.negligible:

@@ -178,3 +178,14 @@ def test_masks_that_differ_share_a_gram_matrix_of_over_a_thousand_atoms(by):
     assert (found.route.signals.part == "gram_active_set") == (by != "the same gaps")
     for y, rows, code in zip(signals, kept, found.code, strict=True):
         assert oracle.gap(X[rows], y[rows], code, 0.05 / rows.sum()) <= 1e-8 * np.mean(y**2)
+
+
+def test_descent_on_sparse_atoms_certifies_those_with_no_penalty(no_loop):
+    rng = np.random.default_rng(0)
+    X = sparse.random(300, 40, 0.05, "csc", random_state=0)
+    Y = X @ rng.random((40, 12)) + 0.1 * rng.standard_normal((300, 12))
+    weights = np.append([0, 0], rng.uniform(0.5, 2, 38))
+    model = JointScreeningLasso(1e-3, penalty_weights=weights, fit_intercept=False, tol=1e-8)
+    assert model.fit(X, Y).route_.signals.part == "gram_descent"
+    for y, w, gap in zip(Y.T, model.coef_, model.dual_gap_, strict=True):
+        qp.Problem(X.toarray(), y, 0.3, weights=weights).check(w, 300 * gap)

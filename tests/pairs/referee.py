@@ -72,7 +72,8 @@ def judge_by_duality(answer, problem, converged):
     w = answer.w.astype(float)
     problem.check(answer.w, 0, answer.screened, best=w)
     if converged:
-        scale = problem.y @ problem.y + problem.objective(w)
+        # Where y is constant, only the penalty has a scale for the search of the sum's multiplier.
+        scale = problem.y @ problem.y + problem.objective(w) + 1e-7 * answer.strength * (w @ w)
         assert problem.local_gap(w) <= (1e-3 if answer.w.dtype == np.float32 else 1e-6) * scale
 
 
