@@ -18,7 +18,7 @@ from benchmarks.timing import Patience, Row, Seconds
 from sklearn_jointscreen import JointScreeningLasso
 
 N_PROBLEMS = 500
-FIRST_SEED = 10_000  # tune on lower seeds, so that these stay fresh
+FIRST_SEED = 20_000  # tune on lower seeds, so that these stay fresh
 SOLVERS = ("active_set", "coordinate_descent", "fista")
 #: A problem is small if the best choice takes less than this, which is about what our checks cost.
 SMALL = 5e-4

@@ -214,6 +214,10 @@ ACTIVE_DENSE = 128
 ACTIVE_SPARSE = 32
 # An atom counts as sparse there if less than this share of its entries are nonzero.
 SPARSE_SHARE = 1 / 8
+# The active-set method gives way from this support on, if its atoms are nearly orthogonal.
+ACTIVE_ORTHOGONAL = 40
+# They are so if each keeps this share of its squared norm beside those before it.
+ORTHOGONAL_PIVOT = 0.85
 # Beside its product, a slot costs a sweep as much as this many of the exact method's multiply-adds.
 SWEEP_VISIT = 20.0
 # Up to this many atoms of an operator cost fewer calls to copy than an iterative solver would make.

@@ -137,16 +137,26 @@ cdef class ActiveSet(InnerSolver):
         self.signs[self.factor.size] = sign
         self.factor.append(&self.row[0], diagonal)
 
-    cdef bint block_is_due(self) noexcept nogil:
-        """A budget means that another method can follow, which is better on independent atoms."""
+    cdef double independence(self) noexcept nogil:
+        """Return the mean squared sine of the later active atoms to those before them."""
         cdef int k, size = self.factor.size
         cdef double kept = 0
-        if self.block is None or not self.block.is_due(self.ws.size, self.over_budget()):
-            return False
         for k in range(size // 2, size):
             kept += self.factor.triangle[k, k] ** 2 / self.ws.diagonal(self.active[k])
+        return kept / max(1, size - size // 2)
+
+    cdef bint descent_would_be_faster(self) noexcept nogil:
+        """On nearly orthogonal atoms, the method that follows a budget needs only a few sweeps."""
+        return (self.factor.size >= TUNING.ACTIVE_ORTHOGONAL and self.most_free < INT_MAX
+                and not (self.unlimited or self.ws.keeps_gram or self.ws.penalty.negligible)
+                and self.independence() > TUNING.ORTHOGONAL_PIVOT)
+
+    cdef bint block_is_due(self) noexcept nogil:
+        """A budget means that another method can follow, which is better on independent atoms."""
+        if self.block is None or not self.block.is_due(self.ws.size, self.over_budget()):
+            return False
         return self.unlimited or self.most_free == INT_MAX or (
-            kept < TUNING.HEALTHY_PIVOT * (size - size // 2))
+            self.independence() < TUNING.HEALTHY_PIVOT)
 
     cdef int start_in_block(self, bint from_all) except -1 nogil:
         """Move to the point of a block start and take its factor; say whether there was one."""
@@ -422,6 +432,6 @@ cdef class ActiveSet(InnerSolver):
             if self.block_is_due():
                 self.start_in_block(True)
             self.minimise_on_support()
-            if self.over_budget():
+            if self.over_budget() or self.descent_would_be_faster():
                 return OVER_BUDGET
         return UNFINISHED

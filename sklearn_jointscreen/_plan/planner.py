@@ -256,7 +256,8 @@ def _solvers(
         fast.append(("simultaneous", plan.orthogonal))
     if options.working_set and not on_gram:
         if costs.overlaps < inf:
-            fast.append(("neighbourhoods", True))
+            # A ridge alone lets in so many sparse atoms that each of them overlaps most others.
+            fast.append(("neighbourhoods", costs.transform < inf or task.l1[0] > 0))
         fast.append(("spectral", costs.least_scan > 0 and iterates))
     iterative = [("fista", iterates and not descends)]
     if on_gram or not costs.call:

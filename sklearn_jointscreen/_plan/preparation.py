@@ -222,7 +222,7 @@ def _gram_matrices(
     n_samples, n_atoms = atoms.shape
     if atoms.costs.gram < inf and options.screening not in KINDS and options.working_set:
         most_work = tuning.CHEAP_GRAM if has_l1 else tuning.CHEAP_GRAM_WITHOUT_L1
-        is_cheap = n_samples >= n_atoms and n_samples * n_atoms**2 / 2 <= most_work
+        is_cheap = n_samples >= n_atoms and n_samples * n_atoms**2 / 2 <= most_work * n_signals
         if is_cheap and atoms.costs.repack < inf:
             yield "whole", True
         elif n_samples >= 2 * n_atoms:
