@@ -98,7 +98,7 @@ cdef class SmallNnls:
         return rnorm
 
     cdef double form_gram(self) noexcept nogil:
-        """Return the trace of the inverse Gram matrix of the unit atoms; infinity if it is large."""
+        """Return the trace of the inverse Gram matrix of unit atoms; infinity if it is large."""
         cdef int j, n = <int>self.ws.atoms.n, p = <int>self.ws.atoms.p
         cdef int few = p if self.on_gram.block is None else TUNING.PROBED_ATOMS
         cdef double one = 1, zero = 0, trace

@@ -152,7 +152,7 @@ cdef class DualNewton(InnerSolver):
         cdef double first = dot(&self.gradient[0], &self.step[0], self.ws.atoms.n)
         cdef double low = 0, high = 1, length = 1, slope, change
         cdef int slot, trial
-        if self.meets_no_breakpoint():  # then the step is exact, whatever rounding says of its slope
+        if self.meets_no_breakpoint():  # the step is exact, whatever rounding says of its slope
             return 1
         for trial in range(TUNING.NEWTON_STEPS):
             slope = first - length * squares
