@@ -11,7 +11,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Bunch
 from sklearn.utils.extmath import safe_sparse_dot
 
-from sklearn_jointscreen._api import signals, snapshot, stored, validation
+from sklearn_jointscreen._api import counts, signals, snapshot, stored, validation
 from sklearn_jointscreen._api.bands import Layout
 from sklearn_jointscreen._api.dask import is_dask_array, map_signals
 from sklearn_jointscreen._api.encoded import Encoded
@@ -29,8 +29,10 @@ from sklearn_jointscreen._api.penalty import check_penalty
 from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._atoms.measure import Floats, measure
 from sklearn_jointscreen._checks import check_choice, check_flag, check_real
+from sklearn_jointscreen._counts.run import Poisson
 from sklearn_jointscreen._limits import check_dense_size
 from sklearn_jointscreen._penalty.dictionary import weigh
+from sklearn_jointscreen._plan.for_counts import choose_for_counts
 from sklearn_jointscreen._plan.options import Options, check_options, check_sparsity
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.planner import Workload, choose_route
@@ -38,7 +40,7 @@ from sklearn_jointscreen._plan.preparation import make_plan
 from sklearn_jointscreen._plan.route import Route
 from sklearn_jointscreen._plan.task import Statistics, Task
 from sklearn_jointscreen._run.batch import Batch
-from sklearn_jointscreen._run.run import solve, write_codes
+from sklearn_jointscreen._run.run import LEAST_SQUARES, Method, solve, write_codes
 from sklearn_jointscreen._run.solutions import DenseWriter, Solutions
 from sklearn_jointscreen._run.verdicts import warn_unconverged
 from sklearn_jointscreen.fitters import FixedVectors
@@ -47,6 +49,7 @@ from sklearn_jointscreen.fitters import FixedVectors
 BUILT_ON = (
     "dictionary",
     "penalty_weights",
+    "loss",
     "positive_code",
     "lower_bounds",
     "upper_bounds",
@@ -94,6 +97,9 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         Whether the codes must be nonnegative.
     transform_max_iter : int, default=1000
         Most rounds for each signal.
+    loss : {"squared_error", "poisson"}, default="squared_error"
+        With "poisson", the deviance of the counts x takes the place of ``||x - c @ dictionary||^2``
+        above, and that of their best constant mean the place of ``||x||^2`` in ``tol``.
     noise_level : float, default=None
         In place of ``transform_alpha``, give each signal the largest alpha whose RMS
         residual is at most this.
@@ -153,6 +159,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         positive_code: bool = True,
         transform_max_iter: int = 1000,
         l1_ratio: float = 1.0,
+        loss: str = "squared_error",
         penalty_weights: Any = None,
         lower_bounds: Any = None,
         upper_bounds: Any = None,
@@ -181,6 +188,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         self.positive_code = positive_code
         self.transform_max_iter = transform_max_iter
         self.l1_ratio = l1_ratio
+        self.loss = loss
         self.penalty_weights = penalty_weights
         self.lower_bounds = lower_bounds
         self.upper_bounds = upper_bounds
@@ -293,7 +301,9 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             verdicts = solutions.verdicts
         else:
             writer = self._writer(plan, task, batch)
-            verdicts = write_codes(plan, task, batch, writer, partial(_check_values, batch))
+            verdicts = write_codes(
+                plan, task, batch, writer, partial(_check_values, batch), self._method
+            )
             code = writer.flush()
         warn_unconverged(verdicts, code.dtype, "signals", "transform_max_iter", batch.size)
         return code if self.sparse_output else code.reshape(*shape, code.shape[1])
@@ -306,6 +316,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         noise_level: Any = None,
         sample_weight: Any = None,
         exclude: Any = None,
+        background: Any = None,
     ) -> Bunch:
         """Return the code of each signal with its certificate and statistics.
 
@@ -322,6 +333,9 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             level is the weighted one. An entry of weight zero may be NaN or masked.
         exclude : {array-like, sparse matrix} of shape (n_signals, n_components), default=None
             True where a signal may not use an atom. One row serves for all.
+        background : float or array-like of shape (n_signals, n_features) or (n_features,), \
+default=None
+            Under the Poisson loss, what is known to add to the mean.
 
         Returns
         -------
@@ -329,12 +343,12 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             ``code``, as from :meth:`transform`, and arrays of shape (n_signals,):
             ``dual_gap``, on the scale of this class's objective; ``converged``, which is
             also False where a noise level is out of reach; ``alpha``; ``residual_norm``, the
-            root of the weighted sum of squared errors; and
+            root of the weighted sum of squared errors, or of the deviance; and
             ``n_iter``, ``n_screened`` and ``n_passes``, as in :class:`JointScreeningLasso`.
             The attribute ``route`` says how the batch was solved, as ``route_`` does there.
         """
         plan, task, batch, shape = self._problem(
-            X, "counts", alpha, noise_level, sample_weight, exclude
+            X, "counts", alpha, noise_level, sample_weight, exclude, background
         )
         code, solutions, route = self._solve(plan, task, batch)
         by_task = batch.penalty_scales is batch.noise_levels is None
@@ -394,11 +408,17 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             raise AttributeError("route_ needs a fit with the coder's present parameters.")
         sparsity = check_sparsity(vars(self))
         task = Task(*self._penalties(), self._options(), float, lasting=True, sparsity=sparsity)
+        if counts.is_poisson(self.loss):
+            return choose_for_counts(self._plan, task)
         return choose_route(self._plan, task, Workload(may_have_gaps=self._omits_nan))
 
     @property
     def _omits_nan(self) -> bool:
         return self.nan_policy == "omit"
+
+    @property
+    def _method(self) -> Method:
+        return Poisson() if counts.is_poisson(self.loss) else LEAST_SQUARES
 
     def _options(self) -> Options:
         check_choice("transform_algorithm", self.transform_algorithm, ("lasso_cd", "lasso_lars"))
@@ -407,7 +427,10 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         self._penalties()
         check_choice("nan_policy", self.nan_policy, ("raise", "omit"))
         check_sparsity(vars(self))
-        return check_options(vars(self), "transform_max_iter")
+        options = check_options(vars(self), "transform_max_iter")
+        if counts.is_poisson(self.loss):
+            return counts.options_for_counts(vars(self), options)
+        return options
 
     def _alpha(self) -> float:
         return check_real(
@@ -429,6 +452,8 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         self, columns: Any, layout: Layout, options: Options, n_signals: int | None
     ) -> Plan:
         atoms = measure(columns, np.zeros(columns.shape[0]), None, "dictionary").atoms
+        if counts.is_poisson(self.loss):
+            counts.check_atoms(columns, "dictionary")
         weights, signed, constraints = check_penalty(
             vars(self), self.positive_code, layout.atom_labels, columns.shape[1]
         )
@@ -465,11 +490,18 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         noise_level: Any = None,
         sample_weight: Any = None,
         exclude: Any = None,
+        background: Any = None,
     ) -> tuple[Plan, Task, Batch, signals.Shape]:
         """Check the signals and how sparse their codes should be; also return their shape."""
         options, current = self._options(), self._is_current()
         columns, layout = self._atoms(current)
-        batch, shape = signals.read_signals(self, X, sample_weight, layout, current)
+        for_counts = counts.is_poisson(self.loss, background)
+        batch, shape = signals.read_signals(self, X, sample_weight, background, layout, current)
+        if for_counts:
+            if noise_level is not None:
+                counts.refuse_option("noise_level", "Pass alpha.")
+            counts.check_counts(batch.signals, batch.weights, "X")
+            batch = batch._replace(numbers=np.arange(batch.size))
         n_atoms, dtype = columns.shape[1], batch.signals.dtype
         if not self.sparse_output:
             check_dense_size(batch.size, n_atoms * (1 + self.split_sign), dtype)
@@ -509,9 +541,9 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         check = partial(_check_values, batch)
         if not self.sparse_output:
             writer = self._writer(plan, task, batch)
-            solutions, route = solve(plan, task, batch, writer, check)
+            solutions, route = solve(plan, task, batch, writer, check, self._method)
             return writer.flush(), solutions, route
-        solutions, route = solve(plan, task, batch, check=check)
+        solutions, route = solve(plan, task, batch, check=check, method=self._method)
         if self.split_sign:
             solutions = solutions.split_sign(n_atoms)
         return solutions.sparse(n_atoms * (1 + self.split_sign), task.dtype), solutions, route
@@ -527,6 +559,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         tags = super().__sklearn_tags__()
         tags.requires_fit = False
         tags.input_tags.sparse = tags.input_tags.three_d_array = True
+        tags.input_tags.positive_only = isinstance(self.loss, str) and self.loss == "poisson"
         tags.input_tags.allow_nan = self._omits_nan
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags

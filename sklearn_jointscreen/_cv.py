@@ -12,8 +12,9 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.validation import column_or_1d
 
 from sklearn_jointscreen._api.folds import Spans, score_fold
-from sklearn_jointscreen._api.grid import alpha_max, check_alphas, check_eps, grid_below
-from sklearn_jointscreen._api.linear import Inputs, LinearRegressor, check_inputs
+from sklearn_jointscreen._api.grid import check_alphas, check_eps, grid_below
+from sklearn_jointscreen._api.inputs import CountInputs, Inputs, check_inputs
+from sklearn_jointscreen._api.linear import LinearRegressor
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_choice, check_real
 from sklearn_jointscreen._path import joint_lasso_path
@@ -64,6 +65,8 @@ class JointScreeningLassoCV(LinearRegressor):
     mse_path_ : ndarray of shape (n_alphas, n_folds) or (n_l1_ratios, n_alphas, n_folds)
         The weighted mean squared error on each test fold. As in ``LassoCV``, axes of
         length one are dropped.
+    deviance_path_ : ndarray, shaped as ``mse_path_``
+        Under the Poisson loss, the weighted mean deviance takes the place of that.
     coef_ : ndarray of shape (n_features,)
         The coefficients of the last fit. That fit also sets the other attributes of
         :class:`JointScreeningLasso`, except for its path.
@@ -88,6 +91,7 @@ class JointScreeningLassoCV(LinearRegressor):
         alphas: Any = 100,
         cv: Any = None,
         rule: str = "min",
+        loss: str = "squared_error",
         positive: bool = True,
         fit_intercept: bool = True,
         precompute: Any = "auto",
@@ -114,6 +118,7 @@ class JointScreeningLassoCV(LinearRegressor):
         self.alphas = alphas
         self.cv = cv
         self.rule = rule
+        self.loss = loss
         self.positive = positive
         self.fit_intercept = fit_intercept
         self.precompute = precompute
@@ -136,7 +141,7 @@ class JointScreeningLassoCV(LinearRegressor):
         self.verbose = verbose
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, **params: Any
+        self, X: Any, y: Any, sample_weight: Any = None, background: Any = None, **params: Any
     ) -> "JointScreeningLassoCV":
         """Choose alpha, and fit the model.
 
@@ -148,6 +153,8 @@ class JointScreeningLassoCV(LinearRegressor):
             The target.
         sample_weight : float or array-like of shape (n_samples,), default=None
             Nonnegative weights, for the fits and for the test errors.
+        background : float or array-like of shape (n_samples,), default=None
+            Under the Poisson loss, what is known to add to the mean.
         **params : dict
             Metadata for the splitter, such as ``groups``. This needs
             ``sklearn.set_config(enable_metadata_routing=True)``.
@@ -162,7 +169,9 @@ class JointScreeningLassoCV(LinearRegressor):
         if not ratios:
             raise ValueError("l1_ratio must not be empty.")
         grid = check_alphas(100 if self.alphas is None else self.alphas)
-        inputs = check_inputs(vars(self), X, y, sample_weight, in_memory=True)
+        inputs = check_inputs(
+            vars(self), X, y, sample_weight, in_memory=True, background=background
+        )
         if inputs.y.size > len(inputs.y):
             raise ValueError("y has several targets; wrap this estimator in MultiOutputRegressor.")
         options = inputs.options
@@ -172,7 +181,7 @@ class JointScreeningLassoCV(LinearRegressor):
         regression = inputs.reduce()
         if isinstance(grid, int):
             grids = np.array(
-                [grid_below(alpha_max(regression, r, quiet), eps, grid) for r in ratios]
+                [grid_below(inputs.alpha_max(regression, r), eps, grid) for r in ratios]
             )
         else:
             grids = np.tile(grid, (len(ratios), 1))
@@ -203,7 +212,10 @@ class JointScreeningLassoCV(LinearRegressor):
         self._store(X, inputs, regression, plan, alphas, solutions, route)
         self.alpha_, self.l1_ratio_ = float(alphas[0]), ratios[best_ratio]
         self.alphas_ = grids if isinstance(grid, int) and len(ratios) > 1 else grids[0]
-        self.mse_path_ = np.squeeze(errors) * unit * unit
+        for name in ("mse_path_", "deviance_path_"):
+            self.__dict__.pop(name, None)
+        name = "deviance_path_" if isinstance(inputs, CountInputs) else "mse_path_"
+        setattr(self, name, np.squeeze(errors) * unit * unit)
         verdicts = np.append([verdicts for _, verdicts in results], solutions.verdicts)
         warn_unconverged(verdicts, inputs.X.dtype, "problems")
         return self
@@ -255,6 +267,11 @@ def _choose(errors: Floats, rule: str) -> tuple[int, int]:
     """Return the places of the chosen l1_ratio and alpha; alphas are in falling order."""
     means, n_folds = errors.mean(axis=2), errors.shape[2]
     ratio, alpha = divmod(int(means.argmin()), means.shape[1])
+    if means[ratio, alpha] == np.inf:
+        raise ValueError(
+            "At every alpha, some test sample has a count where its fold predicts none. Use "
+            "fit_intercept=True or a background, or shuffle the folds."
+        )
     if rule == "1se":
         if n_folds < 2:
             raise ValueError("rule='1se' needs at least two folds.")

@@ -8,8 +8,9 @@ import numpy as np
 from sklearn.base import MultiOutputMixin
 from sklearn.utils.metadata_routing import UNUSED
 
-from sklearn_jointscreen._api.grid import alpha_max, check_alphas, grid_down_to
-from sklearn_jointscreen._api.linear import LinearRegressor, check_inputs
+from sklearn_jointscreen._api.grid import check_alphas, grid_down_to
+from sklearn_jointscreen._api.inputs import check_inputs
+from sklearn_jointscreen._api.linear import LinearRegressor
 from sklearn_jointscreen._api.validation import check_start
 from sklearn_jointscreen._checks import check_flag, check_real
 from sklearn_jointscreen._path import joint_lasso_path
@@ -36,6 +37,12 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         Strength of the penalty. Zero gives nonnegative least squares.
     l1_ratio : float, default=1.0
         Share of the penalty that is l1, as in ``ElasticNet``.
+    loss : {"squared_error", "poisson"}, default="squared_error"
+        "poisson" is for counts whose mean is ``X w + b + background``, with X, y and ``b``
+        nonnegative. Their deviance then takes the place of ``||y - X w - b||^2``, and ``tol`` is
+        a share of the deviance of the best constant mean. It refuses bounds, ``sum_to``,
+        ``noise_level``, ``positive=False`` and ``precompute``, and a ``safe_region``, ``solver``
+        or ``working_set`` other than the default.
     positive : bool, default=True
         Whether the coefficients must be nonnegative. False gives the ordinary LASSO.
     fit_intercept : bool, default=True
@@ -188,6 +195,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         alpha: float = 1.0,
         *,
         l1_ratio: float = 1.0,
+        loss: str = "squared_error",
         positive: bool = True,
         fit_intercept: bool = True,
         precompute: Any = False,
@@ -216,6 +224,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
     ) -> None:
         self.alpha = alpha
         self.l1_ratio = l1_ratio
+        self.loss = loss
         self.positive = positive
         self.fit_intercept = fit_intercept
         self.precompute = precompute
@@ -243,7 +252,12 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         self.verbose = verbose
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        check_input: bool = True,
+        background: Any = None,
     ) -> "JointScreeningLasso":
         """Fit the model.
 
@@ -261,6 +275,8 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
             hold NaN or masked entries.
         check_input : bool, default=True
             Has no effect: the checks cost no pass of their own, so they always run.
+        background : float or array-like of shape (n_samples,) or that of y, default=None
+            Under the Poisson loss, what is known to add to the mean. :meth:`predict` leaves it out.
 
         Returns
         -------
@@ -271,7 +287,9 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         l1_ratio = check_real("l1_ratio", self.l1_ratio, high=1)
         grid = self._grid(alpha)
         sparsity = check_sparsity(vars(self))
-        inputs = check_inputs(vars(self), X, y, sample_weight, one_alpha=self.alphas is None)
+        inputs = check_inputs(
+            vars(self), X, y, sample_weight, one_alpha=self.alphas is None, background=background
+        )
         n_steps = grid if isinstance(grid, int) else len(grid)
         n_steps += NOISE_TRIALS * sparsity.by_noise
         regression = inputs.reduce(n_steps, None if sparsity.by_noise else alpha * l1_ratio)
@@ -295,13 +313,13 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         if sparsity.by_noise:
             alphas = np.ones(1)
         elif isinstance(grid, int):
-            alphas = grid_down_to(alpha, alpha_max(regression, l1_ratio, inputs.options), grid)
+            alphas = grid_down_to(alpha, inputs.alpha_max(regression, l1_ratio), grid)
         else:
             alphas = grid
         solutions, route = follow(
             alphas, stats="history", sparsity=sparsity, noise_level=self.noise_level
         )
-        self._store(X, inputs, regression, plan, alphas, solutions, route)
+        solutions = self._store(X, inputs, regression, plan, alphas, solutions, route)
         self.alpha_: Any = alpha
         self.alphas_ = alphas
         if sparsity.by_noise:

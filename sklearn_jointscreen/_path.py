@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_jointscreen._api.grid import alpha_max, check_alphas, check_eps, grid_below
+from sklearn_jointscreen._api.counts import is_poisson, refuse_option
+from sklearn_jointscreen._api.grid import check_alphas, check_eps, grid_below
+from sklearn_jointscreen._api.inputs import check_inputs
 from sklearn_jointscreen._api.labels import by_label, labels_of
-from sklearn_jointscreen._api.linear import check_inputs
 from sklearn_jointscreen._api.validation import check_start
 from sklearn_jointscreen._checks import check_flag, check_real
 from sklearn_jointscreen._limits import check_dense_size
@@ -21,9 +22,11 @@ def joint_lasso_path(
     eps: float = 1e-3,
     alphas: Any = 100,
     l1_ratio: float = 1.0,
+    loss: str = "squared_error",
     positive: bool = True,
     fit_intercept: bool = False,
     sample_weight: Any = None,
+    background: Any = None,
     precompute: Any = "auto",
     Xy: Any = None,
     copy_X: bool = True,
@@ -68,9 +71,12 @@ def joint_lasso_path(
         The length of a geometric grid that starts where all coefficients are zero, or
         the values themselves.
     fit_intercept : bool, default=False
-        Whether to centre X and y. The intercepts are ``mean(y) - mean(X) @ coefs``.
+        Whether to centre X and y. The intercepts are ``mean(y) - mean(X) @ coefs``. The
+        Poisson loss refuses it; ``JointScreeningLasso(alphas=...)`` has a path with an intercept.
     sample_weight : array-like of shape (n_samples,), default=None
         Weights of the samples.
+    background : float or array-like of shape (n_samples,) or that of y, default=None
+        Under the Poisson loss, what is known to add to the mean.
     Xy : array-like, default=None
         Has no effect: the pass that checks X computes ``X.T @ y`` for nothing.
     coef_init : array-like of shape (n_features,) or (n_targets, n_features), default=None
@@ -103,13 +109,17 @@ def joint_lasso_path(
     >>> coefs[:, 1].round(2)
     array([2.7, 1.2, 0. ])
     """
-    inputs = check_inputs(locals(), X, y, sample_weight)
+    inputs = check_inputs(locals(), X, y, sample_weight, background=background)
+    if inputs.fit_intercept and is_poisson(loss):  # the result has no place for the intercepts
+        refuse_option(
+            "fit_intercept of a path", "Add a column of ones, with a penalty weight of 0."
+        )
     l1_ratio, eps = check_real("l1_ratio", l1_ratio, high=1), check_eps(eps)
     grid = check_alphas(100 if alphas is None else alphas)
     check_flag("return_n_iter", return_n_iter)
     if isinstance(grid, int):
         regression = inputs.reduce(grid)
-        grid = grid_below(alpha_max(regression, l1_ratio, inputs.options), eps, grid)
+        grid = grid_below(inputs.alpha_max(regression, l1_ratio), eps, grid)
     else:
         regression = inputs.reduce(len(grid), float(grid[-1]) * l1_ratio)
     n_samples, n_features = inputs.X.shape

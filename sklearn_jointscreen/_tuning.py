@@ -488,6 +488,41 @@ IDLE_ROUNDS = 4
 # Where a round is a single step of FISTA, it has stalled only after this many.
 IDLE_STEPS = 200
 
+# ---- Counts ----
+
+# A count is unexplained while its mean is under this share of the average count.
+LEAST_MEAN = 1e-100
+# Up to this many atoms are all kept in play, since a scan would cost more than their products.
+ALL_HELD = 256
+# With more, a scan offers one candidate for every so many atoms.
+ATOMS_A_CANDIDATE = 200
+# It offers no fewer than this many.
+LEAST_CANDIDATES = 64
+# A candidate that is zero stays in play if its product is within this share of its threshold.
+CONTENT_MARGIN = 1e-7
+# A step lets in the worst violator of at least this many ranges of atoms.
+LEAST_JOINING = 12
+# Newton's method is slow on an atom whose product is this many times what it should be.
+FAR_RATIO = 4.0
+# No mean that has a count may fall by more than this share in one step.
+MOST_FALL = 0.99
+# A line search halves its step at most this often.
+MOST_HALVINGS = 60
+# A round ends once the gap of the atoms in play is down to this share.
+ROUND_SHARE = 1e-3
+# On dense atoms, Newton's step forms the Hessian of a support of up to this many.
+DENSE_HESSIAN = 600
+# On others it does so while that takes up to this many multiply-adds.
+HESSIAN_WORK = 2e7
+# Where least squares needs a weight for a sample with no count, it gets this share of the usual.
+EMPTY_WEIGHT = 1e-3
+# Such a solve aims at this share of the present gap.
+MODEL_SHARE = 1e-3
+# Rounding to float32 may always add this share of the total count to the objective.
+FLOAT32_RISE = 1e-13
+# The search of max_nonzero tries this many of the dropped atoms in the place of a member.
+RETURNS_TRIED = 6
+
 # ---- Batches ----
 
 # A block has up to this many signals, over which its set-up is spread.

@@ -29,6 +29,7 @@ LAYERS = [  # from the top
     *[
         "_api",
         "operators",
+        "_counts",
         "_run",
         "_plan",
         "_gram",

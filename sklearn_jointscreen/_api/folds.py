@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from sklearn_jointscreen._api.linear import Inputs
+from sklearn_jointscreen._api.inputs import Inputs
 from sklearn_jointscreen._api.validation import as_columns
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._search.build import Grouping
@@ -46,10 +46,12 @@ def score_fold(
     """Return the test error over ``unit**2``, and the verdict, for each l1_ratio and alpha."""
     train, test = (part.rows() for part in split)
     X, weights = inputs.X, inputs.sample_weight
+    test = test if weights is None else test[weights[test] > 0]  # the loss may be infinite there
     by_column = not sparse.issparse(X) and X.flags.f_contiguous
     fold = inputs._replace(
         X=as_columns(X.T.take(train, axis=1).T if by_column else X[train]),
         y=inputs.y[train],
+        background=None if inputs.background is None else inputs.background[train],
         options=replace(inputs.options, n_jobs=1),
         sample_weight=None if weights is None else weights[train],
         precompute=inputs.precompute if np.ndim(inputs.precompute) == 0 else True,
@@ -58,12 +60,13 @@ def score_fold(
     plan = fold.plan(regression, grids.size, grouping and grouping.on_rows(train))
     errors, verdicts = np.empty(grids.shape), np.empty(grids.shape, np.uint8)
     for k, (ratio, alphas) in enumerate(zip(ratios, grids, strict=True)):
-        solutions = fold.follow(regression, plan, alphas, ratio)[0]
+        solutions, intercepts = fold.split(
+            regression, fold.follow(regression, plan, alphas, ratio)[0]
+        )
         used, atoms = np.unique(solutions.atoms, return_inverse=True)
         coefs = solutions._replace(atoms=atoms.astype(np.intc)).dense(len(used), np.float64).T
-        intercepts = regression.y_offset - regression.X_offset[used] @ coefs
         X_test = X[:, used][test] if sparse.issparse(X) else X[np.ix_(test, used)]
-        misfit = X_test @ coefs + intercepts - inputs.y[test, np.newaxis]
-        errors[k] = np.average((misfit / unit) ** 2, 0, None if weights is None else weights[test])
+        losses = inputs.errors(X_test @ coefs + intercepts, test, unit)
+        errors[k] = np.average(losses, 0, None if weights is None else weights[test])
         verdicts[k] = solutions.verdicts[0]
     return errors, verdicts

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_jointscreen._api.regression import Regression
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_count, check_real, real_array, scalar
 from sklearn_jointscreen._limits import MOST_ALPHAS, check_limit
@@ -15,6 +14,7 @@ from sklearn_jointscreen._plan.options import Options
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.task import Task
 from sklearn_jointscreen._run.batch import Batch
+from sklearn_jointscreen._run.regression import Regression
 from sklearn_jointscreen._run.run import solve
 
 
@@ -44,8 +44,6 @@ def alpha_max(regression: Regression, l1_ratio: float, options: Options) -> floa
 
     Where a sum keeps them from that, no alpha need end the path, and this is only its scale.
     """
-    if l1_ratio == 0:
-        raise ValueError("No grid can be made for l1_ratio=0; pass the values as alphas.")
     dictionary = regression.dictionary
     atoms = dictionary.atoms.plain
     products: Iterable[Floats] | None = regression.products
@@ -54,12 +52,18 @@ def alpha_max(regression: Regression, l1_ratio: float, options: Options) -> floa
             atoms.correlate(np.ascontiguousarray(r, float))
             for r in _null_residuals(regression, options)
         )
-    top = max(map(dictionary.top_score, products))
+    return alpha_for(max(map(dictionary.top_score, products)), l1_ratio, atoms.length)
+
+
+def alpha_for(top: float, l1_ratio: float, n_samples: int) -> float:
+    """Return the alpha that makes the l1 penalty so strong, for a grid to start from."""
+    if l1_ratio == 0:
+        raise ValueError("No grid can be made for l1_ratio=0; pass the values as alphas.")
     if float(top) / l1_ratio > 1e308:
         raise ValueError(
             f"No finite grid can be made for l1_ratio={l1_ratio:g}; pass the values as alphas."
         )
-    return float(top) / (atoms.length * l1_ratio)
+    return float(top) / (n_samples * l1_ratio)
 
 
 def _null_residuals(regression: Regression, options: Options) -> Floats:

@@ -1,9 +1,6 @@
-"""What the regressors share: their inputs, their fitted attributes and prediction."""
+"""What the regressors share: their fitted attributes and prediction."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,174 +8,27 @@ from sklearn.base import RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_jointscreen._api import validation
-from sklearn_jointscreen._api.grid import penalties
+from sklearn_jointscreen._api.inputs import Inputs
 from sklearn_jointscreen._api.labels import (
     in_fitted_order,
-    in_order,
-    labels_of,
-    order_of,
     remember_labels,
 )
-from sklearn_jointscreen._api.penalty import check_penalty
-from sklearn_jointscreen._api.regression import Regression, reduce_regression
 from sklearn_jointscreen._api.samples import as_samples
-from sklearn_jointscreen._api.sources import as_source, source_for
+from sklearn_jointscreen._api.sources import as_source
 from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._atoms.source import External, Source
-from sklearn_jointscreen._checks import check_choice, check_flag
+from sklearn_jointscreen._atoms.source import Source
 from sklearn_jointscreen._inner.compiled import SOLVERS
-from sklearn_jointscreen._penalty.constraints import Constraints
-from sklearn_jointscreen._plan.options import BY_ALPHA, Options, Sparsity, check_options
 from sklearn_jointscreen._plan.plan import Plan
-from sklearn_jointscreen._plan.preparation import (
-    choose_summary,
-    make_plan,
-    may_summarise,
-    threads_for,
-)
 from sklearn_jointscreen._plan.route import Route
-from sklearn_jointscreen._plan.task import Statistics, Task
-from sklearn_jointscreen._run.batch import Batch
-from sklearn_jointscreen._run.run import solve
+from sklearn_jointscreen._run.regression import Regression
 from sklearn_jointscreen._run.solutions import Solutions, sparse_class
-from sklearn_jointscreen._search.build import Grouping
-
-
-class Inputs(NamedTuple):
-    """The checked data and options of a regression."""
-
-    X: Any
-    y: NDArray[Any]
-    sample_weight: Floats | None
-    penalty_weights: Floats | None
-    fit_intercept: bool
-    signed: bool
-    constraints: Constraints | None
-    precompute: Any
-    options: Options
-    unchecked: bool  # y may not be finite, which the solver will notice
-
-    def reduce(self, n_steps: int = 1, l1: float | None = None) -> Regression:
-        """Read X once, and prepare in that pass for a few targets at so many alphas.
-
-        ``l1`` is ``alpha * l1_ratio`` at the last of them, if that is known.
-        """
-        options, n_targets = self.options, self.y.size // len(self.y)
-        has_sum = self.constraints is not None and self.constraints.has_sum
-        scanned = may_summarise(options, n_targets, self.precompute, has_sum)
-        shared = n_targets == 1 and not isinstance(self.X, Source)
-        plain = n_targets == 1 and self.penalty_weights is None
-        l1 = l1 * len(self.y) if l1 is not None and (plain or l1 == 0) else None
-        summariser = partial(choose_summary, options=options, n_steps=n_steps, l1=l1)
-        return reduce_regression(
-            self.X,
-            self.y.reshape(len(self.y), -1),
-            self.sample_weight,
-            fit_intercept=self.fit_intercept,
-            penalty_weights=self.penalty_weights,
-            positive=not self.signed,
-            constraints=self.constraints,
-            summariser=summariser if scanned else None,
-            n_threads=threads_for(self.X.size, options.n_jobs) if shared else 1,
-        )
-
-    def plan(
-        self,
-        regression: Regression,
-        n_steps: int,
-        grouping: Grouping | None = None,
-        has_l1: bool = True,
-    ) -> Plan:
-        return make_plan(
-            regression.dictionary,
-            self.options,
-            n_signals=len(regression.signals),
-            n_steps=n_steps,
-            precompute=self.precompute,
-            grouping=grouping,
-            summary=regression.summary,
-            has_l1=has_l1,
-        )
-
-    def follow(
-        self,
-        regression: Regression,
-        plan: Plan,
-        alphas: Floats,
-        l1_ratio: float,
-        *,
-        stats: Statistics = "none",
-        starts: Floats | None = None,
-        sparsity: Sparsity = BY_ALPHA,
-        noise_level: float | None = None,
-    ) -> tuple[Solutions, Route]:
-        """Solve for every target at every alpha, or at the one that meets a noise level."""
-        l1, l2 = penalties(alphas, l1_ratio, self.X.shape[0])
-        means = regression.X_offset if self.fit_intercept else None
-        task = Task(l1, l2, self.options, self.X.dtype, stats, sparsity=sparsity, atom_means=means)
-        levels = np.full(len(regression.signals), noise_level, float) if sparsity.by_noise else None
-        batch = Batch(
-            regression.signals,
-            regression.products,
-            starts,
-            noise_levels=levels,
-            means=regression.y_offset,
-        )
-        return solve(plan, task, batch, check=self.check_targets)
-
-    def check_targets(self) -> None:
-        if self.unchecked:
-            validation.check_targets(self.y, self.X)
-
-
-def check_inputs(
-    params: Mapping[str, Any],
-    X: Any,
-    y: Any,
-    sample_weight: Any,
-    one_alpha: bool = False,
-    in_memory: bool = False,
-) -> Inputs:
-    """X becomes a ``Source`` if it is an operator or a Dask array, unless ``in_memory``."""
-    options = check_options(params)
-    check_flag("copy_X", params["copy_X"])
-    check_choice("selection", params["selection"], ("cyclic", "random"))
-    precompute = params["precompute"]
-    if precompute is None or isinstance(precompute, str):
-        check_choice("precompute", precompute, ("auto",), "True, False or a Gram matrix")
-    labels = labels_of(X)
-    if labels_of(precompute) is not None:
-        rows = order_of("precompute", labels_of(precompute, 0), labels)
-        precompute = np.asarray(in_order("precompute", precompute, labels))
-        precompute = precompute if rows is None else precompute[rows]
-    X, y, sample_weight = as_samples(X, y, sample_weight)
-    source = None if in_memory else source_for(X, options, precompute, params.get("max_nonzero"))
-    X = source or validation.as_columns(validation.check_matrix(X))
-    if isinstance(source, External):  # it need not bear threads, and Dask has its own
-        options = replace(options, n_jobs=1)
-    positive = check_flag("positive", params["positive"])
-    weights, signed, constraints = check_penalty(params, positive, labels, X.shape[1])
-    # Very many targets may cost less to solve than to check, if nothing else has to read them.
-    unchecked = type(y) is np.ndarray and y.ndim == 2 and y.shape[1] > 1 and sample_weight is None
-    unchecked = unchecked and params["fit_intercept"] is False and one_alpha
-    return Inputs(
-        X=X,
-        y=validation.check_targets(y, X, unchecked),
-        sample_weight=validation.check_sample_weight(sample_weight, X.shape[0]),
-        penalty_weights=weights,
-        fit_intercept=check_flag("fit_intercept", params["fit_intercept"]),
-        signed=signed,
-        constraints=constraints,
-        precompute=precompute,
-        options=options,
-        unchecked=unchecked,
-    )
 
 
 class LinearRegressor(RegressorMixin, VersionedEstimator):
     coef_: NDArray[Any]
     intercept_: Any
+    loss: str
 
     def _store(
         self,
@@ -189,13 +39,17 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
         alphas: Floats,
         solutions: Solutions,
         route: Route,
-    ) -> None:
-        """Set the fitted attributes; ``X`` is as the user gave it, with its names."""
+    ) -> Solutions:
+        """Set the fitted attributes, and return the solutions without their intercepts.
+
+        ``X`` is as the user gave it, with its names.
+        """
+        solutions, intercepts = inputs.split(regression, solutions)
         n_samples, n_features = inputs.X.shape
         dtype = inputs.X.dtype
         coef = solutions.last_step().dense(n_features, dtype)
         if inputs.fit_intercept:
-            intercepts = regression.y_offset - coef @ regression.X_offset
+            intercepts = intercepts[len(alphas) - 1 :: len(alphas)]
             if not np.abs(intercepts).max() <= float(np.finfo(dtype).max):
                 raise ValueError(f"The intercept is too large for {dtype}. Centre or rescale X.")
         remember_labels(self, None if isinstance(inputs.X, Source) else X)
@@ -222,6 +76,7 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
             self.solver_ = SOLVERS[
                 solutions.solvers[0] if targets == 0 else np.bincount(solutions.solvers).argmax()
             ]
+        return solutions
 
     @property
     def sparse_coef_(self) -> Any:
@@ -277,6 +132,8 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        if isinstance(self.loss, str) and self.loss == "poisson":
+            tags.input_tags.positive_only = tags.target_tags.positive_only = True
         return tags
 
 

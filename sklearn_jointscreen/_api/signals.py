@@ -7,6 +7,7 @@ from scipy import sparse
 from sklearn.utils.validation import validate_data
 
 from sklearn_jointscreen._api.bands import Layout
+from sklearn_jointscreen._api.counts import background_values
 from sklearn_jointscreen._api.labels import by_label, in_order, labels_of, labels_seen, order_of
 from sklearn_jointscreen._api.validation import check_signals, check_structure
 from sklearn_jointscreen._atoms.measure import Floats
@@ -17,7 +18,7 @@ Shape = tuple[int, ...]
 
 
 def read_signals(
-    coder: Any, X: Any, sample_weight: Any, layout: Layout, is_fitted: bool
+    coder: Any, X: Any, sample_weight: Any, background: Any, layout: Layout, is_fitted: bool
 ) -> tuple[Batch, Shape]:
     """Return the signals and their weights as rows over the known bands, and their own shape."""
     X, n_bands, omit_nan = layout.bands_last(X), len(layout.known), coder.nan_policy == "omit"
@@ -39,9 +40,16 @@ def read_signals(
         weights = by_label("sample_weight", layout.bands_last(sample_weight), labels, n_bands, 1)
         weights = _check_weights(weights, shape, n_bands)
         rows = _blank_unweighted(rows, weights)
+    if background is not None:
+        values = by_label("background", layout.bands_last(background), labels, n_bands, 0)
+        values = background_values(values)
+        values = np.full(n_bands, values) if values.ndim == 0 else values
+        background = _broadcast("background", values, shape, (n_bands,))
     if entries is not None:
-        rows, weights = rows[:, entries], None if weights is None else weights[:, entries]
-    return Batch(rows, weights=weights, omit_nan=omit_nan), shape
+        rows, weights, background = (
+            None if own is None else own[:, entries] for own in (rows, weights, background)
+        )
+    return Batch(rows, weights=weights, background=background, omit_nan=omit_nan), shape
 
 
 def as_rows(X: Any, masks_as_nan: bool = False) -> tuple[Any, Shape | None]:

@@ -217,6 +217,15 @@ cdef class GramSolver:
             self.rest(atom, end)
         return True
 
+    cdef void start_at(self, const double* w) noexcept nogil:
+        """After ``begin``, free the positive coefficients of w. Zero must be feasible."""
+        cdef int atom, k
+        self.clear()
+        for atom in range(self.p):
+            k = self.factor.size
+            if w[atom] > 0 and self.factor_in(atom):
+                self.free[k], self.values[k] = self.as_free(atom, 1), w[atom]
+
     cdef inline void rest(self, int atom, double value) noexcept nogil:
         """Put an atom to rest, whose coefficient ``base`` does not yet count."""
         self.w[atom] = value

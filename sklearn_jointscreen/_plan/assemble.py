@@ -49,7 +49,9 @@ def make_fit(
     options, dictionary = task.options, plan.dictionary
     penalty = plan.penalty()
     scan, ws = search.Scan(dictionary.atoms, penalty), _working_set(plan, route, penalty)
-    scanner = _scanner(plan, route, scan) if shared is None else search.PackedScanner(scan, shared)
+    scanner = (
+        make_scanner(plan, route, scan) if shared is None else search.PackedScanner(scan, shared)
+    )
     # Without a working set, a round of an iterative solver is one step; a sum needs whole solves.
     whole_solves = options.working_set or dictionary.has_sum
     loop = (inner.InnerLoopWithSum if dictionary.has_sum else inner.InnerLoop)(
@@ -78,7 +80,7 @@ def index_scanner(scan: search.Scan, index: Index) -> search.Scanner:
     return JOINT_TESTS[index["kind"]](scan, index)
 
 
-def _scanner(plan: Plan, route: Route, scan: search.Scan) -> search.Scanner:
+def make_scanner(plan: Plan, route: Route, scan: search.Scan) -> search.Scanner:
     if plan.index is None or route.scanner.part not in JOINT_TESTS:
         return _plain_scanner(plan, route, route.scanner.part, scan)
     indexed = index_scanner(scan, plan.index)

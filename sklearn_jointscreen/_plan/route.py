@@ -83,6 +83,7 @@ PARTS: dict[str, dict[str, str]] = {
     "packing": {"shortened": "the atoms lie near a subspace of half their length"},
     "screening": {
         "scaled_residual": "the atoms that are proven zero are wanted",
+        "scaled_ratios": "the same, for counts",
         "residual": "the same, under constraints",
     },
     "working_set": {
@@ -110,6 +111,8 @@ PARTS: dict[str, dict[str, str]] = {
         "active_set": "it ends exactly, however coherent the atoms",
         "coordinate_descent": "it is the only solver",
         "fista": "it is the only solver",
+        "newton_on_hessian": "the loss is Poisson's, and most supports are small",
+        "newton_by_least_squares": "the loss is Poisson's, and the support is large",
     },
     "finish": {
         "gradients_then_qr": "it runs only if y - Xw cannot certify",

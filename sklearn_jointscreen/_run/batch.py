@@ -24,6 +24,8 @@ class Batch(NamedTuple):
     noise_levels: Floats | None = None  # the RMS that each signal's residual may have
     means: Floats | None = None  # what centring has taken out of each signal
     weights: Any = None  # each signal's weights of the samples
+    background: Any = None  # for counts: what is known to add to each signal's mean
+    numbers: Any = None  # for counts: each signal's place in the whole batch, for errors to name
     listed: Any = None  # a canonical CSR mask of the atoms that a signal may not use
     out: Any = None  # zeros for the codes, if a solver may write them there itself
     only_listed: bool = False  # `listed` has the only atoms that a signal may use

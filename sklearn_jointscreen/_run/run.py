@@ -16,11 +16,32 @@ from sklearn_jointscreen._plan.task import Task
 from sklearn_jointscreen._run.batch import Batch, UncheckedSignal
 from sklearn_jointscreen._run.dispatch import solve_block, write_block
 from sklearn_jointscreen._run.parallel import run_tasks, uses_threads
-from sklearn_jointscreen._run.progress import progress_through, show_route
+from sklearn_jointscreen._run.progress import Progress, progress_through, show_route
 from sklearn_jointscreen._run.solutions import DenseWriter, Solutions, concatenate
 from sklearn_jointscreen._run.verdicts import refuse_overflow
 
 Check = Callable[[], None]  # it refuses signals that are not finite
+
+
+class Method:
+    """How the signals of a batch are solved. This is least squares; another loss overrides it."""
+
+    def start(self, plan: Plan, task: Task, batch: Batch, check: Check) -> tuple[Plan, Route]:
+        """Plan a batch. Its check is put off if the solver reads each signal, and would notice."""
+        work = batch.workload()
+        plan = prepare_for(plan, task, work)
+        route = choose_route(plan, task, work)
+        if route.signals.part != "gram_active_set" and batch.size:
+            check()
+        return plan, route
+
+    def solve_block(
+        self, plan: Plan, task: Task, route: Route, batch: Batch, progress: Progress | None = None
+    ) -> Solutions:
+        return solve_block(plan, task, route, batch, progress)
+
+
+LEAST_SQUARES = Method()
 
 
 def solve(
@@ -29,6 +50,7 @@ def solve(
     batch: Batch,
     writer: DenseWriter | None = None,
     check: Check = lambda: None,
+    method: Method = LEAST_SQUARES,
 ) -> tuple[Solutions, Route]:
     """Solve for each signal, and say by which route.
 
@@ -42,11 +64,11 @@ def solve(
             parts[-2:] = [concatenate(parts[-2:])]
 
     parts: list[Solutions] = []
-    plan, route = _start(plan, task, batch, check)
+    plan, route = method.start(plan, task, batch, check)
     if batch.size == 0:
         return Solutions(*task.record(plan.dictionary, 0, None).arrays()), route
     try:
-        route = _solve_blocks(plan, task, route, batch, collect, light=writer is not None)
+        route = _solve_blocks(method, plan, task, route, batch, collect, light=writer is not None)
     except UncheckedSignal:
         check()  # its error names the signal
         raise
@@ -54,7 +76,7 @@ def solve(
 
 
 def write_codes(
-    plan: Plan, task: Task, batch: Batch, writer: DenseWriter, check: Check
+    plan: Plan, task: Task, batch: Batch, writer: DenseWriter, check: Check, method: Method
 ) -> NDArray[np.uint8]:
     """Give a writer the codes, and keep nothing else but the verdicts that call for a warning."""
 
@@ -68,7 +90,7 @@ def write_codes(
     failures = bytearray()
     if batch.size == 0:
         return np.empty(0, np.uint8)
-    plan, route = _start(plan, task, batch, check)
+    plan, route = method.start(plan, task, batch, check)
     one_stage = task.sparsity._replace(by_noise=False) == BY_ALPHA and not writer.split_sign
     try:
         if one_stage and route.signals.part in ON_GRAM and (batch.size == 1 or uses_threads()):
@@ -79,24 +101,17 @@ def write_codes(
             with progress_through(batch.size, "signals", task.options.verbose) as report:
                 run_tasks(write_block, tasks, task.options.n_jobs, note_block)
         else:
-            _solve_blocks(plan, task, route, batch, lambda p: note(writer.take(p).verdicts), True)
+            _solve_blocks(
+                method, plan, task, route, batch, lambda p: note(writer.take(p).verdicts), True
+            )
     except UncheckedSignal:
         check()
         raise
     return np.frombuffer(failures, np.uint8)
 
 
-def _start(plan: Plan, task: Task, batch: Batch, check: Check) -> tuple[Plan, Route]:
-    """Plan a batch. Its check is put off if the solver reads every signal and so would notice."""
-    work = batch.workload()
-    plan = prepare_for(plan, task, work)
-    route = choose_route(plan, task, work)
-    if route.signals.part != "gram_active_set" and batch.size:
-        check()
-    return plan, route
-
-
 def _solve_blocks(
+    method: Method,
     plan: Plan,
     task: Task,
     route: Route,
@@ -127,7 +142,7 @@ def _solve_blocks(
     show_route(route, options.verbose)
     if batch.size == 1:
         with progress_through(len(task.l1), "alphas", options.verbose) as report:
-            take(solve_block(plan, task, route, batch, report if options.verbose else None))
+            take(method.solve_block(plan, task, route, batch, report if options.verbose else None))
         return route
     if route.signals.part == "shared_scans" and uses_threads():
         plan.packed(route)  # this packs the atoms once, for all the threads
@@ -138,7 +153,7 @@ def _solve_blocks(
     tasks = [(plan, task, route, block) for block in _blocks(plan, task, batch, start, size)]
     with progress_through(batch.size, "signals", options.verbose) as report:
         report(start)
-        run_tasks(solve_block, tasks, options.n_jobs, take_block)
+        run_tasks(method.solve_block, tasks, options.n_jobs, take_block)
     return route
 
 

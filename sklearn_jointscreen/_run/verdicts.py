@@ -18,6 +18,7 @@ ADVICE = {
     Verdict.UNFACTORED: (
         "the support is ill-conditioned, and too large to factor. Use a larger alpha or tol."
     ),
+    Verdict.STALLED: "rounding keeps Newton's method from gaining more. Use a larger tol.",
 }
 
 

@@ -52,6 +52,8 @@ class Verdict(IntEnum):
     OVERFLOWED = 5
     TOO_NOISY = 6
     UNSOLVED = 7
+    STALLED = 8
+    UNEXPLAINED = 9
 
 class State(IntEnum):
     DONE = 0

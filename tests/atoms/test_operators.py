@@ -21,10 +21,10 @@ from sklearn_jointscreen import (
     _tuning,
     joint_lasso_path,
 )
-from sklearn_jointscreen._api.regression import reduce_regression
 from sklearn_jointscreen._api.sources import as_source
 from sklearn_jointscreen._atoms.blur import Blur
 from sklearn_jointscreen._plan.route import forcing
+from sklearn_jointscreen._run.regression import reduce_regression
 from sklearn_jointscreen.operators import Convolution
 from sklearn_jointscreen.safe_regions import GapSphere
 

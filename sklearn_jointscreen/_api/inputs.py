@@ -1,0 +1,269 @@
+"""The checked inputs of a regression, and what each loss does with them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import kl_div
+
+from sklearn_jointscreen._api import counts, validation
+from sklearn_jointscreen._api.grid import alpha_for, alpha_max, penalties
+from sklearn_jointscreen._api.labels import (
+    in_order,
+    labels_of,
+    order_of,
+)
+from sklearn_jointscreen._api.penalty import check_penalty
+from sklearn_jointscreen._api.samples import as_samples, image_shape, pixels_as_rows
+from sklearn_jointscreen._api.sources import source_for
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._atoms.source import External, Source
+from sklearn_jointscreen._checks import check_choice, check_flag
+from sklearn_jointscreen._counts.grid import largest_l1
+from sklearn_jointscreen._counts.run import Poisson
+from sklearn_jointscreen._penalty.constraints import Constraints
+from sklearn_jointscreen._plan.options import BY_ALPHA, Options, Sparsity, check_options
+from sklearn_jointscreen._plan.plan import Plan
+from sklearn_jointscreen._plan.preparation import (
+    choose_summary,
+    make_plan,
+    may_summarise,
+    threads_for,
+)
+from sklearn_jointscreen._plan.route import Route
+from sklearn_jointscreen._plan.task import Statistics, Task
+from sklearn_jointscreen._run.batch import Batch
+from sklearn_jointscreen._run.regression import Regression, reduce_regression
+from sklearn_jointscreen._run.run import solve
+from sklearn_jointscreen._run.solutions import Solutions
+from sklearn_jointscreen._search.build import Grouping
+
+
+class Inputs(NamedTuple):
+    """The checked data and options of a regression."""
+
+    X: Any
+    y: NDArray[Any]
+    sample_weight: Floats | None
+    penalty_weights: Floats | None
+    fit_intercept: bool
+    signed: bool
+    constraints: Constraints | None
+    precompute: Any
+    options: Options
+    unchecked: bool  # y may not be finite, which the solver will notice
+    background: Floats | None = None  # of counts, with a column for each target
+
+    def reduce(self, n_steps: int = 1, l1: float | None = None) -> Regression:
+        """Read X once, and prepare in that pass for a few targets at so many alphas.
+
+        ``l1`` is ``alpha * l1_ratio`` at the last of them, if that is known.
+        """
+        options, n_targets = self.options, self.y.size // len(self.y)
+        has_sum = self.constraints is not None and self.constraints.has_sum
+        scanned = may_summarise(options, n_targets, self.precompute, has_sum)
+        shared = n_targets == 1 and not isinstance(self.X, Source)
+        plain = n_targets == 1 and self.penalty_weights is None
+        l1 = l1 * len(self.y) if l1 is not None and (plain or l1 == 0) else None
+        summariser = partial(choose_summary, options=options, n_steps=n_steps, l1=l1)
+        return reduce_regression(
+            self.X,
+            self.y.reshape(len(self.y), -1),
+            self.sample_weight,
+            fit_intercept=self.fit_intercept,
+            penalty_weights=self.penalty_weights,
+            positive=not self.signed,
+            constraints=self.constraints,
+            summariser=summariser if scanned else None,
+            n_threads=threads_for(self.X.size, options.n_jobs) if shared else 1,
+        )
+
+    def plan(
+        self,
+        regression: Regression,
+        n_steps: int,
+        grouping: Grouping | None = None,
+        has_l1: bool = True,
+    ) -> Plan:
+        return make_plan(
+            regression.dictionary,
+            self.options,
+            n_signals=len(regression.signals),
+            n_steps=n_steps,
+            precompute=self.precompute,
+            grouping=grouping,
+            summary=regression.summary,
+            has_l1=has_l1,
+        )
+
+    def follow(
+        self,
+        regression: Regression,
+        plan: Plan,
+        alphas: Floats,
+        l1_ratio: float,
+        *,
+        stats: Statistics = "none",
+        starts: Floats | None = None,
+        sparsity: Sparsity = BY_ALPHA,
+        noise_level: float | None = None,
+    ) -> tuple[Solutions, Route]:
+        """Solve for every target at every alpha, or at the one that meets a noise level."""
+        l1, l2 = penalties(alphas, l1_ratio, self.X.shape[0])
+        means = regression.X_offset if self.fit_intercept else None
+        task = Task(l1, l2, self.options, self.X.dtype, stats, sparsity=sparsity, atom_means=means)
+        levels = np.full(len(regression.signals), noise_level, float) if sparsity.by_noise else None
+        batch = Batch(
+            regression.signals,
+            regression.products,
+            starts,
+            noise_levels=levels,
+            means=regression.y_offset,
+        )
+        return solve(plan, task, batch, check=self.check_targets)
+
+    def alpha_max(self, regression: Regression, l1_ratio: float) -> float:
+        return alpha_max(regression, l1_ratio, self.options)
+
+    def split(self, regression: Regression, solutions: Solutions) -> tuple[Solutions, Floats]:
+        """Return the coefficients alone, and the intercept that goes with each row of them."""
+        n_rows = len(solutions.counts)
+        if not self.fit_intercept:
+            return solutions, np.zeros(n_rows)
+        values = solutions.values.astype(self.X.dtype) * regression.X_offset[solutions.atoms]
+        fitted = np.bincount(np.repeat(np.arange(n_rows), solutions.counts), values, n_rows)
+        return solutions, np.repeat(regression.y_offset, solutions.gaps.shape[1]) - fitted
+
+    def errors(self, fitted: Floats, rows: NDArray[np.intp], unit: float) -> Floats:
+        """Return the loss of some samples over ``unit**2``; each column of ``fitted`` is a fit."""
+        return ((fitted - self.y[rows, np.newaxis]) / unit) ** 2
+
+    def check_targets(self) -> None:
+        if self.unchecked:
+            validation.check_targets(self.y, self.X)
+
+
+class CountInputs(Inputs):
+    """The same under the Poisson loss, for which nothing is centred or weighted beforehand."""
+
+    def reduce(self, n_steps: int = 1, l1: float | None = None) -> Regression:
+        regression = Inputs.reduce(self._replace(fit_intercept=False, sample_weight=None), n_steps)
+        counts.check_atoms(self.X, "X")
+        return regression
+
+    def _batch(self, regression: Regression, starts: Floats | None = None) -> Batch:
+        signals, weights = regression.signals, self.sample_weight
+        if weights is not None:
+            weights = weights / weights.max()
+            weights = np.broadcast_to(weights * (len(weights) / weights.sum()), signals.shape)
+        counts.check_counts(signals, weights, "y")
+        return Batch(
+            signals,
+            starts=starts,
+            weights=weights,
+            background=None if self.background is None else self.background.T,
+            numbers=np.arange(len(signals)) if len(signals) > 1 else None,
+        )
+
+    def follow(
+        self,
+        regression: Regression,
+        plan: Plan,
+        alphas: Floats,
+        l1_ratio: float,
+        *,
+        stats: Statistics = "none",
+        starts: Floats | None = None,
+        sparsity: Sparsity = BY_ALPHA,
+        noise_level: float | None = None,
+    ) -> tuple[Solutions, Route]:
+        l1, l2 = penalties(alphas, l1_ratio, self.X.shape[0])
+        task = Task(l1, l2, self.options, self.X.dtype, stats, sparsity=sparsity)
+        batch = self._batch(regression, starts)
+        return solve(plan, task, batch, method=Poisson(self.fit_intercept))
+
+    def alpha_max(self, regression: Regression, l1_ratio: float) -> float:
+        batch, method = self._batch(regression), Poisson(self.fit_intercept)
+        top = largest_l1(regression.dictionary, batch, self.options, method)
+        return alpha_for(top, l1_ratio, self.X.shape[0])
+
+    def split(self, regression: Regression, solutions: Solutions) -> tuple[Solutions, Floats]:
+        n_rows, is_intercept = len(solutions.counts), solutions.atoms == self.X.shape[1]
+        rows, intercepts = np.repeat(np.arange(n_rows), solutions.counts), np.zeros(n_rows)
+        intercepts[rows[is_intercept]] = solutions.values[is_intercept]
+        return solutions._replace(
+            atoms=solutions.atoms[~is_intercept],
+            values=solutions.values[~is_intercept],
+            counts=solutions.counts - (intercepts > 0),
+        ), intercepts
+
+    def errors(self, fitted: Floats, rows: NDArray[np.intp], unit: float) -> Floats:
+        mean = fitted if self.background is None else fitted + self.background[rows]
+        return 2 * kl_div(self.y[rows, np.newaxis].astype(np.float64), mean) / unit / unit
+
+
+def check_inputs(
+    params: Mapping[str, Any],
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    one_alpha: bool = False,
+    in_memory: bool = False,
+    background: Any = None,
+) -> Inputs:
+    """X becomes a ``Source`` if it is an operator or a Dask array, unless ``in_memory``."""
+    options = check_options(params)
+    if for_counts := counts.is_poisson(params["loss"], background):
+        options = counts.options_for_counts(params, options)
+    check_flag("copy_X", params["copy_X"])
+    check_choice("selection", params["selection"], ("cyclic", "random"))
+    precompute = params["precompute"]
+    if precompute is None or isinstance(precompute, str):
+        check_choice("precompute", precompute, ("auto",), "True, False or a Gram matrix")
+    labels = labels_of(X)
+    if labels_of(precompute) is not None:
+        rows = order_of("precompute", labels_of(precompute, 0), labels)
+        precompute = np.asarray(in_order("precompute", precompute, labels))
+        precompute = precompute if rows is None else precompute[rows]
+    shape = None if background is None else image_shape(X)
+    X, y, sample_weight = as_samples(X, y, sample_weight)
+    source = None if in_memory else source_for(X, options, precompute, params.get("max_nonzero"))
+    X = source or validation.as_columns(validation.check_matrix(X))
+    if for_counts and isinstance(source, External):  # before anything is asked of it
+        counts.check_atoms(source, "X")
+    if isinstance(source, External):  # it need not bear threads, and Dask has its own
+        options = replace(options, n_jobs=1)
+    positive = check_flag("positive", params["positive"])
+    weights, signed, constraints = check_penalty(params, positive, labels, X.shape[1])
+    # Very many targets may cost less to solve than to check, if nothing else has to read them.
+    unchecked = type(y) is np.ndarray and y.ndim == 2 and y.shape[1] > 1 and sample_weight is None
+    unchecked = unchecked and params["fit_intercept"] is False and one_alpha and not for_counts
+    y = validation.check_targets(y, X, unchecked)
+    return (CountInputs if for_counts else Inputs)(
+        X=X,
+        y=y,
+        sample_weight=validation.check_sample_weight(sample_weight, X.shape[0]),
+        penalty_weights=weights,
+        fit_intercept=check_flag("fit_intercept", params["fit_intercept"]),
+        signed=signed,
+        constraints=constraints,
+        precompute=precompute,
+        options=options,
+        unchecked=unchecked,
+        background=None if background is None else _check_background(background, y, shape),
+    )
+
+
+def _check_background(background: Any, y: NDArray[Any], image: tuple[int, ...] | None) -> Floats:
+    """Return a column for each target, from a number, one column for all, or the shape of y."""
+    values = pixels_as_rows("background", counts.background_values(background), image)
+    if values.shape not in ((), y.shape[:1], y.shape):
+        raise ValueError(
+            f"background must be a number, or have the shape {y.shape[:1]} or that of y; got "
+            f"{values.shape}."
+        )
+    columns = values[:, np.newaxis] if values.ndim == 1 else values
+    return np.broadcast_to(columns, (len(y), y.size // len(y)))

@@ -1,0 +1,1 @@
+"""The Poisson loss, as a layer above the solvers of least squares."""

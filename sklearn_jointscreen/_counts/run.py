@@ -1,0 +1,167 @@
+"""Solves blocks of signals under the Poisson loss, and reports as least squares does."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from sklearn_jointscreen._atoms.measure import measure
+from sklearn_jointscreen._counts import ball
+from sklearn_jointscreen._counts.compiled import CountFit
+from sklearn_jointscreen._counts.model import QuadraticModel
+from sklearn_jointscreen._counts.signal import Answer, Signal
+from sklearn_jointscreen._gram.compiled import NonnegativeProgram
+from sklearn_jointscreen._inner.compiled import SOLVERS
+from sklearn_jointscreen._penalty.dictionary import Dictionary, weigh
+from sklearn_jointscreen._plan.assemble import make_scanner
+from sklearn_jointscreen._plan.for_counts import candidate_count, choose_for_counts, most_free
+from sklearn_jointscreen._plan.plan import Plan
+from sklearn_jointscreen._plan.route import Route
+from sklearn_jointscreen._plan.task import Task
+from sklearn_jointscreen._run.batch import Batch
+from sklearn_jointscreen._run.progress import Progress
+from sklearn_jointscreen._run.run import Check, Method
+from sklearn_jointscreen._run.solutions import Solutions
+from sklearn_jointscreen._search.compiled import Scan
+from sklearn_jointscreen._solve.compiled import Verdict
+
+
+class UnexplainedCount(ValueError):
+    """The likelihood is zero whatever the coefficients are."""
+
+
+@dataclass(frozen=True)
+class Poisson(Method):
+    """An intercept is reported as one more atom, after all the others."""
+
+    has_intercept: bool = False
+
+    def start(self, plan: Plan, task: Task, batch: Batch, check: Check) -> tuple[Plan, Route]:
+        check()
+        return plan, choose_for_counts(plan, task)
+
+    def solve_block(
+        self, plan: Plan, task: Task, route: Route, batch: Batch, progress: Progress | None = None
+    ) -> Solutions:
+        fit, batch = self._make_fit(plan, task, route), batch.dense()
+        find_radius = _no_ball if route.screening.part == "none" else ball.find_radius
+        block = _Block(fit, plan.dictionary, task, batch.size, find_radius)
+        for row in range(batch.size):
+            block.solve(batch, row, progress)
+        return block.solutions()
+
+    def _make_fit(self, plan: Plan, task: Task, route: Route) -> CountFit:
+        dictionary, options = plan.dictionary, task.options
+        return CountFit(
+            make_scanner(plan, route, Scan(dictionary.atoms, dictionary.penalty())),
+            dictionary,
+            NonnegativeProgram(_one_plain_atom().penalty()),
+            QuadraticModel(dictionary, options, self.has_intercept),
+            most_free(plan, route),
+            candidate_count(plan),
+            self.has_intercept,
+            options.tol,
+            options.max_iter,
+        )
+
+
+def _no_ball(*_: Any) -> float:
+    return np.inf
+
+
+@cache
+def _one_plain_atom() -> Dictionary:
+    return weigh(measure(np.ones((1, 1)), np.zeros(1), None).atoms, None, signed=False)
+
+
+class _Block:
+    """Takes a fit through the signals of a block, and gathers what it finds."""
+
+    def __init__(
+        self,
+        fit: CountFit,
+        dictionary: Dictionary,
+        task: Task,
+        n_signals: int,
+        find_radius: Callable[..., float],
+    ) -> None:
+        self.fit, self.dictionary, self.task, self.find_radius = fit, dictionary, task, find_radius
+        self.n_atoms, self.single = dictionary.atoms.shape[1], task.dtype == np.float32
+        self.answers: list[Answer] = []
+        self.tests: list[tuple[Any, ...]] = []
+        self.n_iter = np.empty((n_signals, len(task.l1)), np.intc)
+        self.scales, self.deviances, self.n_passes = np.ones((3, n_signals))
+        self.n_screened = np.zeros(n_signals, np.intp)
+        self.screened = np.empty((n_signals, self.n_atoms * (task.stats == "history")), bool)
+
+    def solve(self, batch: Batch, row: int, progress: Progress | None) -> None:
+        fit, task, at_start = self.fit, self.task, self.fit.n_products
+        signal = Signal(fit, batch, row, self.dictionary.atoms.norms)
+        scale = self.scales[row] = 1 if batch.penalty_scales is None else batch.penalty_scales[row]
+        for step in range(len(task.l1)):
+            l1, l2, before = scale * task.l1[step], scale * task.l2[step], fit.n_products
+            verdict = fit.solve(l1, l2)
+            if verdict == Verdict.UNEXPLAINED:
+                raise _unexplained(fit.unexplained, batch, row)
+            self.n_iter[row, step] = max(1, fit.rounds)
+            if task.stats != "none":
+                screened, n_joint = fit.screen(self.find_radius)
+                self._note_screened(row, screened)
+            self.answers.append(answer := Answer(*fit.conclude(verdict, self.single), np.nan))
+            if task.stats == "history":
+                counts = n_joint, self.n_screened[row], ceil(fit.n_products - before)
+                nonzero = np.searchsorted(answer.atoms, self.n_atoms)
+                self.tests.append((row, step, fit.rounds, *counts, nonzero, answer.gap, scale))
+            if progress is not None:
+                progress()
+        self.answers[-1] = self._sparser(signal, row, answer, l1, l2)
+        self.deviances[row] = fit.deviance if task.measured else 0
+        self.n_passes[row] = (fit.n_products - at_start) / self.n_atoms
+
+    def _note_screened(self, row: int, screened: Any) -> None:
+        self.n_screened[row] = np.count_nonzero(screened)
+        if self.screened.size:
+            self.screened[row] = screened
+
+    def _sparser(self, signal: Signal, row: int, answer: Answer, l1: float, l2: float) -> Answer:
+        """Apply ``max_nonzero`` and ``refit``. The worst verdict on the way stands."""
+        most, verdict = self.task.sparsity.max_nonzero, answer.verdict
+        if most is not None and len(signal.members(answer)) > most:
+            few = signal.best_few(answer, most, l1, l2)
+            answer = signal.solve_on(signal.members(few), few, l1, l2, self.single)
+            # What the first gap proved zero is so only without the limit.
+            self._note_screened(row, np.isin(np.arange(self.n_atoms), self.dictionary.always_zero))
+        verdict = max(verdict, answer.verdict)
+        if self.task.sparsity.refit:
+            answer = signal.solve_on(signal.members(answer), answer, 0, 0, self.single)
+        return answer if answer.verdict >= verdict else answer._replace(verdict=verdict)
+
+    def solutions(self) -> Solutions:
+        atoms, values, gaps, verdicts, _ = zip(*self.answers, strict=True)
+        return Solutions(
+            np.concatenate(atoms),
+            np.concatenate(values),
+            np.array(list(map(len, atoms)), np.intp),
+            np.reshape(gaps, self.n_iter.shape),
+            self.n_iter,
+            np.array(verdicts, np.uint8).reshape(self.n_iter.shape),
+            self.scales,
+            np.sqrt(self.deviances),
+            self.n_passes,
+            self.n_screened,
+            np.full(len(self.scales), SOLVERS.index("active_set"), np.intc),
+            self.screened,
+            np.array(self.tests, np.float64).reshape(-1, 9),
+        )
+
+
+def _unexplained(sample: int, batch: Batch, row: int) -> UnexplainedCount:
+    signal = "" if batch.numbers is None else f" of signal {batch.numbers[row]}"
+    return UnexplainedCount(
+        f"Entry {sample}{signal} has a count of {batch.signals[row, sample]:g}, but every atom "
+        "that may be used is zero there, and so is the background. Add a background or a constant "
+        "atom, or give that entry a weight of zero."
+    )
