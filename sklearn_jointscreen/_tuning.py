@@ -506,6 +506,8 @@ LEAST_JOINING = 12
 FAR_RATIO = 4.0
 # No mean that has a count may fall by more than this share in one step.
 MOST_FALL = 0.99
+# Alone, an atom's step may aim so many times its size below zero.
+LONGEST_FALL = 1e3
 # A line search halves its step at most this often.
 MOST_HALVINGS = 60
 # A round ends once the gap of the atoms in play is down to this share.
@@ -516,7 +518,9 @@ DENSE_HESSIAN = 600
 HESSIAN_WORK = 2e7
 # Where least squares needs a weight for a sample with no count, it gets this share of the usual.
 EMPTY_WEIGHT = 1e-3
-# Such a solve aims at this share of the present gap.
+# A start whose gap is over this share of the total count is too far for Newton's curvature.
+FAR_GAP = 0.1
+# A solve of least squares aims at this share of the present gap.
 MODEL_SHARE = 1e-3
 # Rounding to float32 may always add this share of the total count to the objective.
 FLOAT32_RISE = 1e-13

@@ -203,12 +203,17 @@ cdef class CountFit:
         cdef double* weights = &self.point.weights[0]
         cdef Py_ssize_t k
         cdef Slot slot
+        cdef Test test
         radius += (1 - scale + 8 * self.precision()) * (
             sqrt(dot(ratios, ratios, self.point.n)) + sqrt(dot(weights, weights, self.point.n)))
         if not self.holds_all and self.scan.penalty.max_scaled_norm > 0:
             span = scale * self.scan.length + radius
-            self.scanner.screen(Test(scale * self.scan.length / span, radius / span, min(
-                4, (1 - 1e-6) * l1 / (span * self.scan.penalty.max_scaled_norm))))
+            test = Test(scale * self.scan.length / span, radius / span,
+                        min(4, (1 - 1e-6) * l1 / (span * self.scan.penalty.max_scaled_norm)))
+            self.scanner.screen(test)
+            if self.scanner.joint and self.scan.status.n_joint == 0:  # a plain scan stood in for it
+                self.scanner.measure()
+                self.scanner.screen(test)
             for k in range(self.scan.n_logged):
                 self.test_atom(self.scan.logged_atoms[k], scale * self.scan.logged_products[k],
                                radius)

@@ -16,11 +16,14 @@ from sklearn_jointscreen._run.regression import reduce_regression
 from sklearn_jointscreen._run.run import solve
 
 
-@dataclass(frozen=True)
+@dataclass
 class QuadraticModel:
     dictionary: Dictionary
     options: Options
     has_intercept: bool
+    #: The last optimum of this signal. A point that went only part of the way there has far more
+    #: nonzeros, and so is the worse start.
+    last: Floats | None = None
 
     def __call__(
         self,
@@ -38,10 +41,15 @@ class QuadraticModel:
         """Return the optimum of the model round a point: each atom's value, then the intercept."""
         start = np.zeros(len(barred) + 1)
         start[atoms] = values
+        curvatures, fitted = counts / mean / mean, mean - background
+        if self.last is not None and start[self.last > 0].all():
+            start[:-1] = self.last[:-1]
+        elif gap > tuning.FAR_GAP * counts.sum():
+            # Newton's curvature would only double a mean that is far too low; a secant's reaches y.
+            curvatures = np.minimum(curvatures, weights / mean)
         factors = np.where(
             barred, np.inf, 1 if self.dictionary.weights is None else self.dictionary.weights
         )
-        curvatures, fitted = counts / mean / mean, mean - background
         slopes = counts / mean - weights  # how fast the loss falls as each mean rises
         if self.has_intercept and (start[-1] > 0 or slopes.sum() > 0):
             floored, targets = _with_floor(curvatures, weights, mean, fitted, slopes)
@@ -56,7 +64,8 @@ class QuadraticModel:
         thresholds = np.where(
             np.isinf(factors), np.inf, masses + l1 * np.nan_to_num(factors, posinf=0)
         )
-        return self._solve(curvatures, fitted + mean, thresholds, 1, 0, start, gap, False)
+        steps = np.divide(counts / mean, curvatures, out=np.zeros(len(mean)), where=curvatures > 0)
+        return self._solve(curvatures, fitted + steps, thresholds, 1, 0, start, gap, False)
 
     def _solve(
         self,
@@ -78,7 +87,8 @@ class QuadraticModel:
             positive=True,
         )
         unit, signal = curvatures.mean(), regression.signals[0]  # its weights have a mean of 1
-        tol = float(np.clip(tuning.MODEL_SHARE * gap / unit / (signal @ signal or 1), 1e-15, 1e-3))
+        aim = float(np.clip(tuning.MODEL_SHARE * gap / unit / (signal @ signal or 1), 1e-15, 1e-2))
+        tol = aim if aim <= tuning.LOOSEST_GOAL else aim**0.5  # a loose tol is aimed at twice over
         options = replace(automatic_options(self.options.max_iter), tol=tol, forced={})
         task = Task(np.array([l1 / unit]), np.array([l2 / unit]), options, np.float64)
         plan = make_plan(regression.dictionary, options, n_signals=1)
@@ -86,6 +96,7 @@ class QuadraticModel:
         optimum = solve(plan, task, batch)[0].dense(len(start), np.float64)[0]
         if centre:
             optimum[-1] = regression.y_offset[0] - optimum[:-1] @ regression.X_offset
+        self.last = optimum
         return optimum
 
 

@@ -133,6 +133,7 @@ cdef class NewtonStep(Step):
 
     cdef int plan(self) except -1 nogil:
         cdef int k, support = self.point.support_size()
+        cdef double descent
         cdef Slot slot
         if support > self.most_free:
             return False
@@ -141,9 +142,7 @@ cdef class NewtonStep(Step):
         self.count = 0
         self.point.plan_no_change()
         for k in range(self.point.size):
-            if self.point.slots[k].product == 0:  # it meets no count, and so only costs
-                self.point.plan_change(k, -self.point.slots[k].w)
-            elif self.point.slots[k].w > 0:
+            if self.point.slots[k].w > 0:
                 self.enlist(k)
         for k in range(self.joining.count):
             self.enlist(self.joining.slots[k])
@@ -152,9 +151,14 @@ cdef class NewtonStep(Step):
         self.form_hessian()
         for k in range(self.count):
             slot = self.point.slots[self.slots[k]]
+            descent = slot.product - slot.threshold - slot.ridge * slot.w
+            self.program.targets[k], self.w[k] = descent, slot.w
             self.program.hessian[k, k] += slot.ridge
-            self.program.targets[k] = slot.product - slot.threshold - slot.ridge * slot.w
-            self.w[k] = slot.w
+            # An atom that barely meets a count has next to no curvature. Its step must pass zero,
+            # but one of 1e30 times its size would drown the others in rounding.
+            if descent < 0:
+                self.program.hessian[k, k] = max(self.program.hessian[k, k],
+                                                 -descent / (TUNING.LONGEST_FALL * slot.w))
         self.program.minimise(self.count, self.point.total, &self.w[0])
         for k in range(self.count):
             self.point.plan_change(self.slots[k], self.w[k] - self.point.slots[self.slots[k]].w)
