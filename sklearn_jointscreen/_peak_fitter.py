@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from sklearn_jointscreen._api.counts import is_poisson
 from sklearn_jointscreen._api.labels import remember_labels
 from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._atoms.measure import Floats
@@ -16,7 +17,9 @@ from sklearn_jointscreen._checks import check_count
 from sklearn_jointscreen._continuous.units import in_units, units_of
 from sklearn_jointscreen._peaks import arguments, baselines, maps
 from sklearn_jointscreen._peaks.advice import warn_of
+from sklearn_jointscreen._peaks.counts import fit_counts
 from sklearn_jointscreen._peaks.shapes import each_peak, sum_of_peaks
+from sklearn_jointscreen._peaks.spectrum import fit_spectrum
 from sklearn_jointscreen._peaks.stage import Settings, make_stages
 from sklearn_jointscreen._plan.options import check_n_jobs, check_verbose
 from sklearn_jointscreen._run.parallel import run_tasks
@@ -65,6 +68,9 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         What all peaks of a spectrum have in common: "fwhm", or the shape's own parameters.
     sign : {"positive", "negative", "both"}, default="positive"
         Which way the peaks point. Dips have a negative height and area.
+    loss : {"squared_error", "poisson"}, default="squared_error"
+        "poisson" takes y for raw counts, and maximises their likelihood. The noise is then
+        that of counting, and is not estimated, and ``sample_weight`` multiplies each sample's deviance.
     n_jobs : int, default=None
         Spectra that are fitted at once: in threads for a small map and in processes for a large
         one, unless joblib is set to a backend.
@@ -119,6 +125,7 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         min_snr: float | None = None,
         shared: Any = (),
         sign: str = "positive",
+        loss: str = "squared_error",
         n_jobs: int | None = None,
         verbose: int = 0,
     ) -> None:
@@ -131,6 +138,7 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         self.min_snr = min_snr
         self.shared = shared
         self.sign = sign
+        self.loss = loss
         self.n_jobs = n_jobs
         self.verbose = verbose
 
@@ -145,7 +153,7 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             The spectra. Entries that are NaN or masked are left out.
         sample_weight : array-like of shape (n_samples,) or that of y, default=None
-            One over the variances, in any scale. For counts, pass ``1 / np.maximum(y, 1)``.
+            One over the variances, in any scale. For counts, use ``loss="poisson"`` instead.
 
         Returns
         -------
@@ -153,6 +161,7 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
             The fitted estimator.
         """
         n_jobs, verbose = check_n_jobs(self.n_jobs), check_verbose(self.verbose)
+        fit = fit_counts if is_poisson(self.loss) else fit_spectrum
         column, came_as_column = arguments.as_column(X)
         units = units_of(column)
         x = arguments.check_x(in_units(column, units), self)
@@ -165,7 +174,13 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         size = min(SPECTRA_A_TASK, max(1, n_targets // (20 * effective_n_jobs(n_jobs))))
         parts = (slice(first, first + size) for first in range(0, n_targets, size))
         tasks = [
-            (stages, p.start, columns[:, p], None if own_weights is None else own_weights[:, p])
+            (
+                fit,
+                stages,
+                p.start,
+                columns[:, p],
+                None if own_weights is None else own_weights[:, p],
+            )
             for p in parts
         ]
 

@@ -861,3 +861,14 @@ BOLD_SHARE = 0.02
 BOLD_PRICE = 0.5
 # The order of the autoregression that judges a bold round.
 NOISE_ORDER = 8
+
+# ---- PeakFitter: counts ----
+
+# The first variances are the means of so many neighbouring counts.
+COUNTS_SMOOTHED = 5
+# No variance is under this many counts, or this share of the average count if that is less.
+LEAST_COUNT = 0.05
+# The weights and the fit get at most this many turns to settle on each other.
+COUNT_TURNS = 40
+# They have settled once a turn moves the fit by under this many variances.
+SETTLED_COUNTS = 1e-3

@@ -18,7 +18,7 @@ from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.route import NONE, Choice, Route
 
 #: Raise this when the state changes, and migrate older states here.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # The keys of a stored plan, beside "atoms"; and those of its "dictionary".
 PLAN = "screening", "index", "gram", "gram_is_given", "partial_gram", "orthogonal"
 MOMENTS = "centred", "intercept", "means", "norms", "precision", "atom_cost"

@@ -17,6 +17,11 @@ CAVEATS: dict[str, tuple[str, type[Warning]]] = {
         "region of peaks, or choose another baseline.",
         ConvergenceWarning,
     ),
+    "counts": (
+        "The fit and the variances of the counts did not settle on each other{share}. Choose a "
+        "stiffer baseline, or sum neighbouring channels.",
+        ConvergenceWarning,
+    ),
     "too few": (
         "There are fewer peaks than n_peaks{share}: no further peak would improve the fit.",
         UserWarning,

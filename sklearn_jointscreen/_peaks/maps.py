@@ -1,6 +1,7 @@
 """Fits the spectra of a map in blocks, so that one that fails loses no other."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from sklearn_jointscreen._api.validation import check_sample_weight
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.report import Table
 from sklearn_jointscreen._peaks.arguments import where_present
-from sklearn_jointscreen._peaks.spectrum import Spectrum, fit_spectrum
+from sklearn_jointscreen._peaks.spectrum import Spectrum
 from sklearn_jointscreen._peaks.stage import Stage
 
 
@@ -27,7 +28,11 @@ class Block(NamedTuple):
 
 
 def fit_block(
-    stages: list[Stage], first: int, y: NDArray[Any], weights: NDArray[Any] | None
+    fit: Callable[[list[Stage], Floats, Floats | None], Spectrum],
+    stages: list[Stage],
+    first: int,
+    y: NDArray[Any],
+    weights: NDArray[Any] | None,
 ) -> Block:
     """Fit the columns of y, which are the targets from ``first`` on."""
     fitted: dict[int, Spectrum] = {}
@@ -38,7 +43,7 @@ def fit_block(
             values, own = np.array(y[:, k], np.float64), None
             if weights is not None and not np.isnan(values).all():
                 own = check_sample_weight(where_present(weights[:, k], np.isnan(values)), len(y))
-            fitted[k] = fit_spectrum(stages, values, own)
+            fitted[k] = fit(stages, values, own)
         except Exception as error:  # a user's function may raise anything
             failures[first + k] = f"{type(error).__name__}: {error}"
             if first + k == 0:

@@ -21,10 +21,13 @@ class Noise:
     out, so that the estimate is steady even for a wide peak.
     """
 
-    def __init__(self, residual: Floats, misfit: Floats, n_fitted: int, least: float) -> None:
+    def __init__(
+        self, residual: Floats, misfit: Floats, n_fitted: int, least: float, is_known: bool = False
+    ) -> None:
         """``misfit`` is how far the peaks' shape may be off at each sample.
 
-        ``least`` is the variance that the rounding of the data adds.
+        ``least`` is the variance that the rounding of the data adds. If it ``is_known`` to be all
+        the noise, nothing is estimated.
         """
         n, self.residual, self.least = len(residual), residual, least
         centred = residual - _quantile(residual, 0.5)
@@ -36,7 +39,7 @@ class Noise:
         trusted, weights = self.trust * np.clip(centred, -limit, limit), self.trust**2
         total, squares = float(weights.sum()), float(trusted @ trusted)
         n_trusted, share_left = total**2 / float(weights @ weights), max(1 - n_fitted / n, 1 / n)
-        self.variance = max(squares / total / share_left, least)
+        self.variance = least if is_known else max(squares / total / share_left, least)
         is_rounding = self.variance == least
         correlations = trusted[:0] if is_rounding else _correlations(trusted, n_trusted)
         self.is_white = len(correlations) == 0

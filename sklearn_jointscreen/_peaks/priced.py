@@ -42,7 +42,8 @@ class PricedSearch(Search):
 
         ``precision`` is a gain that is too small to matter, until the prices are known.
         """
-        self.precision, self.rounding = precision, rounding_variance(y)
+        self.precision = precision
+        self.rounding = stage.settings.known_variance or rounding_variance(y)
         self.stage, self.y, self.settings = stage, y, stage.settings
         signed, samples = self.settings.sign == "both", stage.samples
         problem = Problem(stage.atoms, samples.reduce(y), signed, stage.probes)
@@ -117,7 +118,8 @@ class PricedSearch(Search):
             self._signal = self.problem.y + fit.in_baseline() @ self.stage.samples.basis - residual
             n_fitted = fit.n_parameters + len(self.stage.samples.basis)
             misfit = self.settings.shape_error * np.abs(self._signal)
-            self._noise = Noise(residual, misfit, n_fitted, self.rounding)
+            is_known = self.settings.known_variance > 0
+            self._noise = Noise(residual, misfit, n_fitted, self.rounding, is_known)
 
     def _set_rate(self, discount: float | Floats | None = None) -> None:
         """Price the peaks by the noise, or by a share of it where it may hold further peaks."""

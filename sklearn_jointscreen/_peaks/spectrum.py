@@ -33,29 +33,48 @@ class Spectrum(NamedTuple):
     caveats: frozenset[str]  # keys of ``advice.CAVEATS``, or parameters at the end of a range
 
 
+class Found(NamedTuple):
+    """A finished search, whose y is the spectrum over ``unit``."""
+
+    search: PeakSearch
+    place: int  # that of its baseline, among the settings' baselines
+    unit: float
+    caveats: set[str]
+
+
 def fit_spectrum(stages: list[Stage], y: Floats, weights: Floats | None = None) -> Spectrum:
     """Fit y, on the shared stages unless it has missing values or ``weights`` of its own."""
-    settings, x = stages[0].settings, stages[0].x
+    stages = own_stages(stages, y, weights)
+    return report(*find_peaks(stages, y, unit_of(stages[0], y)))
+
+
+def own_stages(stages: list[Stage], y: Floats, weights: Floats | None) -> list[Stage]:
     if (missing := np.isnan(y)).any():
         weights = stages[0].weights if weights is None else weights
         weights = ~missing * (1.0 if weights is None else weights)
     if weights is not None:
-        stages = make_stages(settings, x, weights)
+        stages = make_stages(stages[0].settings, stages[0].x, weights)
     _check_size(stages[0])
+    return stages
 
-    y = y[stages[0].samples.kept]
+
+def unit_of(stage: Stage, y: Floats) -> float:
+    """Return the power of two that gives y a range of about 1, and makes its peaks point up."""
+    y = y[stage.samples.kept]
     if not np.abs(y).max() < 1e150:
         refuse(y, "y")
-    size = np.ptp(y) if stages[0].baseline.has_constant else np.abs(y).max()
-    unit = float(np.ldexp(-1.0 if settings.sign == "negative" else 1.0, np.frexp(size)[1]))
-    y = y / unit
+    size = np.ptp(y) if stage.baseline.has_constant else np.abs(y).max()
+    return float(np.ldexp(-1.0 if stage.settings.sign == "negative" else 1.0, np.frexp(size)[1]))
 
+
+def find_peaks(stages: list[Stage], y: Floats, unit: float) -> Found:
+    y = y[stages[0].samples.kept] / unit
     if isinstance(stages[0].baseline, Shirley):
         search, caveats = _fit_on_shirley(stages[0], y)
-        return _report(search, 0, unit, caveats)
+        return Found(search, 0, unit, caveats)
     search = search_in_bins(stages, y)
     _meet_constraints(search)
-    return _report(search, stages.index(search.stage), unit, set())
+    return Found(search, stages.index(search.stage), unit, set())
 
 
 def _check_size(stage: Stage) -> None:
@@ -133,7 +152,7 @@ def _fit_on_shirley(stage: Stage, y: Floats) -> tuple[PeakSearch, set[str]]:
     return search, {"shirley"} if np.abs(change).max() > 1e-3 else set()
 
 
-def _report(search: PeakSearch, place: int, unit: float, caveats: set[str]) -> Spectrum:
+def report(search: PeakSearch, place: int, unit: float, caveats: set[str]) -> Spectrum:
     fit, settings = search.fit, search.settings
     peaks = describe(search, Sharing(search).covariances() if settings.shared else 0.0, unit)
     coef, parameters = own_parameters(search)

@@ -28,6 +28,8 @@ class Settings(NamedTuple):
     min_snr: float | None
     shared: tuple[str, ...]  # the family's own parameters
     sign: str
+    #: The noise at a sample of average weight, in the units of a search's y; 0 if it is not known.
+    known_variance: float = 0.0
 
 
 def default_fwhm(grid: Floats) -> Range:
