@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from benchmarks import deconvolution, small, supports
+from benchmarks import counts, deconvolution, small, supports
 from benchmarks.timing import Patience, Row, in_turns
 from benchmarks.workloads import load, mixtures
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, joint_lasso_path, nnls
@@ -73,6 +73,11 @@ def ridge() -> Call:
     return _lasso(data.X, data.y, 1e-3, l1_ratio=0)
 
 
+def catalogues() -> Call:
+    X, signals = counts.signatures()
+    return codes(X, signals[:100], loss="poisson")
+
+
 class Part(NamedTuple):
     purpose: str
     workload: str = ""
@@ -118,6 +123,13 @@ PARTS = {
         ridge,
         {"ridge_solver": "none"},
     ),
+    "newton_on_hessian": Part(
+        "the Poisson loss, on the Hessian of a small support",
+        "100 signatures",
+        catalogues,
+        {"last_solver": "newton_by_least_squares"},
+    ),
+    "newton_by_least_squares": Part("the same on a large support, whose Hessian would not fit"),
     "gradients_then_qr": Part(
         "an exact finish with no factor, on a well-conditioned support",
         "tall, at alpha 0 †",

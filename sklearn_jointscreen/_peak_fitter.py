@@ -70,7 +70,7 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         Which way the peaks point. Dips have a negative height and area.
     loss : {"squared_error", "poisson"}, default="squared_error"
         "poisson" takes y for raw counts, and maximises their likelihood. The noise is then
-        that of counting, and is not estimated, and ``sample_weight`` multiplies each sample's deviance.
+        that of counting, and ``sample_weight`` multiplies each sample's deviance.
     n_jobs : int, default=None
         Spectra that are fitted at once: in threads for a small map and in processes for a large
         one, unless joblib is set to a backend.

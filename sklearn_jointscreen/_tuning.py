@@ -511,7 +511,7 @@ LONGEST_FALL = 1e3
 # A line search halves its step at most this often.
 MOST_HALVINGS = 60
 # A round ends once the gap of the atoms in play is down to this share.
-ROUND_SHARE = 1e-3
+COUNT_ROUND_SHARE = 1e-2
 # On dense atoms, Newton's step forms the Hessian of a support of up to this many.
 DENSE_HESSIAN = 600
 # On others it does so while that takes up to this many multiply-adds.

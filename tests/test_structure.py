@@ -30,6 +30,7 @@ LAYERS = [  # from the top
         "_api",
         "operators",
         "_counts",
+        "_regression",
         "_run",
         "_plan",
         "_gram",

@@ -13,8 +13,8 @@ from sklearn_jointscreen._limits import MOST_ALPHAS, check_limit
 from sklearn_jointscreen._plan.options import Options
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.task import Task
+from sklearn_jointscreen._regression import Regression
 from sklearn_jointscreen._run.batch import Batch
-from sklearn_jointscreen._run.regression import Regression
 from sklearn_jointscreen._run.run import solve
 
 

@@ -35,8 +35,8 @@ from sklearn_jointscreen._plan.preparation import (
 )
 from sklearn_jointscreen._plan.route import Route
 from sklearn_jointscreen._plan.task import Statistics, Task
+from sklearn_jointscreen._regression import Regression, reduce_regression
 from sklearn_jointscreen._run.batch import Batch
-from sklearn_jointscreen._run.regression import Regression, reduce_regression
 from sklearn_jointscreen._run.run import solve
 from sklearn_jointscreen._run.solutions import Solutions
 from sklearn_jointscreen._search.build import Grouping

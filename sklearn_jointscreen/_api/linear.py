@@ -21,7 +21,7 @@ from sklearn_jointscreen._atoms.source import Source
 from sklearn_jointscreen._inner.compiled import SOLVERS
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.route import Route
-from sklearn_jointscreen._run.regression import Regression
+from sklearn_jointscreen._regression import Regression
 from sklearn_jointscreen._run.solutions import Solutions, sparse_class
 
 

@@ -115,7 +115,7 @@ cdef class CountFit:
 
     cdef int descend(self) except -1 nogil:
         """Take steps on the atoms that are held, and return whether any of them gained."""
-        cdef double enough = 0 if self.holds_all else TUNING.ROUND_SHARE * self.gap.value
+        cdef double enough = 0 if self.holds_all else TUNING.COUNT_ROUND_SHARE * self.gap.value
         cdef double lowest = self.gap.value
         cdef int steps, stalls = 0
         for steps in range(self.max_rounds):
@@ -128,7 +128,7 @@ cdef class CountFit:
                     return steps > 0
             self.gap = self.point.gap(1)
             if enough == INFINITY:
-                enough = TUNING.ROUND_SHARE * self.gap.value
+                enough = TUNING.COUNT_ROUND_SHARE * self.gap.value
             elif self.gap.value <= enough or self.is_reached(TUNING.INNER_SHARE):
                 break
             stalls = stalls + 1 if lowest <= self.gap.value <= self.rounding() else 0

@@ -11,8 +11,8 @@ from sklearn_jointscreen._penalty.dictionary import Dictionary
 from sklearn_jointscreen._plan.options import Options, automatic_options
 from sklearn_jointscreen._plan.preparation import make_plan
 from sklearn_jointscreen._plan.task import Task
+from sklearn_jointscreen._regression import reduce_regression
 from sklearn_jointscreen._run.batch import Batch
-from sklearn_jointscreen._run.regression import reduce_regression
 from sklearn_jointscreen._run.run import solve
 
 

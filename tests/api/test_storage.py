@@ -143,3 +143,18 @@ def test_every_class_that_users_store_is_in_a_sample_of_this_format():
         if issubclass(kind, BaseEstimator) or module is package.operators
     }
     assert {"Convolution", "ContinuousLasso", "Voigt"} <= stored <= named
+
+
+@pytest.mark.parametrize("version", range(5, _storage.FORMAT_VERSION + 1))
+def test_stored_models_of_counts_keep_their_loss(version):
+    stored = pickle.loads(
+        (Path(__file__).parents[1] / f"stored/counts_{version}.pickle").read_bytes()
+    )
+    y = stored["y"]
+    for name, X in ("lasso", stored["X"]), ("cv", stored["X"]), ("peaks", stored["x"]):
+        model, fresh = stored[name], clone(stored[name]).fit(X, y)
+        assert model.loss == "poisson" and set(vars(model)) == set(vars(fresh))
+        assert_allclose(model.predict(X), fresh.predict(X), rtol=1e-2)
+    coder = stored["coder"]
+    assert coder.route_.last_solver.part == "newton_on_hessian"
+    assert_allclose(coder.transform([y]), clone(coder).transform([y]), atol=1e-4)

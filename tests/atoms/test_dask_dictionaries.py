@@ -16,7 +16,7 @@ from twins import atom_pairs, check_option, check_twin, option_sets
 from sklearn_jointscreen import JointScreeningLasso, JointScreeningLassoCV, _tuning
 from sklearn_jointscreen._api.sources import as_source
 from sklearn_jointscreen._atoms import shard_tasks
-from sklearn_jointscreen._run.regression import reduce_regression
+from sklearn_jointscreen._regression import reduce_regression
 
 CUTS = {"columns": (-1, 70), "rows": (17, -1), "both": (25, 110)}
 WIDE, TALL = oracle.coherent(0, 40, 200, 0.5), oracle.coherent(1, 60, 12, 1)

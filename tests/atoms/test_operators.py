@@ -24,7 +24,7 @@ from sklearn_jointscreen import (
 from sklearn_jointscreen._api.sources import as_source
 from sklearn_jointscreen._atoms.blur import Blur
 from sklearn_jointscreen._plan.route import forcing
-from sklearn_jointscreen._run.regression import reduce_regression
+from sklearn_jointscreen._regression import reduce_regression
 from sklearn_jointscreen.operators import Convolution
 from sklearn_jointscreen.safe_regions import GapSphere
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 from sklearn_jointscreen._api.validation import as_columns
-from sklearn_jointscreen._run.regression import reduce_regression
+from sklearn_jointscreen._regression import reduce_regression
 
 
 @pytest.mark.parametrize("layout", [np.asfortranarray, np.ascontiguousarray, sparse.csr_array])

@@ -217,7 +217,7 @@ def test_in_a_pipeline_a_grid_search_and_a_pickle():
     assert_array_equal(loaded.predict(frame), search.predict(frame))
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_what_a_release_stored_still_opens(version):
     path = Path(__file__).parents[1] / f"stored/continuous_{version}.pickle"
     stored = pickle.loads(path.read_bytes())
@@ -227,7 +227,7 @@ def test_what_a_release_stored_still_opens(version):
         assert set(vars(model)) == set(vars(fresh)) - {"_covers"}
 
 
-@pytest.mark.parametrize("version", [3, 4])
+@pytest.mark.parametrize("version", [3, 4, 5])
 def test_a_stored_model_remembers_the_unit_of_its_dates(version):
     stored = pickle.loads(
         (Path(__file__).parents[1] / f"stored/dates_{version}.pickle").read_bytes()

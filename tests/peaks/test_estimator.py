@@ -237,7 +237,7 @@ def test_prediction_checks_its_input(plain):
 
 
 @pytest.mark.filterwarnings("ignore:The fit failed", "ignore:A peak ends on the edge")
-@pytest.mark.parametrize("version", [3, 4])
+@pytest.mark.parametrize("version", [3, 4, 5])
 def test_stored_fitters_open_whole(version):
     stored = pickle.loads(
         (Path(__file__).parents[1] / f"stored/peaks_{version}.pickle").read_bytes()

@@ -7,7 +7,7 @@ import pytest
 from sklearn_jointscreen._api.validation import as_columns
 from sklearn_jointscreen._penalty.compiled import ElasticNet
 from sklearn_jointscreen._plan.assemble import index_scanner
-from sklearn_jointscreen._run.regression import reduce_regression
+from sklearn_jointscreen._regression import reduce_regression
 from sklearn_jointscreen._search.build import build_index, group_atoms
 from sklearn_jointscreen._search.compiled import (
     FallbackScanner,
