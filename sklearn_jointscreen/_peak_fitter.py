@@ -69,8 +69,8 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     sign : {"positive", "negative", "both"}, default="positive"
         Which way the peaks point. Dips have a negative height and area.
     loss : {"squared_error", "poisson"}, default="squared_error"
-        "poisson" takes y for raw counts, and maximises their likelihood. The noise is then
-        that of counting, and ``sample_weight`` multiplies each sample's deviance.
+        "poisson" takes y for raw counts, and maximises their likelihood. The noise is then at
+        least that of counting, and ``sample_weight`` multiplies each sample's deviance.
     n_jobs : int, default=None
         Spectra that are fitted at once: in threads for a small map and in processes for a large
         one, unless joblib is set to a backend.

@@ -868,6 +868,8 @@ NOISE_ORDER = 8
 COUNTS_SMOOTHED = 5
 # No variance is under this many counts, or this share of the average count if that is less.
 LEAST_COUNT = 0.05
+# Under this many counts a sample, counting is all the noise. Above, other errors may outgrow it.
+FEW_COUNTS = 20
 # The weights and the fit get at most this many turns to settle on each other.
 COUNT_TURNS = 40
 # They have settled once a turn moves the fit by under this many variances.

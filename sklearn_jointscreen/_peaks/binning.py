@@ -25,7 +25,7 @@ def search_in_bins(stages: list[Stage], y: Floats) -> PeakSearch:
         return choose_baseline(stages, y)
 
     fwhm = Range(max(settings.fwhm.low, narrowest), settings.fwhm.high, True)
-    in_bins = settings._replace(fwhm=fwhm, known_variance=settings.known_variance / size)
+    in_bins = settings._replace(fwhm=fwhm, least_variance=settings.least_variance / size)
     binned = make_stages(in_bins, x, weights)
     coarse = choose_baseline(binned, _means(y, samples.weights, size)[0][binned[0].samples.kept])
 

@@ -48,7 +48,10 @@ class _Counts:
     def stages_for(self, mean: Floats) -> list[Stage]:
         samples, weights = self.stage.samples, np.zeros(len(self.stage.x))
         weights[samples.kept] = own = samples.weights / np.maximum(mean, self.least_mean)
-        settings = self.stage.settings._replace(known_variance=1 / own.mean() / self.unit**2)
+        variance = 1 / own.mean()
+        settings = self.stage.settings._replace(
+            least_variance=variance / self.unit**2, is_noise_known=variance < tuning.FEW_COUNTS
+        )
         return make_stages(settings, self.stage.x, weights)
 
     def _mean_of(self, search: PeakSearch) -> Floats:

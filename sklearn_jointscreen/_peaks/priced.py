@@ -43,7 +43,7 @@ class PricedSearch(Search):
         ``precision`` is a gain that is too small to matter, until the prices are known.
         """
         self.precision = precision
-        self.rounding = stage.settings.known_variance or rounding_variance(y)
+        self.rounding = stage.settings.least_variance or rounding_variance(y)
         self.stage, self.y, self.settings = stage, y, stage.settings
         signed, samples = self.settings.sign == "both", stage.samples
         problem = Problem(stage.atoms, samples.reduce(y), signed, stage.probes)
@@ -118,7 +118,7 @@ class PricedSearch(Search):
             self._signal = self.problem.y + fit.in_baseline() @ self.stage.samples.basis - residual
             n_fitted = fit.n_parameters + len(self.stage.samples.basis)
             misfit = self.settings.shape_error * np.abs(self._signal)
-            is_known = self.settings.known_variance > 0
+            is_known = self.settings.is_noise_known
             self._noise = Noise(residual, misfit, n_fitted, self.rounding, is_known)
 
     def _set_rate(self, discount: float | Floats | None = None) -> None:

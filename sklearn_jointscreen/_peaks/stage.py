@@ -28,8 +28,9 @@ class Settings(NamedTuple):
     min_snr: float | None
     shared: tuple[str, ...]  # the family's own parameters
     sign: str
-    #: The noise at a sample of average weight, in the units of a search's y; 0 if it is not known.
-    known_variance: float = 0.0
+    #: The noise of counting at a sample of average weight, in the units of a search's y; or 0.
+    least_variance: float = 0.0
+    is_noise_known: bool = False  # there is no other noise, and so none is estimated
 
 
 def default_fwhm(grid: Floats) -> Range:
