@@ -501,7 +501,7 @@ LEAST_CANDIDATES = 64
 # A candidate that is zero stays in play if its product is within this share of its threshold.
 CONTENT_MARGIN = 1e-7
 # A step lets in the worst violator of at least this many ranges of atoms.
-LEAST_JOINING = 12
+LEAST_JOINING = 6
 # Newton's method is slow on an atom whose product is this many times what it should be.
 FAR_RATIO = 4.0
 # No mean that has a count may fall by more than this share in one step.

@@ -40,6 +40,8 @@ class QuadraticModel:
     ) -> Floats:
         """Return the optimum of the model round a point: each atom's value, then the intercept."""
         start = np.zeros(len(barred) + 1)
+        if not counts.any():
+            return start
         start[atoms] = values
         curvatures, fitted = counts / mean / mean, mean - background
         if self.last is not None and start[self.last > 0].all():

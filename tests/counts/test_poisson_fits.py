@@ -211,3 +211,11 @@ def test_a_fit_that_is_cut_short_warns_and_has_a_true_gap(p):
     problem = Counts(A, Y[3])
     assert problem.gap(model.coef_) == pytest.approx(40 * model.dual_gap_, rel=1e-9)
     problem.check(model.coef_, 40 * model.dual_gap_, model.screened_, tol=np.inf)
+
+
+def test_no_counts_at_all_give_zero_from_a_large_start():
+    model = lasso(warm_start=True)
+    model.coef_ = np.ones(2000)
+    with parts_used() as used:
+        model.fit(Convolution([1, 2, 1], 2000), np.zeros(2000))
+    assert "LeastSquaresStep" in used and not model.coef_.any() and model.dual_gap_ == 0
