@@ -13,7 +13,7 @@ from sklearn.utils.validation import column_or_1d
 
 from sklearn_jointscreen._api.folds import Spans, score_fold
 from sklearn_jointscreen._api.grid import check_alphas, check_eps, grid_below
-from sklearn_jointscreen._api.inputs import CountInputs, Inputs, check_inputs
+from sklearn_jointscreen._api.inputs import Inputs, check_inputs
 from sklearn_jointscreen._api.linear import LinearRegressor
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_choice, check_real
@@ -201,6 +201,12 @@ class JointScreeningLassoCV(LinearRegressor):
         with progress_through(len(folds), "folds", options.verbose) as report:
             run_tasks(score_fold, tasks, options.n_jobs, collect)
         errors = np.stack([errors for errors, _ in results], axis=-1)
+        for_counts = self.loss == "poisson"
+        if for_counts and errors.mean(axis=2).min() == np.inf:
+            raise ValueError(
+                "At every alpha, some test sample has a count where its fold predicts none. Use "
+                "fit_intercept=True or a background, or shuffle the folds."
+            )
         best_ratio, best_alpha = _choose(errors, rule)
         alphas = grids[best_ratio, [best_alpha]]
         plan = inputs.plan(regression, 1, grouping)
@@ -214,7 +220,7 @@ class JointScreeningLassoCV(LinearRegressor):
         self.alphas_ = grids if isinstance(grid, int) and len(ratios) > 1 else grids[0]
         for name in ("mse_path_", "deviance_path_"):
             self.__dict__.pop(name, None)
-        name = "deviance_path_" if isinstance(inputs, CountInputs) else "mse_path_"
+        name = "deviance_path_" if for_counts else "mse_path_"
         setattr(self, name, np.squeeze(errors) * unit * unit)
         verdicts = np.append([verdicts for _, verdicts in results], solutions.verdicts)
         warn_unconverged(verdicts, inputs.X.dtype, "problems")
@@ -267,11 +273,6 @@ def _choose(errors: Floats, rule: str) -> tuple[int, int]:
     """Return the places of the chosen l1_ratio and alpha; alphas are in falling order."""
     means, n_folds = errors.mean(axis=2), errors.shape[2]
     ratio, alpha = divmod(int(means.argmin()), means.shape[1])
-    if means[ratio, alpha] == np.inf:
-        raise ValueError(
-            "At every alpha, some test sample has a count where its fold predicts none. Use "
-            "fit_intercept=True or a background, or shuffle the folds."
-        )
     if rule == "1se":
         if n_folds < 2:
             raise ValueError("rule='1se' needs at least two folds.")

@@ -221,6 +221,8 @@ class ErrorCurveDisplay(_Display):
         A label for each curve.
     chosen : float
         The alpha to mark.
+    error_name : str, default="mean squared error"
+        The label of the vertical axis.
 
     Attributes
     ----------
@@ -231,22 +233,32 @@ class ErrorCurveDisplay(_Display):
     """
 
     def __init__(
-        self, alphas: ArrayLike, errors: ArrayLike, l1_ratios: Sequence[float], chosen: float
+        self,
+        alphas: ArrayLike,
+        errors: ArrayLike,
+        l1_ratios: Sequence[float],
+        chosen: float,
+        error_name: str = "mean squared error",
     ) -> None:
         self.alphas = np.asarray(alphas)
         self.errors = np.asarray(errors)
         self.l1_ratios = l1_ratios
         self.chosen = chosen
+        self.error_name = error_name
 
     @classmethod
     def from_estimator(
         cls, estimator: Any, *, ax: Any = None, **line_kw: Any
     ) -> "ErrorCurveDisplay":
         """Draw the curves of a fitted ``JointScreeningLassoCV``."""
-        _require(estimator, "mse_path_")
+        if hasattr(estimator, "deviance_path_"):
+            errors, name = estimator.deviance_path_, "mean Poisson deviance"
+        else:
+            _require(estimator, "mse_path_")
+            errors, name = estimator.mse_path_, "mean squared error"
         ratios = np.atleast_1d(estimator.l1_ratio).tolist()
-        errors = estimator.mse_path_.reshape(len(ratios), estimator.alphas_.shape[-1], -1)
-        return cls(estimator.alphas_, errors, ratios, estimator.alpha_).plot(ax, **line_kw)
+        errors = errors.reshape(len(ratios), estimator.alphas_.shape[-1], -1)
+        return cls(estimator.alphas_, errors, ratios, estimator.alpha_, name).plot(ax, **line_kw)
 
     def plot(self, ax: Any = None, **line_kw: Any) -> "ErrorCurveDisplay":
         """Draw on ``ax``, or on new axes; ``line_kw`` goes to matplotlib's ``plot``."""
@@ -255,12 +267,14 @@ class ErrorCurveDisplay(_Display):
         grids = np.broadcast_to(self.alphas, self.errors.shape[:2])
         for ratio, alphas, errors in zip(self.l1_ratios, grids, self.errors, strict=True):
             mean = errors.mean(axis=1)
-            band = errors.std(axis=1) / np.sqrt(max(1, errors.shape[1] - 1))
+            # A deviance is infinite where a fold predicts no count and has one. That leaves a gap.
+            with np.errstate(invalid="ignore"):
+                band = errors.std(axis=1) / np.sqrt(max(1, errors.shape[1] - 1))
             self.lines_ += ax.plot(alphas, mean, **{"label": f"l1_ratio = {ratio:g}"} | line_kw)
             colour = self.lines_[-1].get_color()
             ax.fill_between(alphas, mean - band, mean + band, color=colour, alpha=0.2, linewidth=0)
         ax.axvline(self.chosen, color="black", linestyle=":", label="chosen alpha")
-        ax.set(xscale="log", xlabel="alpha", ylabel="mean squared error")
+        ax.set(xscale="log", xlabel="alpha", ylabel=self.error_name)
         ax.legend()
         return self
 

@@ -57,6 +57,23 @@ def test_error_curve(ax):
         plotting.ErrorCurveDisplay.from_estimator(MODEL, ax=ax)
 
 
+def test_error_curve_of_counts(ax):
+    rng = np.random.default_rng(0)
+    atoms = rng.uniform(size=(60, 8))
+    counts = rng.poisson(20 * atoms[:, 0])
+    model = JointScreeningLassoCV(loss="poisson", alphas=[1e-2, 1e-1], cv=3).fit(atoms, counts)
+    (line,) = plotting.ErrorCurveDisplay.from_estimator(model, ax=ax).lines_
+    assert_allclose(line.get_ydata(), model.deviance_path_.mean(axis=1))
+    assert ax.get_ylabel() == "mean Poisson deviance"
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_infinite_error_leaves_a_gap_in_the_curve(ax):
+    errors = [[[np.inf, 1], [2, 4], [1, 3]]]
+    (line,) = plotting.ErrorCurveDisplay([1, 0.1, 0.01], errors, [1], 0.01).plot(ax).lines_
+    assert_allclose(line.get_ydata(), [np.inf, 3, 2])
+
+
 def test_optional_packages_are_not_imported():
     code = "import sys, sklearn_jointscreen; print({'matplotlib', 'dask'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
