@@ -133,6 +133,15 @@ def unit_rows(name: str, values: Any, length: int | None = None) -> NDArray[np.f
     return rows
 
 
+def check_nonnegative(name: str, values: Any, limit: float = 1e300) -> Any:
+    """Return an array whose entries all lie in [0, limit)."""
+    if not float(values.max(initial=0)) < limit:
+        refuse(values, name)
+    if values.min(initial=0) < 0:
+        raise ValueError(f"{name} must not be negative.")
+    return values
+
+
 def refuse(values: NDArray[Any], name: str) -> NoReturn:
     """Raise the error for values whose norm is not finite."""
     lowest, highest = values.min(), values.max()

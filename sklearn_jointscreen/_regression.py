@@ -10,7 +10,12 @@ from scipy import sparse
 from sklearn_jointscreen._atoms.compiled import Summary
 from sklearn_jointscreen._atoms.measure import Floats, Summariser, first_pass, measure
 from sklearn_jointscreen._atoms.source import Source
-from sklearn_jointscreen._atoms.weighting import centred_columns, centred_rows, scaled_samples
+from sklearn_jointscreen._atoms.weighting import (
+    centred_columns,
+    centred_rows,
+    scaled_samples,
+    with_unit_mean,
+)
 from sklearn_jointscreen._penalty.constraints import Constraints
 from sklearn_jointscreen._penalty.dictionary import Dictionary, weigh
 from sklearn_jointscreen._tuning import IMPLICIT_MEAN
@@ -43,10 +48,7 @@ def reduce_regression(
     Without sample weights X is not copied: the kernels centre it as they read it.
     """
     n_samples = X.shape[0]
-    weights = None
-    if sample_weight is not None:
-        weights = sample_weight / sample_weight.max()
-        weights *= n_samples / weights.sum()
+    weights = None if sample_weight is None else with_unit_mean(sample_weight)
     if fit_intercept or weights is not None or Y.shape[1] == 1:
         signals, y_offset = centred_rows(Y.T, weights, fit_intercept)
     else:

@@ -49,7 +49,7 @@ PIECES_A_THREAD = 8
 
 # A fit makes about this many passes, beyond one for each alpha.
 PASSES_A_FIT = 4
-# A whole Gram matrix of this many multiply-adds costs about as much as the rounds that it spares.
+# A whole Gram matrix pays for itself up to this many multiply-adds for each signal.
 CHEAP_GRAM = 6e6
 # With no l1 penalty the support is large, or slow to find, and a matrix of this many still pays.
 CHEAP_GRAM_WITHOUT_L1 = 1e8
@@ -61,14 +61,15 @@ SMALL_DICTIONARY = 1024
 GRAM_WIDTH = 16
 # Nor may it have more than this many entries, because it is copied as float64 rows.
 SMALL_ENTRIES = 2**22
-# With precompute=True, a wide problem gets its whole Gram matrix only under this many bytes.
+# A Gram matrix under this many bytes is small enough for a wide problem with precompute=True, for
+# signals with weights or gaps, and for a batch on sparse atoms.
 GRAM_BYTES = 100e6
-# A batch on sparse atoms gets their Gram matrix only under this share of the machine's memory.
+# A batch on sparse atoms may have a larger one, up to this share of the machine's memory.
 SPARSE_GRAM_SHARE = 0.25
 # On a larger dictionary, a Gram matrix saves a signal with weights or gaps about this many passes.
 PASSES_A_MASK = 0.7
-# From this many samples on, a solver's step is cheaper on a Gram matrix, unless X is wide.
-SQUARE_SAMPLES = 256
+# X is checked for near orthogonality only if it has at least this many samples.
+ORTHOGONAL_SAMPLES = 512
 # X is tall if it has this many samples for each atom.
 TALL = 4
 # With this many samples for each atom, the first rows are checked for near orthogonality.
@@ -228,7 +229,7 @@ FIRST_SWEEPS = 500
 LEAST_SWEEPS = 30
 # Descent beats FISTA on a kernel whose direct products cost at most this many transforms.
 DESCENT_GAIN = 2.5
-# A triangular factor may have this many entries, or as many as X if that is more.
+# A factor that nothing has paid for yet may have this many entries, or as many as X if more.
 FACTOR_ENTRIES = 4e6
 # Once iterations have spent what it would cost, a Cholesky factor may have this many.
 LAST_FACTOR_ENTRIES = 25e6
@@ -413,7 +414,7 @@ OWN_TRACE_ATOMS = 48
 SMALL_NNLS = 2**15
 # For a matrix that is no wider than tall, the limit is this many.
 SMALL_GRAM_NNLS = 2**17
-# It does so for this many shapes.
+# nnls keeps such a solver for each of this many shapes.
 NNLS_SHAPES = 16
 # A residual's norm comes from the Gram matrix if rounding moves its square by under this share.
 NORM_ROUNDING = 1e-9

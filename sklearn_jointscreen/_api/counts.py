@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sklearn_jointscreen._atoms.blur import Blur
 from sklearn_jointscreen._atoms.source import Source
-from sklearn_jointscreen._checks import check_choice, real_array, refuse
+from sklearn_jointscreen._checks import check_choice, check_nonnegative, real_array
 from sklearn_jointscreen._plan.options import Options
 
 LOSSES = "squared_error", "poisson"
@@ -85,9 +85,4 @@ def check_counts(rows: Any, weights: Any, name: str) -> None:
 
 def background_values(background: Any) -> Any:
     """Return a background as an array of finite, nonnegative numbers."""
-    values = real_array("background", background)
-    if not np.abs(values).max(initial=0) < 1e150:
-        refuse(values, "background")
-    if values.min(initial=0) < 0:
-        raise ValueError("background must not be negative.")
-    return values
+    return check_nonnegative("background", real_array("background", background), 1e150)

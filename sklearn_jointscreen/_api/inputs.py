@@ -11,16 +11,13 @@ from scipy.special import kl_div
 
 from sklearn_jointscreen._api import counts, validation
 from sklearn_jointscreen._api.grid import alpha_for, alpha_max, penalties
-from sklearn_jointscreen._api.labels import (
-    in_order,
-    labels_of,
-    order_of,
-)
+from sklearn_jointscreen._api.labels import in_order, labels_of, order_of
 from sklearn_jointscreen._api.penalty import check_penalty
 from sklearn_jointscreen._api.samples import as_samples, image_shape, pixels_as_rows
 from sklearn_jointscreen._api.sources import source_for
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._atoms.source import External, Source
+from sklearn_jointscreen._atoms.weighting import with_unit_mean
 from sklearn_jointscreen._checks import check_choice, check_flag
 from sklearn_jointscreen._counts.grid import largest_l1
 from sklearn_jointscreen._counts.run import Poisson
@@ -37,7 +34,7 @@ from sklearn_jointscreen._plan.route import Route
 from sklearn_jointscreen._plan.task import Statistics, Task
 from sklearn_jointscreen._regression import Regression, reduce_regression
 from sklearn_jointscreen._run.batch import Batch
-from sklearn_jointscreen._run.run import solve
+from sklearn_jointscreen._run.run import LEAST_SQUARES, Method, solve
 from sklearn_jointscreen._run.solutions import Solutions
 from sklearn_jointscreen._search.build import Grouping
 
@@ -57,6 +54,15 @@ class Inputs(NamedTuple):
     unchecked: bool  # y may not be finite, which the solver will notice
     background: Floats | None = None  # of counts, with a column for each target
 
+    @property
+    def method(self) -> Method:
+        return LEAST_SQUARES
+
+    @property
+    def is_centred(self) -> bool:
+        """Say whether ``reduce`` takes the intercept out of the problem by centring X and y."""
+        return self.fit_intercept
+
     def reduce(self, n_steps: int = 1, l1: float | None = None) -> Regression:
         """Read X once, and prepare in that pass for a few targets at so many alphas.
 
@@ -73,7 +79,7 @@ class Inputs(NamedTuple):
             self.X,
             self.y.reshape(len(self.y), -1),
             self.sample_weight,
-            fit_intercept=self.fit_intercept,
+            fit_intercept=self.is_centred,
             penalty_weights=self.penalty_weights,
             positive=not self.signed,
             constraints=self.constraints,
@@ -113,17 +119,20 @@ class Inputs(NamedTuple):
     ) -> tuple[Solutions, Route]:
         """Solve for every target at every alpha, or at the one that meets a noise level."""
         l1, l2 = penalties(alphas, l1_ratio, self.X.shape[0])
-        means = regression.X_offset if self.fit_intercept else None
+        means = regression.X_offset if self.is_centred else None
         task = Task(l1, l2, self.options, self.X.dtype, stats, sparsity=sparsity, atom_means=means)
         levels = np.full(len(regression.signals), noise_level, float) if sparsity.by_noise else None
-        batch = Batch(
+        batch = self._batch(regression, starts, levels)
+        return solve(plan, task, batch, check=self.check_targets, method=self.method)
+
+    def _batch(self, regression: Regression, starts: Floats | None, levels: Floats | None) -> Batch:
+        return Batch(
             regression.signals,
             regression.products,
             starts,
             noise_levels=levels,
             means=regression.y_offset,
         )
-        return solve(plan, task, batch, check=self.check_targets)
 
     def alpha_max(self, regression: Regression, l1_ratio: float) -> float:
         return alpha_max(regression, l1_ratio, self.options)
@@ -147,47 +156,38 @@ class Inputs(NamedTuple):
 
 
 class CountInputs(Inputs):
-    """The same under the Poisson loss, for which nothing is centred or weighted beforehand."""
+    """The inputs under the Poisson loss, for which nothing is centred or weighted beforehand."""
+
+    @property
+    def method(self) -> Poisson:
+        return Poisson(self.fit_intercept)
+
+    @property
+    def is_centred(self) -> bool:
+        return False
 
     def reduce(self, n_steps: int = 1, l1: float | None = None) -> Regression:
-        regression = Inputs.reduce(self._replace(fit_intercept=False, sample_weight=None), n_steps)
+        regression = Inputs.reduce(self._replace(sample_weight=None), n_steps)
         counts.check_atoms(self.X, "X")
         return regression
 
-    def _batch(self, regression: Regression, starts: Floats | None = None) -> Batch:
+    def _batch(self, regression: Regression, starts: Floats | None, levels: Floats | None) -> Batch:
         signals, weights = regression.signals, self.sample_weight
         if weights is not None:
-            weights = weights / weights.max()
-            weights = np.broadcast_to(weights * (len(weights) / weights.sum()), signals.shape)
+            weights = np.broadcast_to(with_unit_mean(weights), signals.shape)
         counts.check_counts(signals, weights, "y")
         return Batch(
             signals,
             starts=starts,
+            noise_levels=levels,
             weights=weights,
             background=None if self.background is None else self.background.T,
             numbers=np.arange(len(signals)) if len(signals) > 1 else None,
         )
 
-    def follow(
-        self,
-        regression: Regression,
-        plan: Plan,
-        alphas: Floats,
-        l1_ratio: float,
-        *,
-        stats: Statistics = "none",
-        starts: Floats | None = None,
-        sparsity: Sparsity = BY_ALPHA,
-        noise_level: float | None = None,
-    ) -> tuple[Solutions, Route]:
-        l1, l2 = penalties(alphas, l1_ratio, self.X.shape[0])
-        task = Task(l1, l2, self.options, self.X.dtype, stats, sparsity=sparsity)
-        batch = self._batch(regression, starts)
-        return solve(plan, task, batch, method=Poisson(self.fit_intercept))
-
     def alpha_max(self, regression: Regression, l1_ratio: float) -> float:
-        batch, method = self._batch(regression), Poisson(self.fit_intercept)
-        top = largest_l1(regression.dictionary, batch, self.options, method)
+        batch = self._batch(regression, None, None)
+        top = largest_l1(regression.dictionary, batch, self.options, self.method)
         return alpha_for(top, l1_ratio, self.X.shape[0])
 
     def split(self, regression: Regression, solutions: Solutions) -> tuple[Solutions, Floats]:

@@ -9,10 +9,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_jointscreen._api import validation
 from sklearn_jointscreen._api.inputs import Inputs
-from sklearn_jointscreen._api.labels import (
-    in_fitted_order,
-    remember_labels,
-)
+from sklearn_jointscreen._api.labels import in_fitted_order, remember_labels
 from sklearn_jointscreen._api.samples import as_samples
 from sklearn_jointscreen._api.sources import as_source
 from sklearn_jointscreen._api.stored import VersionedEstimator

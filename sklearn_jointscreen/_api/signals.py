@@ -11,7 +11,13 @@ from sklearn_jointscreen._api.counts import background_values
 from sklearn_jointscreen._api.labels import by_label, in_order, labels_of, labels_seen, order_of
 from sklearn_jointscreen._api.validation import check_signals, check_structure
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._checks import as_masked, masks_to_nan, real_array, refuse, refuse_masked
+from sklearn_jointscreen._checks import (
+    as_masked,
+    check_nonnegative,
+    masks_to_nan,
+    real_array,
+    refuse_masked,
+)
 from sklearn_jointscreen._run.batch import Batch
 
 Shape = tuple[int, ...]
@@ -87,7 +93,7 @@ def _depth(X: Any) -> int:
 def per_signal(name: str, values: Any, shape: Shape) -> Floats:
     """Return a finite, nonnegative number for each signal."""
     array = _broadcast(name, real_array(name, values), shape, ())
-    return np.ascontiguousarray(_nonnegative(name, array))
+    return np.ascontiguousarray(check_nonnegative(name, array))
 
 
 def _check_weights(weights: Any, shape: Shape, length: int) -> Any:
@@ -97,7 +103,7 @@ def _check_weights(weights: Any, shape: Shape, length: int) -> Any:
     if not (type(weights) is np.ndarray and weights.dtype.kind in "bfiu"):
         weights = real_array("sample_weight", weights)
     rows = _broadcast("sample_weight", weights, shape, (length,))
-    _nonnegative("sample_weight", weights, 1e100)
+    check_nonnegative("sample_weight", weights, 1e100)
     return rows
 
 
@@ -127,11 +133,3 @@ def _broadcast(name: str, array: Any, shape: Shape, last: Shape) -> Any:
         one = f"shape {last}" if last else "be a number"
         raise ValueError(f"{name} must have shape {shape + last} or {one}, got {array.shape}.")
     return array.reshape(count, *last)
-
-
-def _nonnegative(name: str, values: Any, limit: float = 1e300) -> Any:
-    if not float(values.max(initial=0)) < limit:
-        refuse(values, name)
-    if values.min(initial=0) < 0:
-        raise ValueError(f"{name} must not be negative.")
-    return values

@@ -10,6 +10,13 @@ from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import refuse
 
 
+def with_unit_mean(weights: Floats) -> Floats:
+    """Return a copy of sample weights whose mean is 1. Even the largest cannot overflow the sum."""
+    scaled: Floats = weights / weights.max()
+    scaled *= len(scaled) / scaled.sum()
+    return scaled
+
+
 def centred_rows(rows: NDArray[Any], weights: Floats | None, centre: bool) -> tuple[Floats, Floats]:
     """Return a centred and weighted float64 copy of some rows, and their means."""
     rows = np.array(rows, np.float64, order="C")

@@ -9,6 +9,7 @@ from scipy.special import comb
 from sklearn.preprocessing import PolynomialFeatures
 
 from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._atoms.weighting import with_unit_mean
 from sklearn_jointscreen._checks import check_count, real_array, refuse, scalar
 from sklearn_jointscreen._limits import MOST_BASELINE_TERMS, check_limit
 from sklearn_jointscreen._tuning import EPSILON
@@ -63,8 +64,7 @@ class Samples:
         self.sorting = np.lexsort(self.given_X.T[1::-1])
         self.kept, self.came_sorted = kept[self.sorting], bool((np.diff(self.sorting) > 0).all())
         self.X, self.n, self.intercept = X[self.kept], len(kept), intercept
-        self.weights = np.ones(self.n) if weights is None else weights[self.kept] / weights.max()
-        self.weights *= self.n / self.weights.sum()
+        self.weights = np.ones(self.n) if weights is None else with_unit_mean(weights[self.kept])
         self.roots = None if weights is None else np.sqrt(self.weights)
         low, high = self.X.min(axis=0), self.X.max(axis=0)
         self.frame = np.array([(low + high) / 2, np.where(high > low, (high - low) / 2, 1)])

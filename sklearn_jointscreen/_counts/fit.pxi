@@ -69,16 +69,18 @@ cdef class CountFit:
         return verdict
 
     cdef int run(self) except -1 nogil:
-        cdef int idle = 0, nearly = 0
+        """Take Newton's steps until the gap is certified or they gain nothing; return a verdict."""
+        cdef int idle = 0            # rounds in a row that did not move the point
+        cdef int reached_inside = 0  # rounds in a row whose gap on the working set met the goal
         cdef bint moved, is_certified, is_last
         self.rounds = 0
         while True:
             # Until no atom outside violates, the gap of those inside is only an estimate.
             is_certified = self.holds_all or not self.scan_outside()
             self.gap = self.point.gap(1)
-            nearly = nearly + 1 if self.is_reached(1) else 0
+            reached_inside = reached_inside + 1 if self.is_reached(1) else 0
             is_last = self.rounds >= self.max_rounds or idle >= TUNING.IDLE_ROUNDS
-            if not is_certified and (nearly > 1 or is_last):
+            if not is_certified and (reached_inside > 1 or is_last):
                 self.gap, is_certified = self.point.gap(self.worst_outside()), True
             if is_certified and self.is_reached(1):
                 return CONVERGED

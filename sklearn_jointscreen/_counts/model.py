@@ -18,10 +18,12 @@ from sklearn_jointscreen._run.run import solve
 
 @dataclass
 class QuadraticModel:
+    """Minimises the penalty plus the second-order expansion of the loss round a point."""
+
     dictionary: Dictionary
     options: Options
     has_intercept: bool
-    #: The last optimum of this signal. A point that went only part of the way there has far more
+    #: The optimum of the previous call. A point that went only part of the way there has far more
     #: nonzeros, and so is the worse start.
     last: Floats | None = None
 
@@ -90,7 +92,8 @@ class QuadraticModel:
         )
         unit, signal = curvatures.mean(), regression.signals[0]  # its weights have a mean of 1
         aim = float(np.clip(tuning.MODEL_SHARE * gap / unit / (signal @ signal or 1), 1e-15, 1e-2))
-        tol = aim if aim <= tuning.LOOSEST_GOAL else aim**0.5  # a loose tol is aimed at twice over
+        # The solver aims at the square of a loose tol, so the root asks it for just this aim.
+        tol = aim if aim <= tuning.LOOSEST_GOAL else aim**0.5
         options = replace(automatic_options(self.options.max_iter), tol=tol, forced={})
         task = Task(np.array([l1 / unit]), np.array([l2 / unit]), options, np.float64)
         plan = make_plan(regression.dictionary, options, n_signals=1)

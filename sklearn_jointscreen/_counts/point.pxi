@@ -1,7 +1,7 @@
 """A point of the Poisson problem: the atoms in play, the mean that they give, and its gap."""
 
 ctypedef struct Slot:
-    int atom          # the number of atoms stands for the intercept, which is a column of ones
+    int atom          # among p atoms, p stands for the intercept, which is a column of ones
     double w
     double mass       # the weighted sum of the atom's entries
     double product    # its product with the `ratios`

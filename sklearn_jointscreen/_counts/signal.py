@@ -1,4 +1,4 @@
-"""One signal of counts: its path, and then ``max_nonzero`` and ``refit``."""
+"""One signal of counts: its fit on chosen atoms, which ``max_nonzero`` and ``refit`` need."""
 
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from sklearn_jointscreen._run.batch import Batch
 
 
 class Answer(NamedTuple):
-    """The atom whose number is that of all the atoms is the intercept."""
+    """The nonzeros of a fit. Among p atoms, the intercept is listed last, as atom p."""
 
     atoms: NDArray[np.intc]
     values: Floats

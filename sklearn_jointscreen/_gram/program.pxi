@@ -2,9 +2,10 @@
 
 
 cdef class NonnegativeProgram:
-    """Minimises w'Hw / 2 - targets'w from a start, under a weak pull towards that start.
+    """Minimises d'Hd / 2 - targets'd over the steps d that keep a point w nonnegative.
 
-    The pull keeps the matrix regular, and costs nothing to a method that repeats the step.
+    The diagonal of H is raised a little, which is a weak pull towards w. The pull
+    keeps the matrix regular, and costs nothing to a method that repeats the step.
     ``penalty`` must ask for nothing but nonnegative coefficients.
     """
 

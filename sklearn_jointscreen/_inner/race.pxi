@@ -54,14 +54,18 @@ cdef class Race(InnerSolver):
         return self.plain_turn() + sweeps * self.ws.size * self.ws.slot_cost
 
     cdef bint is_turn_of_blocks(self) noexcept nogil:
+        """Say whether the neighbourhoods go next, rather than the plain method."""
         cdef double trial = self.blocks.likely_work(TUNING.TRIAL_SWEEPS)
         # The working set may have grown since their last turn, and the work for a gain with it.
         cdef double rate = self.blocks_rate * min(1, self.blocks_price / trial)
         cdef bint is_affordable = self.blocks_waited + self.plain_turn() > trial
+        # Plain steps that gain much in the time of one trial are not interrupted for it.
         if self.plain_rate * trial > TUNING.TRIAL_GAIN and not rate > self.plain_rate:
             return False
+        # A first trial waits until plain steps have cost about as much as it will.
         if isnan(rate) or not is_affordable and (isnan(self.plain_rate) or self.blocks_waited):
             return is_affordable
+        # Otherwise the faster one leads, until the other has waited long enough for a new trial.
         if self.plain_rate >= rate:
             return self.blocks_waited > TUNING.RACE_WAIT * trial
         cdef double wait = 1 if isnan(self.plain_rate) else TUNING.RACE_WAIT

@@ -17,7 +17,7 @@ from sklearn_jointscreen._peaks.spectrum import (
     report,
     unit_of,
 )
-from sklearn_jointscreen._peaks.stage import Stage, make_stages
+from sklearn_jointscreen._peaks.stage import Settings, Stage, make_stages
 
 
 def fit_counts(stages: list[Stage], y: Floats, weights: Floats | None = None) -> Spectrum:
@@ -34,7 +34,7 @@ def fit_counts(stages: list[Stage], y: Floats, weights: Floats | None = None) ->
 
 
 class _Counts:
-    """Its vectors have the samples that count, in the order of x."""
+    """One spectrum of counts. Its vectors hold the samples with a weight, in the order of x."""
 
     def __init__(self, stage: Stage, y: Floats) -> None:
         self.stage, self.unit = stage, unit_of(stage, y)
@@ -46,13 +46,18 @@ class _Counts:
         self.least_mean = tuning.LEAST_COUNT * (min(1, float(self.values.mean())) or 1)
 
     def stages_for(self, mean: Floats) -> list[Stage]:
+        settings, weights = self._weigh(mean)
+        return make_stages(settings, self.stage.x, weights)
+
+    def _weigh(self, mean: Floats) -> tuple[Settings, Floats]:
+        """Return the settings and sample weights of counts whose variance is this mean."""
         samples, weights = self.stage.samples, np.zeros(len(self.stage.x))
         weights[samples.kept] = own = samples.weights / np.maximum(mean, self.least_mean)
         variance = 1 / own.mean()
         settings = self.stage.settings._replace(
             least_variance=variance / self.unit**2, is_noise_known=variance < tuning.FEW_COUNTS
         )
-        return make_stages(settings, self.stage.x, weights)
+        return settings, weights
 
     def _mean_of(self, search: PeakSearch) -> Floats:
         residual = search.fit.residual / np.sqrt(search.stage.samples.weights)
@@ -80,8 +85,8 @@ class _Counts:
         """Weigh by the fit and fit again, with the same peaks, until nothing moves."""
         search, mean, share, last = found.search, self._mean_of(found.search), 1.0, np.inf
         for _ in range(tuning.COUNT_TURNS):
-            like = self.stages_for(mean)[0]
-            stage = Stage(like.settings, like.x, like.weights, search.stage.baseline)
+            settings, weights = self._weigh(mean)
+            stage = Stage(settings, self.stage.x, weights, search.stage.baseline)
             search = PeakSearch(stage, search.y, search.fit.rows)
             search.peaks_left = found.search.peaks_left
             Sharing(search).fit()

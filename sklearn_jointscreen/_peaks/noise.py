@@ -26,8 +26,8 @@ class Noise:
     ) -> None:
         """``misfit`` is how far the peaks' shape may be off at each sample.
 
-        ``least`` is the variance that the rounding of the data adds. If it ``is_known`` to be all
-        the noise, nothing is estimated.
+        ``least`` is the variance that the data is sure to have, from its rounding or from counting.
+        If it ``is_known`` to be all the noise, nothing is estimated.
         """
         n, self.residual, self.least = len(residual), residual, least
         centred = residual - _quantile(residual, 0.5)
@@ -40,8 +40,8 @@ class Noise:
         total, squares = float(weights.sum()), float(trusted @ trusted)
         n_trusted, share_left = total**2 / float(weights @ weights), max(1 - n_fitted / n, 1 / n)
         self.variance = least if is_known else max(squares / total / share_left, least)
-        is_rounding = self.variance == least
-        correlations = trusted[:0] if is_rounding else _correlations(trusted, n_trusted)
+        is_least = self.variance == least
+        correlations = trusted[:0] if is_least else _correlations(trusted, n_trusted)
         self.is_white = len(correlations) == 0
         self.variances = np.full(len(EXTENTS), self.variance)
         if not self.is_white:

@@ -49,6 +49,7 @@ def fit_spectrum(stages: list[Stage], y: Floats, weights: Floats | None = None) 
 
 
 def own_stages(stages: list[Stage], y: Floats, weights: Floats | None) -> list[Stage]:
+    """Return the shared stages, or new ones if this spectrum has gaps or weights of its own."""
     if (missing := np.isnan(y)).any():
         weights = stages[0].weights if weights is None else weights
         weights = ~missing * (1.0 if weights is None else weights)
@@ -68,6 +69,7 @@ def unit_of(stage: Stage, y: Floats) -> float:
 
 
 def find_peaks(stages: list[Stage], y: Floats, unit: float) -> Found:
+    """Search y, in multiples of ``unit``, for its peaks and its baseline."""
     y = y[stages[0].samples.kept] / unit
     if isinstance(stages[0].baseline, Shirley):
         search, caveats = _fit_on_shirley(stages[0], y)

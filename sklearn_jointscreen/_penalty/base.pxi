@@ -47,7 +47,7 @@ cdef class Penalty:
     # The next three are bounds at the optimum w*, given the objective of any feasible point.
 
     cdef double penalised_span(self, double objective) noexcept nogil:
-        """Bound sum |w*_j| |x_j| over the atoms that have a penalty, which is at most that."""
+        """Bound sum |w*_j| |x_j| over the penalised atoms: no penalty exceeds the objective."""
         cdef double span = INFINITY if self.l1 or self.l2 else 0
         if self.l1 > 0:
             span = self.max_scaled_norm * objective / self.l1

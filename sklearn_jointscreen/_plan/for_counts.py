@@ -1,14 +1,14 @@
 """The route of a fit under the Poisson loss, which has the scanners of least squares."""
 
-from math import sqrt
+from math import inf, sqrt
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._plan.plan import Plan
-from sklearn_jointscreen._plan.planner import Workload, choose_route
+from sklearn_jointscreen._plan.planner import Workload, choose_route, has_dense_atoms
 from sklearn_jointscreen._plan.route import CHOICES, NONE, Route, choose
 from sklearn_jointscreen._plan.task import Task
 
-#: These roles belong to the loop of least squares.
+#: These roles belong to the loop of least squares, so the route of counts leaves them empty.
 UNUSED = (
     *("gram_matrix", "pivoting", "working_set", "update", "finish"),
     *("first_solver", "fast_solver", "iterative_solver", "ridge_solver"),
@@ -16,6 +16,7 @@ UNUSED = (
 
 
 def choose_for_counts(plan: Plan, task: Task) -> Route:
+    """Take the route of least squares for its scanner, and put Newton's method after that."""
     route = choose_route(plan, task, Workload(has_starts=True))
     # The products of a transform are not exact enough where the mean is tiny.
     scanner = CHOICES["scanner"]["flat"] if route.scanner.part == "products" else route.scanner
@@ -34,9 +35,7 @@ def most_free(plan: Plan, route: Route) -> int:
     atoms = plan.dictionary.atoms
     if route.last_solver.part == "newton_by_least_squares":
         return -1
-    if atoms.atom_cost >= atoms.shape[0] * tuning.SPARSE_SHARE and atoms.costs.repack < float(
-        "inf"
-    ):
+    if has_dense_atoms(plan) and atoms.costs.repack < inf:
         return tuning.DENSE_HESSIAN
     return min(tuning.DENSE_HESSIAN, int(sqrt(tuning.HESSIAN_WORK / atoms.shape[0])))
 

@@ -301,19 +301,19 @@ def pool_size(plan: Plan, route: Route) -> int:
     return max(4 * tuning.LEAST_POOL, usual)
 
 
-def _are_dense(plan: Plan) -> bool:
+def has_dense_atoms(plan: Plan) -> bool:
     atoms = plan.dictionary.atoms
     return atoms.atom_cost >= atoms.shape[0] * tuning.SPARSE_SHARE
 
 
 def first_support(plan: Plan) -> int:
     """Return the support up to which the active-set method goes first."""
-    return tuning.ACTIVE_DENSE if _are_dense(plan) else tuning.ACTIVE_SPARSE
+    return tuning.ACTIVE_DENSE if has_dense_atoms(plan) else tuning.ACTIVE_SPARSE
 
 
 def newton_support(plan: Plan) -> int:
     """Return the support from which Newton's method in the dual beats the active-set method."""
-    share = tuning.NEWTON_SUPPORT if _are_dense(plan) else tuning.NEWTON_SPARSE
+    share = tuning.NEWTON_SUPPORT if has_dense_atoms(plan) else tuning.NEWTON_SPARSE
     return int(share * plan.dictionary.atoms.shape[0])
 
 

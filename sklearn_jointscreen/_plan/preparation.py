@@ -249,7 +249,7 @@ def _steps_are_long(atoms: Atoms, n_steps: int) -> bool:
 def _nearly_orthogonal(atoms: Atoms) -> bool:
     """Say whether the atoms are very tall, with the cosines of chance on their first rows."""
     n_samples, n_atoms = atoms.shape
-    if n_samples < max(tuning.VERY_TALL * n_atoms, 2 * tuning.SQUARE_SAMPLES):
+    if n_samples < max(tuning.VERY_TALL * n_atoms, tuning.ORTHOGONAL_SAMPLES):
         return False
     rows = atoms.plain.head(2 * n_atoms)
     rows /= np.maximum(np.sqrt(np.einsum("ij,ij->j", rows, rows)), 1e-300)

@@ -83,8 +83,8 @@ PARTS: dict[str, dict[str, str]] = {
     "packing": {"shortened": "the atoms lie near a subspace of half their length"},
     "screening": {
         "scaled_residual": "the atoms that are proven zero are wanted",
-        "scaled_ratios": "the same, for counts",
-        "residual": "the same, under constraints",
+        "scaled_ratios": "the atoms that are proven zero are wanted, and the loss is Poisson's",
+        "residual": "the atoms that are proven zero are wanted, under constraints",
     },
     "working_set": {
         "whole_gram": "there is a Gram matrix of all atoms",
