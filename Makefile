@@ -9,7 +9,7 @@ INSTALL = $(BIN)/pip install -q --no-compile
 SOURCES := setup.py $(wildcard $(addprefix sklearn_jointscreen/*/*.,pyx pxi pxd h))
 BUILD_REQUIRES := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 
-.PHONY: demo test lint docs packages bench
+.PHONY: demo test lint docs pictures packages bench
 .PHONY: test-bounds test-asan test-plain test-clang test-aarch64 test-oldest
 
 demo: $(VENV)/.with-plot $(VENV)/.compiled
@@ -25,6 +25,9 @@ lint: $(VENV)/.with-dev
 
 docs: $(VENV)/.with-dev $(VENV)/.compiled
 	OPENBLAS_NUM_THREADS=1 $(BIN)/sphinx-build -q -W docs docs/_build/html
+
+pictures: $(VENV)/.with-dev $(VENV)/.compiled
+	$(BIN)/python docs/draw.py
 
 # An sdist, a wheel built from it, and every entry point from that wheel in a clean environment.
 packages: $(VENV)/.with-dev

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from benchmarks import counts, deconvolution, small, supports
+from benchmarks import counts, deconvolution, small, smoothness, supports
 from benchmarks.timing import Patience, Row, in_turns
 from benchmarks.workloads import load, mixtures
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, joint_lasso_path, nnls
@@ -130,6 +130,13 @@ PARTS = {
         {"last_solver": "newton_by_least_squares"},
     ),
     "newton_by_least_squares": Part("the same on a large support, whose Hessian would not fit"),
+    "dense_hessian": Part(
+        "`smoothness` on up to 1,500 atoms",
+        "relaxation, with GCV",
+        lambda: smoothness.by_gcv(*smoothness.relaxation(1)[:2]),
+        {"smoothing": "projected_newton"},
+    ),
+    "projected_newton": Part("the same on more atoms, whose Hessian would not fit"),
     "gradients_then_qr": Part(
         "an exact finish with no factor, on a well-conditioned support",
         "tall, at alpha 0 †",

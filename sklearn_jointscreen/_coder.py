@@ -25,7 +25,9 @@ from sklearn_jointscreen._api.labels import (
     order_of,
     remember_labels,
 )
+from sklearn_jointscreen._api.methods import method_for
 from sklearn_jointscreen._api.penalty import check_penalty
+from sklearn_jointscreen._api.smoothness import check_smooth_options, check_smoothness
 from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._atoms.measure import Floats, measure
 from sklearn_jointscreen._checks import check_choice, check_flag, check_real
@@ -33,6 +35,7 @@ from sklearn_jointscreen._counts.run import Poisson
 from sklearn_jointscreen._limits import check_dense_size
 from sklearn_jointscreen._penalty.dictionary import weigh
 from sklearn_jointscreen._plan.for_counts import choose_for_counts
+from sklearn_jointscreen._plan.for_smoothing import choose_for_smoothing
 from sklearn_jointscreen._plan.options import Options, check_options, check_sparsity
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.planner import Workload, choose_route
@@ -43,11 +46,13 @@ from sklearn_jointscreen._run.batch import Batch
 from sklearn_jointscreen._run.run import LEAST_SQUARES, Method, solve, write_codes
 from sklearn_jointscreen._run.solutions import DenseWriter, Solutions
 from sklearn_jointscreen._run.verdicts import warn_unconverged
+from sklearn_jointscreen._smooth.plan import SmoothPlan
 from sklearn_jointscreen.fitters import FixedVectors
 
 #: The parameters that ``fit`` builds on. Replacing one makes the coder unfitted in effect.
 BUILT_ON = (
     "dictionary",
+    "smoothness",
     "penalty_weights",
     "loss",
     "positive_code",
@@ -103,6 +108,8 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
     noise_level : float, default=None
         In place of ``transform_alpha``, give each signal the largest alpha whose RMS
         residual is at most this.
+    criterion : {"gcv", "aic", "bic"}, default=None
+        In place of ``transform_alpha``, give each signal the alpha at which this is least.
     nan_policy : {"raise", "omit"}, default="raise"
         "omit" leaves each NaN or masked entry out of its signal's loss. A signal with
         nothing left gets the code of smallest penalty. A band that is missing from the
@@ -160,11 +167,13 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         transform_max_iter: int = 1000,
         l1_ratio: float = 1.0,
         loss: str = "squared_error",
+        smoothness: Any = None,
         penalty_weights: Any = None,
         lower_bounds: Any = None,
         upper_bounds: Any = None,
         sum_to: Any = None,
         noise_level: float | None = None,
+        criterion: str | None = None,
         max_nonzero: int | None = None,
         refit: bool = False,
         nan_policy: str = "raise",
@@ -189,11 +198,13 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         self.transform_max_iter = transform_max_iter
         self.l1_ratio = l1_ratio
         self.loss = loss
+        self.smoothness = smoothness
         self.penalty_weights = penalty_weights
         self.lower_bounds = lower_bounds
         self.upper_bounds = upper_bounds
         self.sum_to = sum_to
         self.noise_level = noise_level
+        self.criterion = criterion
         self.max_nonzero = max_nonzero
         self.refit = refit
         self.nan_policy = nan_policy
@@ -301,9 +312,8 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             verdicts = solutions.verdicts
         else:
             writer = self._writer(plan, task, batch)
-            verdicts = write_codes(
-                plan, task, batch, writer, partial(_check_values, batch), self._method
-            )
+            check, method = partial(_check_values, batch), self._method(plan, task)
+            verdicts = write_codes(plan, task, batch, writer, check, method)
             code = writer.flush()
         warn_unconverged(verdicts, code.dtype, "signals", "transform_max_iter", batch.size)
         return code if self.sparse_output else code.reshape(*shape, code.shape[1])
@@ -327,7 +337,8 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         X : {array-like, sparse matrix} of shape (n_signals, n_features)
             The signals. For a cube, its leading axes stand in for ``n_signals`` throughout.
         alpha, noise_level : float or array-like of shape (n_signals,), default=None
-            One of them, in place of both the coder's ``transform_alpha`` and ``noise_level``.
+            One of them, in place of the coder's ``transform_alpha``, ``noise_level`` and
+            ``criterion``.
         sample_weight : array-like of shape (n_signals, n_features) or (n_features,), default=None
             Multiplies each squared error; it is not rescaled. The RMS residual of a noise
             level is the weighted one. An entry of weight zero may be NaN or masked.
@@ -342,7 +353,8 @@ default=None
         result : Bunch
             ``code``, as from :meth:`transform`, and arrays of shape (n_signals,):
             ``dual_gap``, on the scale of this class's objective; ``converged``, which is
-            also False where a noise level is out of reach; ``alpha``; ``residual_norm``, the
+            also False where a noise level is out of reach or a criterion is least at an end of its
+            range; ``alpha``; ``residual_norm``, the
             root of the weighted sum of squared errors, or of the deviance; and
             ``n_iter``, ``n_screened`` and ``n_passes``, as in :class:`JointScreeningLasso`.
             The attribute ``route`` says how the batch was solved, as ``route_`` does there.
@@ -351,7 +363,7 @@ default=None
             X, "counts", alpha, noise_level, sample_weight, exclude, background
         )
         code, solutions, route = self._solve(plan, task, batch)
-        by_task = batch.penalty_scales is batch.noise_levels is None
+        by_task = batch.penalty_scales is None and not task.sparsity.chooses_alpha
         warn_unconverged(solutions.verdicts, code.dtype, "signals", "transform_max_iter")
         fields = {
             "dual_gap": solutions.gaps,
@@ -408,17 +420,20 @@ default=None
             raise AttributeError("route_ needs a fit with the coder's present parameters.")
         sparsity = check_sparsity(vars(self))
         task = Task(*self._penalties(), self._options(), float, lasting=True, sparsity=sparsity)
+        if isinstance(self._plan, SmoothPlan):
+            return choose_for_smoothing(self._plan, task)
         if counts.is_poisson(self.loss):
             return choose_for_counts(self._plan, task)
-        return choose_route(self._plan, task, Workload(may_have_gaps=self._omits_nan))
+        work = Workload(has_starts=self.criterion is not None, may_have_gaps=self._omits_nan)
+        return choose_route(self._plan, task, work)
 
     @property
     def _omits_nan(self) -> bool:
         return self.nan_policy == "omit"
 
-    @property
-    def _method(self) -> Method:
-        return Poisson() if counts.is_poisson(self.loss) else LEAST_SQUARES
+    def _method(self, plan: Plan, task: Task) -> Method:
+        loss = Poisson() if counts.is_poisson(self.loss) else LEAST_SQUARES
+        return method_for(plan, loss, task.sparsity)
 
     def _options(self) -> Options:
         check_choice("transform_algorithm", self.transform_algorithm, ("lasso_cd", "lasso_lars"))
@@ -427,6 +442,7 @@ default=None
         self._penalties()
         check_choice("nan_policy", self.nan_policy, ("raise", "omit"))
         check_sparsity(vars(self))
+        check_smooth_options(vars(self), [self.l1_ratio])
         options = check_options(vars(self), "transform_max_iter")
         if counts.is_poisson(self.loss):
             return counts.options_for_counts(vars(self), options)
@@ -454,13 +470,18 @@ default=None
         atoms = measure(columns, np.zeros(columns.shape[0]), None, "dictionary").atoms
         if counts.is_poisson(self.loss):
             counts.check_atoms(columns, "dictionary")
-        weights, signed, constraints = check_penalty(
+        weights, signed, constraints = penalty = check_penalty(
             vars(self), self.positive_code, layout.atom_labels, columns.shape[1]
         )
         if isinstance(options.fitter, FixedVectors) and not layout.known.all():
             vectors, cover = layout.narrowed(options.fitter.vectors), options.fitter.cover
             options = replace(options, fitter=FixedVectors(vectors, cover=cover))
         dictionary = weigh(atoms, weights, signed=signed, constraints=constraints)
+        smoothing = check_smoothness(
+            self.smoothness, columns.shape[1:], layout.atom_labels, penalty
+        )
+        if smoothing is not None:
+            return SmoothPlan.of(dictionary, smoothing)
         return make_plan(dictionary, options, n_signals=n_signals)
 
     def _is_current(self) -> bool:
@@ -514,7 +535,9 @@ default=None
             batch = batch._replace(noise_levels=levels)
         sparsity = check_sparsity(vars(self))._replace(by_noise=noise_level is not None)
         plan = self._plan if current else self._prepare(columns, layout, options, batch.size or 1)
-        l1, l2 = self._penalties(None if alpha is noise_level is None else 1)
+        if is_overridden := alpha is not None or noise_level is not None:
+            sparsity = sparsity._replace(criterion=None)
+        l1, l2 = self._penalties(1 if is_overridden or sparsity.criterion else None)
         task = Task(l1, l2, options, dtype, stats, current, sparsity, stats == "counts")
         if exclude is not None:
             exclude = by_label("exclude", exclude, layout.atom_labels, n_atoms, False)
@@ -538,12 +561,12 @@ default=None
 
     def _solve(self, plan: Plan, task: Task, batch: Batch) -> tuple[Any, Solutions, Route]:
         n_atoms = plan.dictionary.atoms.shape[1]
-        check = partial(_check_values, batch)
+        check, method = partial(_check_values, batch), self._method(plan, task)
         if not self.sparse_output:
             writer = self._writer(plan, task, batch)
-            solutions, route = solve(plan, task, batch, writer, check, self._method)
+            solutions, route = solve(plan, task, batch, writer, check, method)
             return writer.flush(), solutions, route
-        solutions, route = solve(plan, task, batch, check=check, method=self._method)
+        solutions, route = solve(plan, task, batch, check=check, method=method)
         if self.split_sign:
             solutions = solutions.split_sign(n_atoms)
         return solutions.sparse(n_atoms * (1 + self.split_sign), task.dtype), solutions, route

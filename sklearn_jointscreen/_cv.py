@@ -100,6 +100,7 @@ class JointScreeningLassoCV(LinearRegressor):
         tol: float = 1e-4,
         random_state: Any = None,
         selection: str = "cyclic",
+        smoothness: Any = None,
         penalty_weights: Any = None,
         lower_bounds: Any = None,
         upper_bounds: Any = None,
@@ -127,6 +128,7 @@ class JointScreeningLassoCV(LinearRegressor):
         self.tol = tol
         self.random_state = random_state
         self.selection = selection
+        self.smoothness = smoothness
         self.penalty_weights = penalty_weights
         self.lower_bounds = lower_bounds
         self.upper_bounds = upper_bounds

@@ -12,12 +12,13 @@ from sklearn_jointscreen._api.grid import check_alphas, grid_down_to
 from sklearn_jointscreen._api.inputs import check_inputs
 from sklearn_jointscreen._api.linear import LinearRegressor
 from sklearn_jointscreen._api.validation import check_start
+from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_flag, check_real
 from sklearn_jointscreen._path import joint_lasso_path
-from sklearn_jointscreen._plan.options import Sparsity, check_sparsity
+from sklearn_jointscreen._plan.options import check_sparsity
 from sklearn_jointscreen._run.solutions import sparse_rows, split_paths
 from sklearn_jointscreen._run.verdicts import warn_unconverged
-from sklearn_jointscreen._tuning import NOISE_TRIALS
+from sklearn_jointscreen._tuning import CRITERION_TRIALS, NOISE_TRIALS
 
 
 class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
@@ -72,6 +73,13 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         A path to follow down to ``alpha``: the length of a geometric grid from the alpha
         at which all coefficients are zero, or values. The path stops at ``alpha``, so
         smaller values are not reached.
+    smoothness : int, array-like or sparse matrix of shape (n_rows, n_features), default=None
+        A matrix L, or an order of differences: along each axis of a ``Convolution`` or a PyLops
+        operator, and else along the features.
+        ``||L w||^2`` then takes the place of ``||w||^2``, so ``l1_ratio`` must
+        be below 1; 0 gives smoothness alone. Each column of L is multiplied by the root of its
+        penalty weight. A smooth answer is not sparse, so ``max_nonzero``, ``refit``,
+        ``precompute`` and the options from ``screening`` to ``working_set`` are refused.
     penalty_weights : array-like of shape (n_features,), default=None
         Multiplies both penalties of each feature. 0 leaves a feature unpenalised, and
         ``inf`` excludes it. Here and in the bounds, a series is matched to the columns of X by
@@ -86,6 +94,10 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
     noise_level : float, default=None
         In place of ``alpha``, use the largest alpha whose weighted RMS residual is at most
         this. A warning says so if even alpha 0 leaves more.
+    criterion : {"gcv", "aic", "bic"}, default=None
+        In place of ``alpha``, use the alpha at which generalised cross-validation, or Akaike's or
+        the Bayesian information criterion, is least. It serves every penalty, and needs no noise
+        level. A warning says so if the minimum lies at an end of the range of alpha.
     max_nonzero : int, default=None
         The most nonzero coefficients. Where the solution has more, the least useful atoms
         are dropped and swaps are tried. That search is a heuristic; the coefficients are
@@ -129,8 +141,12 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
     coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
         The coefficients at ``alpha_``.
     alpha_ : float or ndarray of shape (n_targets,)
-        ``alpha``, or what ``noise_level`` chose for each target. If all coefficients are
-        zero, that is the least alpha at which they are.
+        ``alpha``, or what ``noise_level`` or ``criterion`` chose for each target. If all
+        coefficients are zero, that is the least alpha at which they are.
+    criterion_alphas_ : ndarray, or a list with one for each target
+        With a ``criterion``, the alphas that its search tried, in falling order.
+    criterion_ : ndarray, or a list with one for each target
+        The criterion at each of them.
     intercept_ : float or ndarray of shape (n_targets,)
         The intercept.
     dual_gap_ : float or ndarray of shape (n_targets,)
@@ -206,11 +222,13 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         random_state: Any = None,
         selection: str = "cyclic",
         alphas: Any = None,
+        smoothness: Any = None,
         penalty_weights: Any = None,
         lower_bounds: Any = None,
         upper_bounds: Any = None,
         sum_to: Any = None,
         noise_level: float | None = None,
+        criterion: str | None = None,
         max_nonzero: int | None = None,
         refit: bool = False,
         screening: str = "auto",
@@ -235,11 +253,13 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         self.random_state = random_state
         self.selection = selection
         self.alphas = alphas
+        self.smoothness = smoothness
         self.penalty_weights = penalty_weights
         self.lower_bounds = lower_bounds
         self.upper_bounds = upper_bounds
         self.sum_to = sum_to
         self.noise_level = noise_level
+        self.criterion = criterion
         self.max_nonzero = max_nonzero
         self.refit = refit
         self.screening = screening
@@ -291,8 +311,8 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
             vars(self), X, y, sample_weight, one_alpha=self.alphas is None, background=background
         )
         n_steps = grid if isinstance(grid, int) else len(grid)
-        n_steps += NOISE_TRIALS * sparsity.by_noise
-        regression = inputs.reduce(n_steps, None if sparsity.by_noise else alpha * l1_ratio)
+        n_steps += NOISE_TRIALS * sparsity.by_noise + CRITERION_TRIALS * bool(sparsity.criterion)
+        regression = inputs.reduce(n_steps, None if sparsity.chooses_alpha else alpha * l1_ratio)
         shape = len(regression.signals), inputs.X.shape[1]
         starts = None
         if check_flag("warm_start", self.warm_start) and hasattr(self, "coef_"):
@@ -300,17 +320,24 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
 
         plan = inputs.plan(regression, n_steps, has_l1=alpha * l1_ratio > 0)
         follow = partial(inputs.follow, regression, plan, l1_ratio=l1_ratio, starts=starts)
-        if sparsity.by_noise and self.alphas is not None:
+        search = None
+        if sparsity.chooses_alpha and self.alphas is not None:
             if shape[0] > 1:
                 raise ValueError(
-                    "alphas cannot go with noise_level for several targets: each has an alpha "
-                    "of its own, and so they share no path."
+                    f"alphas cannot go with {'noise_level' if sparsity.by_noise else 'criterion'} "
+                    "for several targets: each has an alpha of its own, and so they share no path."
                 )
-            search, _ = follow(np.ones(1), sparsity=Sparsity(True), noise_level=self.noise_level)
+            alone = sparsity._replace(max_nonzero=None, refit=False)
+            search, _ = follow(
+                np.ones(1), stats="history", sparsity=alone, noise_level=self.noise_level
+            )
             warn_unconverged(search.verdicts, inputs.X.dtype, "problems")
-            alpha, sparsity = float(search.scales[0]), sparsity._replace(by_noise=False)
+            alpha, sparsity = (
+                float(search.scales[0]),
+                sparsity._replace(by_noise=False, criterion=None),
+            )
             grid = self._grid(alpha)
-        if sparsity.by_noise:
+        if sparsity.chooses_alpha:
             alphas = np.ones(1)
         elif isinstance(grid, int):
             alphas = grid_down_to(alpha, inputs.alpha_max(regression, l1_ratio), grid)
@@ -322,13 +349,22 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         solutions = self._store(X, inputs, regression, plan, alphas, solutions, route)
         self.alpha_: Any = alpha
         self.alphas_ = alphas
-        if sparsity.by_noise:
+        self._store_curves((search or solutions).curves, shape[0])
+        if sparsity.chooses_alpha:
             self.alpha_ = solutions.scales if shape[0] > 1 else float(solutions.scales[0])
             self.alphas_ = np.asarray(self.alpha_)[..., np.newaxis].copy()
         self._path = solutions.atoms, solutions.values.astype(inputs.X.dtype), solutions.counts
         self.__dict__.pop("coef_path_", None)
         warn_unconverged(solutions.verdicts, inputs.X.dtype, "problems")
         return self
+
+    def _store_curves(self, curves: Floats, n_targets: int) -> None:
+        for name, column in (("criterion_alphas_", 1), ("criterion_", 2)):
+            self.__dict__.pop(name, None)
+            if len(curves):
+                starts = np.searchsorted(curves[:, 0], np.arange(1, n_targets))
+                parts = np.split(curves[:, column].copy(), starts)
+                setattr(self, name, parts[0] if n_targets == 1 else parts)
 
     def _grid(self, alpha: float) -> Any:
         """Return the path that ends at an alpha, or its length if the data must say the rest."""

@@ -38,6 +38,7 @@ def joint_lasso_path(
     tol: float = 1e-4,
     random_state: Any = None,
     selection: str = "cyclic",
+    smoothness: Any = None,
     penalty_weights: Any = None,
     lower_bounds: Any = None,
     upper_bounds: Any = None,

@@ -528,6 +528,112 @@ FLOAT32_RISE = 1e-13
 # The search of max_nonzero tries this many of the dropped atoms in the place of a member.
 RETURNS_TRIED = 6
 
+# ---- A criterion: the search for its alpha. Its scores are in the units of AIC. ----
+
+# Each search has the six numbers of an `Effort`. On a path, a trial costs little and knots matter.
+PATH_SEARCH = 5, 10, 6, 4, 4, 0.01
+# On a Gram matrix of smooth atoms, each trial needs a factor of its own.
+GRAM_SEARCH = 2, 1, 5, 2, 2, 0.15
+# A large problem has a smooth curve, and each trial takes many products.
+DEAR_SEARCH = 2, 1, 3, 0, 2, 0.15
+# The sweep of such a curve ends once it is this far above its minimum.
+SMOOTH_RISE = 50
+# Its minimum is not refined by less than this share of alpha.
+SMOOTH_STEP = 0.15
+# A search usually makes this many trials, which the planner counts on.
+CRITERION_TRIALS = 60
+# A minimum within this of an end is at that end.
+SCORE_SLACK = 0.01
+# A sweep that goes one trial at a time doubles its step while it is this far above its minimum.
+FAR_ABOVE = 4
+# An interval whose ends have the same atoms is smooth, and is split only if it spans this factor.
+SMOOTH_SPAN = 1.4
+# A search does not split an interval whose alphas differ by less than this share.
+LEAST_STEP = 1e-4
+# The range goes down to this share of the l1 penalty at which the first atom enters.
+LOWEST_L1 = 1e-7
+# It goes down to this share of the ridge that weighs as much as the data.
+LOWEST_RIDGE = 1e-8
+# Atoms that are small beside the others extend that range, as long as they are above this share.
+LEAST_NORM_SHARE = 1e-6
+# The range goes up to this many times its start, unless the fit stops changing sooner.
+HIGHEST_SCALE = 1e30
+# A stronger penalty has settled once a step adds under this share of one sample's loss.
+SETTLED_LOSS = 1e-3
+# A sweep ends once its degrees of freedom and those of the best fit are this factor apart.
+FREEDOM_FACTOR = 1.25
+# They must differ by this many more as well, so that a small problem is swept in full.
+FREEDOM_MARGIN = 100
+# A fit with more degrees of freedom than this share of the samples leaves too few to judge it by.
+INTERPOLATING_SHARE = 0.9
+# The trials of a path have at most this tol, since a loose one would blur where an atom enters.
+TRIAL_TOL = 1e-10
+# A unit atom depends on others if its squared distance from their span is under this.
+RANK_PIVOT = 1e-13
+# Degrees of freedom are exact if the free atoms or the samples are at most this many.
+EXACT_FREEDOM = 500
+# A layer makes a dense copy of atoms that are not dense only up to this many entries.
+COPIED_ENTRIES = 2**23
+# The probes of a trace have about this many entries together, since long ones vary less.
+PROBE_ENTRIES = 2**16
+# There are at most this many of them.
+MOST_PROBES = 16
+# A probe's system is solved until about this share of the trace is missing.
+PROBE_ERROR = 1e-3
+# It takes at most this many steps.
+PROBE_STEPS = 1000
+
+# ---- Smoothness ----
+
+# Up to this many atoms, a dense Hessian is factored.
+SMOOTH_ATOMS = 1500
+# The squared norm of a column of L, times l2, may be this many times the largest of X.
+STRONGEST_ROUGHNESS = 1e24
+# L'L is factored for a preconditioner if no entry is further than this from its diagonal.
+WIDEST_BAND = 16
+# Its diagonal is raised by this share, since differences are singular.
+BAND_SHIFT = 2e-15
+# A preconditioner holds this many of the strongest directions of X.
+SKETCH_RANK = 48
+# What is left of X counts as at least this share of its squares.
+LEAST_REST = 1e-11
+# A projected step that does not gain is solved again at most this often, on fewer atoms each time.
+MOST_DROPS = 8
+# A projected step is cut to a quarter at most this often.
+MOST_QUARTERINGS = 20
+# A dear search starts as if the variance of the noise were this share of the signal's.
+SMOOTH_START = 5e-4
+# A preconditioner takes no cosine to be weaker than this share of the blur's strongest.
+LEAST_POWER = 1e-8
+# While the face still changes, conjugate gradients lower their error to this share.
+ROUGH_STEP = 3e-2
+# Once a whole step has stayed within its face, they lower it to this share.
+STEADY_STEP = 1e-4
+# Rounds that gain alike are taken to gain less by at least this share each.
+SLOWEST_FALL = 1e-2
+# A round takes at most this many of their steps.
+STEPS_A_ROUND = 500
+# A step must gain this share of what its slope promises.
+ARMIJO_SHARE = 1e-4
+# An iterative trial of a criterion ends within about this share of its objective.
+TRIAL_EXCESS = 1e-5
+# A trial that is far from a noise level may end within this share.
+LOOSE_EXCESS = 1e-3
+# An exact trial is the answer if its gap is under this share of its objective.
+EXACT_TRIAL_GAP = 1e-13
+# A solve may take this many times `max_iter` products with the Hessian.
+STEPS_AN_ITERATION = 10
+# The model of a Poisson step is solved to this share of what the last step gained.
+SMOOTH_MODEL_SHARE = 1e-2
+# No sample curves a Poisson step by less than this share of what a typical count would.
+LEAST_CURVATURE = 1e-6
+# Rounding hides a gap under this share of the total count.
+COUNT_ROUNDING = 1e-13
+# Rounding to float32 may take a smooth fit this share over its noise level.
+FLOAT32_MATCH = 1e-4
+# Under counts, an atom whose sum is below this share of the largest is held by smoothness alone.
+UNSEEN_SHARE = 1e-3
+
 # ---- Batches ----
 
 # A block has up to this many signals, over which its set-up is spread.

@@ -13,6 +13,7 @@ from sklearn_jointscreen._checks import check_choice, masks_to_nan
 __all__ = [
     "CellsDisplay",
     "CoefPathDisplay",
+    "CriterionDisplay",
     "DetectionMapDisplay",
     "ErrorCurveDisplay",
     "MixtureDisplay",
@@ -275,6 +276,62 @@ class ErrorCurveDisplay(_Display):
             ax.fill_between(alphas, mean - band, mean + band, color=colour, alpha=0.2, linewidth=0)
         ax.axvline(self.chosen, color="black", linestyle=":", label="chosen alpha")
         ax.set(xscale="log", xlabel="alpha", ylabel=self.error_name)
+        ax.legend()
+        return self
+
+
+class CriterionDisplay(_Display):
+    """GCV, AIC or BIC against alpha, with the point that was chosen.
+
+    Parameters
+    ----------
+    alphas, values : array-like of shape (n_alphas,)
+        The alphas that were tried, and the criterion at each.
+    chosen : float
+        The alpha to mark.
+    name : str, default="criterion"
+        The label of the vertical axis.
+
+    Attributes
+    ----------
+    line_, point_ : matplotlib Line2D
+        The curve, and the mark at the chosen alpha.
+    ax_, figure_ : matplotlib Axes and Figure
+        Where they are drawn.
+    """
+
+    def __init__(
+        self, alphas: ArrayLike, values: ArrayLike, chosen: float, name: str = "criterion"
+    ) -> None:
+        self.alphas = np.asarray(alphas)
+        self.values = np.asarray(values)
+        self.chosen = chosen
+        self.name = name
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, target: int = 0, ax: Any = None, **line_kw: Any
+    ) -> "CriterionDisplay":
+        """Draw one target's curve, of a ``JointScreeningLasso`` with a ``criterion``."""
+        _require(estimator, "criterion_")
+        alphas, values, chosen = (
+            _of_target(value, target)
+            for value in (
+                estimator.criterion_alphas_,
+                estimator.criterion_,
+                np.asarray(estimator.alpha_).tolist(),
+            )
+        )
+        return cls(alphas, values, chosen, str(estimator.criterion).upper()).plot(ax, **line_kw)
+
+    def plot(self, ax: Any = None, **line_kw: Any) -> "CriterionDisplay":
+        """Draw on ``ax``, or on new axes; ``line_kw`` goes to matplotlib's ``plot``."""
+        ax = self._use(ax)
+        (self.line_,) = ax.plot(self.alphas, self.values, **{"marker": "."} | line_kw)
+        value = self.values[np.abs(self.alphas - self.chosen).argmin()]
+        label = f"chosen alpha = {self.chosen:.3g}"
+        (self.point_,) = ax.plot(self.chosen, value, "o", color="black", label=label)
+        ax.set(xscale="log", xlabel="alpha", ylabel=self.name)
         ax.legend()
         return self
 

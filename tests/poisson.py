@@ -18,6 +18,7 @@ class Counts(NamedTuple):
     background: np.ndarray | float = 0.0
     weights: np.ndarray | float = 1.0
     factors: np.ndarray | float = 1.0
+    rows: np.ndarray | None = None  # these add |rows @ w|^2 / 2, of which `gap` knows nothing
 
     def with_intercept(self):
         """The same with a last atom of ones, which has no penalty."""
@@ -40,7 +41,8 @@ class Counts(NamedTuple):
         usable, X, y, background, weights, l1, l2 = self.parts()
         assert w.min(initial=0) >= 0 and not w[~usable].any()
         w = w[usable].astype(float)
-        return weights @ kl_div(y, X @ w + background) + w @ (l1 + l2 * w / 2)
+        rough = 0 if self.rows is None else np.sum((self.rows[:, usable] @ w) ** 2) / 2
+        return weights @ kl_div(y, X @ w + background) + w @ (l1 + l2 * w / 2) + rough
 
     def null_deviance(self):
         _, _, y, _, weights, *_ = self.parts()
@@ -71,8 +73,9 @@ class Counts(NamedTuple):
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
+        rough = np.zeros((0, p)) if self.rows is None else self.rows[:, usable]
         found = clarabel.DefaultSolver(
-            sparse.diags(np.append(l2, np.zeros(k))).tocsc(),
+            sparse.csc_matrix(np.triu(np.pad(np.diag(l2) + rough.T @ rough, (0, k)))),
             np.append(l1 + weights @ X, -(weights * y)[seen]),
             sparse.csc_matrix(A),
             np.append(np.zeros(p), ends),

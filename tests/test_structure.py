@@ -29,6 +29,8 @@ LAYERS = [  # from the top
     *[
         "_api",
         "operators",
+        "_smooth",
+        "_criteria",
         "_counts",
         "_regression",
         "_run",

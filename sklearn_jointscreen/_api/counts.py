@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sklearn_jointscreen._api.validation import require_values
 from sklearn_jointscreen._atoms.blur import Blur
 from sklearn_jointscreen._atoms.source import Source
 from sklearn_jointscreen._checks import check_choice, check_nonnegative, real_array
@@ -37,10 +38,7 @@ def is_poisson(loss: Any, background: Any = None) -> bool:
 
 def options_for_counts(params: Mapping[str, Any], options: Options) -> Options:
     """Refuse what does not work with this loss; return options that prepare no Gram matrix."""
-    for name, allowed in ALLOWED.items():
-        value = params.get(name, allowed[0])
-        if not ((value is None or np.isscalar(value)) and value in allowed):
-            refuse_option(name, f"Leave it at {allowed[0]!r}.")
+    require_values(params, ALLOWED, "loss='poisson'")
     return replace(options, forced={**options.forced, "gram_matrix": "none"})
 
 

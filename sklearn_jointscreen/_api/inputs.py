@@ -12,8 +12,10 @@ from scipy.special import kl_div
 from sklearn_jointscreen._api import counts, validation
 from sklearn_jointscreen._api.grid import alpha_for, alpha_max, penalties
 from sklearn_jointscreen._api.labels import in_order, labels_of, order_of
+from sklearn_jointscreen._api.methods import method_for
 from sklearn_jointscreen._api.penalty import check_penalty
-from sklearn_jointscreen._api.samples import as_samples, image_shape, pixels_as_rows
+from sklearn_jointscreen._api.samples import as_samples, grid_of_atoms, image_shape, pixels_as_rows
+from sklearn_jointscreen._api.smoothness import check_smooth_options, check_smoothness
 from sklearn_jointscreen._api.sources import source_for
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._atoms.source import External, Source
@@ -37,6 +39,7 @@ from sklearn_jointscreen._run.batch import Batch
 from sklearn_jointscreen._run.run import LEAST_SQUARES, Method, solve
 from sklearn_jointscreen._run.solutions import Solutions
 from sklearn_jointscreen._search.build import Grouping
+from sklearn_jointscreen._smooth.plan import Smoothing, SmoothPlan
 
 
 class Inputs(NamedTuple):
@@ -53,6 +56,7 @@ class Inputs(NamedTuple):
     options: Options
     unchecked: bool  # y may not be finite, which the solver will notice
     background: Floats | None = None  # of counts, with a column for each target
+    smoothing: Smoothing | None = None
 
     @property
     def method(self) -> Method:
@@ -83,7 +87,7 @@ class Inputs(NamedTuple):
             penalty_weights=self.penalty_weights,
             positive=not self.signed,
             constraints=self.constraints,
-            summariser=summariser if scanned else None,
+            summariser=summariser if scanned and self.smoothing is None else None,
             n_threads=threads_for(self.X.size, options.n_jobs) if shared else 1,
         )
 
@@ -94,6 +98,9 @@ class Inputs(NamedTuple):
         grouping: Grouping | None = None,
         has_l1: bool = True,
     ) -> Plan:
+        if self.smoothing is not None:
+            is_an_atom = self.fit_intercept and not self.is_centred
+            return SmoothPlan.of(regression.dictionary, self.smoothing, is_an_atom)
         return make_plan(
             regression.dictionary,
             self.options,
@@ -117,13 +124,15 @@ class Inputs(NamedTuple):
         sparsity: Sparsity = BY_ALPHA,
         noise_level: float | None = None,
     ) -> tuple[Solutions, Route]:
-        """Solve for every target at every alpha, or at the one that meets a noise level."""
+        """Solve for every target at every alpha, or at the one that ``sparsity`` chooses."""
         l1, l2 = penalties(alphas, l1_ratio, self.X.shape[0])
         means = regression.X_offset if self.is_centred else None
         task = Task(l1, l2, self.options, self.X.dtype, stats, sparsity=sparsity, atom_means=means)
         levels = np.full(len(regression.signals), noise_level, float) if sparsity.by_noise else None
         batch = self._batch(regression, starts, levels)
-        return solve(plan, task, batch, check=self.check_targets, method=self.method)
+        n_weighted = None if self.sample_weight is None else int((self.sample_weight > 0).sum())
+        method = method_for(plan, self.method, sparsity, n_weighted)
+        return solve(plan, task, batch, check=self.check_targets, method=method)
 
     def _batch(self, regression: Regression, starts: Floats | None, levels: Floats | None) -> Batch:
         return Batch(
@@ -218,6 +227,7 @@ def check_inputs(
     options = check_options(params)
     if for_counts := counts.is_poisson(params["loss"], background):
         options = counts.options_for_counts(params, options)
+    check_smooth_options(params, np.ravel(params["l1_ratio"]).tolist())
     check_flag("copy_X", params["copy_X"])
     check_choice("selection", params["selection"], ("cyclic", "random"))
     precompute = params["precompute"]
@@ -228,7 +238,7 @@ def check_inputs(
         rows = order_of("precompute", labels_of(precompute, 0), labels)
         precompute = np.asarray(in_order("precompute", precompute, labels))
         precompute = precompute if rows is None else precompute[rows]
-    shape = None if background is None else image_shape(X)
+    shape, sides = None if background is None else image_shape(X), grid_of_atoms(X)
     X, y, sample_weight = as_samples(X, y, sample_weight)
     source = None if in_memory else source_for(X, options, precompute, params.get("max_nonzero"))
     X = source or validation.as_columns(validation.check_matrix(X))
@@ -237,7 +247,8 @@ def check_inputs(
     if isinstance(source, External):  # it need not bear threads, and Dask has its own
         options = replace(options, n_jobs=1)
     positive = check_flag("positive", params["positive"])
-    weights, signed, constraints = check_penalty(params, positive, labels, X.shape[1])
+    weights, signed, constraints = penalty = check_penalty(params, positive, labels, X.shape[1])
+    smoothing = check_smoothness(params["smoothness"], sides or X.shape[1:], labels, penalty)
     # Very many targets may cost less to solve than to check, if nothing else has to read them.
     unchecked = type(y) is np.ndarray and y.ndim == 2 and y.shape[1] > 1 and sample_weight is None
     unchecked = unchecked and params["fit_intercept"] is False and one_alpha and not for_counts
@@ -254,6 +265,7 @@ def check_inputs(
         options=options,
         unchecked=unchecked,
         background=None if background is None else _check_background(background, y, shape),
+        smoothing=smoothing,
     )
 
 

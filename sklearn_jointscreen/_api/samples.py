@@ -33,6 +33,14 @@ def image_shape(X: Any) -> tuple[int, ...] | None:
     return tuple(shape) if shape is not None and prod(shape) == X.shape[0] else None
 
 
+def grid_of_atoms(X: Any) -> tuple[int, ...] | None:
+    """Return the shape of the images that an operator takes, if it says so."""
+    if not is_operator(X):
+        return None
+    shape = getattr(X, "image_shape", getattr(X, "dims", None))  # ours, and PyLops'
+    return tuple(map(int, shape)) if shape is not None and prod(shape) == X.shape[1] else None
+
+
 def pixels_as_rows(name: str, values: Any, shape: tuple[int, ...] | None) -> Any:
     """Flatten an image of this shape, or give each frame of a stack a column."""
     if shape is None or values is None or sparse.issparse(values):

@@ -16,9 +16,11 @@ from sklearn_jointscreen._penalty.constraints import Constraints
 from sklearn_jointscreen._penalty.dictionary import Dictionary
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.route import NONE, Choice, Route
+from sklearn_jointscreen._smooth.plan import Smoothing, SmoothPlan
+from sklearn_jointscreen._smooth.roughness import roughness_from_state
 
 #: Raise this when the state changes, and migrate older states here.
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 # The keys of a stored plan, beside "atoms"; and those of its "dictionary".
 PLAN = "screening", "index", "gram", "gram_is_given", "partial_gram", "orthogonal"
 MOMENTS = "centred", "intercept", "means", "norms", "precision", "atom_cost"
@@ -68,12 +70,23 @@ def plan_to_state(plan: Plan) -> dict[str, Any]:
     dictionary = {key: getattr(moments, key) for key in MOMENTS}
     dictionary |= {key: getattr(plan.dictionary, field) for key, field in WEIGHTING.items()}
     if (constraints := plan.dictionary.constraints) is not None:
-        dictionary["constraints"] = {key: getattr(constraints, key) for key in CONSTRAINTS}
+        dictionary |= _constraints_to_state(constraints)
         dictionary["row"] = plan.dictionary.sum_row
-    return {key: getattr(plan, key) for key in PLAN} | {
-        "dictionary": dictionary,
-        "atoms": columns.T,
-    }
+    state = {key: getattr(plan, key) for key in PLAN}
+    if isinstance(plan, SmoothPlan):  # from version 6
+        state["smoothing"] = {"roughness": plan.smoothing.roughness.state()}
+        state["smoothing"] |= _constraints_to_state(plan.smoothing.constraints)
+    return state | {"dictionary": dictionary, "atoms": columns.T}
+
+
+def _constraints_to_state(constraints: Constraints | None) -> dict[str, Any]:
+    if constraints is None:
+        return {}
+    return {"constraints": {key: getattr(constraints, key) for key in CONSTRAINTS}}
+
+
+def _constraints_from_state(state: dict[str, Any]) -> Constraints | None:
+    return Constraints(**state["constraints"]) if "constraints" in state else None
 
 
 def plan_from_state(state: dict[str, Any]) -> Plan:
@@ -85,11 +98,15 @@ def plan_from_state(state: dict[str, Any]) -> Plan:
     else:
         columns = as_columns(np.asarray(columns))
     atoms = make_atoms(columns, Moments(**{key: stored[key] for key in MOMENTS}))
-    constraints = Constraints(**stored["constraints"]) if "constraints" in stored else None
     if stored.get("row"):
         atoms = SummedAtoms(atoms, stored["row"])
     weighting = {field: stored[key] for key, field in WEIGHTING.items()}
-    dictionary = Dictionary(atoms, **weighting, constraints=constraints)
+    dictionary = Dictionary(atoms, **weighting, constraints=_constraints_from_state(stored))
+    if (own := state.get("smoothing")) is not None:
+        penalty = dictionary.weights, dictionary.signed, _constraints_from_state(own)
+        return SmoothPlan.of(
+            dictionary, Smoothing(roughness_from_state(own["roughness"]), *penalty)
+        )
     return Plan(dictionary, **{key: state[key] for key in PLAN})
 
 

@@ -105,7 +105,7 @@ class _Block:
             l1, l2, before = scale * task.l1[step], scale * task.l2[step], fit.n_products
             verdict = fit.solve(l1, l2)
             if verdict == Verdict.UNEXPLAINED:
-                raise _unexplained(fit.unexplained, batch, row)
+                raise unexplained_count(fit.unexplained, batch, row)
             self.n_iter[row, step] = max(1, fit.rounds)
             if task.stats != "none":
                 screened, n_joint = fit.screen(self.find_radius)
@@ -158,7 +158,7 @@ class _Block:
         )
 
 
-def _unexplained(sample: int, batch: Batch, row: int) -> UnexplainedCount:
+def unexplained_count(sample: int, batch: Batch, row: int) -> UnexplainedCount:
     signal = "" if batch.numbers is None else f" of signal {batch.numbers[row]}"
     return UnexplainedCount(
         f"Entry {sample}{signal} has a count of {batch.signals[row, sample]:g}, but every atom "

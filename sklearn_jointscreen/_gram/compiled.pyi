@@ -38,3 +38,16 @@ class SmallNnls:
 
 class NonnegativeProgram:
     def __init__(self, penalty: Penalty) -> None: ...
+
+class PenalisedProgram:
+    def __init__(self, penalty: Penalty, roughness: Floats) -> None: ...
+    def minimise(
+        self,
+        gram: Floats,
+        targets: Floats,
+        scale: float,
+        l1: float,
+        l2: float,
+        pull: float,
+        w: Floats,
+    ) -> bool: ...

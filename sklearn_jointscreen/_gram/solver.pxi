@@ -286,11 +286,16 @@ cdef class GramSolver:
 
     cdef bint start_in_block(self) noexcept nogil:
         """Move to the point of a block start and take its factor; say whether there was one."""
-        cdef int k, atom
+        cdef int k
         memcpy(self.step, self.w, self.p * sizeof(double))
         for k in range(self.factor.size):
             self.step[self.free[k].atom] = self.values[k]
-        if not self.block.find(self.quadratic(), self.step, True):
+        return self.take_block_start(self.step, True)
+
+    cdef bint take_block_start(self, const double* w, bint from_all) noexcept nogil:
+        """Do the same from a feasible point, with all atoms free or with those that it frees."""
+        cdef int k, atom
+        if not self.block.find(self.quadratic(), w, from_all):
             return False
         self.clear()
         self.factor.copy(self.block.factor)

@@ -11,6 +11,7 @@ from sklearn_jointscreen._atoms.compiled import Atoms
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._penalty.compiled import Bounded, ElasticNet, Penalty, SummedAtoms
 from sklearn_jointscreen._penalty.constraints import Constraints
+from sklearn_jointscreen._tuning import EPSILON
 
 
 class Extents(NamedTuple):
@@ -61,6 +62,36 @@ class Dictionary:
         """Whether anything but their signs restricts the coefficients."""
         return self.constraints is not None
 
+    @property
+    def total(self) -> tuple[float, float]:
+        """The least and the most that the sum of the coefficients may be."""
+        return (self.constraints and self.constraints.total) or (-np.inf, np.inf)
+
+    @property
+    def rests_at_zero(self) -> bool:
+        """Whether a strong enough l1 penalty makes every coefficient zero."""
+        is_forced = self.constraints is not None and len(self.constraints.never_zero) > 0
+        return not (self.has_sum or is_forced or len(self.unpenalised))
+
+    def ends_of_sum(self, values: Floats) -> tuple[bool, bool]:
+        """Say whether a sum is at the low end of its range and at the high end, to rounding."""
+        if not self.has_sum:
+            return False, False
+        found, rounding = values.sum(), (len(values) + 8) * EPSILON * np.abs(values).sum()
+        return found <= self.total[0] + rounding, found >= self.total[1] - rounding
+
+    def is_free(self, atoms: NDArray[np.intc], values: Floats) -> NDArray[np.bool_]:
+        """Say of some nonzero coefficients whether they are off their bounds."""
+        if self.constraints is None:
+            return np.ones(len(atoms), bool)
+        return (self.constraints.lower[atoms] < values) & (values < self.constraints.upper[atoms])
+
+    def without(self, barred: NDArray[Any]) -> "Dictionary":
+        """Return the same with some atoms excluded."""
+        weights = np.ones(len(self.scaled_norms)) if self.weights is None else self.weights.copy()
+        weights[barred] = np.inf
+        return weigh(self.atoms, weights, signed=self.signed, constraints=self.constraints)
+
     def penalty(self) -> Penalty:
         """Return a new penalty, for one solver to set the strengths of."""
         return Bounded(self) if self.is_constrained else ElasticNet(self)
@@ -99,7 +130,7 @@ class Dictionary:
         return Extents(budget, room, forced, weights.sum(), *largest)
 
     @cached_property
-    def _terms(self) -> tuple[Floats, Floats, Floats]:
+    def terms(self) -> tuple[Floats, Floats, Floats]:
         """Each atom's weight and its two bounds. All are zero for an atom that is always zero."""
         rows = np.empty((3, len(self.scaled_norms)))
         rows[0] = 1 if self.weights is None else self.weights
@@ -112,13 +143,13 @@ class Dictionary:
     @cached_property
     def has_kinks(self) -> bool:
         """Whether some penalised coefficient may have either sign, so that l1 puts a kink at 0."""
-        weights, lower, upper = self._terms
+        weights, lower, upper = self.terms
         return bool(((lower < 0) & (upper > 0) & (weights > 0)).any())
 
     @cached_property
     def smooth_pieces(self) -> Pieces:
         """The penalty as one smooth piece for each atom, which it is if it has no kinks."""
-        weights, lower, upper = self._terms
+        weights, lower, upper = self.terms
         return Pieces(np.where(lower < 0, -weights, weights), weights, lower, upper)
 
     def top_score(self, products: Floats) -> float:
@@ -134,7 +165,7 @@ class Dictionary:
         scores = np.abs(products) if self.signed else products
         penalised = self.scaled_norms > 0
         if self.constraints is not None:
-            (weights, lower, upper), rest = self._terms, self.constraints.rest
+            (weights, lower, upper), rest = self.terms, self.constraints.rest
             scores = np.maximum(products * (upper > rest), -products * (lower < rest))
             penalised = weights > 0
         divisors = 1.0 if self.weights is None else self.weights[penalised]
@@ -152,7 +183,7 @@ class Dictionary:
             rest, room = self.constraints.rest, self.constraints.room
             forced = rest + room * (self.constraints.shortfall / (room.sum() or 1))
             forced[self.unpenalised] = 0
-            lower, upper = np.where(weights > 0, 0, self._terms[1:])
+            lower, upper = np.where(weights > 0, 0, self.terms[1:])
             constraints = Constraints(lower, upper, None)
         return weigh(self.atoms.plain, weights, signed=self.signed, constraints=constraints), forced
 
@@ -164,7 +195,7 @@ class Dictionary:
         return float(np.abs(rest) @ sizes + abs(shortfall) * sizes.max())
 
     def may_be_zero(self, atoms: NDArray[np.intc]) -> NDArray[np.bool_]:
-        _, lower, upper = self._terms
+        _, lower, upper = self.terms
         return (lower[atoms] <= 0) & (upper[atoms] >= 0)
 
     def feasible_support(self, count: int, barred: Any = ()) -> NDArray[np.intc]:

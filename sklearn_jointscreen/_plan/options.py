@@ -14,6 +14,7 @@ from sklearn_jointscreen._search.build import KINDS
 from sklearn_jointscreen.fitters import FixedVectors, KMeansFitter, MinDomeFitter
 from sklearn_jointscreen.safe_regions import GapSphere, RyuSphere, StaticSphere
 
+CRITERIA = "gcv", "aic", "bic"
 REGIONS = {"auto": None, "gap": GapSphere(), "ryu": RyuSphere(), "static": StaticSphere()}
 FITTERS = {"auto": KMeansFitter(), "kmeans": KMeansFitter(), "min_dome": MinDomeFitter()}
 
@@ -48,6 +49,11 @@ class Sparsity(NamedTuple):
     by_noise: bool = False  # each signal has a noise level, the RMS that its residual may have
     max_nonzero: int | None = None
     refit: bool = False
+    criterion: str | None = None
+
+    @property
+    def chooses_alpha(self) -> bool:
+        return self.by_noise or self.criterion is not None
 
 
 BY_ALPHA = Sparsity()
@@ -58,7 +64,11 @@ def check_sparsity(params: Mapping[str, Any]) -> Sparsity:
     if noise_level is not None:
         check_real("noise_level", noise_level)
     most = None if most is None else check_count("max_nonzero", most)
-    return Sparsity(noise_level is not None, most, check_flag("refit", params["refit"]))
+    if (criterion := params["criterion"]) is not None:
+        check_choice("criterion", criterion, CRITERIA, "None")
+        if noise_level is not None:
+            raise ValueError("Pass criterion or noise_level, not both: each of them chooses alpha.")
+    return Sparsity(noise_level is not None, most, check_flag("refit", params["refit"]), criterion)
 
 
 def check_options(params: Mapping[str, Any], max_iter_name: str = "max_iter") -> Options:

@@ -37,6 +37,7 @@ class Route(NamedTuple):
     ridge_solver: Choice
     last_solver: Choice
     finish: Choice
+    smoothing: Choice = Choice("none", "")
 
     def __str__(self) -> str:
         rows = [(role, *choice) for role, choice in self._asdict().items() if choice.part != "none"]
@@ -117,6 +118,10 @@ PARTS: dict[str, dict[str, str]] = {
     "finish": {
         "gradients_then_qr": "it runs only if y - Xw cannot certify",
         "qr": "it runs only if y - Xw cannot certify",
+    },
+    "smoothing": {
+        "dense_hessian": "the atoms are few enough to factor, with the rows of L under them",
+        "projected_newton": "the atoms are many, so each step is found from products",
     },
     # nnls reports no route, but the planner chooses for it too.
     "nnls": {

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 
@@ -35,10 +35,7 @@ class Task:
         if not self.sparsity.by_noise:
             return parts.Path(l1, l2)
         if l1[0] == l2[0] == 0:
-            raise ValueError(
-                "noise_level cannot choose alpha: with this sum_to the l1 penalty is constant. "
-                "Use l1_ratio < 1, penalty_weights or a range as sum_to."
-            )
+            refuse_constant_penalty("noise_level")
         norms = dictionary.max_scaled_norm, dictionary.extents.max_norm
         return parts.NoiseLevel(l1[0], l2[0], *norms, dictionary.atoms.length)
 
@@ -52,3 +49,10 @@ class Task:
     ) -> parts.Record:
         kind = parts.DetailedRecord if self.stats == "history" else parts.Record
         return kind(n_signals, len(self.l1), dictionary.atoms.shape[1], progress)
+
+
+def refuse_constant_penalty(chooser: str) -> NoReturn:
+    raise ValueError(
+        f"{chooser} cannot choose alpha: with this sum_to the l1 penalty is constant. "
+        "Use l1_ratio < 1, penalty_weights or a range as sum_to."
+    )

@@ -27,6 +27,8 @@ class Solutions(NamedTuple):
     solvers: NDArray[np.intc]  # (n_signals,), places in SOLVERS
     screened: NDArray[np.bool_]  # (n_signals, n_atoms), if detailed
     tests: NDArray[np.float64]  # the rows that DetailedRecord writes, if detailed
+    #: A row for each trial of a criterion, if detailed: the signal, the scale and the value.
+    curves: NDArray[np.float64] = np.empty((0, 3))
 
     def dense(self, n_atoms: int, dtype: DTypeLike) -> NDArray[Any]:
         """Return a row for each signal and step."""
@@ -52,10 +54,11 @@ class Solutions(NamedTuple):
         rows = self._with_rows((signals[:, np.newaxis] * n_steps + np.arange(n_steps)).ravel())
         numbers = np.full(n_signals, -1)
         numbers[signals] = np.arange(len(signals))
-        tests = self.tests.copy()
-        tests[:, 0] = numbers[tests[:, 0].astype(np.intp)]
-        others: list[Any] = [field[signals] for field in self[3:-1]]
-        return Solutions._make([*rows[:3], *others, tests[tests[:, 0] >= 0]])
+        others: list[Any] = [field[signals] for field in self[3:-2]]
+        for table in (self.tests.copy(), self.curves.copy()):
+            table[:, 0] = numbers[table[:, 0].astype(np.intp)]
+            others.append(table[table[:, 0] >= 0])
+        return Solutions._make([*rows[:3], *others])
 
     def patched(self, signals: NDArray[np.intp], other: "Solutions") -> "Solutions":
         """Return the same with the signals of another in the place of some."""
@@ -140,7 +143,22 @@ def concatenate(parts: Sequence[Solutions]) -> Solutions:
     joined = Solutions(*map(np.concatenate, zip(*parts, strict=True)))
     firsts = np.cumsum([0] + [len(part.gaps) for part in parts[:-1]])
     joined.tests[:, 0] += np.repeat(firsts, [len(part.tests) for part in parts])
+    joined.curves[:, 0] += np.repeat(firsts, [len(part.curves) for part in parts])
     return joined
+
+
+def as_path(steps: Sequence[Solutions], scale: float) -> Solutions:
+    """Join the solutions of one signal at the steps of a path."""
+    joined = concatenate(steps)
+    tests = joined.tests.copy()
+    tests[:, 0], tests[:, 1], tests[:, 8] = 0, joined.tests[:, 0], scale
+    return steps[-1]._replace(
+        **{name: getattr(joined, name) for name in ("atoms", "values", "counts")},
+        **{name: getattr(joined, name).T for name in ("gaps", "n_iter", "verdicts")},
+        scales=np.array([scale], float),
+        n_passes=joined.n_passes.sum(keepdims=True),
+        tests=tests,
+    )
 
 
 def sparse_class(layout: str) -> Any:

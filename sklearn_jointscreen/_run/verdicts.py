@@ -21,6 +21,17 @@ ADVICE = {
     Verdict.STALLED: "rounding keeps Newton's method from gaining more. Use a larger tol.",
 }
 
+AT_AN_END = {
+    Verdict.AT_LARGEST_ALPHA: (
+        "at the largest alpha that changes the fit, or that it could judge. The data may hold "
+        "nothing that a weaker penalty would reveal."
+    ),
+    Verdict.AT_LEAST_ALPHA: (
+        "at the least alpha that it could judge. The noise may be correlated or too small to "
+        "estimate; pass noise_level or alpha if the fit follows it."
+    ),
+}
+
 
 def refuse_overflow(verdicts: NDArray[np.uint8], dtype: DTypeLike) -> None:
     if Verdict.OVERFLOWED in verdicts.tobytes():
@@ -46,6 +57,14 @@ def warn_unconverged(
             ConvergenceWarning,
             stacklevel=3,
         )
+    for verdict, place in AT_AN_END.items():
+        if counts[verdict]:
+            warnings.warn(
+                f"The criterion has its minimum at the end of its range for {counts[verdict]} of "
+                f"{total} {what}: {place}",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
     if failures := counts[list(ADVICE)].sum():
         causes = " ".join(f"For {counts[v]}, {text}" for v, text in ADVICE.items() if counts[v])
         warnings.warn(

@@ -40,8 +40,10 @@ cpdef enum Verdict:
     OVERFLOWED = 5   # the answer does not fit its type at all
     TOO_NOISY = 6    # the answer is certified, but its residual is above the noise level
     UNSOLVED = 7     # a solver on a Gram matrix has left the signal to the loop
-    STALLED = 8      # no step of a Poisson fit gains any more
+    STALLED = 8      # no Newton step of a layer above the core gains any more
     UNEXPLAINED = 9  # no atom and no background reaches some sample that has a count
+    AT_LARGEST_ALPHA = 10  # the answer is certified, but its criterion is least at this end
+    AT_LEAST_ALPHA = 11    # the same, at the other end of the criterion's range
 
 
 cdef class Schedule:

@@ -54,6 +54,8 @@ class Verdict(IntEnum):
     UNSOLVED = 7
     STALLED = 8
     UNEXPLAINED = 9
+    AT_LARGEST_ALPHA = 10
+    AT_LEAST_ALPHA = 11
 
 class State(IntEnum):
     DONE = 0
@@ -102,3 +104,4 @@ class Signals:
 
 def run(fits: list[Fit], signals: Signals) -> None: ...
 def scatter(atoms: Any, values: Any, counts: Any, out: Any) -> None: ...
+def gap_limits(tol: float, whole: float, objective: float) -> tuple[float, float]: ...

@@ -197,3 +197,10 @@ cdef class Stopping:
         if self.is_too_large():
             return UNFACTORED
         return OUT_OF_ROUNDS if self.is_unfinished() else DEPENDENT
+
+
+def gap_limits(double tol, double whole, double objective):
+    """Return the gap to aim at and the largest that counts as converged, for the layers above."""
+    cdef Tolerance tolerance = tolerance_for(tol, whole, whole)
+    return (attainable_gap(tolerance, gap_goal(tolerance, objective)),
+            attainable_gap(tolerance, tol * whole))

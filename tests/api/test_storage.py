@@ -145,6 +145,20 @@ def test_every_class_that_users_store_is_in_a_sample_of_this_format():
     assert {"Convolution", "ContinuousLasso", "Voigt"} <= stored <= named
 
 
+@pytest.mark.parametrize("version", range(6, _storage.FORMAT_VERSION + 1))
+def test_stored_smooth_models_keep_their_penalty_and_their_curve(version):
+    stored = pickle.loads(
+        (Path(__file__).parents[1] / f"stored/smooth_{version}.pickle").read_bytes()
+    )
+    X, y, model = stored["X"], stored["y"], stored["lasso"]
+    fresh = clone(model).fit(X, y)
+    assert set(vars(model)) == set(vars(fresh))
+    assert_allclose(model.criterion_.min(), fresh.criterion_.min(), rtol=1e-2)
+    for coder in stored["coders"]:
+        assert coder._is_current()
+        assert_allclose(coder.transform([y]), clone(coder).transform([y]), atol=1e-8)
+
+
 @pytest.mark.parametrize("version", range(5, _storage.FORMAT_VERSION + 1))
 def test_stored_models_of_counts_keep_their_loss(version):
     stored = pickle.loads(

@@ -1,0 +1,100 @@
+"""Checks of ``smoothness``, and of the options that it rules out."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sklearn_jointscreen._api import validation
+from sklearn_jointscreen._api.labels import Labels, in_order
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._checks import check_count, real_array, refuse, scalar
+from sklearn_jointscreen._penalty.constraints import Constraints
+from sklearn_jointscreen._smooth.plan import Smoothing
+from sklearn_jointscreen._smooth.roughness import Differences, Roughness
+
+#: The values that some parameters must have. They steer a search for few atoms, and a smooth answer
+#: has nearly all.
+ALLOWED = {
+    "max_nonzero": (None,),
+    "refit": (False,),
+    "precompute": (False, "auto"),
+    "screening": ("auto", "none"),
+    "test_vectors": ("auto",),
+    "n_regions": ("auto",),
+    "safe_region": ("auto",),
+    "solver": ("auto",),
+    "working_set": (True,),
+}
+HIGHEST_ORDER = 8  # L'L of a higher order leaves float64 no digits for the smooth part
+
+
+def check_smooth_options(params: Mapping[str, Any], l1_ratios: Sequence[float]) -> None:
+    """Refuse what does not work with ``smoothness``, if that is set."""
+    if params["smoothness"] is None:
+        return
+    if 1 in l1_ratios:
+        raise ValueError(
+            "smoothness takes the place of the ridge, which l1_ratio=1 leaves out. Use l1_ratio=0 "
+            "for smoothness alone."
+        )
+    validation.require_values(params, ALLOWED, "smoothness")
+
+
+def check_smoothness(
+    smoothness: Any,
+    sides: tuple[int, ...],
+    labels: Labels,
+    penalty: tuple[Floats | None, bool, Constraints | None],
+) -> Smoothing | None:
+    """``sides`` are those of the grid of atoms. Order 0 is the plain ridge, and so gives None."""
+    if (smoothness := scalar(smoothness)) is None:
+        return None
+    if isinstance(smoothness, Integral):
+        if check_count("smoothness", smoothness, low=0) == 0:
+            return None
+        roughness: Roughness = _differences(sides, int(smoothness))
+    else:
+        roughness = Roughness(_matrix(smoothness, int(np.prod(sides)), labels))
+    if (weights := penalty[0]) is not None:
+        # An excluded atom is zero, and its neighbours still feel that.
+        roots = np.sqrt(np.where(np.isinf(weights), 1, weights))
+        if (roots != 1).any():
+            roughness = Roughness(roughness.matrix @ sparse.diags(roots))
+    return Smoothing(roughness, *penalty)
+
+
+def _differences(sides: tuple[int, ...], order: int) -> Differences:
+    if order > HIGHEST_ORDER:
+        raise ValueError(f"smoothness must be an order of at most {HIGHEST_ORDER}, got {order}.")
+    if order >= max(sides):
+        raise ValueError(
+            f"smoothness={order} needs more than {order} atoms in a row, but there are only "
+            f"{max(sides)} feature(s)."
+        )
+    return Differences(sides, order)
+
+
+def _matrix(L: Any, n_atoms: int, labels: Labels) -> Any:
+    if np.isscalar(L) or validation.is_operator(L):
+        raise TypeError(
+            f"smoothness must be None, an integer order of differences or a matrix, got {L!r}."
+        )
+    validation.check_structure(L, "smoothness")
+    if not sparse.issparse(L):
+        L = real_array("smoothness", in_order("smoothness", L, labels))
+    if L.ndim != 2 or L.shape[1] != n_atoms or L.shape[0] == 0:
+        raise ValueError(
+            f"smoothness must be a matrix with a column for each of the {n_atoms} atoms, and at "
+            f"least one row; got the shape {L.shape}."
+        )
+    L = sparse.csr_array(L, copy=True)
+    L.data = real_array("smoothness", L.data)
+    L.sum_duplicates()
+    if not (largest := np.abs(L.data).max(initial=0)) < 1e100:
+        refuse(L.data, "smoothness")
+    if largest < 1e-100:
+        raise ValueError("smoothness has no entry above 1e-100 in size, so it penalises nothing.")
+    return L

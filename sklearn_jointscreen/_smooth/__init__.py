@@ -1,0 +1,1 @@
+"""The penalty on the roughness of an answer, in a layer above the core."""

@@ -1,0 +1,118 @@
+"""Smooth fits of one signal under least squares."""
+
+from dataclasses import replace
+from functools import cached_property
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._criteria.observed import Observed
+from sklearn_jointscreen._criteria.trials import Trial
+from sklearn_jointscreen._penalty.faces import Violations, violations
+from sklearn_jointscreen._plan.task import Task
+from sklearn_jointscreen._run.batch import Batch
+from sklearn_jointscreen._run.solutions import Solutions
+from sklearn_jointscreen._smooth.curvature_gap import CurvatureGap
+from sklearn_jointscreen._smooth.plan import SmoothPlan
+from sklearn_jointscreen._smooth.quadratic import Goal, Quadratic, Result
+from sklearn_jointscreen._smooth.roughness import Differences
+from sklearn_jointscreen._smooth.stacked import solve_stacked
+from sklearn_jointscreen._smooth.trials import SmoothTrials
+from sklearn_jointscreen._solve.compiled import Verdict, gap_limits
+
+
+class SquaresTrials(SmoothTrials):
+    def __init__(self, plan: SmoothPlan, task: Task, quadratic: Quadratic, batch: Batch) -> None:
+        super().__init__(plan, task, quadratic, Observed(batch))
+        quadratic.weigh(self.observed.weights)
+        self.targets = self.design.adjoint(self.observed.first_slopes())
+        self.whole = self.observed.loss(np.zeros(self.design.n_samples))
+        # Constraints may force a fit that is far larger than y.
+        self.size = self.whole + plan.dictionary.extents.forced**2
+
+    def minimise(self, scale: float, w: Floats, excess: float) -> Result:
+        if scale * self.l2 > 0:
+            goal = Goal(self.size, 0, self.most_steps)
+            if not self.quadratic.is_exact:
+                goal = self._within(scale, w, excess)
+            found = self.quadratic.minimise(self.targets, scale * self.l1, scale * self.l2, w, goal)
+            if found.solved or not self.quadratic.is_exact:
+                return found
+            w = found.w
+        # The Hessian is all but singular, and only the core's QR factor can go on.
+        rough = replace(self.task, dtype=np.float64, stats="none", measured=False)
+        solved = self._by_the_core(rough, scale, w)
+        return Result(solved.dense(self.design.size, float)[0], not solved.verdicts.any())
+
+    def _within(self, scale: float, w: Floats, excess: float) -> Goal:
+        """The objective may fall far below that of the start, so the goal follows it down."""
+
+        def shortfall(_: Violations, w: Floats, estimate: float) -> float:
+            return estimate / (excess * self._objective(scale, w) + floor)
+
+        floor = tuning.EPSILON**2 * self.size + 1e-300
+        allowed = excess * self._objective(scale, w) + floor
+        return Goal(self.size, allowed, self.most_steps, shortfall)
+
+    def _objective(self, scale: float, w: Floats) -> float:
+        return self.observed.loss(self.design.forward(w)) / 2 + self.roughness_and_l1(scale, w)
+
+    def trace(self, trial: Trial, free: NDArray[np.intc]) -> float:
+        return self.quadratic.trace(free, trial.scale * self.l2)
+
+    def conclude(self, trial: Trial) -> Solutions:
+        w = trial.dense(self.design.size)
+        # With an l1 part, the core is worth its time on a small problem, since it screens too.
+        if trial.scale * self.l2 > 0 and not (self.quadratic.is_exact and self.l1):
+            w, gap, is_certified = self._polish(trial.scale, w)
+            if is_certified:
+                answer = self.keep(self.trial(trial.scale, w, True))
+                return self.report(answer, gap, Verdict.CONVERGED)
+        found = self._by_the_core(self.task, trial.scale, w)
+        found.scales[:] = found.tests[:, 8] = trial.scale
+        found.n_passes[0], self.n_steps = found.n_passes[0] + self.n_steps, 0
+        return found
+
+    def _by_the_core(self, task: Task, scale: float, w: Floats) -> Solutions:
+        batch = self.observed.batch._replace(starts=w[np.newaxis])
+        l1 = scale * self.task.l1[0]
+        return solve_stacked(self.plan, self.design, task, l1, scale * self.l2, batch)
+
+    @cached_property
+    def _gap(self) -> CurvatureGap | None:
+        """Only the core knows how to round an answer to float32, and to bound the gap of any L."""
+        if self.task.dtype == np.float32 or not isinstance(self.roughness, Differences):
+            return None
+        gap = CurvatureGap(self.design, self.observed.weights, self.roughness)
+        return gap if gap.exists else None
+
+    def _polish(self, scale: float, w: Floats) -> tuple[Floats, float, bool]:
+        """Iterate until the gap is small enough, or else as far as rounding allows."""
+        tol, objective = self.task.options.tol, self._objective(scale, w)
+        aim, limit = gap_limits(tol, self.whole or self.size, objective)
+        aim, best, least = max(aim, 1e-300), w, inf
+
+        def shortfall(found: Violations, w: Floats, _: float) -> float:
+            nonlocal best, least
+            assert self._gap is not None
+            if (gap := self._gap(found.rates, scale * self.l2)) < least:
+                best, least = w, gap
+            return gap / aim
+
+        l1, l2 = scale * self.l1, scale * self.l2
+        if self.quadratic.is_exact:  # no iteration could add to its trial
+            if self._gap is not None:
+                descent = self.design.adjoint(
+                    self.observed.weighted(self.observed.y - self.design.forward(w))
+                )
+                descent -= l2 * self.roughness.times(w)
+                shortfall(violations(self.penalty, l1, w, descent), w, 0)
+            return w, least, least <= min(aim, tuning.EXACT_TRIAL_GAP * objective)
+        goal = Goal(self.size, aim, self.most_steps, shortfall)
+        if self._gap is None:
+            goal = goal._replace(excess=0, shortfall=None)
+        found = self.tally(self.quadratic.minimise(self.targets, l1, l2, w, goal))
+        return (best, least, True) if least <= limit else (found.w, inf, False)
