@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from benchmarks import counts, deconvolution, small, smoothness, supports
+from benchmarks import counts, deconvolution, groups, small, smoothness, supports
 from benchmarks.timing import Patience, Row, in_turns
 from benchmarks.workloads import load, mixtures
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, joint_lasso_path, nnls
@@ -137,6 +137,18 @@ PARTS = {
         {"smoothing": "projected_newton"},
     ),
     "projected_newton": Part("the same on more atoms, whose Hessian would not fit"),
+    "newton_on_scales": Part(
+        "groups of like atoms",
+        "20 pixels that share spectra",
+        lambda: groups.collaborative(*groups.scene(20), 1e-2),
+        {"group_solver": "block_descent"},
+    ),
+    "block_descent": Part(
+        "groups of unlike atoms, or too many to factor",
+        "iid, in groups",
+        lambda: groups.grouped("iid", 0.01)[1],
+        {"group_solver": "newton_on_scales"},
+    ),
     "gradients_then_qr": Part(
         "an exact finish with no factor, on a well-conditioned support",
         "tall, at alpha 0 †",

@@ -12,7 +12,8 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,7 +21,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from benchmarks.referee import FIT_TOLERANCE, worst_gap
+from benchmarks.referee import FIT_TOLERANCE, group_gap, worst_gap
 from benchmarks.timing import Seconds, in_child, timed
 
 
@@ -29,8 +30,16 @@ class Job(NamedTuple):
     y: Any
     alphas: Any  # one, or a falling path
     intercept: bool
+    group: int = 1  # the atoms in each; several targets are signed, and share their atoms
+
+    @property
+    def has_groups(self) -> bool:
+        return self.group > 1 or self.y.ndim == 2
 
     def gap(self, coefs: Any) -> float:
+        if self.has_groups:
+            strength, signed = self.alphas[0] * len(self.y), self.y.ndim == 2
+            return group_gap(self.X, self.y, coefs, strength, self.group, signed)
         return worst_gap(self.X, self.y, coefs, self.alphas * len(self.y), self.intercept)
 
     def centred(self) -> tuple[Any, Any]:
@@ -112,14 +121,23 @@ def spams(job: Job, tol: float) -> Any:
     return interpolate(knots / len(y), coefs, job.alphas)
 
 
+@cache
+def _nonnegative(n_groups: int, size: int) -> list[Any]:
+    import adelie as ad
+
+    return [ad.constraint.lower(np.zeros(size)) for _ in range(n_groups)]
+
+
 def adelie(job: Job, tol: float) -> Any:
     import adelie as ad
 
-    n_atoms = job.X.shape[1]
+    n_groups = job.X.shape[1] // job.group
     state = ad.grpnet(
         ad.matrix.sparse(job.X) if sparse.issparse(job.X) else job.X,
         ad.glm.gaussian(job.y),
-        constraints=[ad.constraint.lower(np.zeros(1)) for _ in range(n_atoms)],
+        constraints=_nonnegative(n_groups, job.group),
+        groups=job.group * np.arange(n_groups),
+        penalty=np.ones(n_groups),
         lmda_path=job.alphas,
         intercept=job.intercept,
         tol=tol**2,  # it bounds squared changes
@@ -128,6 +146,21 @@ def adelie(job: Job, tol: float) -> Any:
         progress_bar=False,
     )
     return state.betas.T.maximum(0)
+
+
+def with_groups(name: str, job: Job, tol: float) -> Any:
+    """Return a column of coefficients for each target."""
+    if name == "adelie":
+        return adelie(job, tol).toarray()
+    if name == "celer":  # its estimator needs an older scikit-learn
+        path = import_module("celer.homotopy").mtl_path
+        return path(job.X, job.y, alphas=job.alphas, tol=tol, max_iter=1000)[1][..., 0].T
+    models = import_module("sklearn.linear_model" if name == "sklearn" else name)
+    options = {"alpha": job.alphas[0], "fit_intercept": False, "tol": tol, "max_iter": 10**6}
+    if job.y.ndim == 2:
+        return models.MultiTaskLasso(**options).fit(job.X, job.y).coef_.T
+    model = models.GroupLasso(job.group, positive=True, **options)
+    return model.fit(job.X, job.y).coef_[:, np.newaxis]
 
 
 PEERS: dict[str, Callable[[Job, float], Any]] = {
@@ -177,6 +210,15 @@ def time_peer(name: str, job: Job, limit: float) -> float | str:
     if find_spec("sklearn" if name == "LARS" else name.lower()) is None:
         python = os.environ.get("ADELIE_PYTHON") if name == "adelie" else None
         return _time_elsewhere(python, job, limit) if python else "absent"
+    if name == "adelie":  # it keeps these objects, so they are made before the clock starts
+        _nonnegative(job.X.shape[1] // job.group, job.group)
+    if job.has_groups:
+        few = job._replace(X=np.asfortranarray(job.X[:, : 20 * job.group]), alphas=job.alphas / 2)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            with_groups(name, few, 1e-2)
+        solve = partial(with_groups, name, job)
+        return time_loosest(solve, lambda coefs: job.gap(coefs) <= FIT_TOLERANCE, limit)
     _warm_up(name, is_sparse, len(job.alphas) > 1, job.intercept)
     return time_loosest(
         lambda tol: PEERS[name](job, tol),
@@ -212,7 +254,7 @@ def _time_elsewhere(python: str, job: Job, limit: float) -> float | str:
 def _serve(folder: Path, limit: float) -> None:
     arrays = np.load(folder / "job.npz")
     X = arrays["X"] if "X" in arrays else sparse.load_npz(folder / "X.npz")
-    job = Job(X, arrays["y"], arrays["alphas"], bool(arrays["intercept"]))
+    job = Job(X, arrays["y"], arrays["alphas"], bool(arrays["intercept"]), int(arrays["group"]))
     os.environ.pop("ADELIE_PYTHON", None)
     (folder / "time.json").write_text(json.dumps(time_peer("adelie", job, limit)))
 

@@ -111,3 +111,15 @@ def accept(gap: float, tolerance: float) -> None:
     """Stop the benchmark if an answer of ours is not good enough to be timed."""
     if not gap <= tolerance:
         raise AssertionError(f"The referee rejects a relative gap of {gap:.2e} > {tolerance:g}.")
+
+
+def group_gap(X: Any, y: Any, W: Any, strength: float, size: int, signed: bool) -> float:
+    """Return the gap over |y|^2, where W has a column for each target and groups have one size."""
+    Y, n_groups = y.reshape(len(y), -1), X.shape[1] // size
+    if not signed and W.min() < 0:
+        return np.inf
+    R = Y - X @ W
+    products = X.T @ R if signed else np.maximum(X.T @ R, 0)
+    U = R / max(1, np.linalg.norm(products.reshape(n_groups, -1), axis=1).max() / strength)
+    primal = np.vdot(R, R) / 2 + strength * np.linalg.norm(W.reshape(n_groups, -1), axis=1).sum()
+    return float((primal - np.vdot(U, Y) + np.vdot(U, U) / 2) / np.vdot(Y, Y))

@@ -4,6 +4,7 @@ from sklearn_jointscreen import datasets, families, fitters, operators, plotting
 from sklearn_jointscreen._coder import JointScreeningCoder
 from sklearn_jointscreen._continuous_lasso import ContinuousLasso
 from sklearn_jointscreen._cv import JointScreeningLassoCV
+from sklearn_jointscreen._group_lasso import JointScreeningGroupLasso, JointScreeningMultiTaskLasso
 from sklearn_jointscreen._lasso import JointScreeningLasso
 from sklearn_jointscreen._nnls import nnls
 from sklearn_jointscreen._path import joint_lasso_path
@@ -14,8 +15,10 @@ __version__ = "0.1.0"
 __all__ = [
     "ContinuousLasso",
     "JointScreeningCoder",
+    "JointScreeningGroupLasso",
     "JointScreeningLasso",
     "JointScreeningLassoCV",
+    "JointScreeningMultiTaskLasso",
     "PeakFitter",
     "datasets",
     "families",

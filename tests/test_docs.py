@@ -28,6 +28,7 @@ PAGES = [
         "_cv",
         "_path",
         "_coder",
+        "_group_lasso",
         "_nnls",
         "_continuous_lasso",
         "_peak_fitter",

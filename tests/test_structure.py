@@ -25,10 +25,19 @@ SOURCES = {
 needs_sources = pytest.mark.skipif(not SOURCES, reason="the tests were copied without the package")
 LAYERS = [  # from the top
     *["__main__", "__init__", "plotting", "datasets", "_lasso", "_cv", "_path", "_coder"],
-    *["_nnls", "_peak_fitter", "_peaks", "_continuous_lasso", "_continuous", "families"],
+    *[
+        "_group_lasso",
+        "_nnls",
+        "_peak_fitter",
+        "_peaks",
+        "_continuous_lasso",
+        "_continuous",
+        "families",
+    ],
     *[
         "_api",
         "operators",
+        "_groups",
         "_smooth",
         "_criteria",
         "_counts",

@@ -25,7 +25,6 @@ from sklearn_jointscreen._run.solutions import Solutions, sparse_class
 class LinearRegressor(RegressorMixin, VersionedEstimator):
     coef_: NDArray[Any]
     intercept_: Any
-    loss: str
 
     def _store(
         self,
@@ -129,7 +128,7 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        if isinstance(self.loss, str) and self.loss == "poisson":
+        if isinstance(loss := getattr(self, "loss", None), str) and loss == "poisson":
             tags.input_tags.positive_only = tags.target_tags.positive_only = True
         return tags
 

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_jointscreen._atoms.measure import measure
 from sklearn_jointscreen._counts import ball
 from sklearn_jointscreen._counts.compiled import CountFit
 from sklearn_jointscreen._counts.model import QuadraticModel
 from sklearn_jointscreen._counts.signal import Answer, Signal
 from sklearn_jointscreen._gram.compiled import NonnegativeProgram
 from sklearn_jointscreen._inner.compiled import SOLVERS
-from sklearn_jointscreen._penalty.dictionary import Dictionary, weigh
+from sklearn_jointscreen._penalty.dictionary import Dictionary, unit_atoms, weigh
 from sklearn_jointscreen._plan.assemble import make_scanner
 from sklearn_jointscreen._plan.for_counts import candidate_count, choose_for_counts, most_free
 from sklearn_jointscreen._plan.plan import Plan
@@ -74,7 +73,7 @@ def _no_ball(*_: Any) -> float:
 
 @cache
 def _one_plain_atom() -> Dictionary:
-    return weigh(measure(np.ones((1, 1)), np.zeros(1), None).atoms, None, signed=False)
+    return weigh(unit_atoms(1), None, signed=False)
 
 
 class _Block:

@@ -48,66 +48,73 @@ cdef class NonnegativeProgram:
 
 
 cdef class PenalisedProgram:
-    """Minimises w'(G + l2 R)w / 2 - targets'w + the l1 penalty, within a penalty's constraints.
+    """Minimises w'Hw / 2 - targets'w + the l1 penalty, within a penalty's constraints.
 
-    It exchanges many atoms at a step, which suits the nearly full supports of smooth answers.
-    The penalty must be that of unit atoms, since the matrix is scaled to match them.
+    It exchanges many atoms at a step, which suits the nearly full supports of smooth answers and
+    of groups. The penalty must be that of unit atoms, since H is scaled to match them.
     """
 
     cdef Terms terms
     cdef GramSolver solver
-    cdef const double[:, ::1] roughness
     cdef double[:, ::1] hessian
     cdef double[::1] targets
+    cdef double[::1] pulls  # what has been added to the diagonal
+    cdef double unit        # the factor that makes the mean diagonal 1
 
-    def __init__(self, Penalty penalty, roughness):
-        size = len(roughness)
-        self.roughness, self.terms = roughness, Terms(penalty, size)
-        self.hessian, self.targets = np.empty((size, size)), np.empty(size)
+    def __init__(self, Penalty penalty, int size):
+        self.terms, self.hessian = Terms(penalty, size), np.empty((size, size))
+        self.targets, self.pulls = np.empty(size), np.empty(size)
         self.terms.load_all()
         self.solver = GramSolver(self.hessian, size, size, self.terms)
         self.solver.allow_block_starts(False)
 
-    def minimise(self, const double[:, ::1] gram, const double[::1] targets, double scale,
-                 double l1, double l2, double pull, double[::1] w):
-        """Replace a feasible w by the optimum; return False and leave it if a pivot is too small.
+    def load(self, const double[:, ::1] gram, const double[:, ::1] other, double share,
+             double pull):
+        """Let H be a Gram matrix plus a share of another.
 
-        ``scale`` is about the size of w'Gw. ``pull`` raises the diagonal by that share of itself,
-        and so draws the answer a little towards w.
+        ``pull`` raises the diagonal by that part of itself. That keeps H regular, and draws each
+        answer a little towards its start.
         """
-        cdef int size = <int>w.shape[0]
-        cdef double unit
-        cdef bint solved
+        cdef int i, j, size = <int>self.targets.shape[0]
+        cdef double trace = 0, unit
+        cdef const double* first
+        cdef const double* second
+        cdef double* out
+        with nogil:
+            for i in range(size):
+                trace += gram[i, i] + share * other[i, i]
+            self.unit = unit = size / trace if trace > 0 else 1
+            for i in range(size):
+                first, second, out = &gram[i, 0], &other[i, 0], &self.hessian[i, 0]
+                for j in range(size):
+                    out[j] = unit * (first[j] + share * second[j])
+                self.pulls[i] = pull * out[i]
+                out[i] += self.pulls[i]
+                self.solver.set_norm(i, sqrt(out[i]))
+
+    def minimise(self, const double[:, ::1] targets, const double[::1] scales, double l1,
+                 double[:, ::1] w):
+        """Replace each feasible row of w by its optimum; return False at a pivot that is too small.
+
+        Each of the ``scales`` is about the size of w'Hw.
+        """
+        cdef int j, size = <int>self.targets.shape[0]
+        cdef Py_ssize_t row
+        cdef double root, unit = self.unit
+        cdef bint solved = True
         with nogil:
             note_use(<void*>self)
-            unit = self.load(gram, targets, l2, pull, w)
-            self.solver.begin(&self.targets[0], scale * unit, False)
-            self.terms.set_strengths(l1 * unit, 0, sqrt(scale * unit), size)
-            if not self.solver.take_block_start(&w[0], False):
-                self.solver.expect_full_support()
-            solved = self.solver.solve(l1 * unit, 0, sqrt(scale * unit), INT_MAX)
-            if solved:
-                memcpy(&w[0], self.solver.w, size * sizeof(double))
-            tick(<double>size * size * size)
+            for row in range(w.shape[0]):
+                for j in range(size):
+                    self.targets[j] = unit * targets[row, j] + self.pulls[j] * w[row, j]
+                root = sqrt(scales[row] * unit)
+                self.solver.begin(&self.targets[0], root * root, False)
+                self.terms.set_strengths(l1 * unit, 0, root, size)
+                if not self.solver.take_block_start(&w[row, 0], False):
+                    self.solver.expect_full_support()
+                solved = self.solver.solve(l1 * unit, 0, root, INT_MAX)
+                if not solved:
+                    break
+                memcpy(&w[row, 0], self.solver.w, size * sizeof(double))
+                tick(<double>size * size * size)
         return solved
-
-    cdef double load(self, const double[:, ::1] gram, const double[::1] targets, double l2,
-                     double pull, const double[::1] w) noexcept nogil:
-        """Write the matrix and the targets, times the unit that makes the mean diagonal 1."""
-        cdef int i, j, size = <int>w.shape[0]
-        cdef double trace = 0, unit, diagonal
-        cdef const double* own
-        cdef const double* rough
-        cdef double* out
-        for i in range(size):
-            trace += gram[i, i] + l2 * self.roughness[i, i]
-        unit = size / trace if trace > 0 else 1
-        for i in range(size):
-            own, rough, out = &gram[i, 0], &self.roughness[i, 0], &self.hessian[i, 0]
-            for j in range(size):
-                out[j] = unit * (own[j] + l2 * rough[j])
-            diagonal = out[i]
-            out[i] += pull * diagonal
-            self.targets[i] = unit * targets[i] + pull * diagonal * w[i]
-            self.solver.set_norm(i, sqrt(out[i]))
-        return unit

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sklearn_jointscreen._atoms.compiled import Atoms
-from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._atoms.measure import Floats, measure
 from sklearn_jointscreen._penalty.compiled import Bounded, ElasticNet, Penalty, SummedAtoms
 from sklearn_jointscreen._penalty.constraints import Constraints
 from sklearn_jointscreen._tuning import EPSILON
@@ -224,6 +224,11 @@ class Dictionary:
             return True
         weights = self.weights[self.live_atoms()]
         return bool((weights == weights[:1]).all())
+
+
+def unit_atoms(count: int) -> Atoms:
+    """Return atoms that only carry a penalty, for a solver that is given its matrix directly."""
+    return measure(np.ones((1, count)), np.zeros(1), None).atoms
 
 
 def weigh(

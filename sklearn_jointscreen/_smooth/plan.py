@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from sklearn_jointscreen._atoms.compiled import Atoms
-from sklearn_jointscreen._atoms.measure import Floats, measure
+from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._criteria.observed import DenseDesign, Design
 from sklearn_jointscreen._penalty.constraints import Constraints
-from sklearn_jointscreen._penalty.dictionary import Dictionary, weigh
+from sklearn_jointscreen._penalty.dictionary import Dictionary, unit_atoms, weigh
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.route import Route
 from sklearn_jointscreen._smooth.roughness import Roughness
@@ -39,7 +39,7 @@ class Smoothing:
         if has_intercept:
             weights = np.ones(size - 1) if self.weights is None else self.weights
             smoothing = replace(self, weights=np.append(weights, 0))
-        return smoothing.on(measure(np.ones((1, size)), np.zeros(1), None).atoms)
+        return smoothing.on(unit_atoms(size))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -70,7 +70,7 @@ class OnGram(Quadratic):
     def __init__(self, design: DenseDesign, roughness: Roughness, penalty: Dictionary) -> None:
         self.design, self.penalty = design, penalty
         self.rough_gram = np.pad(roughness.dense_gram, (0, int(design.has_intercept)))
-        self.program = PenalisedProgram(penalty.penalty(), self.rough_gram)
+        self.program = PenalisedProgram(penalty.penalty(), design.size)
         self.gram: Floats | None = None
         self.root: Floats | None = None  # it has as few columns as the Gram matrix has rank
 
@@ -80,12 +80,12 @@ class OnGram(Quadratic):
 
     def minimise(self, targets: Floats, l1: float, l2: float, w: Floats, goal: Goal) -> Result:
         assert self.gram is not None
-        w = w.copy()
-        solve = partial(self.program.minimise, self.gram, targets, goal.scale, l1, l2)
-        if solve(0, w):
-            return Result(w, True)
-        solve(2 * tuning.SMALL_PIVOT, w)  # the pull keeps the matrix regular, but holds w back
-        return Result(w, False)
+        rows = w[np.newaxis].copy()
+        for pull in (0, 2 * tuning.SMALL_PIVOT):  # a pull holds w back, and so solves nothing
+            self.program.load(self.gram, self.rough_gram, l2, pull)
+            if self.program.minimise(targets[np.newaxis], np.array([goal.scale]), l1, rows):
+                break
+        return Result(rows[0], pull == 0)
 
     def trace(self, free: NDArray[np.intc], l2: float) -> float:
         assert self.gram is not None

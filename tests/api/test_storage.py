@@ -159,6 +159,19 @@ def test_stored_smooth_models_keep_their_penalty_and_their_curve(version):
         assert_allclose(coder.transform([y]), clone(coder).transform([y]), atol=1e-8)
 
 
+@pytest.mark.parametrize("version", range(6, _storage.FORMAT_VERSION + 1))
+def test_stored_group_models_keep_their_paths(version):
+    stored = pickle.loads(
+        (Path(__file__).parents[1] / f"stored/groups_{version}.pickle").read_bytes()
+    )
+    X, Y = stored["X"], stored["Y"]
+    for model, y in (stored["groups"], Y[:, 0]), (stored["tasks"], Y):
+        fresh = clone(model).fit(X, y)
+        assert set(vars(model)) == set(vars(fresh))
+        assert_allclose(model.predict(X), fresh.predict(X), atol=1e-3)
+    assert_array_equal(stored["tasks"].coef_path_[1].toarray()[:, -1], stored["tasks"].coef_[1])
+
+
 @pytest.mark.parametrize("version", range(5, _storage.FORMAT_VERSION + 1))
 def test_stored_models_of_counts_keep_their_loss(version):
     stored = pickle.loads(

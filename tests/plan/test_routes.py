@@ -145,7 +145,7 @@ def test_a_route_names_each_part_with_a_reason():
     lines = {line.split()[0]: line.split(None, 2)[1:] for line in str(route).splitlines()}
     assert lines["scanner"] == ["dome", "an option asks for it"]
     assert lines.keys() == {role for role, (part, _) in route._asdict().items() if part != "none"}
-    assert set(Route._fields) == PARTS.keys() - {"nnls"}
+    assert set(Route._fields) == PARTS.keys() - {"nnls", "group_solver"}
 
 
 def test_a_coder_reports_the_route_of_one_signal_and_of_each_batch():

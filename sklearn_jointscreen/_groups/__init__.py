@@ -1,0 +1,1 @@
+"""Penalties on the norms of groups of coefficients, in a layer above the core."""

@@ -1,0 +1,206 @@
+"""The rounds of a group fit: solve on a working set, scan, certify, screen, and let groups in."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.compiled import Atoms
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._groups.certificate import (
+    Certificate,
+    certify,
+    proven_zero,
+    solve_without_groups,
+)
+from sklearn_jointscreen._groups.descent import BlockDescent
+from sklearn_jointscreen._groups.held import Held
+from sklearn_jointscreen._groups.newton import ScaleNewton, newton_cost
+from sklearn_jointscreen._groups.penalty import GroupPenalty, Indices
+from sklearn_jointscreen._plan.route import choose, forced_parts
+from sklearn_jointscreen._solve.compiled import Verdict, gap_limits
+
+
+class Round(NamedTuple):
+    gap: float
+    n_screened: int
+    n_nonzero: int
+
+
+class Answer(NamedTuple):
+    atoms: NDArray[np.intc]  # those that are not zero for every target
+    values: Floats  # a row for each target
+    gap: float
+    verdict: Verdict
+    screened: NDArray[np.bool_]  # for each atom
+    rounds: list[Round]
+
+
+class GroupFit:
+    """Solves at one multiple of a penalty after another, each time from the last answer."""
+
+    def __init__(
+        self, atoms: Atoms, signals: Floats, penalty: GroupPenalty, tol: float, max_iter: int
+    ) -> None:
+        # In this unit the signals have a norm near 1, so no square below overflows.
+        self.unit = float(np.ldexp(1.0, np.frexp(np.abs(signals).max())[1]))
+        self.signals = np.divide(signals, self.unit, dtype=np.float64, order="C")
+        self.atoms, self.given, self.tol, self.max_iter = atoms, penalty, tol, max_iter
+        self.whole = float(np.vdot(self.signals, self.signals))
+        self.penalty, self.descent = penalty, BlockDescent(len(penalty.strengths))
+        self.held = Held(atoms, self.signals, penalty, np.zeros(0, np.intp))
+        self.w = np.zeros((len(signals), 0))
+        self.n_scans, self.solver = 0, "block_descent"
+
+    def largest_factor(self) -> float:
+        """Return the least multiple of the penalty at which all penalised groups are zero."""
+        held = Held(self.atoms, self.signals, self.given, np.flatnonzero(self.given.is_unpenalised))
+        found = certify(self.given, held, np.zeros((len(self.signals), len(held.listed))))
+        return self.unit * self.given.least_factor_for_zero(found.scores)
+
+    def start_at(self, coefs: Floats) -> None:
+        """Take the coefficients of all atoms, unless they fit worse than zeros."""
+        groups, before = self.given.groups, (self.held, self.w)
+        is_used = groups.reduce(np.abs(coefs).max(axis=0)[groups.atoms]) > 0
+        self._hold(np.flatnonzero(is_used & np.isfinite(self.given.strengths)))
+        with np.errstate(all="ignore"):
+            self.w = np.ascontiguousarray(coefs[:, self.held.listed] / self.unit)
+            if not np.sum(self.held.residuals(self.w) ** 2) <= self.whole:
+                self.held, self.w = before
+
+    def solve(self, factor: float, dtype: Any) -> Answer:
+        self.penalty = penalty = self._scaled(factor)
+        self._hold(self._active())
+        self.screened = penalty.groups.spread(np.isinf(penalty.strengths))
+        self.rounds: list[Round] = []
+        if penalty.strengths[np.isfinite(penalty.strengths)].any():
+            found, verdict = self._iterate()
+        else:
+            bound, verdict = self._neglect_groups()
+            found = self._note(bound)
+        gap = found.gap
+        if dtype == np.float32:
+            gap, verdict = self._round(found, verdict)
+        return self._answer(gap, verdict)
+
+    def _scaled(self, factor: float) -> GroupPenalty:
+        """Infinite strengths exclude their groups at any factor, and no others become infinite."""
+        factor, strengths = min(factor / self.unit, 1e300), self.given.strengths.copy()
+        finite = np.isfinite(strengths)
+        with np.errstate(over="ignore"):
+            strengths[finite] = np.minimum(factor * strengths[finite], 1e300)
+        return replace(self.given, l1=factor * self.given.l1, strengths=strengths)
+
+    def _iterate(self) -> tuple[Certificate, Verdict]:
+        idle, least, lowest, n_rounds = 0, np.inf, np.inf, 0
+        while True:
+            self._screen(found := self._certify())
+            aim, limit = gap_limits(self.tol, self.whole, found.objective)
+            has_gained = found.objective < lowest - tuning.GRAM_OBJECTIVE_ERROR * self.whole
+            idle = 0 if has_gained or found.gap < 0.9 * least else idle + 1
+            least, lowest = min(least, found.gap), min(lowest, found.objective)
+            if found.gap <= aim or n_rounds >= self.max_iter:
+                return found, Verdict.CONVERGED if found.gap <= limit else Verdict.OUT_OF_ROUNDS
+            if idle >= tuning.IDLE_ROUNDS:
+                return self._after_a_stall(found)
+            active, n_rounds = self._active(), n_rounds + 1
+            violators = self._violators(found, active)
+            room = max(tuning.FIRST_GROUPS, len(active))
+            self._hold(np.union1d(active, violators[:room]))
+            share = tuning.GROUP_GAP_SHARE * min(len(violators) / tuning.FIRST_GROUPS, 1)
+            if len(self.held.groups):
+                self._solve_held(max(share * found.gap, aim / 4, 1e-300))
+
+    def _certify(self) -> Certificate:
+        self.n_scans += 1
+        return certify(self.penalty, self.held, self.w)
+
+    def _screen(self, found: Certificate) -> None:
+        """An atom counts as screened only once the iterate has let go of it too."""
+        self.screened |= proven_zero(self.atoms, self.penalty, found, self.whole)
+        in_use = self.penalty.groups.places(self.held.groups)[self.w.any(axis=0)]
+        n_screened = self.screened.sum() - self.screened[in_use].sum()
+        self.rounds.append(Round(found.gap * self.unit**2, int(n_screened), len(in_use)))
+
+    def _active(self) -> Indices:
+        """Return the groups that are not zero, and those with no penalty."""
+        nonzero = self.held.groups[self.held.penalty.groups.norms(self.w) > 0]
+        return np.union1d(nonzero, np.flatnonzero(self.penalty.is_unpenalised))
+
+    def _violators(self, found: Certificate, active: Indices) -> Indices:
+        """Return the other groups that should enter, the one that would gain most first."""
+        groups = self.penalty.groups
+        excess = self.penalty.pulls(found.scores * ~self.screened) - self.penalty.strengths
+        excess[active] = 0
+        violators = np.flatnonzero(excess > 0)
+        sizes = groups.reduce(self.atoms.norms[groups.atoms], np.maximum)[violators]
+        return violators[np.argsort(-excess[violators] / np.maximum(sizes, 1e-300), kind="stable")]
+
+    def _hold(self, groups: Indices) -> None:
+        before, self.held = self.held, Held(self.atoms, self.signals, self.penalty, groups)
+        self.w = self.held.carry(before, self.w)
+
+    def _solve_held(self, goal: float) -> None:
+        """Block descent may spend what Newton's method would cost. Once it has failed, it rests."""
+        held = self.held
+        can_factor = len(held.listed) <= tuning.NEWTON_ATOMS
+        budget = newton_cost(held, self.w) / self.descent.sweep_cost(held)
+        is_hopeless = self.solver == "newton_on_scales" or budget < 2 * tuning.MIXED_SWEEPS
+        candidates = ("newton_on_scales", can_factor and is_hopeless), ("block_descent", True)
+        self.solver = choose("group_solver", forced := forced_parts(), candidates).part
+        if self.solver == "block_descent":
+            may_quit = can_factor and "group_solver" not in forced
+            most = min(budget if may_quit else np.inf, self.max_iter)
+            if self.descent.solve(held, self.w, goal, most, may_quit) or not may_quit:
+                return
+        self.solver, self.w = "newton_on_scales", ScaleNewton(held).solve(self.w, goal)
+
+    def _neglect_groups(self) -> tuple[float, Verdict]:
+        """Go to the core's optimum under l1 alone, and return a bound under the objective."""
+        penalty, usable = self.penalty, np.isfinite(self.penalty.strengths)
+        plain = solve_without_groups(self.atoms, penalty, usable, self.signals, self.tol)
+        is_used = np.isin(penalty.groups.atoms, plain.atoms).astype(float)
+        self._hold(np.flatnonzero(penalty.groups.reduce(is_used)))
+        rows = plain.sparse(self.atoms.shape[1], float)
+        self.w = np.ascontiguousarray(rows[:, self.held.listed].toarray())
+        objective = np.sum(self.held.residuals(self.w) ** 2) / 2 + penalty.l1 * np.abs(self.w).sum()
+        return float(objective - plain.gaps.sum()), Verdict(plain.verdicts.max())
+
+    def _after_a_stall(self, found: Certificate) -> tuple[Certificate, Verdict]:
+        """Under a negligible penalty rounding spoils the scaled residual, but the core can help."""
+        before = self.held, self.w
+        bound = max(self._neglect_groups()[0], found.objective - found.gap)
+        if self._certify().objective >= found.objective:
+            self.held, self.w = before
+        found = self._note(bound)
+        is_close = found.gap <= gap_limits(self.tol, self.whole, found.objective)[1]
+        return found, Verdict.CONVERGED if is_close else Verdict.STALLED
+
+    def _note(self, bound: float) -> Certificate:
+        """Record a round whose gap may rest on a bound from elsewhere. Its test needs its own."""
+        self._screen(found := self._certify())
+        gap = min(max(found.objective - bound, 0), found.gap)
+        self.rounds[-1] = self.rounds[-1]._replace(gap=gap * self.unit**2)
+        return found._replace(gap=gap)
+
+    def _round(self, found: Certificate, verdict: Verdict) -> tuple[float, Verdict]:
+        """Round to float32, and return the gap that a user would recompute, if that is of use."""
+        if not np.abs(self.w).max(initial=0) * self.unit <= np.finfo(np.float32).max:
+            return np.inf, Verdict.OVERFLOWED
+        self.w = (self.w * self.unit).astype(np.float32).astype(np.float64) / self.unit
+        rounded = self._certify()
+        rise, useful = rounded.objective - found.objective, max(self.tol, tuning.USEFUL_GAP)
+        if rise > max(self.tol, tuning.EPSILON_32) * self.whole:
+            verdict = verdict or Verdict.ROUNDED
+        return rounded.gap if rounded.gap <= useful * self.whole else max(
+            found.gap + rise, 0
+        ), verdict
+
+    def _answer(self, gap: float, verdict: Verdict) -> Answer:
+        in_use, screened = self.w.any(axis=0), np.empty(len(self.screened), bool)
+        screened[self.penalty.groups.atoms] = self.screened
+        screened[atoms := self.held.listed[in_use]] = False
+        values = self.w[:, in_use] * self.unit
+        return Answer(atoms, values, gap * self.unit**2, verdict, screened, self.rounds)

@@ -1,0 +1,109 @@
+"""Least squares with a ridge for each atom and an l1 part, for all targets on one Gram matrix."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import blas, lapack
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._gram.compiled import PenalisedProgram
+from sklearn_jointscreen._groups.compiled import absorbed_curvature
+from sklearn_jointscreen._groups.held import Held
+from sklearn_jointscreen._groups.penalty import Indices
+from sklearn_jointscreen._penalty.dictionary import unit_atoms, weigh
+
+
+def small_program(size: int, signed: bool) -> PenalisedProgram:
+    return PenalisedProgram(weigh(unit_atoms(size), None, signed=signed).penalty(), size)
+
+
+class Ridges(ABC):
+    """An infinite ridge holds an atom at zero."""
+
+    def __init__(self, held: Held) -> None:
+        self.held, self.gram, self.targets = held, held.gram, held.products(held.signals)
+        self.floors = 2 * tuning.SMALL_PIVOT * np.where(held.norms > 0, held.norms**2, 1)
+
+    def solve(self, ridges: Floats, start: Floats) -> Floats:
+        """Return the optimum. A ridge too weak to factor is made up by a pull towards the start."""
+        live, w = np.flatnonzero(ridges < np.inf), np.zeros(start.shape)
+        if len(live):
+            raised, own = np.maximum(ridges, self.floors)[live], start.take(live, axis=1)
+            matrix, targets = self.gram[live][:, live].copy("C"), self.targets.take(live, axis=1)
+            matrix.flat[:: len(live) + 1] += raised
+            if (raised > ridges[live]).any():
+                targets += (raised - ridges[live]) * own
+            w[:, live] = self._minimise(matrix, targets, own)
+        return w
+
+    @abstractmethod
+    def _minimise(self, matrix: Floats, targets: Floats, start: Floats) -> Floats: ...
+
+    @abstractmethod
+    def hessian(self, ridges: Floats, w: Floats, directions: Floats, chosen: Indices) -> Floats:
+        """Return how the chosen groups' pulls fall as each moves along its unit direction.
+
+        The other coefficients follow at no cost, and so take a part of that move back.
+        """
+
+    def _between_groups(self, matrix: Floats, directions: Floats, chosen: Indices) -> Floats:
+        """Return the sum over targets of d_g' matrix d_h. The matrix has the chosen groups only."""
+        groups = self.held.penalty.groups
+        own = directions.take(groups.places(chosen), axis=1)
+        out = matrix * (own.T @ own)
+        if len(out) > len(chosen):
+            starts = groups.take(chosen).starts[:-1]
+            out = np.add.reduceat(np.add.reduceat(out, starts, axis=1), starts, axis=0)
+        return out
+
+
+class SharedFactor(Ridges):
+    """With free signs and no l1 part, all targets have the same support, and so the same factor."""
+
+    def _minimise(self, matrix: Floats, targets: Floats, start: Floats) -> Floats:
+        _, solved, failed = lapack.dposv(matrix.T, targets.T, lower=1, overwrite_a=1)
+        return start if failed else np.asarray(solved.T)
+
+    def hessian(self, ridges: Floats, w: Floats, directions: Floats, chosen: Indices) -> Floats:
+        live, places = np.flatnonzero(ridges < np.inf), self.held.penalty.groups.places(chosen)
+        rows = self.gram[places]
+        matrix, own = rows[:, places], self.gram[live][:, live]
+        if len(live):
+            own[np.diag_indices(len(live))] += np.maximum(ridges, self.floors)[live]
+            factor, failed = lapack.dpotrf(own, lower=1, clean=0, overwrite_a=1)
+            if not failed:
+                solved = blas.dtrsm(1.0, factor, rows[:, live], side=1, lower=1, trans_a=1)
+                matrix = matrix - solved @ solved.T
+        return self._between_groups(matrix, directions, chosen)
+
+
+class OwnSupports(Ridges):
+    """Each target goes through the core's active-set method."""
+
+    def __init__(self, held: Held) -> None:
+        super().__init__(held)
+        self.squares = np.einsum("ti,ti->t", held.signals, held.signals)
+
+    def _minimise(self, matrix: Floats, targets: Floats, start: Floats) -> Floats:
+        program = small_program(len(matrix), self.held.penalty.signed)
+        for pull in (0, 100 * tuning.SMALL_PIVOT):
+            program.load(matrix, matrix, 0, pull)
+            if program.minimise(targets, self.squares, self.held.penalty.l1, start):
+                break
+        return start
+
+    def hessian(self, ridges: Floats, w: Floats, directions: Floats, chosen: Indices) -> Floats:
+        groups = self.held.penalty.groups
+        owners: NDArray[np.intc] = np.full(len(groups.sizes), -1, np.intc)
+        owners[chosen] = np.arange(len(chosen))
+        raised, places = np.maximum(ridges, self.floors), groups.places(chosen)
+        absorbed = absorbed_curvature(
+            self.gram, raised, groups.spread(owners), w, directions, len(chosen)
+        )
+        return self._between_groups(self.gram[places][:, places], directions, chosen) - absorbed
+
+
+def ridges_for(held: Held) -> Ridges:
+    return (SharedFactor if held.penalty.signed and held.penalty.l1 == 0 else OwnSupports)(held)
