@@ -525,6 +525,10 @@ FAR_GAP = 0.1
 MODEL_SHARE = 1e-3
 # Rounding to float32 may always add this share of the total count to the objective.
 FLOAT32_RISE = 1e-13
+# The search of max_nonzero is exact if there are at most this many supports.
+FEW_SUPPORTS = 20_000
+# It then keeps the Gram matrix of all atoms for each signal, so they must be at most this many.
+FEW_ATOMS = 200
 # The search of max_nonzero tries this many of the dropped atoms in the place of a member.
 RETURNS_TRIED = 6
 

@@ -143,7 +143,7 @@ cdef class GramSolver:
 
     cdef bint solve(self, double l1, double l2, double y_norm, int max_sweeps) noexcept nogil:
         """Go on from the last solve, if there was one; say whether this one ended."""
-        cdef bint refactor = l2 != self.terms.l2
+        cdef bint refactor = l2 != self.terms.l2, has_overshot = False
         self.terms.set_strengths(l1, l2, y_norm, self.p)
         if not (self.resume(refactor) if self.started else self.start()):
             return False
@@ -153,8 +153,11 @@ cdef class GramSolver:
         for _ in range(3):  # the sum ends inside its range, or at one of the two ends
             if not self.descend(max_sweeps):
                 return False
-            if not self.sum.revise_goal(&self.goal, self.w, self.p, self.point.multiplier):
+            if has_overshot or not self.sum.revise_goal(&self.goal, self.w, self.p,
+                                                        self.point.multiplier):
                 return True
+            # If a free sum has passed an end, that end is optimal, however its multiplier rounds.
+            has_overshot = not isnan(self.goal)
             if not self.start():
                 return False
         return False

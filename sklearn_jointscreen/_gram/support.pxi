@@ -1,4 +1,15 @@
-"""The search for the best few atoms, behind ``max_nonzero``. It is a heuristic."""
+"""The search for the best few atoms, behind ``max_nonzero``.
+
+It is a heuristic, unless the possible supports are so few that all can be accounted for.
+"""
+
+cdef enum:  # what a branch of the exact search has decided of an atom
+    UNDECIDED = 0
+    CHOSEN = 1
+    LEFT_OUT = 2
+
+cdef enum:
+    MOST_BOUNDED = 64  # a branch is bounded by a solve only if it allows at most so many atoms
 
 
 @final
@@ -25,19 +36,25 @@ cdef class SupportSearch:
     cdef double[::1] y, roots, residual, targets, trial_targets, w, violations, scores
     cdef unsigned char[::1] barred
     cdef double tile[TILE]
+    cdef bint is_exact         # every support is to be accounted for
+    cdef bint trial_is_solved  # so its objective is a bound under those of its subsets
+    cdef int n_best
+    cdef int[::1] best, decided  # the atoms of the best support; a decision for each place
 
-    def __init__(self, dictionary, int most):
+    def __init__(self, dictionary, int most, bint is_exact):
         self.atoms, self.norms = dictionary.atoms.plain, dictionary.atoms.norms
         self.penalty, self.most = dictionary.penalty(), most
         self.n_candidates = max(TUNING.FEWEST_CANDIDATES, min(
             TUNING.MOST_CANDIDATES, <int>(TUNING.SWAP_WORK / (<double>most) ** 3)))
         self.y, self.roots, self.residual = np.empty((3, self.atoms.n))
+        self.is_exact = is_exact
         self.barred, self.w = np.empty(self.atoms.p, np.uint8), np.empty(0)
 
     cdef int reserve(self, int size) except -1:
         size += self.n_candidates + 1
         if size > self.w.shape[0]:
             self.places, self.trial, self.order = np.empty((3, size), np.intc)
+            self.best, self.decided = np.empty((2, size), np.intc)
             self.targets, self.trial_targets = np.empty((2, size))
             self.w, self.violations, self.scores = np.empty((3, size))
             self.columns, self.spans = np.empty((size, self.atoms.n)), np.empty((size, 2), np.intp)
@@ -53,7 +70,7 @@ cdef class SupportSearch:
         cdef Py_ssize_t i
         cdef bint found
         note_use(<void*>self)
-        self.reserve(max(support.shape[0], self.most))
+        self.reserve(max(support.shape[0], self.most, self.atoms.p if self.is_exact else 0))
         with nogil:
             for i in range(self.atoms.n):
                 self.roots[i] = 1 if signals.weights is None else sqrt(signals.weights[k, i])
@@ -74,7 +91,69 @@ cdef class SupportSearch:
             for _ in range(TUNING.SWAPS_AN_ATOM * self.most if found else 0):
                 if not self.swap():
                     break
+            if found and self.is_exact:
+                self.search_all()
         return np.sort(self.places[:self.size]) if found else None
+
+    cdef int search_all(self) except -1 nogil:
+        """Replace the members by the best of all supports, by branch and bound."""
+        cdef int atom, n_chosen = 0
+        self.n_best = self.size
+        memcpy(&self.best[0], &self.places[0], self.size * sizeof(int))
+        self.size = 0
+        for atom in range(<int>self.atoms.p):
+            if not self.barred[atom]:
+                self.places[self.size], self.decided[self.size] = atom, UNDECIDED
+                if nearest_feasible(self.penalty.term(atom), 0) != 0:
+                    self.decided[self.size] = CHOSEN
+                    n_chosen += 1
+                self.size += 1
+        self.load(0, self.size, self.size)
+        self.branch(n_chosen)
+        self.size = self.n_best
+        memcpy(&self.places[0], &self.best[0], self.size * sizeof(int))
+        return 0
+
+    cdef int branch(self, int n_chosen) except -1 nogil:
+        """Account for every support that has the chosen atoms, and none that are left out."""
+        cdef int place, count = 0, undecided = -1
+        for place in range(self.size):
+            self.trial[count] = place
+            if self.decided[place] == UNDECIDED and n_chosen < self.most:
+                undecided = place
+            count += self.decided[place] == CHOSEN or undecided == place
+        # On many atoms, or with one left to choose, a bound costs more than trying each.
+        if count <= self.most or (n_chosen < self.most - 1 and count <= MOST_BOUNDED):
+            undecided = self.bound(count)
+        if undecided < 0 or count <= self.most:
+            return 0
+        self.decided[undecided] = CHOSEN
+        self.branch(n_chosen + 1)
+        self.decided[undecided] = LEFT_OUT
+        self.branch(n_chosen)
+        self.decided[undecided] = UNDECIDED
+        return 0
+
+    cdef int bound(self, int count) except -2 nogil:
+        """Solve on all that a branch allows; return its largest undecided place, or -1 if done."""
+        cdef int a, place, n_used = 0, largest = -1
+        cdef double size, most_size = -1
+        cdef bint gains = self.solve_trial(count) < self.objective - TUNING.SWAP_NOISE * (
+            self.y_squared + self.objective)
+        if self.trial_is_solved and not gains:
+            return -1
+        for a in range(count):
+            place = self.trial[a]
+            n_used += self.solver.w[a] != 0
+            size = fabs(self.solver.w[a]) * self.norms[self.places[place]]
+            if self.decided[place] == UNDECIDED and size > most_size:
+                largest, most_size = place, size
+        if gains and n_used <= self.most:
+            self.objective, self.n_best = self.trial_objective, 0
+            for a in range(count):
+                self.best[self.n_best] = self.places[self.trial[a]]
+                self.n_best += self.solver.w[a] != 0
+        return -1 if self.trial_is_solved and n_used <= self.most else largest
 
     cdef int load(self, int first, int stop, int known) except -1 nogil:
         """Read the atoms of some places, and multiply them with y and the first ``known``."""
@@ -135,11 +214,12 @@ cdef class SupportSearch:
             self.solver.terms.load(a, atom)
             for b in range(count):
                 self.trial_gram[a, b] = self.gram[self.trial[a], self.trial[b]]
-        self.trial_objective, self.multiplier = INFINITY, 0
+        self.trial_objective, self.multiplier, self.trial_is_solved = INFINITY, 0, True
         if count:
             self.solver.begin(&self.trial_targets[0], self.y_squared, False)
             self.solver.expect_full_support()
-            self.solver.solve(self.l1, self.l2, sqrt(self.y_squared), INT_MAX)
+            self.trial_is_solved = self.solver.solve(self.l1, self.l2, sqrt(self.y_squared),
+                                                     INT_MAX)
             self.multiplier = self.solver.point.multiplier
             if self.solver.meets_sum():
                 self.trial_objective = self.solver.point.objective

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from sklearn_jointscreen._plan.task import Task
 from sklearn_jointscreen._run.batch import Batch
 from sklearn_jointscreen._run.solutions import Solutions
 from sklearn_jointscreen._solve.compiled import Signals
-from sklearn_jointscreen._tuning import SEARCH_START
+from sklearn_jointscreen._tuning import FEW_ATOMS, FEW_SUPPORTS, SEARCH_START
 
 Solver = Callable[[Plan, Task, Batch], Solutions]
 
@@ -50,7 +51,9 @@ def limit_supports(
     check_memory(
         8 * start * (dictionary.atoms.length + 4 * start), "The search of max_nonzero", "Lower it."
     )
-    search, signals = SupportSearch(dictionary, most), Signals(batch.dense())
+    n_atoms = dictionary.atoms.shape[1]
+    is_exact = n_atoms <= FEW_ATOMS and comb(n_atoms, most) <= FEW_SUPPORTS
+    search, signals = SupportSearch(dictionary, most, is_exact), Signals(batch.dense())
     ends, supports = np.cumsum(last.counts), []
     for k in rows.tolist():
         own = slice(ends[k] - last.counts[k], ends[k])

@@ -12,6 +12,7 @@ from scipy.optimize import nnls
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso
+from sklearn_jointscreen._run import sparsity
 
 X, y = oracle.coherent(0, 40, 30)
 
@@ -131,7 +132,24 @@ def check_max_nonzero(seed):
     return problem.objective(w) <= best + 1e-8 * (problem.y @ problem.y + best)
 
 
-def test_max_nonzero_is_optimal_on_its_support_and_mostly_the_best():
+def test_max_nonzero_is_the_best_where_supports_are_few():
+    assert all(map(check_max_nonzero, [*range(65), 188]))  # a few have a zero atom and a range
+
+
+def test_max_nonzero_is_the_best_on_like_spectra(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = np.exp(-((np.linspace(0, 1, 50)[:, None] - np.linspace(0, 1, 12)) ** 2) / 0.02)
+    X = X @ rng.random((12, 14))
+    Y = rng.dirichlet(np.full(14, 0.4), 60) @ X.T + 0.01 * rng.standard_normal((60, 50))
+    best = [min(nnls(X[:, some], y)[1] for some in combinations(range(14), 3)) for y in Y]
+    coder = JointScreeningCoder(X.T, transform_alpha=0, max_nonzero=3)
+    assert_allclose(coder.encode(Y).residual_norm, best)
+    monkeypatch.setattr(sparsity, "FEW_SUPPORTS", 0)
+    assert (coder.encode(Y).residual_norm > 1.001 * np.array(best)).any()
+
+
+def test_the_heuristic_is_optimal_on_its_support_and_mostly_the_best(monkeypatch):
+    monkeypatch.setattr(sparsity, "FEW_SUPPORTS", 0)
     assert sum(map(check_max_nonzero, range(60))) >= 55
 
 
