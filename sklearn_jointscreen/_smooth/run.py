@@ -20,7 +20,8 @@ from sklearn_jointscreen._smooth.counts import CountTrials
 from sklearn_jointscreen._smooth.noise import NoiseSearch
 from sklearn_jointscreen._smooth.plan import SmoothPlan
 from sklearn_jointscreen._smooth.preconditioners import make_preconditioner
-from sklearn_jointscreen._smooth.quadratic import ByProducts, OnGram, Quadratic
+from sklearn_jointscreen._smooth.projected import ByProducts
+from sklearn_jointscreen._smooth.quadratic import OnGram, Quadratic
 from sklearn_jointscreen._smooth.squares import SquaresTrials
 from sklearn_jointscreen._smooth.stacked import solve_stacked
 from sklearn_jointscreen._smooth.trials import SmoothTrials

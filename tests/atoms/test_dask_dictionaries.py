@@ -51,14 +51,22 @@ def test_sharded_atoms(chunks, dtype, intercept, weighted, locally):
         assert_allclose(ours, expected, rtol=1e-12, atol=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("cut", CUTS)
+def test_a_tall_array_has_the_true_gap_and_screens_its_zeros(cut, locally):
+    M, y = TALL
+    options = {"l1_ratio": 1.0, "positive": True}
+    model = check_twin(da.from_array(M, CUTS[cut]), M, y, 9, **options)
+    assert model.n_screened_ == np.count_nonzero(model.coef_ == 0) > 0
+
+
+@pytest.mark.parametrize("seed", range(9))
 @pytest.mark.parametrize("cut", CUTS)
 def test_fits_have_the_true_gap_and_screen_safely(cut, seed, locally):
-    M, y = TALL if seed == 9 else oracle.coherent(seed, 40, 200, 0.5)
+    M, y = oracle.coherent(seed, 40, 200, 0.5)
     M = M.astype(np.float32 if seed % 4 == 3 else np.float64)
     model = check_twin(da.from_array(M, CUTS[cut]), M, y, seed)
     assert model.coef_.dtype == M.dtype
-    assert model.n_screened_ > 0 or model.l1_ratio < 1 or seed == 9
+    assert model.n_screened_ > 0 or model.l1_ratio < 1
 
 
 def test_a_support_too_large_to_fetch_stays_on_the_workers(locally, monkeypatch):

@@ -67,11 +67,12 @@ def test_pivoting_agrees_with_adding_atoms_one_by_one(kind, p):
     X, signals = mixtures(0, 30, p)
     problem = qp.Problem(X, signals[0], **KINDS[kind])
     coder = JointScreeningCoder(X.T, transform_alpha=problem.l1 + problem.l2, **problem.options())
-    pivoted = coder.transform(signals)
-    with forcing(pivoting="none"):
+    with parts_used() as first:
+        pivoted = coder.transform(signals)
+    with forcing(pivoting="none"), parts_used() as second:
         one_by_one = coder.transform(signals)
     assert_allclose(pivoted, one_by_one, atol=1e-11)
-    assert kind == "negative" or (pivoted != one_by_one).any()  # so two methods have run
+    assert "Pivoting" in first and "GramSolver" in second and "Pivoting" not in second
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])

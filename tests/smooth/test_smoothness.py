@@ -2,6 +2,8 @@
 
 import pickle
 
+import dask.array as da
+import joblib
 import numpy as np
 import pandas as pd
 import pylops
@@ -10,6 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.utils.estimator_checks import parametrize_with_checks
 from smoothing import ROUTES, blurred, decays, differences, stacked_nnls
 
 from sklearn_jointscreen import (
@@ -173,3 +176,18 @@ def test_every_entry_point_names_what_is_wrong(options, message):
     ):
         with pytest.raises((TypeError, ValueError), match=message):
             call()
+
+
+@parametrize_with_checks([smooth(smoothness=1, fit_intercept=True, tol=1e-10)])
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
+
+
+def test_other_processes_and_dask_arrays_give_the_same_answers():
+    signals = np.array([Y, Y[::-1], 2 * Y])
+    coder = JointScreeningCoder(X.T, smoothness=2, l1_ratio=0, n_jobs=2).fit()
+    expected = coder.transform(signals)
+    with joblib.parallel_config(backend="loky"):
+        assert_allclose(coder.transform(signals), expected, atol=1e-9)
+    assert_allclose(coder.transform(da.from_array(signals, (2, -1))).compute(), expected, atol=1e-9)
+    assert_allclose(smooth(1 / 60).fit(da.from_array(X, (30, 20)), Y).coef_, expected[0], atol=1e-7)
