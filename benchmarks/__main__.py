@@ -124,7 +124,8 @@ def main() -> None:
                 print(f"\n{table}\n\n{report.markdown(results[table])}\n", flush=True)
     if arguments.page:
         report.rewrite(arguments.page, results, perf_counter() - start)
-        report.rewrite(arguments.page.with_name("contributing.md"), results, 0)
+        for other in ("ablations.md", "contributing.md"):
+            report.rewrite(arguments.page.with_name(other), results, 0)
         report.chart(results, arguments.page.parent / "images" / "speed.png")
         detection.draw(arguments.page.parent / "images" / "detection.png")
 

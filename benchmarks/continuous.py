@@ -180,6 +180,43 @@ def true_gap(model: ContinuousLasso, X: Floats, y: Floats) -> tuple[float, float
     return primal / n, (primal - u @ y + u @ u / 2) / (y @ y)
 
 
+def polished_grid(families: list[Any], X: Floats, y: Floats, lam: float, counts: Any) -> float:
+    """Solve on a coarse grid, let L-BFGS-B move the atoms in use, and return the objective."""
+    ranges = [getattr(family, "ranges", None) or family.get_params() for family in families]
+
+    def atoms(number: int, shares: Floats) -> Floats:
+        low, high = np.array(list(ranges[number].values())).T
+        values = dict(zip(ranges[number], (low + shares * (high - low)).T, strict=True))
+        columns = families[number](X, **values)
+        return np.asarray(columns / np.linalg.norm(columns, axis=0))
+
+    axes = [[np.linspace(0, 1, count) for count in own] for own in counts]
+    grids = [np.reshape(np.meshgrid(*own), (len(own), -1)).T for own in axes]
+    matrix = np.hstack([atoms(number, grid) for number, grid in enumerate(grids)])
+    coef = JointScreeningLasso(lam / len(y), fit_intercept=False).fit(matrix, y).coef_
+    owners = np.repeat(range(len(grids)), list(map(len, grids)))
+    used = [grid[coef[owners == number] > 0] for number, grid in enumerate(grids)]
+    unit, owners = coef.max(), owners[coef > 0]
+    ends = np.cumsum([len(owners), *(shares.size for shares in used)])
+
+    def objective(unknowns: Floats) -> tuple[float, Floats]:
+        w, *flat = np.split(unknowns, ends[:-1])
+        shares = [part.reshape(start.shape) for part, start in zip(flat, used, strict=True)]
+        parts = [atoms(number, own) for number, own in enumerate(shares)]
+        r = y / unit - np.hstack(parts) @ w
+        slopes = [lam / unit - r @ np.hstack(parts)]
+        for number, (own, part) in enumerate(zip(shares, parts, strict=True)):
+            moved = [r @ (atoms(number, own + h) - part) for h in 1e-7 * np.eye(own.shape[1])]
+            slopes.append((-1e7 * w[owners == number] * moved).T.ravel())
+        return r @ r / 2 + lam / unit * w.sum(), np.concatenate(slopes)
+
+    start = np.concatenate([coef[coef > 0] / unit, *(shares.ravel() for shares in used)])
+    bounds = [(0, None)] * len(owners) + [(0, 1)] * (len(start) - len(owners))
+    return float(
+        minimize(objective, start, jac=True, bounds=bounds, tol=1e-12).fun * unit**2 / len(y)
+    )
+
+
 def continuum(name: str, patience: Patience) -> Iterator[Row]:
     """The LASSO at a gap of 1e-8, beside our own fit on a grid of unit atoms."""
     build: Callable[[], Floats]
@@ -188,6 +225,7 @@ def continuum(name: str, patience: Patience) -> Iterator[Row]:
         signals = [small.y, *(mix(small.X, rng.uniform(0.5, 1.5, 8), 0.01, rng) for _ in range(20))]
         X, families = small.grid[:, np.newaxis], [Gaussian(center=(0, 1), width=(0.005, 0.03))]
         build, ratio, n_grid = lambda: make_peaks_dictionary(256, 4000, 250).X, RATIOS["peaks"], 3
+        coarse = [(256, 5)]
         del small
     else:
         b, gradients, voxels = real_data.dmri_scan()
@@ -199,6 +237,7 @@ def continuum(name: str, patience: Patience) -> Iterator[Row]:
         }
         X, signals = np.column_stack([b, gradients]), list(voxels[:6])
         families, ratio, n_grid = [Family(stick, ranges), Exponential(rate=(1e-4, 3e-3))], 0.01, 5
+        coarse = [(8, 16, 3, 3), (8,)]
 
         def build() -> Floats:
             atoms = real_data.dmri()[0]
@@ -221,8 +260,11 @@ def continuum(name: str, patience: Patience) -> Iterator[Row]:
     accept(gap, TOLERANCE)
     cleared = f"{model.n_screened_} of {model.n_cells_}, {model.n_screened_ / model.n_cells_:.0%}"
     each = (timed(lambda: model.fit(X, np.transpose(signals)), 2)[0] - ours) / (len(signals) - 1)
+    polishing, polished = timed(lambda: polished_grid(families, X, y, lam, coarse))
     yield {
         "workload": name,
+        "coarse grid and polish": Seconds(polishing),
+        "excess of that": polished / objective - 1,
         "grid": f"{n_atoms:,}",
         "its excess": grid_objective / objective - 1,
         "build and solve": Seconds(building + solving),
