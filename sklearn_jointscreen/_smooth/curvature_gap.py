@@ -4,7 +4,6 @@ from functools import reduce
 from math import inf
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
@@ -20,24 +19,32 @@ class CurvatureGap:
     that part, and repeated cumulative sums give z.
     """
 
-    def __init__(self, design: Design, weights: Floats | None, differences: Differences) -> None:
-        self.differences, order = differences, differences.order
-        self.bases = [_polynomials(side, order) for side in differences.sides]
-        self.null_space = reduce(lambda a, b: np.kron(a, b).astype(float), self.bases)
+    def __init__(
+        self, design: Design, weights: Floats | None, differences: Differences, rounding: float
+    ) -> None:
+        """``rounding`` bounds the norm of the error in a vector of violations."""
+        self.differences, self.rounding = differences, rounding
+        self.bases = [_polynomials(side, differences.order) for side in differences.sides]
+        null_space = reduce(lambda a, b: np.kron(a, b).astype(float), self.bases)
         roots = 1 if weights is None else np.sqrt(weights)
-        images = np.array([roots * design.forward(column.copy()) for column in self.null_space.T])
+        images = np.array([roots * design.forward(column.copy()) for column in null_space.T])
         self.exists = len(images) <= design.n_samples
-        if self.exists:
-            unit, self.triangle = np.linalg.qr(images.T)
-            self.products = np.array([design.adjoint(roots * column) for column in unit.T])
-            # The data must tell those polynomials apart by far more than their rounding.
-            least = np.linalg.svd(self.triangle, compute_uv=False)[-1]
-            self.exists = least**2 > tuning.SMALL_PIVOT * design.squares(weights).max()
+        if not self.exists:
+            return
+        mixes, sizes, units = np.linalg.svd(images, full_matrices=False)
+        polynomials, squares = mixes.T @ null_space.T, design.squares(weights)
+        # X may not see a polynomial at all, as when an intercept takes the constant. The others it
+        # must see by far more than their rounding.
+        is_seen = sizes > 64 * tuning.EPSILON * np.sqrt(squares.sum())
+        self.exists = bool((sizes[is_seen] ** 2 > tuning.SMALL_PIVOT * squares.max()).all())
+        self.seen, self.unseen = polynomials[is_seen] / sizes[is_seen, None], polynomials[~is_seen]
+        products = [design.adjoint(roots * unit) for unit in units[is_seen]]
+        self.products = np.reshape(products, self.seen.shape)
 
     def __call__(self, violations: Floats, l2: float) -> float:
-        if not self.exists:
+        if not self.exists or (np.abs(self.unseen @ violations) > self.rounding).any():
             return inf
-        a = solve_triangular(self.triangle, violations @ self.null_space, "T", check_finite=False)
+        a = self.seen @ violations
         rest = (violations - a @ self.products).reshape(self.differences.sides)
         squares = 0.0
         for axis in self.differences.axes:

@@ -86,7 +86,8 @@ class SquaresTrials(SmoothTrials):
         """Only the core knows how to round an answer to float32, and to bound the gap of any L."""
         if self.task.dtype == np.float32 or not isinstance(self.roughness, Differences):
             return None
-        gap = CurvatureGap(self.design, self.observed.weights, self.roughness)
+        rounding = 64 * tuning.EPSILON * float(np.linalg.norm(self.targets))
+        gap = CurvatureGap(self.design, self.observed.weights, self.roughness, rounding)
         return gap if gap.exists else None
 
     def _polish(self, scale: float, w: Floats) -> tuple[Floats, float, bool]:
@@ -100,7 +101,7 @@ class SquaresTrials(SmoothTrials):
             assert self._gap is not None
             if (gap := self._gap(found.rates, scale * self.l2)) < least:
                 best, least = w, gap
-            return gap / aim
+            return gap / aim if gap < inf else 1 / tuning.STEADY_STEP
 
         l1, l2 = scale * self.l1, scale * self.l2
         if self.quadratic.is_exact:  # no iteration could add to its trial

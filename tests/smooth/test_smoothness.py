@@ -9,6 +9,7 @@ import pandas as pd
 import pylops
 import pytest
 from numpy.testing import assert_allclose
+from qp import Problem
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV, KFold
@@ -191,3 +192,17 @@ def test_other_processes_and_dask_arrays_give_the_same_answers():
         assert_allclose(coder.transform(signals), expected, atol=1e-9)
     assert_allclose(coder.transform(da.from_array(signals, (2, -1))).compute(), expected, atol=1e-9)
     assert_allclose(smooth(1 / 60).fit(da.from_array(X, (30, 20)), Y).coef_, expected[0], atol=1e-7)
+
+
+@pytest.mark.parametrize("l1_ratio", [0, 0.01])
+def test_an_intercept_that_hides_the_constant_needs_no_help_from_the_core(l1_ratio):
+    rng, blur = np.random.default_rng(0), Convolution(np.ones((3, 3)) / 9, (12, 12))
+    seen, A = np.pad(np.ones((10, 10)), 1).ravel(), blur @ np.eye(144)
+    y = A @ rng.standard_normal(144)
+    with forcing(smoothing="projected_newton"), parts_used() as used:
+        model = smooth(1e-4, fit_intercept=True, l1_ratio=l1_ratio).fit(blur, y, seen)
+    assert not used
+    A, y = (v[seen > 0] - v[seen > 0].mean(axis=0) for v in (A, y))
+    L = np.sqrt(0.01 * (1 - l1_ratio)) * differences((12, 12), 2)
+    problem = Problem(np.vstack([A, L]), np.append(y, 0 * L[:, 0]), 0.01 * l1_ratio)
+    problem.check(model.coef_, 100 * model.dual_gap_, tol=1e-7)
