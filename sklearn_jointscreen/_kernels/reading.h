@@ -41,9 +41,8 @@ KERNEL void square_rows(const double *rows, int height, int n, double *out)
         out[k] = dot_body(0, rows, 0, rows, n);
 }
 
-/* Write a row for each of some contiguous signals, with its products with p contiguous atoms. */
-KERNEL void multiply_rows(const double *rows, int height, int n, const double *atoms, int p,
-                          double *restrict products)
+INLINE void multiply_rows_body(const double *rows, int height, int n, const double *atoms, int p,
+                               double *restrict products)
 {
     ptrdiff_t k = 0;
 #if VECTORS
@@ -73,6 +72,13 @@ KERNEL void multiply_rows(const double *rows, int height, int n, const double *a
     for (; k < height; k++, rows += n)
         for (ptrdiff_t j = 0; j < p; j++)
             products[k * p + j] = dot_body(0, atoms + j * n, 0, rows, n);
+}
+
+/* Write a row for each of some contiguous signals, with its products with p contiguous atoms. */
+KERNEL void multiply_rows(const double *rows, int height, int n, const double *atoms, int p,
+                          double *restrict products)
+{
+    multiply_rows_body(rows, height, n, atoms, p, products);
 }
 
 /* Add the squares of eight samples of each column. Eight streams keep the memory busy. */
