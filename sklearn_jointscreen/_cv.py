@@ -16,6 +16,7 @@ from sklearn_jointscreen._api.grid import check_alphas, check_eps, grid_below
 from sklearn_jointscreen._api.inputs import Inputs, check_inputs
 from sklearn_jointscreen._api.linear import LinearRegressor
 from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._atoms.weighting import unit_of
 from sklearn_jointscreen._checks import check_choice, check_real
 from sklearn_jointscreen._path import joint_lasso_path
 from sklearn_jointscreen._plan.preparation import find_groups
@@ -192,7 +193,7 @@ class JointScreeningLassoCV(LinearRegressor):
             grouping = find_groups(regression.dictionary, options.screening, options)
 
         # Errors are compared in this unit, in which their squares stay in range.
-        unit = float(np.ldexp(1.0, np.frexp(np.abs(inputs.y).max())[1]))
+        unit = unit_of(inputs.y)
         tasks = [(inputs, fold, ratios, grids, grouping, unit) for fold in folds]
         results = []
 

@@ -1,7 +1,6 @@
 """The estimators whose coefficients enter in groups."""
 
 from functools import cached_property
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,10 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import column_or_1d
 
 from sklearn_jointscreen._api import validation
-from sklearn_jointscreen._api.grid import check_alphas, grid_down_to, penalties
+from sklearn_jointscreen._api.grid import check_path, grid_down_to, penalties
 from sklearn_jointscreen._api.groups import check_group_weights, check_groups
 from sklearn_jointscreen._api.labels import Labels, labels_of, remember_labels
-from sklearn_jointscreen._api.linear import LinearRegressor
+from sklearn_jointscreen._api.linear import LinearRegressor, refuse_large_intercepts, scores_poorly
 from sklearn_jointscreen._api.samples import as_samples
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_choice, check_count, check_flag, check_real
@@ -60,11 +59,9 @@ class _GroupRegressor(LinearRegressor):
             The fitted estimator.
         """
         alpha, tol = check_real("alpha", self.alpha), check_real("tol", self.tol)
-        grid = np.zeros(0) if self.alphas is None else check_alphas(self.alphas)
-        signed, max_iter = (
-            not check_flag("positive", self.positive),
-            check_count("max_iter", self.max_iter),
-        )
+        alphas = check_path(self.alphas, alpha)
+        signed = not check_flag("positive", self.positive)
+        max_iter = check_count("max_iter", self.max_iter)
         rows, y, sample_weight = as_samples(X, y, sample_weight)
         columns = validation.as_columns(validation.check_matrix(rows))
         (n_samples, n_features), dtype = columns.shape, columns.dtype
@@ -84,21 +81,16 @@ class _GroupRegressor(LinearRegressor):
             shape = len(regression.signals), n_features
             if (start := validation.check_start("coef_", self.coef_, shape, signed)) is not None:
                 fit.start_at(start)
-        if isinstance(grid, int):
-            alphas = grid_down_to(alpha, fit.largest_factor() / n_samples, grid)
-        else:
-            alphas = np.append(grid[grid > alpha], alpha)
+        if isinstance(alphas, int):
+            alphas = grid_down_to(alpha, fit.largest_factor() / n_samples, alphas)
         answers = [fit.solve(float(factor), dtype) for factor in penalties(alphas, 1, n_samples)[0]]
         verdicts = np.array([answer.verdict for answer in answers], np.uint8)
         refuse_overflow(verdicts, dtype)
         self._store_answer(regression, answers[-1], dtype, y.ndim)
         self._store_path(alphas, answers, n_samples)
         remember_labels(self, X)
-        self.n_features_in_, self.n_passes_, self.solver_ = (
-            n_features,
-            float(fit.n_scans),
-            fit.solver,
-        )
+        self.n_features_in_ = n_features
+        self.n_passes_, self.solver_ = float(fit.n_scans), fit.solver
         self.eps_ = tol * fit.whole * fit.unit**2
         warn_unconverged(verdicts, dtype, "problems")
         return self
@@ -106,8 +98,7 @@ class _GroupRegressor(LinearRegressor):
     def _store_answer(self, regression: Regression, answer: Answer, dtype: Any, ndim: int) -> None:
         n_samples, n_features = regression.dictionary.atoms.shape
         exact = regression.y_offset - answer.values @ regression.X_offset[answer.atoms]
-        if not np.abs(exact).max() <= np.finfo(dtype).max:
-            raise ValueError(f"The intercept is too large for {dtype}. Centre or rescale X.")
+        refuse_large_intercepts(exact, dtype)
         intercepts, coef = exact.astype(dtype), np.zeros((len(exact), n_features), dtype)
         coef[:, answer.atoms] = answer.values
         self.coef_, self.intercept_ = (coef[0], intercepts[0]) if ndim == 1 else (coef, intercepts)
@@ -145,7 +136,7 @@ class _GroupRegressor(LinearRegressor):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.regressor_tags.poor_score = not (isinstance(self.alpha, Real) and self.alpha < 0.1)
+        tags.regressor_tags.poor_score = scores_poorly(self.alpha)
         return tags
 
 

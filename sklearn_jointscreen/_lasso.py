@@ -1,16 +1,15 @@
 """The estimator that replaces ``Lasso(positive=True)``."""
 
 from functools import cached_property, partial
-from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import MultiOutputMixin
 from sklearn.utils.metadata_routing import UNUSED
 
-from sklearn_jointscreen._api.grid import check_alphas, grid_down_to
+from sklearn_jointscreen._api.grid import check_path, grid_down_to
 from sklearn_jointscreen._api.inputs import check_inputs
-from sklearn_jointscreen._api.linear import LinearRegressor
+from sklearn_jointscreen._api.linear import LinearRegressor, scores_poorly
 from sklearn_jointscreen._api.validation import check_start
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_flag, check_real
@@ -306,7 +305,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         """
         alpha = check_real("alpha", self.alpha)
         l1_ratio = check_real("l1_ratio", self.l1_ratio, high=1)
-        grid = self._grid(alpha)
+        grid = check_path(self.alphas, alpha)
         sparsity = check_sparsity(vars(self))
         inputs = check_inputs(
             vars(self), X, y, sample_weight, one_alpha=self.alphas is None, background=background
@@ -337,7 +336,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
                 float(search.scales[0]),
                 sparsity._replace(by_noise=False, criterion=None),
             )
-            grid = self._grid(alpha)
+            grid = check_path(self.alphas, alpha)
         if sparsity.chooses_alpha:
             alphas = np.ones(1)
         elif isinstance(grid, int):
@@ -367,13 +366,6 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
                 parts = np.split(curves[:, column].copy(), starts)
                 setattr(self, name, parts[0] if n_targets == 1 else parts)
 
-    def _grid(self, alpha: float) -> Any:
-        """Return the path that ends at an alpha, or its length if the data must say the rest."""
-        if self.alphas is None:
-            return np.array([alpha])
-        grid = check_alphas(self.alphas)
-        return grid if isinstance(grid, int) else np.append(grid[grid > alpha], alpha)
-
     @cached_property
     def coef_path_(self) -> Any:
         """The coefficients along ``alphas_``, assembled when first read."""
@@ -382,7 +374,5 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        # A large alpha fits nothing of standardised data. scikit-learn's checks lower it
-        # for their own Lasso, but not for an estimator that also has `alphas`.
-        tags.regressor_tags.poor_score = not (isinstance(self.alpha, Real) and self.alpha < 0.1)
+        tags.regressor_tags.poor_score = scores_poorly(self.alpha)
         return tags

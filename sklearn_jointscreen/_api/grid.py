@@ -32,6 +32,14 @@ def check_alphas(alphas: Any) -> int | Floats:
     return np.sort(values)[::-1].copy()
 
 
+def check_path(alphas: Any, alpha: float) -> int | Floats:
+    """Return the path that ends at an alpha, or its length if the data must say the rest."""
+    if alphas is None:
+        return np.array([alpha])
+    grid = check_alphas(alphas)
+    return grid if isinstance(grid, int) else np.append(grid[grid > alpha], alpha)
+
+
 def penalties(alphas: Floats, l1_ratio: float, n_samples: int) -> tuple[Floats, Floats]:
     """Return the weights of |w|_1 and |w|^2 / 2 beside |y - Xw|^2 / 2."""
     if float(alphas[0]) * n_samples == np.inf:

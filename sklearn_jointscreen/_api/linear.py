@@ -1,5 +1,6 @@
 """What the regressors share: their fitted attributes and prediction."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -46,8 +47,7 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
         coef = solutions.last_step().dense(n_features, dtype)
         if inputs.fit_intercept:
             intercepts = intercepts[len(alphas) - 1 :: len(alphas)]
-            if not np.abs(intercepts).max() <= float(np.finfo(dtype).max):
-                raise ValueError(f"The intercept is too large for {dtype}. Centre or rescale X.")
+            refuse_large_intercepts(intercepts, dtype)
         remember_labels(self, None if isinstance(inputs.X, Source) else X)
         self.n_features_in_ = n_features
         targets = 0 if len(coef) == 1 else slice(None)
@@ -131,6 +131,19 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
         if isinstance(loss := getattr(self, "loss", None), str) and loss == "poisson":
             tags.input_tags.positive_only = tags.target_tags.positive_only = True
         return tags
+
+
+def refuse_large_intercepts(intercepts: Floats, dtype: Any) -> None:
+    if not np.abs(intercepts).max() <= float(np.finfo(dtype).max):
+        raise ValueError(f"The intercept is too large for {dtype}. Centre or rescale X.")
+
+
+def scores_poorly(alpha: Any) -> bool:
+    """Say whether an alpha fits nothing of the standardised data in scikit-learn's checks.
+
+    They lower it for their own Lasso, but not for an estimator that also has ``alphas``.
+    """
+    return not (isinstance(alpha, Real) and alpha < 0.1)
 
 
 def _history(solutions: Solutions, alphas: Floats, n_samples: int) -> dict[str, NDArray[Any]]:

@@ -47,3 +47,8 @@ def scaled_samples(X: Any, roots: Floats) -> Any:
     if sparse.issparse(X):
         return sparse.csc_array((X.data * roots[X.indices], X.indices, X.indptr), X.shape)
     return X * roots[:, np.newaxis]
+
+
+def unit_of(values: NDArray[Any]) -> float:
+    """Return a power of two just above all the values. Dividing by it keeps squares in range."""
+    return float(np.ldexp(1.0, np.frexp(np.abs(values).max())[1]))

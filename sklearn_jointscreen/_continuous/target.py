@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._atoms.weighting import unit_of
 from sklearn_jointscreen._continuous import report
 from sklearn_jointscreen._continuous.compiled import LocalFit
 from sklearn_jointscreen._continuous.components import Search
@@ -58,7 +59,7 @@ def fit_target(
 ) -> Target:
     samples, standardize = dictionary.samples, dictionary.standardize
     reduced, n, started = samples.reduce(y), samples.n, perf_counter()
-    unit = float(np.ldexp(1.0, np.frexp(np.abs(reduced).max())[1]))  # keeps squares in range
+    unit = unit_of(reduced)
     problem = Problem(dictionary, reduced / unit, settings.signed)
     to_alpha = unit / (np.sqrt(n) if standardize else n)  # a unit atom has an RMS of 1 / sqrt(n)
 

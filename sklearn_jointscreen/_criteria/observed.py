@@ -101,6 +101,11 @@ class Design:
         products = self.atoms.correlate(v)
         return np.append(products, v.sum()) if self.has_intercept else products
 
+    def gram_times(self, weights: Floats | None, w: Floats) -> Floats:
+        """Return X'WXw, where None stands for weights of one."""
+        fitted = self.forward(w)
+        return self.adjoint(fitted if weights is None else weights * fitted)
+
     def rows(self, listed: NDArray[np.intc]) -> Floats:
         """Return some atoms as rows. The intercept must be listed last, if at all."""
         rows = self.atoms.rows(listed[listed < self.n_atoms])

@@ -99,8 +99,7 @@ class PathTrials(Trials):
 
     def _probed(self, free: NDArray[np.intc], weights: Floats | None, ridges: Floats) -> float:
         def times(w: Floats) -> Floats:
-            fitted = self.design.forward(w)
-            return self.design.adjoint(fitted if weights is None else weights * fitted) + ridges * w
+            return self.design.gram_times(weights, w) + ridges * w
 
         steps = np.zeros(self.design.size)
         steps[free] = 1 / (self.design.squares(weights) + ridges)[free]

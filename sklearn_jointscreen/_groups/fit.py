@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.compiled import Atoms
 from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._atoms.weighting import unit_of
 from sklearn_jointscreen._groups.certificate import (
     Certificate,
     certify,
@@ -44,8 +45,7 @@ class GroupFit:
     def __init__(
         self, atoms: Atoms, signals: Floats, penalty: GroupPenalty, tol: float, max_iter: int
     ) -> None:
-        # In this unit the signals have a norm near 1, so no square below overflows.
-        self.unit = float(np.ldexp(1.0, np.frexp(np.abs(signals).max())[1]))
+        self.unit = unit_of(signals)
         self.signals = np.divide(signals, self.unit, dtype=np.float64, order="C")
         self.atoms, self.given, self.tol, self.max_iter = atoms, penalty, tol, max_iter
         self.whole = float(np.vdot(self.signals, self.signals))
@@ -79,7 +79,7 @@ class GroupFit:
             found, verdict = self._iterate()
         else:
             bound, verdict = self._neglect_groups()
-            found = self._note(bound)
+            found = self._last_round(bound)
         gap = found.gap
         if dtype == np.float32:
             gap, verdict = self._round(found, verdict)
@@ -143,7 +143,7 @@ class GroupFit:
         self.w = self.held.carry(before, self.w)
 
     def _solve_held(self, goal: float) -> None:
-        """Block descent may spend what Newton's method would cost. Once it has failed, it rests."""
+        """Block descent may spend what Newton's method would cost. Once it fails, Newton stays."""
         held = self.held
         can_factor = len(held.listed) <= tuning.NEWTON_ATOMS
         budget = newton_cost(held, self.w) / self.descent.sweep_cost(held)
@@ -174,12 +174,15 @@ class GroupFit:
         bound = max(self._neglect_groups()[0], found.objective - found.gap)
         if self._certify().objective >= found.objective:
             self.held, self.w = before
-        found = self._note(bound)
+        found = self._last_round(bound)
         is_close = found.gap <= gap_limits(self.tol, self.whole, found.objective)[1]
         return found, Verdict.CONVERGED if is_close else Verdict.STALLED
 
-    def _note(self, bound: float) -> Certificate:
-        """Record a round whose gap may rest on a bound from elsewhere. Its test needs its own."""
+    def _last_round(self, bound: float) -> Certificate:
+        """Record a round whose gap may be lowered by a known bound under the least objective.
+
+        Screening keeps to the gap of the scaled residual, since its sphere is centred there.
+        """
         self._screen(found := self._certify())
         gap = min(max(found.objective - bound, 0), found.gap)
         self.rounds[-1] = self.rounds[-1]._replace(gap=gap * self.unit**2)
@@ -194,9 +197,8 @@ class GroupFit:
         rise, useful = rounded.objective - found.objective, max(self.tol, tuning.USEFUL_GAP)
         if rise > max(self.tol, tuning.EPSILON_32) * self.whole:
             verdict = verdict or Verdict.ROUNDED
-        return rounded.gap if rounded.gap <= useful * self.whole else max(
-            found.gap + rise, 0
-        ), verdict
+        is_useful = rounded.gap <= useful * self.whole
+        return rounded.gap if is_useful else max(found.gap + rise, 0), verdict
 
     def _answer(self, gap: float, verdict: Verdict) -> Answer:
         in_use, screened = self.w.any(axis=0), np.empty(len(self.screened), bool)

@@ -25,7 +25,7 @@ class Held:
 
     @cached_property
     def fastest(self) -> tuple[Atoms, np.ndarray]:
-        """Some atoms among which ours are fast to read one by one, and our places there."""
+        """The copy as ``Atoms`` if there is one, or else X; and the held atoms' numbers there."""
         if self.rows is None:
             return self.atoms, self.listed
         atoms = measure(self.rows.T, np.zeros(self.atoms.length), None).atoms

@@ -39,7 +39,7 @@ class CountTrials(SmoothTrials):
         super().__init__(plan, task, quadratic, ObservedCounts(batch))
         observed, self.live = self.observed, self.penalty.terms[2] > 0
         self.counted, self.count = observed.counts > 0, float(observed.counts.sum())
-        self.sums, ones = self._exact_products(observed.weights), self.live.astype(np.float64)
+        self.sums, ones = self._nonnegative_products(observed.weights), self.live.astype(np.float64)
         listed = np.flatnonzero(self.live).astype(np.intc)
         reach = observed.mean(self.design.forward_some(listed, ones[listed]))
         if len(missed := np.flatnonzero(self.counted & (reach == 0))):
@@ -48,8 +48,8 @@ class CountTrials(SmoothTrials):
         # Constant counts have no deviance, so that of one count gives the tolerance its scale.
         self.whole = observed.deviance(observed.mean_count) or observed.mean_count
 
-    def _exact_products(self, v: Floats) -> Floats:
-        """Return the products with v, less what a transform's rounding may take below zero."""
+    def _nonnegative_products(self, v: Floats) -> Floats:
+        """Return the products with v. Only the rounding of a transform could make one negative."""
         return np.maximum(self.design.adjoint(v), 0)
 
     def noise_share(self) -> float:
@@ -62,8 +62,8 @@ class CountTrials(SmoothTrials):
         w = super().start(scale)
         if not w.any() and not self.done:
             return self.level
-        means = (self.observed.mean(self.design.forward(v))[self.counted] for v in (w, self.level))
-        if (next(means) <= tuning.SMALL_PIVOT * next(means)).any():
+        mean, level_mean = (self.observed.mean(self.design.forward(v)) for v in (w, self.level))
+        if (mean <= tuning.SMALL_PIVOT * level_mean)[self.counted].any():
             return (w + self.level) / 2
         return w
 
@@ -147,7 +147,9 @@ class CountTrials(SmoothTrials):
         find_gap = CountGap(self.roughness, self.sums, self.live, self.count)
         l1_terms, least, before = scale * self.l1 * self.penalty.terms[0], inf, self.n_rounds
         for point in self._newton(scale, w, 0):
-            gap = find_gap(point.w, self._exact_products(point.ratios), l1_terms, scale * self.l2)
+            gap = find_gap(
+                point.w, self._nonnegative_products(point.ratios), l1_terms, scale * self.l2
+            )
             if (gap := min(gap, point.objective)) <= least:
                 best, least = point, gap
             aim, limit = gap_limits(options.tol, self.whole, point.objective)

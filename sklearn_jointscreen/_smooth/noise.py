@@ -32,7 +32,7 @@ class NoiseSearch:
         self.trials.require_a_penalty("noise_level")
         trial, is_matched = self._search()
         found = self.trials.conclude(trial)
-        if is_matched and self._relative_miss(self._loss(found)) > tuning.NOISE_MATCH:
+        if is_matched and abs(self._loss(found) / self.allowed - 1) > tuning.NOISE_MATCH:
             # A rough trial has given the bracket a false end.
             self.misses, self.loosest = {}, FINEST_EXCESS
             found = self.trials.conclude(self._search()[0])
@@ -46,9 +46,6 @@ class NoiseSearch:
     def _loss(self, found: Solutions) -> float:
         design = self.trials.design
         return self.trials.observed.loss(design.forward(found.dense(design.size, float)[0]))
-
-    def _relative_miss(self, loss: float) -> float:
-        return abs(loss / self.allowed - 1)
 
     def _search(self) -> tuple[Trial, bool]:
         """Return a trial, and say whether it is meant to match the level."""

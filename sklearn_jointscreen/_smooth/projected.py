@@ -27,8 +27,7 @@ class ByProducts(Quadratic):
         self.penalty = penalty
 
     def times(self, l2: float, w: Floats) -> Floats:
-        fitted = self.design.forward(w)
-        image = self.design.adjoint(fitted if self.weights is None else self.weights * fitted)
+        image = self.design.gram_times(self.weights, w)
         image += l2 * self.roughness.times(w)
         return image
 
@@ -55,7 +54,7 @@ class _Descent:
         self.is_steady = False  # the last step was whole, and met no bound
         self.gain = np.inf  # what the last Newton step promised
         self.misjudged = np.inf  # that, over what the preconditioner had foretold
-        self.reach = 0
+        self.reach = 0  # how many neighbours `_free_ahead` frees on each side
 
     def run(self) -> Result:
         idle, least, was_moving = 0, np.inf, np.zeros(0, bool)
@@ -114,7 +113,11 @@ class _Descent:
         return False
 
     def _step(self, found: faces.Violations, inverse: Linear, foretold: float | None) -> bool:
-        """Take a projected Newton step, or something like it; say whether anything gained."""
+        """Take a projected Newton step, or a shorter one, and say whether anything gained.
+
+        ``foretold`` is the preconditioner's estimate of the gain. It is None for a step that frees
+        atoms ahead, which is dropped and not shortened if it fails.
+        """
         step, energy = self._newton(inverse, found.rates)
         self.gain = energy / 2
         if foretold is not None:

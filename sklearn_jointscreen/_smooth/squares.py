@@ -30,7 +30,7 @@ class SquaresTrials(SmoothTrials):
         quadratic.weigh(self.observed.weights)
         self.targets = self.design.adjoint(self.observed.first_slopes())
         self.whole = self.observed.loss(np.zeros(self.design.n_samples))
-        # Constraints may force a fit that is far larger than y.
+        # `whole` is |y|^2. `size` allows for constraints that force a fit far larger than y.
         self.size = self.whole + plan.dictionary.extents.forced**2
 
     def minimise(self, scale: float, w: Floats, excess: float) -> Result:
@@ -67,7 +67,8 @@ class SquaresTrials(SmoothTrials):
         w = trial.dense(self.design.size)
         # With an l1 part, the core is worth its time on a small problem, since it screens too.
         if trial.scale * self.l2 > 0 and not (self.quadratic.is_exact and self.l1):
-            w, gap, is_certified = self._polish(trial.scale, w)
+            finish = self._certify if self.quadratic.is_exact else self._polish
+            w, gap, is_certified = finish(trial.scale, w)
             if is_certified:
                 answer = self.keep(self.trial(trial.scale, w, True))
                 return self.report(answer, gap, Verdict.CONVERGED)
@@ -90,28 +91,33 @@ class SquaresTrials(SmoothTrials):
         gap = CurvatureGap(self.design, self.observed.weights, self.roughness, rounding)
         return gap if gap.exists else None
 
+    def _aim_and_limit(self, objective: float) -> tuple[float, float]:
+        aim, limit = gap_limits(self.task.options.tol, self.whole or self.size, objective)
+        return max(aim, 1e-300), limit
+
+    def _certify(self, scale: float, w: Floats) -> tuple[Floats, float, bool]:
+        """Return an exact trial as it is, with its gap, and say whether that is small enough."""
+        if self._gap is None:
+            return w, inf, False
+        residual, l2 = self.observed.y - self.design.forward(w), scale * self.l2
+        descent = self.design.adjoint(self.observed.weighted(residual))
+        descent -= l2 * self.roughness.times(w)
+        gap = self._gap(violations(self.penalty, scale * self.l1, w, descent).rates, l2)
+        aim = self._aim_and_limit(objective := self._objective(scale, w))[0]
+        return w, gap, gap <= min(aim, tuning.EXACT_TRIAL_GAP * objective)
+
     def _polish(self, scale: float, w: Floats) -> tuple[Floats, float, bool]:
-        """Iterate until the gap is small enough, or else as far as rounding allows."""
-        tol, objective = self.task.options.tol, self._objective(scale, w)
-        aim, limit = gap_limits(tol, self.whole or self.size, objective)
-        aim, best, least = max(aim, 1e-300), w, inf
+        """Return the same, after iterating to a small gap or as far as rounding allows."""
+        aim, limit = self._aim_and_limit(self._objective(scale, w))
+        l1, l2, best, least = scale * self.l1, scale * self.l2, w, inf
 
         def shortfall(found: Violations, w: Floats, _: float) -> float:
             nonlocal best, least
             assert self._gap is not None
-            if (gap := self._gap(found.rates, scale * self.l2)) < least:
+            if (gap := self._gap(found.rates, l2)) < least:
                 best, least = w, gap
             return gap / aim if gap < inf else 1 / tuning.STEADY_STEP
 
-        l1, l2 = scale * self.l1, scale * self.l2
-        if self.quadratic.is_exact:  # no iteration could add to its trial
-            if self._gap is not None:
-                descent = self.design.adjoint(
-                    self.observed.weighted(self.observed.y - self.design.forward(w))
-                )
-                descent -= l2 * self.roughness.times(w)
-                shortfall(violations(self.penalty, l1, w, descent), w, 0)
-            return w, least, least <= min(aim, tuning.EXACT_TRIAL_GAP * objective)
         goal = Goal(self.size, aim, self.most_steps, shortfall)
         if self._gap is None:
             goal = goal._replace(excess=0, shortfall=None)
