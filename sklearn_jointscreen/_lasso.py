@@ -100,8 +100,8 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
     max_nonzero : int, default=None
         The most nonzero coefficients. Where the solution has more, the least useful atoms
         are dropped and swaps are tried. That search is a heuristic, except for least squares
-        on up to 200 atoms and 20,000 possible supports. The coefficients are optimal on the
-        support that it finds.
+        with one nonzero, or on up to 200 atoms and 20,000 possible supports. The coefficients
+        are optimal on the support that it finds.
     refit : bool, default=False
         Whether to solve again on the support, with no penalty and the same constraints.
     screening : {"auto", "subspace", "dome", "sphere", "standard", "none"}, default="auto"

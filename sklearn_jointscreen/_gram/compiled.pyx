@@ -2,7 +2,7 @@
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from cython cimport final
-from libc.float cimport DBL_EPSILON, FLT_MAX
+from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_MAX
 from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, NAN, copysign, fabs, isnan, sqrt
 from libc.string cimport memcpy, memset
@@ -21,9 +21,9 @@ from sklearn_jointscreen._kernels.reading cimport (
 from sklearn_jointscreen._kernels.runtime cimport TUNING, grown, note_use, require, tick
 from sklearn_jointscreen._kernels.slots cimport count_nonzero, exact_sum, list_nonzero
 from sklearn_jointscreen._penalty.compiled cimport (
-    Certificate, GramPoint, Penalty, SumConstraint, Term, Terms, ViolationGap, breakpoint_ahead,
-    curvature_gap, kkt_violation, nearest_feasible, penalty_gradient, penalty_value, proximal_step,
-    sign_after_move, slope_above, slope_below, to_float32,
+    Certificate, GramPoint, Penalty, SumConstraint, Term, Terms, ViolationGap, at_rest,
+    breakpoint_ahead, curvature_gap, kkt_violation, nearest_feasible, penalty_gradient,
+    penalty_value, proximal_step, sign_after_move, slope_above, slope_below, to_float32,
 )
 from sklearn_jointscreen._solve.compiled cimport (
     CONVERGED, TOO_NOISY, UNSOLVED, RoundedIntercept, Schedule, Signal, Signals, Tolerance,
@@ -42,5 +42,6 @@ include "reader.pxi"
 include "codes.pxi"
 include "coder.pxi"
 include "nnls.pxi"
+include "shortlist.pxi"
 include "support.pxi"
 include "program.pxi"

@@ -23,6 +23,7 @@ cdef class SupportSearch:
     cdef Atoms atoms
     cdef Penalty penalty
     cdef GramSolver solver
+    cdef Shortlist shortlist
     cdef int most, size, n_candidates
     cdef double l1, l2, y_squared
     cdef double objective                    # the objective of the present support
@@ -33,9 +34,8 @@ cdef class SupportSearch:
     cdef int[::1] order
     cdef Py_ssize_t[:, ::1] spans  # outside its span of samples, a place's column is zero
     cdef double[:, ::1] columns, gram, trial_gram
-    cdef double[::1] y, roots, residual, targets, trial_targets, w, violations, scores
+    cdef double[::1] y, roots, residual, targets, trial_targets, w, scores
     cdef unsigned char[::1] barred
-    cdef double tile[TILE]
     cdef bint is_exact         # every support is to be accounted for
     cdef bint trial_is_solved  # so its objective is a bound under those of its subsets
     cdef int n_best
@@ -47,6 +47,7 @@ cdef class SupportSearch:
         self.n_candidates = max(TUNING.FEWEST_CANDIDATES, min(
             TUNING.MOST_CANDIDATES, <int>(TUNING.SWAP_WORK / (<double>most) ** 3)))
         self.y, self.roots, self.residual = np.empty((3, self.atoms.n))
+        self.shortlist = Shortlist(self.atoms, self.penalty, self.y, self.roots, self.n_candidates)
         self.is_exact = is_exact
         self.barred, self.w = np.empty(self.atoms.p, np.uint8), np.empty(0)
 
@@ -56,7 +57,7 @@ cdef class SupportSearch:
             self.places, self.trial, self.order = np.empty((3, size), np.intc)
             self.best, self.decided = np.empty((2, size), np.intc)
             self.targets, self.trial_targets = np.empty((2, size))
-            self.w, self.violations, self.scores = np.empty((3, size))
+            self.w, self.scores = np.empty((2, size))
             self.columns, self.spans = np.empty((size, self.atoms.n)), np.empty((size, 2), np.intp)
             self.gram, self.trial_gram = np.empty((2, size, size))
             self.solver = GramSolver(self.trial_gram, size, size, Terms(self.penalty, size))
@@ -76,6 +77,7 @@ cdef class SupportSearch:
                 self.roots[i] = 1 if signals.weights is None else sqrt(signals.weights[k, i])
                 self.y[i] = signal.y[i] * self.roots[i]
             self.y_squared, self.l1, self.l2 = dot(&self.y[0], &self.y[0], self.atoms.n), l1, l2
+            self.shortlist.begin_signal(signals.weights is not None)
             memset(&self.barred[0], 0, self.atoms.p)
             self.solver.terms.set_strengths(l1, l2, sqrt(self.y_squared), 0)
             for i in range(self.penalty.always_zero.shape[0]):
@@ -288,53 +290,46 @@ cdef class SupportSearch:
             self.adopt()
         return self.objective < INFINITY
 
-    cdef int propose(self) except -1 nogil:
-        """Load the atoms that the last trial's residual calls for most, and count them."""
-        cdef Py_ssize_t i, start, n = self.atoms.n
-        cdef int a, atom, place, count = 0, room = self.n_candidates
-        cdef double product, violation, intercept_dot
-        memcpy(&self.residual[0], &self.y[0], n * sizeof(double))
-        for a in range(self.solver.p):
-            place = self.trial[a]
-            start = self.spans[place, 0]
-            axpy(&self.columns[place, start], -self.solver.w[a], &self.residual[start],
-                 self.spans[place, 1] - start)
-        for i in range(n):
-            self.residual[i] *= self.roots[i]
+    cdef int propose(self, int without) except -1 nogil:
+        """Load the candidates for a member's place, or for a new one, and count them."""
+        cdef int a, count
+        cdef bint alone = self.size == (without >= 0)
+        if not alone:
+            if self.attempt(without, -1) == INFINITY:  # the others cannot meet the constraints
+                self.attempt(-1, -1)
+            self.show_trial()
         for a in range(self.size):
             self.barred[self.places[a]] = True
-        intercept_dot = self.atoms.intercept_dot(&self.residual[0])
-        for start from 0 <= start < self.atoms.p by TILE:
-            self.atoms.products(&self.residual[0], intercept_dot, start,
-                                min(TILE, self.atoms.p - start),
-                                self.tile)
-            for atom in range(start, min(start + TILE, self.atoms.p)):
-                product = self.tile[atom - start] - self.multiplier
-                violation = kkt_violation(self.penalty.term(atom), 0, product) / self.norms[atom]
-                if self.barred[atom] or not violation > (self.violations[room - 1] if count == room
-                                                         else -INFINITY):
-                    continue
-                place, count = min(count, room - 1), min(count + 1, room)
-                while place and self.violations[place - 1] < violation:
-                    self.violations[place] = self.violations[place - 1]
-                    self.places[self.size + place] = self.places[self.size + place - 1]
-                    place -= 1
-                self.violations[place], self.places[self.size + place] = violation, atom
-            tick(TILE * self.atoms.atom_cost)
+        count = self.shortlist.draw(alone, &self.barred[0], &self.places[self.size])
         for a in range(self.size):
             self.barred[self.places[a]] = False
         if count:
             self.load(self.size, self.size + count, self.size)
         return count
 
+    cdef int show_trial(self) except -1 nogil:
+        """Give the shortlist the last trial, as the fit that a candidate would join."""
+        cdef Py_ssize_t start
+        cdef int a, place
+        cdef double total = 0
+        cdef bint at_bound = False
+        memcpy(&self.residual[0], &self.y[0], self.atoms.n * sizeof(double))
+        for a in range(self.solver.p):
+            place = self.trial[a]
+            start = self.spans[place, 0]
+            axpy(&self.columns[place, start], -self.solver.w[a], &self.residual[start],
+                 self.spans[place, 1] - start)
+            total += self.solver.w[a]
+            at_bound |= self.solver.w[a] != 0 and at_rest(
+                self.penalty.term(self.places[place]), self.solver.w[a])
+        return self.shortlist.set_fit(&self.residual[0], total, self.multiplier, at_bound)
+
     cdef int replace(self, int without) except -1 nogil:
         """Put the best candidate in a member's place, or in a new one; return whether it gained."""
         cdef int place, best = -1
         cdef double objective, lowest = self.objective - TUNING.SWAP_NOISE * (
             self.y_squared + self.objective)
-        if self.attempt(without, -1) == INFINITY:
-            self.attempt(-1, -1)
-        for place in range(self.size, self.size + self.propose()):
+        for place in range(self.size, self.size + self.propose(without)):
             objective = self.attempt(without, place)
             if objective < lowest:
                 best, lowest = place, objective

@@ -148,6 +148,44 @@ def test_max_nonzero_is_the_best_on_like_spectra(monkeypatch):
     assert (coder.encode(Y).residual_norm > 1.001 * np.array(best)).any()
 
 
+def like_spectra():
+    """Return more spectra than the exact search takes, of unequal brightness, and some mixtures."""
+    rng = np.random.default_rng(0)
+    library = rng.uniform(0.2, 0.8, (400, 1)) + np.cumsum(rng.normal(0, 0.01, (400, 60)), axis=1)
+    pixels = rng.dirichlet(np.ones(3), (40, 1)) @ library[rng.integers(400, size=(40, 3))]
+    assert len(library) > sparsity.FEW_ATOMS
+    return library, pixels[:, 0] + 0.003 * rng.standard_normal((40, 60))
+
+
+@pytest.mark.parametrize("sum_to", [None, (1, 1), (0.2, 0.8)])
+@pytest.mark.parametrize("has_weights", [False, True])
+@pytest.mark.parametrize("alpha", [0, 0.5])
+def test_a_single_atom_is_the_best_of_many(sum_to, has_weights, alpha):
+    library, pixels = like_spectra()
+    weights = np.random.default_rng(1).random(pixels.shape) ** 4 if has_weights else 1 + 0 * pixels
+    l1 = l2 = alpha / 2
+    products, squares = (weights * pixels) @ library.T, weights @ library.T**2 + l2
+    w = np.clip((products - l1) / squares, *(sum_to or (0, np.inf)))
+    best = (w * (products - l1) - w**2 * squares / 2).argmax(axis=1)
+    options = {"transform_alpha": alpha, "l1_ratio": 0.5, "sum_to": sum_to, "max_nonzero": 1}
+    result = JointScreeningCoder(library, **options).encode(
+        pixels, sample_weight=weights if has_weights else None
+    )
+    assert_array_equal(result.code.argmax(axis=1), best)
+
+
+def test_each_of_two_spectra_has_its_best_partner_under_a_sum():
+    library, pixels = like_spectra()
+    result = JointScreeningCoder(library, transform_alpha=0, sum_to=1, max_nonzero=2).encode(pixels)
+    for y, code, misfit in zip(pixels, result.code, result.residual_norm, strict=True):
+        for kept in np.flatnonzero(code):
+            moves, rest = np.delete(library, kept, axis=0) - library[kept], y - library[kept]
+            shares = np.clip(moves @ rest / (moves**2).sum(axis=1), 0, 1)
+            assert misfit == pytest.approx(
+                np.linalg.norm(rest - shares[:, None] * moves, axis=1).min()
+            )
+
+
 def test_the_heuristic_is_optimal_on_its_support_and_mostly_the_best(monkeypatch):
     monkeypatch.setattr(sparsity, "FEW_SUPPORTS", 0)
     assert sum(map(check_max_nonzero, range(60))) >= 55
