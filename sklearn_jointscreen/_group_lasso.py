@@ -151,10 +151,10 @@ class JointScreeningGroupLasso(_GroupRegressor):
 
     Parameters
     ----------
-    groups : int, array-like of shape (n_features,), or list of lists of int
+    groups : int, array-like of shape (n_features,), or list of lists
         A size, for consecutive groups of which the last may be smaller; a label for each
-        feature; or the indices of each group's features. Every feature must be in exactly one
-        group. A series of labels is matched to the columns of X by its index.
+        feature; or the indices or column names of each group's features. Every feature must be in
+        exactly one group. A series of labels is matched to the columns of X by its index.
     alpha : float, default=1.0
         Strength of the penalty.
     l1_ratio : float, default=0.0

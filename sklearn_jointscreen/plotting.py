@@ -313,7 +313,7 @@ class CriterionDisplay(_Display):
         cls, estimator: Any, *, target: int = 0, ax: Any = None, **line_kw: Any
     ) -> "CriterionDisplay":
         """Draw one target's curve, of a ``JointScreeningLasso`` with a ``criterion``."""
-        _require(estimator, "criterion_")
+        _require(estimator, "criterion_", " Fit it with a criterion.")
         alphas, values, chosen = (
             _of_target(value, target)
             for value in (
@@ -546,10 +546,11 @@ def _of_target(value: Any, target: int) -> Any:
     return values[target]
 
 
-def _require(estimator: Any, attribute: str) -> None:
+def _require(estimator: Any, attribute: str, advice: str = "") -> None:
     check_is_fitted(estimator)
     if not hasattr(estimator, attribute):
-        raise TypeError(f"This display needs {attribute}, which {type(estimator).__name__} lacks.")
+        name = type(estimator).__name__
+        raise TypeError(f"This display needs {attribute}, which {name} lacks.{advice}")
 
 
 def _rows(history: dict[str, NDArray[Any]], target: int, alpha: float) -> dict[str, NDArray[Any]]:

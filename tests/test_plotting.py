@@ -55,6 +55,8 @@ def test_error_curve(ax):
     assert_allclose([line.get_ydata() for line in lines], model.mse_path_.mean(axis=2))
     with pytest.raises(TypeError, match="mse_path_"):
         plotting.ErrorCurveDisplay.from_estimator(MODEL, ax=ax)
+    with pytest.raises(TypeError, match="Fit it with a criterion"):
+        plotting.CriterionDisplay.from_estimator(MODEL, ax=ax)
 
 
 def test_error_curve_of_counts(ax):

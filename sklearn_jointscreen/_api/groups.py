@@ -55,8 +55,21 @@ def _feature(index: int, names: Labels) -> str:
     return f"Feature {index}" + ("" if names is None else f" ({names.tolist()[index]!r})")
 
 
+def _index(member: Any, columns: dict[Any, int]) -> Any:
+    """Text names a column of X. A number is always a position, even if X has numbers as labels."""
+    if not isinstance(member, str):
+        return member
+    if member not in columns:
+        raise ValueError(f"groups names {str(member)!r}, but X has no column of that name.")
+    return columns[member]
+
+
 def _from_lists(groups: list[Any], n_features: int, names: Labels) -> NDArray[np.intp]:
-    lists = [np.asarray(list(group) if _is_a_list(group) else None) for group in groups]
+    columns = {} if names is None else {name: j for j, name in enumerate(names.tolist())}
+    lists = [
+        np.asarray([_index(member, columns) for member in group] if _is_a_list(group) else None)
+        for group in groups
+    ]
     for number, indices in enumerate(lists):
         if indices.ndim != 1 or indices.size == 0 or indices.dtype.kind not in "iu":
             raise ValueError(

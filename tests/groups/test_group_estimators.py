@@ -69,6 +69,7 @@ def test_every_way_to_name_groups_and_their_weights_means_the_same():
         (list(labels), {"a": 0.1}),
         (pd.Series(labels, names)[::-1], pd.Series({"c": 1, "b": 1, "a": 0.1})),
         ([[10, 11], range(5), np.arange(9, 4, -1)], {2: 0.1}),
+        ([frame.columns[10:], list(names[:5]), [names[5], 6, 7, 8, 9]], {2: 0.1}),
     ):
         found = GroupLasso(groups, 0.1, group_weights=weights).fit(frame, Y[:, 0])
         assert_allclose(found.coef_, expected, atol=1e-5)
@@ -79,6 +80,7 @@ def test_every_way_to_name_groups_and_their_weights_means_the_same():
     [
         ({"groups": [range(7), range(6, 12)]}, "Feature 6 is in group 0, and again in group 1"),
         ({"groups": [range(7), range(8, 12)]}, "Feature 7 is in no group"),
+        ({"groups": [range(11), ["age"]]}, "groups names 'age', but X has no column"),
         ({"groups": [range(13)]}, "Group 0 has feature 12"),
         ({"groups": [range(12), []]}, "Group 1 must be a list of at least one index"),
         ({"groups": [0] * 11}, "Feature 11 is in no group"),
