@@ -22,6 +22,9 @@ class Convolution(LinearOperator):
     :func:`~sklearn_jointscreen.joint_lasso_path`, it is far faster than another operator for
     the same blur, and its atoms are screened.
 
+    The scene is taken to be zero beyond the image. Where it goes on, as in a photograph, extend
+    the image first, or the result will ring; the manual's page on deconvolution shows how.
+
     Parameters
     ----------
     kernel : array-like of one to three dimensions
