@@ -8,7 +8,12 @@ from typing import Any
 
 from benchmarks.timing import Row, Seconds
 
-PACKAGES = ("numpy", "scipy", "scikit-learn", "celer", "skglm", "spams-bin", "clarabel", "numba")
+# The libraries under the solver, and every peer that runs in the same environment.
+PACKAGES = (
+    *("numpy", "scipy", "scikit-learn", "numba", "celer", "skglm", "spams-bin", "clarabel", "daqp"),
+    *("quadprog", "glum", "DeerLab", "pyproximal", "spgl1", "oasis-deconv", "astropy", "lmfit"),
+    *("pybaselines", "phspectra", "dask"),
+)
 
 
 def cell(value: Any) -> str:
