@@ -37,8 +37,9 @@ def path(name: str) -> Call:
 
 
 def batch(name: str, count: int) -> Call:
+    """The output is sparse, or the time to get its pages from the system would hide the gain."""
     work = load(name)
-    coder = JointScreeningCoder(work.X.T, transform_alpha=work.batch_lambda())
+    coder = JointScreeningCoder(work.X.T, transform_alpha=work.batch_lambda(), sparse_output=True)
     return partial(coder.fit_transform, work.signals[:count])
 
 
