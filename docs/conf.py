@@ -31,7 +31,7 @@ sphinx_gallery_conf = {
 html_theme = "pydata_sphinx_theme"
 html_static_path, html_css_files = ["static"], ["manual.css"]
 html_show_copyright = html_show_sourcelink = False
-long_pages = ["benchmarks", "mathematics", "reference/*"]
+long_pages = ["benchmarks", "reference/*"]
 html_theme_options = {
     "navbar_align": "left",
     "header_links_before_dropdown": 6,
