@@ -70,7 +70,7 @@ $(VENV)/.tools: pyproject.toml | $(BIN)/python
 
 .PRECIOUS: $(VENV)/.with-%
 $(VENV)/.with-%: $(VENV)/.tools
-	@echo "Installing into $(VENV). The first time, this compiles for about three minutes on two cores."
+	@echo "Installing into $(VENV). The first time, this compiles for one to three minutes on two cores."
 	$(INSTALL) --no-build-isolation -e ".[$*]"
 	touch $@ $(VENV)/.compiled
 

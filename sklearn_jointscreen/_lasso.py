@@ -74,11 +74,10 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         smaller values are not reached.
     smoothness : int, array-like or sparse matrix of shape (n_rows, n_features), default=None
         A matrix L, or an order of differences: along each axis of a ``Convolution`` or a PyLops
-        operator, and else along the features.
-        ``||L w||^2`` then takes the place of ``||w||^2``, so ``l1_ratio`` must
-        be below 1; 0 gives smoothness alone. Each column of L is multiplied by the root of its
-        penalty weight. A smooth answer is not sparse, so ``max_nonzero``, ``refit``,
-        ``precompute`` and the options from ``screening`` to ``working_set`` are refused.
+        operator, and else along the features. ``||L w||^2`` then takes the place of ``||w||^2``,
+        so ``l1_ratio`` must be below 1; 0 gives smoothness alone. Each column of L is multiplied by
+        the root of its penalty weight. A smooth answer is not sparse, so ``max_nonzero``,
+        ``refit``, ``precompute`` and the options from ``screening`` to ``working_set`` are refused.
     penalty_weights : array-like of shape (n_features,), default=None
         Multiplies both penalties of each feature. 0 leaves a feature unpenalised, and
         ``inf`` excludes it. Here and in the bounds, a series is matched to the columns of X by

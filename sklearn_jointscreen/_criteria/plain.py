@@ -87,7 +87,7 @@ class PathTrials(Trials):
             return min(len(free), n_samples)
         weights = self.observed.weights
         if self.observed.has_known_scale and l2:
-            weights = self.observed.information(self.design.forward_some(*trial[1:3]))
+            weights = self.observed.information(self.design.forward_some(trial.atoms, trial.values))
         if not is_small:
             return self._probed(free, weights, l2 * self.ridges())
         rows = self.design.rows(free) * (1 if weights is None else np.sqrt(weights))

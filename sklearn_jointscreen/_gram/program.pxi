@@ -58,21 +58,21 @@ cdef class PenalisedProgram:
     cdef GramSolver solver
     cdef double[:, ::1] hessian
     cdef double[::1] targets
-    cdef double[::1] pulls  # what has been added to the diagonal
+    cdef double[::1] added  # what has been added to the diagonal
     cdef double unit        # the factor that makes the mean diagonal 1
 
     def __init__(self, Penalty penalty, int size):
         self.terms, self.hessian = Terms(penalty, size), np.empty((size, size))
-        self.targets, self.pulls = np.empty(size), np.empty(size)
+        self.targets, self.added = np.empty(size), np.empty(size)
         self.terms.load_all()
         self.solver = GramSolver(self.hessian, size, size, self.terms)
         self.solver.allow_block_starts(False)
 
     def load(self, const double[:, ::1] gram, const double[:, ::1] other, double share,
-             double pull):
+             double damping):
         """Let H be a Gram matrix plus a share of another.
 
-        ``pull`` raises the diagonal by that part of itself. That keeps H regular, and draws each
+        ``damping`` raises the diagonal by that part of itself. That keeps H regular, and draws each
         answer a little towards its start.
         """
         cdef int i, j, size = <int>self.targets.shape[0]
@@ -88,8 +88,8 @@ cdef class PenalisedProgram:
                 first, second, out = &gram[i, 0], &other[i, 0], &self.hessian[i, 0]
                 for j in range(size):
                     out[j] = unit * (first[j] + share * second[j])
-                self.pulls[i] = pull * out[i]
-                out[i] += self.pulls[i]
+                self.added[i] = damping * out[i]
+                out[i] += self.added[i]
                 self.solver.set_norm(i, sqrt(out[i]))
 
     def minimise(self, const double[:, ::1] targets, const double[::1] scales, double l1,
@@ -106,7 +106,7 @@ cdef class PenalisedProgram:
             note_use(<void*>self)
             for row in range(w.shape[0]):
                 for j in range(size):
-                    self.targets[j] = unit * targets[row, j] + self.pulls[j] * w[row, j]
+                    self.targets[j] = unit * targets[row, j] + self.added[j] * w[row, j]
                 root = sqrt(scales[row] * unit)
                 self.solver.begin(&self.targets[0], root * root, False)
                 self.terms.set_strengths(l1 * unit, 0, root, size)

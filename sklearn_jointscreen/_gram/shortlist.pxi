@@ -79,7 +79,8 @@ cdef class Shortlist:
         cdef double product = self.with_residual[atom] - self.multiplier
         cdef double violation = kkt_violation(term, 0, product)
         cdef double with_fit = self.with_y[atom] - self.with_residual[atom]
-        cdef double curvature, step, shrinkage = 0  # of the fit, for each unit of the atom
+        cdef double curvature, step
+        cdef double shrinkage = 0  # the share of the fit that goes for each unit of the atom
         if not violation > 0:
             return violation  # these gain nothing, and so they come last
         if self.multiplier != 0:  # the sum binds, so the members give up what the atom takes

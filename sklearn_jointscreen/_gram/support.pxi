@@ -1,6 +1,7 @@
 """The search for the best few atoms, behind ``max_nonzero``.
 
-It is a heuristic, unless the possible supports are so few that all can be accounted for.
+It is a heuristic, unless one atom is wanted, or the possible supports are so few that all can be
+accounted for.
 """
 
 cdef enum:  # what a branch of the exact search has decided of an atom
@@ -97,6 +98,10 @@ cdef class SupportSearch:
                 self.search_all()
         return np.sort(self.places[:self.size]) if found else None
 
+    cdef double objective_to_beat(self) noexcept nogil:
+        """Another support must come in under this, or its gain may be only rounding."""
+        return self.objective - TUNING.SWAP_NOISE * (self.y_squared + self.objective)
+
     cdef int search_all(self) except -1 nogil:
         """Replace the members by the best of all supports, by branch and bound."""
         cdef int atom, n_chosen = 0
@@ -140,8 +145,7 @@ cdef class SupportSearch:
         """Solve on all that a branch allows; return its largest undecided place, or -1 if done."""
         cdef int a, place, n_used = 0, largest = -1
         cdef double size, most_size = -1
-        cdef bint gains = self.solve_trial(count) < self.objective - TUNING.SWAP_NOISE * (
-            self.y_squared + self.objective)
+        cdef bint gains = self.solve_trial(count) < self.objective_to_beat()
         if self.trial_is_solved and not gains:
             return -1
         for a in range(count):
@@ -292,8 +296,8 @@ cdef class SupportSearch:
 
     cdef int propose(self, int without) except -1 nogil:
         """Load the candidates for a member's place, or for a new one, and count them."""
-        cdef int a, count
-        cdef bint alone = self.size == (without >= 0)
+        cdef int a, count, n_staying = self.size - 1 if without >= 0 else self.size
+        cdef bint alone = n_staying == 0  # a candidate would be the only atom
         if not alone:
             if self.attempt(without, -1) == INFINITY:  # the others cannot meet the constraints
                 self.attempt(-1, -1)
@@ -327,8 +331,7 @@ cdef class SupportSearch:
     cdef int replace(self, int without) except -1 nogil:
         """Put the best candidate in a member's place, or in a new one; return whether it gained."""
         cdef int place, best = -1
-        cdef double objective, lowest = self.objective - TUNING.SWAP_NOISE * (
-            self.y_squared + self.objective)
+        cdef double objective, lowest = self.objective_to_beat()
         for place in range(self.size, self.size + self.propose(without)):
             objective = self.attempt(without, place)
             if objective < lowest:

@@ -48,7 +48,7 @@ class GroupFit:
         self.unit = unit_of(signals)
         self.signals = np.divide(signals, self.unit, dtype=np.float64, order="C")
         self.atoms, self.given, self.tol, self.max_iter = atoms, penalty, tol, max_iter
-        self.whole = float(np.vdot(self.signals, self.signals))
+        self.whole = float(np.vdot(self.signals, self.signals))  # |Y|^2, the scale of every gap
         self.penalty, self.descent = penalty, BlockDescent(len(penalty.strengths))
         self.held = Held(atoms, self.signals, penalty, np.zeros(0, np.intp))
         self.w = np.zeros((len(signals), 0))

@@ -103,8 +103,8 @@ class ScaleNewton:
         def towards(descent: Floats) -> Floats:
             norms = (now * pulls)[np.newaxis]
             targets = descent + norms @ hessian
-            for pull in (2, 2e3, 2e6):
-                program.load(hessian, hessian, 0, pull * tuning.SMALL_PIVOT)
+            for damping in (2, 2e3, 2e6):
+                program.load(hessian, hessian, 0, damping * tuning.SMALL_PIVOT)
                 if program.minimise(targets, np.array([self.whole]), 0, norms):
                     break
             scales = np.zeros(len(point.scales))

@@ -27,7 +27,7 @@ class Ridges(ABC):
         self.floors = 2 * tuning.SMALL_PIVOT * np.where(held.norms > 0, held.norms**2, 1)
 
     def solve(self, ridges: Floats, start: Floats) -> Floats:
-        """Return the optimum. A ridge too weak to factor is made up by a pull towards the start."""
+        """Return the optimum. A ridge too weak to factor is made up by one round the start."""
         live, w = np.flatnonzero(ridges < np.inf), np.zeros(start.shape)
         if len(live):
             raised, own = np.maximum(ridges, self.floors)[live], start.take(live, axis=1)
@@ -88,8 +88,8 @@ class OwnSupports(Ridges):
 
     def _minimise(self, matrix: Floats, targets: Floats, start: Floats) -> Floats:
         program = small_program(len(matrix), self.held.penalty.signed)
-        for pull in (0, 100 * tuning.SMALL_PIVOT):
-            program.load(matrix, matrix, 0, pull)
+        for damping in (0, 100 * tuning.SMALL_PIVOT):
+            program.load(matrix, matrix, 0, damping)
             if program.minimise(targets, self.squares, self.held.penalty.l1, start):
                 break
         return start

@@ -27,24 +27,24 @@ class CountGap:
     def __call__(self, w: Floats, products: Floats, l1_terms: Floats, l2: float) -> float:
         """``products`` are those of the atoms with the ratios of the counts to their means."""
         thresholds = self.sums + l1_terms
-        pulls = products - l2 * self.roughness.times(w)
-        gap = self._at(w, w, pulls, thresholds, l2)
+        net = products - l2 * self.roughness.times(w)  # less the gradient of the roughness
+        gap = self._at(w, w, net, thresholds, l2)
         if len(self.unseen) and l2:
-            # Scaling cannot bring a pull under a threshold of zero, but a bump in the dual point
+            # Scaling cannot bring a product under a threshold of zero, but a bump in the dual point
             # can. It has a margin for the rounding of L'Lw.
             unseen, bump = self.unseen, np.zeros(len(w))
             margin = 64 * tuning.EPSILON * self.roughness.diagonal[unseen] * w.max()
-            over = np.maximum(pulls - thresholds, 0)[unseen] / l2
+            over = np.maximum(net - thresholds, 0)[unseen] / l2
             bump[unseen] = self.factor.solve(over * (1 + 1e-3) + margin + 1e-3 * over.max())
-            pulls -= l2 * self.roughness.times(bump)
-            gap = min(gap, self._at(w, w + bump, pulls, thresholds, l2))
+            net -= l2 * self.roughness.times(bump)
+            gap = min(gap, self._at(w, w + bump, net, thresholds, l2))
         return gap
 
-    def _at(self, w: Floats, dual: Floats, pulls: Floats, thresholds: Floats, l2: float) -> float:
-        over = self.live & (pulls > thresholds)
-        q = float((thresholds[over] / pulls[over]).min(initial=1))
+    def _at(self, w: Floats, dual: Floats, net: Floats, thresholds: Floats, l2: float) -> float:
+        over = self.live & (net > thresholds)
+        q = float((thresholds[over] / net[over]).min(initial=1))
         if q <= 0 and self.count:
             return inf
         scaling = self.count * (q - 1 - log(q)) if self.count else 0
-        slack = w @ np.maximum(thresholds - q * pulls, 0)
+        slack = w @ np.maximum(thresholds - q * net, 0)
         return float(scaling + slack + l2 * self.roughness.squares(w - q * dual) / 2)

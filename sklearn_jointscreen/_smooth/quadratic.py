@@ -77,11 +77,11 @@ class OnGram(Quadratic):
     def minimise(self, targets: Floats, l1: float, l2: float, w: Floats, goal: Goal) -> Result:
         assert self.gram is not None
         rows = w[np.newaxis].copy()
-        for pull in (0, 2 * tuning.SMALL_PIVOT):  # a pull holds w back, and so solves nothing
-            self.program.load(self.gram, self.rough_gram, l2, pull)
+        for damping in (0, 2 * tuning.SMALL_PIVOT):  # a damped step stops short of the optimum
+            self.program.load(self.gram, self.rough_gram, l2, damping)
             if self.program.minimise(targets[np.newaxis], np.array([goal.scale]), l1, rows):
                 break
-        return Result(rows[0], pull == 0)
+        return Result(rows[0], damping == 0)
 
     def trace(self, free: NDArray[np.intc], l2: float) -> float:
         assert self.gram is not None
