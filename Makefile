@@ -1,5 +1,7 @@
 PYTHON ?= python3
 CLANG ?= clang
+CONDA ?= $(shell command -v micromamba || command -v mamba || command -v conda)
+NEWEST ?= build/newest
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
@@ -10,7 +12,7 @@ SOURCES := setup.py $(wildcard $(addprefix sklearn_jointscreen/*/*.,pyx pxi pxd 
 BUILD_REQUIRES := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 
 .PHONY: demo test lint docs pictures packages bench
-.PHONY: test-bounds test-asan test-plain test-clang test-aarch64 test-oldest
+.PHONY: test-bounds test-asan test-plain test-clang test-aarch64 test-oldest test-newest
 
 demo: $(VENV)/.with-plot $(VENV)/.compiled
 	$(BIN)/python -m sklearn_jointscreen
@@ -58,6 +60,20 @@ test-oldest:
 	$(BIN)/pip install -q ".[test]" \
 		numpy==1.26.0 scipy==1.11.4 scikit-learn==1.6.0 joblib==1.4.0 threadpoolctl==3.5.0
 	cd build/oldest && $(PYTEST) $(TEST_PATHS)
+
+# An old Python cannot install the newest scikit-learn and SciPy, so this takes the newest Python
+# from conda-forge. NEWEST_PYTHON may name one that is at hand.
+NEWEST_PYTHON ?= $(NEWEST)-python/bin/python
+test-newest: BIN = $(abspath $(NEWEST))/bin
+test-newest: $(filter $(NEWEST)-python/%,$(NEWEST_PYTHON))
+	$(NEWEST_PYTHON) -m venv $(NEWEST)
+	$(INSTALL) --upgrade --upgrade-strategy eager ".[test]"
+	$(BIN)/pip list 2> /dev/null | grep -E "^(numpy|scipy|scikit-learn) "
+	cd $(NEWEST) && $(PYTEST) $(TEST_PATHS)
+
+$(NEWEST)-python/bin/python:
+	$(if $(CONDA),,$(error test-newest needs micromamba, mamba or conda, or NEWEST_PYTHON=python3.x))
+	$(CONDA) create -y -q -p $(abspath $(NEWEST)-python) --override-channels -c conda-forge python
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -8,6 +8,8 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
+from sklearn_jointscreen._containers import opened
+
 
 def scalar(value: Any) -> Any:
     """Return the number in an array of no dimensions, and anything else as it is."""
@@ -55,7 +57,7 @@ def check_choice(name: str, value: Any, choices: Collection[str], other: str = "
 
 def real_array(name: str, values: Any) -> NDArray[np.float64]:
     """Return a float64 copy of some real numbers."""
-    refuse_masked(name, values)
+    refuse_masked(name, values := opened(values))
     try:
         array = np.asarray(values)
         if array.dtype.kind == "c":
@@ -76,7 +78,7 @@ def as_masked(values: Any) -> Any:
 
     A list of such arrays becomes one.
     """
-    if isinstance(values, list | tuple):
+    if isinstance(values := opened(values), list | tuple):
         if any(map(has_masked_entries, _arrays_in(values))):
             return np.ma.stack([as_masked(row) for row in values])
     elif not isinstance(values, np.ma.MaskedArray) and (mask := _mask_of(values)) is not None:

@@ -13,11 +13,12 @@ from sklearn.utils.extmath import safe_sparse_dot
 
 from sklearn_jointscreen._api import counts, signals, snapshot, stored, validation
 from sklearn_jointscreen._api.bands import Layout
-from sklearn_jointscreen._api.dask import is_dask_array, map_signals
+from sklearn_jointscreen._api.dask import map_signals
 from sklearn_jointscreen._api.encoded import Encoded
 from sklearn_jointscreen._api.grid import penalties
 from sklearn_jointscreen._api.labels import (
     by_label,
+    chosen,
     in_order,
     keeps_order,
     labels_of,
@@ -31,12 +32,18 @@ from sklearn_jointscreen._api.smoothness import check_smooth_options, check_smoo
 from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._atoms.measure import Floats, measure
 from sklearn_jointscreen._checks import check_choice, check_flag, check_real
+from sklearn_jointscreen._containers import is_dask_array
 from sklearn_jointscreen._counts.run import Poisson
 from sklearn_jointscreen._limits import check_dense_size
 from sklearn_jointscreen._penalty.dictionary import weigh
 from sklearn_jointscreen._plan.for_counts import choose_for_counts
 from sklearn_jointscreen._plan.for_smoothing import choose_for_smoothing
-from sklearn_jointscreen._plan.options import Options, check_options, check_sparsity
+from sklearn_jointscreen._plan.options import (
+    Options,
+    check_options,
+    check_sparsity,
+    warn_if_overruled,
+)
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.planner import Workload, choose_route
 from sklearn_jointscreen._plan.preparation import make_plan
@@ -47,6 +54,7 @@ from sklearn_jointscreen._run.run import LEAST_SQUARES, Method, solve, write_cod
 from sklearn_jointscreen._run.solutions import DenseWriter, Solutions
 from sklearn_jointscreen._run.verdicts import warn_unconverged
 from sklearn_jointscreen._smooth.plan import SmoothPlan
+from sklearn_jointscreen._warnings import warn_user
 from sklearn_jointscreen.fitters import FixedVectors
 
 #: The parameters that ``fit`` builds on. Replacing one makes the coder unfitted in effect.
@@ -93,7 +101,8 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
     transform_algorithm : {"lasso_cd", "lasso_lars"}, default="lasso_cd"
         Has no effect, since both name the same optimum.
     transform_n_nonzero_coefs : int, default=None
-        Has no effect, as with the LASSO algorithms of ``SparseCoder``; see ``max_nonzero``.
+        Has no effect, as with the LASSO algorithms of ``SparseCoder``, and a warning says so. Use
+        ``max_nonzero``.
     transform_alpha : float, default=None
         Strength of the penalty; None means 1.
     split_sign : bool, default=False
@@ -395,7 +404,7 @@ default=None
         """
         columns, layout = self._atoms(self._is_current())
         X = in_order("X", X, layout.atom_labels)
-        if hasattr(self, "n_components_") and labels_of(X) is not None:
+        if hasattr(self, "n_components_") and chosen(labels_of(X)) is not None:
             X = in_order("X", X, self.get_feature_names_out())
         X, shape = signals.as_rows(X)
         code = validation.check_matrix(X, least_rows=0)
@@ -448,6 +457,14 @@ default=None
             return counts.options_for_counts(vars(self), options)
         return options
 
+    def _warn_of_idle_parameters(self) -> None:
+        warn_if_overruled("transform_alpha", self.transform_alpha is not None, vars(self))
+        if self.transform_n_nonzero_coefs is not None:
+            warn_user(
+                "transform_n_nonzero_coefs has no effect on the LASSO, as in SparseCoder. To limit "
+                f"the number of atoms, pass max_nonzero={self.transform_n_nonzero_coefs!r}."
+            )
+
     def _alpha(self) -> float:
         return check_real(
             "transform_alpha", 1.0 if self.transform_alpha is None else self.transform_alpha
@@ -467,9 +484,9 @@ default=None
     def _prepare(
         self, columns: Any, layout: Layout, options: Options, n_signals: int | None
     ) -> Plan:
-        atoms = measure(columns, np.zeros(columns.shape[0]), None, "dictionary").atoms
         if counts.is_poisson(self.loss):
-            counts.check_atoms(columns, "dictionary")
+            columns = counts.check_atoms(columns, "dictionary")
+        atoms = measure(columns, np.zeros(columns.shape[0]), None, "dictionary").atoms
         weights, signed, constraints = penalty = check_penalty(
             vars(self), self.positive_code, layout.atom_labels, columns.shape[1]
         )
@@ -498,6 +515,7 @@ default=None
         if "feature_names_in_" in vars(coder):  # they still order its bands, but give no warning
             coder._labels_in = coder.__dict__.pop("feature_names_in_")
         coder._options()
+        coder._warn_of_idle_parameters()
         if not coder._is_current():
             labels = labels_seen(coder)
             coder.fit()._labels_in = labels
@@ -515,14 +533,23 @@ default=None
     ) -> tuple[Plan, Task, Batch, signals.Shape]:
         """Check the signals and how sparse their codes should be; also return their shape."""
         options, current = self._options(), self._is_current()
+        self._warn_of_idle_parameters()
         columns, layout = self._atoms(current)
+        signals.check_signal_labels(
+            X,
+            alpha=alpha,
+            noise_level=noise_level,
+            sample_weight=sample_weight,
+            exclude=exclude,
+            background=background,
+        )
         for_counts = counts.is_poisson(self.loss, background)
         batch, shape = signals.read_signals(self, X, sample_weight, background, layout, current)
         if for_counts:
             if noise_level is not None:
                 counts.refuse_option("noise_level", "Pass alpha.")
-            counts.check_counts(batch.signals, batch.weights, "X")
-            batch = batch._replace(numbers=np.arange(batch.size))
+            rows = counts.check_counts(batch.signals, batch.weights, "X")
+            batch = batch._replace(signals=rows, numbers=np.arange(batch.size))
         n_atoms, dtype = columns.shape[1], batch.signals.dtype
         if not self.sparse_output:
             check_dense_size(batch.size, n_atoms * (1 + self.split_sign), dtype)

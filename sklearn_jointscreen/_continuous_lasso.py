@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_jointscreen._api import validation
 from sklearn_jointscreen._api.labels import in_fitted_order, remember_labels
+from sklearn_jointscreen._api.rows import refuse_transposed
 from sklearn_jointscreen._api.samples import as_samples
 from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._atoms.measure import Floats
@@ -20,7 +21,7 @@ from sklearn_jointscreen._continuous.dictionary import ContinuousDictionary
 from sklearn_jointscreen._continuous.samples import Samples, baseline_columns, to_plain_powers
 from sklearn_jointscreen._continuous.surface import evaluate
 from sklearn_jointscreen._continuous.target import Settings, Target, fit_target
-from sklearn_jointscreen._continuous.units import in_units, units_of
+from sklearn_jointscreen._continuous.units import as_column, in_units, units_of
 from sklearn_jointscreen._plan.options import REGIONS, check_n_jobs, check_region, check_verbose
 from sklearn_jointscreen._run.parallel import run_tasks
 from sklearn_jointscreen._run.progress import progress_through
@@ -126,7 +127,7 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     >>> from sklearn_jointscreen.families import Gaussian
     >>> x = np.linspace(0, 10, 101)
     >>> y = 2 * np.exp(-((x - 4.321) ** 2) / 2) + np.exp(-((x - 6) ** 2) / 0.5)
-    >>> model = ContinuousLasso(Gaussian(), n_components=2).fit(x[:, None], y)
+    >>> model = ContinuousLasso(Gaussian(), n_components=2).fit(x, y)
     >>> model.coef_.round(3), model.atoms_["center"].round(3), model.atoms_["width"].round(3)
     (array([2., 1.]), array([4.321, 6.   ]), array([1. , 0.5]))
     """
@@ -171,7 +172,7 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_dims)
+        X : array-like of shape (n_samples,) or (n_samples, n_dims)
             Where y was sampled, in any order. Dates, durations and astropy quantities count in
             their own unit, to which ``predict`` converts.
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
@@ -186,11 +187,12 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         """
         families, warm = self._check_families(), check_flag("warm_start", self.warm_start)
         n_jobs, verbose = check_n_jobs(self.n_jobs), check_verbose(self.verbose)
-        _refuse_vector(X)
-        units = units_of(X)
-        places, y, sample_weight = as_samples(in_units(X, units), y, sample_weight)
+        columns_of_X, came_in_columns = as_column(X)
+        units, given_y = units_of(columns_of_X), y
+        places, y, sample_weight = as_samples(in_units(columns_of_X, units), y, sample_weight)
         refuse_masked("X", places)
         places = check_array(places, dtype=np.float64, input_name="X", estimator=self)
+        refuse_transposed("y", given_y, places[:, 0], 0)
         targets = validation.check_targets(y, places)
         weights = validation.check_sample_weight(sample_weight, len(places))
         columns = targets.reshape(len(places), -1).T
@@ -219,7 +221,7 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         verbose = 0 if settings.shows_rounds else verbose
         with progress_through(len(tasks), "targets", verbose) as report:
             run_tasks(fit_target, tasks, n_jobs, collect)
-        remember_labels(self, X)
+        remember_labels(self, X if came_in_columns else None)
         self.n_features_in_ = places.shape[1]
         self._store(results, dictionary, targets.ndim)
         self._covers = dictionary.covers if warm else []
@@ -293,7 +295,7 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_dims)
+        X : array-like of shape (n_samples,) or (n_samples, n_dims)
             Any places, not only those of the fit.
 
         Returns
@@ -322,7 +324,7 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_dims)
+        X : array-like of shape (n_samples,) or (n_samples, n_dims)
             Any places.
 
         Returns
@@ -337,10 +339,17 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
 
     def _check_places(self, X: Any) -> Floats:
         check_is_fitted(self)
-        refuse_masked("X", X)
-        _refuse_vector(X)
-        X = in_units(in_fitted_order(self, X), getattr(self, "_units", None))
-        return validate_data(self, X, dtype=np.float64, reset=False)
+        X, came_in_columns = as_column(X)
+        units = getattr(self, "_units", None)
+        if not came_in_columns and self.n_features_in_ > 1:
+            raise ValueError(
+                f"X is a vector, but the fit had {self.n_features_in_} columns. Reshape your data, "
+                "so that it has a row for each sample."
+            )
+        refuse_masked("X", X := in_units(in_fitted_order(self, X), units))
+        if came_in_columns:
+            return validate_data(self, X, dtype=np.float64, reset=False)
+        return check_array(X, dtype=np.float64, input_name="X", estimator=self)
 
     def _parts(self, X: Floats, coef: Floats, atoms: dict[str, Any]) -> Floats:
         parts = np.empty((len(X), len(coef)))
@@ -358,15 +367,6 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the cells, which are large and can be made again."""
         return {key: value for key, value in super().__getstate__().items() if key != "_covers"}
-
-
-def _refuse_vector(X: Any) -> None:
-    is_flat_list = isinstance(X, list | tuple | range) and len(X) > 0 and np.isscalar(X[0])
-    if is_flat_list or getattr(X, "ndim", None) == 1:
-        raise ValueError(
-            "Expected a 2D array, got a 1D array instead. Reshape your data: X has a row for each "
-            "sample, so pass a vector x as x[:, None]. For the peaks of a spectrum, use PeakFitter."
-        )
 
 
 def _listed(value: Any) -> list[Any]:

@@ -14,7 +14,7 @@ from sklearn.utils.validation import column_or_1d
 from sklearn_jointscreen._api.folds import Spans, score_fold
 from sklearn_jointscreen._api.grid import check_alphas, check_eps, grid_below
 from sklearn_jointscreen._api.inputs import Inputs, check_inputs
-from sklearn_jointscreen._api.linear import LinearRegressor
+from sklearn_jointscreen._api.linear import RegressorWithLoss
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._atoms.weighting import unit_of
 from sklearn_jointscreen._checks import check_choice, check_real
@@ -26,7 +26,7 @@ from sklearn_jointscreen._run.verdicts import warn_unconverged
 from sklearn_jointscreen._search.build import KINDS
 
 
-class JointScreeningLassoCV(LinearRegressor):
+class JointScreeningLassoCV(RegressorWithLoss):
     """:class:`JointScreeningLasso` with alpha chosen by cross-validation.
 
     Every fold follows one warm-started path over a grid that all share. The model is then

@@ -103,7 +103,7 @@ class _GroupRegressor(LinearRegressor):
         coef[:, answer.atoms] = answer.values
         self.coef_, self.intercept_ = (coef[0], intercepts[0]) if ndim == 1 else (coef, intercepts)
         self.dual_gap_ = float(answer.gap / n_samples + np.sum((intercepts - exact) ** 2) / 2)
-        self.n_iter_ = max(len(answer.rounds) - 1, 1)
+        self.n_iter_ = answer.n_iter
         self.screened_, self.n_screened_ = answer.screened, int(answer.screened.sum())
 
     def _store_path(self, alphas: Floats, answers: list[Answer], n_samples: int) -> None:
@@ -204,8 +204,9 @@ class JointScreeningGroupLasso(_GroupRegressor):
         How often all atoms were multiplied by the residuals.
     screening_history_ : dict of ndarray
         A row for each round, as in :class:`JointScreeningLasso`. Every test counts as joint.
-    solver_ : {"block_descent", "newton_on_scales"}
-        The method that ended the fit.
+    solver_ : str
+        The method that ended the fit: "block_descent" or "newton_on_scales", or a solver of
+        :class:`JointScreeningLasso` if the penalty on the groups is negligible.
     n_features_in_ : int
         Number of features seen in :meth:`fit`.
     feature_names_in_ : ndarray of shape (n_features,)

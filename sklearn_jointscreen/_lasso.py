@@ -9,18 +9,18 @@ from sklearn.utils.metadata_routing import UNUSED
 
 from sklearn_jointscreen._api.grid import check_path, grid_down_to
 from sklearn_jointscreen._api.inputs import check_inputs
-from sklearn_jointscreen._api.linear import LinearRegressor, scores_poorly
+from sklearn_jointscreen._api.linear import RegressorWithLoss, scores_poorly
 from sklearn_jointscreen._api.validation import check_start
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_flag, check_real
 from sklearn_jointscreen._path import joint_lasso_path
-from sklearn_jointscreen._plan.options import check_sparsity
+from sklearn_jointscreen._plan.options import check_sparsity, warn_if_overruled
 from sklearn_jointscreen._run.solutions import sparse_rows, split_paths
 from sklearn_jointscreen._run.verdicts import warn_unconverged
 from sklearn_jointscreen._tuning import CRITERION_TRIALS, NOISE_TRIALS
 
 
-class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
+class JointScreeningLasso(MultiOutputMixin, RegressorWithLoss):
     """The nonnegative LASSO and elastic net, with joint screening.
 
     It minimises, over ``w >= 0`` and a free intercept ``b``::
@@ -34,7 +34,8 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
     Parameters
     ----------
     alpha : float, default=1.0
-        Strength of the penalty. Zero gives nonnegative least squares.
+        Strength of the penalty. Zero gives nonnegative least squares. With ``noise_level`` or
+        ``criterion`` it has no effect, and any value but the default gives a warning.
     l1_ratio : float, default=1.0
         Share of the penalty that is l1, as in ``ElasticNet``.
     loss : {"squared_error", "poisson"}, default="squared_error"
@@ -165,9 +166,9 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
     n_screened_ : int or ndarray of shape (n_targets,)
         How many they are.
     n_passes_ : float
-        Multiply-adds spent on scanning and testing atoms, over all targets and alphas, in
-        units of one ``X.T @ r``. It leaves out the inner solver and the building of an
-        index or a Gram matrix.
+        Multiply-adds spent on scanning and testing atoms, over all targets, alphas and trials of
+        a search, in units of one ``X.T @ r``. It leaves out the inner solver and the building of
+        an index or a Gram matrix. Under smoothness it counts the products with X or the Hessian.
     screening_history_ : dict of ndarray
         A row for each test: ``target``, ``alpha``, ``iteration``, ``dual_gap``, the atoms
         proven zero so far at this alpha by joint tests (``n_screened_joint``) and by any
@@ -184,7 +185,8 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
     screening_ : str
         The screening that ran.
     solver_ : str
-        The inner solver that was chosen; under "auto", the one that finished most targets.
+        The inner solver that was chosen; under "auto", the one that finished most targets. Counts
+        and smoothness have solvers of their own, which ``route_`` explains.
     n_features_in_ : int
         Number of features seen in :meth:`fit`.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -295,7 +297,8 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         check_input : bool, default=True
             Has no effect: the checks cost no pass of their own, so they always run.
         background : float or array-like of shape (n_samples,) or that of y, default=None
-            Under the Poisson loss, what is known to add to the mean. :meth:`predict` leaves it out.
+            Under the Poisson loss, what is known to add to the mean. :meth:`predict` leaves it out,
+            and :meth:`score` needs it too.
 
         Returns
         -------
@@ -306,6 +309,7 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
         l1_ratio = check_real("l1_ratio", self.l1_ratio, high=1)
         grid = check_path(self.alphas, alpha)
         sparsity = check_sparsity(vars(self))
+        warn_if_overruled("alpha", alpha != 1, vars(self))
         inputs = check_inputs(
             vars(self), X, y, sample_weight, one_alpha=self.alphas is None, background=background
         )
@@ -346,6 +350,8 @@ class JointScreeningLasso(MultiOutputMixin, LinearRegressor):
             alphas, stats="history", sparsity=sparsity, noise_level=self.noise_level
         )
         solutions = self._store(X, inputs, regression, plan, alphas, solutions, route)
+        if search is not None:
+            self.n_passes_ += float(search.n_passes.sum())
         self.alpha_: Any = alpha
         self.alphas_ = alphas
         self._store_curves((search or solutions).curves, shape[0])

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._api.dask import is_dask_array
+from sklearn_jointscreen._api.rows import check_rows
 from sklearn_jointscreen._api.samples import image_shape, pixels_as_rows
 from sklearn_jointscreen._api.sources import as_source
 from sklearn_jointscreen._api.validation import as_columns, check_matrix, is_operator
 from sklearn_jointscreen._atoms.measure import Floats, measure
 from sklearn_jointscreen._checks import check_count, real_array, refuse
+from sklearn_jointscreen._containers import is_dask_array
 from sklearn_jointscreen._gram.compiled import SmallNnls
 from sklearn_jointscreen._inner.compiled import QrActiveSet, WorkingSet
 from sklearn_jointscreen._limits import check_dense_size
@@ -71,6 +72,8 @@ def nnls(A: Any, b: ArrayLike, maxiter: int | None = None) -> tuple[Floats, Any]
     >>> x.round(2), round(rnorm, 2)
     (array([1.5, 0. ]), 1.22)
     """
+    if type(b) is not np.ndarray:
+        check_rows("A", A, b=b)
     A, b = _atoms(A), _floats("b", b)
     sweeps = min(check_count("maxiter", maxiter) if maxiter else 3 * A.shape[1] + 1000, 2**31 - 1)
     if b.ndim != 1 or len(b) != A.shape[0]:

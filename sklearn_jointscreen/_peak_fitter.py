@@ -11,10 +11,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_jointscreen._api.counts import is_poisson
 from sklearn_jointscreen._api.labels import remember_labels
+from sklearn_jointscreen._api.rows import check_sample_labels, refuse_transposed
+from sklearn_jointscreen._api.samples import in_order_of_targets
 from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_count
-from sklearn_jointscreen._continuous.units import in_units, units_of
+from sklearn_jointscreen._containers import opened
+from sklearn_jointscreen._continuous.units import as_column, in_units, units_of
 from sklearn_jointscreen._peaks import arguments, baselines, maps
 from sklearn_jointscreen._peaks.advice import warn_of
 from sklearn_jointscreen._peaks.counts import fit_counts
@@ -162,9 +165,12 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         """
         n_jobs, verbose = check_n_jobs(self.n_jobs), check_verbose(self.verbose)
         fit = fit_counts if is_poisson(self.loss) else fit_spectrum
-        column, came_as_column = arguments.as_column(X)
+        column, came_as_column = as_column(X)
         units = units_of(column)
         x = arguments.check_x(in_units(column, units), self)
+        refuse_transposed("y", y, x, 0)
+        check_sample_labels(column, y, sample_weight)
+        sample_weight = opened(in_order_of_targets("sample_weight", sample_weight, y))
         y = arguments.check_y(y, len(x))
         weights, own_weights = arguments.check_weights(sample_weight, y)
         settings = arguments.check_settings(self, x, came_as_column)
@@ -296,7 +302,7 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
 
     def _check_places(self, X: Any) -> Floats:
         check_is_fitted(self)
-        column, came_as_column = arguments.as_column(X)
+        column, came_as_column = as_column(X)
         x = arguments.check_x(in_units(column, self._units), self)
         if came_as_column and hasattr(X, "columns") and hasattr(self, "feature_names_in_"):
             validate_data(self, X, reset=False, skip_check_array=True)

@@ -638,6 +638,11 @@ FLOAT32_MATCH = 1e-4
 # Under counts, an atom whose sum is below this share of the largest is held by smoothness alone.
 UNSEEN_SHARE = 1e-3
 
+# ---- Units ----
+
+# Units are this many powers of two apart, so any product of a few sizes in one stays in range.
+UNIT_STEP = 96
+
 # ---- Groups ----
 
 # A round lets in at least this many groups, and else as many as are active.
@@ -648,7 +653,11 @@ GROUP_GAP_SHARE = 0.05
 SCAN_ENTRIES = 2**18
 # Newton's method takes a working set of up to this many atoms.
 NEWTON_ATOMS = 3000
-# It usually takes this many steps on one, which block descent's budget counts on.
+# A round of groups with no penalty is crawling if it gains under this share of the gap.
+CRAWLING_SHARE = 0.01
+# QR factors need a dense copy of the working set, which may have this many entries.
+GROUP_QR_ENTRIES = 2**26
+# Newton's method usually takes this many steps, which block descent's budget counts on.
 USUAL_GROUP_STEPS = 5
 # It gives up after this many.
 MOST_GROUP_STEPS = 60

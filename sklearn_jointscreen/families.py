@@ -73,6 +73,12 @@ class Family(BaseEstimator):
         arrays = {name: np.atleast_1d(np.asarray(v, np.float64)) for name, v in parameters.items()}
         return self.function(np.asarray(X, np.float64), **arrays)
 
+    def _formula(self) -> Any:
+        """Return the one function that makes the atoms; None if a subclass has its own call."""
+        if type(self).__call__ is not Family.__call__:
+            return None
+        return getattr(self.function, "__func__", self.function)
+
     def _ranges(self, X: _Floats) -> Mapping[str, Any]:
         return self.ranges
 
@@ -338,7 +344,7 @@ class Multiplet(Family):
     def function(self, X: _Floats, **parameters: _Floats) -> Any:
         along_x = np.arange(X.shape[1]) == 0
         return sum(
-            ratio * np.asarray(self.family.function(X - offset * along_x, **parameters))
+            ratio * np.asarray(self.family(X - offset * along_x, **parameters))
             for offset, ratio in zip(*self._lines(), strict=True)
         )
 
@@ -390,9 +396,15 @@ class Sinusoid(_BuiltIn):
     """
 
     _above_zero = ()
+    _natural_ends: ClassVar = {"phase": (-np.pi, np.pi)}
 
     def __init__(self, frequency: Any = None) -> None:
         self.frequency = frequency
+
+    def _ranges(self, X: _Floats) -> Mapping[str, Any]:
+        """The best phase of a plain sine has a closed form. That of a subclass is searched for."""
+        phase = {} if self._formula() is Sinusoid.function else self._natural_ends
+        return {**super()._ranges(X), **phase}
 
     def _defaults(self, X: _Floats) -> dict[str, Any]:
         low, high, spacing = _extent(X[:, 0])

@@ -1,5 +1,6 @@
 """Dictionaries that need no matrix."""
 
+from collections.abc import Callable
 from numbers import Integral
 from typing import Any
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from sklearn_jointscreen._atoms.blur import Blur
+from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_count, real_array, refuse
 from sklearn_jointscreen._limits import check_shape
 
@@ -85,10 +87,32 @@ class Convolution(LinearOperator):
         return self._sides
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Convolution, (self._kernel, self._sides)
+        """A subclass keeps its class and its own attributes, whatever its constructor takes."""
+        if type(self) is Convolution:
+            return Convolution, (self._kernel, self._sides)
+        inherited = vars(Convolution([1], 1))
+        own = {name: value for name, value in vars(self).items() if name not in inherited}
+        return _restore_subclass, (type(self), self._kernel, self._sides, own)
 
     def _matvec(self, w: Any) -> NDArray[np.float64]:
-        return self._blur.apply(real_array("w", w))
+        return self._on_each_image(self._blur.apply, real_array("w", w))
 
     def _rmatvec(self, v: Any) -> NDArray[np.float64]:
-        return self._blur.transpose(real_array("v", v))
+        return self._on_each_image(self._blur.transpose, real_array("v", v))
+
+    def _on_each_image(self, product: Callable[[Floats], Floats], values: Floats) -> Floats:
+        """SciPy passes a vector or a column, and from 1.18 on also a batch of rows."""
+        images = values.reshape(-1, self.shape[0])
+        for image in images:
+            image[:] = product(image)
+        return images.reshape(values.shape)
+
+
+def _restore_subclass(
+    kind: type[Convolution], kernel: Floats, sides: tuple[int, ...], own: dict[str, Any]
+) -> Convolution:
+    """Pickles name this function, so it stays where it is."""
+    operator = object.__new__(kind)
+    Convolution.__init__(operator, kernel, sides)
+    operator.__dict__.update(own)
+    return operator

@@ -372,15 +372,18 @@ class MixtureDisplay(_Display):
         """Draw one target against the first column of X; if that is all of X, as a smooth curve."""
         _require(estimator, "atoms_")
         _of_target(estimator.atoms_, target)
-        x, places = np.asarray(X, float)[:, 0], X
-        if np.shape(X)[1] == 1 and not callable(estimator.baseline):
-            places = np.union1d(x, np.linspace(x.min(), x.max(), 2000))[:, np.newaxis]
-            places = type(X)(places, columns=X.columns) if hasattr(X, "iloc") else places
+        numbers = estimator._check_places(X)
+        x, curve_x, places = numbers[:, 0], numbers[:, 0], X
+        if numbers.shape[1] == 1 and not callable(estimator.baseline):
+            curve_x = places = np.union1d(x, np.linspace(x.min(), x.max(), 2000))
         fitted, curve, observed = (
             np.reshape(values, (len(values), -1))[:, target]
-            for values in (estimator.predict(X), estimator.predict(places), np.asarray(y))
+            for values in (
+                estimator.predict(X),
+                estimator.predict(places),
+                np.asarray(masks_to_nan(y)),
+            )
         )
-        curve_x = np.asarray(places, float)[:, 0]
         parts = _of_target(estimator.predict_components(places), target)
         order = np.argsort(curve_x, kind="stable")
         return cls(x, observed, fitted, curve_x[order], curve[order], parts[order]).plot(

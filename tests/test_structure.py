@@ -51,7 +51,8 @@ LAYERS = [  # from the top
         "_search",
         "_inner",
     ],
-    *["_penalty", "_atoms", "_kernels", "_limits", "_checks", "_tuning"],
+    *["_penalty", "_atoms", "_kernels", "_limits", "_checks", "_containers", "_warnings"],
+    "_tuning",
 ]
 CORE = {"_run", "_plan", "_gram", "_solve", "_search", "_inner", "_penalty", "_atoms"}
 

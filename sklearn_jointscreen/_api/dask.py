@@ -1,6 +1,5 @@
 """Lazy codes for a Dask array of signals. Dask is imported only when one is given."""
 
-import sys
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,6 @@ from sklearn_jointscreen._api.signals import as_rows
 from sklearn_jointscreen._api.validation import check_finite_rows, check_matrix
 from sklearn_jointscreen._run.parallel import one_blas_thread
 from sklearn_jointscreen._run.solutions import sparse_class
-
-
-def is_dask_array(X: Any) -> bool:
-    module = sys.modules.get("dask.array")
-    return module is not None and isinstance(X, module.Array)
 
 
 def map_signals(coder: Any, X: Any) -> Any:

@@ -1,7 +1,6 @@
 """Grids of alphas, and the penalties that they stand for."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -81,8 +80,7 @@ def _null_residuals(regression: Regression, options: Options) -> Floats:
         signals = signals - part.atoms.combine(forced)
     if len(regression.dictionary.unpenalised) == 0:
         return signals
-    exact = replace(options, screening="none", solver="auto", working_set=True, tol=0.0, verbose=0)
-    task = Task(np.zeros(1), np.zeros(1), exact, np.float64)
+    task = Task(np.zeros(1), np.zeros(1), options.for_null_fit(), np.float64)
     fits = solve(Plan(part, "none"), task, Batch(signals))[0].dense(part.atoms.shape[1], float)
     return signals - np.array([part.atoms.combine(w) for w in fits])
 

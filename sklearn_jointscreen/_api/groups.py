@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_jointscreen._api.labels import Labels, in_order
+from sklearn_jointscreen._api.labels import Labels, chosen, in_order, labels_of
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_count, real_array, scalar
 
@@ -21,8 +21,12 @@ def check_groups(groups: Any, n_features: int, names: Labels) -> tuple[NDArray[n
         raise TypeError(
             f"groups must be a size, a label for each feature, or lists of indices; got {groups!r}."
         )
-    is_flat = getattr(groups, "ndim", None) == 1
-    groups = list(in_order("groups", groups, names) if is_flat else groups)
+    if getattr(groups, "ndim", None) == 1:
+        # A series of lists has a row for each group, so its labels are not those of the features.
+        has_lists = any(map(_is_a_list, np.asarray(groups)[:1]))
+        groups = groups if has_lists else in_order("groups", groups, names)
+    groups = list(np.asarray(groups) if hasattr(type(groups), "dims") else groups)
+    names = chosen(names)
     if any(map(_is_a_list, groups)):
         return _from_lists(groups, n_features, names), list(range(len(groups)))
     if len(groups) != n_features:
@@ -101,8 +105,7 @@ def check_group_weights(group_weights: Any, labels: list[Any]) -> Floats:
     """Return a weight for each group. A dict or a series goes by label, and may name only some."""
     if group_weights is None:
         return np.ones(len(labels))
-    if hasattr(group_weights, "items"):
-        named = dict(group_weights.items())
+    if (named := _weights_by_name(group_weights)) is not None:
         if unknown := named.keys() - set(labels):
             raise ValueError(f"group_weights names {unknown.pop()!r}, which is no group.")
         group_weights = [named.get(label, 1.0) for label in labels]
@@ -115,3 +118,19 @@ def check_group_weights(group_weights: Any, labels: list[Any]) -> Floats:
     if not weights.min() >= 0:
         raise ValueError("group_weights must not be negative or NaN.")
     return weights
+
+
+def _weights_by_name(group_weights: Any) -> dict[Any, Any] | None:
+    """Return the weights of a dict, a series or an array of xarray's under their labels."""
+    if isinstance(group_weights, Mapping):
+        return dict(group_weights)
+    names = labels_of(group_weights) if getattr(group_weights, "ndim", 0) == 1 else None
+    if names is None:
+        return None
+    named = dict(zip(names, real_array("group_weights", group_weights), strict=True))
+    if len(named) < len(names):
+        raise ValueError("group_weights names a group more than once.")
+    return {
+        name.item() if isinstance(name, np.str_ | np.number) else name: weight
+        for name, weight in named.items()
+    }

@@ -14,7 +14,12 @@ from sklearn_jointscreen._api.grid import alpha_for, alpha_max, penalties
 from sklearn_jointscreen._api.labels import in_order, labels_of, order_of
 from sklearn_jointscreen._api.methods import method_for
 from sklearn_jointscreen._api.penalty import check_penalty
-from sklearn_jointscreen._api.samples import as_samples, grid_of_atoms, image_shape, pixels_as_rows
+from sklearn_jointscreen._api.rescaled import Rescaled
+from sklearn_jointscreen._api.samples import (
+    as_samples,
+    check_background,
+    grid_of_atoms,
+)
 from sklearn_jointscreen._api.smoothness import check_smooth_options, check_smoothness
 from sklearn_jointscreen._api.sources import source_for
 from sklearn_jointscreen._atoms.measure import Floats
@@ -176,15 +181,12 @@ class CountInputs(Inputs):
         return False
 
     def reduce(self, n_steps: int = 1, l1: float | None = None) -> Regression:
-        regression = Inputs.reduce(self._replace(sample_weight=None), n_steps)
-        counts.check_atoms(self.X, "X")
-        return regression
+        return Inputs.reduce(self._replace(sample_weight=None), n_steps)
 
     def _batch(self, regression: Regression, starts: Floats | None, levels: Floats | None) -> Batch:
         signals, weights = regression.signals, self.sample_weight
         if weights is not None:
             weights = np.broadcast_to(with_unit_mean(weights), signals.shape)
-        counts.check_counts(signals, weights, "y")
         return Batch(
             signals,
             starts=starts,
@@ -196,7 +198,7 @@ class CountInputs(Inputs):
 
     def alpha_max(self, regression: Regression, l1_ratio: float) -> float:
         batch = self._batch(regression, None, None)
-        top = largest_l1(regression.dictionary, batch, self.options, self.method)
+        top = largest_l1(regression.dictionary, batch, self.options, Rescaled(self.method, True))
         return alpha_for(top, l1_ratio, self.X.shape[0])
 
     def split(self, regression: Regression, solutions: Solutions) -> tuple[Solutions, Floats]:
@@ -238,12 +240,12 @@ def check_inputs(
         rows = order_of("precompute", labels_of(precompute, 0), labels)
         precompute = np.asarray(in_order("precompute", precompute, labels))
         precompute = precompute if rows is None else precompute[rows]
-    shape, sides = None if background is None else image_shape(X), grid_of_atoms(X)
+    sides, given_X, given_y = grid_of_atoms(X), X, y
     X, y, sample_weight = as_samples(X, y, sample_weight)
     source = None if in_memory else source_for(X, options, precompute, params.get("max_nonzero"))
     X = source or validation.as_columns(validation.check_matrix(X))
-    if for_counts and isinstance(source, External):  # before anything is asked of it
-        counts.check_atoms(source, "X")
+    if for_counts:
+        X = counts.check_atoms(X, "X")
     if isinstance(source, External):  # it need not bear threads, and Dask has its own
         options = replace(options, n_jobs=1)
     positive = check_flag("positive", params["positive"])
@@ -253,10 +255,15 @@ def check_inputs(
     unchecked = type(y) is np.ndarray and y.ndim == 2 and y.shape[1] > 1 and sample_weight is None
     unchecked = unchecked and params["fit_intercept"] is False and one_alpha and not for_counts
     y = validation.check_targets(y, X, unchecked)
+    sample_weight = validation.check_sample_weight(sample_weight, X.shape[0])
+    if for_counts:
+        rows = y.reshape(len(y), -1).T
+        row_weights = None if sample_weight is None else np.broadcast_to(sample_weight, rows.shape)
+        y = counts.check_counts(rows, row_weights, "y").T.reshape(y.shape)
     return (CountInputs if for_counts else Inputs)(
         X=X,
         y=y,
-        sample_weight=validation.check_sample_weight(sample_weight, X.shape[0]),
+        sample_weight=sample_weight,
         penalty_weights=weights,
         fit_intercept=check_flag("fit_intercept", params["fit_intercept"]),
         signed=signed,
@@ -264,18 +271,6 @@ def check_inputs(
         precompute=precompute,
         options=options,
         unchecked=unchecked,
-        background=None if background is None else _check_background(background, y, shape),
+        background=check_background(background, given_X, given_y, y.shape),
         smoothing=smoothing,
     )
-
-
-def _check_background(background: Any, y: NDArray[Any], image: tuple[int, ...] | None) -> Floats:
-    """Return a column for each target, from a number, one column for all, or the shape of y."""
-    values = pixels_as_rows("background", counts.background_values(background), image)
-    if values.shape not in ((), y.shape[:1], y.shape):
-        raise ValueError(
-            f"background must be a number, or have the shape {y.shape[:1]} or that of y; got "
-            f"{values.shape}."
-        )
-    columns = values[:, np.newaxis] if values.ndim == 1 else values
-    return np.broadcast_to(columns, (len(y), y.size // len(y)))

@@ -1,7 +1,8 @@
 """The labels that frames, series and xarray's arrays give to features, and their alignment.
 
-Where two inputs label the same features in different orders, the labels decide. Nothing here
-imports pandas or xarray.
+Where two inputs label the same features in different orders, the labels decide. The default labels
+0, 1, 2 and so on say less, since nobody chose them: they count only against the same numbers in
+another order. Nothing here imports pandas or xarray.
 """
 
 from collections.abc import Mapping
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import validate_data
 
 from sklearn_jointscreen._checks import real_array
+from sklearn_jointscreen._containers import is_table
 
 Labels = NDArray[Any] | None
 Order = NDArray[np.intp]
@@ -22,7 +24,7 @@ SAME_NUMBER = 2e-7
 
 
 def labels_of(data: Any, axis: int = -1) -> Labels:
-    """Return the labels along an axis. The default ones, 0, 1, 2 and so on, count as none."""
+    """Return the labels along an axis, or None if it has none."""
     kind, labels = type(data), None
     if kind is np.ndarray:
         return None
@@ -36,9 +38,35 @@ def labels_of(data: Any, axis: int = -1) -> Labels:
         labels = getattr(data, "column_names", None) or getattr(data, "columns", None)
     if labels is None:
         return None
-    labels = np.array(labels) if hasattr(labels, "dtype") else np.array(list(labels), object)
-    by_default = labels.dtype.kind in "iu" and np.array_equal(labels, np.arange(len(labels)))
-    return None if by_default else labels
+    return np.array(labels) if hasattr(labels, "dtype") else np.array(list(labels), object)
+
+
+def has_columns(data: Any) -> bool:
+    """Say whether some data has a second axis. A list's would be a guess, and so does not count."""
+    return is_table(data) or len(getattr(data, "shape", ())) > 1
+
+
+def chosen(labels: Labels) -> Labels:
+    """Return some labels, or None if they are the default ones."""
+    if labels is None or labels.dtype.kind not in "iu":
+        return labels
+    return None if np.array_equal(labels, np.arange(len(labels))) else labels
+
+
+def first_chosen(*candidates: Labels) -> Labels:
+    """Return the first labels that somebody chose, or else the first default ones."""
+    present = [labels for labels in candidates if labels is not None]
+    return next((labels for labels in present if chosen(labels) is not None), [*present, None][0])
+
+
+def full_order(given: Labels, wanted: Labels) -> Order | None:
+    """Return the place in ``given`` of each ``wanted`` label, if the two have the same labels."""
+    if given is None or wanted is None or len(given) != len(wanted):
+        return None
+    if given.tolist() == wanted.tolist():
+        return np.arange(len(given))
+    places = _places(wanted, given)
+    return places if places.min() >= 0 and len(np.unique(places)) == len(places) else None
 
 
 def order_of(name: str, given: Labels, wanted: Labels) -> Order | None:
@@ -48,12 +76,13 @@ def order_of(name: str, given: Labels, wanted: Labels) -> Order | None:
     """
     if given is None or wanted is None or len(given) != len(wanted):
         return None
-    if given.tolist() == wanted.tolist():
-        return np.arange(len(given))
+    are_chosen = chosen(given) is not None, chosen(wanted) is not None
+    if not any(are_chosen):
+        return None
+    if (order := full_order(given, wanted)) is not None or not all(are_chosen):
+        return order
     places = _places(wanted, given)
     found = places >= 0
-    if found.all() and len(set(places.tolist())) == len(places):
-        return places
     moved = np.flatnonzero(found & (places != np.arange(len(places))))
     if len(moved) == 0:
         return None
@@ -70,7 +99,11 @@ def in_order(name: str, data: Any, wanted: Labels) -> Any:
     if wanted is not None and isinstance(data, list | tuple) and labels_of(data) is not None:
         return [in_order(name, row, wanted) for row in data]
     order = order_of(name, labels_of(data), wanted)
-    return data if keeps_order(order) else np.asarray(data)[..., order]
+    if order is None or keeps_order(order):
+        return data
+    if is_table(data):  # its columns keep their masks and units
+        return data[[data.colnames[place] for place in order]]
+    return np.asarray(data)[..., order]
 
 
 def keeps_order(order: Order | None) -> bool:
@@ -86,7 +119,7 @@ def by_label(name: str, values: Any, wanted: Labels, count: int, default: float)
         given = np.fromiter(values, object, len(values))
         values, wanted = list(values.values()), np.arange(count) if wanted is None else wanted
     else:
-        labels = labels_of(values) if getattr(values, "ndim", 0) == 1 else None
+        labels = chosen(labels_of(values)) if getattr(values, "ndim", 0) == 1 else None
         if labels is None or wanted is None or len(labels) >= count:
             return in_order(name, values, wanted)
         given = labels
@@ -119,7 +152,7 @@ def _places(sought: NDArray[Any], among: NDArray[Any]) -> Order:
 
 def remember_labels(estimator: Any, X: Any) -> None:
     """Keep the labels of the X of a fit. scikit-learn keeps only those of a frame that are text."""
-    if X is None or type(X) is np.ndarray:
+    if X is None or type(X) is np.ndarray or is_table(X):
         vars(estimator).pop("feature_names_in_", None)
     else:
         validate_data(estimator, X, skip_check_array=True, ensure_2d=False)
@@ -138,6 +171,6 @@ def in_fitted_order(estimator: Any, X: Any) -> Any:
 
     A frame whose labels are text is left for scikit-learn, which refuses any other order.
     """
-    if hasattr(estimator, "feature_names_in_") and hasattr(X, "columns"):
+    if hasattr(estimator, "feature_names_in_") and hasattr(X, "columns") and not is_table(X):
         return X
     return in_order("X", X, labels_seen(estimator))

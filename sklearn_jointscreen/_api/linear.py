@@ -1,78 +1,35 @@
 """What the regressors share: their fitted attributes and prediction."""
 
 from numbers import Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_jointscreen._api import validation
+from sklearn_jointscreen._api.counts import is_poisson
 from sklearn_jointscreen._api.inputs import Inputs
 from sklearn_jointscreen._api.labels import in_fitted_order, remember_labels
-from sklearn_jointscreen._api.samples import as_samples
+from sklearn_jointscreen._api.samples import as_samples, check_background
 from sklearn_jointscreen._api.sources import as_source
 from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._atoms.source import Source
-from sklearn_jointscreen._inner.compiled import SOLVERS
+from sklearn_jointscreen._checks import real_array
+from sklearn_jointscreen._containers import opened
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.route import Route
 from sklearn_jointscreen._regression import Regression
-from sklearn_jointscreen._run.solutions import Solutions, sparse_class
+from sklearn_jointscreen._run.solutions import FINISHERS, Solutions, sparse_class
+from sklearn_jointscreen._warnings import warn_user
 
 
 class LinearRegressor(RegressorMixin, VersionedEstimator):
     coef_: NDArray[Any]
     intercept_: Any
-
-    def _store(
-        self,
-        X: Any,
-        inputs: Inputs,
-        regression: Regression,
-        plan: Plan,
-        alphas: Floats,
-        solutions: Solutions,
-        route: Route,
-    ) -> Solutions:
-        """Set the fitted attributes, and return the solutions without their intercepts.
-
-        ``X`` is as the user gave it, with its names.
-        """
-        solutions, intercepts = inputs.split(regression, solutions)
-        n_samples, n_features = inputs.X.shape
-        dtype = inputs.X.dtype
-        coef = solutions.last_step().dense(n_features, dtype)
-        if inputs.fit_intercept:
-            intercepts = intercepts[len(alphas) - 1 :: len(alphas)]
-            refuse_large_intercepts(intercepts, dtype)
-        remember_labels(self, None if isinstance(inputs.X, Source) else X)
-        self.n_features_in_ = n_features
-        targets = 0 if len(coef) == 1 else slice(None)
-        self.coef_ = coef[targets]
-        self.intercept_ = 0.0
-        gaps = solutions.gaps[:, -1] / n_samples
-        if inputs.fit_intercept:
-            stored = intercepts.astype(dtype)
-            self.intercept_ = stored[0] if inputs.y.ndim == 1 else stored
-            gaps += (stored - intercepts) ** 2 / 2
-        self.dual_gap_ = gaps[targets]
-        self.n_iter_ = solutions.n_iter[targets, -1].tolist()
-        self.screened_ = solutions.screened[targets]
-        self.n_screened_ = solutions.n_screened[0].item() if targets == 0 else solutions.n_screened
-        self.n_passes_ = float(solutions.n_passes.sum())
-        self.screening_history_ = _history(solutions, alphas, n_samples)
-        self.test_vectors_ = None if plan.index is None else plan.index["test_vectors"]
-        self.labels_ = None if plan.index is None else plan.index["labels"]
-        self.route_, self.screening_ = route, plan.screening
-        self.solver_ = inputs.options.solver
-        if self.solver_ == "auto":
-            self.solver_ = SOLVERS[
-                solutions.solvers[0] if targets == 0 else np.bincount(solutions.solvers).argmax()
-            ]
-        return solutions
 
     @property
     def sparse_coef_(self) -> Any:
@@ -101,8 +58,7 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
                 )
             columns = source.predict(np.atleast_2d(self.coef_).T)
             return (columns[:, 0] if self.coef_.ndim == 1 else columns) + self.intercept_
-        validation.check_structure(X, "X")
-        X = in_fitted_order(self, X)
+        validation.check_structure(X := opened(in_fitted_order(self, X)), "X")
         X = validate_data(self, X, accept_sparse=("csr", "csc", "coo"), reset=False)
         return X @ self.coef_.T + self.intercept_
 
@@ -128,7 +84,104 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        if isinstance(loss := getattr(self, "loss", None), str) and loss == "poisson":
+        return tags
+
+
+class RegressorWithLoss(LinearRegressor):
+    """A regressor that has a ``loss``, and so may be given the background of counts."""
+
+    loss: str
+    # A background that reaches a router can only be meant for these two methods.
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"background": True}
+    __metadata_request__score: ClassVar[dict[str, Any]] = {"background": True}
+
+    def _store(
+        self,
+        X: Any,
+        inputs: Inputs,
+        regression: Regression,
+        plan: Plan,
+        alphas: Floats,
+        solutions: Solutions,
+        route: Route,
+    ) -> Solutions:
+        """Set the fitted attributes, and return the solutions without their intercepts.
+
+        ``X`` is as the user gave it, with its names.
+        """
+        solutions, intercepts = inputs.split(regression, solutions)
+        n_samples, n_features = inputs.X.shape
+        dtype = inputs.X.dtype
+        coef = solutions.last_step().dense(n_features, dtype)
+        if inputs.fit_intercept:
+            intercepts = intercepts[len(alphas) - 1 :: len(alphas)]
+            refuse_large_intercepts(intercepts, dtype)
+        remember_labels(self, None if isinstance(inputs.X, Source) else X)
+        self.n_features_in_ = n_features
+        self.__dict__.pop("_had_background", None)
+        if inputs.background is not None and inputs.background.any():
+            self._had_background = True
+        targets = 0 if len(coef) == 1 else slice(None)
+        self.coef_ = coef[targets]
+        self.intercept_ = 0.0
+        gaps = solutions.gaps[:, -1] / n_samples
+        if inputs.fit_intercept:
+            stored = intercepts.astype(dtype)
+            self.intercept_ = stored[0] if inputs.y.ndim == 1 else stored
+            gaps += (stored - intercepts) ** 2 / 2
+        self.dual_gap_ = gaps[targets]
+        self.n_iter_ = solutions.n_iter[targets, -1].tolist()
+        self.screened_ = solutions.screened[targets]
+        self.n_screened_ = solutions.n_screened[0].item() if targets == 0 else solutions.n_screened
+        self.n_passes_ = float(solutions.n_passes.sum())
+        self.screening_history_ = _history(solutions, alphas, n_samples)
+        self.test_vectors_ = None if plan.index is None else plan.index["test_vectors"]
+        self.labels_ = None if plan.index is None else plan.index["labels"]
+        self.route_, self.screening_ = route, plan.screening
+        self.solver_ = inputs.options.solver
+        if self.solver_ == "auto":
+            self.solver_ = FINISHERS[
+                solutions.solvers[0] if targets == 0 else np.bincount(solutions.solvers).argmax()
+            ]
+        return solutions
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, background: Any = None) -> float:
+        """Return the coefficient of determination of the prediction plus the background.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, LinearOperator} of shape (n_samples, n_features)
+            The samples.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The targets, in any form that :meth:`fit` takes.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Weights of the samples.
+        background : float or array-like of shape (n_samples,) or that of y, default=None
+            As in :meth:`fit`. If the fit had one, a score without it gives a warning.
+
+        Returns
+        -------
+        score : float
+            R², which is at most 1.
+        """
+        if background is None:
+            if getattr(self, "_had_background", False):
+                warn_user(
+                    "This model was fitted with a background, but is scored without one, so the "
+                    "score is too low and favours too small an alpha. Pass background= to score. "
+                    "In a search, sklearn.set_config(enable_metadata_routing=True) passes it on."
+                )
+            return super().score(X, y, sample_weight)
+        is_poisson(self.loss, background)
+        rows, counts, sample_weight = as_samples(X, y, sample_weight)
+        counts = real_array("y", counts)
+        known = check_background(background, X, y, counts.shape)
+        means = np.reshape(self.predict(rows), (len(counts), -1)) + known
+        return float(r2_score(counts, means, sample_weight=sample_weight))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        if isinstance(self.loss, str) and self.loss == "poisson":
             tags.input_tags.positive_only = tags.target_tags.positive_only = True
         return tags
 

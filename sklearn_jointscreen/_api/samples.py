@@ -7,22 +7,56 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from sklearn_jointscreen._api.dask import is_dask_array
+from sklearn_jointscreen._api.counts import background_values
+from sklearn_jointscreen._api.labels import has_columns, in_order, labels_of
+from sklearn_jointscreen._api.rows import check_rows, check_sample_labels
 from sklearn_jointscreen._api.validation import check_structure, is_operator
+from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import as_masked, real_array
+from sklearn_jointscreen._containers import is_dask_array, opened
 
 
 def as_samples(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:
     """Return the three with a row for each sample, and nothing but numbers where a weight is 0."""
+    check_sample_labels(X, y, sample_weight)
     shape = image_shape(X)
-    y = pixels_as_rows("y", y, shape)
+    y = pixels_as_rows("y", opened(y), shape)
     if sample_weight is None:
         return X, y, None
-    sample_weight = pixels_as_rows("sample_weight", sample_weight, shape)
+    sample_weight = pixels_as_rows("sample_weight", opened(sample_weight), shape)
     unweighted = real_array("sample_weight", sample_weight) == 0
     if unweighted.ndim == 1 and unweighted.any():
         X, y = _blank_rows("X", X, unweighted), _blank_rows("y", y, unweighted)
     return X, y, sample_weight
+
+
+def check_background(background: Any, X: Any, y: Any, shape: tuple[int, ...]) -> Floats | None:
+    """Return a column for each target, from a number, one column for all, or the shape of y.
+
+    X and y are as the user gave them, and ``shape`` is that of y with a row for each sample.
+    """
+    if background is None:
+        return None
+    name, reference = ("X", X) if labels_of(y, 0) is None else ("y", y)
+    check_rows(name, reference, background=background)
+    background = in_order_of_targets("background", background, y)
+    values = pixels_as_rows("background", background_values(background), image_shape(X))
+    if values.shape not in ((), shape[:1], shape):
+        raise ValueError(
+            f"background must be a number, or have the shape {shape[:1]} or that of y; got "
+            f"{values.shape}."
+        )
+    columns = values[:, np.newaxis] if values.ndim == 1 else values
+    return np.broadcast_to(columns, (shape[0], prod(shape[1:])))
+
+
+def in_order_of_targets(name: str, values: Any, y: Any) -> Any:
+    """Return a frame with a column for each target in the order of y's, and all else as it is."""
+    if not (has_columns(values) and has_columns(y)):
+        return values
+    if hasattr(type(values), "dims") and set(values.dims) == set(getattr(y, "dims", ())):
+        values = values.transpose(*y.dims)
+    return in_order(name, values, labels_of(y))
 
 
 def image_shape(X: Any) -> tuple[int, ...] | None:

@@ -8,7 +8,16 @@ from sklearn.utils.validation import validate_data
 
 from sklearn_jointscreen._api.bands import Layout
 from sklearn_jointscreen._api.counts import background_values
-from sklearn_jointscreen._api.labels import by_label, in_order, labels_of, labels_seen, order_of
+from sklearn_jointscreen._api.labels import (
+    by_label,
+    first_chosen,
+    has_columns,
+    in_order,
+    labels_of,
+    labels_seen,
+    order_of,
+)
+from sklearn_jointscreen._api.rows import check_rows, refuse_transposed
 from sklearn_jointscreen._api.validation import check_signals, check_structure
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import (
@@ -18,6 +27,7 @@ from sklearn_jointscreen._checks import (
     real_array,
     refuse_masked,
 )
+from sklearn_jointscreen._containers import is_table, opened
 from sklearn_jointscreen._run.batch import Batch
 
 Shape = tuple[int, ...]
@@ -29,14 +39,23 @@ def read_signals(
     """Return the signals and their weights as rows over the known bands, and their own shape."""
     X, n_bands, omit_nan = layout.bands_last(X), len(layout.known), coder.nan_policy == "omit"
     own, seen = labels_of(X), labels_seen(coder)
+    refuse_transposed("X", X, first_chosen(layout.band_labels, seen), -1)
     # scikit-learn's check of the names is needless where they match the dictionary's.
     if order_of("X", own, layout.band_labels) is None and (
         hasattr(coder, "feature_names_in_") or (is_fitted and type(X) is not np.ndarray)
     ):
-        validate_data(coder, X, skip_check_array=True, ensure_2d=False, reset=False)
+        validate_data(
+            coder,
+            opened(X) if is_table(X) else X,
+            skip_check_array=True,
+            ensure_2d=False,
+            reset=False,
+        )
     # Signals with no labels are in the order of the fit's, and so are weights with none.
-    wanted = seen if layout.band_labels is None else layout.band_labels
-    labels = next((some for some in (own, seen, wanted) if some is not None), None)
+    wanted = layout.band_labels
+    if order_of("X", seen, wanted) is None:
+        wanted = first_chosen(wanted, seen)
+    labels = own if order_of("X", own, wanted) is not None else first_chosen(own, seen, wanted)
     entries = layout.entries(order_of("X", labels, wanted))
 
     X, shape = as_rows(X, masks_as_nan=omit_nan or sample_weight is not None)
@@ -56,6 +75,16 @@ def read_signals(
             None if own is None else own[:, entries] for own in (rows, weights, background)
         )
     return Batch(rows, weights=weights, background=background, omit_nan=omit_nan), shape
+
+
+def check_signal_labels(X: Any, alpha: Any, noise_level: Any, **rows: Any) -> None:
+    """Warn of an input that labels the same signals as X in another order.
+
+    Each of the ``rows`` may be one vector for all signals, whose labels are not theirs.
+    """
+    if getattr(X, "ndim", 0) == 2 and type(X) is not np.ndarray:
+        rows = {name: values for name, values in rows.items() if has_columns(values)}
+        check_rows("X", X, alpha=alpha, noise_level=noise_level, **rows)
 
 
 def as_rows(X: Any, masks_as_nan: bool = False) -> tuple[Any, Shape | None]:

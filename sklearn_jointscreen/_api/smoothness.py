@@ -13,7 +13,8 @@ from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_count, real_array, refuse, scalar
 from sklearn_jointscreen._penalty.constraints import Constraints
 from sklearn_jointscreen._smooth.plan import Smoothing
-from sklearn_jointscreen._smooth.roughness import Differences, Roughness
+from sklearn_jointscreen._smooth.roughness import Differences, Roughness, diagonal_matrix
+from sklearn_jointscreen._warnings import warn_user
 
 #: The values that some parameters must have. They steer a search for few atoms, and a smooth answer
 #: has nearly all.
@@ -29,6 +30,8 @@ ALLOWED = {
     "working_set": (True,),
 }
 HIGHEST_ORDER = 8  # L'L of a higher order leaves float64 no digits for the smooth part
+#: A coefficient that L scales by under this share of its neighbour's factor is all but zero to it.
+DRAGGING_ROOT = 0.2
 
 
 def check_smooth_options(params: Mapping[str, Any], l1_ratios: Sequence[float]) -> None:
@@ -62,8 +65,25 @@ def check_smoothness(
         # An excluded atom is zero, and its neighbours still feel that.
         roots = np.sqrt(np.where(np.isinf(weights), 1, weights))
         if (roots != 1).any():
-            roughness = Roughness(roughness.matrix @ sparse.diags(roots))
+            _warn_of_dragging(roughness.matrix, roots)
+            roughness = Roughness(roughness.matrix @ diagonal_matrix(roots))
     return Smoothing(roughness, *penalty)
+
+
+def _warn_of_dragging(L: Any, roots: Floats) -> None:
+    """A small weight does not free a coefficient from L. It makes L read that one as zero."""
+    entries = L.tocoo()
+    rows, columns = entries.row[entries.data != 0], entries.col[entries.data != 0]
+    largest = np.zeros(L.shape[0])
+    np.maximum.at(largest, rows, roots[columns])
+    if (is_lost := roots[columns] < DRAGGING_ROOT * largest[rows]).any():
+        warn_user(
+            f"The penalty weight of atom {columns[is_lost].min()} is zero, or tiny beside those of "
+            "its neighbours. smoothness then takes that coefficient for zero, and drags its "
+            "neighbours there. To add a free column, pass smoothness as a matrix that is zero in "
+            "that column. For the last of p columns and order 2, that is "
+            "np.pad(np.diff(np.eye(p - 1), 2, axis=0), [(0, 0), (0, 1)])."
+        )
 
 
 def _differences(sides: tuple[int, ...], order: int) -> Differences:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
+from sklearn.utils import metadata_routing
 
 from sklearn_jointscreen._api.bands import Layout
 from sklearn_jointscreen._api.validation import as_columns
@@ -35,7 +36,11 @@ WEIGHTING = {  # each key, with the field of a Dictionary that it holds
 CONSTRAINTS = "lower", "upper", "total"  # from version 2, under "constraints" and beside "row"
 
 
-class VersionedEstimator(BaseEstimator):
+#: From 1.10 on, scikit-learn's own estimators ask the router for sample weights by themselves.
+RequestsWeights: Any = getattr(metadata_routing, "AutoRequestMixin", type("NoAutoRequest", (), {}))
+
+
+class VersionedEstimator(RequestsWeights, BaseEstimator):
     """Stamps its pickles, and refuses those of a later release."""
 
     def __getstate__(self) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from sklearn_jointscreen._api.labels import in_order, labels_of
 from sklearn_jointscreen._atoms.mapped import detached
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import error_kind, real_array, refuse, refuse_masked
+from sklearn_jointscreen._containers import opened
 from sklearn_jointscreen._limits import check_shape
 
 FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
@@ -31,7 +32,7 @@ def check_matrix(X: Any, name: str = "X", least_rows: int = 1) -> Any:
             f"{name} is an operator, but its entries are needed here. Only JointScreeningLasso, "
             "joint_lasso_path and nnls take an operator."
         )
-    check_structure(X, name)
+    check_structure(X := opened(X), name)
     if isinstance(X, list | tuple):
         X = in_order(name, X, labels_of(X))
     try:

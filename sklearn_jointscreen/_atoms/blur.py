@@ -31,6 +31,13 @@ class Blur(Source):
         size = prod(self.lengths)
         self.transform_cost = tuning.TRANSFORM_COST * size * log2(size + 1)
 
+    def with_kernel(self, kernel: Floats) -> "Blur":
+        """Return the same with other entries in its kernel."""
+        other = copy(self)
+        other.kernel = kernel
+        vars(other).pop("spectrum", None)
+        return other
+
     @property
     def transform_error(self) -> float:
         """Bounds the error of a product by transforms, over the norm of its vector.

@@ -27,15 +27,20 @@ SPACES: dict[Any, type[built_in.BuiltInSpace]] = {
     public.EMG.function: built_in.TailingSpace,
     public.Gaussian2D.function: built_in.SpotSpace,
     public.Exponential.function: built_in.DecaySpace,
+    public.Sinusoid.function: WaveSpace,
 }
 
 
 def is_built_in_peak(family: public.Family) -> bool:
     """Say whether a family is one of our own peaks along x, or a multiplet of one."""
-    if getattr(family.function, "__func__", None) is public.Multiplet.function:
+    if family._formula() is public.Multiplet.function:
         family = cast(public.Multiplet, family).family
     kind = _plain_space_type(family)
     return kind not in (None, WaveSpace, built_in.SpotSpace, built_in.DecaySpace)
+
+
+def is_built_in(family: public.Family) -> bool:
+    return _space_type(family) is not None
 
 
 def _space_type(family: public.Family) -> Callable[..., built_in.BuiltInSpace] | None:
@@ -45,11 +50,9 @@ def _space_type(family: public.Family) -> Callable[..., built_in.BuiltInSpace] |
 
 
 def _plain_space_type(family: public.Family) -> type[built_in.BuiltInSpace] | None:
-    if isinstance(family, public.Sinusoid):
-        return WaveSpace
     if not isinstance(family, public._BuiltIn):
         return None
-    return next((kind for function, kind in SPACES.items() if function is family.function), None)
+    return next((kind for function, kind in SPACES.items() if function is family._formula()), None)
 
 
 class ContinuousDictionary:

@@ -64,7 +64,7 @@ class Ranges:
         for key in family._line()._above_zero:
             if self.ranges[key].low <= 0:
                 raise ValueError(f"The range of {key!r} in {name} must be above 0.")
-        self.natural_ends = family._line()._natural_ends
+        self.natural_ends = {k: v for k, v in family._line()._natural_ends.items() if k in given}
         for key, (least, most) in self.natural_ends.items():
             if self.ranges[key].low < least or self.ranges[key].high > most:
                 fault = "be negative" if most == np.inf else f"go beyond {least:g} to {most:g}"

@@ -17,7 +17,7 @@ def evaluate(
 ) -> Any:
     """Return a family's atoms as rows, or say what is wrong with them."""
     with np.errstate(all="ignore"):
-        atoms = np.asarray(family.function(X, **{k: v.copy() for k, v in parameters.items()}))
+        atoms = np.asarray(family(X, **{k: v.copy() for k, v in parameters.items()}))
     if atoms.shape != (len(X), count):
         raise ValueError(
             f"{name} must return the shape (n_samples, n_atoms) = {(len(X), count)}, "

@@ -11,6 +11,8 @@ from sklearn_jointscreen._search.compiled import Scanner
 
 class CountFit:
     rounds: int
+    has_intercept: bool
+    took_large_step: bool
     deviance: float
     objective: float
     unexplained: int

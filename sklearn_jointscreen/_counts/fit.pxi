@@ -18,10 +18,11 @@ cdef class CountFit:
     cdef int[::1] held
     cdef double tol, null_deviance
     cdef int max_rounds, pool
-    cdef bint has_intercept
+    cdef readonly bint has_intercept
     cdef bint holds_all  # so few atoms may be used that no scan is needed
     cdef Gap gap
     cdef readonly int rounds
+    cdef readonly bint took_large_step  # the signal's last Newton step was not on a Hessian
 
     def __init__(self, Scanner scanner, dictionary, NonnegativeProgram program, solve_large,
                  int most_free, int pool, bint has_intercept, double tol, int max_rounds):
@@ -42,6 +43,7 @@ cdef class CountFit:
                                     NULL if background is None else &background[0])
             self.scan.status.exclude(&listed[0] if n_listed else NULL, n_listed, only_listed)
             self.forget_screened()
+            self.took_large_step = False
             self.null_deviance = 2 * self.point.half_deviance(self.point.constant_mean()) if (
                 self.point.total) else 0
             self.holds_all = not self.scanner.joint and (
@@ -124,7 +126,8 @@ cdef class CountFit:
             if not (self.seed.plan() and self.point.advance()):
                 if self.point.unexplained >= 0:
                     return steps > 0
-                if not self.newton.plan():  # the larger step looks at all the atoms by itself
+                self.took_large_step = not self.newton.plan()
+                if self.took_large_step:  # the larger step looks at all the atoms by itself
                     return self.large.plan() and self.point.advance()
                 if not self.point.advance():
                     return steps > 0

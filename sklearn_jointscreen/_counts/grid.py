@@ -1,19 +1,17 @@
 """Where a path of penalties starts, under the Poisson loss."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from sklearn_jointscreen._counts.run import Poisson, UnexplainedCount
+from sklearn_jointscreen._counts.run import UnexplainedCount
 from sklearn_jointscreen._penalty.dictionary import Dictionary
 from sklearn_jointscreen._plan.options import Options
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.task import Task
 from sklearn_jointscreen._run.batch import Batch
-from sklearn_jointscreen._run.run import solve
+from sklearn_jointscreen._run.run import Method, solve
 
 
-def largest_l1(dictionary: Dictionary, batch: Batch, options: Options, method: Poisson) -> float:
+def largest_l1(dictionary: Dictionary, batch: Batch, options: Options, method: Method) -> float:
     """Return the least l1 that keeps every penalised atom at zero, for all the signals.
 
     If only penalised atoms can explain some count, there is none. Then this is the l1 that at
@@ -21,10 +19,10 @@ def largest_l1(dictionary: Dictionary, batch: Batch, options: Options, method: P
     """
     atoms, (n_samples, n_atoms) = dictionary.atoms, dictionary.atoms.shape
     weights = np.ones(n_samples) if batch.weights is None else np.array(batch.weights[0])
-    exact = replace(options, screening="none", tol=0.0, verbose=0)
+    task = Task(np.zeros(1), np.zeros(1), options.for_null_fit(), np.float64)
     plan = Plan(dictionary.unpenalised_part()[0], "none")
     try:
-        found = solve(plan, Task(np.zeros(1), np.zeros(1), exact, np.float64), batch, method=method)
+        found = solve(plan, task, batch, method=method)
     except UnexplainedCount:
         return dictionary.top_score(atoms.correlate(weights))
     top, free = 0.0, dictionary.unpenalised

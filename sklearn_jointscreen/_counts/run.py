@@ -13,7 +13,6 @@ from sklearn_jointscreen._counts.compiled import CountFit
 from sklearn_jointscreen._counts.model import QuadraticModel
 from sklearn_jointscreen._counts.signal import Answer, Signal
 from sklearn_jointscreen._gram.compiled import NonnegativeProgram
-from sklearn_jointscreen._inner.compiled import SOLVERS
 from sklearn_jointscreen._penalty.dictionary import Dictionary, unit_atoms, weigh
 from sklearn_jointscreen._plan.assemble import make_scanner
 from sklearn_jointscreen._plan.for_counts import candidate_count, choose_for_counts, most_free
@@ -23,9 +22,10 @@ from sklearn_jointscreen._plan.task import Task
 from sklearn_jointscreen._run.batch import Batch
 from sklearn_jointscreen._run.progress import Progress
 from sklearn_jointscreen._run.run import Check, Method
-from sklearn_jointscreen._run.solutions import Solutions
+from sklearn_jointscreen._run.solutions import FINISHERS, Solutions
 from sklearn_jointscreen._search.compiled import Scan
 from sklearn_jointscreen._solve.compiled import Verdict
+from sklearn_jointscreen._tuning import LEAST_MEAN
 
 
 class UnexplainedCount(ValueError):
@@ -93,7 +93,7 @@ class _Block:
         self.tests: list[tuple[Any, ...]] = []
         self.n_iter = np.empty((n_signals, len(task.l1)), np.intc)
         self.scales, self.deviances, self.n_passes = np.ones((3, n_signals))
-        self.n_screened = np.zeros(n_signals, np.intp)
+        self.n_screened, self.solvers = np.zeros(n_signals, np.intp), np.empty(n_signals, np.intc)
         self.screened = np.empty((n_signals, self.n_atoms * (task.stats == "history")), bool)
 
     def solve(self, batch: Batch, row: int, progress: Progress | None) -> None:
@@ -104,7 +104,9 @@ class _Block:
             l1, l2, before = scale * task.l1[step], scale * task.l2[step], fit.n_products
             verdict = fit.solve(l1, l2)
             if verdict == Verdict.UNEXPLAINED:
-                raise unexplained_count(fit.unexplained, batch, row)
+                raise unexplained_count(
+                    fit.unexplained, self.dictionary, fit.has_intercept, batch, row
+                )
             self.n_iter[row, step] = max(1, fit.rounds)
             if task.stats != "none":
                 screened, n_joint = fit.screen(self.find_radius)
@@ -116,6 +118,8 @@ class _Block:
                 self.tests.append((row, step, fit.rounds, *counts, nonzero, answer.gap, scale))
             if progress is not None:
                 progress()
+        solver = "newton_by_least_squares" if fit.took_large_step else "newton_on_hessian"
+        self.solvers[row] = FINISHERS.index(solver)
         self.answers[-1] = self._sparser(signal, row, answer, l1, l2)
         self.deviances[row] = fit.deviance if task.measured else 0
         self.n_passes[row] = (fit.n_products - at_start) / self.n_atoms
@@ -151,16 +155,34 @@ class _Block:
             np.sqrt(self.deviances),
             self.n_passes,
             self.n_screened,
-            np.full(len(self.scales), SOLVERS.index("active_set"), np.intc),
+            self.solvers,
             self.screened,
             np.array(self.tests, np.float64).reshape(-1, 9),
         )
 
 
-def unexplained_count(sample: int, batch: Batch, row: int) -> UnexplainedCount:
+def unexplained_count(
+    sample: int, dictionary: Dictionary, has_intercept: bool, batch: Batch, row: int
+) -> UnexplainedCount:
+    """Return the error for a count whose mean is zero, or too small to divide by."""
+    atoms, usable = dictionary.atoms, dictionary.live_atoms()
+    if batch.listed is not None:
+        listed = batch.listed[[row]].indices
+        usable = usable[np.isin(usable, listed, invert=not batch.only_listed)]
+    entry = (np.arange(atoms.shape[0]) == sample).astype(np.float64)
+    # An entry is a share of its atom's norm, since the coefficient takes up the atom's own size.
+    shares = atoms.correlate_some(usable, entry) / atoms.norms[usable] if len(usable) else 0
+    largest = max(np.max(shares, initial=0), has_intercept)
+    if largest == 0 and (batch.background is None or batch.background[row, sample] == 0):
+        cause = "every atom that may be used is zero there, and so is the background."
+    else:
+        cause = f"its mean stays under {LEAST_MEAN:g} of the average count, which is too small"
+        if largest > LEAST_MEAN**0.5:
+            cause += " to fit: the penalty holds the coefficients that low. Lower alpha."
+        else:
+            cause += f" to fit: no atom has more than {largest:.1e} of its norm there."
     signal = "" if batch.numbers is None else f" of signal {batch.numbers[row]}"
     return UnexplainedCount(
-        f"Entry {sample}{signal} has a count of {batch.signals[row, sample]:g}, but every atom "
-        "that may be used is zero there, and so is the background. Add a background or a constant "
-        "atom, or give that entry a weight of zero."
+        f"Entry {sample}{signal} has a count, but {cause} Add a background or a constant atom, or "
+        "give that entry a weight of zero."
     )

@@ -17,6 +17,7 @@ class Criterion:
     has_known_scale: bool
     loss_factor: float  # brings the loss to weights whose mean over those samples is 1
     fixed_freedom: int  # 1 for an intercept that centring has taken out
+    signal_unit: float = 1.0  # under least squares, the signal has been divided by this
     #: Hurvich and Tsai's correction for small samples makes a fit dear as it nears interpolation.
     is_corrected: bool = False
 
@@ -39,7 +40,9 @@ class Criterion:
 
     def value(self, score: float) -> float:
         """Return a score as the criterion is usually written."""
-        return exp(score / self.n_samples) if self.name == "gcv" else score
+        if self.name == "gcv":
+            return exp(score / self.n_samples) * self.signal_unit * self.signal_unit
+        return score + 2 * self.n_samples * log(self.signal_unit)
 
     def needs_correction(self, freedom: float) -> bool:
         """Say whether a minimum at such a fit may come only of n log(loss) having no floor."""

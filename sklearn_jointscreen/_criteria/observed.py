@@ -63,7 +63,8 @@ class ObservedCounts(Observed):
         return np.maximum(fitted, 0) + self.background
 
     def deviance(self, mean: Floats | float) -> float:
-        return float(2 * self.weights @ kl_div(self.y, mean))
+        """Each term is nonnegative, though rounding may say otherwise at a perfect fit."""
+        return float(2 * self.weights @ np.maximum(kl_div(self.y, mean), 0))
 
     def loss(self, fitted: Floats) -> float:
         return self.deviance(self.mean(fitted))

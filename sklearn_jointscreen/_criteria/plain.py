@@ -53,6 +53,7 @@ class PathTrials(Trials):
         is_large = min(design.n_samples, design.n_atoms) > tuning.EXACT_FREEDOM
         self.is_dear = is_large and self.l2 > 0
         self.effort = Effort(*(tuning.DEAR_SEARCH if self.is_dear else tuning.PATH_SEARCH))
+        self.n_passes = 0.0  # those of the trials
         self.independent = np.zeros(design.size, bool)  # some atoms that are known to be so
 
     def fit(self, scales: Sequence[float]) -> list[Trial]:
@@ -63,6 +64,7 @@ class PathTrials(Trials):
         task = replace(self.rough, l1=steps * self.task.l1[0], l2=steps * self.task.l2[0])
         batch = batch._replace(starts=start[np.newaxis])
         found = self.method.solve_block(self.plan, task, self.rough_route, batch)
+        self.n_passes += float(found.n_passes.sum())
         trials, ends = [], np.cumsum(found.counts).tolist()
         for scale, first, end, verdict in zip(scales, [0, *ends], ends, found.verdicts[0]):  # noqa: B905
             order = first + np.argsort(found.atoms[first:end])
@@ -113,4 +115,6 @@ class PathTrials(Trials):
             starts=self._start(trial)[np.newaxis], penalty_scales=np.array([trial.scale])
         )
         task = replace(self.task, sparsity=sparsity)
-        return self.method.solve_block(self.plan, task, self.route, batch)
+        found = self.method.solve_block(self.plan, task, self.route, batch)
+        found.n_passes[0] += self.n_passes
+        return found

@@ -25,6 +25,7 @@ class ByCriterion(Method):
     name: str
     #: If the weights have been rescaled to a mean of 1, this many of them are above zero.
     n_weighted: int | None = None
+    signal_unit: float = 1.0  # the signals have been divided by this, which the curve undoes
 
     def start(self, plan: Plan, task: Task, batch: Batch, check: Check) -> tuple[Plan, Route]:
         return self.method.start(plan, task, batch, check)
@@ -58,4 +59,5 @@ class ByCriterion(Method):
             observed.has_known_scale,
             loss_factor=(self.n_weighted or length) / length,
             fixed_freedom=task.atom_means is not None,
+            signal_unit=self.signal_unit,
         )

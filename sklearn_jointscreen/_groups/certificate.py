@@ -1,6 +1,5 @@
 """The duality gap of a group fit against all atoms, and the atoms that it proves zero."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,38 +8,41 @@ from numpy.typing import NDArray
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.compiled import Atoms
 from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._groups.core import solve_without_groups
 from sklearn_jointscreen._groups.held import Held
 from sklearn_jointscreen._groups.penalty import GroupPenalty
-from sklearn_jointscreen._penalty.dictionary import weigh
-from sklearn_jointscreen._plan.options import automatic_options
-from sklearn_jointscreen._plan.preparation import make_plan
-from sklearn_jointscreen._plan.task import Task
-from sklearn_jointscreen._run.batch import Batch
-from sklearn_jointscreen._run.run import solve
-from sklearn_jointscreen._run.solutions import Solutions
+
+#: Scores are summed as squares, which underflow below this. So each is raised by as much.
+LEAST_SCORE = 1e-150
 
 
 class Certificate(NamedTuple):
     objective: float
     gap: float
-    scores: Floats  # of the residuals, in the order of the groups
-    scale: float  # the factor that makes the residuals a dual point
+    rounding: float  # the part of the gap that allows for the rounding of Xw
+    scores: Floats  # of the dual point before it is scaled, in the order of the groups
+    scale: float  # the factor that makes that point feasible
 
 
-def certify(penalty: GroupPenalty, held: Held, w: Floats) -> Certificate:
+def certify(
+    penalty: GroupPenalty, held: Held, w: Floats, refined: Floats | None = None
+) -> Certificate:
+    """The dual point is made from the residuals, or from ``refined`` ones if a solver has those."""
     residuals = held.residuals(w)
-    dual, squares = _without_violations(penalty, held, w, residuals), np.vdot(residuals, residuals)
+    dual, squares = residuals if refined is None else refined, np.vdot(residuals, residuals)
+    shortfall = 0.0
+    if not _is_feasible_but_for_rounding(held, dual):
+        dual, shortfall = _without_violations(penalty, held, w)
     scores = scan(held.atoms, penalty, dual)
     scale, value = penalty.dual_scale(scores), held.penalty.value(w)
     if dual is residuals:
         distance = (1 - scale) ** 2 * squares
     else:
         distance = np.sum((residuals - scale * dual) ** 2)
-    gap = max(distance / 2 + value - scale * np.vdot(w, held.products(dual)), 0)
-    objective = float(squares / 2 + value)
-    return Certificate(
-        objective, min(float(gap + 4 * tuning.EPSILON * value), objective), scores, scale
-    )
+    gap = max(distance / 2 + value - scale * np.vdot(w, held.products(dual)), 0) + shortfall
+    objective, rounding = float(squares / 2 + value), held.rounding(w, residuals)
+    rounding += 4 * tuning.EPSILON * value
+    return Certificate(objective, min(float(gap + rounding), objective), rounding, scores, scale)
 
 
 def proven_zero(
@@ -72,28 +74,35 @@ def scan(atoms: Atoms, penalty: GroupPenalty, residuals: Floats) -> Floats:
         for first in range(0, n_atoms, width):
             listed = np.arange(first, min(first + width, n_atoms), dtype=np.intc)
             squares[listed] = penalty.squared_scores(residuals @ atoms.rows(listed).T)
-    return np.sqrt(squares)[penalty.groups.atoms]
+    return (np.sqrt(squares) + LEAST_SCORE * (atoms.norms > 0))[penalty.groups.atoms]
 
 
-def solve_without_groups(
-    atoms: Atoms, penalty: GroupPenalty, usable: NDArray[np.bool_], signals: Floats, tol: float
-) -> Solutions:
-    """Let the core solve on the usable groups, with the l1 part alone."""
-    weights = np.empty(atoms.shape[1])
-    weights[penalty.groups.atoms] = penalty.groups.spread(np.where(usable, 1, np.inf))
-    dictionary = weigh(atoms, None if usable.all() else weights, signed=penalty.signed)
-    options = replace(automatic_options(1000), tol=tol)
-    task = Task(np.array([penalty.l1]), np.zeros(1), options, np.float64)
-    plan = make_plan(dictionary, task.options, n_signals=len(signals), has_l1=penalty.l1 > 0)
-    return solve(plan, task, Batch(signals))[0]
+def _violations(held: Held, dual: Floats) -> tuple[NDArray[np.bool_], Floats]:
+    """Return which held atoms have no penalty, and by how much a dual point violates for each."""
+    bare = held.penalty.groups.spread(held.penalty.is_unpenalised)
+    return bare, np.abs(held.penalty.shrink(held.products(dual)[:, bare]))
 
 
-def _without_violations(penalty: GroupPenalty, held: Held, w: Floats, residuals: Floats) -> Floats:
-    """Scaling cannot mend the violations of unpenalised atoms, but an exact fit of them can."""
-    if not penalty.is_unpenalised.any():
-        return residuals
+def _is_feasible_but_for_rounding(held: Held, dual: Floats) -> bool:
+    """Hold the unpenalised atoms, which are all in the working set, to the core's own standard."""
+    if not held.penalty.is_unpenalised.any():
+        return True
+    bare, violations = _violations(held, dual)
+    allowed = tuning.REFINED_SLACK * np.outer(np.linalg.norm(dual, axis=1), held.norms[bare])
+    return bool((violations <= allowed).all())
+
+
+def _without_violations(penalty: GroupPenalty, held: Held, w: Floats) -> tuple[Floats, float]:
+    """Scaling cannot mend the violations of unpenalised atoms, but an exact fit of them can.
+
+    Return its residuals, and by how much the violations that rounding leaves could hide a gap.
+    """
     rest = held.residuals(w * ~held.penalty.groups.spread(held.penalty.is_unpenalised))
     found = solve_without_groups(held.atoms, penalty, penalty.is_unpenalised, rest, 0)
     if found.verdicts.any():
-        return 0 * residuals  # this dual point is feasible, if useless
-    return rest - [held.atoms.combine(row) for row in found.dense(held.atoms.shape[1], float)]
+        return 0 * rest, 0.0  # this dual point is feasible, if useless
+    fitted = found.dense(held.atoms.shape[1], float)
+    dual = rest - [held.atoms.combine(row) for row in fitted]
+    bare, violations = _violations(held, dual)
+    hidden = 2 * np.vdot(violations, np.abs(fitted[:, held.listed[bare]]))
+    return dual, float(hidden + found.gaps.sum())

@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 
+from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.compiled import Atoms
 from sklearn_jointscreen._atoms.measure import Floats, measure
 from sklearn_jointscreen._groups.penalty import GroupPenalty, Indices
@@ -50,6 +51,14 @@ class Held:
         if len(self.listed) == 0:
             return np.zeros((len(residuals), 0))
         return np.array([self.atoms.correlate_some(self.listed, row) for row in residuals])
+
+    def rounding(self, w: Floats, residuals: Floats) -> float:
+        """Return about the most that the rounding of Xw changes the objective, or a gap.
+
+        It grows with the coefficients, and so matters where huge ones cancel.
+        """
+        errors = tuning.EPSILON * (np.abs(w) @ self.norms)
+        return float(errors @ (np.sqrt(np.einsum("ti,ti->t", residuals, residuals)) + errors))
 
     def gap(self, w: Floats, products: Floats, squares: float) -> float:
         """Return the gap on these groups alone. For unpenalised ones it is only an estimate."""

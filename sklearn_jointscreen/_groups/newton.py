@@ -12,14 +12,12 @@ import numpy as np
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._groups.held import Held
-from sklearn_jointscreen._groups.ridges import ridges_for, small_program
+from sklearn_jointscreen._groups.ridges import RidgeFit, Ridges, small_program
 
 
 class Point(NamedTuple):
     scales: Floats  # zero for a group of strength zero, which has no ridge
-    w: Floats
-    products: Floats
-    squares: float  # of the residuals
+    fit: RidgeFit
     value: float
 
 
@@ -35,23 +33,30 @@ def newton_cost(held: Held, w: Floats) -> float:
 
 
 class ScaleNewton:
-    def __init__(self, held: Held) -> None:
-        self.held, self.penalty, self.groups = held, held.penalty, held.penalty.groups
-        self.ridges, self.whole = ridges_for(held), float(np.vdot(held.signals, held.signals))
-        self.has_scale = self.penalty.strengths > 0
+    def __init__(self, ridges: Ridges) -> None:
+        self.ridges, self.held, self.penalty = ridges, ridges.held, ridges.held.penalty
+        self.groups, self.has_scale = self.penalty.groups, self.penalty.strengths > 0
 
-    def solve(self, w: Floats, goal: float) -> Floats:
-        """Go on from w until the gap on the working set is small enough, or no step gains."""
+    def solve(self, w: Floats, goal: float, may_quit: bool) -> RidgeFit:
+        """Go on from w until the gap on the working set is small enough, or no step gains.
+
+        If it ``may_quit``, it does so once a ridge is too weak to resolve, since it then crawls.
+        """
         point, least, idle = self._point(self._scales_of(w), w), np.inf, 0
         for _ in range(tuning.MOST_GROUP_STEPS):
-            gap = self.held.gap(point.w, point.products, point.squares)
-            if gap <= goal or idle >= tuning.IDLE_ROUNDS:
+            fit = point.fit
+            gap = self.held.gap(fit.w, fit.products, fit.squares)
+            if gap <= goal or idle >= tuning.IDLE_ROUNDS or (may_quit and self.is_lost(fit.w)):
                 break
             after = self._step(point)
-            has_gained = after.value < point.value - tuning.GRAM_OBJECTIVE_ERROR * self.whole
-            idle = 0 if has_gained or gap < least / 2 else idle + 1
+            idle = 0 if after.value < point.value - fit.rounding or gap < least / 2 else idle + 1
             point, least = after, min(least, gap)
-        return point.w
+        return point.fit
+
+    def is_lost(self, w: Floats) -> bool:
+        """Say whether some group is so large that its ridge is lost in rounding."""
+        is_weak = self._ridges(self._scales_of(w)) < self.ridges.floors
+        return bool((is_weak & self.groups.spread(self.has_scale)).any())
 
     def _scales_of(self, w: Floats) -> Floats:
         """Return the best scales for given coefficients."""
@@ -63,39 +68,37 @@ class ScaleNewton:
             return np.asarray(self.groups.spread(np.where(self.has_scale, 1 / scales, 0)))
 
     def _point(self, scales: Floats, start: Floats) -> Point:
-        w = self.ridges.solve(self._ridges(scales), start)
-        products = self.ridges.targets - w @ self.ridges.gram
-        squares = max(self.whole - np.vdot(w, self.ridges.targets) - np.vdot(w, products), 0)
-        norms, strengths = self.groups.norms(w), self.penalty.strengths
+        fit = self.ridges.solve(self._ridges(scales), start)
+        norms, strengths = self.groups.norms(fit.w), self.penalty.strengths
         live = (norms > 0) & (scales > 0)  # a group that is zero does best with no scale
         norms, strengths, own = norms[live], strengths[live], scales[live]
-        value = (squares + norms @ (norms / own) + strengths @ (strengths * own)) / 2
-        value += self.penalty.l1 * np.abs(w).sum() if self.penalty.l1 else 0
-        return Point(scales * live, w, products, float(squares), float(value))
+        value = (fit.squares + norms @ (norms / own) + strengths @ (strengths * own)) / 2
+        value += self.penalty.l1 * np.abs(fit.w).sum() if self.penalty.l1 else 0
+        return Point(scales * live, fit, float(value))
 
     def _step(self, point: Point) -> Point:
         """Near the optimum the values are lost in rounding, and the whole step is trusted."""
-        allowed = point.value + tuning.GRAM_OBJECTIVE_ERROR * self.whole
+        allowed = point.value + point.fit.rounding
         for scales in self._candidates(point):
-            if (trial := self._point(scales, point.w)).value <= allowed:
+            if (trial := self._point(scales, point.fit.w)).value <= allowed:
                 return trial
-        return self._point(self._scales_of(point.w), point.w)  # this never loses
+        return self._point(self._scales_of(point.fit.w), point.fit.w)  # this never loses
 
     def _candidates(self, point: Point) -> Iterator[Floats]:
         """Yield new scales, the boldest first.
 
         The unknowns of the step are the scales times their pulls, which are the groups' norms.
         """
-        shrunk = self.penalty.shrink(point.products)
+        shrunk = self.penalty.shrink(point.fit.products)
         pulls, strengths = self.groups.norms(shrunk), self.penalty.strengths
         may_move = (point.scales > 0) | (pulls > strengths)
         chosen = np.flatnonzero(self.has_scale & may_move & (pulls > 0))
         if len(chosen) == 0:
             return
         directions = shrunk / self.groups.spread(np.where(pulls > 0, pulls, 1))
-        hessian = self.ridges.hessian(self._ridges(point.scales), point.w, directions, chosen)
+        hessian = self.ridges.hessian(self._ridges(point.scales), point.fit.w, directions, chosen)
         pulls, strengths, now = pulls[chosen], strengths[chosen], point.scales[chosen]
-        floor = tuning.RANK_PIVOT * self.groups.reduce(self.held.norms**2)[chosen]
+        floor = self.ridges.least_curvature * self.groups.reduce(self.held.norms**2)[chosen]
         hessian = np.ascontiguousarray(hessian)
         hessian.flat[:: len(chosen) + 1] = np.maximum(hessian.diagonal(), 0) + floor
         program = small_program(len(chosen), False)
@@ -105,7 +108,7 @@ class ScaleNewton:
             targets = descent + norms @ hessian
             for damping in (2, 2e3, 2e6):
                 program.load(hessian, hessian, 0, damping * tuning.SMALL_PIVOT)
-                if program.minimise(targets, np.array([self.whole]), 0, norms):
+                if program.minimise(targets, np.array([self.ridges.whole]), 0, norms):
                     break
             scales = np.zeros(len(point.scales))
             scales[chosen] = norms[0] / pulls

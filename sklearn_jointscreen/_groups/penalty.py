@@ -69,6 +69,11 @@ class GroupPenalty:
     def is_unpenalised(self) -> NDArray[np.bool_]:
         return (self.strengths == 0) & (self.l1 == 0)
 
+    @property
+    def has_one_support(self) -> bool:
+        """Whether nothing sets a single coefficient to zero, so that all targets use all atoms."""
+        return self.signed and self.l1 == 0
+
     def value(self, w: Floats) -> float:
         l1_penalty = self.l1 * np.abs(w).sum() if self.l1 else 0
         return float(l1_penalty + self.strengths @ self.groups.norms(w))
@@ -104,7 +109,7 @@ class GroupPenalty:
 
         The root of the sum of a group's squared ``norms`` bounds how far that moves its pull.
         """
-        reach = radius * np.sqrt(self.groups.reduce(norms**2))
+        reach = radius * self.groups.reduce(norms, np.hypot)
         is_clear = self.pulls(scores) + reach < self.strengths
         return np.asarray(self.groups.spread(is_clear) | (scores + radius * norms < self.l1))
 

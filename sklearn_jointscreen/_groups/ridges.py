@@ -1,6 +1,7 @@
-"""Least squares with a ridge for each atom and an l1 part, for all targets on one Gram matrix."""
+"""Least squares with a ridge for each atom and an l1 part, for all targets at once."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,27 +20,28 @@ def small_program(size: int, signed: bool) -> PenalisedProgram:
     return PenalisedProgram(weigh(unit_atoms(size), None, signed=signed).penalty(), size)
 
 
+class RidgeFit(NamedTuple):
+    w: Floats
+    products: Floats  # of the held atoms with the residuals
+    squares: float  # of the residuals
+    rounding: float  # about the most that this adds to an objective
+    refined: Floats | None = None  # residuals whose rounding does not grow with the coefficients
+
+
 class Ridges(ABC):
     """An infinite ridge holds an atom at zero."""
 
-    def __init__(self, held: Held) -> None:
-        self.held, self.gram, self.targets = held, held.gram, held.products(held.signals)
-        self.floors = 2 * tuning.SMALL_PIVOT * np.where(held.norms > 0, held.norms**2, 1)
+    #: It cannot resolve a ridge, or a curvature, under these shares of an atom's squared norm.
+    least_ridge: float
+    least_curvature: float
 
-    def solve(self, ridges: Floats, start: Floats) -> Floats:
-        """Return the optimum. A ridge too weak to factor is made up by one round the start."""
-        live, w = np.flatnonzero(ridges < np.inf), np.zeros(start.shape)
-        if len(live):
-            raised, own = np.maximum(ridges, self.floors)[live], start.take(live, axis=1)
-            matrix, targets = self.gram[live][:, live].copy("C"), self.targets.take(live, axis=1)
-            matrix.flat[:: len(live) + 1] += raised
-            if (raised > ridges[live]).any():
-                targets += (raised - ridges[live]) * own
-            w[:, live] = self._minimise(matrix, targets, own)
-        return w
+    def __init__(self, held: Held) -> None:
+        self.held, self.whole = held, float(np.vdot(held.signals, held.signals))
+        self.floors = self.least_ridge * np.where(held.norms > 0, held.norms**2, 1)
 
     @abstractmethod
-    def _minimise(self, matrix: Floats, targets: Floats, start: Floats) -> Floats: ...
+    def solve(self, ridges: Floats, start: Floats) -> RidgeFit:
+        """Return the optimum."""
 
     @abstractmethod
     def hessian(self, ridges: Floats, w: Floats, directions: Floats, chosen: Indices) -> Floats:
@@ -59,7 +61,34 @@ class Ridges(ABC):
         return out
 
 
-class SharedFactor(Ridges):
+class OnGram(Ridges):
+    """All targets share one Gram matrix."""
+
+    least_ridge, least_curvature = 2 * tuning.SMALL_PIVOT, tuning.RANK_PIVOT
+
+    def __init__(self, held: Held) -> None:
+        super().__init__(held)
+        self.gram, self.targets = held.gram, held.products(held.signals)
+
+    def solve(self, ridges: Floats, start: Floats) -> RidgeFit:
+        """A ridge too weak to factor is made up by one round the start."""
+        live, w = np.flatnonzero(ridges < np.inf), np.zeros(start.shape)
+        if len(live):
+            raised, own = np.maximum(ridges, self.floors)[live], start.take(live, axis=1)
+            matrix, targets = self.gram[live][:, live].copy("C"), self.targets.take(live, axis=1)
+            matrix.flat[:: len(live) + 1] += raised
+            if (raised > ridges[live]).any():
+                targets += (raised - ridges[live]) * own
+            w[:, live] = self._minimise(matrix, targets, own)
+        products = self.targets - w @ self.gram
+        squares = max(self.whole - np.vdot(w, self.targets) - np.vdot(w, products), 0)
+        return RidgeFit(w, products, float(squares), tuning.GRAM_OBJECTIVE_ERROR * self.whole)
+
+    @abstractmethod
+    def _minimise(self, matrix: Floats, targets: Floats, start: Floats) -> Floats: ...
+
+
+class SharedFactor(OnGram):
     """With free signs and no l1 part, all targets have the same support, and so the same factor."""
 
     def _minimise(self, matrix: Floats, targets: Floats, start: Floats) -> Floats:
@@ -79,7 +108,7 @@ class SharedFactor(Ridges):
         return self._between_groups(matrix, directions, chosen)
 
 
-class OwnSupports(Ridges):
+class OwnSupports(OnGram):
     """Each target goes through the core's active-set method."""
 
     def __init__(self, held: Held) -> None:
@@ -105,5 +134,5 @@ class OwnSupports(Ridges):
         return self._between_groups(self.gram[places][:, places], directions, chosen) - absorbed
 
 
-def ridges_for(held: Held) -> Ridges:
-    return (SharedFactor if held.penalty.signed and held.penalty.l1 == 0 else OwnSupports)(held)
+def ridges_on_gram(held: Held) -> Ridges:
+    return (SharedFactor if held.penalty.has_one_support else OwnSupports)(held)

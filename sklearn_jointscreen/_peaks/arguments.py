@@ -24,20 +24,8 @@ from sklearn_jointscreen._peaks.spectrum import check_enough_samples
 from sklearn_jointscreen._peaks.stage import Settings, default_fwhm
 
 
-def as_column(x: Any) -> tuple[Any, bool]:
-    """Return x in two dimensions, with its labels and its unit; and say if it came so."""
-    refuse_masked("x", x)
-    if sparse.issparse(x):
-        raise TypeError("x is sparse, but dense data is required; use x.toarray().")
-    if hasattr(x, "to_frame") and getattr(x, "ndim", 1) == 1:  # a series or an index
-        return x.to_frame(), False
-    x = x if hasattr(x, "shape") else np.asarray(x)
-    if len(x.shape) == 1:
-        return (x if isinstance(x, np.ndarray) else np.asarray(x))[:, np.newaxis], False
-    return x, True
-
-
 def check_x(column: Any, estimator: Any) -> Floats:
+    refuse_masked("x", column)
     x = check_array(column, dtype=np.float64, input_name="X", estimator=estimator)
     if x.shape[1] != 1:
         raise ValueError(

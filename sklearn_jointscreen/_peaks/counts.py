@@ -38,10 +38,8 @@ class _Counts:
 
     def __init__(self, stage: Stage, y: Floats) -> None:
         self.stage, self.unit = stage, unit_of(stage, y)
-        check_counts(
-            y[np.newaxis], None if stage.weights is None else stage.weights[np.newaxis], "y"
-        )
-        self.values = y[stage.samples.kept]
+        weights = None if stage.weights is None else stage.weights[np.newaxis]
+        self.values = check_counts(y[np.newaxis], weights, "y")[0, stage.samples.kept]
         # Nothing keeps a baseline above zero, so below this mean the loss goes on as a parabola.
         self.least_mean = tuning.LEAST_COUNT * (min(1, float(self.values.mean())) or 1)
 

@@ -12,7 +12,7 @@ from scipy.special import voigt_profile
 from sklearn_jointscreen import families
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_choice
-from sklearn_jointscreen._continuous.dictionary import is_built_in_peak
+from sklearn_jointscreen._continuous.dictionary import is_built_in, is_built_in_peak
 from sklearn_jointscreen._continuous.ranges import Range
 from sklearn_jointscreen._continuous.surface import evaluate
 from sklearn_jointscreen._tuning import PREDICTED_ENTRIES
@@ -133,7 +133,7 @@ class BuiltInShape(Shape):
 
     @property
     def line(self) -> Line:
-        return LINES[self.family._line().function]
+        return LINES[self.family._line()._formula()]
 
     def within(self, center: Range, fwhm: Range) -> Family:
         family, factor = deepcopy(self.family), self.line.fwhm_over_width
@@ -229,10 +229,10 @@ def make_shape(shape: Any, x: Floats, shared: tuple[str, ...]) -> Shape:
     if not isinstance(shape, Family):
         check_choice("shape", shape, NAMED, "a Family")
         return BuiltInShape(NAMED[shape](), shape == "auto" and "asymmetry" not in shared)
-    if isinstance(shape, families.Sinusoid | families.Gaussian2D | families.Exponential):
-        raise ValueError(f"{shape._name()} is no peak along x. Fit it with ContinuousLasso.")
     if is_built_in_peak(shape):
         return BuiltInShape(deepcopy(shape), False)
+    if is_built_in(shape):
+        raise ValueError(f"{shape._name()} is no peak along x. Fit it with ContinuousLasso.")
     return CalledShape(deepcopy(shape), x)
 
 

@@ -47,6 +47,13 @@ class Constraints:
         room = self.upper - self.rest if self.shortfall > 0 else self.rest - self.lower
         return np.minimum(room, abs(self.shortfall))
 
+    def in_unit(self, exponent: int) -> "Constraints":
+        """Return these over ``2**exponent``. A bound that overflows could never have been met."""
+        with np.errstate(over="ignore"):
+            lower, upper = np.ldexp((self.lower, self.upper), -exponent)
+            low, high = np.ldexp(self.total or (0, 0), -exponent).tolist()
+        return Constraints(lower, upper, self.total and (low, high))
+
     def reaches(self, room: Any) -> Any:
         """Say whether so much room meets the sum, but for rounding: ten times 0.1 make 1."""
         needed = abs(self.shortfall)

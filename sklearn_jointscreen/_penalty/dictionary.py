@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sklearn_jointscreen._atoms.compiled import Atoms
 from sklearn_jointscreen._atoms.measure import Floats, measure
+from sklearn_jointscreen._atoms.units import in_unit
 from sklearn_jointscreen._penalty.compiled import Bounded, ElasticNet, Penalty, SummedAtoms
 from sklearn_jointscreen._penalty.constraints import Constraints
 from sklearn_jointscreen._tuning import EPSILON
@@ -99,6 +100,12 @@ class Dictionary:
     def on(self, atoms: Atoms) -> "Dictionary":
         """Return the same penalty and constraints on other atoms."""
         return weigh(atoms, self.weights, signed=self.signed, constraints=self.constraints)
+
+    def in_units(self, atom_exponent: int, coefficient_exponent: int) -> "Dictionary":
+        """Return the same problem with the atoms and the coefficients over these powers of two."""
+        constraints = self.constraints and self.constraints.in_unit(coefficient_exponent)
+        atoms = in_unit(self.atoms, atom_exponent)
+        return weigh(atoms, self.weights, signed=self.signed, constraints=constraints)
 
     def live_atoms(self) -> NDArray[np.intc]:
         """Return the atoms that may be nonzero."""

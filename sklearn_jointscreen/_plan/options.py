@@ -1,7 +1,7 @@
 """The solver's options, checked once for every entry point."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -11,9 +11,11 @@ from sklearn_jointscreen._checks import check_choice, check_count, check_flag, c
 from sklearn_jointscreen._inner.compiled import SOLVERS
 from sklearn_jointscreen._plan.route import Forced, forced_parts
 from sklearn_jointscreen._search.build import KINDS
+from sklearn_jointscreen._warnings import warn_user
 from sklearn_jointscreen.fitters import FixedVectors, KMeansFitter, MinDomeFitter
 from sklearn_jointscreen.safe_regions import GapSphere, RyuSphere, StaticSphere
 
+NULL_FIT_ROUNDS = 1000  # the default of max_iter; a lower one must not move the grid
 CRITERIA = "gcv", "aic", "bic"
 REGIONS = {"auto": None, "gap": GapSphere(), "ryu": RyuSphere(), "static": StaticSphere()}
 FITTERS = {"auto": KMeansFitter(), "kmeans": KMeansFitter(), "min_dome": MinDomeFitter()}
@@ -33,6 +35,12 @@ class Options:
     n_jobs: int | None
     verbose: int
     forced: Forced  # it is read once, and so travels with the options to other threads
+
+    def for_null_fit(self) -> "Options":
+        """Return options for the exact fit of the unpenalised atoms, at which a grid starts."""
+        most = max(self.max_iter, NULL_FIT_ROUNDS)
+        plain = replace(self, screening="none", solver="auto", working_set=True, verbose=0)
+        return replace(plain, tol=0.0, max_iter=most)
 
 
 def automatic_options(max_iter: int) -> Options:
@@ -69,6 +77,16 @@ def check_sparsity(params: Mapping[str, Any]) -> Sparsity:
         if noise_level is not None:
             raise ValueError("Pass criterion or noise_level, not both: each of them chooses alpha.")
     return Sparsity(noise_level is not None, most, check_flag("refit", params["refit"]), criterion)
+
+
+def warn_if_overruled(name: str, is_set: bool, params: Mapping[str, Any]) -> None:
+    """Warn if the user has set alpha, under this name, and also has something choose it."""
+    chooser = "noise_level" if params["noise_level"] is not None else "criterion"
+    if is_set and params[chooser] is not None:
+        warn_user(
+            f"{name}={params[name]} has no effect, because {chooser} chooses alpha. Leave one of "
+            "the two out."
+        )
 
 
 def check_options(params: Mapping[str, Any], max_iter_name: str = "max_iter") -> Options:

@@ -252,7 +252,9 @@ def _nearly_orthogonal(atoms: Atoms) -> bool:
     if n_samples < max(tuning.VERY_TALL * n_atoms, tuning.ORTHOGONAL_SAMPLES):
         return False
     rows = atoms.plain.head(2 * n_atoms)
-    rows /= np.maximum(np.sqrt(np.einsum("ij,ij->j", rows, rows)), 1e-300)
+    # Scaling by the largest entry first keeps the squares of an atom's far tail from underflowing.
+    rows /= np.maximum(np.abs(rows).max(axis=0), 1e-300)
+    rows /= np.maximum(np.sqrt(np.einsum("ij,ij->j", rows, rows)), 1e-100)
     probe = np.resize([1.0, -1.0, -1.0, 1.0, 1.0], n_atoms)
     return bool(np.mean((rows.T @ (rows @ probe) - probe) ** 2) < tuning.CHANCE_COSINES)
 

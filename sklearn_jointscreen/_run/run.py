@@ -1,6 +1,7 @@
 """Solves a batch of signals against one dictionary, in blocks and threads."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,9 +9,11 @@ from joblib import effective_n_jobs
 from numpy.typing import NDArray
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._plan.options import BY_ALPHA, Options
+from sklearn_jointscreen._penalty.dictionary import Dictionary
+from sklearn_jointscreen._plan.options import BY_ALPHA, Options, automatic_options
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.planner import ON_GRAM, choose_route, needs_trial, prepare_for
+from sklearn_jointscreen._plan.preparation import make_plan
 from sklearn_jointscreen._plan.route import Route
 from sklearn_jointscreen._plan.task import Task
 from sklearn_jointscreen._run.batch import Batch, UncheckedSignal
@@ -75,6 +78,14 @@ def solve(
     return concatenate(parts), route
 
 
+def solve_by_core(dictionary: Dictionary, l1: float, batch: Batch, tol: float) -> Solutions:
+    """Solve a LASSO with automatic options, as one step of a method above the core."""
+    options = replace(automatic_options(1000), tol=tol)
+    task = Task(np.array([l1], np.float64), np.zeros(1), options, np.float64)
+    plan = make_plan(dictionary, options, n_signals=batch.size, has_l1=l1 > 0)
+    return solve(plan, task, batch)[0]
+
+
 def write_codes(
     plan: Plan, task: Task, batch: Batch, writer: DenseWriter, check: Check, method: Method
 ) -> NDArray[np.uint8]:
@@ -136,7 +147,8 @@ def _solve_blocks(
     if batch.size > tuning.TRIAL_SIGNALS and needs_trial(plan, route):
         start = tuning.TRIAL_SIGNALS
         first = batch.take(slice(start))
-        take(trial := solve_block(plan, task, choose_route(plan, task, first.workload()), first))
+        own_route = choose_route(plan, task, first.workload())
+        take(trial := method.solve_block(plan, task, own_route, first))
         passes = trial.n_passes.sum() / (trial.n_iter.sum() + start)
         route = choose_route(plan, task, batch.workload()._replace(index_passes=passes))
     show_route(route, options.verbose)

@@ -8,7 +8,14 @@ from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 from sklearn import get_config
 
+from sklearn_jointscreen._inner.compiled import SOLVERS
 from sklearn_jointscreen._solve.compiled import scatter
+
+#: The methods that can end a fit. The first are those of the core, which ``solver=`` may name.
+FINISHERS = (
+    *SOLVERS,
+    *("newton_on_hessian", "newton_by_least_squares", "dense_hessian", "projected_newton"),
+)
 
 
 class Solutions(NamedTuple):
@@ -24,7 +31,7 @@ class Solutions(NamedTuple):
     residual_norms: NDArray[np.float64]  # (n_signals,), if the task is ``measured``
     n_passes: NDArray[np.float64]  # (n_signals,)
     n_screened: NDArray[np.intp]  # (n_signals,), at the last step
-    solvers: NDArray[np.intc]  # (n_signals,), places in SOLVERS
+    solvers: NDArray[np.intc]  # (n_signals,), places in FINISHERS
     screened: NDArray[np.bool_]  # (n_signals, n_atoms), if detailed
     tests: NDArray[np.float64]  # the rows that DetailedRecord writes, if detailed
     #: A row for each trial of a criterion, if detailed: the signal, the scale and the value.

@@ -1,6 +1,6 @@
 """The duality gap of a smooth fit under the Poisson loss; the manual derives it."""
 
-from math import inf, log
+from math import inf, log, sqrt
 
 import numpy as np
 from scipy import sparse
@@ -8,21 +8,26 @@ from scipy.sparse.linalg import splu
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._smooth.roughness import Roughness
+from sklearn_jointscreen._criteria.observed import Design
+from sklearn_jointscreen._smooth.curvature_gap import CurvatureGap, Mend
+from sklearn_jointscreen._smooth.roughness import Roughness, diagonal_matrix
 
 
 class CountGap:
     """``sums`` has each atom's product with the weights, and ``live`` says which may be nonzero."""
 
-    def __init__(self, roughness: Roughness, sums: Floats, live: np.ndarray, count: float) -> None:
-        self.roughness, self.sums, self.live, self.count = roughness, sums, live, count
+    def __init__(
+        self, design: Design, roughness: Roughness, sums: Floats, live: np.ndarray, counts: Floats
+    ) -> None:
+        self.design, self.roughness, self.sums, self.live = design, roughness, sums, live
+        self.counts, self.count = counts, float(counts.sum())
         own = slice(roughness.n_atoms)
         is_unseen = sums[own] <= tuning.UNSEEN_SHARE * sums[own].max()
         self.unseen = np.flatnonzero(is_unseen & live[own] & (roughness.diagonal > 0))
         if len(self.unseen):
             columns = roughness.matrix[:, self.unseen]
-            shift = sparse.diags(tuning.EPSILON * 16 * roughness.diagonal[self.unseen])
-            self.factor = splu(sparse.csc_matrix(columns.T @ columns + shift))
+            shift = diagonal_matrix(tuning.EPSILON * 16 * roughness.diagonal[self.unseen])
+            self.factor = splu(sparse.csc_array(columns.T @ columns + shift))
 
     def __call__(self, w: Floats, products: Floats, l1_terms: Floats, l2: float) -> float:
         """``products`` are those of the atoms with the ratios of the counts to their means."""
@@ -40,11 +45,51 @@ class CountGap:
             gap = min(gap, self._at(w, w + bump, net, thresholds, l2))
         return gap
 
-    def _at(self, w: Floats, dual: Floats, net: Floats, thresholds: Floats, l2: float) -> float:
+    def mended(
+        self, w: Floats, ratios: Floats, products: Floats, l1_terms: Floats, l2: float
+    ) -> float:
+        """Return the gap at a dual point that is moved, and not only scaled, to become feasible.
+
+        Under a strong penalty the mere rounding of w makes large violations, for which scaling
+        pays in full. This gap grows only as their square over l2.
+        """
+        if not self.roughness.can_be_inverted:
+            return inf
+        counted, thresholds = self.counts > 0, self.sums + l1_terms
+        curvatures = np.divide(ratios**2, self.counts, out=np.zeros(len(ratios)), where=counted)
+        if not (mender := CurvatureGap(self.design, curvatures, self.roughness)).exists:
+            return inf
+        excess = products - l2 * self.roughness.times(w) - thresholds
+        # An atom at zero may keep any slack. What it has now is best, unless that is rounding.
+        choices = [np.where(w > 0, 0, np.where(self.live, np.maximum(-excess, 0), -excess))]
+        if not w.all():
+            choices.append(mender.best_slacks(excess, w == 0, self.live))
+        return min(
+            self._after(mender.mend(excess + slacks), w, thresholds, slacks, l2)
+            for slacks in choices
+        )
+
+    def _after(self, mend: Mend, w: Floats, thresholds: Floats, slacks: Floats, l2: float) -> float:
+        """Return the gap once a mend has left each atom's product so far under its threshold."""
+        (a, z_squared, left), counted = mend, self.counts > 0
+        net = thresholds - slacks + left
+        q = self._feasible_scale(net, thresholds)
+        # Each ratio changes by this share of itself.
+        changes = q - 1 - q * a[counted] / np.sqrt(self.counts[counted])
+        if q <= 0 or changes.min(initial=0) <= -1:
+            return inf
+        moved = self.counts[counted] @ (changes - np.log1p(changes))
+        distance = q * sqrt(z_squared / l2) + (1 - q) * sqrt(l2 * self.roughness.squares(w))
+        return float(moved + w @ np.maximum(thresholds - q * net, 0) + distance**2 / 2)
+
+    def _feasible_scale(self, net: Floats, thresholds: Floats) -> float:
         over = self.live & (net > thresholds)
-        q = float((thresholds[over] / net[over]).min(initial=1))
+        return float((thresholds[over] / net[over]).min(initial=1))
+
+    def _at(self, w: Floats, dual: Floats, net: Floats, thresholds: Floats, l2: float) -> float:
+        q = self._feasible_scale(net, thresholds)
         if q <= 0 and self.count:
             return inf
-        scaling = self.count * (q - 1 - log(q)) if self.count else 0
+        scaling = self.count * max(q - 1 - log(q), 0) if self.count else 0
         slack = w @ np.maximum(thresholds - q * net, 0)
         return float(scaling + slack + l2 * self.roughness.squares(w - q * dual) / 2)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from math import inf
+from math import ceil, inf
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +11,19 @@ from numpy.typing import NDArray
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._counts.run import Poisson, unexplained_count
-from sklearn_jointscreen._criteria.observed import ObservedCounts
+from sklearn_jointscreen._criteria.observed import DenseDesign, ObservedCounts
 from sklearn_jointscreen._criteria.trials import Trial
 from sklearn_jointscreen._plan.options import BY_ALPHA
 from sklearn_jointscreen._plan.plan import Plan
 from sklearn_jointscreen._plan.task import Task
 from sklearn_jointscreen._run.batch import Batch
+from sklearn_jointscreen._run.run import solve_by_core
 from sklearn_jointscreen._run.solutions import Solutions
 from sklearn_jointscreen._smooth.count_gap import CountGap
 from sklearn_jointscreen._smooth.plan import SmoothPlan
 from sklearn_jointscreen._smooth.quadratic import Goal, Quadratic, Result
+from sklearn_jointscreen._smooth.roughness import padded
+from sklearn_jointscreen._smooth.stacked import stacked_atoms
 from sklearn_jointscreen._smooth.trials import SmoothTrials
 from sklearn_jointscreen._solve.compiled import Verdict, gap_limits
 
@@ -30,6 +33,7 @@ class Iterate(NamedTuple):
     objective: float
     ratios: Floats  # of the weighted counts to their means
     promise: float  # what the step to this point promised to gain; infinite if it was cut short
+    gain: float  # what that step promised, whole or not
 
 
 class CountTrials(SmoothTrials):
@@ -41,12 +45,14 @@ class CountTrials(SmoothTrials):
         self.counted, self.count = observed.counts > 0, float(observed.counts.sum())
         self.sums, ones = self._nonnegative_products(observed.weights), self.live.astype(np.float64)
         listed = np.flatnonzero(self.live).astype(np.intc)
-        reach = observed.mean(self.design.forward_some(listed, ones[listed]))
-        if len(missed := np.flatnonzero(self.counted & (reach == 0))):
-            raise unexplained_count(int(missed[0]), batch, 0)
-        self.level: Floats = ones * float(self.count / (self.sums @ ones or 1))
-        # Constant counts have no deviance, so that of one count gives the tolerance its scale.
-        self.whole = observed.deviance(observed.mean_count) or observed.mean_count
+        reach = self.design.forward_some(listed, ones[listed])
+        height = float(self.count / (self.sums @ ones or 1))
+        self.level: Floats = ones * height
+        is_missed = observed.mean(height * reach) <= tuning.LEAST_MEAN * observed.mean_count
+        if len(missed := np.flatnonzero(self.counted & is_missed)):
+            has_intercept = self.design.has_intercept
+            raise unexplained_count(int(missed[0]), plan.dictionary, has_intercept, batch, 0)
+        self.whole = observed.deviance(observed.mean_count)
 
     def _nonnegative_products(self, v: Floats) -> Floats:
         """Return the products with v. Only the rounding of a transform could make one negative."""
@@ -71,21 +77,23 @@ class CountTrials(SmoothTrials):
         if scale * self.l2 == 0:
             found = self._without_roughness(replace(self.task, dtype=np.float64), w)
             return Result(found.dense(self.design.size, float)[0], not found.verdicts.any())
+        self.n_rounds = 0
         for point in self._newton(scale, w, excess):
             if point.promise <= excess * point.objective + tuning.EPSILON * self.count:
                 return Result(point.w, True, 0, self.n_rounds)
         return Result(point.w, False, 0, self.n_rounds)
 
     def _newton(self, scale: float, w: Floats, excess: float) -> Iterator[Iterate]:
-        """Yield the start and each new point, until the steps run out or gain nothing."""
-        promise, gain, idle, self.n_rounds = inf, inf, 0, 0
+        """Yield the start and each new point, until ``n_rounds`` runs out or no step gains."""
+        promise, gain, idle = inf, inf, 0
         rounding = tuning.EPSILON * self.count
+        least_mean = tuning.LEAST_MEAN * self.observed.mean_count or 1
         while True:
             fitted = self.design.forward(w)
-            mean = np.maximum(self.observed.mean(fitted), 1e-100 * self.count or 1)
+            mean = np.maximum(self.observed.mean(fitted), least_mean)
             ratios = self.observed.counts / mean
             objective = self.observed.deviance(mean) / 2 + self.roughness_and_l1(scale, w)
-            yield Iterate(w, objective, ratios, promise if self.count else 0)
+            yield Iterate(w, objective, ratios, promise if self.count else 0, gain)
             if self.n_rounds >= self.task.options.max_iter or idle >= tuning.IDLE_ROUNDS:
                 return
             self.n_rounds += 1
@@ -97,6 +105,8 @@ class CountTrials(SmoothTrials):
             is_trusted = is_whole and (model.solved or self.quadratic.is_exact)
             promise = max(-slope, 0) if is_trusted else inf
             has_stalled = -slope * length <= 1e4 * tuning.EPSILON * rounding
+            # Exact steps converge so fast that a few more are plenty, once the gain is this small.
+            has_stalled |= self.quadratic.is_exact and -slope < tuning.COUNT_ROUNDING * self.count
             idle = idle + 1 if has_stalled or gain <= -slope < rounding else 0
             gain = -slope if slope < 0 else allowed * tuning.SMOOTH_MODEL_SHARE
             w = model.w if length == 1 else w + length * (model.w - w)
@@ -109,11 +119,20 @@ class CountTrials(SmoothTrials):
         # The loss is linear where there is no count, and the floor keeps a step finite there.
         floor = tuning.LEAST_CURVATURE * observed.weights / (mean + observed.mean_count)
         self.quadratic.weigh(curvature := np.maximum(ratios / mean, floor))
-        targets = self.design.adjoint(ratios - observed.weights + curvature * fitted)
+        targets = self.design.adjoint(aims := ratios - observed.weights + curvature * fitted)
         goal = Goal(self.count, allowed, self.most_steps)
         model = self.quadratic.minimise(targets, scale * self.l1, scale * self.l2, w, goal)
         self.n_steps += model.n_steps + 1
-        return model
+        if model.solved or not isinstance(self.design, DenseDesign):
+            return model
+        # The Hessian has lost X beside L, or the other way round. A QR factor of both does not.
+        roots = np.sqrt(curvature)
+        atoms = stacked_atoms(self.design, roots, self.roughness, scale * self.l2)
+        signal = np.divide(aims, roots, out=np.zeros(len(roots)), where=roots > 0)
+        batch = Batch(padded(signal, atoms.shape[0])[np.newaxis], starts=model.w[np.newaxis])
+        found = solve_by_core(self.penalty.on(atoms), scale * self.l1, batch, 0)
+        self.n_steps += ceil(found.n_passes[0])
+        return Result(found.dense(self.design.size, np.float64)[0], not found.verdicts.any())
 
     def _line_search(
         self, scale: float, w: Floats, step: Floats, mean: Floats, ratios: Floats
@@ -144,21 +163,21 @@ class CountTrials(SmoothTrials):
         scale, w, options = trial.scale, trial.dense(self.design.size), self.task.options
         if scale * self.l2 == 0:
             return self._without_roughness(self.task, w)
-        find_gap = CountGap(self.roughness, self.sums, self.live, self.count)
-        l1_terms, least, before = scale * self.l1 * self.penalty.terms[0], inf, self.n_rounds
+        find_gap = CountGap(self.design, self.roughness, self.sums, self.live, self.observed.counts)
+        terms, least = (scale * self.l1 * self.penalty.terms[0], scale * self.l2), inf
+        self.n_rounds, rounding = self.rounds_at.get(scale, 0), tuning.COUNT_ROUNDING * self.count
         for point in self._newton(scale, w, 0):
-            gap = find_gap(
-                point.w, self._nonnegative_products(point.ratios), l1_terms, scale * self.l2
-            )
-            if (gap := min(gap, point.objective)) <= least:
+            aim, limit = np.maximum(gap_limits(options.tol, self.whole, point.objective), rounding)
+            products = self._nonnegative_products(point.ratios)
+            gap = min(find_gap(point.w, products, *terms), point.objective)
+            if point.gain <= limit and gap > aim:  # the dearer gap is for a point that has settled
+                gap = min(gap, find_gap.mended(point.w, point.ratios, products, *terms))
+            if gap <= least:
                 best, least = point, gap
-            aim, limit = gap_limits(options.tol, self.whole, point.objective)
-            limit = max(limit, tuning.COUNT_ROUNDING * self.count)
-            if gap <= max(aim, tuning.COUNT_ROUNDING * self.count):
+            if gap <= aim:
                 break
         verdict = Verdict.OUT_OF_ROUNDS if self.n_rounds >= options.max_iter else Verdict.STALLED
         verdict = Verdict.CONVERGED if least <= limit else verdict
-        self.n_rounds += before
         self.keep(answer := self.trial(scale, best.w, True))
         if self.task.dtype == np.float32:
             return self._rounded(best, scale, least, verdict, limit)

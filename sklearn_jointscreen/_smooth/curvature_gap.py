@@ -1,64 +1,83 @@
-"""The duality gap of a large least-squares fit under differences, from its KKT violations."""
+"""The duality gap of a smooth least-squares fit, from its KKT violations."""
 
-from functools import reduce
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._atoms.measure import Floats, measure
 from sklearn_jointscreen._criteria.observed import Design
-from sklearn_jointscreen._smooth.roughness import Differences
+from sklearn_jointscreen._penalty.dictionary import weigh
+from sklearn_jointscreen._run.batch import Batch
+from sklearn_jointscreen._run.run import solve_by_core
+from sklearn_jointscreen._smooth.roughness import Roughness
+
+Mask = NDArray[np.bool_]
+
+
+class Mend(NamedTuple):
+    """The vector of violations as X'a + L'z, and what is left of it."""
+
+    a: Floats  # for the weighted X
+    z_squared: float
+    left: Floats  # along what neither X nor L can see
 
 
 class CurvatureGap:
     """Mends the dual point. If X'a + L'z is the vector of violations, then moving the residual by
     a and Lw by z / l2 leaves none, and a gap of |a|^2 / 2 + |z|^2 / (2 l2).
 
-    L'z can be anything but a polynomial of a degree below the order, along every axis. So a takes
-    that part, and repeated cumulative sums give z.
+    L'z can be anything but what L maps to zero, such as the polynomials below the order of some
+    differences. So a takes that part.
     """
 
-    def __init__(
-        self, design: Design, weights: Floats | None, differences: Differences, rounding: float
-    ) -> None:
-        """``rounding`` bounds the norm of the error in a vector of violations."""
-        self.differences, self.rounding = differences, rounding
-        self.bases = [_polynomials(side, differences.order) for side in differences.sides]
-        null_space = reduce(lambda a, b: np.kron(a, b).astype(float), self.bases)
+    def __init__(self, design: Design, weights: Floats | None, roughness: Roughness) -> None:
+        self.roughness, flat = roughness, roughness.null_space
+        if design.has_intercept:
+            flat = np.pad(flat, (0, 1))
+            flat[-1, -1] = 1
         roots = 1 if weights is None else np.sqrt(weights)
-        images = np.array([roots * design.forward(column.copy()) for column in null_space.T])
-        self.exists = len(images) <= design.n_samples
-        if not self.exists:
-            return
-        mixes, sizes, units = np.linalg.svd(images, full_matrices=False)
-        polynomials, squares = mixes.T @ null_space.T, design.squares(weights)
+        images = np.reshape(
+            [roots * design.forward(row.copy()) for row in flat], (len(flat), design.n_samples)
+        )
+        mixes, sizes, units = np.linalg.svd(images, full_matrices=len(flat) > design.n_samples)
+        flat, squares = mixes.T @ flat, design.squares(weights)
         # X may not see a polynomial at all, as when an intercept takes the constant. The others it
         # must see by far more than their rounding.
-        is_seen = sizes > 64 * tuning.EPSILON * np.sqrt(squares.sum())
-        self.exists = bool((sizes[is_seen] ** 2 > tuning.SMALL_PIVOT * squares.max()).all())
-        self.seen, self.unseen = polynomials[is_seen] / sizes[is_seen, None], polynomials[~is_seen]
-        products = [design.adjoint(roots * unit) for unit in units[is_seen]]
+        n_seen = np.count_nonzero(sizes > 64 * tuning.EPSILON * np.sqrt(squares.sum()))
+        sizes, self.units = sizes[:n_seen], units[:n_seen]
+        self.exists = bool((sizes**2 > tuning.SMALL_PIVOT * squares.max()).all())
+        self.seen, self.unseen = flat[:n_seen] / sizes[:, np.newaxis], flat[n_seen:]
+        products = [design.adjoint(roots * unit) for unit in self.units]
         self.products = np.reshape(products, self.seen.shape)
 
-    def __call__(self, violations: Floats, l2: float) -> float:
-        if not self.exists or (np.abs(self.unseen @ violations) > self.rounding).any():
-            return inf
-        a = self.seen @ violations
-        rest = (violations - a @ self.products).reshape(self.differences.sides)
-        squares = 0.0
-        for axis in self.differences.axes:
-            lines, basis = np.moveaxis(rest, axis, -1), self.bases[axis]
-            polynomial = lines @ basis @ basis.T
-            z = lines - polynomial
-            for _ in range(self.differences.order):
-                z = z.cumsum(axis=-1)[..., :-1]
-            squares += np.vdot(z, z)
-            rest = np.moveaxis(polynomial, -1, axis)
-        return float(a @ a + squares / l2) / 2
+    def mend(self, violations: Floats) -> Mend:
+        shares = self.seen @ violations
+        rest = (violations - shares @ self.products)[: self.roughness.n_atoms]
+        left = self.unseen @ violations @ self.unseen
+        return Mend(shares @ self.units, self.roughness.preimage_squares(rest), left)
 
+    def best_slacks(self, excess: Floats, at_zero: Mask, live: Mask) -> Floats:
+        """Return what to add to an excess, at atoms that are zero, so that a has the least to take.
 
-def _polynomials(side: int, order: int) -> Floats:
-    """Return an orthonormal basis of what has no differences of an order."""
-    places = np.linspace(-1, 1, side)
-    return np.linalg.qr(np.polynomial.legendre.legvander(places, min(order, side) - 1))[0]
+        Only an atom that is not ``live`` may get a negative slack.
+        """
+        # What X cannot see can only be paid for by scaling, so it weighs far more.
+        weight = np.abs(self.seen).max(initial=0) / np.sqrt(tuning.EPSILON) or 1
+        rows = np.vstack([self.seen, weight * self.unseen])
+        atoms = np.append(np.flatnonzero(at_zero), np.flatnonzero(~live))
+        signs = np.where(np.arange(len(atoms)) < at_zero.sum(), 1.0, -1.0)
+        slacks = np.zeros(len(excess))
+        if len(rows):
+            columns = measure(rows[:, atoms] * signs, np.zeros(len(rows)), None).atoms
+            batch = Batch(-(rows @ excess)[np.newaxis])
+            found = solve_by_core(weigh(columns, None, signed=False), 0, batch, 0)
+            np.add.at(slacks, atoms[found.atoms], signs[found.atoms] * found.values)
+        return slacks
+
+    def __call__(self, violations: Floats, l2: float, rounding: float) -> float:
+        """``rounding`` bounds the norm of the error in the vector of violations."""
+        a, z_squared, left = self.mend(violations)
+        return float(a @ a + z_squared / l2) / 2 if np.linalg.norm(left) <= rounding else inf

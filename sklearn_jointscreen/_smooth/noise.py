@@ -35,7 +35,8 @@ class NoiseSearch:
         if is_matched and abs(self._loss(found) / self.allowed - 1) > tuning.NOISE_MATCH:
             # A rough trial has given the bracket a false end.
             self.misses, self.loosest = {}, FINEST_EXCESS
-            found = self.trials.conclude(self._search()[0])
+            spent, found = found.n_passes, self.trials.conclude(self._search()[0])
+            found.n_passes[:] += spent
         rounding = tuning.FLOAT32_MATCH if self.trials.task.dtype == np.float32 else 0
         slack = tuning.NOISE_MATCH + rounding
         floor = (tuning.EPSILON + rounding**3) * self.trials.whole

@@ -75,3 +75,11 @@ class SmoothPlan(Plan):
         if route.smoothing.part == "dense_hessian":
             return self.dense_design
         return Design(self.dictionary.atoms, self.has_intercept)
+
+
+def refuse_too_strong(l2: float, most: float) -> None:
+    if l2 > most:
+        raise ValueError(
+            f"alpha is {float(l2) / float(most):.2g} times too large for smoothness: float64 would "
+            "lose X beside the penalty. A far smaller one gives the smoothest fit."
+        )

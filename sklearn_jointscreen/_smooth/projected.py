@@ -19,7 +19,7 @@ from sklearn_jointscreen._smooth.quadratic import Goal, Quadratic, Result
 class ByProducts(Quadratic):
     """Newton's method with projections: conjugate gradients find each step on the present face."""
 
-    is_exact = False
+    name, is_exact = "projected_newton", False
 
     def __init__(self, preconditioner: Preconditioner, penalty: Dictionary) -> None:
         self.design = preconditioner.design

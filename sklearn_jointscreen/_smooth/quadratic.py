@@ -42,6 +42,7 @@ class Quadratic(ABC):
 
     design: Design
     penalty: Dictionary
+    name: str  # as a route names it
     is_exact: bool
     weights: Floats | None = None
 
@@ -61,7 +62,7 @@ class OnGram(Quadratic):
     """The core's active-set method, on the whole Hessian."""
 
     design: DenseDesign
-    is_exact = True
+    name, is_exact = "dense_hessian", True
 
     def __init__(self, design: DenseDesign, roughness: Roughness, penalty: Dictionary) -> None:
         self.design, self.penalty = design, penalty

@@ -5,6 +5,7 @@ from math import comb, prod
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 from scipy import sparse
 
 from sklearn_jointscreen._atoms.measure import Floats
@@ -72,6 +73,28 @@ class Roughness:
         values = np.linalg.eigvalsh(self.dense_gram)
         return float(values.min(where=values > floor, initial=values[-1]))
 
+    @property
+    def can_be_inverted(self) -> bool:
+        """Say whether ``null_space`` and ``preimage_squares`` are within reach."""
+        return self.n_atoms <= SMOOTH_ATOMS
+
+    @cached_property
+    def _directions(self) -> tuple[Floats, Floats]:
+        """The singular values of L that are above its rounding, and all its right vectors."""
+        _, sizes, rows = np.linalg.svd(self.dense, full_matrices=len(self.dense) < self.n_atoms)
+        return sizes[sizes > EPSILON * self.n_atoms * sizes[0]], rows
+
+    @property
+    def null_space(self) -> Floats:
+        """Orthonormal rows that span what L maps to zero."""
+        sizes, rows = self._directions
+        return rows[len(sizes) :]
+
+    def preimage_squares(self, v: Floats) -> float:
+        """Return |z|^2 for a z with L'z = v, leaving out the part of v in the null space."""
+        sizes, rows = self._directions
+        return float(np.sum((rows[: len(sizes)] @ v / sizes) ** 2))
+
     def state(self) -> dict[str, Any]:
         """Return plain data, from which ``roughness_from_state`` makes the same again."""
         return {"matrix": self.matrix}
@@ -91,9 +114,9 @@ class Differences(Roughness):
     def matrix(self) -> Any:
         blocks = []
         for axis in self.axes:
-            side, factors = self.sides[axis], list(map(sparse.identity, self.sides))
-            shape = side - self.order, side
-            factors[axis] = sparse.diags(self.stencil, range(self.order + 1), shape)
+            side, factors = self.sides[axis], [diagonal_matrix(np.ones(n)) for n in self.sides]
+            bands = np.outer(self.stencil, np.ones(side)), np.arange(self.order + 1)
+            factors[axis] = sparse.dia_array(bands, (side - self.order, side)).tocsr()
             blocks.append(reduce(lambda a, b: sparse.kron(a, b, "csr"), factors))
         return sparse.csr_array(sparse.vstack(blocks))
 
@@ -137,12 +160,45 @@ class Differences(Roughness):
     def least_eigenvalue(self) -> float:
         return float((np.pi / max(self.sides)) ** (2 * self.order))
 
+    @property
+    def can_be_inverted(self) -> bool:
+        return True
+
+    @cached_property
+    def _polynomials(self) -> list[Floats]:
+        """For each axis, orthonormal columns that span what has no differences along it."""
+        places = (np.linspace(-1, 1, side) for side in self.sides)
+        powers = (legvander(x, min(self.order, len(x)) - 1) for x in places)
+        return [np.linalg.qr(columns)[0] for columns in powers]
+
+    @property
+    def null_space(self) -> Floats:
+        return reduce(lambda a, b: np.kron(a, b).astype(float), self._polynomials).T
+
+    def preimage_squares(self, v: Floats) -> float:
+        """Repeated cumulative sums undo the differences, one axis after another."""
+        rest, squares = v.reshape(self.sides), 0.0
+        for axis in self.axes:
+            lines, basis = np.moveaxis(rest, axis, -1), self._polynomials[axis]
+            polynomial = lines @ basis @ basis.T
+            z = lines - polynomial
+            for _ in range(self.order):
+                z = z.cumsum(axis=-1)[..., :-1]
+            squares += float(np.vdot(z, z))
+            rest = np.moveaxis(polynomial, -1, axis)
+        return squares
+
     def state(self) -> dict[str, Any]:
         return {"sides": self.sides, "order": self.order}
 
 
 def roughness_from_state(state: dict[str, Any]) -> Roughness:
     return Roughness(**state) if "matrix" in state else Differences(**state)
+
+
+def diagonal_matrix(entries: Floats) -> Any:
+    """Return a sparse array. The oldest SciPy that is supported has no ``diags_array``."""
+    return sparse.dia_array((entries[np.newaxis], [0]), (len(entries),) * 2).tocsr()
 
 
 def padded(v: Floats, size: int) -> Floats:

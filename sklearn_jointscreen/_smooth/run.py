@@ -18,7 +18,7 @@ from sklearn_jointscreen._run.run import Check
 from sklearn_jointscreen._run.solutions import Solutions, as_path, concatenate
 from sklearn_jointscreen._smooth.counts import CountTrials
 from sklearn_jointscreen._smooth.noise import NoiseSearch
-from sklearn_jointscreen._smooth.plan import SmoothPlan
+from sklearn_jointscreen._smooth.plan import SmoothPlan, refuse_too_strong
 from sklearn_jointscreen._smooth.preconditioners import make_preconditioner
 from sklearn_jointscreen._smooth.projected import ByProducts
 from sklearn_jointscreen._smooth.quadratic import OnGram, Quadratic
@@ -37,11 +37,9 @@ class Smoothed(Searchable):
         assert isinstance(plan, SmoothPlan)
         check()
         factor = 1 if batch.penalty_scales is None else batch.penalty_scales.max(initial=0)
-        if not task.sparsity.chooses_alpha and (l2 := factor * task.l2[0]) > plan.most_l2:
-            raise ValueError(
-                f"alpha is {l2 / plan.most_l2:.2g} times too large for smoothness: float64 would "
-                "lose X beside the penalty. A far smaller one gives the smoothest fit."
-            )
+        # The curvature of counts, or of weighted samples, is known only signal by signal.
+        if not (task.sparsity.chooses_alpha or self.for_counts or batch.weights is not None):
+            refuse_too_strong(factor * task.l2[0], plan.most_l2)
         return plan, choose_for_smoothing(plan, task)
 
     def trials(self, plan: Plan, task: Task, route: Route) -> Callable[[Batch], SmoothTrials]:
@@ -64,6 +62,11 @@ class Smoothed(Searchable):
         batch, design = batch.dense(), plan.design(route)
         has_one_penalty = len(task.l1) == 1 and batch.penalty_scales is batch.noise_levels is None
         if has_one_penalty and isinstance(design, DenseDesign) and not self.for_counts:
+            if batch.weights is not None:
+                means = batch.weights.mean(axis=1)
+                refuse_too_strong(
+                    task.l2[0], plan.most_l2 * means.min(where=means > 0, initial=np.inf)
+                )
             found = solve_stacked(plan, design, task, task.l1[0], task.l2[0], batch)
             if progress is not None:
                 progress()

@@ -1,8 +1,9 @@
 """Smooth fits of one signal under least squares."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
-from math import inf
+from functools import cached_property, partial
+from math import ceil, inf
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +46,7 @@ class SquaresTrials(SmoothTrials):
         # The Hessian is all but singular, and only the core's QR factor can go on.
         rough = replace(self.task, dtype=np.float64, stats="none", measured=False)
         solved = self._by_the_core(rough, scale, w)
+        self.n_steps += ceil(solved.n_passes[0])
         return Result(solved.dense(self.design.size, float)[0], not solved.verdicts.any())
 
     def _within(self, scale: float, w: Floats, excess: float) -> Goal:
@@ -83,13 +85,13 @@ class SquaresTrials(SmoothTrials):
         return solve_stacked(self.plan, self.design, task, l1, scale * self.l2, batch)
 
     @cached_property
-    def _gap(self) -> CurvatureGap | None:
+    def _gap(self) -> Callable[[Floats, float], float] | None:
         """Only the core knows how to round an answer to float32, and to bound the gap of any L."""
         if self.task.dtype == np.float32 or not isinstance(self.roughness, Differences):
             return None
         rounding = 64 * tuning.EPSILON * float(np.linalg.norm(self.targets))
-        gap = CurvatureGap(self.design, self.observed.weights, self.roughness, rounding)
-        return gap if gap.exists else None
+        gap = CurvatureGap(self.design, self.observed.weights, self.roughness)
+        return partial(gap, rounding=rounding) if gap.exists else None
 
     def _aim_and_limit(self, objective: float) -> tuple[float, float]:
         aim, limit = gap_limits(self.task.options.tol, self.whole or self.size, objective)

@@ -51,7 +51,7 @@ def _stacked_plan(
     """Other threads may replace the last plan at any time, so it is read only once."""
     key, stacked = plan.last_stacked[0]
     if key != (wanted := (l2, type(design), task.options.forced)):
-        atoms = _stacked_atoms(design, roots, plan.smoothing.roughness, l2) if l2 else design.atoms
+        atoms = stacked_atoms(design, roots, plan.smoothing.roughness, l2) if l2 else design.atoms
         stacked = make_plan(
             plan.smoothing.on(atoms), task.options, n_signals=n_signals, has_l1=bool(task.l1[0])
         )
@@ -60,10 +60,12 @@ def _stacked_plan(
     return stacked
 
 
-def _stacked_atoms(design: Design, roots: Floats, roughness: Roughness, l2: float) -> Atoms:
+def stacked_atoms(design: Design, roots: Floats, roughness: Roughness, l2: float) -> Atoms:
+    """Return X with each sample times its root, over the root of l2 times L."""
     n_samples, root = design.n_samples, np.sqrt(l2)
     if isinstance(design, DenseDesign):
-        columns = np.hstack([design.matrix, root * roughness.dense.T]).T
+        rough = np.pad(roughness.dense.T, ((0, int(design.has_intercept)), (0, 0)))
+        columns = np.hstack([design.matrix * roots, root * rough]).T
         return measure(columns, np.zeros(len(columns)), None, "smoothness, times alpha,").atoms
     L = roughness.matrix
     operator = LinearOperator(

@@ -10,11 +10,10 @@ from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._criteria.observed import Observed
 from sklearn_jointscreen._criteria.trials import Effort, Scales, Trial, Trials
-from sklearn_jointscreen._inner.compiled import SOLVERS
 from sklearn_jointscreen._penalty.faces import whole_face
 from sklearn_jointscreen._plan.task import Task
-from sklearn_jointscreen._run.solutions import Solutions
-from sklearn_jointscreen._smooth.plan import SmoothPlan
+from sklearn_jointscreen._run.solutions import FINISHERS, Solutions
+from sklearn_jointscreen._smooth.plan import SmoothPlan, refuse_too_strong
 from sklearn_jointscreen._smooth.quadratic import Quadratic, Result
 from sklearn_jointscreen._smooth.roughness import padded
 from sklearn_jointscreen._solve.compiled import Verdict
@@ -28,8 +27,10 @@ class SmoothTrials(Trials):
         self.plan, self.quadratic, self.roughness = plan, quadratic, plan.smoothing.roughness
         self.is_dear = not quadratic.is_exact
         self.effort = Effort(*(tuning.DEAR_SEARCH if self.is_dear else tuning.GRAM_SEARCH))
+        self.most_l2 = plan.most_l2 * (observed.typical_information() or 1)
         self.most_steps = tuning.STEPS_AN_ITERATION * task.options.max_iter
-        self.n_steps = self.n_rounds = 0  # since the last answer
+        self.n_steps = self.n_rounds = 0  # since the last answer, and in the last solve
+        self.rounds_at: dict[float, int] = {}  # what the trial at each scale has taken
 
     @abstractmethod
     def minimise(self, scale: float, w: Floats, excess: float) -> Result:
@@ -40,6 +41,7 @@ class SmoothTrials(Trials):
 
     def answer(self, scale: float) -> Solutions:
         """Return the certified answer at a scale. With no roughness, a trial would add nothing."""
+        refuse_too_strong(scale * self.l2, self.most_l2)
         if scale * self.l2 == 0:
             return self.conclude(self.trial(0.0, self.start(scale), False))
         trial = self._fit(scale, tuning.LOOSE_EXCESS)
@@ -48,10 +50,12 @@ class SmoothTrials(Trials):
 
     def _fit(self, scale: float, excess: float) -> Trial:
         found = self.tally(self.minimise(scale, self.start(scale), excess))
+        self.rounds_at[scale] = found.n_rounds
         return self.keep(self.trial(scale, found.w, found.solved))
 
     def trial(self, scale: float, w: Floats, solved: bool) -> Trial:
         atoms = np.flatnonzero(w).astype(np.intc)
+        self.n_steps += 1
         return Trial(scale, atoms, w[atoms], self.observed.loss(self.design.forward(w)), solved)
 
     def tally(self, result: Result) -> Result:
@@ -85,7 +89,7 @@ class SmoothTrials(Trials):
     def scales(self) -> Scales:
         """Iterations are slow under a weak penalty, so they start from one that suits X."""
         scales = super().scales()
-        highest = min(scales.highest, self.plan.most_l2 / self.l2)
+        highest = min(scales.highest, self.most_l2 / self.l2)
         scales = Scales(*(min(scale, highest) for scale in scales))
         if not self.is_dear:
             return scales
@@ -109,7 +113,7 @@ class SmoothTrials(Trials):
         is_detailed, n_rounds = self.task.stats == "history", max(self.n_rounds, 1)
         screened = np.zeros((1, n_atoms), bool)
         screened[0, zeros] = True
-        work, self.n_steps = self.n_steps + 1, 0
+        work, self.n_steps = self.n_steps, 0
         counts = 0, len(zeros), work * n_atoms, np.searchsorted(trial.atoms, n_atoms)
         return Solutions(
             trial.atoms,
@@ -122,7 +126,7 @@ class SmoothTrials(Trials):
             np.sqrt([trial.loss]),
             np.array([work], float),
             np.array([len(zeros)], np.intp),
-            np.array([SOLVERS.index("active_set")], np.intc),
+            np.array([FINISHERS.index(self.quadratic.name)], np.intc),
             screened[:, : n_atoms * is_detailed],
             np.array([[0, 0, n_rounds, *counts, gap, trial.scale]], float)[: int(is_detailed)],
         )

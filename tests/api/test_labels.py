@@ -99,9 +99,18 @@ def test_labels_that_say_nothing_leave_the_positions():
     coder = JointScreeningCoder(frame(X.T, BANDS["real"][::-1]), transform_alpha=0)
     for bands in (None, BANDS["whole"]):
         assert_allclose(coder.transform(frame(SIGNALS, bands)), CODES)
-    weights = pd.Series([np.inf, 1, 1, 1], [3, 1, 0, 2])  # the index of a shuffled table
+    weights = pd.Series([np.inf, 1, 1, 1], [13, 1, 0, 2])  # the index of a filtered table
     model = JointScreeningLasso(1e-3, penalty_weights=weights).fit(pd.DataFrame(X), SIGNALS[0])
     assert (model.coef_ > 0).tolist() == [False, True, True, True]
+
+
+def test_default_labels_count_against_the_same_numbers_in_another_order():
+    model = JointScreeningLasso(1e-3, penalty_weights=pd.Series([np.inf, 1, 1, 1], [3, 1, 0, 2]))
+    assert (model.fit(pd.DataFrame(X), SIGNALS[0]).coef_ > 0).tolist() == [True, True, True, False]
+    assert_allclose(
+        model.predict(pd.DataFrame(X)[[2, 0, 3, 1]]), X @ model.coef_ + model.intercept_
+    )
+    assert (model.fit(X, SIGNALS[0]).coef_ > 0).tolist() == [False, True, True, True]
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import oracle
 import pylops
 import pytest
 import qp
+import scipy
 from numpy.testing import assert_allclose
 from scipy import signal, sparse
 from scipy.optimize import nnls
@@ -334,3 +335,13 @@ def test_a_convolution_owns_its_kernel_and_pickles():
     y = scene(X, 0, 0.3)
     expected, kernel[:] = matrix(kernel, (6, 7)) @ y, 0
     assert_allclose(pickle.loads(pickle.dumps(X)) @ y, expected, atol=1e-12)
+
+
+@pytest.mark.skipif(
+    tuple(map(int, scipy.__version__.split(".")[:2])) < (1, 18), reason="SciPy takes no batch yet"
+)
+def test_a_convolution_takes_a_batch_of_rows():
+    blur, rows = Convolution([1, 2, 4], 8), np.random.default_rng(0).random((3, 8))
+    matrix = 2 * np.eye(8) + np.eye(8, k=1) + 4 * np.eye(8, k=-1)
+    assert_allclose(blur.matvec(rows), rows @ matrix.T)
+    assert_allclose(blur.rmatvec(rows), rows @ matrix)

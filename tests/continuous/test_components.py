@@ -44,7 +44,8 @@ Y = two_peaks(x, *TRUTH) + 0.01 * NOISE
 
 @pytest.mark.filterwarnings("ignore::UserWarning:sklearn.utils.estimator_checks")
 @parametrize_with_checks(
-    [ContinuousLasso(Gaussian(), 0.05), ContinuousLasso([Lorentzian(width=1), Exponential()])]
+    [ContinuousLasso(Gaussian(), 0.05), ContinuousLasso([Lorentzian(width=1), Exponential()])],
+    expected_failed_checks=lambda _: {"check_fit1d": "A vector is the usual form of x."},
 )
 def test_estimator_checks(estimator, check):
     check(estimator)

@@ -195,9 +195,8 @@ def test_a_vector_and_descending_ranges_and_samples():
     x = np.arange(50.0)[::-1]
     model = fit(Gaussian(center=(49, 0), width=(9, 1, "log")), x, peaks(x, 20, 3))
     assert_allclose([*model.atoms_["center"], *model.atoms_["width"]], [20, 3])
-    for call in (lambda: model.fit(x, x), lambda: model.predict(list(x))):
-        with pytest.raises(ValueError, match=r"x\[:, None\]"):
-            call()
+    assert_allclose(model.predict(list(x)), peaks(x, 20, 3), atol=1e-6)
+    assert_allclose(model.fit(x, peaks(x, 30, 2)).predict(x[:, None]), peaks(x, 30, 2), atol=1e-6)
 
 
 def test_a_function_sees_the_samples_in_the_order_given():

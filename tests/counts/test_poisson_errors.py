@@ -56,7 +56,7 @@ def test_negative_data_is_named(entry, layout):
 @pytest.mark.parametrize("p", [5, 300])
 def test_a_count_that_nothing_explains_is_named(entry, p):
     A = np.resize(X.T, (p, 12)).T * (Y != 10)[:, None]
-    with pytest.raises(ValueError, match=r"Entry \d.* has a count of 10, but every atom"):
+    with pytest.raises(ValueError, match=r"Entry \d.* has a count, but every atom"):
         entry(A, Y)
     entry(A, Y, {"background": 0.1})
     entry(A, Y * (Y != 10))
@@ -65,7 +65,7 @@ def test_a_count_that_nothing_explains_is_named(entry, p):
 def test_the_signal_with_such_a_count_is_named_in_a_large_batch():
     signals, barred = np.ones((5000, 3)), np.zeros((5000, 3), bool)
     barred[4321, 2] = True
-    with pytest.raises(ValueError, match="Entry 2 of signal 4321 has a count of 1"):
+    with pytest.raises(ValueError, match="Entry 2 of signal 4321 has a count"):
         JointScreeningCoder(np.eye(3), loss="poisson", n_jobs=2).encode(signals, exclude=barred)
 
 

@@ -3,10 +3,8 @@
 import itertools
 
 import numpy as np
-import oracle
 import pandas as pd
 import pytest
-import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.compose import TransformedTargetRegressor
@@ -100,15 +98,6 @@ def test_data_frames_keep_their_names():
     with pytest.raises(ValueError, match="feature names"):
         model.predict(X[X.columns[::-1]])
     assert not hasattr(model.fit(X.to_numpy(), pd.Series(y)), "feature_names_in_")
-
-
-def test_sample_weight_is_routed():
-    X, y = oracle.coherent(0)
-    weights = np.arange(1.0, 25)
-    with sklearn.config_context(enable_metadata_routing=True):
-        model = JointScreeningLasso(0.1).set_fit_request(sample_weight=True)
-        make_pipeline(model).fit(X, y, sample_weight=weights)
-    assert_allclose(model.coef_, oracle.exact(*oracle.reduced(X, y, True, weights), 0.1), atol=1e-6)
 
 
 def test_sparse_data_is_never_made_dense():

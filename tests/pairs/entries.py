@@ -163,7 +163,7 @@ def _of_a_regressor(setting, model):
 def through_lasso(setting):
     alpha, case = setting.strength / len(setting.X), setting.case
     model = JointScreeningLasso(
-        alpha,
+        1 if case["sparsity"] == "noise_level" else alpha,
         alphas=[3 * alpha + 1e-3] if case["path"] else None,
         warm_start=case["warm_start"],
         **setting.regression_options() | setting.sparsity_options(),
@@ -209,7 +209,7 @@ def _coder(setting):
     scale = np.mean(given * ~setting.missing)
     coder = JointScreeningCoder(
         setting.matrix().T,
-        transform_alpha=setting.strength * scale,
+        transform_alpha=None if case["sparsity"] == "noise_level" else setting.strength * scale,
         positive_code=case["positive"],
         transform_max_iter=setting.max_iter,
         nan_policy="omit" if case["missing"] else "raise",

@@ -23,7 +23,8 @@ def rms(X, y, w):
 
 def by_estimator(problem, **options):
     n = len(problem.y)
-    model = JointScreeningLasso((problem.l1 + problem.l2) / n, fit_intercept=False, tol=1e-8)
+    alpha = 1 if "noise_level" in options else (problem.l1 + problem.l2) / n
+    model = JointScreeningLasso(alpha, fit_intercept=False, tol=1e-8)
     model.set_params(**problem.options(), **options).fit(problem.X, problem.y)
     assert not model.coef_[model.screened_].any()
     assert model.n_screened_ == model.screened_.sum()
@@ -31,7 +32,8 @@ def by_estimator(problem, **options):
 
 
 def by_coder(problem, **options):
-    coder = JointScreeningCoder(problem.X.T, transform_alpha=problem.l1 + problem.l2)
+    alpha = None if "noise_level" in options else problem.l1 + problem.l2
+    coder = JointScreeningCoder(problem.X.T, transform_alpha=alpha)
     result = coder.set_params(**problem.options(), **options).fit().encode([problem.y] * 2)
     return result.code[1], result.dual_gap[1], result.alpha[1]
 

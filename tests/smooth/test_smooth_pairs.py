@@ -14,6 +14,8 @@ from smoothing import ROUTES, blurred, decays, differences, ends_allowed
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, joint_lasso_path
 from sklearn_jointscreen._plan.route import forcing
 
+pytestmark = pytest.mark.filterwarnings("ignore:The penalty weight of atom 3 is zero")
+
 SEED = int(os.environ.get("PAIRS_SEED", "0"))
 LAYOUTS = {
     "F": np.asfortranarray,
@@ -98,7 +100,7 @@ class Drawn:
         options = self.options.copy()
         if isinstance(strength, str):
             options |= {"noise_level": level} if level else {"criterion": strength}
-            strength = 1.0
+            strength = None
         if self.entry == "path":
             alphas = np.array([10, 3, 1]) * strength / n
             _, coefs, gaps = joint_lasso_path(X, y, alphas=alphas, **options, **self.data)
@@ -112,7 +114,9 @@ class Drawn:
             self.residual_norm = found.residual_norm[1]
             return found.code[1], 0, found.dual_gap[1], found.alpha[1]
         model = JointScreeningLasso(
-            strength / n, fit_intercept=self.entry == "intercept", **options
+            1 if strength is None else strength / n,
+            fit_intercept=self.entry == "intercept",
+            **options,
         )
         if self.entry == "warm":
             model.set_params(warm_start=True).coef_ = self.rng.random(len(self.w))

@@ -32,7 +32,8 @@ each_route = pytest.mark.parametrize("route", ROUTES)
 
 def smooth(alpha=0.01, **options):
     defaults = {"smoothness": 2, "l1_ratio": 0, "fit_intercept": False}
-    return JointScreeningLasso(alpha, **defaults | options)
+    is_chosen = "noise_level" in options or "criterion" in options
+    return JointScreeningLasso(1 if is_chosen else alpha, **defaults | options)
 
 
 def objective(X, y, L, alpha, w):
