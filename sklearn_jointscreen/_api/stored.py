@@ -21,7 +21,7 @@ from sklearn_jointscreen._smooth.plan import Smoothing, SmoothPlan
 from sklearn_jointscreen._smooth.roughness import roughness_from_state
 
 #: Raise this when the state changes, and migrate older states here.
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 # The keys of a stored plan, beside "atoms"; and those of its "dictionary".
 PLAN = "screening", "index", "gram", "gram_is_given", "partial_gram", "orthogonal"
 MOMENTS = "centred", "intercept", "means", "norms", "precision", "atom_cost"

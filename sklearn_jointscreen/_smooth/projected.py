@@ -141,7 +141,11 @@ class _Descent:
             return False
         # A step that ends short of every bound would leave the same face, and the same trouble.
         length, first, self.is_steady = 1.0, face.room(self.w, step) * (1 + 1e-9), False
-        for _ in range(tuning.MOST_QUARTERINGS):
+        for count in range(tuning.MOST_QUARTERINGS):
+            # Where the objective is linear along some direction, as between an intercept and a
+            # constant image, the step is all but endless, and only a bound tells its length.
+            if count == tuning.MOST_QUARTERINGS // 2:
+                length = min(length, 4 * first)
             length = max(length / 4, first) if first < length else length / 4
             trial = face.nearest(self.w + length * step)
             if self._accepts(found, trial, self._descent_at(trial)):

@@ -110,7 +110,9 @@ class SmoothTrials(Trials):
     def report(self, trial: Trial, gap: float, verdict: Verdict) -> Solutions:
         """Return an answer that this layer has certified itself. It makes no screening test."""
         n_atoms, zeros = self.design.n_atoms, self.penalty.always_zero
-        is_detailed, n_rounds = self.task.stats == "history", max(self.n_rounds, 1)
+        is_detailed = self.task.stats == "history"
+        # Under least squares, max_iter allows so many steps, and several rounds may share them.
+        n_rounds = min(max(self.n_rounds, 1), self.task.options.max_iter)
         screened = np.zeros((1, n_atoms), bool)
         screened[0, zeros] = True
         work, self.n_steps = self.n_steps, 0

@@ -182,6 +182,9 @@ def test_stored_models_of_counts_keep_their_loss(version):
         model, fresh = stored[name], clone(stored[name]).fit(X, y)
         assert model.loss == "poisson" and set(vars(model)) == set(vars(fresh))
         assert_allclose(model.predict(X), fresh.predict(X), rtol=1e-2)
+    if version > 6:
+        with pytest.warns(UserWarning, match="fitted with a background"):
+            stored["on a background"].score(stored["X"], y)
     coder = stored["coder"]
     assert coder.route_.last_solver.part == "newton_on_hessian"
     assert_allclose(coder.transform([y]), clone(coder).transform([y]), atol=1e-4)

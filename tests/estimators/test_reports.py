@@ -32,7 +32,7 @@ SMOOTH = {"smoothness": 2, "l1_ratio": 0}
 @pytest.mark.parametrize("loss", ["squared_error", "poisson"])
 @pytest.mark.parametrize("route", ROUTES)
 def test_solver_names_the_method_of_a_smooth_fit(route, loss):
-    model = JointScreeningLasso(0.01, loss=loss, fit_intercept=False, **SMOOTH)
+    model = JointScreeningLasso(0.01, alphas=[1], loss=loss, fit_intercept=False, **SMOOTH)
     with forcing(smoothing=route):
         assert model.fit(X, COUNTS).solver_ == route
 
@@ -45,6 +45,7 @@ def test_solver_names_the_method_of_a_fit_of_counts(solver):
 
 @pytest.mark.parametrize("options", [{}, {"l1_ratio": 0}, SMOOTH, {"loss": "poisson"}])
 def test_the_passes_of_a_criterion_include_its_trials(options):
+    X = blurred(0, p=300)[0]  # a few atoms would all be held, and never scanned
     with ends_allowed():
         chosen = JointScreeningLasso(criterion="bic", **options).fit(X, COUNTS)
     given = JointScreeningLasso(chosen.alpha_, **options).fit(X, COUNTS)

@@ -63,3 +63,11 @@ def test_the_gap_is_true_and_no_warning_is_given(route, seed):
     # The referee works on counts of order one.
     best = height * problem._replace(y=y / height, rows=problem.rows * height**0.5).solve()
     assert problem.objective(found) - problem.objective(best) <= gap + 1e-12 * y.sum()
+
+
+@each_route
+@pytest.mark.parametrize("order", [1, 2])
+def test_an_intercept_takes_the_constant_that_l1_would_pay_for(route, order):
+    y = np.random.default_rng(0).poisson(1e5 * (1 + blurred(0)[2]))
+    model = fit(route, 1e-5, np.eye(40), y, smoothness=order, l1_ratio=1e-3, fit_intercept=True)
+    assert model.coef_.min() == 0 and model.intercept_ > 9e4

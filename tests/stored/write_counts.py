@@ -16,6 +16,7 @@ stored = {
     "X": X,
     "y": y,
     "lasso": js.JointScreeningLasso(0.01, loss="poisson", alphas=3).fit(X, y),
+    "on a background": js.JointScreeningLasso(0.01, loss="poisson").fit(X, y, background=1),
     "cv": js.JointScreeningLassoCV(loss="poisson", alphas=4, cv=3).fit(X, y),
     "coder": js.JointScreeningCoder(X.T, loss="poisson", screening="dome").fit(),
     "peaks": js.PeakFitter("gaussian", loss="poisson").fit(x, y),
