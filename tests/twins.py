@@ -85,6 +85,7 @@ def check_option(X, M, y, options):
         return assert_allclose(M @ ours[1], M @ theirs[1], atol=1e-4)
     y = np.squeeze(y[:, None] * np.linspace(1, 2, options.pop("targets", 1)))
     alpha = 0.03 * np.abs(M.T @ (y - y.mean(axis=0))).max() / len(y)
+    alpha = 1 if "noise_level" in options else alpha
     ours, theirs = (JointScreeningLasso(alpha, **options).fit(A, y) for A in (X, M))
     assert_allclose(ours.predict(X), theirs.predict(M), atol=1e-4)
     assert_allclose(ours.alpha_, theirs.alpha_, rtol=1e-3)

@@ -177,8 +177,9 @@ def test_the_check_catches_a_summary_that_is_too_tight(kind, dtype, monkeypatch)
 )
 def test_other_options_give_what_plain_scans_give(kind, options):
     X, y = oracle.smooth(0) if kind == "runs" else oracle.coherent(0, 45, 1100, 0.3)
-    plain = JointScreeningLasso(0.003, tol=1e-12, screening="none", **options).fit(X, y)
-    model = JointScreeningLasso(0.003, tol=1e-12, **options).fit(X, y)
+    alpha = 1 if "noise_level" in options else 0.003
+    plain = JointScreeningLasso(alpha, tol=1e-12, screening="none", **options).fit(X, y)
+    model = JointScreeningLasso(alpha, tol=1e-12, **options).fit(X, y)
     assert model.route_.summary.part == kind
     np.testing.assert_allclose(model.predict(X), plain.predict(X), atol=1e-5)
     assert not plain.coef_[model.screened_].any()
