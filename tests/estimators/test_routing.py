@@ -95,8 +95,10 @@ def test_a_search_scores_counts_with_their_background(routing):
     assert_allclose(search.best_score_, np.mean(expected))
     assert search.best_score_ > 0.5
     routed = {"background": background}
-    found = cross_validate(make_pipeline(model), atoms, counts, cv=FOLDS, params=routed)
+    found = cross_validate(model, atoms, counts, cv=FOLDS, params=routed)
     assert_allclose(found["test_score"], expected)
+    pipeline = make_pipeline(model).fit(atoms, counts, **routed)
+    assert pipeline.score(atoms, counts, **routed) == model.score(atoms, counts, **routed) > 0.5
 
 
 @pytest.mark.parametrize("model", [JointScreeningLasso(1e-3), JointScreeningLassoCV(alphas=3)])
