@@ -30,7 +30,7 @@ NOISES: dict[str, Callable[[Floats], Floats]] = {
 
 def quietly(fitter: PeakFitter, x: Floats, y: Floats) -> dict[str, Floats]:
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "A peak ends on the edge")
+        warnings.filterwarnings("ignore", ".*caveats_ lists every place")
         return fitter.fit(x, y).peaks_
 
 

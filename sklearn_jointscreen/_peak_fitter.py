@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sklearn_jointscreen._api.counts import is_poisson
 from sklearn_jointscreen._api.labels import remember_labels
 from sklearn_jointscreen._api.rows import check_sample_labels, refuse_transposed
 from sklearn_jointscreen._api.samples import in_order_of_targets
@@ -20,10 +19,8 @@ from sklearn_jointscreen._containers import opened
 from sklearn_jointscreen._continuous.units import as_column, in_units, units_of
 from sklearn_jointscreen._peaks import arguments, baselines, maps
 from sklearn_jointscreen._peaks.advice import warn_of
-from sklearn_jointscreen._peaks.counts import fit_counts
 from sklearn_jointscreen._peaks.shapes import each_peak, sum_of_peaks
-from sklearn_jointscreen._peaks.spectrum import fit_spectrum
-from sklearn_jointscreen._peaks.stage import Settings, make_stages
+from sklearn_jointscreen._peaks.stage import Axis, Settings
 from sklearn_jointscreen._plan.options import check_n_jobs, check_verbose
 from sklearn_jointscreen._run.parallel import run_tasks
 from sklearn_jointscreen._run.progress import progress_through
@@ -33,13 +30,17 @@ from sklearn_jointscreen._tuning import SPECTRA_A_TASK, VALUES_FOR_PROCESSES
 class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     """Find and fit the peaks of a spectrum, over a baseline, with no starting values.
 
+    The spectrum is read before it is fitted: its flaws, its noise along x, its maxima and its lower
+    envelope. The fit is then held against that reading, and ``caveats_`` says where they differ.
+
     A peak counts if it lowers the squared residual by more than::
 
         (min_snr * sigma)**2 + (shape_error * overlap)**2
 
     Here ``sigma`` is the noise for a peak of its width, which is estimated and may be
     correlated. ``overlap`` is the product of the peak, at unit norm, with the other peaks.
-    The search is a heuristic, and may miss the best set of peaks.
+    One that is a maximum of the data is let off the second term. The search is a heuristic,
+    and may miss the best set of peaks.
 
     Parameters
     ----------
@@ -53,20 +54,21 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     center : (low, high) or float, default=None
         Where peaks may lie; by default, between the ends of x.
     fwhm : (low, high) or float, default=None
-        Their full width at half height; by default from about two samples to the span of x.
-        A spline lowers the upper end to three quarters of one of its pieces. "voigt" and "emg"
-        have two widths, and this bounds each; a peak whose FWHM leaves it gives a warning.
+        Their full width at half height; by default, a range at each place that suits the samples
+        and the maxima there. "voigt" and "emg" have two widths, and this bounds each; a peak whose
+        FWHM leaves it gives a warning.
     baseline : {"auto", "spline", "shirley"}, int, callable or None, default="auto"
-        What is fitted with the peaks. An integer is the degree of a polynomial. "spline" is the
-        stiffest cubic spline that the data allow, and "auto" tries a constant and a line first.
+        What is fitted with the peaks. An integer is the degree of a polynomial. "spline" is a
+        cubic spline with the knots and steps that the data need; "auto" may also be straight.
         "shirley" has a step under each peak. A function gets x, as a vector or a column as
         ``fit`` did, and returns columns, to which a constant is added. None is no baseline.
     shape_error : float, default=0.05
         How far real lines may differ from the shape, as a share of their height. With 0, any
         peak that stands out of the noise counts, even if it only mends the shape of another.
+        Unless ``n_peaks`` is given, a line that does differ weighs less in the fit.
     min_snr : float, default=None
         The signal-to-noise ratio that a peak needs. The default is about
-        ``sqrt(2 * log(n_samples) + 6.5)``, at which pure noise seldom gives a peak.
+        ``sqrt(2 * log(n_samples) + 7.5)``, at which pure noise seldom gives a peak.
     shared : tuple of str, default=()
         What all peaks of a spectrum have in common: "fwhm", or the shape's own parameters.
     sign : {"positive", "negative", "both"}, default="positive"
@@ -94,8 +96,14 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         The standard deviation of the noise, at a sample of average weight.
     remaining_snr_ : float, or ndarray of shape (n_targets,)
         A bound on the signal-to-noise ratio of any further peak in the ranges, with the rest of
-        the fit held fixed. It is proven for Gaussians and for your own ``Family``; the manual
-        says what it means for the other shapes. Errors of shape can put it above ``min_snr``.
+        the fit held fixed. It is proven for Gaussians under even weights; the manual says
+        what it means otherwise. Errors of shape can put it above ``min_snr``.
+    caveats_ : dict of ndarray of shape (n_caveats,)
+        Where a fit is in doubt: the ``target``, the place ``x`` (NaN if it concerns the whole
+        spectrum), and the ``kind``, which the manual explains. One warning sums them up. None in
+        a model that a release without it has stored, and so is ``ignored_``.
+    ignored_ : ndarray of bool, of the shape of y
+        The spikes and the clipped samples, which the fit has left out.
     failures_ : dict of int to str
         Why each target that could not be fitted failed. Such a target has no peaks, and NaN
         elsewhere. If every target fails, ``fit`` raises the first error.
@@ -164,7 +172,6 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
             The fitted estimator.
         """
         n_jobs, verbose = check_n_jobs(self.n_jobs), check_verbose(self.verbose)
-        fit = fit_counts if is_poisson(self.loss) else fit_spectrum
         column, came_as_column = as_column(X)
         units = units_of(column)
         x = arguments.check_x(in_units(column, units), self)
@@ -174,19 +181,13 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         y = arguments.check_y(y, len(x))
         weights, own_weights = arguments.check_weights(sample_weight, y)
         settings = arguments.check_settings(self, x, came_as_column)
-        stages, columns = make_stages(settings, x, weights), y.reshape(len(x), -1)
+        axis, columns = Axis(settings, x, weights), y.reshape(len(x), -1)
 
         n_targets, blocks = columns.shape[1], []
         size = min(SPECTRA_A_TASK, max(1, n_targets // (20 * effective_n_jobs(n_jobs))))
         parts = (slice(first, first + size) for first in range(0, n_targets, size))
         tasks = [
-            (
-                fit,
-                stages,
-                p.start,
-                columns[:, p],
-                None if own_weights is None else own_weights[:, p],
-            )
+            (axis, p.start, columns[:, p], None if own_weights is None else own_weights[:, p])
             for p in parts
         ]
 
@@ -204,26 +205,36 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
 
         remember_labels(self, X if came_as_column else None)
         self.n_features_in_, self._units = 1, units
-        self._store(results, settings, y.ndim)
+        self._store(results, settings, y.shape)
         warn_of(results)
         return self
 
-    def _store(self, results: maps.Block, settings: Settings, y_ndim: int) -> None:
-        spectra = results.spectra
-        names = np.array([*(baseline.name() for baseline in settings.baselines), "failed"], object)
+    def _store(self, results: maps.Block, settings: Settings, shape: tuple[int, ...]) -> None:
+        spectra, y_ndim = results.spectra, len(shape)
+        distinct = [own for own in dict.fromkeys(results.baselines) if own is not None]
+        numbers = {own: k for k, own in enumerate(distinct)}
+        chosen = np.array([-1 if own is None else numbers[own] for own in results.baselines])
+        names = np.array([*(baseline.name() for baseline in distinct), "failed"], object)
         self.peaks_ = results.peaks
         self.baseline_, self.noise_, self.remaining_snr_ = (
             values.tolist()[0] if y_ndim == 1 else values
-            for values in (names[spectra["baseline"]], spectra["noise"], spectra["remaining_snr"])
+            for values in (names[chosen], spectra["noise"], spectra["remaining_snr"])
         )
-        self.failures_ = results.failures
+        self.failures_, self.ignored_ = results.failures, np.zeros(shape, bool)
+        for target, places in results.ignored:
+            self.ignored_.reshape(shape[0], -1)[places, target] = True
+        self.caveats_ = {
+            "target": np.array([target for target, _ in results.caveats], np.intp),
+            "x": np.array([caveat.x for _, caveat in results.caveats], np.float64),
+            "kind": np.array([caveat.kind for _, caveat in results.caveats], object),
+        }
         # What predictions rest on, whatever becomes of the parameters and of the public table.
         self._family, self._atoms, self._y_ndim = settings.shape.family, results.atoms, y_ndim
         self._first_atoms = np.searchsorted(
             results.peaks["target"], np.arange(len(spectra["noise"]) + 1)
         )
-        self._baselines = [(type(own).__name__, vars(own)) for own in settings.baselines]
-        self._chosen, self._baseline_coef = spectra["baseline"], results.baseline_coef
+        self._baselines = [(type(own).__name__, vars(own)) for own in distinct]
+        self._chosen, self._baseline_coef = chosen, results.baseline_coef
         self._first_terms = np.append(0, np.cumsum(spectra["n_terms"]))
 
     def predict(self, X: Any) -> NDArray[np.float64]:

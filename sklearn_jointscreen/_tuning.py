@@ -881,13 +881,36 @@ EXACT_FIT = 1e-22
 # A prediction holds this many entries of the atoms at a time.
 PREDICTED_ENTRIES = 2**20
 
-# ---- PeakFitter: what counts as a peak ----
-# A peak's price is what it must take off the squared residual.
+# ---- PeakFitter ----
 
+# A maximum, a spike, a step or a change of the noise is clear at this many deviations.
+CLEAR = 7.0
+# One thing is far wider than another at this ratio.
+FAR_WIDER = 4.0
+# A flank, a foot or a misfit counts once it is this share of the height that it belongs to.
+FLANK = 0.2
+# The narrowest peak has this FWHM, in the samples at its place.
+LEAST_FWHM = 1.8
+# The noise is measured in windows of this many samples, which a line or two can spoil but not more.
+NOISE_WINDOW = 24
+# At least this share of a spectrum is taken to be free of lines.
+QUIET_SHARE = 0.2
+# The noise has stopped growing with the stride once twice that gives under this many times as much.
+PLATEAU_GROWTH = 1.3
+# The noise may be this many times what the data showed of it.
+NOISE_MARGIN = 1.6
+# Noise under this share of the range of y is rounding.
+LEAST_DEVIATION = 1e-7
+# A fitted parameter takes this many correlation lengths of the noise out of the residual.
+FITTED_STRETCH = 4.0
+# A spline has at most this many pieces, because each makes every step of the search dearer.
+MOST_PIECES = 48
+# A curved baseline pays this share of a sample's weight for moving from where it last was.
+ANCHOR = 0.01
+# By default a peak needs a squared signal-to-noise ratio of this plus 2 log(n_samples).
+SNR_MARGIN = 7.5
 # Some sample must reach this share of a peak's height, or its height would be a guess.
 SEEN = 0.05
-# The same share for a peak that covers fewer than three samples.
-SEEN_NARROW = 0.5
 # An asymmetry is one parameter at a known place, so it costs only this share of a peak's price.
 ASYMMETRY_PRICE = 0.5
 # It must also gain this share of the misfit that shape_error allows the peak.
@@ -896,128 +919,19 @@ ASYMMETRY_ERROR = 0.2
 ASYMMETRY_GAIN = 0.1
 # A candidate is tried if it promises to gain this share of what its overlap with others costs.
 ENTRY_OVERLAP = 0.1
-# A peak is in the shadow of a neighbour if it is under this many times shape_error of that.
-SHADOW = 10.0
 # While peaks are being chosen, steps stop at a gain of this share of a typical price.
 PRICE_PRECISION = 0.005
 # A peak that gains less than this share of the best in its round waits for the next round.
 PEAK_ROUND_SHARE = 0.03
-# To tell what a further peak could gain, this many of a survey's best are scored exactly.
-RESCORED = 6
 # Overlapping peaks try exchanges only if shape_error is under this.
 EXCHANGE_ERROR = 0.03
-# Peaks may take up this share of the samples with their parameters.
-MOST_PARAMETER_SHARE = 0.75
-# By default a peak needs a squared signal-to-noise ratio of this plus 2 log(n_samples).
-SNR_MARGIN = 7.5
-# The best score that noise leaves is about this share of that ratio. No bound need be far lower.
-USUAL_BEST = 0.8
-# A column of the baseline must gain this many variances of the noise, times log(n_samples).
-COLUMN_PRICE = 1.0
-# A baseline that is behind tries further peaks only if this many like the best could close the gap.
-RIVAL_PEAKS = 2
-# It tries only those that gain this share of what the best does.
-RIVAL_SHARE = 0.3
-# A baseline may not grow so loose as to swallow a peak that is this many times the residual's RMS.
-SOLID_HEIGHT = 10
-# A peak that looks like background costs this many peaks, when two baselines are compared.
-BACKGROUND_PRICE = 6
-# It looks so if its FWHM is at least this share of the span, and it has one of the next two signs.
-BACKGROUND_FWHM = 0.14
-# The first sign: it is this many times wider than the median of the narrow peaks.
-BACKGROUND_RATIO = 5
-# The second sign: an end of the samples is within this many FWHMs of its centre.
-BACKGROUND_MARGIN = 0.9
-# On a spline, the widest peak has this FWHM in pieces. A B-spline's own FWHM is 1.44 pieces.
-SPLINE_FWHM = 0.75
-# A spline has at most this many pieces.
-MOST_PIECES = 32
-# And each piece has at least this many samples on average.
-SAMPLES_A_PIECE = 16
-# The narrowest peak has this FWHM in samples, where they are densest.
-LEAST_FWHM = 1.8
-# A peak under this share of the tallest is not solid, and may be background if it is wide.
-LOW_PEAK = 0.1
-# A spline's widest peak must be this many times as wide as any such solid peak.
-SOLID_ROOM = 1.5
-# No baseline wins with more than this many times the squared residual of another.
-MOST_WORSE = 3
-# A looser baseline may change the peaks by at most this many times the largest residual.
-MOST_TRADE = 2
-# Peaks under this many times min_snr must also fit better than correlated noise alone would.
-FAINT_SNR = 2
-# By that measure they and their baseline must gain this share of their prices.
-FAINT_PRICE = 0.7
-# Shirley's background and the peaks are fitted in turns, at most this many.
-SHIRLEY_TURNS = 30
-# In this many of those turns peaks may come and go. After them the peaks only move.
-SHIRLEY_SEARCHES = 3
-# Shared parameters and the choice of peaks are fitted in turns, at most this many.
-SHARING_TURNS = 4
-# An oversampled spectrum is searched in no fewer bins than this.
-FEWEST_BINS = 1100
-# A second difference of the bins is noise if it is under this many of their robust deviations.
-BEND_NOISE = 6
-# It is mild if it is under this share of their range, as for a tallest peak 3.5 bins wide.
-MILD_BEND = 0.45
-# Peaks whose extent is under this many bins are then sought in all the samples.
-BIN_EXTENT = 2.5
+# No variance is under this many counts, or this share of the average count if that is less.
+LEAST_COUNT = 0.05
+# Under this many counts, counting is all the noise, and a mean is too rough to serve as a variance.
+FEW_COUNTS = 20
+# The peaks get at most this many turns to settle with their weights, baseline or shared values.
+MOST_TURNS = 30
 # A map with this many values is fitted in processes, and a smaller one in threads.
 VALUES_FOR_PROCESSES = 200_000
 # A worker takes at most this many spectra of a map at a time.
 SPECTRA_A_TASK = 32
-
-# ---- PeakFitter: the noise ----
-
-# The residual is clipped at this many robust deviations, so that unfitted peaks count little.
-NOISE_CLIP = 4.0
-# The noise is correlated up to the first lag that is under this many standard errors.
-LAG_ERRORS = 2.0
-# Prices rise by this much times the correlated lags over the samples, for the estimate's error.
-NOISE_ERROR = 8.0
-# They rise by at most this factor.
-MOST_INFLATION = 3.0
-# A fitted parameter takes this many correlation lengths of the noise out of the residual.
-FITTED_STRETCH = 4.0
-# Noise is white at heart if second differences over 3 samples have under this times the variance
-# of those over 1. Autoregressive noise with a correlation of 0.9 has 2.9 times.
-WHITE_ROUGHNESS = 1.7
-# A peak then need stand out of no more than this many times the white variance.
-MOST_OVER_WHITE = 30.0
-# A peak must gain this many times what it could by filling a baseline that is biased low.
-BIAS_PRICE = 9.0
-# Noise under this share of the range of y is rounding.
-LEAST_DEVIATION = 1e-7
-# A round allows for this many peaks at the threshold that hide in the estimate of the noise.
-HIDDEN_PEAKS = 2.0
-# If a peak shows despite correlated noise, others may enter beside it at its variance over this.
-ROUND_DISCOUNT = 3.0
-# No bold round is tried unless the residual's variance is this many times its white part.
-BOLD_EXCESS = 3.0
-# A bold round takes correlated noise for peaks not yet fitted, and divides its variance by this.
-BOLD_DISCOUNT = 25.0
-# A residual looks like peaks, and not like Gaussian noise, if its skewness is above this.
-BOLD_SKEWNESS = 0.5
-# So it does if its excess kurtosis is under this, as that of a dense comb is.
-BOLD_KURTOSIS = -0.9
-# With fewer bumps than this, those two say little, and a bold round costs little.
-FEW_BUMPS = 40
-# Such a residual is still left alone if it is under this share of the tallest peak.
-BOLD_SHARE = 0.02
-# A bold round on a residual that looks like peaks need gain only this share of their prices.
-BOLD_PRICE = 0.5
-# The order of the autoregression that judges a bold round.
-NOISE_ORDER = 8
-
-# ---- PeakFitter: counts ----
-
-# The first variances are the means of so many neighbouring counts.
-COUNTS_SMOOTHED = 5
-# No variance is under this many counts, or this share of the average count if that is less.
-LEAST_COUNT = 0.05
-# Under this many counts a sample, counting is all the noise. Above, other errors may outgrow it.
-FEW_COUNTS = 20
-# The weights and the fit get at most this many turns to settle on each other.
-COUNT_TURNS = 40
-# They have settled once a turn moves the fit by under this many variances.
-SETTLED_COUNTS = 1e-3

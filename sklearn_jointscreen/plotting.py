@@ -422,22 +422,57 @@ class PeakDisplay(MixtureDisplay):
         Where the fit is drawn, in rising order, and its values.
     components : array-like of shape (n_points, n_peaks)
         Each peak's part of those. They are drawn on top of what is left, the baseline.
+    ignored : array-like of bool, of shape (n_samples,), default=None
+        The samples that the fit left out.
+    caveats : dict, default=None
+        The ``x`` and the ``kind`` of each caveat.
 
     Attributes
     ----------
     data_, fit_, baseline_, residual_ : matplotlib Line2D
         The samples, the fit, its baseline, and the samples less the fit.
+    ignored_ : matplotlib Line2D
+        A cross on each sample that was left out.
+    caveats_ : list of matplotlib Line2D
+        A vertical line at each caveat that has a place, with its kind as the label.
     lines_ : list of matplotlib Line2D
         One for each peak.
     ax_, residual_ax_, figure_ : matplotlib Axes and Figure
         Where they are drawn.
     """
 
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        fitted: ArrayLike,
+        curve_x: ArrayLike,
+        curve: ArrayLike,
+        components: ArrayLike,
+        *,
+        ignored: ArrayLike | None = None,
+        caveats: dict[str, Any] | None = None,
+    ) -> None:
+        super().__init__(x, y, fitted, curve_x, curve, components)
+        self.ignored = np.zeros(len(self.x), bool) if ignored is None else np.asarray(ignored, bool)
+        self.caveats = {"x": [], "kind": []} if caveats is None else caveats
+
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Any, y: Any, *, target: int = 0, ax: Any = None, **line_kw: Any
+        cls,
+        estimator: Any,
+        X: Any,
+        y: Any,
+        *,
+        target: int = 0,
+        ax: Any = None,
+        log: bool = False,
+        **line_kw: Any,
     ) -> "PeakDisplay":
-        """Draw one spectrum. y may be that spectrum alone, or all those of the fit."""
+        """Draw one spectrum. y may be that spectrum alone, or all those of the fit.
+
+        The ignored samples are marked only if X has as many samples as that of the fit.
+        """
         _require(estimator, "peaks_")
         x, target = estimator._check_places(X), estimator._check_target(target)
         if target in estimator.failures_:
@@ -455,14 +490,37 @@ class PeakDisplay(MixtureDisplay):
         order = np.argsort(curve_x, kind="stable")
         curve_x, curve, parts = curve_x[order], curve[order], parts[order]
         fitted = curve[np.searchsorted(curve_x, x)]
-        return cls(x, observed, fitted, curve_x, curve, parts).plot(ax, **line_kw)
+        ignored, caveats = estimator.ignored_, estimator.caveats_
+        if ignored is not None:  # a model of an earlier release has neither
+            ignored = (
+                ignored.reshape(len(ignored), -1)[:, target] if len(ignored) == len(x) else None
+            )
+            caveats = {
+                name: column[caveats["target"] == target] for name, column in caveats.items()
+            }
+        display = cls(x, observed, fitted, curve_x, curve, parts, ignored=ignored, caveats=caveats)
+        return display.plot(ax, log=log, **line_kw)
 
-    def plot(self, ax: Any = None, **line_kw: Any) -> "PeakDisplay":
-        """Draw on ``ax``, or on new axes; ``line_kw`` goes to the peaks' ``plot``."""
+    def plot(self, ax: Any = None, *, log: bool = False, **line_kw: Any) -> "PeakDisplay":
+        """Draw on ``ax``, or on new axes; ``line_kw`` goes to the peaks' ``plot``.
+
+        With ``log``, y has a logarithmic scale, which is linear within the noise round zero.
+        """
         super().plot(ax, **line_kw)
         baseline = self.curve - self.components.sum(axis=1)
         style = {"color": "tab:red", "linestyle": "--", "linewidth": 1.2}
         (self.baseline_,) = self.ax_.plot(self.curve_x, baseline, label="baseline", **style)
+        marked = self.x[self.ignored], self.y[self.ignored]
+        (self.ignored_,) = self.ax_.plot(*marked, "rx", label="ignored" * self.ignored.any().item())
+        self.caveats_, named = [], set()
+        for place, kind in zip(self.caveats["x"], self.caveats["kind"], strict=True):
+            if np.isfinite(place):  # the legend skips a label that starts with an underscore
+                label = f"_{kind}" if kind in named else kind
+                named.add(kind)
+                self.caveats_.append(self.ax_.axvline(place, color="m", ls=":", label=label))
+        if log:
+            errors = np.abs(self.y - self.fitted)
+            self.ax_.set_yscale("symlog", linthresh=10 * float(np.nanmedian(errors)) or 1)
         self.ax_.legend()
         return self
 

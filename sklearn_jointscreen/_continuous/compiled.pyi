@@ -114,12 +114,14 @@ class Moves(LocalFit):
 
 class PeakMoves(Moves):
     prices: Floats
-    shadow_prices: Floats
-    height_price: float
+    noise_shares: Floats
+    doubts: Floats
+    doubt_widths: Floats
     shape_error: float
     precision: float
     asymmetry_costs: bool
     def hold(self, axis: int, value: float) -> None: ...
+    def limit_widths(self, widths: Floats) -> None: ...
     def measure_all(self) -> None: ...
     def rescore(self, candidates: Floats) -> None: ...
     def reshape(self, may_merge: bool = True) -> int: ...

@@ -1,7 +1,7 @@
 """All the families of a fit on its samples. Targets share this."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -83,13 +83,14 @@ class ContinuousDictionary:
                 self.spaces.append(kind(ranges, samples, frame, standardize))
         x, *others = ((samples.X[:, :2] - frame.origin[:2]) / frame.unit).T.copy()
         self.places = x  # where the samples lie, as compiled code sees them
-        self.panels = Panels(
-            x,
-            np.ones(samples.n) if samples.roots is None else samples.roots,
-            samples.basis,
-            any(map(is_built_in_peak, families)),
-            _image(x, others[0]) if is_image else None,
-        )
+        self.has_peaks = any(map(is_built_in_peak, families))
+        self.image = _image(x, others[0]) if is_image else None
+
+    @cached_property
+    def panels(self) -> Panels:
+        samples = self.samples
+        roots = np.ones(samples.n) if samples.roots is None else samples.roots
+        return Panels(self.places, roots, samples.basis, self.has_peaks, self.image)
 
 
 def _image(x: Any, y: Any) -> tuple[Any, ...]:

@@ -1,6 +1,7 @@
 """A few atoms of the continuum, as rows, and the problem of one target that they answer."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -9,11 +10,12 @@ from numpy.typing import NDArray
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.compiled import ATOM_FIELDS, LocalFit
 from sklearn_jointscreen._continuous.dictionary import ContinuousDictionary
-from sklearn_jointscreen._continuous.space import Found, Space
+from sklearn_jointscreen._continuous.space import Found, Scan, Space
 
 # Columns of an atom's row, which is the struct of profiles.pxi.
 FAMILY, POINT, COEF, AMPLITUDE = 0, slice(1, 5), 5, 6
-CORE, SCALE, HELD, EXTENT = slice(10, 12), slice(14, 18), 18, 20
+CORE, SCALE, HELD, EXTENT, NOISE = slice(10, 12), slice(14, 18), 18, 20, 22
+IS_LANDMARK, MOST_WIDTH = 24, 25
 TRIED = [8, 9, 19]  # what the moves remember of their trials: needed, settled and shaped
 Fit = TypeVar("Fit", bound=LocalFit)
 
@@ -40,18 +42,13 @@ def candidates(found: list[Found], least: float = -np.inf) -> Floats:
 class Problem:
     """To fit y by sum c_k a(p_k), with any number of atoms. y is weighted and has no baseline."""
 
-    def __init__(
-        self,
-        dictionary: ContinuousDictionary,
-        y: Floats,
-        signed: bool,
-        scanned: ContinuousDictionary | None = None,
-    ) -> None:
-        """``scanned`` has simpler atoms, if the scans are to search those in place of these."""
+    def __init__(self, dictionary: ContinuousDictionary, y: Floats, signed: bool) -> None:
         self.dictionary, self.spaces, self.y, self.signed = dictionary, dictionary.spaces, y, signed
         self.whole = float(y @ y)
-        scanned = scanned or dictionary
-        self.scans = [space.scan(scanned.panels, signed) for space in scanned.spaces]
+
+    @cached_property
+    def scans(self) -> list[Scan]:
+        return [space.scan(self.dictionary.panels, self.signed) for space in self.spaces]
 
     def new_fit(self, kind: type[Fit], standardize: bool) -> Fit:
         panels = self.dictionary.panels

@@ -122,6 +122,9 @@ cdef class Newton:
                 value, longest_step = atoms[k].point[i - 1], atoms[k].scale[i - 1]
                 self.lower[u + i] = max(ends.low[i - 1] - value, -longest_step)
                 self.upper[u + i] = min(ends.high[i - 1] - value, longest_step)
+                if i == 2 and (<Profile>self.fit.kind(atoms + k)).widths != NULL:
+                    (<Profile>self.fit.kind(atoms + k)).limit_width(
+                        atoms + k, self.lower + u + i, self.upper + u + i)
                 self.stuck[u + i] = only_amplitudes or is_idle(atoms + k, i - 1, ends) or (
                     self.upper[u + i] <= 0 if self.descent[u + i] > 0 else self.lower[u + i] >= 0)
         return 0

@@ -10,13 +10,16 @@ cdef class PeakMoves(Moves):
 
     No real line has exactly the family's shape, and further peaks must not fit that difference.
     So two peaks that overlap also cost (shape_error |their sum|)^2, times the cotangent of the
-    angle between them where that is under 1.
+    angle between them where that is under 1. A peak that was no maximum of the data must also
+    be taller than the error that the others may have at its place.
     """
 
     # What a peak must gain to beat the noise, for extents of 1, sqrt(2), 2, ....
     cdef public const double[::1] prices
-    cdef public const double[::1] shadow_prices  # the prices beside a far stronger peak
-    cdef public double height_price  # where noise grows with the signal: for each unit under a peak
+    # For each sample: the share of its weighted variance that is noise, the weighted square of the
+    # error that the model may have there, and the width in samples of the lines that make it.
+    cdef public const double[::1] noise_shares, doubts, doubt_widths
+    cdef const double[:, ::1] widths
     cdef public double shape_error
     cdef public double precision          # a gain that is small beside the prices
     cdef public bint asymmetry_costs  # peaks are symmetric, unless their asymmetry pays
@@ -27,11 +30,22 @@ cdef class PeakMoves(Moves):
         Moves.__init__(self, panels, profiles, y, signed)
         (self.profile,) = profiles
         self.profile.second_order = False  # with no penalty, Gauss and Newton's terms are enough
+        self.profile.tail_window = TUNING.LORENTZ_CORE  # and so are short tails, but for errors
         self.own_memory, self.other_memory = Buffer(), Buffer()
+
+    def covariances(self):
+        self.profile.tail_window = TUNING.LORENTZ_WINDOW
+        found = Moves.covariances(self)
+        self.profile.tail_window = TUNING.LORENTZ_CORE
+        return found
 
     def hold(self, int axis, double value):
         """Fix a coordinate of every peak. The peaks must then be started again."""
         self.profile.ends.low[axis] = self.profile.ends.high[axis] = value
+
+    def limit_widths(self, const double[:, ::1] widths):
+        """Give the least and the most log width of a peak at each sample."""
+        self.widths, self.profile.widths = widths, &widths[0, 0]
 
     cdef double enough(self) noexcept nogil:
         return max(Moves.enough(self), self.precision)
@@ -62,15 +76,27 @@ cdef class PeakMoves(Moves):
         cdef Span core = self.core_of(atom)
         cdef const double* values = self.values_on(atom, core, self.own_memory)
         cdef double top = 0, total = 0, squares = dot(values, values, core.count)
+        cdef double noise = 0, doubt = 0, square
         cdef int i
         for i in range(core.count):
             top, total = max(top, fabs(values[i])), total + fabs(values[i])
+            square = values[i] * values[i]
+            noise += (square * self.panels.weights[core.start + i]
+                      * self.noise_shares[core.start + i])
+            doubt += square * self.doubts[core.start + i]
         atom.extent = total * total / squares if squares > 0 else 0
         atom.core_norm = sqrt(self.weighted_dot(values, values, core))
+        atom.noise = noise / (atom.core_norm ** 2 + 1e-300)
+        # An error of shape is never far narrower than its line.
+        square = atom.extent / self.doubt_widths[core.start + core.count // 2]
+        atom.doubt = min(1, square * square) * doubt / (top * top + 1e-300)
         # A narrow peak between two samples could have any height, and so could a mere tail.
-        if top < self.profile.height * (TUNING.SEEN_NARROW if atom.extent < 3 else TUNING.SEEN):
+        if top < self.profile.height * TUNING.SEEN:
             atom.extent = 0
         return 0
+
+    cdef bint is_split(self, const Atom* atom) noexcept nogil:
+        return self.asymmetry_costs and not is_held(atom, ASYMMETRY)
 
     cdef double pair_price(self, Atom* one, Atom* other) except? -1 nogil:
         """Return what the overlap of two measured peaks costs."""
@@ -82,51 +108,36 @@ cdef class PeakMoves(Moves):
         cdef double cosine = min(1, fabs(self.weighted_dot(
             values, self.values_on(other, span, self.other_memory), span))
                                  / (one.core_norm * other.core_norm + 1e-300))
+        # Two maxima of the data pay nothing while they stay apart. But an asymmetry can stand for
+        # a part of a neighbour, and so pays as a further peak would.
+        cdef double count = TUNING.ASYMMETRY_PRICE * (self.is_split(one) + self.is_split(other))
+        count += not (one.is_landmark and other.is_landmark and cosine * cosine < 0.5)
         cdef double a = fabs(one.coef) * one.core_norm, b = fabs(other.coef) * other.core_norm
         # A peak that mends a shape is not far narrower than that. One that is need only pass
         # shape_error of the height under it, which puts a second cosine into its price.
         cdef double likeness = (TUNING.LIKE_LENGTH + 1) * (
             one.extent / other.extent if a < b else other.extent / one.extent)
         cdef double cotangent = cosine / sqrt(max(1 - cosine * cosine, cosine * cosine))
-        cdef double misfit = (self.shape_error ** 2 * (a * a + b * b + 2 * cosine * a * b)
-                              * cotangent * max(cosine, min(1, likeness * likeness)))
-        cdef double height_under = cosine * max(a, b) / sqrt(one.extent if a < b else other.extent)
-        return misfit + self.height_price * height_under
-
-    cdef bint is_in_shadow(self, const Atom* atom) noexcept nogil:
-        """Say whether a peak is near one whose error of shape could be as large as all of it."""
-        cdef const Atom* other
-        cdef double length, share = min(TUNING.SHADOW * self.shape_error, 1)
-        cdef int k
-        for k in range(self.atoms.count):
-            other = self.atoms.items + k
-            length = other.core[1] - other.core[0]
-            if other.family < 0 or not fabs(atom.amplitude) < share * fabs(other.amplitude):
-                continue
-            if length > (TUNING.LIKE_LENGTH + 1) * (atom.core[1] - atom.core[0]):
-                continue  # an error of shape is never so narrow
-            if other.core[0] - length < atom.core[1] and atom.core[0] < other.core[1] + length:
-                return True
-        return False
+        return (count * self.shape_error ** 2 * (a * a + b * b + 2 * cosine * a * b)
+                * cotangent * max(cosine, min(1, likeness * likeness)))
 
     cdef double noise_price(self, const Atom* atom) noexcept nogil:
         cdef const double* prices = &self.prices[0]
         cdef int last = <int>self.prices.shape[0] - 1
-        if prices != &self.shadow_prices[0] and self.is_in_shadow(atom):
-            prices = &self.shadow_prices[0]
         if atom.extent == 0:
             return 4 * dot(self.y, self.y, self.panels.n)  # more than any peak can gain
         cdef double place = min(max(2 * log2(atom.extent), 0), last)
         cdef int k = min(<int>place, last - 1)
-        return prices[k] + (place - k) * (prices[k + 1] - prices[k])
+        return atom.noise * (prices[k] + (place - k) * (prices[k + 1] - prices[k]))
 
     cdef double asymmetry_price(self, const Atom* atom) noexcept nogil:
         return (TUNING.ASYMMETRY_PRICE * self.noise_price(atom)
-                + (TUNING.ASYMMETRY_ERROR * self.shape_error * atom.amplitude) ** 2)
+                + TUNING.ASYMMETRY_ERROR ** 2 * max((self.shape_error * atom.amplitude) ** 2,
+                                                    atom.doubt))
 
     cdef double own_price(self, const Atom* atom) noexcept nogil:
-        cdef bint is_split = self.asymmetry_costs and not is_held(atom, ASYMMETRY)
-        return self.noise_price(atom) + (self.asymmetry_price(atom) if is_split else 0)
+        cdef double doubt = atom.doubt if self.shape_error and not atom.is_landmark else 0
+        return self.noise_price(atom) + doubt + self.is_split(atom) * self.asymmetry_price(atom)
 
     cdef double overlap_price(self, Atom* atom) except? -1 nogil:
         cdef double price = 0
@@ -183,6 +194,10 @@ cdef class PeakMoves(Moves):
         return False
 
     cdef void simplify(self, Atom* atom) noexcept nogil:
+        atom.is_landmark = False
+        self.make_symmetric(atom)
+
+    cdef void make_symmetric(self, Atom* atom) noexcept nogil:
         if self.asymmetry_costs:
             atom.point[ASYMMETRY], atom.held = 0, 1 << ASYMMETRY
 
@@ -240,7 +255,7 @@ cdef class PeakMoves(Moves):
             self.try_and_keep(TUNING.PROMISE * price / 2)
         elif TUNING.ASYMMETRY_GAIN * (own.amplitude * own.point[ASYMMETRY]) ** 2 < (
                 TUNING.CLEARLY_WORTH ** 2 * price):
-            self.simplify(self.trial.items + place)
+            self.make_symmetric(self.trial.items + place)
             self.try_and_keep(-INFINITY)
         for k in range(self.group.count):
             apart = fabs(self.group.items[k].point[0] - own.point[0])

@@ -14,6 +14,10 @@ ctypedef struct Atom:  # a row of ``Mixture.rows``
     double shaped     # it has not changed since it last tried another shape
     double extent     # about how many samples it covers; only ``PeakMoves`` measures this
     double core_norm  # the norm of its function on its core; only ``PeakMoves`` measures this
+    double noise      # the mean of `noise_shares` under it, which ``PeakMoves`` measures too
+    double doubt      # what it would gain if it were as tall as the errors of shape under it
+    double is_landmark  # it began at a maximum of the data, and so is no error of another's shape
+    double most_width   # the log width beyond which it would no longer be that maximum
 
 ATOM_FIELDS = sizeof(Atom) // sizeof(double)
 
@@ -37,14 +41,18 @@ cdef class Profile:
     cdef bint standardize       # an atom's size is its norm; else it is 1
     cdef bint has_phase         # its last coordinate is the phase of a wave
     cdef bint second_order      # the Hessian is exact: with second derivatives, and tails if cheap
+    cdef double tail_window     # the half widths of a Lorentzian's tails that the Hessian has
     cdef double height          # the maximum of every atom's function, or 0 if that is not known
     cdef double least_square    # this is added to the square of a size
     cdef Buffer scratch
+    # For each sample, the least and the most log width of a peak there; NULL if `ends` says all.
+    cdef const double* widths
 
     def __init__(self, Panels panels, low, high, bint standardize):
         require(self, "evaluate", <void*>self.evaluate, <void*>Profile.evaluate)
         self.panels, self.standardize, self.scratch = panels, standardize, Buffer()
         self.n_dims, self.n_free, self.second_order = len(low), 1, True
+        self.tail_window = TUNING.LORENTZ_WINDOW
         self.n_rows = (self.n_dims + 1) * (self.n_dims + 2) // 2
         for axis in range(self.n_dims):
             self.ends.low[axis], self.ends.high[axis] = low[axis], high[axis]
@@ -52,6 +60,15 @@ cdef class Profile:
 
     cdef inline int rows_in_use(self) noexcept nogil:
         return self.n_rows if self.second_order else 1 + self.n_dims
+
+    cdef void limit_width(self, const Atom* peak, double* lower, double* upper) noexcept nogil:
+        """Keep a step of a peak's width within the range at its place, or no further outside."""
+        cdef int sample = min(self.panels.below(peak.point[0]), self.panels.n - 1)
+        cdef double most = self.widths[2 * sample + 1]
+        if peak.is_landmark:
+            most = min(most, peak.most_width)
+        lower[0] = max(lower[0], min(self.widths[2 * sample] - peak.point[1], 0))
+        upper[0] = min(upper[0], max(most - peak.point[1], 0))
 
     cdef int prepare(self, Atom* atoms, int count, int family, bint derivatives) except -1 nogil:
         """Get ready to evaluate this family's atoms among the given ones, in their order."""
@@ -146,7 +163,7 @@ cdef class PeakProfile(LineProfile):
         cdef double radius = hypot(distance, EXACTLY.cut * walk.line_ranges.gauss[1])
         cdef bint has_tails = walk.line_ranges.lorentz[1] > 0
         if has_tails:
-            radius += TUNING.LORENTZ_WINDOW * (distance + walk.line_ranges.lorentz[0])
+            radius += self.tail_window * (distance + walk.line_ranges.lorentz[0])
             if self.second_order and self.panels.n <= TUNING.FEW_SAMPLES:
                 radius = INFINITY
         cdef int first = self.panels.below(center[0] - radius)

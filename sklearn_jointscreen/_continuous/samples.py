@@ -50,6 +50,21 @@ def call_baseline(baseline: Callable[[Floats], Any], X: Floats) -> Floats:
     return columns.reshape(len(X), -1)
 
 
+def _orthonormal(rows: Floats) -> tuple[Floats, Floats]:
+    """Return an orthonormal basis of some rows, and the mix of them that gives each of its own.
+
+    The many rows of a spline are well conditioned, and their Gram matrix is ten times as fast.
+    """
+    if len(rows) > 4:
+        squares, mixes = np.linalg.eigh(rows @ rows.T)
+        if squares[0] > 1e-6 * squares[-1]:
+            mixes /= np.sqrt(squares)
+            return mixes.T @ rows, mixes
+    left, values, right = np.linalg.svd(rows, False)
+    rank = np.count_nonzero(values > EPSILON * rows.shape[1] * values[:1].sum())
+    return np.ascontiguousarray(right[:rank]), left[:, :rank] / values[:rank]
+
+
 class Samples:
     """The rows of positive weight, sorted by X.
 
@@ -75,10 +90,7 @@ class Samples:
         shifted = self.weigh((self.columns - self.shifts).T)
         largest = np.abs(shifted).max(axis=1)
         self.scales = np.where(largest > 0, largest, 1)
-        left, values, right = np.linalg.svd(shifted / self.scales[:, np.newaxis], False)
-        rank = np.count_nonzero(values > EPSILON * self.n * values[:1].sum())
-        self.basis = np.ascontiguousarray(right[:rank])
-        self.inverse = left[:, :rank] / values[:rank]
+        self.basis, self.inverse = _orthonormal(shifted / self.scales[:, np.newaxis])
 
     def count_distinct(self, y: Floats) -> int:
         """Count the samples, but those that are repeated with the same y only once."""

@@ -1,62 +1,73 @@
 """The warnings of a ``PeakFitter``."""
 
-import warnings
-
 from sklearn.exceptions import ConvergenceWarning, FitFailedWarning
 
 from sklearn_jointscreen._peaks.maps import Block
+from sklearn_jointscreen._warnings import warn_user
 
-CAVEATS: dict[str, tuple[str, type[Warning]]] = {
-    "peaks left": (
-        "The search stopped with peaks left{share}: they need more than one parameter for two "
-        "samples. Choose a shape with fewer parameters, fix fwhm, or give n_peaks.",
-        ConvergenceWarning,
+PLACES_NAMED = 3
+#: For each kind of caveat: what was seen, and what to try.
+ADVICE = {
+    "sign": ("The peaks seem to point the other way", "Try another sign."),
+    "not counts": (
+        "y does not scatter as raw counts do",
+        "It was fitted as a multiple of counts. Pass the raw counts, or loss='squared_error'.",
     ),
-    "shirley": (
-        "Shirley's background and the peaks did not settle on each other{share}. Crop x to one "
-        "region of peaks, or choose another baseline.",
-        ConvergenceWarning,
+    "spike": ("A spike was left out", "If it is a line, give a fwhm that is as narrow."),
+    "clipped": (
+        "The samples of a clipped top were left out",
+        "The height there rests on the flanks, and so on the shape.",
     ),
-    "counts": (
-        "The fit and the variances of the counts did not settle on each other{share}. Choose a "
-        "stiffer baseline, or sum neighbouring channels.",
-        ConvergenceWarning,
+    "missed": ("A maximum has no peak", "Try a stiffer baseline, or a wider range of fwhm."),
+    "misfit": (
+        "The fit is off by far more than noise and shape_error allow",
+        "Try another shape or baseline, or crop x.",
     ),
-    "too few": (
-        "There are fewer peaks than n_peaks{share}: no further peak would improve the fit.",
-        UserWarning,
+    "range": (
+        "A peak ends on the edge of a range",
+        "Its best value may lie beyond. It may be cut off by an end of x, or be background; and "
+        "two numbers in center or fwhm are a range, not two peaks.",
     ),
-    "other sign": (
-        "The peaks seem to point the other way{share}. Try another sign.",
-        UserWarning,
+    "too few": ("There are fewer peaks than n_peaks", "No further peak would improve the fit."),
+    "crowded": (
+        "The search stopped with peaks left",
+        "They need nearly a parameter for each sample. Choose a shape with fewer parameters, fix "
+        "fwhm, or give n_peaks.",
+    ),
+    "unsettled": (
+        "The peaks did not settle with Shirley's background, or with the variances of the counts",
+        "Crop x to one region of peaks, or choose a stiffer baseline.",
     ),
 }
+NOT_CONVERGED = {"crowded", "unsettled"}
 
 
 def warn_of(results: Block) -> None:
-    """Warn once of each kind of trouble, at the line that called ``fit``."""
+    """Warn of the spectra that failed, and sum up the caveats of the others."""
     n_targets = len(results.spectra["noise"])
-
-    def share(count: int) -> str:
-        return f" in {count} of {n_targets} spectra" if n_targets > 1 else ""
-
-    def warn(message: str, category: type[Warning]) -> None:
-        warnings.warn(message, category, stacklevel=4)
-
     if results.failures:
         target, error = next(iter(results.failures.items()))
-        warn(
-            f"The fit failed{share(len(results.failures))}; see failures_. The first is target "
-            f"{target}: {error}",
+        share = f" in {len(results.failures)} of {n_targets} spectra" if n_targets > 1 else ""
+        warn_user(
+            f"The fit failed{share}; see failures_. The first is target {target}: {error}",
             FitFailedWarning,
         )
-    for caveat, (message, category) in CAVEATS.items():
-        if results.caveats[caveat]:
-            warn(message.format(share=share(results.caveats[caveat])), category)
-    if pinned := sorted(results.caveats.keys() - CAVEATS.keys()):
-        names = ", ".join(f"{name!r}{share(results.caveats[name])}" for name in pinned)
-        warn(
-            f"A peak ends on the edge of a range, so its best value may lie beyond it: {names}. "
-            "It may be cut off by an end of x, be a spike, or be part of the background.",
-            UserWarning,
-        )
+    kinds = {caveat.kind for _, caveat in results.caveats}
+    if kinds:
+        parts = [_sentences(kind, results, n_targets) for kind in ADVICE if kind in kinds]
+        category = ConvergenceWarning if kinds & NOT_CONVERGED else UserWarning
+        warn_user(" ".join([*parts, "caveats_ lists every place."]), category)
+
+
+def _sentences(kind: str, results: Block, n_targets: int) -> str:
+    seen, advice = ADVICE[kind]
+    own = [(target, caveat) for target, caveat in results.caveats if caveat.kind == kind]
+    targets = {target for target, _ in own}
+    if n_targets > 1:
+        seen += f" in {len(targets)} of {n_targets} spectra, first in target {min(targets)}"
+    first = [caveat for target, caveat in own if target == min(targets) and caveat.x == caveat.x]
+    places = [f"{c.x:.6g}" + f" ({c.parameter!r})" * bool(c.parameter) for c in first]
+    if places:
+        more = f" and {len(places) - PLACES_NAMED} more" * (len(places) > PLACES_NAMED)
+        seen += f", at x = {', '.join(places[:PLACES_NAMED])}{more}"
+    return f"{seen}. {advice}"

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.utils import check_array
 
+from sklearn_jointscreen._api.counts import is_poisson
 from sklearn_jointscreen._api.validation import check_sample_weight
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import (
@@ -92,17 +93,20 @@ def check_settings(fitter: Any, x: Floats, takes_column: bool) -> Settings:
     if unknown := [name for name in shared if name not in ranges.keys]:
         known = ["fwhm"] * isinstance(shape, BuiltInShape) + ranges.keys
         raise ValueError(f"shared has {unknown[0]!r}, but this shape can share only {known}.")
-    stiffest, *looser = baselines.candidates(fitter.baseline, grid, takes_column)
+    own = vars(shape.family._line()) if isinstance(shape, BuiltInShape) else {}
     return Settings(
         shape,
-        [stiffest, *(own for own in looser if own.widest_peak() >= fwhm.low)],
+        baselines.make_baseline(fitter.baseline, grid, takes_column),
         center,
         fwhm,
+        fitter.center is not None or own.get("center") is not None,
+        fitter.fwhm is not None or own.get("width") is not None,
         None if fitter.n_peaks is None else check_count("n_peaks", fitter.n_peaks),
         check_real("shape_error", fitter.shape_error, high=1),
         None if fitter.min_snr is None else check_real("min_snr", fitter.min_snr, high=1e100),
         shared,
         check_choice("sign", fitter.sign, ("positive", "negative", "both")),
+        is_poisson(fitter.loss),
     )
 
 

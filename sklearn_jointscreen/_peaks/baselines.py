@@ -1,7 +1,7 @@
 """The baselines that are fitted with the peaks. Each is a constant and some free columns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -30,9 +30,12 @@ class Baseline:
         """Return the columns beside the constant."""
         return np.empty((len(x), 0))
 
-    def widest_peak(self) -> float:
-        """Return the FWHM beyond which a peak would trade with the baseline's bends."""
-        return np.inf
+    def n_terms(self, x: Floats) -> int:
+        return int(self.has_constant)
+
+    def pieces_at(self, x: Floats) -> Floats:
+        """Return the length over which the baseline can bend, at some places."""
+        return np.full(len(x), np.inf)
 
     def name(self) -> str:
         return "none"
@@ -49,6 +52,9 @@ class Polynomial(Baseline):
         terms: Any = np.polynomial.legendre.legvander(self._from_minus_one_to_one(x), self.degree)
         return terms[:, 1:]
 
+    def n_terms(self, x: Floats) -> int:
+        return self.degree + 1
+
     def name(self) -> str:
         return {0: "constant", 1: "line"}.get(self.degree, f"polynomial of degree {self.degree}")
 
@@ -64,14 +70,42 @@ class Spline(Baseline):
         splines = BSpline(knots, np.eye(self.n_pieces + 3)[:, 1:], 3)
         return splines(np.clip(self._from_minus_one_to_one(x), -1, 1))
 
-    def widest_peak(self) -> float:
-        return tuning.SPLINE_FWHM * (self.high - self.low) / max(self.n_pieces, 1.5)
+    def n_terms(self, x: Floats) -> int:
+        return self.n_pieces + 3
+
+    def pieces_at(self, x: Floats) -> Floats:
+        return np.full(len(x), (self.high - self.low) / self.n_pieces)
 
     def name(self) -> str:
         return "cubic" if self.n_pieces == 1 else f"spline of {self.n_pieces} pieces"
 
 
 @dataclass(frozen=True)
+class Bent(Baseline):
+    """A cubic spline with knots where it needs them. Four in one place make a step."""
+
+    knots: tuple[float, ...]
+
+    def columns(self, x: Floats) -> Floats:
+        knots = np.r_[[-1] * 4, self._from_minus_one_to_one(np.array(self.knots)), [1] * 4]
+        places = np.clip(self._from_minus_one_to_one(x), -1, 1)
+        return BSpline.design_matrix(places, knots, 3, extrapolate=True).toarray("F")[:, 1:]
+
+    def n_terms(self, x: Floats) -> int:
+        return len(self.knots) + 4
+
+    def pieces_at(self, x: Floats) -> Floats:
+        ends = np.unique([self.low, *self.knots, self.high])
+        return np.interp(x, (ends[1:] + ends[:-1]) / 2, np.diff(ends))
+
+    def name(self) -> str:
+        n_places = len(set(self.knots))
+        n_steps = (len(self.knots) - n_places) // 3
+        steps = f", with {n_steps} step{'s' * (n_steps > 1)}" * (n_steps > 0)
+        return f"spline of {n_places + 1} pieces{steps}"
+
+
+@dataclass(frozen=True, eq=False)  # a user's function need not be hashable
 class Given(Baseline):
     """A user's columns."""
 
@@ -82,11 +116,14 @@ class Given(Baseline):
         own = x.copy()  # the function may write to it
         return call_baseline(self.function, own[:, np.newaxis] if self.takes_column else own)
 
+    def n_terms(self, x: Floats) -> int:
+        return 1 + self.columns(x).shape[1]
+
     def name(self) -> str:
         return "function"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Shirley(Baseline):
     """A step under each peak, in proportion to its area: the running integral of the peaks.
 
@@ -102,28 +139,36 @@ class Shirley(Baseline):
         largest = running[np.abs(running).argmax()] or 1
         return np.interp(x, self.grid, running / largest)[:, np.newaxis]
 
+    def n_terms(self, x: Floats) -> int:
+        return 2
+
+    def on_data(self, x: Floats, y: Floats, is_two_sided: bool) -> "Shirley":
+        """Return the step of Shirley's own iteration, between the levels of the ends of y."""
+        n_end, step = max(1, len(y) // 20), self
+        first, last = y[:n_end].mean(), y[-n_end:].mean()
+        above = y - np.interp(x, x[[0, -1]], [first, last])
+        for _ in range(tuning.MOST_TURNS):
+            step = replace(
+                self, peaks=np.interp(self.grid, x, above if is_two_sided else above.clip(0))
+            )
+            above = y - first - (last - first) * step.columns(x)[:, 0]
+        return step
+
     def name(self) -> str:
         return "shirley"
 
 
-def candidates(baseline: Any, grid: Floats, takes_column: bool) -> list[Baseline]:
-    """Return the baselines to choose from, the stiffest first. Each contains those before it."""
+def make_baseline(baseline: Any, grid: Floats, takes_column: bool) -> Baseline | str:
+    """Return the baseline that the user asks for, or the word for one that is to be chosen."""
     ends = float(grid[0]), float(grid[-1])
     if baseline is None:
-        return [Baseline(*ends)]
+        return Baseline(*ends)
     if callable(baseline):
-        return [Given(*ends, baseline, takes_column)]
+        return Given(*ends, baseline, takes_column)
     if isinstance(scalar(baseline), Integral):
         degree = check_count("baseline", baseline, low=0)
         check_limit(degree + 1, MOST_BASELINE_TERMS, "baseline's terms")
-        return [Polynomial(*ends, degree)]
-    check_choice(
-        "baseline", baseline, ("auto", "spline", "shirley"), "None, a degree or a function"
-    )
-    if baseline == "shirley":
-        return [Shirley(*ends, grid, np.zeros(len(grid)))]
-    most = min(len(grid) // tuning.SAMPLES_A_PIECE, tuning.MOST_PIECES)
-    splines: list[Baseline] = [Spline(*ends, 2**k) for k in range(most.bit_length())]
-    if baseline == "spline":
-        return splines or [Spline(*ends, 1)]
-    return [Polynomial(*ends, 0), Polynomial(*ends, 1), *splines]
+        return Polynomial(*ends, degree)
+    choices = "auto", "spline", "shirley"
+    word = check_choice("baseline", baseline, choices, "None, a degree or a function")
+    return Shirley(*ends, grid, np.zeros(len(grid))) if word == "shirley" else word

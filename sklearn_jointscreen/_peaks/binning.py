@@ -1,63 +1,58 @@
-"""Searches an oversampled spectrum in bins, which is many times faster, and then refines it."""
+"""An oversampled spectrum in bins, in which its search is many times faster."""
 
 import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._continuous.mixture import POINT
-from sklearn_jointscreen._continuous.ranges import Range
-from sklearn_jointscreen._peaks.choice import choose_baseline
-from sklearn_jointscreen._peaks.noise import robust_deviation
-from sklearn_jointscreen._peaks.search import PeakSearch
-from sklearn_jointscreen._peaks.shapes import BuiltInShape
-from sklearn_jointscreen._peaks.stage import Stage, default_fwhm, make_stages
+from sklearn_jointscreen._peaks.envelope import Envelope
+from sklearn_jointscreen._peaks.reading import Reading
+from sklearn_jointscreen._peaks.trace import Indices, Trace
 
 
-def search_in_bins(stages: list[Stage], y: Floats) -> PeakSearch:
-    """Return the finished search on all the samples, by way of bins if those lose nothing."""
-    settings, samples = stages[0].settings, stages[0].samples
-    size = _bin_size(y, samples.weights) if isinstance(settings.shape, BuiltInShape) else 1
-    if size == 1:
-        return choose_baseline(stages, y)
-    x, weights = _means(samples.X[:, 0], samples.weights, size)
-    places = np.unique(x)
-    if len(places) < len(x) / 2 or (narrowest := default_fwhm(places).low) > settings.fwhm.high / 2:
-        return choose_baseline(stages, y)
+def in_bins(reading: Reading) -> Reading:
+    """Return bins that just resolve the narrowest peak, unless they would save little."""
+    trace, noise, lines, envelope = reading.trace, reading.noise, reading.lines, reading.envelope
+    n_samples = len(trace.x)
+    is_start = np.ones(n_samples, bool)
+    sizes = np.maximum(np.floor(reading.narrowest / reading.spacing / tuning.LEAST_FWHM + 1e-9), 1)
+    is_start[1:] = np.diff(np.floor(np.cumsum(1 / sizes) - 1e-6)) > 0
+    is_start[1:] |= np.diff(trace.x) > tuning.FAR_WIDER**2 * reading.spacing[1:]  # after a gap
+    if envelope is not None:
+        is_start[envelope.steps] = True
+    starts = np.flatnonzero(is_start)
+    # A search of few samples is over before bins would pay for a second fit.
+    if 2 * len(starts) > n_samples or n_samples < tuning.FEW_SAMPLES:
+        return reading
+    counts, weights = np.diff(starts, append=n_samples), noise.deviations**-2
+    totals, middles = np.add.reduceat(weights, starts), starts + (counts - 1) / 2
 
-    fwhm = Range(max(settings.fwhm.low, narrowest), settings.fwhm.high, True)
-    in_bins = settings._replace(fwhm=fwhm, least_variance=settings.least_variance / size)
-    binned = make_stages(in_bins, x, weights)
-    coarse = choose_baseline(binned, _means(y, samples.weights, size)[0][binned[0].samples.kept])
+    def means(values: Floats) -> Floats:
+        return values[0] + np.add.reduceat(weights * (values - values[0]), starts) / totals
 
-    stage, rows = stages[binned.index(coarse.stage)], coarse.fit.rows
-    parameters = coarse.ranges.parameters(rows[:, POINT])
-    rows[:, POINT] = stage.atoms.spaces[0].ranges.points(parameters, len(rows))
-    search = PeakSearch(stage, y, rows, coarse.precision * size)
-    search.add_narrow(tuning.BIN_EXTENT * size)
-    search.peaks_left = coarse.peaks_left
-    # Bins hide that the noise is white, and so may have let crowded peaks pass for noise.
-    if search.noise.most_variance < search.noise.variances[-1]:
-        search.descend()
-    return search
+    def largest(values: Floats) -> Floats:
+        return np.maximum.reduceat(values, starts)
 
-
-def _means(values: Floats, weights: Floats, size: int) -> tuple[Floats, Floats]:
-    """Return the weighted mean of each bin, and its weight."""
-    starts = np.arange(0, len(values), size)
-    totals = np.add.reduceat(weights, starts)
-    means = values[0] + np.add.reduceat(weights * (values - values[0]), starts) / totals
-    return means, totals
-
-
-def _bin_size(y: Floats, weights: Floats) -> int:
-    """Return the largest size at which every sharp bend is only noise, or is mild beside y."""
-    size = len(y) // tuning.FEWEST_BINS
-    while size >= 2:
-        means, totals = _means(y, weights, size)
-        bends = np.diff(means, 2)
-        scaled = bends * np.sqrt(totals[1:-1])
-        is_noise = np.abs(scaled) < tuning.BEND_NOISE * robust_deviation(scaled)
-        if (is_noise | (np.abs(bends) < tuning.MILD_BEND * np.ptp(means))).all():
-            return size
-        size = size * 3 // 4
-    return 1
+    places = np.interp(lines.marks.places, middles, np.arange(len(starts)))
+    own = counts[np.searchsorted(starts, lines.marks.places, "right") - 1]
+    marks = lines.marks._replace(
+        places=places, lefts=lines.marks.lefts / own, rights=lines.marks.rights / own
+    )
+    if envelope is not None:
+        steps: Indices = np.searchsorted(starts, envelope.steps)
+        pieces = means(envelope.least_pieces) / counts
+        envelope = Envelope(
+            means(envelope.values), steps, largest(envelope.errors), pieces, envelope.may_bend
+        )
+    return Reading(
+        Trace(np.arange(len(starts)), means(trace.x), means(trace.y), None, trace.unit),
+        means(reading.spacing) * counts,
+        noise._replace(deviations=totals**-0.5, length=max(int(noise.length / counts.mean()), 1)),
+        lines._replace(
+            marks=marks,
+            usual=means(lines.usual) / counts,
+            covering=largest(lines.covering) / counts,
+        ),
+        envelope,
+        means(reading.shape_errors),
+        means(reading.narrowest),
+    )

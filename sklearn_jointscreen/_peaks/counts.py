@@ -1,97 +1,66 @@
-"""A spectrum of counts, whose likelihood is highest where weights of 1 / mean give that mean."""
+"""The noise of counts, whose likelihood is highest where weights of 1 / mean give that mean."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import kl_div
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._api.counts import check_counts
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._peaks.search import PeakSearch
-from sklearn_jointscreen._peaks.sharing import Sharing
-from sklearn_jointscreen._peaks.spectrum import (
-    Found,
-    Spectrum,
-    find_peaks,
-    own_stages,
-    report,
-    unit_of,
-)
-from sklearn_jointscreen._peaks.stage import Settings, Stage, make_stages
+from sklearn_jointscreen._peaks.noise import squares_in_windows
+from sklearn_jointscreen._peaks.trace import Trace, middle, rounding_step
 
 
-def fit_counts(stages: list[Stage], y: Floats, weights: Floats | None = None) -> Spectrum:
-    """Search under the variances that the counts suggest, and again under those of that fit."""
-    counts = _Counts(own_stages(stages, y, weights)[0], y)
-    mean = uniform_filter1d(counts.values, tuning.COUNTS_SMOOTHED, mode="reflect")
-    # A stretch that has no count by chance must not get a huge weight.
-    mean = np.maximum(mean, min(1, counts.values.mean()))
-    for _ in range(2):
-        found, mean = counts.settle(find_peaks(counts.stages_for(mean), y, counts.unit))
-        while (fewer := counts.without_flukes(found)) is not None:
-            found, mean = counts.settle(fewer)
-    return report(*found)
+@dataclass(frozen=True)
+class Counting:
+    """What one count adds to the y of a trace. It is negative for dips."""
 
+    step: float
+    is_plausible: bool  # y scatters as raw counts do
+    least_mean: float  # nothing keeps a baseline above zero, so below this the loss is a parabola
 
-class _Counts:
-    """One spectrum of counts. Its vectors hold the samples with a weight, in the order of x."""
+    @classmethod
+    def of(cls, trace: Trace) -> "Counting":
+        """Where y is not counts, its scatter tells what a count would be."""
+        counts, size = trace.y * trace.unit, 1.0
+        if len(counts) > 3 * tuning.NOISE_WINDOW:
+            variances = squares_in_windows(counts, None, 1).mean(axis=1)
+            means = np.add.reduceat(
+                counts, np.arange(len(variances)) * len(counts) // len(variances)
+            )
+            means *= len(variances) / len(counts)
+            ratios = variances[means > 0] / means[means > 0]
+            ratio = middle(ratios) if len(ratios) > 2 else 1.0
+            # Whole numbers may scatter more than by counting, but never much less.
+            step = rounding_step(counts)
+            is_whole = step <= 1 and bool((counts == np.round(counts)).all())
+            if ratio < 1 / tuning.NOISE_MARGIN**2 or (
+                ratio > tuning.NOISE_MARGIN**2 and not is_whole
+            ):
+                size = step if step / 2 < ratio < 2 * step else max(ratio, 1e-12 * counts.max())
+        average = float(counts.mean()) / size
+        return cls(size / trace.unit, size == 1, tuning.LEAST_COUNT * (min(1, average) or 1))
 
-    def __init__(self, stage: Stage, y: Floats) -> None:
-        self.stage, self.unit = stage, unit_of(stage, y)
-        weights = None if stage.weights is None else stage.weights[np.newaxis]
-        self.values = check_counts(y[np.newaxis], weights, "y")[0, stage.samples.kept]
-        # Nothing keeps a baseline above zero, so below this mean the loss goes on as a parabola.
-        self.least_mean = tuning.LEAST_COUNT * (min(1, float(self.values.mean())) or 1)
+    def smoothed(self, y: Floats) -> Floats:
+        """Return first means, each from the fewest neighbours that hold enough counts together."""
+        counts = y / self.step
+        means, size = uniform_filter1d(counts, 3, mode="nearest"), 3
+        while size < len(y) and (is_low := means * size < tuning.FEW_COUNTS).any():
+            size *= 3
+            # A stretch that has no count by chance must not get a huge weight.
+            wider = np.maximum(uniform_filter1d(counts, size, mode="reflect"), 1 / size)
+            means = np.where(is_low, wider, means)
+        return np.maximum(means, self.least_mean) * self.step
 
-    def stages_for(self, mean: Floats) -> list[Stage]:
-        settings, weights = self._weigh(mean)
-        return make_stages(settings, self.stage.x, weights)
+    def deviations(self, means: Floats, weights: Floats | None) -> Floats:
+        variances = np.maximum(means / self.step, self.least_mean)
+        return abs(self.step) * np.sqrt(variances if weights is None else variances / weights)
 
-    def _weigh(self, mean: Floats) -> tuple[Settings, Floats]:
-        """Return the settings and sample weights of counts whose variance is this mean."""
-        samples, weights = self.stage.samples, np.zeros(len(self.stage.x))
-        weights[samples.kept] = own = samples.weights / np.maximum(mean, self.least_mean)
-        variance = 1 / own.mean()
-        settings = self.stage.settings._replace(
-            least_variance=variance / self.unit**2, is_noise_known=variance < tuning.FEW_COUNTS
-        )
-        return settings, weights
+    def are_few(self, deviations: Floats) -> bool:
+        """Say whether counting is all the noise. With more counts, other errors may outgrow it."""
+        return bool(np.mean((self.step / deviations) ** 2) > 1 / tuning.FEW_COUNTS)
 
-    def _mean_of(self, search: PeakSearch) -> Floats:
-        residual = search.fit.residual / np.sqrt(search.stage.samples.weights)
-        return np.maximum(self.values - self.unit * residual, self.least_mean)
-
-    def without_flukes(self, found: Found) -> Found | None:
-        """Drop the peaks that do not pay their price in deviance; return None if all do.
-
-        Weighted squares overrate a few counts that come together by chance on a low background.
-        """
-        search, weights = found.search, self.stage.samples.weights
-        mean, roots = self._mean_of(search), np.sqrt(search.stage.samples.weights)
-        deviances, pays = kl_div(self.values, mean), np.ones(search.fit.size, bool)
-        for peak in range(0 if search.settings.n_peaks else len(pays)):
-            part = self.unit * search.part_of(np.arange(len(pays)) == peak) / roots
-            without = kl_div(self.values, np.maximum(mean - part, self.least_mean))
-            pays[peak] = 2 * weights @ (without - deviances) >= search.price
-        if pays.all():
-            return None
-        fewer = PeakSearch(search.stage, search.y, search.fit.rows[pays])
-        fewer.peaks_left = search.peaks_left
-        return found._replace(search=fewer)
-
-    def settle(self, found: Found) -> tuple[Found, Floats]:
-        """Weigh by the fit and fit again, with the same peaks, until nothing moves."""
-        search, mean, share, last = found.search, self._mean_of(found.search), 1.0, np.inf
-        for _ in range(tuning.COUNT_TURNS):
-            settings, weights = self._weigh(mean)
-            stage = Stage(settings, self.stage.x, weights, search.stage.baseline)
-            search = PeakSearch(stage, search.y, search.fit.rows)
-            search.peaks_left = found.search.peaks_left
-            Sharing(search).fit()
-            search.converge()
-            change = self._mean_of(search) - mean
-            if (moved := float(change @ (change / mean))) < tuning.SETTLED_COUNTS:
-                return found._replace(search=search, caveats=found.caveats - {"counts"}), mean
-            share = share if moved < last else share / 2  # the weights have begun to swing
-            mean, last = mean + share * change, moved
-        return found._replace(search=search, caveats=found.caveats | {"counts"}), mean
+    def deviances(self, y: Floats, means: Floats, weights: Floats | None) -> Floats:
+        terms = 2 * kl_div(y / self.step, np.maximum(means / self.step, self.least_mean))
+        return terms if weights is None else weights * terms

@@ -1,69 +1,334 @@
-"""The rounds in which the peaks of a spectrum are found, on one baseline."""
+"""Step 5: the search for the peaks, from the landmarks, on one baseline and at given prices."""
 
-from math import sqrt
+from collections.abc import Callable
+from functools import cached_property
+from math import log, sqrt
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._peaks.noise import (
-    EXTENTS,
-    shape_of_distribution,
-    surprise,
+from sklearn_jointscreen._continuous.compiled import PeakMoves
+from sklearn_jointscreen._continuous.components import Search
+from sklearn_jointscreen._continuous.mixture import (
+    AMPLITUDE,
+    COEF,
+    HELD,
+    IS_LANDMARK,
+    MOST_WIDTH,
+    POINT,
+    TRIED,
+    Problem,
+    atom_rows,
 )
-from sklearn_jointscreen._peaks.priced import PricedSearch
+from sklearn_jointscreen._continuous.space import Found, Scan
+from sklearn_jointscreen._peaks.baselines import Baseline
+from sklearn_jointscreen._peaks.correlation import EXTENTS, LeftNoise
+from sklearn_jointscreen._peaks.reading import Reading
+from sklearn_jointscreen._peaks.shapes import GAUSSIAN_FWHM, BuiltInShape, Parameters
+from sklearn_jointscreen._peaks.stage import Axis, Stage
+
+SYMMETRIC = 1 << 3  # the bit of ``HELD`` that fixes the asymmetry of a split peak
+LEAST_WEIGHT = 1e-8  # beside the largest, so that the normal equations keep half of their digits
 
 
-class PeakSearch(PricedSearch):
-    """A round lets peaks in, estimates the noise again, and drops those that do not pay."""
+class Terms(NamedTuple):
+    """What a fit is made under. Each vector has an entry for each sample of the trace."""
 
-    round_discount = tuning.ROUND_DISCOUNT
-    size_before = 0  # the number of peaks when the present round began
-    is_bold = True  # ``_try_boldly`` may run, for it has not yet failed
+    baseline: Baseline
+    deviations: Floats  # of the noise, as in step 2
+    errors: Floats | None  # of the model, which lower a sample's weight but not the price of a peak
+    widest: Floats  # the most FWHM of a peak
+    least_variance: float  # what rounding or counting is sure to leave, as a share of the noise's
+    is_noise_known: bool = False  # there is no other noise, and so none is estimated
+    anchor: Floats | None = None  # the values that a curved baseline is loosely tied to
+    is_held: bool = False  # it stays at those
+
+
+class PeakSearch(Search):
+    """Each round lets peaks in, and drops those that do not pay."""
+
+    moves_type = PeakMoves
+    fit: PeakMoves
+
+    def __init__(
+        self, axis: Axis, reading: Reading, terms: Terms, start: "PeakSearch | Floats | None"
+    ) -> None:
+        """``start`` is a search on other samples, the rows of peaks, or None for the landmarks."""
+        self.axis, self.reading, self.terms, self.settings = axis, reading, terms, axis.settings
+        variances = noise = terms.deviations**2
+        if terms.errors is not None:
+            variances = noise + terms.errors**2 + LEAST_WEIGHT * terms.errors.max() ** 2
+        self.y, ends = reading.trace.y, (terms.baseline.low, terms.baseline.high)
+        free = Baseline(*ends) if terms.is_held else terms.baseline
+        self.stage = _stage_for(axis, reading, free, variances)
+        samples = self.stage.samples
+        #: The variance of the weighted residual, if it is all noise and that is as in step 2.
+        self.unit_variance, self.noise_shares = 1 / float(np.mean(1 / variances)), noise / variances
+        self.price = self.settings.least_snr(samples.n) ** 2  # in variances of the noise
+        self.precision = tuning.PRICE_PRECISION * self.price * self.unit_variance
+        self.precision *= self.noise_shares.max()
+        self.estimated_at = -1.0  # the squared residual at the last estimate of the noise
+        # Where the shape is wrong, many peaks and a spline trade a little in every step, for ever.
+        is_crowded = reading.lines.marks.size > tuning.SMALL_GROUP**2
+        self.most_steps = 2 * tuning.FIRST_STEPS if is_crowded else tuning.POLISH_STEPS
+        self.is_choosing = True  # False while n_peaks is being met, when a peak costs nothing
+
+        signed, price = self.settings.sign == "both", self.price
+        problem = self._problem(signed)
+        self.ranges = problem.spaces[0].ranges
+        self.low, self.high = self.ranges.low.copy(), self.ranges.high.copy()
+        self.widths = self._widths_along_x()
+        if isinstance(start, PeakSearch):
+            rows = start.fit.rows
+            rows[:, MOST_WIDTH] += log(start.stage.unit / self.stage.unit)
+            rows[:, POINT], start = self.ranges.points(start.parameters, len(rows)), rows
+        start = self.landmarks if start is None else self._restarted(start)
+        super().__init__(problem, atom_rows(), samples.n - len(samples.basis))
+        fit, self.price = self.fit, price
+        fit.asymmetry_costs = self.settings.shape.asymmetry_costs
+        fit.most_parameters = 3 * (self.stage.n_places - len(samples.basis)) // 4
+        doubts, extra = np.zeros(samples.n), len(problem.y) - samples.n
+        if terms.errors is not None:
+            doubts = samples.weights * terms.errors**2
+        fit.noise_shares, fit.doubts = (_padded(v, extra) for v in (self.noise_shares, doubts))
+        fit.doubt_widths = _padded(np.maximum(reading.lines.covering, reading.lines.usual), extra)
+        if self.widths is not None:
+            fit.limit_widths(_padded(self.widths, extra))
+        fit.start(start, 0)
+        self._polish()
+
+    def _problem(self, signed: bool) -> Problem:
+        """Take out of y the baseline that fits it, or that which fits the anchor."""
+        stage, samples, anchor = self.stage, self.stage.samples, self.terms.anchor
+        if anchor is None:
+            return Problem(stage.atoms, samples.reduce(self.y), signed)
+        if self.terms.is_held:
+            return Problem(stage.atoms, samples.weigh(self.y - anchor), signed)
+        target = samples.weigh(self.y - anchor) + samples.project(samples.weigh(anchor))
+        return Problem(
+            stage.anchored_atoms, np.append(target, np.zeros(len(samples.basis))), signed
+        )
+
+    def under(self, terms: Terms, rows: Floats | None = None) -> "PeakSearch":
+        """Return the same peaks, or some others, fitted under other terms."""
+        search = PeakSearch(self.axis, self.reading, terms, self.fit.rows if rows is None else rows)
+        search.peaks_left = self.peaks_left
+        return search
+
+    def _widths_along_x(self) -> Floats | None:
+        """Return the least and the most log width at each sample, unless the user has a range."""
+        shape = self.settings.shape
+        if self.settings.has_own_fwhm or not isinstance(shape, BuiltInShape):
+            return None
+        widths = np.column_stack([self.reading.narrowest * shape.least_share, self.terms.widest])
+        return np.log(widths / (shape.line.fwhm_over_width * self.stage.unit))
+
+    @cached_property
+    def landmarks(self) -> Floats:
+        """A start at each line. The survey must find those of a multiplet, or of a user's shape."""
+        shape, reading = self.settings.shape, self.reading
+        if not isinstance(shape, BuiltInShape) or len(shape.offsets) > 1:
+            return atom_rows()
+        places = self.ranges.axes[0].coordinates(reading.centers)
+        fwhms = reading.fwhms / self.stage.unit
+        probes = np.zeros((len(places), 4))
+        probes[:, 0], probes[:, 1] = places, np.log(fwhms / GAUSSIAN_FWHM)
+        rows = self._starts(probes)
+        rows[:, COEF], rows[:, IS_LANDMARK] = reading.lines.marks.heights, reading.are_sure
+        if "fraction" in self.ranges.keys:  # tails that are not there would swallow weak neighbours
+            rows[:, POINT][:, 2] = self.low[2]
+        room = np.inf if self.settings.n_peaks else log(tuning.LIKE_LENGTH)
+        rows[:, MOST_WIDTH] = rows[:, POINT][:, 1] + room
+        rows = rows[reading.lines.is_start & (np.abs(rows[:, POINT][:, 0] - places) < fwhms / 2)]
+        most = len(self.y) // 8  # so that their parameters leave half of the samples free
+        return rows[np.argsort(-np.abs(rows[:, COEF]), kind="stable")[:most]]
+
+    def _polish(self, steps: int = tuning.POLISH_STEPS) -> None:
+        if self.fit.size:
+            self.fit.polish(self.precision * self._n_groups(), min(steps, self.most_steps))
+            self.fit.measure_all()
+
+    def free_coordinates(self) -> NDArray[np.bool_]:
+        """Say of each coordinate of each peak whether the fit may move it."""
+        held = self.fit.rows[:, HELD].astype(int)[:, np.newaxis] >> np.arange(len(self.low))
+        return (self.low < self.high) & (held % 2 == 0)
+
+    def _restarted(self, rows: Floats) -> Floats:
+        """What was tried under other terms, or with other shared values, proves nothing now."""
+        rows = self._clipped(rows.copy())
+        rows[:, TRIED] = 0
+        return rows
+
+    def widths_at(self, rows: Floats) -> Floats:
+        """Return the ends of the second coordinate, at the place of each of some peaks."""
+        assert self.widths is not None
+        samples = np.searchsorted(self.stage.atoms.places, rows[:, POINT][:, 0])
+        return self.widths[np.minimum(samples, len(self.y) - 1)].T
+
+    def _clipped(self, rows: Floats) -> Floats:
+        points = rows[:, POINT][:, : len(self.low)]
+        if self.widths is not None:
+            least, most = self.widths_at(rows)
+            points[:, 1] = np.minimum(np.maximum(points[:, 1], least), most)
+        np.minimum(np.maximum(points, self.low), self.high, out=points)
+        return rows
+
+    def hold(self, axes: list[int], values: Floats, rows: Floats) -> None:
+        """Start from some peaks, with some coordinates fixed for them and for all that follow."""
+        self.low[axes] = self.high[axes] = values
+        for axis, value in zip(axes, values, strict=True):
+            self.fit.hold(axis, value)
+        self.fit.start(self._restarted(rows), 0)
+
+    @property
+    def noise(self) -> LeftNoise:
+        self._estimate()
+        return self._noise
+
+    @property
+    def peaks(self) -> Floats:
+        """The sum of the peaks at each sample."""
+        self._estimate()
+        return self._peaks
+
+    @property
+    def level(self) -> Floats:
+        """The baseline at each sample."""
+        return self.y - self.residual - self.peaks
+
+    @property
+    def residual(self) -> Floats:
+        """What the fit leaves of y, with no weights."""
+        roots = self.stage.samples.roots
+        return self.weighted_residual if roots is None else self.weighted_residual / roots
+
+    @property
+    def weighted_residual(self) -> Floats:
+        return self.fit.residual[: len(self.y)]
+
+    def _estimate(self) -> None:
+        fit, samples, terms = self.fit, self.stage.samples, self.terms
+        if fit.squares == self.estimated_at:
+            return
+        fit.measure_all()
+        self.estimated_at, target = fit.squares, self.problem.y[: samples.n]
+        if terms.anchor is None or terms.is_held:
+            moved = -fit.in_baseline()
+        else:  # the further samples show how far the baseline has moved
+            moved = -fit.residual[samples.n :] / sqrt(tuning.ANCHOR)
+        self._peaks = target - moved @ samples.basis - self.weighted_residual
+        self._peaks /= 1 if samples.roots is None else samples.roots
+        misfit = self.settings.shape_error * np.abs(self._peaks)
+        misfit = misfit if terms.errors is None else np.maximum(misfit, terms.errors)
+        n_fitted = fit.n_parameters + len(samples.basis)
+        self._noise = (
+            LeftNoise.known()
+            if terms.is_noise_known
+            else LeftNoise(
+                self.residual / terms.deviations,
+                misfit / terms.deviations,
+                n_fitted,
+                terms.least_variance,
+                self.reading.noise.most,
+            )
+        )
+
+    def _set_rate(self, discount: bool | None = None) -> None:
+        """Price the peaks by the noise.
+
+        Peaks that are not yet fitted look like correlated noise. So they enter at a ``discount``,
+        for no more than the noise of step 2, and are judged once they have been fitted.
+        """
+        noise, fit = self.noise, self.fit
+        variances = noise.for_prices if self.settings.min_snr is None else noise.variances
+        typical = (self.price or 1e-2) * self.unit_variance * variances[len(EXTENTS) // 4]
+        fit.precision = self.precision = tuning.PRICE_PRECISION * typical * self.noise_shares.max()
+        if discount:
+            variances = np.minimum(variances, max(variances[0], 1))
+        if self.reading.noise.is_rough:  # it may be too low somewhere, though high on the whole
+            variances = np.maximum(variances, variances / variances[-1])
+        fit.prices = self.prices = self.price * self.unit_variance * variances
+        fit.shape_error = self.settings.shape_error if self.is_choosing else 0
+
+    def _starts(self, probes: Floats) -> Floats:
+        rows = atom_rows(0, self.settings.shape.starts(probes, self.stage.unit))
+        rows[:, HELD] = SYMMETRIC * self.settings.shape.asymmetry_costs
+        return self._clipped(rows)
+
+    @cached_property
+    def scan(self) -> Scan:
+        return self.stage.scan(self.problem.signed, self.reading.narrowest, self.terms.widest)
+
+    def _survey(self) -> list[Found]:
+        if self.fit.squares != self.surveyed:
+            self.found, self.surveyed = [self.scan.survey(self.weighted_residual)], self.fit.squares
+        return self.found
+
+    def _candidates(self) -> Floats:
+        (found,) = self._survey()
+        shares = self.noise_shares.min()
+        if self.stage.probes is not self.stage.atoms:
+            shares = np.interp(found.points[:, 0], self.stage.atoms.places, self.noise_shares)
+        good = np.flatnonzero(
+            found.scores >= np.sqrt(tuning.HIDDEN_SHARE * self.prices[0] * shares)
+        )
+        good = good[np.argsort(-found.scores[good], kind="stable")]
+        rows = self._starts(found.points[good])
+        if len(rows) == len(good):
+            rows[:, AMPLITUDE] = found.scores[good]
+        else:
+            self.fit.rescore(rows)
+        rows = np.concatenate([self._lost_landmarks(), rows])
+        return rows[np.argsort(-rows[:, AMPLITUDE], kind="stable")]
+
+    def _lost_landmarks(self) -> Floats:
+        """Return as candidates those that their neighbours took over in the first rough steps."""
+        rows, kept = self.landmarks, self.fit.rows
+        kept = kept[kept[:, IS_LANDMARK] > 0, POINT][:, 0]
+        rows = rows[rows[:, IS_LANDMARK] > 0]
+        apart = np.abs(rows[:, POINT][:, :1] - kept).min(axis=1, initial=np.inf)
+        rows = rows[apart > np.exp(rows[:, POINT][:, 1])]
+        self.fit.rescore(rows)
+        return rows
 
     def descend(self) -> None:
-        while self.settle(self.grow()):
+        """Take rounds while each leaves a smaller residual than any before it.
+
+        Prices change a little with the noise, so moves could otherwise undo each other for ever.
+        """
+        before = np.inf
+        while self.precision < before / 10:  # the noise may prove far less than it looked
+            before = self.precision
+            self._set_rate()
+            if self.precision < before / 10:
+                self._polish()
+        self.tidy()
+        # Exchanges are dear, and only help peaks that overlap more than the usual error of shape.
+        may_exchange = self.settings.shape_error < tuning.EXCHANGE_ERROR
+        while self._lowers(self._grow_once) or (may_exchange and self._lowers(self._exchange_once)):
             pass
 
-    def grow(self, least_share: float = tuning.PEAK_ROUND_SHARE) -> bool:
-        """Add the peaks that may pay, and say if there were any. ``settle`` must follow.
-
-        Peaks that are not yet fitted make the residual look like correlated noise, and so can hide
-        themselves. If one shows despite that, others may join it at a discount.
-        """
-        self.lowest_squares, noise = min(self.lowest_squares, self.fit.squares), self.noise
-        discount, self.size_before = None, self.fit.size
-        if not noise.is_white:
-            # A peak at the threshold adds about this share to the variance for its own extent.
-            own_share = tuning.HIDDEN_PEAKS * self.price * np.minimum(EXTENTS / len(self.y), 0.25)
-            if self._shows_despite(np.maximum(noise.variances / (1 + own_share), self.noise.floor)):
-                discount = 1 / (self.round_discount + own_share)
-        return self._grow(least_share, discount)
-
-    def _shows_despite(self, variances: Floats) -> bool:
-        """Say whether some probe of the survey stands out of noise of these variances."""
-        (found,) = self._survey()
-        own = np.interp(self.stage.extents(found.points), EXTENTS, variances)
-        return bool((found.scores**2 > self.price * own).any())
-
-    def settle(self, has_grown: bool) -> bool:
-        """End a round, and say if it helped.
-
-        Prices change with the noise, so moves could undo each other for ever. A round therefore
-        counts only if it leaves a smaller residual than any before it.
-        """
+    def _grow_once(self) -> bool:
+        has_grown = self._grow(tuning.PEAK_ROUND_SHARE, True)
         self.peaks_left = self.fit.crowded
-        if has_grown:
-            n_added = self.fit.size - self.size_before
-            self.tidy()
-            if 2 * (self.fit.size - self.size_before) < n_added:
-                self.round_discount = 1.0  # it has mostly let in noise
-            if self._has_improved():
-                return True
-        return self._try_boldly() and self._has_improved()
+        return has_grown
 
-    def _has_improved(self) -> bool:
-        return self.fit.squares < self.lowest_squares - self.noise.variance
+    def _exchange_once(self) -> bool:
+        self._exchange()
+        return True
+
+    def _lowers(self, move: Callable[[], bool]) -> bool:
+        before = self.fit.squares
+        if not move():
+            return False
+        self.tidy()
+        return (
+            self.fit.squares
+            < before - self.precision * self._n_groups() / tuning.PRICE_PRECISION / 2
+        )
 
     def tidy(self) -> None:
         """Give each peak the shape that pays, and drop those that do not pay at all."""
@@ -71,66 +336,6 @@ class PeakSearch(PricedSearch):
         if self.fit.reshape():
             self._polish()
         self._prune()
-
-    def _try_boldly(self) -> bool:
-        """Take what looks like correlated noise for peaks; keep them if they explain it better.
-
-        Many peaks of like height hide each other beyond what the discount of a round allows for.
-        """
-        fit = self.fit
-        if not (self.is_bold and self.is_residual_smooth()):
-            return False
-        is_peaked = self.has_peaked_residual()
-        if not (is_peaked or self._has_few_large_bumps()):
-            return False
-        kept, before = fit.rows, fit.residual
-        if self._grow(tuning.PEAK_ROUND_SHARE, 1 / tuning.BOLD_DISCOUNT):
-            was_crowded = fit.crowded
-            self.tidy()
-            cost = self.price * (fit.size - len(kept)) * (tuning.BOLD_PRICE if is_peaked else 1)
-            if 0 < cost < surprise(before) - surprise(fit.residual):
-                self.peaks_left = was_crowded
-                return True
-            fit.start(kept, 0)
-        self.is_bold = False
-        return False
-
-    def is_residual_smooth(self) -> bool:
-        """Say whether white noise is only a small part of the residual."""
-        return (
-            not self.noise.is_white and self.noise.variance > tuning.BOLD_EXCESS * self.noise.floor
-        )
-
-    def has_peaked_residual(self) -> bool:
-        skewness, kurtosis = shape_of_distribution(self.noise.trust * self.fit.residual)
-        if self.problem.signed:
-            skewness = max(abs(skewness), kurtosis / 2)
-        return bool(skewness > tuning.BOLD_SKEWNESS or kurtosis < tuning.BOLD_KURTOSIS)
-
-    def _has_few_large_bumps(self) -> bool:
-        noise = self.noise
-        n_bumps = len(self.y) * noise.variance / noise.variances[-1]
-        is_small = sqrt(noise.variance) < tuning.BOLD_SHARE * np.abs(self.signal).max()
-        return bool(n_bumps < tuning.FEW_BUMPS and not is_small)
-
-    def add_narrow(self, extent: float) -> None:
-        """Add the peaks of less than some extent that pay. The wider ones are already chosen."""
-        self.widest_start, size = extent, -1
-        while self.fit.size > size:
-            size = self.fit.size
-            if self._grow(tuning.PEAK_ROUND_SHARE):
-                if self.fit.prune():
-                    self._polish()
-                if self.fit.reshape():
-                    self._polish()
-        self.widest_start = np.inf
-
-    def exchange(self) -> bool:
-        """Try other ways to divide each group of overlapping peaks, and say if one is better."""
-        self.lowest_squares = min(self.lowest_squares, self.fit.squares)
-        self._exchange()
-        self.tidy()
-        return self._has_improved()
 
     def keep_count(self, count: int) -> None:
         """Find the best so many peaks, whether they pay or not; then let asymmetries pay."""
@@ -142,3 +347,34 @@ class PeakSearch(PricedSearch):
         self._set_rate()
         if self.fit.reshape(False):
             self._polish()
+
+    def converge(self) -> None:
+        """Take the peaks to within a hundredth of their standard errors of the optimum."""
+        # Among many peaks, a few faint ones creep for ever along what the data do not determine.
+        share = min(1e-4 * self.fit.size**2, tuning.PRICE_PRECISION * self.price)
+        enough = share * self.fit.squares / self.n_free
+        self.fit.polish(enough, self.most_steps)
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.ranges.parameters(self.fit.rows[:, POINT])
+
+
+def _stage_for(axis: Axis, reading: Reading, baseline: Baseline, variances: Floats) -> Stage:
+    """Return a stage that the spectra of a map share, if this one has no weights of its own."""
+    places = reading.trace.places
+    if axis.weights is None:
+        is_shared = len(places) == len(axis.x) and variances.min() == variances.max()
+    else:
+        factors = variances * axis.weights[places]
+        is_whole = len(places) == np.count_nonzero(axis.weights)
+        is_shared = is_whole and np.ptp(factors) < 1e-12 * factors[0]
+    if is_shared:
+        return axis.shared_stage(baseline)
+    weights = np.zeros(len(axis.x))
+    weights[places] = variances.min() / variances
+    return Stage(axis, weights, baseline)
+
+
+def _padded(values: Floats, count: int) -> Floats:
+    return np.concatenate([values, np.repeat(values[-1:], count, axis=0)]) if count else values

@@ -130,6 +130,8 @@ class BuiltInShape(Shape):
         if isinstance(family, Multiplet):
             self.offsets, self.ratios = family._lines()
         self.mixture, self.has_two_widths = self.line.mixture, bool(self.line.widening)
+        # Another parameter may make up most of the FWHM, and the width must then be able to yield.
+        self.least_share = 0.25 if self.has_two_widths else 1.0
 
     @property
     def line(self) -> Line:
@@ -137,8 +139,7 @@ class BuiltInShape(Shape):
 
     def within(self, center: Range, fwhm: Range) -> Family:
         family, factor = deepcopy(self.family), self.line.fwhm_over_width
-        # Another parameter may make up most of the FWHM, and the width must then be able to yield.
-        least = fwhm.low / factor / (4 if self.line.widening else 1)
+        least = fwhm.low / factor * self.least_share
         ranges = {
             "center": center[:2],
             "width": (least, fwhm.high / factor),

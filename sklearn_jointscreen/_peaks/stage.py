@@ -1,5 +1,6 @@
-"""The samples of a spectrum with each baseline that it may have. A map's spectra share these."""
+"""The settings of a fit, and its atoms on given samples, which the spectra of a map may share."""
 
+from copy import copy
 from functools import cached_property
 from math import log, pi, sqrt
 from typing import NamedTuple
@@ -8,58 +9,83 @@ import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._continuous.built_in import BuiltInSpace
+from sklearn_jointscreen._continuous.built_in import BuiltInSpace, GaussianSpace
+from sklearn_jointscreen._continuous.compiled import Panels
 from sklearn_jointscreen._continuous.dictionary import ContinuousDictionary
 from sklearn_jointscreen._continuous.ranges import Range
 from sklearn_jointscreen._continuous.samples import Samples
-from sklearn_jointscreen._peaks.baselines import Baseline
-from sklearn_jointscreen._peaks.shapes import Shape
+from sklearn_jointscreen._continuous.space import Scan
+from sklearn_jointscreen._peaks.baselines import Baseline, Bent, Shirley
+from sklearn_jointscreen._peaks.shapes import GAUSSIAN_FWHM, Shape
+from sklearn_jointscreen._peaks.trace import local_spacing
 
 
 class Settings(NamedTuple):
     """The checked arguments of a ``PeakFitter``."""
 
     shape: Shape
-    baselines: list[Baseline]
+    baseline: Baseline | str  # "auto" and "spline" are chosen for each spectrum
     center: Range
     fwhm: Range
+    has_own_center: bool  # the user has given the range
+    has_own_fwhm: bool
     n_peaks: int | None
     shape_error: float
     min_snr: float | None
     shared: tuple[str, ...]  # the family's own parameters
     sign: str
-    #: The noise of counting at a sample of average weight, in the units of a search's y; or 0.
-    least_variance: float = 0.0
-    is_noise_known: bool = False  # there is no other noise, and so none is estimated
+    is_poisson: bool
+
+    def least_snr(self, n_samples: int) -> float:
+        """The best of n scores of pure noise is near sqrt(2 log n), and seldom far above it."""
+        if self.min_snr is not None:
+            return self.min_snr
+        return sqrt(2 * log(n_samples * (2 if self.sign == "both" else 1)) + tuning.SNR_MARGIN)
 
 
 def default_fwhm(grid: Floats) -> Range:
     """Go from about two samples, where they are densest, to the whole span."""
-    run = min(len(grid) - 1, 16)
-    spacing = float(np.quantile(grid[run:] - grid[:-run], 0.1)) / run
     span = float(grid[-1] - grid[0])
-    return Range(min(max(tuning.LEAST_FWHM * spacing, span / len(grid) / 20), span / 2), span, True)
+    return Range(min(tuning.LEAST_FWHM * float(local_spacing(grid).min()), span / 2), span, True)
+
+
+class Axis:
+    """The user's x, with the weights that all spectra share and the stages on those."""
+
+    def __init__(self, settings: Settings, x: Floats, weights: Floats | None) -> None:
+        self.settings, self.x, self.weights = settings, x, weights
+        self.order = np.argsort(x, kind="stable")
+        self.grid = np.unique(x)
+        self.grid_spacing, self.spacing = local_spacing(self.grid), local_spacing(x[self.order])
+        self.stages: dict[Baseline, Stage] = {}
+
+    def narrowest(self, x: Floats) -> Floats:
+        """Return the least FWHM of a peak at some places."""
+        return tuning.LEAST_FWHM * np.interp(x, self.grid, self.grid_spacing)
+
+    def shared_stage(self, baseline: Baseline) -> "Stage":
+        """Only a baseline that many spectra may have is kept."""
+        if isinstance(baseline, Bent | Shirley):
+            return Stage(self, self.weights, baseline)
+        if baseline not in self.stages:
+            self.stages[baseline] = Stage(self, self.weights, baseline)
+        return self.stages[baseline]
 
 
 class Stage:
-    """One baseline on given samples, and the atoms that go with it. Each is made when needed."""
+    """One baseline under given weights, and the atoms that go with it. Each is made when needed."""
 
-    def __init__(
-        self, settings: Settings, x: Floats, weights: Floats | None, baseline: Baseline
-    ) -> None:
-        self.settings, self.x, self.weights, self.baseline = settings, x, weights, baseline
-        low, high, _ = settings.fwhm
-        self.fwhm = Range(low, max(low, min(high, baseline.widest_peak())), True)
-
-    @cached_property
-    def samples(self) -> Samples:
-        baseline = self.baseline
-        return Samples(
-            self.x[:, np.newaxis],
-            self.weights,
-            baseline.has_constant,
-            lambda X: baseline.columns(X[:, 0]),
+    def __init__(self, axis: Axis, weights: Floats | None, baseline: Baseline) -> None:
+        self.axis, self.settings, self.weights, self.baseline = (
+            axis,
+            axis.settings,
+            weights,
+            baseline,
         )
+        self.samples = Samples(axis.x[:, np.newaxis], weights, baseline.has_constant, self._columns)
+
+    def _columns(self, X: Floats) -> Floats:
+        return self.baseline.columns(X[:, 0])
 
     @cached_property
     def n_places(self) -> int:
@@ -68,22 +94,52 @@ class Stage:
 
     @cached_property
     def atoms(self) -> ContinuousDictionary:
-        family = self.settings.shape.within(self.settings.center, self.fwhm)
+        family = self.settings.shape.within(self.settings.center, self.settings.fwhm)
         return ContinuousDictionary([family], self.samples, True, [])
+
+    @cached_property
+    def anchored_atoms(self) -> ContinuousDictionary:
+        """The atoms, on a baseline that pays ``ANCHOR`` times its own weighted square.
+
+        That is least squares with one more sample for each of its terms, which no atom reaches.
+        """
+        atoms, basis = copy(self.atoms), self.samples.basis
+        count, share = len(basis), tuning.ANCHOR / (1 + tuning.ANCHOR)
+        atoms.panels = Panels(
+            np.append(atoms.places, np.full(count, atoms.places[-1] + 1)),
+            np.append(np.sqrt(self.samples.weights), np.zeros(count)),
+            np.hstack([sqrt(1 - share) * basis, sqrt(share) * np.eye(count)]),
+            True,
+            None,
+        )
+        return atoms
 
     @cached_property
     def probes(self) -> ContinuousDictionary:
         """The atoms that scans search. A residual has no baseline, so these can do without it."""
-        family = self.settings.shape.probe(self.settings.center, self.fwhm)
+        family = self.settings.shape.probe(self.settings.center, self.settings.fwhm)
         if family is None:
             return self.atoms
-        bare = Samples(self.x[:, np.newaxis], self.weights, False, None)
+        bare = self.samples
+        if len(bare.basis):
+            bare = Samples(self.axis.x[:, np.newaxis], self.weights, False, None)
         return ContinuousDictionary([family], bare, True, [])
+
+    def scan(self, signed: bool, narrowest: Floats, widest: Floats) -> Scan:
+        """Return a scan of the probes whose FWHM lies within these ends, at each sample."""
+        (space,) = self.probes.spaces
+        if self.probes is not self.atoms and not self.settings.has_own_fwhm:
+            assert isinstance(space, GaussianSpace)
+            unit = GAUSSIAN_FWHM * space.frame.unit
+            boxes = _cells_near_samples(space, np.log(narrowest / unit), np.log(widest / unit))
+            space = copy(space)
+            space.boxes = boxes
+        return space.scan(self.probes.panels, signed)
 
     @cached_property
     def unit(self) -> float:
         """The length in x that is 1 to compiled code."""
-        space = self.probes.spaces[0]
+        space = self.atoms.spaces[0]
         return space.frame.unit if isinstance(space, BuiltInSpace) else 1.0
 
     def extents(self, points: Floats) -> Floats:
@@ -94,23 +150,27 @@ class Stage:
         ranks = np.arange(len(x))
         return np.interp(points[:, 0] + half, x, ranks) - np.interp(points[:, 0] - half, x, ranks)
 
-    @cached_property
-    def cell_extents(self) -> Floats:
-        """The extent of the narrowest probes of each cell, at the end where it is less."""
-        space = self.probes.spaces[0]
-        if self.probes is self.atoms or not isinstance(space, BuiltInSpace):
-            return np.ones(1)
-        low, high = space.boxes[:, 0], space.boxes[:, 1]
-        return np.minimum(self.extents(low), self.extents(np.column_stack([high[:, 0], low[:, 1]])))
 
-    @cached_property
-    def min_snr(self) -> float:
-        """The best of n scores of pure noise is near sqrt(2 log n), and seldom far above it."""
-        if self.settings.min_snr is not None:
-            return self.settings.min_snr
-        n_scores = self.samples.n * (2 if self.settings.sign == "both" else 1)
-        return sqrt(2 * log(n_scores) + tuning.SNR_MARGIN)
+def _cells_near_samples(space: GaussianSpace, narrowest: Floats, widest: Floats) -> Floats:
+    """Return the cells of each octave only where the samples are dense enough for its widths.
 
-
-def make_stages(settings: Settings, x: Floats, weights: Floats | None) -> list[Stage]:
-    return [Stage(settings, x, weights, baseline) for baseline in settings.baselines]
+    An axis with gaps, or a logarithmic one, would otherwise need millions.
+    """
+    steps = np.diff(space.x)
+    if steps.max() < 2 * steps.min():  # few cells are spared, and those of the space are at hand
+        lows, highs = space.boxes[:, 0], space.boxes[:, 1]
+        near = np.searchsorted(space.x, [lows[:, 0], highs[:, 0]]).clip(max=len(steps))
+        is_wanted = (narrowest[near] <= highs[:, 1]) & (widest[near] >= lows[:, 1])
+        return space.boxes[is_wanted.any(axis=0)]
+    boxes = []
+    for low, high, _ in space.octaves():
+        ((first, last, count),) = space.along_centres(np.exp(low))
+        length = (last - first) / count
+        numbers = np.floor((space.x[(narrowest <= high) & (widest >= low)] - first) / (length or 1))
+        numbers = numbers[np.diff(numbers, prepend=-np.inf) > 0]
+        numbers = np.unique(np.add.outer(numbers, [-1, 0, 1]).clip(0, count - 1))
+        own = np.empty((len(numbers), 2, 2))
+        own[:, 0, 0] = first + length * numbers
+        own[:, 1, 0], own[:, :, 1] = np.minimum(own[:, 0, 0] + length, last), (low, high)
+        boxes.append(own)
+    return np.concatenate(boxes)

@@ -5,7 +5,16 @@ import numpy as np
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.built_in import BuiltInSpace
-from sklearn_jointscreen._continuous.mixture import AMPLITUDE, COEF, CORE, EXTENT, POINT, SCALE
+from sklearn_jointscreen._continuous.mixture import (
+    AMPLITUDE,
+    COEF,
+    CORE,
+    EXTENT,
+    NOISE,
+    POINT,
+    SCALE,
+)
+from sklearn_jointscreen._peaks.correlation import at_extents
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.shapes import Parameters
 
@@ -47,16 +56,20 @@ def describe(search: PeakSearch, shared_covariances: Floats | float, y_unit: flo
     scales = np.maximum(np.abs(slopes).max(axis=1), 1e-300)
     slopes /= scales[:, np.newaxis]
     squares = np.einsum("qik,kij,qjk->qk", slopes, covariances, slopes)
-    variances = search.noise.variance_for(rows[:, EXTENT])
+    noise = search.noise
+    variances = at_extents(noise.variances, rows[:, EXTENT])
     # In correlated noise, an area rests on a longer stretch than a height, and a width on less.
     stretches = np.array([[STRETCHES.get(name, 1)] for name in names])
-    cautious = search.noise.variance_for_errors(stretches * rows[:, EXTENT])
+    cautious = at_extents(noise.for_errors, stretches * rows[:, EXTENT])
+    # The rest of a sample's variance is misfit, which changes only a few times across a peak.
+    shares, repeats = rows[:, NOISE], np.maximum(rows[:, EXTENT] / tuning.FAR_WIDER, 1)
+    cautious = search.unit_variance * (shares * cautious + (1 - shares) * repeats)
     errors = scales * np.sqrt(np.abs(squares) * cautious * _local_excess(search, rows, variances))
     errors[((slopes != 0) & is_lost.T).any(axis=1) | np.isnan(squares)] = np.inf
     errors[np.isnan(values[:, 0])] = np.nan
 
     columns = list(zip(names, values[:, 0], strict=True))
-    snr = np.abs(rows[:, AMPLITUDE]) / np.sqrt(search.noise.variance_for_snr(rows[:, EXTENT]))
+    snr = np.abs(rows[:, AMPLITUDE]) / np.sqrt(search.unit_variance * variances * rows[:, NOISE])
     columns.insert(names.index("area") + 1, ("snr", snr))
     return dict(columns) | {f"{k}_stderr": own for k, own in zip(names, errors, strict=True)}
 
@@ -118,7 +131,11 @@ def _local_excess(search: PeakSearch, rows: Floats, variances: Floats) -> Floats
     """
     noise, x = search.noise, search.stage.atoms.places
     first, stop = np.searchsorted(x, rows[:, CORE].T)
-    running, count = np.append(0, np.cumsum(search.fit.residual**2)), np.maximum(stop - first, 1)
-    ratios = (running[stop] - running[first]) / count / noise.variance
+    running, count = (
+        np.append(0, np.cumsum(search.weighted_residual**2)),
+        np.maximum(stop - first, 1),
+    )
+    ratios = (running[stop] - running[first]) / count / search.unit_variance
+    ratios /= 1 + rows[:, NOISE] * (noise.variance - 1)
     by_chance = 1 + 3 * np.sqrt(2 * variances / noise.variance / count)
     return np.where(ratios > by_chance, ratios, 1)

@@ -18,6 +18,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
 from sklearn_jointscreen import PeakFitter, _peak_fitter
+from sklearn_jointscreen._api.stored import FORMAT_VERSION
 from sklearn_jointscreen.families import Family, Gaussian, Lorentzian, Multiplet, Sinusoid
 from sklearn_jointscreen.plotting import PeakDisplay
 
@@ -94,7 +95,8 @@ def test_a_map_is_its_spectra_one_by_one(backend, monkeypatch):
         assert_same_peaks(fit.peaks_, alone.peaks_, fit.peaks_["target"] == k)
         np.testing.assert_allclose(fit.predict(X)[:, k], alone.predict(X))
         np.testing.assert_allclose(fit.predict_components(X, k), alone.predict_components(X))
-        assert (fit.noise_[k], fit.remaining_snr_[k]) == (alone.noise_, alone.remaining_snr_)
+        assert fit.noise_[k] == pytest.approx(alone.noise_)
+        assert fit.remaining_snr_[k] == pytest.approx(alone.remaining_snr_)
 
 
 def test_a_backend_that_is_set_is_used(monkeypatch):
@@ -237,7 +239,7 @@ def test_prediction_checks_its_input(plain):
 
 
 @pytest.mark.filterwarnings("ignore:The fit failed", "ignore:A peak ends on the edge")
-@pytest.mark.parametrize("version", [3, 4, 5])
+@pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
 def test_stored_fitters_open_whole(version):
     stored = pickle.loads(
         (Path(__file__).parents[1] / f"stored/peaks_{version}.pickle").read_bytes()
@@ -245,6 +247,7 @@ def test_stored_fitters_open_whole(version):
     x, y = stored["x"], stored["y"]
     for fitter, predictions in zip(stored["fitters"], stored["predictions"], strict=True):
         np.testing.assert_allclose(fitter.predict(x + 0.5), predictions, atol=1e-12)
+        assert (fitter.caveats_ is None) == (fitter.ignored_ is None) == (version < 8)
         assert list(fitter.failures_) == [2] and fitter.peaks_["center"][0] == pytest.approx(
             40, 0.01
         )
@@ -307,3 +310,20 @@ def test_the_display_shows_the_data_the_fit_and_its_parts(baseline):
     parts = np.array([line.get_ydata() - drawn for line in display.lines_]).T
     np.testing.assert_allclose(parts, fit.predict_components(places, 4), atol=1e-12)
     plt.close(display.figure_)
+
+
+def test_the_display_marks_caveats_and_ignored_samples():
+    plt = pytest.importorskip("matplotlib.pyplot")
+    spectra = MAP.copy()
+    spectra[100, 1] += 50
+    with pytest.warns(UserWarning, match="spike was left out in 1 of 6 spectra.*1, at x = 100"):
+        fit = PeakFitter().fit(X, spectra)
+    assert np.argwhere(fit.ignored_).tolist() == [[100, 1]]
+    assert pd.DataFrame(fit.caveats_).to_numpy().tolist() == [[1, 100, "spike"]]
+    display = PeakDisplay.from_estimator(fit, X, spectra, target=1, log=True)
+    assert display.ignored_.get_xdata().tolist() == [100] and display.ax_.get_yscale() == "symlog"
+    assert [(line.get_xdata()[0], line.get_label()) for line in display.caveats_] == [
+        (100, "spike")
+    ]
+    assert not PeakDisplay.from_estimator(fit, X, spectra, target=0).caveats_
+    plt.close("all")

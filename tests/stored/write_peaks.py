@@ -13,7 +13,8 @@ x = np.arange(120.0)
 doublet = families.Multiplet(families.PseudoVoigt(), [0, 40], [1, 0.5])
 peaks = doublet(x[:, np.newaxis], center=40, width=4, fraction=0.3)
 y = peaks + 0.01 * np.random.default_rng(0).standard_normal((120, 3))
-y[:, 1] += ((x - 60) / 60) ** 2
+y[:, 1] += ((x - 60) / 60) ** 2 + 3 * (x > 100)
+y[10, 1] += 20  # a spike
 y[:, 2] = np.nan  # a spectrum that fails
 fitters = [
     PeakFitter(),

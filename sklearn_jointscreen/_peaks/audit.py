@@ -1,0 +1,174 @@
+"""Step 6: the finished fit, held against what the spectrum showed before it."""
+
+from math import nan, sqrt
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._continuous.mixture import POINT
+from sklearn_jointscreen._peaks.correlation import at_extents
+from sklearn_jointscreen._peaks.flaws import Flaws, runs_of
+from sklearn_jointscreen._peaks.landmarks import find_landmarks, heights_over_middle, means_over
+from sklearn_jointscreen._peaks.search import PeakSearch
+from sklearn_jointscreen._peaks.shapes import Parameters
+from sklearn_jointscreen._peaks.trace import Mask, Trace
+
+
+class Caveat(NamedTuple):
+    kind: str  # a key of ``advice.ADVICE``
+    x: float = nan  # NaN if it concerns the whole spectrum
+    parameter: str = ""  # the one that is at the end of its range
+
+
+def of_flaws(trace: Trace, flaws: Flaws) -> list[Caveat]:
+    caveats = [Caveat("spike", trace.x[a:b].mean()) for a, b in _runs(flaws.spikes, 1)]
+    # Noise breaks up the ends of a clipped top.
+    return caveats + [Caveat("clipped", trace.x[a:b].mean()) for a, b in _runs(flaws.clipped, 4)]
+
+
+def _runs(mask: Mask, least_gap: int) -> list[list[int]]:
+    """Return the runs of a mask, with those joined that are fewer than so many samples apart."""
+    runs: list[list[int]] = []
+    for first, stop in runs_of(mask).tolist() if mask.any() else ():
+        if runs and first - runs[-1][1] < least_gap:
+            runs[-1][1] = stop
+        else:
+            runs.append([first, stop])
+    return runs
+
+
+def of_fit(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
+    """``peaks`` is the table, in the order of the search's rows."""
+    settings = search.settings
+    if (dip := _deepest_dip(search)) is not None:
+        return [Caveat("sign", dip)]  # all else follows from that
+    caveats = _missed_lines(search, peaks) + _at_ends_of_ranges(search, peaks)
+    # A user who asks for fewer peaks than there are expects a misfit.
+    if settings.n_peaks is None and settings.min_snr is None:
+        caveats += _misfits(search, [caveat.x for caveat in caveats])
+    if search.peaks_left and not settings.n_peaks:
+        caveats.append(Caveat("crowded"))
+    if search.fit.size < (settings.n_peaks or 0):
+        caveats.append(Caveat("too few"))
+    return caveats
+
+
+def _deepest_dip(search: PeakSearch) -> float | None:
+    """Return the place of a dip that goes far further down than any line goes up."""
+    reading, y = search.reading, search.y
+    if search.problem.signed or len(y) < 2 * tuning.NOISE_WINDOW:
+        return None
+    bumps = y - uniform_filter1d(y, len(y) // 4, mode="reflect")
+    if bumps**2 @ bumps >= 0:  # dips skew the data downwards
+        return None
+    dips = find_landmarks(-y, reading.noise)
+    if dips.size == 0:
+        return None
+    dips = dips.some(dips.heights == dips.heights.max())
+    size = float(dips.widths[0])
+    depth = min(heights_over_middle(-y, dips, size)[0], dips.heights[0])
+    marks = reading.lines.marks
+    tallest = np.minimum(heights_over_middle(y, marks, size), marks.heights).max(initial=0)
+    is_deep = depth > 2 * tallest and depth > dips.heights[0] / 2
+    return float(reading.trace.x[dips.samples[0]]) if is_deep else None
+
+
+def _missed_lines(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
+    """A line is missed if the baseline or the residual has half of it, and it is worth a peak."""
+    reading, settings = search.reading, search.settings
+    marks, centers = reading.lines.marks, reading.centers
+    if marks.size == 0:
+        return []
+    fitted, left = (
+        means_over(values, marks, 1 / 2) / marks.heights
+        for values in (search.peaks, search.residual)
+    )
+    heights = np.abs(marks.heights)
+    snr = heights * np.sqrt(marks.widths / 2) / reading.noise.deviations[marks.samples]
+    is_worth = (snr > 2 * sqrt(search.price)) & (heights > reading.shape_errors[marks.samples] / 2)
+    if settings.n_peaks:
+        is_worth &= heights * abs(reading.trace.unit) > 2 * np.abs(peaks["height"]).min(
+            initial=np.inf
+        )
+    low, high, _ = settings.center
+    is_wanted = (low <= centers) & (centers <= high) | (not settings.has_own_center)
+    return [
+        Caveat("missed", x) for x in centers[is_worth & is_wanted & ((fitted < 0.5) | (left > 0.5))]
+    ]
+
+
+def _at_ends_of_ranges(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
+    """The parameters of a faint peak reach the ends of their ranges by chance, so it is let off."""
+    settings, points, caveats = search.settings, search.fit.rows[:, POINT], []
+    is_clear = peaks["snr"] > 2 * sqrt(search.price)
+    is_clear &= np.abs(peaks["height"]) > settings.shape_error * np.abs(peaks["height"]).max(
+        initial=0
+    )
+    for k in np.flatnonzero(is_clear | settings.has_own_center | settings.has_own_fwhm):
+        names = search.ranges.pinned(points[k : k + 1])
+        if (
+            settings.shape.has_two_widths
+            and not settings.fwhm.low <= peaks["fwhm"][k] <= settings.fwhm.high
+        ):
+            names.add("fwhm")
+        caveats += [Caveat("range", peaks["center"][k], name) for name in sorted(names)]
+    low, high, _ = settings.center
+    if settings.has_own_center and low < high:
+        # Two numbers that were meant as two places cut through a line each.
+        centers, fwhms = search.reading.centers, search.reading.fwhms
+        is_cut = np.minimum(np.abs(centers - low), np.abs(centers - high)) < fwhms / 4
+        known = np.array([caveat.x for caveat in caveats if caveat.parameter == "center"])
+        caveats += [
+            Caveat("range", x, "center")
+            for x, fwhm in zip(centers[is_cut], fwhms[is_cut], strict=True)
+            if not (np.abs(known - x) < fwhm).any()
+        ]
+    return caveats
+
+
+def _misfits(search: PeakSearch, known: list[float]) -> list[Caveat]:
+    """Find where the residual is far above both the noise and the errors of shape."""
+    reading, settings = search.reading, search.settings
+    lines, x = reading.lines, reading.trace.x
+    size = int(lines.usual.min() / 2) | 1
+    left = np.abs(uniform_filter1d(search.residual, size))
+    errors = (
+        reading.shape_errors
+        if search.terms.errors is None
+        else np.maximum(search.terms.errors, reading.shape_errors)
+    )
+    allowed = (
+        tuning.CLEAR * tuning.NOISE_MARGIN * reading.noise.of_means(size)
+        + tuning.FAR_WIDER * errors
+    )
+    allowed += tuning.FLANK * settings.shape_error * np.abs(search.peaks).max()
+    caveats = []
+    for first, stop in _runs(left > allowed, int(tuning.FAR_WIDER * lines.usual.max())):
+        place = first + int((left / allowed)[first:stop].argmax())
+        reach = 2 * max(lines.usual[place], lines.covering[place]) * reading.spacing[place]
+        is_wanted = (
+            not settings.has_own_center or settings.center.low <= x[place] <= settings.center.high
+        )
+        if is_wanted and not any(abs(other - x[place]) < reach for other in known):
+            caveats.append(Caveat("misfit", x[place]))
+    return caveats
+
+
+def remaining_snr(search: PeakSearch) -> float:
+    """Bound the signal-to-noise ratio of any further peak, with all else held fixed."""
+    scan, stage = search.scan, search.stage
+    low, high = scan.corners()
+    extents = np.ones(1)
+    if stage.probes is not stage.atoms:  # the narrowest probes of each cell have the least noise
+        extents = np.minimum(
+            stage.extents(low), stage.extents(np.column_stack([high[:, 0], low[:, 1]]))
+        )
+    deviations = np.sqrt(search.unit_variance * at_extents(search.noise.variances, extents))
+    typical = sqrt(deviations.min() * deviations.max())
+    # The best score that noise leaves is a little under the threshold. No bound need be far lower.
+    scan.hurried_search(
+        search.weighted_residual / np.sqrt(search.noise_shares), 0.8 * sqrt(search.price) * typical
+    )
+    return search.settings.shape.mixture * max(0.0, float((scan.tops() / deviations).max()))

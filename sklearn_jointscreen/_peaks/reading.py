@@ -1,0 +1,162 @@
+"""Steps 2 to 4 in turn: what a spectrum shows before anything is fitted."""
+
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._peaks.baselines import Baseline, Bent, Spline
+from sklearn_jointscreen._peaks.envelope import (
+    Envelope,
+    are_corners,
+    find_envelope,
+    local_means,
+    stiffest_baseline,
+)
+from sklearn_jointscreen._peaks.landmarks import (
+    Landmarks,
+    Lines,
+    find_landmarks,
+    means_over,
+    of_both_signs,
+    sort_out_lines,
+)
+from sklearn_jointscreen._peaks.noise import Noise
+from sklearn_jointscreen._peaks.stage import Axis, Settings
+from sklearn_jointscreen._peaks.trace import Mask, Trace, middle, rounding_step
+
+
+class Reading(NamedTuple):
+    """Each vector has an entry for each sample of the trace."""
+
+    trace: Trace
+    spacing: Floats
+    noise: Noise
+    lines: Lines
+    envelope: Envelope | None  # only for a baseline that is to be chosen
+    shape_errors: Floats  # how far the true lines may differ from those of the shape
+    narrowest: Floats  # the least FWHM of a peak, in x
+
+    @property
+    def centers(self) -> Floats:
+        """Where the lines lie in x."""
+        return np.interp(self.lines.marks.places, np.arange(len(self.trace.x)), self.trace.x)
+
+    @property
+    def are_sure(self) -> Mask:
+        """Mark the lines that are too tall to be a ripple in the error of a neighbour's shape."""
+        marks = self.lines.marks
+        # Where the noise could not be measured, a maximum far below the usual may be noise.
+        is_suspect = np.abs(marks.heights) < tuning.FLANK * middle(
+            np.abs(np.append(marks.heights, 0))
+        )
+        share = np.where(is_suspect & (not self.noise.is_sure), 1, tuning.FLANK)
+        return np.abs(marks.heights) > share * self.shape_errors[marks.samples]
+
+    @property
+    def fwhms(self) -> Floats:
+        return self.lines.marks.widths * self.spacing[self.lines.marks.samples]
+
+
+def read(axis: Axis, trace: Trace, spacing: Floats, noise: Noise) -> Reading:
+    settings, is_two_sided = axis.settings, axis.settings.sign == "both"
+    marks = (of_both_signs if is_two_sided else find_landmarks)(trace.y, noise)
+    lines = _lines_among(marks, settings, spacing)
+    envelope = find_envelope(trace.y, noise, lines, is_two_sided)
+    if (is_corner := are_corners(marks, envelope)).any():
+        lines = _lines_among(marks.some(~is_corner), settings, spacing)
+        envelope = find_envelope(trace.y, noise, lines, is_two_sided)
+    # In a blend, a line is far taller than the tip that shows of it.
+    tops = np.abs(means_over(trace.y - envelope.values, lines.marks, 1 / 2))
+    sizes = settings.shape_error * np.maximum(tops, np.abs(lines.marks.heights))
+    errors = errors_of_shape(lines.marks, sizes, noise)
+    # Noise that is finer than the rounding leaves a staircase, whose errors do not average out.
+    step = 0 if settings.is_poisson else rounding_step(trace.y)
+    errors = np.maximum(errors, step / 2 * (noise.deviations < step / 2 * sqrt(noise.length)))
+    narrowest = np.full(len(spacing), settings.fwhm.low)
+    if not settings.has_own_fwhm:
+        narrowest = np.maximum(_narrowest(lines, noise) * spacing, axis.narrowest(trace.x))
+    return Reading(
+        trace,
+        spacing,
+        noise,
+        lines,
+        envelope if isinstance(settings.baseline, str) else None,
+        errors,
+        narrowest,
+    )
+
+
+def _lines_among(marks: Landmarks, settings: Settings, spacing: Floats) -> Lines:
+    if not settings.has_own_fwhm:
+        return sort_out_lines(marks, len(spacing), None)
+    wanted = np.outer(settings.fwhm[:2], 1 / spacing[marks.samples])
+    lines = sort_out_lines(marks, len(spacing), wanted)
+    # The baseline must leave room for the peaks that the user expects.
+    return lines._replace(usual=np.maximum(lines.usual, settings.fwhm.low / spacing))
+
+
+def _narrowest(lines: Lines, noise: Noise) -> Floats:
+    """Return the least width in samples of a peak that is too faint to be a landmark.
+
+    It is not far narrower than the lines near it, nor narrower than the bumps of the noise.
+    """
+    marks, widths = lines.marks, lines.usual.copy()
+    if marks.size == 0:
+        return np.zeros(len(widths))
+    for place, width in zip(marks.samples, marks.widths, strict=True):
+        reach = int(tuning.FAR_WIDER * width)
+        own = widths[max(place - reach, 0) : place + reach + 1]
+        np.minimum(own, width, out=own)
+    return np.maximum(widths / tuning.FAR_WIDER, np.minimum(noise.length, widths / 2))
+
+
+def errors_of_shape(marks: Landmarks, sizes: Floats, noise: Noise) -> Floats:
+    """Each line may be off by its entry in ``sizes``, for a few widths on either side.
+
+    Beyond that the error falls faster than the tail of any line, so that the far samples decide
+    how much of a tail there is.
+    """
+    errors, least = np.zeros(len(noise.deviations)), float(noise.deviations.min())
+    reaches = tuning.FAR_WIDER / 2 * marks.widths
+    for k in np.flatnonzero(sizes > least / 2):
+        place, far = marks.places[k], reaches[k] * (4 * sizes[k] / least) ** 0.25
+        near = slice(max(int(place - far), 0), min(int(place + far) + 1, len(errors)))
+        squares = np.square((np.arange(near.start, near.stop) - place) / reaches[k])
+        np.maximum(errors[near], sizes[k] / (1 + squares * squares), out=errors[near])
+    return errors
+
+
+def baseline_under(reading: Reading, settings: Settings, peaks: Floats | None = None) -> Baseline:
+    """Choose the baseline from the envelope, or from what some fitted ``peaks`` leave of y."""
+    trace, noise, lines, envelope = reading.trace, reading.noise, reading.lines, reading.envelope
+    if envelope is None:
+        assert isinstance(settings.baseline, Baseline)
+        return settings.baseline
+    floors = np.maximum(reading.shape_errors, envelope.errors)
+    if peaks is None:
+        is_covered = lines.covering > 0
+        curve = np.where(is_covered, envelope.values, trace.y)
+        # An opening follows the lowest of the noise.
+        floors += is_covered * tuning.CLEAR / 2 * noise.of_means(lines.usual / 2)
+    else:
+        curve = trace.y - peaks
+    means = local_means(trace.x, curve, noise.deviations**2, floors, envelope)
+    least_degree = 0 if settings.baseline == "auto" else 3
+    if peaks is None and (reading.shape_errors > noise.deviations).any():
+        # The feet of strong lines hide much of the baseline. Only a fit can show it to be straight.
+        least_degree = max(least_degree, 3 if envelope.may_bend else 1)
+    return stiffest_baseline(trace.x, means, envelope, least_degree)
+
+
+def widest_peaks(reading: Reading, baseline: Baseline) -> Floats:
+    """Return the most FWHM at each sample. A peak as wide as a piece of a spline trades with it."""
+    lines = reading.lines
+    if reading.envelope is None:
+        return np.full(len(reading.spacing), np.inf)
+    widest = baseline.pieces_at(reading.trace.x) / 2
+    if isinstance(baseline, Bent | Spline):
+        widest = np.minimum(widest, tuning.FAR_WIDER * lines.usual * reading.spacing)
+    return np.maximum(widest, 2 * np.maximum(lines.covering, lines.usual) * reading.spacing)

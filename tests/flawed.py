@@ -1,0 +1,256 @@
+"""Spectra of each kind that can mislead a fit, at random sizes and places, with their truth."""
+
+from typing import NamedTuple
+
+import numpy as np
+from lines import noise
+from scipy.special import erf
+from scipy.stats import exponnorm
+
+AREA = np.sqrt(np.pi / np.log(16))  # of a Gaussian whose height and FWHM are 1
+
+
+class Case(NamedTuple):
+    x: np.ndarray
+    y: np.ndarray
+    lines: np.ndarray  # a row for each: centre, FWHM and area; NaN for an area that is not judged
+    options: dict = {}  # noqa: RUF012
+    caveat: tuple | None = None  # the kind that is expected, and its place
+    slack: float = 0.1  # the share by which an area may be off, beyond three standard errors
+    spare: int = 0  # the further peaks that may mend a line's shape
+
+
+def G(x, center, fwhm):
+    return np.exp(-4 * np.log(2) * ((x - center) / fwhm) ** 2)
+
+
+def peaks(x, centers, fwhms, heights):
+    centers, fwhms, heights = np.broadcast_arrays(*map(np.atleast_1d, (centers, fwhms, heights)))
+    return G(x[:, None], centers, fwhms) @ heights, np.c_[centers, fwhms, AREA * fwhms * heights]
+
+
+def axis(rng):
+    return np.linspace(0, 100, rng.integers(700, 1500))
+
+
+def two(rng):
+    x, centers = axis(rng), rng.uniform([15, 52], [40, 68])
+    return x, *peaks(x, centers, rng.uniform(2, 5, 2), rng.uniform([70, 30], [150, 60]))
+
+
+def clean(rng):
+    x, count = axis(rng), rng.integers(1, 7)
+    centers = (np.arange(count) + rng.uniform(0.3, 0.7, count)) * 80 / count + 10
+    fwhms, heights = rng.uniform(1, 3, count), 10 ** rng.uniform(1, 3.5, count)
+    y, truth = peaks(x, centers, fwhms, heights)
+    fraction = rng.choice([0, 0.5, 1])
+    y = (1 - fraction) * y + fraction / (1 + (2 * (x[:, None] - centers) / fwhms) ** 2) @ heights
+    truth[:, 2] *= 1 - fraction + fraction * np.pi / 2 / AREA
+    backgrounds = 0 * x, x / 5, 100 * np.exp(-x / 40), 20 * np.sin(x / 15)
+    kind = rng.choice(["white", "white", "autoregressive", "smoothed"])
+    return Case(x, y + backgrounds[rng.integers(4)] + noise(rng, len(x), kind), truth)
+
+
+def crowd(rng):
+    x, count = axis(rng), rng.integers(30, 45)
+    heights = rng.uniform(20, 60, count)
+    heights[rng.choice(count, 6, replace=False)] = 1000
+    y, truth = peaks(x, (np.arange(count) + 0.5) * 100 / count, 40 / count, heights)
+    return Case(x, y + 0.1 * noise(rng, len(x)), truth)
+
+
+def chromatogram(rng):
+    """Tailing peaks fill most of it, and the noise is far below any error of shape."""
+    x, width = axis(rng), rng.uniform(1, 1.6)
+    centers, areas = np.arange(1, 7) * 13 + rng.uniform(-2, 2, 6), rng.uniform(300, 1000, 6)
+    y = exponnorm.pdf(x[:, None], rng.uniform(0.3, 1), centers, width) @ areas
+    return Case(
+        x, y + 0.01 * noise(rng, len(x), "smoothed"), np.c_[centers + 0.7, [3.5] * 6, areas]
+    )
+
+
+def band(rng):
+    x, centers = axis(rng), rng.uniform([40, 10], [70, 90])
+    y, truth = peaks(
+        x, centers, rng.uniform([14, 0.7], [22, 1.5]), rng.uniform([90, 30], [150, 70])
+    )
+    return Case(x, y + noise(rng, len(x)), truth)
+
+
+def threshold(rng, loss="squared_error"):
+    x = axis(rng)
+    y, truth = peaks(x, rng.uniform(25, 80), rng.uniform(0.4, 0.7), rng.uniform(200, 500))
+    continuum = rng.uniform(500, 2000) * np.exp(-x / rng.uniform(15, 30)) * (x > rng.uniform(1, 8))
+    return Case(x, rng.poisson(continuum + y), truth, {"loss": loss})
+
+
+def threshold_of_counts(rng):
+    return threshold(rng, "poisson")
+
+
+def compton_edges(rng):
+    """A continuum with a soft threshold and edges, under narrow lines."""
+    x = np.arange(float(rng.integers(3000, 5000)))
+    edges, centers = rng.uniform(0.3, 0.9, 2) * len(x), np.arange(1, 13) * len(x) / 13
+    continuum = 20 + 800 * np.exp(-x / 700) + (1 - erf((x[:, None] - edges) / 25)) @ [60, 40]
+    continuum *= (1 + erf((x - rng.uniform(30, 90)) / 4)) / 2
+    y, truth = peaks(x, centers + rng.uniform(-50, 50, 12), 5, rng.uniform(300, 5000, 12))
+    return Case(x, rng.poisson(continuum + y), truth, {"loss": "poisson"})
+
+
+def uneven_noise(rng):
+    x, y, truth = two(rng)
+    is_loud = x > rng.uniform(72, 85) if rng.random() < 0.7 else np.abs(x - rng.uniform(10, 90)) < 8
+    return Case(x, y + noise(rng, len(x)) * np.where(is_loud, rng.uniform(1, 4), 0.3), truth)
+
+
+def spike(rng):
+    x, y, truth = two(rng)
+    y, place = y + noise(rng, len(x)), rng.integers(len(x) - 1)
+    y[place : place + rng.choice([1, 1, 2])] += 10 ** rng.uniform(2, 5) * rng.choice([1, 1, -1])
+    return Case(x, y, truth, caveat=("spike", x[place]))
+
+
+def clipped(rng):
+    x = axis(rng)
+    y, truth = peaks(x, rng.uniform(20, 80), rng.uniform(2, 5), 100)
+    y = np.minimum(y + noise(rng, len(x)), rng.uniform(60, 90))
+    return Case(x, y, truth, caveat=("clipped", truth[0, 0]))
+
+
+def giant(rng):
+    x, center = axis(rng), rng.uniform(8, 20)
+    y, truth = peaks(x, rng.uniform(50, 90), rng.uniform(0.8, 1.5), rng.uniform(20, 50))
+    y += (area := 10 ** rng.uniform(5, 6.3)) * exponnorm.pdf(x, rng.uniform(2, 4), center, 0.5)
+    return Case(x, y + noise(rng, len(x)), np.r_[truth, [[center + 0.7, 4, area]]], spare=3)
+
+
+def rounded(rng):
+    x, y, truth = two(rng)
+    y = np.round(y / 4 + rng.uniform(0, 0.08) * x + 0.1 * noise(rng, len(x)))
+    return Case(x, y, truth / [1, 1, 4])
+
+
+def dips(rng):
+    x, y, truth = two(rng)
+    return Case(
+        x, 100 - y / 4 + 0.3 * noise(rng, len(x)), truth[:0], caveat=("sign", truth[0, 0]), spare=99
+    )
+
+
+def windows(rng):
+    centers, count = np.sort(rng.uniform([100, 350, 700], [250, 500, 900])), rng.integers(13, 25)
+    x = np.add.outer(centers, 0.002 * np.arange(-count, count + 1)).ravel()
+    y, truth = peaks(x, centers + rng.uniform(-0.004, 0.004, 3), 0.01, rng.uniform(30, 100, 3))
+    return Case(x, y + noise(rng, len(x)), truth)
+
+
+def logarithmic(rng):
+    x, centers = (
+        np.geomspace(1e-5, 10, rng.integers(400, 900)),
+        10 ** rng.uniform([-4.3, -2.3, -0.3], [-3.7, -1.7, 0.3]),
+    )
+    y, truth = peaks(x, centers, rng.uniform(0.25, 0.45) * centers, rng.uniform(30, 100, 3))
+    return Case(x, y + noise(rng, len(x)), truth)
+
+
+def wide_range(rng):
+    x, fwhm = axis(rng), rng.uniform(25, 40)
+    y, truth = peaks(x, rng.uniform(40, 60), fwhm, 100)
+    y += 30 - x / 5 + noise(rng, len(x))
+    return Case(
+        x, y, truth, {"fwhm": (10, 90), "baseline": rng.choice(["auto", "spline"])}, slack=0.25
+    )
+
+
+def two_places(rng):
+    x, y, truth = two(rng)
+    options = {"center": list(truth[:, 0] + rng.uniform(-0.4, 0.4, 2))}
+    return Case(
+        x, y + noise(rng, len(x)), truth, options, ("range", truth[0, 0]), slack=0.3, spare=2
+    )
+
+
+def rates(rng):
+    x, y, truth = two(rng)
+    seconds = rng.choice([0.02, 30, 1000])
+    y, truth = rng.poisson(y + 20) / seconds, truth / [1, 1, seconds]
+    return Case(x, y, truth, {"loss": "poisson"}, ("not counts", np.nan))
+
+
+def needles(rng):
+    """Lines that are all two samples wide are no spikes."""
+    x = np.arange(float(rng.integers(2000, 4000)))
+    centers, heights = (
+        (np.arange(8) + rng.uniform(0.2, 0.8, 8)) * len(x) / 8,
+        rng.uniform(50, 300, 8),
+    )
+    y, truth = peaks(x, centers, rng.uniform(1.9, 2.5), heights)
+    return Case(x, y + noise(rng, len(x)), truth)
+
+
+def on_a_slope(rng):
+    """The background is so steep that no line is a maximum."""
+    x = axis(rng)
+    y, truth = peaks(x, rng.uniform([15, 40, 65], [30, 55, 80]), 2, rng.uniform(15, 30, 3))
+    return Case(x, y + 8000 * np.exp(-x / rng.uniform(80, 150)) + noise(rng, len(x)), truth)
+
+
+def powder(rng):
+    """Some sixty lines at random places, of which many overlap."""
+    x = np.linspace(10, 80, rng.integers(3000, 5000))
+    centers = np.cumsum(rng.uniform(0.45, 1.7, 60)) + 11
+    centers = centers[centers < 78]
+    fwhms, heights = 0.1 + centers / 800, 10 ** rng.uniform(2.3, 4, len(centers))
+    y = (
+        (G(x[:, None], centers, fwhms) + 1 / (1 + (2 * (x[:, None] - centers) / fwhms) ** 2))
+        @ heights
+        / 2
+    )
+    truth = np.c_[centers, fwhms, heights * fwhms * (AREA + np.pi / 2) / 2]
+    return Case(
+        x,
+        rng.poisson(y + 100 + 400 * np.exp(-x / 15)),
+        truth,
+        {"loss": "poisson"},
+        slack=0.25,
+        spare=1,
+    )
+
+
+KINDS = {
+    kind.__name__: kind
+    for kind in (
+        *(clean, crowd, chromatogram, band, threshold, threshold_of_counts, compton_edges),
+        *(uneven_noise, spike, clipped, giant, rounded, dips, windows, logarithmic, wide_range),
+        *(two_places, rates, needles, on_a_slope, powder),
+    )
+}
+
+
+def faults(case, fit):
+    """Return what is wrong with a fit, in words."""
+    table, caveats, found = fit.peaks_, fit.caveats_, []
+    is_spare = np.ones(len(table["area"]), bool)
+    for center, fwhm, area in case.lines:
+        apart = np.abs(table["center"] - center)
+        own = (apart < fwhm / 2) & (table["fwhm"] < 2 * fwhm) & (table["fwhm"] > fwhm / 4)
+        if not own.any():
+            found.append(f"no peak at {center:.4g}")
+            continue
+        main = np.flatnonzero(own)[table["area"][own].argmax()]
+        is_spare[main] = False
+        total = table["area"][apart < 3 * fwhm].sum() if case.spare > 1 else table["area"][main]
+        if abs(total - area) > case.slack * area + 3 * table["area_stderr"][main]:
+            found.append(f"an area of {total:.4g} for {area:.4g} at {center:.4g}")
+    if is_spare.sum() > case.spare:
+        found.append(f"further peaks at {table['center'][is_spare].round(2)}")
+    expected, place = case.caveat or (None, None)
+    if (
+        case.caveat
+        and not ((caveats["kind"] == expected) & ~(np.abs(caveats["x"] - place) > 1)).any()
+    ):
+        found.append(f"no caveat of the kind {expected!r}")
+    if case.spare < 2 and (others := set(caveats["kind"]) - {expected}):
+        found.append(f"caveats of the kinds {others}")
+    return found

@@ -1,0 +1,92 @@
+"""Spectra that can mislead a fit come out right, or with a caveat at the place."""
+
+import warnings
+
+import numpy as np
+import pytest
+from flawed import KINDS, G, faults
+from lines import noise
+from numpy.testing import assert_allclose
+
+from sklearn_jointscreen import PeakFitter, _tuning
+from sklearn_jointscreen._kernels.runtime import load_tuning
+from sklearn_jointscreen._peaks.flaws import find_flaws
+from sklearn_jointscreen._peaks.landmarks import find_landmarks
+from sklearn_jointscreen._peaks.noise import Noise, read_noise
+
+SAMPLES = np.arange(2000.0)
+
+
+def fit_of(case):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fit = PeakFitter(**case.options).fit(case.x, case.y)
+    assert len(caught) == (len(fit.caveats_["kind"]) > 0), [str(w.message) for w in caught]
+    return fit
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_nearly_every_draw_is_right(kind):
+    cases = [KINDS[kind](np.random.default_rng(seed)) for seed in range(1000, 1008)]
+    wrong = [found for case in cases if (found := faults(case, fit_of(case)))]
+    assert len(wrong) <= 1, wrong
+
+
+@pytest.mark.parametrize("kind", ["crowd", "band", "spike", "compton_edges", "powder"])
+def test_no_tuning_number_is_delicate(kind, monkeypatch):
+    names = list(vars(_tuning))
+    names = names[names.index("CLEAR") : names.index("MOST_TURNS") + 1]
+    case, rng = KINDS[kind](np.random.default_rng(0)), np.random.default_rng(1)
+    expected = fit_of(case).peaks_
+    for _ in range(3):
+        try:
+            with monkeypatch.context() as moved:
+                for name in names:
+                    value = getattr(_tuning, name) * rng.uniform(0.9, 1.1)
+                    is_count = isinstance(getattr(_tuning, name), int)
+                    moved.setattr(_tuning, name, round(value) if is_count else value)
+                load_tuning()
+                found = fit_of(case).peaks_
+        finally:
+            load_tuning()
+        assert_allclose(found["center"], expected["center"], atol=expected["fwhm"].min() / 10)
+        assert (
+            np.abs(found["area"] - expected["area"])
+            < 0.03 * expected["area"] + expected["area_stderr"]
+        ).all()
+
+
+@pytest.mark.parametrize(
+    ("kind", "level"), [("white", 1), ("autoregressive", 2.4), ("smoothed", 2.7)]
+)
+def test_the_noise_is_read_between_the_lines(kind, level):
+    lines = G(SAMPLES[:, None], np.array([300, 700, 1500]), 20) @ [1000, 50, 200]
+    found = read_noise(lines + noise(np.random.default_rng(0), 2000, kind), None)
+    assert np.median(found.deviations) == pytest.approx(level, rel=0.3)
+    assert (found.length == 1) == (kind == "white")
+
+
+def test_noise_that_varies_is_followed():
+    levels = np.where(SAMPLES > 1400, 5, 1)
+    found = read_noise(levels * noise(np.random.default_rng(0), 2000), None).deviations
+    assert_allclose([np.median(found[:1300]), np.median(found[1500:])], [1, 5], rtol=0.3)
+
+
+def test_a_line_and_the_band_under_it_are_measured_apart():
+    y = 100 * G(SAMPLES, 1000, 300) + 40 * G(SAMPLES, 1030, 8)
+    marks = find_landmarks(y + noise(np.random.default_rng(0), 2000), Noise(np.ones(2000), 1))
+    assert_allclose(marks.places, [1000, 1030], atol=30)
+    assert_allclose([*marks.heights, *marks.widths], [100, 40, 300, 8], rtol=0.25)
+
+
+def test_a_top_that_rounding_has_flattened_is_not_clipped():
+    y = 20 * G(SAMPLES, 1000, 200)
+    assert not find_flaws(np.round(y), None, True).clipped.any()
+    assert (find_flaws(np.minimum(y, 15), None, True).clipped == (y >= 15)).all()
+
+
+def test_a_step_in_the_baseline_is_predicted_on_both_sides():
+    y = 50 * G(SAMPLES, 1500, 10) + 200 * (SAMPLES > 600) + noise(np.random.default_rng(0), 2000)
+    fit = PeakFitter().fit(SAMPLES, y)
+    assert fit.baseline_.endswith("with 1 step") and len(fit.peaks_["area"]) == 1
+    assert_allclose(fit.predict_baseline([-5, 600, 601, 3000]), [0, 0, 200, 200], atol=1)
