@@ -929,7 +929,7 @@ EXCHANGE_ERROR = 0.03
 LEAST_COUNT = 0.05
 # Under this many counts, counting is all the noise, and a mean is too rough to serve as a variance.
 FEW_COUNTS = 20
-# The peaks get at most this many turns to settle with their weights, baseline or shared values.
+# The peaks get at most this many turns to settle with their weights, or with Shirley's step.
 MOST_TURNS = 30
 # A map with this many values is fitted in processes, and a smaller one in threads.
 VALUES_FOR_PROCESSES = 200_000

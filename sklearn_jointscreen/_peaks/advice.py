@@ -23,6 +23,10 @@ ADVICE = {
         "The fit is off by far more than noise and shape_error allow",
         "Try another shape or baseline, or crop x.",
     ),
+    "step": (
+        "The baseline steps under a line, so its area is a guess",
+        "For XPS, use baseline='shirley'.",
+    ),
     "range": (
         "A peak ends on the edge of a range",
         "Its best value may lie beyond. It may be cut off by an end of x, or be background; and "

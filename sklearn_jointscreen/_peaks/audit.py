@@ -11,6 +11,7 @@ from sklearn_jointscreen._continuous.mixture import POINT
 from sklearn_jointscreen._peaks.correlation import at_extents
 from sklearn_jointscreen._peaks.flaws import Flaws, runs_of
 from sklearn_jointscreen._peaks.landmarks import find_landmarks, heights_over_middle, means_over
+from sklearn_jointscreen._peaks.reading import Reading
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.shapes import Parameters
 from sklearn_jointscreen._peaks.trace import Mask, Trace
@@ -45,6 +46,7 @@ def of_fit(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
     if (dip := _deepest_dip(search)) is not None:
         return [Caveat("sign", dip)]  # all else follows from that
     caveats = _missed_lines(search, peaks) + _at_ends_of_ranges(search, peaks)
+    caveats += _steps_under_lines(search.reading)
     # A user who asks for fewer peaks than there are expects a misfit.
     if settings.n_peaks is None and settings.min_snr is None:
         caveats += _misfits(search, [caveat.x for caveat in caveats])
@@ -97,6 +99,22 @@ def _missed_lines(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
     return [
         Caveat("missed", x) for x in centers[is_worth & is_wanted & ((fitted < 0.5) | (left > 0.5))]
     ]
+
+
+def _steps_under_lines(reading: Reading) -> list[Caveat]:
+    """Find the main lines under which the envelope goes from one level to another.
+
+    Where a chosen baseline takes that step decides much of such a line's area, and is a guess.
+    """
+    marks = reading.lines.marks
+    if reading.envelope is None or marks.size == 0:
+        return []
+    places = marks.places + np.outer([-6, -2, 2, 6], marks.widths)
+    levels = reading.envelope.values[places.clip(0, len(reading.spacing) - 1).astype(np.intp)]
+    (before, under, after), heights = np.abs(np.diff(levels, axis=0)), np.abs(marks.heights)
+    is_step = (under > heights / 2) & (under > tuning.FAR_WIDER * np.maximum(before, after))
+    is_main = heights > heights.max() / 2
+    return [Caveat("step", x) for x in reading.centers[is_step & is_main]]
 
 
 def _at_ends_of_ranges(search: PeakSearch, peaks: Parameters) -> list[Caveat]:

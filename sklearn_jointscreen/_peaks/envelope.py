@@ -44,7 +44,9 @@ def find_envelope(y: Floats, noise: Noise, lines: Lines, is_two_sided: bool) -> 
     distances = np.minimum(samples - edges[after - 1], edges[after] - samples)
     least = np.minimum(tuning.FAR_WIDER * lines.usual, distances + lines.usual)
     least = np.maximum(np.maximum(least, tuning.FAR_WIDER * lines.covering), BINS_A_PIECE)
-    return Envelope(values, steps, errors, least, tuning.FAR_WIDER * lines.covering.max() < len(y))
+    return Envelope(
+        values, steps, errors, least, tuning.FAR_WIDER * max(lines.covering.max(), 4) < len(y)
+    )
 
 
 def are_corners(marks: Landmarks, envelope: Envelope) -> Mask:
@@ -205,8 +207,8 @@ def _knots_between_steps(means: Means, price: float, share: float) -> tuple[list
         is_long = np.minimum(halves - cuts[:-1], cuts[1:] - halves) >= BINS_A_PIECE
         # A misfit spills into the next pieces, which need no knot for that.
         is_worst = gains > tuning.FLANK * ndimage.maximum_filter1d(gains, 3)
-        # A knot costs a coefficient and a place, and the test of six means is a loose one.
-        chosen = np.flatnonzero(is_long & is_worst & (gains > 3 * price))
+        # The test of six means is a loose one, so a knot needs more than its price.
+        chosen = np.flatnonzero(is_long & is_worst & (gains > 1.5 * price))
         chosen = chosen[np.argsort(-gains[chosen])][: room - len(cuts) + 1]
         if len(chosen) == 0:
             knots = means.x[0] + between * np.ptp(means.x)

@@ -142,7 +142,7 @@ def _below_the_lines(growths: Floats, width: float, has_lines: bool, is_comb: bo
     may reach a plateau of their own. But noise that is narrower than the lines has all but stopped
     growing at their width.
     """
-    last = max(int(np.log2(width * 2 / 3)), 0)
+    last = int(np.log2(max(width * 2 / 3, 1)))
     is_steep, is_slow = growths > tuning.PLATEAU_GROWTH**3.5, growths < tuning.PLATEAU_GROWTH**4.5
     takes_over = is_slow[:-1] & is_steep[1:] & (growths[1:] > tuning.PLATEAU_GROWTH * growths[:-1])
     if takes_over.any() and is_slow[: last + 1].any():
@@ -191,7 +191,7 @@ def _wiggles(y: Floats, scales: Floats | None) -> Wiggles:
 
 def _tallest_maxima(y: Floats) -> tuple[float, float]:
     """Return the largest prominence, and the usual width of those that reach a good part of it."""
-    facts = find_peaks(y, prominence=1e-300, width=0)[1]
+    facts = find_peaks(y, prominence=tuning.LEAST_DEVIATION * np.ptp(y) + 1e-300, width=0)[1]
     tallest = facts["prominences"].max(initial=0)
     widths = facts["widths"][facts["prominences"] > tuning.FLANK * tallest]
     return tallest, middle(widths) if len(widths) else 1.0

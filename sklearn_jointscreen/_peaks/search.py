@@ -1,4 +1,4 @@
-"""Step 5: the search for the peaks, from the landmarks, on one baseline and at given prices."""
+"""The search for the peaks, from the landmarks, on one baseline and at given prices."""
 
 from collections.abc import Callable
 from functools import cached_property

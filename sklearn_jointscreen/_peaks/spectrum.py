@@ -13,11 +13,13 @@ from sklearn_jointscreen._checks import refuse
 from sklearn_jointscreen._peaks import audit
 from sklearn_jointscreen._peaks.baselines import Baseline
 from sklearn_jointscreen._peaks.counts import Counting
-from sklearn_jointscreen._peaks.fitting import Fitting
+from sklearn_jointscreen._peaks.fitting import fit_peaks
 from sklearn_jointscreen._peaks.flaws import Flaws, find_flaws
 from sklearn_jointscreen._peaks.noise import Noise, read_noise
 from sklearn_jointscreen._peaks.reading import Reading, read
+from sklearn_jointscreen._peaks.scope import Scope
 from sklearn_jointscreen._peaks.search import PeakSearch
+from sklearn_jointscreen._peaks.settling import lower_noise
 from sklearn_jointscreen._peaks.shapes import Parameters
 from sklearn_jointscreen._peaks.sharing import Sharing
 from sklearn_jointscreen._peaks.stage import Axis
@@ -48,16 +50,17 @@ def fit_spectrum(axis: Axis, y: Floats, weights: Floats | None = None) -> Spectr
     reading = read_spectrum(
         axis, whole.without(is_flawed := flaws.spikes | flaws.clipped), counting
     )
-    fitting = Fitting(axis, reading, counting)
-    search = fitting.run()
-    if (lower := fitting.lower_noise(search)) is not None:  # it may have hidden faint lines
-        fitting = Fitting(axis, read(axis, reading.trace, reading.spacing, lower), counting)
-        search = fitting.run()
+    search, has_settled = fit_peaks(scope := Scope(axis, reading, counting))
+    if (lower := lower_noise(scope, search)) is not None:  # it may have hidden faint lines
+        reading = read(axis, reading.trace, reading.spacing, lower)
+        search, has_settled = fit_peaks(Scope(axis, reading, counting))
 
     unit, settings = whole.unit, axis.settings
     peaks = describe(search, Sharing(search).covariances() if settings.shared else 0.0, unit)
     coef, parameters = own_parameters(search)
-    caveats = audit.of_flaws(whole, flaws) + audit.of_fit(search, peaks) + fitting.troubles
+    caveats = audit.of_flaws(whole, flaws) + audit.of_fit(search, peaks)
+    if not has_settled:
+        caveats.append(audit.Caveat("unsettled"))
     if counting is not None and not counting.is_plausible:
         caveats.append(audit.Caveat("not counts"))
     order = np.argsort(peaks["center"], kind="stable")

@@ -132,8 +132,9 @@ class Stage:
             assert isinstance(space, GaussianSpace)
             unit = GAUSSIAN_FWHM * space.frame.unit
             boxes = _cells_near_samples(space, np.log(narrowest / unit), np.log(widest / unit))
-            space = copy(space)
-            space.boxes = boxes
+            if len(boxes):  # a handful of samples may leave no width between the two ends
+                space = copy(space)
+                space.boxes = boxes
         return space.scan(self.probes.panels, signed)
 
     @cached_property

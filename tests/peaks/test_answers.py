@@ -350,3 +350,11 @@ def test_bins_lose_neither_digits_nor_a_narrow_peak(monkeypatch):
     monkeypatch.setattr(fitting, "in_bins", lambda own: own)
     plain = PeakFitter().fit(x, y).peaks_
     assert (np.abs(binned.peaks_["area"] - plain["area"]) < 0.1 * plain["area_stderr"]).all()
+
+
+def test_a_spline_does_not_take_lines_that_have_no_start():
+    x, doublet = np.arange(1000.0), Multiplet(Gaussian(), [0, 90], [1, 0.5])
+    y = doublet(x[:, None], center=[300, 350, 620], width=10) @ [1, 0.7, 0.5] + 0.3 * np.sin(
+        x / 120
+    )
+    assert_centres(PeakFitter(doublet).fit(x, noisy(y)), [300, 350, 620])

@@ -90,3 +90,21 @@ def test_a_step_in_the_baseline_is_predicted_on_both_sides():
     fit = PeakFitter().fit(SAMPLES, y)
     assert fit.baseline_.endswith("with 1 step") and len(fit.peaks_["area"]) == 1
     assert_allclose(fit.predict_baseline([-5, 600, 601, 3000]), [0, 0, 200, 200], atol=1)
+
+
+def test_a_step_under_a_line_is_named_unless_shirley_takes_it():
+    line = 100 * G(SAMPLES, 900, 80)
+    y = line + 0.01 * line.cumsum() + noise(np.random.default_rng(0), 2000)
+    with pytest.warns(UserWarning, match="steps under a line.*shirley"):
+        PeakFitter().fit(SAMPLES, y)
+    assert len(PeakFitter(baseline="shirley").fit(SAMPLES, y).caveats_["kind"]) == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*caveats_ lists")
+@pytest.mark.parametrize("count", [5, 6, 9, 12, 30])
+def test_a_handful_of_samples_is_fitted(count):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        x = np.geomspace(1e-3, 1e3, count) if seed % 2 else np.sort(rng.random(count))
+        fit = PeakFitter().fit(x, 10 ** rng.uniform(0, 3, count))
+        assert np.isfinite([*fit.predict(x), fit.noise_, fit.remaining_snr_]).all()

@@ -1,0 +1,78 @@
+"""Chooses the baseline again, now that the peaks are known, under the same noise."""
+
+from math import log
+
+import numpy as np
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._continuous.mixture import IS_LANDMARK
+from sklearn_jointscreen._peaks.baselines import Bent, Polynomial
+from sklearn_jointscreen._peaks.reading import (
+    baseline_under,
+)
+from sklearn_jointscreen._peaks.scope import Scope
+from sklearn_jointscreen._peaks.search import PeakSearch
+from sklearn_jointscreen._peaks.shapes import sum_of_peaks
+from sklearn_jointscreen._peaks.table import own_parameters
+from sklearn_jointscreen._peaks.trace import Mask
+
+
+def on_a_better_baseline(scope: Scope, search: PeakSearch, has_grown: bool) -> PeakSearch:
+    """The envelope rises under tails and crowds, so the fitted peaks may need fewer knots."""
+    reading, x, baseline = search.reading, search.reading.trace.x, search.terms.baseline
+    rows, n_terms = search.fit.rows, baseline.n_terms(x)
+    is_bend = _may_be_bends(scope, search)
+    if is_bend.any() or isinstance(baseline, Bent):
+        peaks = search.peaks - _sum_of(search, is_bend)
+        chosen = baseline_under(reading, scope.settings, peaks)
+        if is_bend.any() and chosen.n_terms(x) > n_terms:
+            terms = scope.terms(reading, chosen, search)
+            if terms.anchor is not None:
+                terms = terms._replace(anchor=terms.anchor + search.peaks - peaks)
+            return search.under(terms, rows[~is_bend])
+        if isinstance(baseline, Bent) and (has_grown or chosen.n_terms(x) < n_terms):
+            search = search.under(scope.terms(reading, chosen, search))
+    if n_terms == 1 or scope.settings.baseline == "spline" or not _may_be_straight(search):
+        return search
+    price = log(len(x)) * search.unit_variance * search.noise.variances[-1]
+    for degree in (1, 0):
+        if (saved := search.terms.baseline.n_terms(x) - degree - 1) > 0:
+            # The peaks stay as narrow as they were, or they could take the bends for their own.
+            straight = Polynomial(baseline.low, baseline.high, degree)
+            other = search.under(
+                search.terms._replace(baseline=straight, anchor=None, is_held=False)
+            )
+            if other.fit.squares > search.fit.squares + saved * price:
+                break
+            search = other
+    return search
+
+
+def _may_be_bends(scope: Scope, search: PeakSearch) -> Mask:
+    """Mark the peaks at no landmark that are cut off by an end, or far wider than the lines."""
+    reading, rows = search.reading, search.fit.rows
+    if not scope.is_built_in or scope.settings.has_own_center:
+        return np.zeros(len(rows), bool)
+    table, x = scope.settings.shape.measure(search.parameters, len(rows)), reading.trace.x
+    usual = np.maximum(reading.lines.usual, reading.lines.covering) * reading.spacing
+    is_wide = table["fwhm"] > 2 * np.interp(table["center"], x, usual)
+    is_cut = np.minimum(table["center"] - x[0], x[-1] - table["center"]) < table["fwhm"]
+    return (rows[:, IS_LANDMARK] == 0) & (is_cut | (is_wide & (not scope.settings.has_own_fwhm)))
+
+
+def _sum_of(search: PeakSearch, chosen: Mask) -> Floats:
+    coef, parameters = own_parameters(search)
+    atoms = {name: values[chosen] for name, values in (parameters | {"coef": coef}).items()}
+    return sum_of_peaks(search.settings.shape.family, search.reading.trace.x, atoms)
+
+
+def _may_be_straight(search: PeakSearch) -> bool:
+    """Say whether the bends of the baseline are small enough for the peaks to take over."""
+    x, weights = search.reading.trace.x, search.stage.samples.weights
+    level = search.level
+    places = x - np.average(x, weights=weights)
+    level = level - np.average(level, weights=weights)
+    bends = level - places * (weights * places @ level) / (weights * places @ places)
+    room = tuning.CLEAR**2 * search.unit_variance * search.terms.baseline.n_terms(x)
+    return bool(weights @ bends**2 < room + tuning.FLANK**2 * (weights @ search.peaks**2))
