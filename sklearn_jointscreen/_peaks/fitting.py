@@ -11,7 +11,7 @@ from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.settling import baseline_for, settle, without_flukes
 from sklearn_jointscreen._peaks.sharing import Sharing
 from sklearn_jointscreen._peaks.stage import Axis
-from sklearn_jointscreen._peaks.stiffening import on_a_better_baseline
+from sklearn_jointscreen._peaks.stiffening import on_a_better_baseline, without_wings
 
 
 def fit_peaks(scope: Scope) -> tuple[PeakSearch, bool]:
@@ -47,7 +47,7 @@ def _search(scope: Scope) -> PeakSearch:
     n_landmarks, search = search.fit.size, _descend(search)
     if reading.envelope is not None and search.fit.size:
         better = on_a_better_baseline(scope, search, search.fit.size != n_landmarks)
-        search = search if better is search else _descend(better)
+        search = without_wings(scope, search if better is search else _descend(better))
     return search
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._continuous.mixture import IS_LANDMARK
+from sklearn_jointscreen._continuous.mixture import AMPLITUDE, IS_LANDMARK, NOISE
 from sklearn_jointscreen._peaks.baselines import Bent, Polynomial
 from sklearn_jointscreen._peaks.reading import (
     baseline_under,
@@ -76,3 +76,15 @@ def _may_be_straight(search: PeakSearch) -> bool:
     bends = level - places * (weights * places @ level) / (weights * places @ places)
     room = tuning.CLEAR**2 * search.unit_variance * search.terms.baseline.n_terms(x)
     return bool(weights @ bends**2 < room + tuning.FLANK**2 * (weights @ search.peaks**2))
+
+
+def without_wings(scope: Scope, search: PeakSearch) -> PeakSearch:
+    """Drop the faint peaks that have no side left at an end of x: the baseline is off there."""
+    if search.reading.envelope is None or not (is_bend := _may_be_bends(scope, search)).any():
+        return search
+    rows, x = search.fit.rows, search.reading.trace.x
+    table = scope.settings.shape.measure(search.parameters, len(rows))
+    is_wing = np.minimum(table["center"] - x[0], x[-1] - table["center"]) < table["fwhm"] / 2
+    least = tuning.CLEAR * search.price * search.unit_variance * search.noise.variances[-1]
+    is_wing &= is_bend & (rows[:, AMPLITUDE] ** 2 < least * rows[:, NOISE])
+    return search.under(search.terms, rows[~is_wing]) if is_wing.any() else search

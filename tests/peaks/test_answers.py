@@ -206,7 +206,7 @@ def test_shirley_has_a_step_in_proportion_to_each_area(step):
 def test_a_shirley_background_that_has_not_settled_gives_a_warning(monkeypatch):
     monkeypatch.setattr(_tuning, "MOST_TURNS", 1)
     peak = gaussian(X, 200, 9)
-    y = noisy(peak + 0.01 * cumulative_trapezoid(peak, X, initial=0))
+    y = noisy(peak + 0.04 * cumulative_trapezoid(peak, X, initial=0), 0.001)
     with pytest.warns(ConvergenceWarning, match="did not settle"):
         PeakFitter("gaussian", 1, baseline="shirley").fit(X, y)
 
