@@ -73,7 +73,8 @@ def _deepest_dip(search: PeakSearch) -> float | None:
     depth = min(heights_over_middle(-y, dips, size)[0], dips.heights[0])
     marks = reading.lines.marks
     tallest = np.minimum(heights_over_middle(y, marks, size), marks.heights).max(initial=0)
-    is_deep = depth > 2 * tallest and depth > dips.heights[0] / 2
+    least = tuning.CLEAR * tuning.NOISE_MARGIN * reading.noise.of_means(size)[dips.samples[0]]
+    is_deep = depth > max(2 * tallest, dips.heights[0] / 2, least)
     return float(reading.trace.x[dips.samples[0]]) if is_deep else None
 
 

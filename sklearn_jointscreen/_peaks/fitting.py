@@ -3,9 +3,7 @@
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._peaks.baselines import Bent, Given, Shirley
 from sklearn_jointscreen._peaks.binning import in_bins
-from sklearn_jointscreen._peaks.reading import (
-    baseline_under,
-)
+from sklearn_jointscreen._peaks.reading import baseline_under
 from sklearn_jointscreen._peaks.scope import Scope
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.settling import baseline_for, settle, without_flukes

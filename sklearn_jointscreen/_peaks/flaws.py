@@ -39,12 +39,12 @@ def _clipped(y: Floats, step: float) -> Mask:
     parabola has fallen by only four steps.
     """
     at_top = y == y.max()
-    if np.count_nonzero(at_top) >= 3:
+    if 3 <= np.count_nonzero(at_top) < len(y) / 2:  # more than that is a flat baseline, with dips
         for first, stop in runs_of(at_top):
             reach = (stop - first + 1) // 2
             outside = y[[max(first - reach, 0), min(stop - 1 + reach, len(y) - 1)]]
             if stop - first >= 3 and y[first] - outside.min() > tuning.CLEAR * step:
-                return at_top if np.count_nonzero(at_top) < len(y) / 2 else ~at_top & at_top
+                return at_top
     return np.zeros(len(y), bool)
 
 
@@ -65,14 +65,13 @@ def _spikes(y: Floats, scales: Floats | None, step: float) -> Mask:
             bends[max(first - tuning.NOISE_WINDOW, 0) : first],
             bends[stop:][: tuning.NOISE_WINDOW],
         )
-        near = max(middle(side) for side in sides if len(side) > 2 * LONGEST_SPIKE)
+        near = max((middle(side) for side in sides if len(side) > 2 * LONGEST_SPIKE), default=0)
         top = first + int(np.abs(excess[first:stop]).argmax())
         deviation = max(near * scales[top], deviations[top])
         if abs(excess[top]) > tuning.CLEAR * deviation:
             run = _run_round(excess, top, deviation)
-            if run.stop - run.start <= LONGEST_SPIKE and not _has_flanks(
-                y, run, excess[top], deviation
-            ):
+            is_short = run.stop - run.start <= LONGEST_SPIKE
+            if is_short and not _has_flanks(y, run, excess[top], deviation):
                 needles.append(run)
                 rest[run] = level[run]
     if needles:

@@ -9,9 +9,7 @@ from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.mixture import AMPLITUDE, CORE
 from sklearn_jointscreen._peaks.baselines import Baseline, Shirley
 from sklearn_jointscreen._peaks.noise import Noise, read_noise
-from sklearn_jointscreen._peaks.reading import (
-    errors_of_shape,
-)
+from sklearn_jointscreen._peaks.reading import errors_of_shape
 from sklearn_jointscreen._peaks.scope import Scope
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.shapes import BuiltInShape, each_peak, sum_of_peaks

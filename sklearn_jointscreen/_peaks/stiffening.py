@@ -8,9 +8,7 @@ from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.mixture import AMPLITUDE, IS_LANDMARK, NOISE
 from sklearn_jointscreen._peaks.baselines import Bent, Polynomial
-from sklearn_jointscreen._peaks.reading import (
-    baseline_under,
-)
+from sklearn_jointscreen._peaks.reading import baseline_under
 from sklearn_jointscreen._peaks.scope import Scope
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.shapes import sum_of_peaks

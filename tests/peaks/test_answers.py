@@ -264,11 +264,10 @@ def test_data_with_no_noise_are_fitted_exactly():
     assert len(flat.peaks_["area"]) == 0 and flat.predict(X) == pytest.approx(7)
 
 
-@pytest.mark.filterwarnings("ignore:A peak ends on the edge")
 @pytest.mark.parametrize("kind", ["white", "autoregressive", "smoothed"])
 def test_pure_noise_seldom_gives_a_peak(kind):
     fit = PeakFitter().fit(X, noise(np.random.default_rng(0), (400, 100), kind))
-    assert len(set(fit.peaks_["target"])) <= 3
+    assert len(set(fit.peaks_["target"])) <= 3 and len(set(fit.caveats_["target"])) <= 3
     assert np.median(fit.noise_) == pytest.approx(1, abs=0.05)
 
 
