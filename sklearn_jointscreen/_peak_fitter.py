@@ -100,8 +100,8 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         what it means otherwise. Errors of shape can put it above ``min_snr``.
     caveats_ : dict of ndarray of shape (n_caveats,)
         Where a fit is in doubt: the ``target``, the place ``x`` (NaN if it concerns the whole
-        spectrum), and the ``kind``, which the manual explains. One warning sums them up. None in
-        a model that a release without it has stored, and so is ``ignored_``.
+        spectrum), and the ``kind``, which the manual explains. One warning sums them up. In a
+        model stored before they existed, this attribute and ``ignored_`` are None.
     ignored_ : ndarray of bool, of the shape of y
         The spikes and the clipped samples, which the fit has left out.
     failures_ : dict of int to str

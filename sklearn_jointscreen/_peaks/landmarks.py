@@ -129,7 +129,8 @@ def _in_pairs(values: Floats) -> Floats:
 def _steady_slopes(bins: Floats) -> Floats:
     """Return the sum of the slopes that three quarters of the neighbours of each bin share.
 
-    Without it, a line on a steep background is a maximum. A step or a line has no such slope.
+    Once this sum is subtracted, a line on a steep background is a maximum. A step or a line
+    has no such slope.
     """
     slopes = np.diff(bins, prepend=2 * bins[0] - bins[1])
     rising = np.cumsum(slopes > 0)
