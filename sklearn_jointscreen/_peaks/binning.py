@@ -6,7 +6,7 @@ from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._peaks.envelope import Envelope
 from sklearn_jointscreen._peaks.reading import Reading
-from sklearn_jointscreen._peaks.trace import Indices, Trace
+from sklearn_jointscreen._peaks.trace import Indices, Trace, main_line
 
 
 def in_bins(reading: Reading) -> Reading:
@@ -15,7 +15,8 @@ def in_bins(reading: Reading) -> Reading:
     n_samples = len(trace.x)
     is_start = np.ones(n_samples, bool)
     sizes = np.maximum(np.floor(reading.narrowest / reading.spacing / tuning.LEAST_FWHM + 1e-9), 1)
-    is_start[1:] = np.diff(np.floor(np.cumsum(1 / sizes) - 1e-6)) > 0
+    bins = np.cumsum(1 / sizes)
+    is_start[1:] = np.diff(np.floor(bins - bins[main_line(trace.y)] + 1e-6)) > 0
     is_start[1:] |= np.diff(trace.x) > tuning.FAR_WIDER**2 * reading.spacing[1:]  # after a gap
     if envelope is not None:
         is_start[envelope.steps] = True

@@ -9,7 +9,7 @@ from scipy.signal import find_peaks
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._peaks.noise import Noise
-from sklearn_jointscreen._peaks.trace import Indices, Mask, middle
+from sklearn_jointscreen._peaks.trace import Indices, Mask, main_line, middle
 
 HALF_WIDTH = 3  # a maximum is measured in the first bins in which neither half is longer than this
 REACH = 4 * HALF_WIDTH  # the bins on each side within which it must have come down
@@ -50,7 +50,8 @@ def find_landmarks(y: Floats, noise: Noise) -> Landmarks:
     So a line and the band under it are each measured by themselves.
     """
     bins, variances, size = y.copy(), noise.deviations**2, 1
-    finer: list[tuple[Floats, Floats]] = []
+    origin, start = main_line(y), 0  # the first bin starts at this sample, or before the first
+    finer: list[tuple[Floats, Floats, int]] = []
     rows: list[tuple[float, ...]] = []
     # The ends of the upper half of each maximum, with its height and its width.
     levelled: list[tuple[float, float, float, float]] = []
@@ -61,19 +62,22 @@ def find_landmarks(y: Floats, noise: Noise) -> Landmarks:
         found = _maxima(bins, deviations, is_last=len(bins) < 2 * REACH)
         earlier = np.array(levelled if found else (), np.float64).reshape(-1, 4).T
         for top, height, left, right in found:
-            place = min(
-                (top + 0.5 + min(max((right - left) / 2, -0.5), 0.5)) * size - 0.5, len(y) - 1
-            )
+            place = start + (top + 0.5 + min(max((right - left) / 2, -0.5), 0.5)) * size - 0.5
+            place = min(max(place, 0), len(y) - 1)
             on = _standing_on(earlier, place - left * size, place + right * size)
-            is_abrupt = len(finer) > 1 and _is_abrupt(*finer[-2], 4 * top, height)
+            is_abrupt = len(finer) > 1 and _is_abrupt(
+                *finer[-2][:2], 4 * top + 4 * (start - finer[-2][2]) // size, height
+            )
             rows.append((place, height, left * size, right * size, *on, is_abrupt))
             levelled.append(
                 (place - left * size, place + right * size, height, (left + right) * size)
             )
             _level(bins, top, left, right)
         bins += trend
-        finer.append((bins, deviations))
-        bins, variances, size = _in_pairs(bins), _in_pairs(variances), 2 * size
+        finer.append((bins, deviations, start))
+        is_odd = (origin - start) // size % 2
+        bins, variances = _in_pairs(bins, is_odd), _in_pairs(variances, is_odd)
+        start, size = start - is_odd * size, 2 * size
     table = np.array(sorted(rows), np.float64).reshape(-1, len(Landmarks._fields)).T
     return Landmarks._make([*table[:-1], table[-1] > 0])
 
@@ -121,8 +125,10 @@ def means_over(values: Floats, marks: Landmarks, share: float) -> Floats:
     return (sums[stop] - sums[first]) / (stop - first)
 
 
-def _in_pairs(values: Floats) -> Floats:
-    even = np.append(values, values[-1]) if len(values) % 2 else values
+def _in_pairs(values: Floats, n_before: int) -> Floats:
+    """A value that is left over at either end is paired with itself."""
+    n_after = (len(values) + n_before) % 2
+    even = np.concatenate([values[:n_before], values, values[len(values) - n_after :]])
     return (even[::2] + even[1::2]) / 2
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.signal import find_peaks
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
@@ -54,6 +55,15 @@ def rounding_step(y: Floats) -> float:
     """Return the step to which y has been rounded, or 0 if its values hardly repeat."""
     steps = np.diff(np.sort(y))
     return float(steps[steps > 0].min()) if 0 < np.count_nonzero(steps) < 0.9 * len(steps) else 0.0
+
+
+def main_line(y: Floats) -> int:
+    """Return the sample of the most prominent maximum.
+
+    Bins, windows and knots are counted from there, so they stay in place when x is cropped.
+    """
+    tops, facts = find_peaks(y, prominence=0)
+    return int(tops[facts["prominences"].argmax()]) if len(tops) else 0
 
 
 def middle(values: Floats) -> float:
