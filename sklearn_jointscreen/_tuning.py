@@ -905,8 +905,10 @@ LEAST_DEVIATION = 1e-7
 FITTED_STRETCH = 4.0
 # A spline has at most this many pieces, because each makes every step of the search dearer.
 MOST_PIECES = 48
-# A curved baseline pays this share of a sample's weight for moving from where it last was.
-ANCHOR = 0.01
+# A spline pays this many times the usual price of a bend, since a wrong tail errs at many samples.
+STIFFNESS = 15.0
+# The fractions and the asymmetries of the peaks of one spectrum usually differ by this much.
+SHAPE_SPREAD = 0.12
 # By default a peak needs a squared signal-to-noise ratio of this plus 2 log(n_samples).
 SNR_MARGIN = 7.5
 # Some sample must reach this share of a peak's height, or its height would be a guess.

@@ -169,7 +169,7 @@ cdef class LocalFit:
         for b in range(self.panels.n_basis):
             self.fit.outside[b] = self.in_basis[b] - dot(&self.panels.basis[b, first],
                                                          self.unfitted + first, length)
-        self.before = self.fit.fit_baseline() + self.fit.l1 * self.fit.l1_norm
+        self.before = self.fit.fit_baseline() + self.fit.penalty()
         return 0
 
     cdef int attempt(self, double enough, double least_gain) except -1 nogil:

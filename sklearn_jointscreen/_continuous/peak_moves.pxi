@@ -43,6 +43,10 @@ cdef class PeakMoves(Moves):
         """Fix a coordinate of every peak. The peaks must then be started again."""
         self.profile.ends.low[axis] = self.profile.ends.high[axis] = value
 
+    def pull_towards(self, int axis, double usual, double pull):
+        """Add to the squares ``pull`` times each peak's squared distance from a usual value."""
+        self.fit.usual[axis], self.fit.pulls[axis] = usual, pull
+
     def limit_widths(self, const double[:, ::1] widths):
         """Give the least and the most log width of a peak at each sample."""
         self.widths, self.profile.widths = widths, &widths[0, 0]
@@ -80,7 +84,7 @@ cdef class PeakMoves(Moves):
         cdef int i
         for i in range(core.count):
             top, total = max(top, fabs(values[i])), total + fabs(values[i])
-            square = values[i] * values[i]
+            square = values[i] ** 2
             noise += (square * self.panels.weights[core.start + i]
                       * self.noise_shares[core.start + i])
             doubt += square * self.doubts[core.start + i]
@@ -88,8 +92,8 @@ cdef class PeakMoves(Moves):
         atom.core_norm = sqrt(self.weighted_dot(values, values, core))
         atom.noise = noise / (atom.core_norm ** 2 + 1e-300)
         # An error of shape is never far narrower than its line.
-        square = atom.extent / self.doubt_widths[core.start + core.count // 2]
-        atom.doubt = min(1, square * square) * doubt / (top * top + 1e-300)
+        cdef double likeness = atom.extent / self.doubt_widths[core.start + core.count // 2]
+        atom.doubt = min(1, likeness * likeness) * doubt / (top * top + 1e-300)
         # A narrow peak between two samples could have any height, and so could a mere tail.
         if top < self.profile.height * TUNING.SEEN:
             atom.extent = 0

@@ -24,6 +24,10 @@ cdef class Residual:
     # Scratch on samples and proxies: the sum of the tails, or the residual as weights.
     cdef double* far
     cdef double l1, l1_norm
+    # A free coordinate adds its pull times its squared distance from the usual value to `strays`.
+    cdef double pulls[MAX_DIMS]
+    cdef double usual[MAX_DIMS]
+    cdef double strays
     # The sum of |coefficient| times norm over the atoms, which sets the rounding.
     cdef double magnitude
     cdef bint signed, has_tails
@@ -166,7 +170,7 @@ cdef class Residual:
         cdef bint lost = False
         memcpy(self.unfitted + self.first, self.target + self.first, length * sizeof(double))
         self.prepare(atoms, count, False)
-        self.l1_norm, self.magnitude, self.has_tails = 0, 0, False
+        self.l1_norm, self.strays, self.magnitude, self.has_tails = 0, 0, 0, False
         for k in range(count):
             self.load(atoms + k, False)
             if self.is_gone:
@@ -176,6 +180,9 @@ cdef class Residual:
                 atoms[k].coef = atoms[k].amplitude / self.size
             atoms[k].amplitude = atoms[k].coef * self.size
             self.l1_norm += fabs(atoms[k].amplitude)
+            for i in range(MAX_DIMS):
+                if self.pulls[i] and not is_held(atoms + k, i):
+                    self.strays += self.pulls[i] * (atoms[k].point[i] - self.usual[i]) ** 2
             self.magnitude += fabs(atoms[k].coef) * self.norm
             self.near.axpy(self.rows, -atoms[k].coef, self.unfitted)
             if self.tails.count and not self.has_tails:
@@ -187,8 +194,12 @@ cdef class Residual:
                 self.panels.lower(0, 0, self.panels.n, self.far)
             for i in range(self.panels.n):
                 self.unfitted[i] -= self.far[i] * self.panels.roots[i]
-        cdef double objective = self.fit_baseline() + self.l1 * self.l1_norm
+        cdef double objective = self.fit_baseline() + self.penalty()
         return INFINITY if lost or not fabs(objective) < INFINITY else objective
+
+    cdef inline double penalty(self) noexcept nogil:
+        """Return that of the atoms that were placed last."""
+        return self.l1 * self.l1_norm + self.strays / 2
 
     cdef double fit_baseline(self) noexcept nogil:
         """Set the residual, and return the loss."""

@@ -97,6 +97,8 @@ cdef class Tangents:
                                      - growth[i] * growth[j])
                 tangent.curvature[i][j] = -atom.amplitude * bend
                 pair += 1
+        for i in range(tangent.n_unknowns - 1):
+            tangent.descent[1 + i] -= self.fit.pulls[i] * (atom.point[i] - self.fit.usual[i])
 
     cdef void store_rows(self, const Atom* atom, const Tangent* tangent) noexcept nogil:
         """Keep the derivatives of the atom's part of the fit by each of its unknowns."""
@@ -198,6 +200,9 @@ cdef class Tangents:
                         extra = max(extra, 0) if i == j and self.fit.l1 > 0 else 0
                     self.hessian.row(tangent.unknown + i)[tangent.unknown + j] = (
                         tangent.gram[i][j] + extra)
+                if i:
+                    self.hessian.row(tangent.unknown + i)[tangent.unknown + i] += (
+                        self.fit.pulls[i - 1])
 
     cdef void add_products(self, double* out) noexcept nogil:
         """Add the product of each stored row with the present residual."""

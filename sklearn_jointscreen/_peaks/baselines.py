@@ -40,6 +40,10 @@ class Baseline:
     def name(self) -> str:
         return "none"
 
+    def to_keep(self) -> "Baseline":
+        """Return only what predictions need."""
+        return self
+
     def _from_minus_one_to_one(self, x: Floats) -> Floats:
         return 2 * (x - self.low) / (self.high - self.low) - 1
 
@@ -87,9 +91,16 @@ class Bent(Baseline):
     knots: tuple[float, ...]
 
     def columns(self, x: Floats) -> Floats:
-        knots = np.r_[[-1] * 4, self._from_minus_one_to_one(np.array(self.knots)), [1] * 4]
+        return self.splines(x).toarray("F")[:, 1:]
+
+    def all_knots(self) -> Floats:
+        """Return them from -1 to 1, with those at the ends."""
+        return np.r_[[-1] * 4, self._from_minus_one_to_one(np.array(self.knots)), [1] * 4]
+
+    def splines(self, x: Floats) -> Any:
+        """Return all the B-splines at some places, as a sparse matrix."""
         places = np.clip(self._from_minus_one_to_one(x), -1, 1)
-        return BSpline.design_matrix(places, knots, 3, extrapolate=True).toarray("F")[:, 1:]
+        return BSpline.design_matrix(places, self.all_knots(), 3, extrapolate=True)
 
     def n_terms(self, x: Floats) -> int:
         return len(self.knots) + 4

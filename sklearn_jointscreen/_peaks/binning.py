@@ -56,4 +56,5 @@ def in_bins(reading: Reading) -> Reading:
         envelope,
         means(reading.shape_errors),
         means(reading.narrowest),
+        reading.tops,
     )

@@ -20,7 +20,7 @@ def fit_peaks(scope: Scope) -> tuple[PeakSearch, bool]:
         search = settle(scope, search)[0]
         search.descend()
     if settings.n_peaks or settings.shared:
-        terms = scope.terms(scope.reading, search.terms.baseline, search)
+        terms = scope.terms(scope.reading, search.terms.baseline)
         _meet_constraints(search := scope.on_all_samples(search, terms))
     search, has_settled = settle(scope, search)
     while (fewer := without_flukes(scope, search)) is not None:
@@ -40,8 +40,9 @@ def _search(scope: Scope) -> PeakSearch:
         reading = in_bins(reading)
     if reading is not scope.reading:
         axis = Axis(scope.settings, reading.trace.x, None)
-    search = PeakSearch(axis, reading, scope.terms(reading, baseline, None), None)
-    search = _on_own_step(search) if isinstance(baseline, Shirley) else _away_from_anchor(search)
+    search = PeakSearch(axis, reading, scope.terms(reading, baseline), None)
+    if isinstance(baseline, Shirley):
+        search = _on_own_step(search)
     n_landmarks, search = search.fit.size, _descend(search)
     if reading.envelope is not None and search.fit.size:
         better = on_a_better_baseline(scope, search, search.fit.size != n_landmarks)
@@ -68,28 +69,11 @@ def _on_own_step(search: PeakSearch) -> PeakSearch:
     return search
 
 
-def _away_from_anchor(search: PeakSearch) -> PeakSearch:
-    """Tie the baseline anew, if the tie and not the data makes a good part of the misfit.
-
-    Lines of exactly the right shape determine the baseline even under their tails. Then a fit with
-    no tie at all is far better, and the baseline is tied there.
-    """
-    pull = search.fit.residual[len(search.y) :]
-    if (
-        search.fit.size == 0
-        or pull @ pull <= tuning.FLANK**2 * search.fit.squares + search.precision
-    ):
-        return search
-    free = search.under(search.terms._replace(anchor=None))
-    best = free if free.fit.squares < search.fit.squares / 2 else search
-    return best.under(search.terms._replace(anchor=best.level))
-
-
 def _descend(search: PeakSearch) -> PeakSearch:
     """A spline is held still meanwhile, or wide peaks would pay by cancelling its bends."""
     has_no_start = search.fit.size == 0 < search.reading.lines.marks.size  # it lies on the lines
     if isinstance(search.terms.baseline, Bent) and not has_no_start:
-        search = search.under(search.terms._replace(anchor=search.level, is_held=True))
+        search = search.under(search.terms._replace(held=(search.level, search.baseline_coef)))
     search.descend()
     return search
 

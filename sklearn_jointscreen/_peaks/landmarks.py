@@ -50,7 +50,7 @@ def find_landmarks(y: Floats, noise: Noise) -> Landmarks:
     So a line and the band under it are each measured by themselves.
     """
     bins, variances, size = y.copy(), noise.deviations**2, 1
-    origin, start = main_line(y), 0  # the first bin starts at this sample, or before the first
+    origin, start = main_line(y), 0  # the first bin starts at this sample
     finer: list[tuple[Floats, Floats, int]] = []
     rows: list[tuple[float, ...]] = []
     # The ends of the upper half of each maximum, with its height and its width.
@@ -63,7 +63,6 @@ def find_landmarks(y: Floats, noise: Noise) -> Landmarks:
         earlier = np.array(levelled if found else (), np.float64).reshape(-1, 4).T
         for top, height, left, right in found:
             place = start + (top + 0.5 + min(max((right - left) / 2, -0.5), 0.5)) * size - 0.5
-            place = min(max(place, 0), len(y) - 1)
             on = _standing_on(earlier, place - left * size, place + right * size)
             is_abrupt = len(finer) > 1 and _is_abrupt(
                 *finer[-2][:2], 4 * top + 4 * (start - finer[-2][2]) // size, height
@@ -76,8 +75,8 @@ def find_landmarks(y: Floats, noise: Noise) -> Landmarks:
         bins += trend
         finer.append((bins, deviations, start))
         is_odd = (origin - start) // size % 2
-        bins, variances = _in_pairs(bins, is_odd), _in_pairs(variances, is_odd)
-        start, size = start - is_odd * size, 2 * size
+        bins, variances = _in_pairs(bins[is_odd:]), _in_pairs(variances[is_odd:])
+        start, size = start + is_odd * size, 2 * size
     table = np.array(sorted(rows), np.float64).reshape(-1, len(Landmarks._fields)).T
     return Landmarks._make([*table[:-1], table[-1] > 0])
 
@@ -125,11 +124,9 @@ def means_over(values: Floats, marks: Landmarks, share: float) -> Floats:
     return (sums[stop] - sums[first]) / (stop - first)
 
 
-def _in_pairs(values: Floats, n_before: int) -> Floats:
-    """A value that is left over at either end is paired with itself."""
-    n_after = (len(values) + n_before) % 2
-    even = np.concatenate([values[:n_before], values, values[len(values) - n_after :]])
-    return (even[::2] + even[1::2]) / 2
+def _in_pairs(values: Floats) -> Floats:
+    """A value that is left over is dropped, since it has more noise than a pair."""
+    return (values[:-1:2] + values[1::2]) / 2
 
 
 def _steady_slopes(bins: Floats) -> Floats:

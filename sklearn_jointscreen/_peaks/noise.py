@@ -67,6 +67,15 @@ def squares_in_windows(means: Floats, scales: Floats | None, stride: int) -> Flo
     return differences[np.add.outer(starts, np.arange(length))] ** 2 * (stride / GAIN)
 
 
+def _overlapping_means(windows: Floats) -> Floats:
+    """Return the means of windows a quarter apart, so that it matters little where x starts."""
+    count, length = windows.shape
+    if length < 4:
+        return windows.mean(axis=1)
+    quarters = np.add.reduceat(windows.ravel(), np.arange(4 * count) * length // 4)
+    return np.convolve(quarters, np.full(4, 1 / length), "valid")
+
+
 def _quiet_level(variances: Floats) -> float:
     """Return the deviation in the windows that hold no line. One that is constant says nothing."""
     variances = variances[variances > 0]
@@ -87,7 +96,7 @@ def _at_plateau(y: Floats, scales: Floats | None) -> tuple[int, float, bool, Flo
     means, stride, is_level, windows, levels = y, 1, False, list[Floats](), list[float]()
     while not levels or (len(y) > 3 * (ORDER + 1) * stride and not is_level):
         windows.append(squares_in_windows(means, scales, stride))
-        levels.append(_quiet_level(windows[-1].mean(axis=1)))
+        levels.append(_quiet_level(_overlapping_means(windows[-1])))
         # Slow growth is easily mistaken for none, so two slight rises count together.
         is_level = any(
             levels[-1] <= tuning.PLATEAU_GROWTH ** (k - 0.5) * levels[-1 - k]
@@ -101,7 +110,9 @@ def _at_plateau(y: Floats, scales: Floats | None) -> tuple[int, float, bool, Flo
         wiggles, (tallest, width) = _wiggles(y, scales), _tallest_maxima(y)
         has_lines = tallest > tuning.CLEAR * wiggles.rise
         if (below := _below_the_lines(growths, width, has_lines, wiggles.are_level)) is not None:
-            k, length, level, is_sure = below, 2**below, levels[below], False
+            k, length, level = below, 2**below, levels[below]
+            # The noise was seen by itself if it had all but stopped growing before the lines began.
+            is_sure = below > 0 and bool(growths[below - 1] < tuning.PLATEAU_GROWTH**1.5)
             # Maxima that follow each other within about the width of a line are no lines.
             if wiggles.period < 1.3 * width and wiggles.level > level:
                 length, level = round(wiggles.length), wiggles.level

@@ -24,6 +24,7 @@ from sklearn_jointscreen._peaks.landmarks import (
     sort_out_lines,
 )
 from sklearn_jointscreen._peaks.noise import Noise
+from sklearn_jointscreen._peaks.roughness import stiffened
 from sklearn_jointscreen._peaks.stage import Axis, Settings
 from sklearn_jointscreen._peaks.trace import Mask, Trace, middle, rounding_step
 
@@ -38,6 +39,7 @@ class Reading(NamedTuple):
     envelope: Envelope | None  # only for a baseline that is to be chosen
     shape_errors: Floats  # how far the true lines may differ from those of the shape
     narrowest: Floats  # the least FWHM of a peak, in x
+    tops: Floats  # for each line, its height above the envelope
 
     @property
     def centers(self) -> Floats:
@@ -70,8 +72,8 @@ def read(axis: Axis, trace: Trace, spacing: Floats, noise: Noise) -> Reading:
         envelope = find_envelope(trace.y, noise, lines, is_two_sided)
     # In a blend, a line is far taller than the tip that shows of it.
     tops = np.abs(means_over(trace.y - envelope.values, lines.marks, 1 / 2))
-    sizes = settings.shape_error * np.maximum(tops, np.abs(lines.marks.heights))
-    errors = errors_of_shape(lines.marks, sizes, noise)
+    tops = np.maximum(tops, np.abs(lines.marks.heights))
+    errors = errors_of_shape(lines.marks, settings.shape_error * tops, noise)
     # Noise that is finer than the rounding leaves a staircase, whose errors do not average out.
     step = 0 if settings.is_poisson else rounding_step(trace.y)
     errors = np.maximum(errors, step / 2 * (noise.deviations < step / 2 * sqrt(noise.length)))
@@ -86,6 +88,7 @@ def read(axis: Axis, trace: Trace, spacing: Floats, noise: Noise) -> Reading:
         envelope if isinstance(settings.baseline, str) else None,
         errors,
         narrowest,
+        tops,
     )
 
 
@@ -148,7 +151,22 @@ def baseline_under(reading: Reading, settings: Settings, peaks: Floats | None = 
     if peaks is None and (reading.shape_errors > noise.deviations).any():
         # The feet of strong lines hide much of the baseline. Only a fit can show it to be straight.
         least_degree = max(least_degree, 3 if envelope.may_bend else 1)
-    return stiffest_baseline(trace.x, means, envelope, least_degree)
+    baseline = stiffest_baseline(trace.x, means, envelope, least_degree)
+    if not (isinstance(baseline, Bent) and settings.is_tempered):
+        return baseline
+    # A bend is no evidence if tails could make it, and they may be as long as a Lorentzian's.
+    tails = _lorentzians(reading, means.x)
+    if peaks is not None:
+        tails = np.maximum(tails, np.interp(means.x, trace.x, np.abs(peaks)))
+    return stiffened(baseline, means._replace(weights=1 / (1 / means.weights + (tails / 2) ** 2)))
+
+
+def _lorentzians(reading: Reading, x: Floats) -> Floats:
+    """Return the sum at some places of a Lorentzian for each line."""
+    total = np.zeros(len(x))
+    for center, fwhm, height in zip(reading.centers, reading.fwhms, reading.tops, strict=True):
+        total += height / (1 + (2 * (x - center) / fwhm) ** 2)
+    return total
 
 
 def widest_peaks(reading: Reading, baseline: Baseline) -> Floats:

@@ -3,12 +3,9 @@
 import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._peaks.baselines import Baseline, Bent, Spline
+from sklearn_jointscreen._peaks.baselines import Baseline, Bent
 from sklearn_jointscreen._peaks.counts import Counting
-from sklearn_jointscreen._peaks.reading import (
-    Reading,
-    widest_peaks,
-)
+from sklearn_jointscreen._peaks.reading import Reading, widest_peaks
 from sklearn_jointscreen._peaks.search import PeakSearch, Terms
 from sklearn_jointscreen._peaks.shapes import BuiltInShape
 from sklearn_jointscreen._peaks.stage import Axis
@@ -21,9 +18,8 @@ class Scope:
     def __init__(self, axis: Axis, reading: Reading, counting: Counting | None) -> None:
         self.axis, self.settings, self.counting = axis, axis.settings, counting
         self.reading = reading
-        # With n_peaks the user asks for the optimum itself. A user's own shape is dear to reweigh.
         self.is_built_in = isinstance(self.settings.shape, BuiltInShape)
-        self.is_tempered = self.is_built_in and self.settings.n_peaks is None
+        self.is_tempered = self.settings.is_tempered
         trace, deviations = reading.trace, reading.noise.deviations
         self.rounding = max(rounding_step(trace.y) / np.sqrt(12), tuning.LEAST_DEVIATION)
         self.least_variance, self.is_noise_known = self.rounding**2 * np.mean(deviations**-2), False
@@ -33,21 +29,7 @@ class Scope:
                 self.least_variance = middle(self.counted / deviations) ** 2
                 self.is_noise_known = counting.are_few(self.counted)
 
-    def terms(self, reading: Reading, baseline: Baseline, last: PeakSearch | None) -> Terms:
-        """A curved baseline is tied to that of the ``last`` fit, and at first to the envelope.
-
-        Where the data determine it, it soon gets away. Under a crowd they do not, and wide peaks
-        would sink it to mend the smallest misfit.
-        """
-        anchor = None
-        if (
-            self.is_tempered
-            and reading.envelope is not None
-            and isinstance(baseline, Bent | Spline)
-        ):
-            anchor = reading.envelope.values
-            if last is not None:
-                anchor = np.interp(reading.trace.x, last.reading.trace.x, last.level)
+    def terms(self, reading: Reading, baseline: Baseline) -> Terms:
         errors, deviations = reading.shape_errors * self.is_tempered, reading.noise.deviations
         if isinstance(baseline, Bent) and reading.envelope is not None:
             errors = np.maximum(errors, reading.envelope.errors)
@@ -59,7 +41,6 @@ class Scope:
             widest_peaks(reading, baseline),
             self.least_variance,
             self.is_noise_known,
-            anchor,
         )
 
     def on_all_samples(self, search: PeakSearch, terms: Terms) -> PeakSearch:
@@ -74,5 +55,5 @@ class Scope:
 def _are_alike(terms: Terms, others: Terms) -> bool:
     """Say whether two sets of terms have the same baseline and the same weights."""
     is_plain = terms.errors is None and others.errors is None
-    is_plain &= others.anchor is None
+    is_plain &= others.held is None
     return is_plain and terms.baseline is others.baseline and terms.deviations is others.deviations

@@ -26,11 +26,14 @@ from sklearn_jointscreen._continuous.mixture import (
 from sklearn_jointscreen._continuous.space import Found, Scan
 from sklearn_jointscreen._peaks.baselines import Baseline
 from sklearn_jointscreen._peaks.correlation import EXTENTS, LeftNoise
+from sklearn_jointscreen._peaks.footing import Footing, Free, Held, Penalised
+from sklearn_jointscreen._peaks.pooling import ASYMMETRY, FRACTION, pool_shapes
 from sklearn_jointscreen._peaks.reading import Reading
+from sklearn_jointscreen._peaks.roughness import Stiff
 from sklearn_jointscreen._peaks.shapes import GAUSSIAN_FWHM, BuiltInShape, Parameters
 from sklearn_jointscreen._peaks.stage import Axis, Stage
 
-SYMMETRIC = 1 << 3  # the bit of ``HELD`` that fixes the asymmetry of a split peak
+SYMMETRIC = 1 << ASYMMETRY  # the bit of ``HELD`` that fixes the asymmetry
 LEAST_WEIGHT = 1e-8  # beside the largest, so that the normal equations keep half of their digits
 
 
@@ -43,8 +46,7 @@ class Terms(NamedTuple):
     widest: Floats  # the most FWHM of a peak
     least_variance: float  # what rounding or counting is sure to leave, as a share of the noise's
     is_noise_known: bool = False  # there is no other noise, and so none is estimated
-    anchor: Floats | None = None  # the values that a curved baseline is loosely tied to
-    is_held: bool = False  # it stays at those
+    held: tuple[Floats, Floats] | None = None  # the values and coefficients of a fixed baseline
 
 
 class PeakSearch(Search):
@@ -62,8 +64,10 @@ class PeakSearch(Search):
         if terms.errors is not None:
             variances = noise + terms.errors**2 + LEAST_WEIGHT * terms.errors.max() ** 2
         self.y, ends = reading.trace.y, (terms.baseline.low, terms.baseline.high)
-        free = Baseline(*ends) if terms.is_held else terms.baseline
-        self.stage = _stage_for(axis, reading, free, variances)
+        is_free = terms.held is None and not isinstance(terms.baseline, Stiff)
+        self.stage = _stage_for(
+            axis, reading, terms.baseline if is_free else Baseline(*ends), variances
+        )
         samples = self.stage.samples
         #: The variance of the weighted residual, if it is all noise and that is as in step 2.
         self.unit_variance, self.noise_shares = 1 / float(np.mean(1 / variances)), noise / variances
@@ -74,10 +78,11 @@ class PeakSearch(Search):
         # Where the shape is wrong, many peaks and a spline trade a little in every step, for ever.
         is_crowded = reading.lines.marks.size > tuning.SMALL_GROUP**2
         self.most_steps = 2 * tuning.FIRST_STEPS if is_crowded else tuning.POLISH_STEPS
+        self.usual_shape: Floats | None = None  # the mean point of the peaks, if they are pooled
         self.is_choosing = True  # False while n_peaks is being met, when a peak costs nothing
 
-        signed, price = self.settings.sign == "both", self.price
-        problem = self._problem(signed)
+        self.footing, price = self._footing(), self.price
+        problem = Problem(self.footing.atoms, self.footing.target, self.settings.sign == "both")
         self.ranges = problem.spaces[0].ranges
         self.low, self.high = self.ranges.low.copy(), self.ranges.high.copy()
         self.widths = self._widths_along_x()
@@ -85,11 +90,12 @@ class PeakSearch(Search):
             rows = start.fit.rows
             rows[:, MOST_WIDTH] += log(start.stage.unit / self.stage.unit)
             rows[:, POINT], start = self.ranges.points(start.parameters, len(rows)), rows
+        is_first = start is None
         start = self.landmarks if start is None else self._restarted(start)
-        super().__init__(problem, atom_rows(), samples.n - len(samples.basis))
+        super().__init__(problem, atom_rows(), samples.n - self.footing.n_terms)
         fit, self.price = self.fit, price
         fit.asymmetry_costs = self.settings.shape.asymmetry_costs
-        fit.most_parameters = 3 * (self.stage.n_places - len(samples.basis)) // 4
+        fit.most_parameters = 3 * (self.stage.n_places - self.footing.n_terms) // 4
         doubts, extra = np.zeros(samples.n), len(problem.y) - samples.n
         if terms.errors is not None:
             doubts = samples.weights * terms.errors**2
@@ -98,19 +104,23 @@ class PeakSearch(Search):
         if self.widths is not None:
             fit.limit_widths(_padded(self.widths, extra))
         fit.start(start, 0)
-        self._polish()
+        self._fit_pooled(is_first)
 
-    def _problem(self, signed: bool) -> Problem:
-        """Take out of y the baseline that fits it, or that which fits the anchor."""
-        stage, samples, anchor = self.stage, self.stage.samples, self.terms.anchor
-        if anchor is None:
-            return Problem(stage.atoms, samples.reduce(self.y), signed)
-        if self.terms.is_held:
-            return Problem(stage.atoms, samples.weigh(self.y - anchor), signed)
-        target = samples.weigh(self.y - anchor) + samples.project(samples.weigh(anchor))
-        return Problem(
-            stage.anchored_atoms, np.append(target, np.zeros(len(samples.basis))), signed
-        )
+    def _fit_pooled(self, is_first: bool) -> None:
+        """The landmarks say nothing of shapes, so those are first fitted one by one."""
+        if is_first:
+            self._polish()
+        if self.settings.pools_shapes and self.fit.size > 1:
+            self.usual_shape = pool_shapes(self.fit, self.footing.atoms.places, self.unit_variance)
+        if self.usual_shape is not None or not is_first:
+            self._polish()
+
+    def _footing(self) -> Footing:
+        if self.terms.held is not None:
+            return Held(self.stage, self.y, *self.terms.held)
+        if isinstance(self.terms.baseline, Stiff):
+            return Penalised(self.stage, self.y, self.terms.baseline, self.unit_variance)
+        return Free(self.stage, self.y)
 
     def under(self, terms: Terms, rows: Floats | None = None) -> "PeakSearch":
         """Return the same peaks, or some others, fitted under other terms."""
@@ -139,7 +149,7 @@ class PeakSearch(Search):
         rows = self._starts(probes)
         rows[:, COEF], rows[:, IS_LANDMARK] = reading.lines.marks.heights, reading.are_sure
         if "fraction" in self.ranges.keys:  # tails that are not there would swallow weak neighbours
-            rows[:, POINT][:, 2] = self.low[2]
+            rows[:, POINT][:, FRACTION] = self.low[FRACTION]
         room = np.inf if self.settings.n_peaks else log(tuning.LIKE_LENGTH)
         rows[:, MOST_WIDTH] = rows[:, POINT][:, 1] + room
         rows = rows[reading.lines.is_start & (np.abs(rows[:, POINT][:, 0] - places) < fwhms / 2)]
@@ -200,6 +210,11 @@ class PeakSearch(Search):
         return self.y - self.residual - self.peaks
 
     @property
+    def baseline_coef(self) -> Floats:
+        self._estimate()
+        return self.footing.coef(self._explained)
+
+    @property
     def residual(self) -> Floats:
         """What the fit leaves of y, with no weights."""
         roots = self.stage.samples.roots
@@ -210,20 +225,15 @@ class PeakSearch(Search):
         return self.fit.residual[: len(self.y)]
 
     def _estimate(self) -> None:
-        fit, samples, terms = self.fit, self.stage.samples, self.terms
+        fit, terms = self.fit, self.terms
         if fit.squares == self.estimated_at:
             return
         fit.measure_all()
-        self.estimated_at, target = fit.squares, self.problem.y[: samples.n]
-        if terms.anchor is None or terms.is_held:
-            moved = -fit.in_baseline()
-        else:  # the further samples show how far the baseline has moved
-            moved = -fit.residual[samples.n :] / sqrt(tuning.ANCHOR)
-        self._peaks = target - moved @ samples.basis - self.weighted_residual
-        self._peaks /= 1 if samples.roots is None else samples.roots
+        self.estimated_at, self._explained = fit.squares, fit.in_baseline()
+        self._peaks = self.y - self.residual - self.footing.level(self._explained)
         misfit = self.settings.shape_error * np.abs(self._peaks)
         misfit = misfit if terms.errors is None else np.maximum(misfit, terms.errors)
-        n_fitted = fit.n_parameters + len(samples.basis)
+        n_fitted = fit.n_parameters + self.footing.n_terms
         self._noise = (
             LeftNoise.known()
             if terms.is_noise_known
@@ -255,6 +265,8 @@ class PeakSearch(Search):
 
     def _starts(self, probes: Floats) -> Floats:
         rows = atom_rows(0, self.settings.shape.starts(probes, self.stage.unit))
+        if self.usual_shape is not None:
+            rows[:, POINT][:, FRACTION] = self.usual_shape[FRACTION]
         rows[:, HELD] = SYMMETRIC * self.settings.shape.asymmetry_costs
         return self._clipped(rows)
 
@@ -310,6 +322,21 @@ class PeakSearch(Search):
         may_exchange = self.settings.shape_error < tuning.EXCHANGE_ERROR
         while self._lowers(self._grow_once) or (may_exchange and self._lowers(self._exchange_once)):
             pass
+        self._restore_lines()
+
+    def _restore_lines(self) -> None:
+        """Put back the strong landmarks that have been left in the residual.
+
+        The top of a strong line weighs little, so a misfit of its wings can price it out.
+        """
+        rows = self.landmarks
+        places, x = rows[:, POINT][:, 0], self.footing.atoms.places
+        left, noise = (np.interp(places, x, v) for v in (self.residual, self.terms.deviations))
+        is_strong = np.abs(rows[:, COEF]) > tuning.CLEAR * sqrt(self.price) * noise
+        is_lost = is_strong & (rows[:, IS_LANDMARK] > 0) & (left / rows[:, COEF] > 0.5)
+        if is_lost.any():
+            self.fit.start(np.concatenate([self.fit.rows, rows[is_lost]]), 0)
+            self._polish()
 
     def _grow_once(self) -> bool:
         has_grown = self._grow(tuning.PEAK_ROUND_SHARE, True)

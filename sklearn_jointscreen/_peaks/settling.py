@@ -31,7 +31,7 @@ def settle(scope: Scope, search: PeakSearch) -> tuple[PeakSearch, bool]:
             deviations = scope.counting.deviations(fitted, reading.trace.weights)
             deviations *= middle(scope.reading.noise.deviations / scope.counted)
             reading = reading._replace(noise=Noise(deviations, reading.noise.length))
-        terms = scope.terms(reading, baseline_for(search), search)
+        terms = scope.terms(reading, baseline_for(search))
         search = scope.on_all_samples(search, terms)
         Sharing(search).fit()
         search.converge()
@@ -128,4 +128,5 @@ def lower_noise(scope: Scope, search: PeakSearch) -> Noise | None:
     floor = before.deviations * np.sqrt(scope.least_variance) if is_given else scope.rounding
     deviations = np.maximum(np.minimum(left.deviations, before.deviations), floor)
     is_lower = deviations < before.deviations / tuning.NOISE_MARGIN**2
-    return left._replace(deviations=deviations) if is_lower.mean() > 0.5 else None
+    # A residual has no lines, so if it seems to be full of them, those are its noise.
+    return left._replace(deviations=deviations) if left.is_sure and is_lower.mean() > 0.5 else None

@@ -67,8 +67,8 @@ def fit_spectrum(axis: Axis, y: Floats, weights: Floats | None = None) -> Spectr
     return Spectrum(
         {name: column[order] for name, column in peaks.items()},
         {name: column[order] for name, column in (parameters | {"coef": coef * unit}).items()},
-        search.terms.baseline,
-        unit * search.stage.samples.fit_baseline(search.level, np.zeros(1)),
+        search.terms.baseline.to_keep(),
+        unit * search.baseline_coef,
         abs(unit) * _typical_deviation(search),
         audit.remaining_snr(search),
         caveats,

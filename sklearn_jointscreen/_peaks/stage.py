@@ -10,13 +10,12 @@ import numpy as np
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.built_in import BuiltInSpace, GaussianSpace
-from sklearn_jointscreen._continuous.compiled import Panels
 from sklearn_jointscreen._continuous.dictionary import ContinuousDictionary
 from sklearn_jointscreen._continuous.ranges import Range
 from sklearn_jointscreen._continuous.samples import Samples
 from sklearn_jointscreen._continuous.space import Scan
 from sklearn_jointscreen._peaks.baselines import Baseline, Bent, Shirley
-from sklearn_jointscreen._peaks.shapes import GAUSSIAN_FWHM, Shape
+from sklearn_jointscreen._peaks.shapes import GAUSSIAN_FWHM, BuiltInShape, Shape
 from sklearn_jointscreen._peaks.trace import local_spacing
 
 
@@ -35,6 +34,19 @@ class Settings(NamedTuple):
     shared: tuple[str, ...]  # the family's own parameters
     sign: str
     is_poisson: bool
+
+    @property
+    def is_tempered(self) -> bool:
+        """Say whether the fit allows for errors of shape, in its weights and in its baseline.
+
+        With n_peaks the user asks for the optimum itself. A user's own shape is dear to reweigh.
+        """
+        return isinstance(self.shape, BuiltInShape) and self.n_peaks is None
+
+    @property
+    def pools_shapes(self) -> bool:
+        """Only "auto" leaves it to us how far the shapes of the peaks may differ."""
+        return self.is_tempered and self.shape.asymmetry_costs and "fraction" not in self.shared
 
     def least_snr(self, n_samples: int) -> float:
         """The best of n scores of pure noise is near sqrt(2 log n), and seldom far above it."""
@@ -96,23 +108,6 @@ class Stage:
     def atoms(self) -> ContinuousDictionary:
         family = self.settings.shape.within(self.settings.center, self.settings.fwhm)
         return ContinuousDictionary([family], self.samples, True, [])
-
-    @cached_property
-    def anchored_atoms(self) -> ContinuousDictionary:
-        """The atoms, on a baseline that pays ``ANCHOR`` times its own weighted square.
-
-        That is least squares with one more sample for each of its terms, which no atom reaches.
-        """
-        atoms, basis = copy(self.atoms), self.samples.basis
-        count, share = len(basis), tuning.ANCHOR / (1 + tuning.ANCHOR)
-        atoms.panels = Panels(
-            np.append(atoms.places, np.full(count, atoms.places[-1] + 1)),
-            np.append(np.sqrt(self.samples.weights), np.zeros(count)),
-            np.hstack([sqrt(1 - share) * basis, sqrt(share) * np.eye(count)]),
-            True,
-            None,
-        )
-        return atoms
 
     @cached_property
     def probes(self) -> ContinuousDictionary:

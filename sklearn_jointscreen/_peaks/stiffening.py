@@ -25,12 +25,9 @@ def on_a_better_baseline(scope: Scope, search: PeakSearch, has_grown: bool) -> P
         peaks = search.peaks - _sum_of(search, is_bend)
         chosen = baseline_under(reading, scope.settings, peaks)
         if is_bend.any() and chosen.n_terms(x) > n_terms:
-            terms = scope.terms(reading, chosen, search)
-            if terms.anchor is not None:
-                terms = terms._replace(anchor=terms.anchor + search.peaks - peaks)
-            return search.under(terms, rows[~is_bend])
+            return search.under(scope.terms(reading, chosen), rows[~is_bend])
         if isinstance(baseline, Bent) and (has_grown or chosen.n_terms(x) < n_terms):
-            search = search.under(scope.terms(reading, chosen, search))
+            search = search.under(scope.terms(reading, chosen))
     if n_terms == 1 or scope.settings.baseline == "spline" or not _may_be_straight(search):
         return search
     price = log(len(x)) * search.unit_variance * search.noise.variances[-1]
@@ -38,9 +35,7 @@ def on_a_better_baseline(scope: Scope, search: PeakSearch, has_grown: bool) -> P
         if (saved := search.terms.baseline.n_terms(x) - degree - 1) > 0:
             # The peaks stay as narrow as they were, or they could take the bends for their own.
             straight = Polynomial(baseline.low, baseline.high, degree)
-            other = search.under(
-                search.terms._replace(baseline=straight, anchor=None, is_held=False)
-            )
+            other = search.under(search.terms._replace(baseline=straight, held=None))
             if other.fit.squares > search.fit.squares + saved * price:
                 break
             search = other

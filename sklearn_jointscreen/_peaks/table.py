@@ -8,13 +8,13 @@ from sklearn_jointscreen._continuous.built_in import BuiltInSpace
 from sklearn_jointscreen._continuous.mixture import (
     AMPLITUDE,
     COEF,
-    CORE,
     EXTENT,
     NOISE,
     POINT,
     SCALE,
 )
 from sklearn_jointscreen._peaks.correlation import at_extents
+from sklearn_jointscreen._peaks.pooling import repeats_of_misfit, squares_under
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.shapes import Parameters
 
@@ -61,9 +61,8 @@ def describe(search: PeakSearch, shared_covariances: Floats | float, y_unit: flo
     # In correlated noise, an area rests on a longer stretch than a height, and a width on less.
     stretches = np.array([[STRETCHES.get(name, 1)] for name in names])
     cautious = at_extents(noise.for_errors, stretches * rows[:, EXTENT])
-    # The rest of a sample's variance is misfit, which changes only a few times across a peak.
-    shares, repeats = rows[:, NOISE], np.maximum(rows[:, EXTENT] / tuning.FAR_WIDER, 1)
-    cautious = search.unit_variance * (shares * cautious + (1 - shares) * repeats)
+    shares = rows[:, NOISE]  # the rest of a sample's variance is misfit
+    cautious = search.unit_variance * (shares * cautious + (1 - shares) * repeats_of_misfit(rows))
     errors = scales * np.sqrt(np.abs(squares) * cautious * _local_excess(search, rows, variances))
     errors[((slopes != 0) & is_lost.T).any(axis=1) | np.isnan(squares)] = np.inf
     errors[np.isnan(values[:, 0])] = np.nan
@@ -129,13 +128,8 @@ def _local_excess(search: PeakSearch, rows: Floats, variances: Floats) -> Floats
 
     The noise may grow with the signal, or the shape may be off. The errors must grow with either.
     """
-    noise, x = search.noise, search.stage.atoms.places
-    first, stop = np.searchsorted(x, rows[:, CORE].T)
-    running, count = (
-        np.append(0, np.cumsum(search.weighted_residual**2)),
-        np.maximum(stop - first, 1),
-    )
-    ratios = (running[stop] - running[first]) / count / search.unit_variance
-    ratios /= 1 + rows[:, NOISE] * (noise.variance - 1)
+    noise = search.noise
+    squares, count = squares_under(rows, search.stage.atoms.places, search.weighted_residual)
+    ratios = squares / search.unit_variance / (1 + rows[:, NOISE] * (noise.variance - 1))
     by_chance = 1 + 3 * np.sqrt(2 * variances / noise.variance / count)
     return np.where(ratios > by_chance, ratios, 1)

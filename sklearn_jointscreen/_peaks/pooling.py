@@ -1,0 +1,58 @@
+"""Draws the fraction and the asymmetry of each peak towards those of the others.
+
+In a blend or on a curved baseline the data hardly tell a tail from a neighbour, though it may be a
+third of the area. But the lines of one spectrum mostly have like shapes.
+"""
+
+
+import numpy as np
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._continuous.compiled import PeakMoves
+from sklearn_jointscreen._continuous.mixture import AMPLITUDE, CORE, EXTENT, NOISE, POINT
+
+FRACTION, ASYMMETRY = 2, 3  # the coordinates of a split pseudo-Voigt after its centre and width
+
+
+def squares_under(rows: Floats, places: Floats, residual: Floats) -> tuple[Floats, Floats]:
+    """Return the mean square of a residual on the core of each peak, and its samples there."""
+    first, stop = np.searchsorted(places, rows[:, CORE].T)
+    running, count = np.append(0, np.cumsum(residual**2)), np.maximum(stop - first, 1)
+    return (running[stop] - running[first]) / count, count
+
+
+def repeats_of_misfit(rows: Floats) -> Floats:
+    """A misfit changes only a few times across a peak, so it weighs as much as this much noise."""
+    return np.maximum(rows[:, EXTENT] / tuning.FAR_WIDER, 1)
+
+
+def pool_shapes(fit: PeakMoves, places: Floats, unit_variance: float) -> Floats:
+    """Give the fit a Gaussian prior on both coordinates, and return the peaks' usual point."""
+    fit.measure_all()
+    rows = fit.rows
+    squares, count = squares_under(rows, places, fit.residual[: len(places)])
+    noises = unit_variance * rows[:, NOISE]
+    misfits = np.clip(squares - noises * (1 + 2 * np.sqrt(2 / count)), 0, unit_variance - noises)
+    # A fit that leaves far less than the noise of step 2 shows that there is less.
+    noises = np.minimum(noises, 2 * squares)
+    variances = noises + misfits * repeats_of_misfit(rows)
+    shares = np.abs(rows[:, AMPLITUDE]) / np.abs(rows[:, AMPLITUDE]).sum()
+    usual, variance = shares @ rows[:, POINT], shares @ variances
+    spreads = np.full(len(usual), tuning.SHAPE_SPREAD**2)
+    if variance > 0 and (np.var(rows[:, POINT], axis=0) > spreads)[FRACTION:].any():
+        # Where the shape does not fit, unlike fractions may only be mending that.
+        trust = (shares @ noises / variance) ** 2
+        spreads = np.maximum(spreads, trust * _true_spreads(fit, rows[:, POINT], variances))
+    for axis in (FRACTION, ASYMMETRY):
+        fit.pull_towards(axis, usual[axis], variance / spreads[axis])
+    return usual
+
+
+def _true_spreads(fit: PeakMoves, points: Floats, variances: Floats) -> Floats:
+    """Return the variance of each coordinate among the peaks, less that of its errors."""
+    errors = np.diagonal(fit.covariances()[0], axis1=1, axis2=2)[:, 1:]
+    errors = np.minimum(np.minimum(errors, 1e100) * variances[:, np.newaxis], 1)
+    weights = (errors + tuning.SHAPE_SPREAD**2) ** -2
+    apart = points - np.average(points, 0, weights)
+    return np.average(apart**2 - errors, 0, weights)
