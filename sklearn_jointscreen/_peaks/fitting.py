@@ -3,7 +3,7 @@
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._peaks.baselines import Bent, Given, Shirley
 from sklearn_jointscreen._peaks.binning import in_bins
-from sklearn_jointscreen._peaks.reading import baseline_under
+from sklearn_jointscreen._peaks.choosing import baseline_under
 from sklearn_jointscreen._peaks.scope import Scope
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.settling import baseline_for, settle, without_flukes
@@ -17,14 +17,14 @@ def fit_peaks(scope: Scope) -> tuple[PeakSearch, bool]:
     search, settings = _search(scope), scope.settings
     if isinstance(search.terms.baseline, Shirley):
         # The first step came from the data. The peaks may be others on the fitted one.
-        search = settle(scope, search)[0]
+        search = settle(scope, search, is_pooled=False)[0]
         search.descend()
     if settings.n_peaks or settings.shared:
         terms = scope.terms(scope.reading, search.terms.baseline)
         _meet_constraints(search := scope.on_all_samples(search, terms))
-    search, has_settled = settle(scope, search)
+    search, has_settled = settle(scope, search, settings.pools_shapes)
     while (fewer := without_flukes(scope, search)) is not None:
-        search, has_settled = settle(scope, fewer)
+        search, has_settled = settle(scope, fewer, settings.pools_shapes)
     return search, has_settled
 
 

@@ -67,7 +67,7 @@ class Penalised(Footing):
     """The penalty is the residual at one more sample for each term, which no atom reaches."""
 
     def __init__(self, stage: Stage, y: Floats, baseline: Stiff, unit_variance: float) -> None:
-        samples, self.atoms, self.offset = stage.samples, copy(stage.atoms), y[0]
+        samples, self.atoms, self.rest = stage.samples, copy(stage.atoms), baseline.rest
         roots, self.splines = np.sqrt(samples.weights), baseline.splines(samples.X[:, 0])
         weighted = self.splines.copy()
         weighted.data *= np.repeat(roots, np.diff(weighted.indptr))
@@ -89,14 +89,14 @@ class Penalised(Footing):
             True,
             None,
         )
-        target = np.append(roots * (y - self.offset), np.zeros(count))
+        target = np.append(roots * (y - self.splines @ self.rest), np.zeros(count))
         self.shares = basis @ target
         self.target, self.n_terms = target - self.shares @ basis, round(freedoms.sum())
 
     def level(self, explained: Floats) -> Floats:
-        return self.offset + self.splines @ (self.mixes @ (self.shares - explained))
+        return self.splines @ (self.rest + self.mixes @ (self.shares - explained))
 
     def coef(self, explained: Floats) -> Floats:
         """The B-splines add up to 1, so the constant stands for the first of them."""
-        coef = self.mixes @ (self.shares - explained)
-        return np.append(self.offset + coef[0], coef[1:] - coef[0])
+        coef = self.rest + self.mixes @ (self.shares - explained)
+        return np.append(coef[0], coef[1:] - coef[0])

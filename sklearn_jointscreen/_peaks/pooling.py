@@ -2,8 +2,9 @@
 
 In a blend or on a curved baseline the data hardly tell a tail from a neighbour, though it may be a
 third of the area. But the lines of one spectrum mostly have like shapes.
-"""
 
+This comes after the search, or further peaks would pay by mending a shape that is unlike the rest.
+"""
 
 import numpy as np
 
@@ -27,8 +28,8 @@ def repeats_of_misfit(rows: Floats) -> Floats:
     return np.maximum(rows[:, EXTENT] / tuning.FAR_WIDER, 1)
 
 
-def pool_shapes(fit: PeakMoves, places: Floats, unit_variance: float) -> Floats:
-    """Give the fit a Gaussian prior on both coordinates, and return the peaks' usual point."""
+def pool_shapes(fit: PeakMoves, places: Floats, unit_variance: float) -> None:
+    """Give the fit a Gaussian prior on both coordinates."""
     fit.measure_all()
     rows = fit.rows
     squares, count = squares_under(rows, places, fit.residual[: len(places)])
@@ -46,7 +47,6 @@ def pool_shapes(fit: PeakMoves, places: Floats, unit_variance: float) -> Floats:
         spreads = np.maximum(spreads, trust * _true_spreads(fit, rows[:, POINT], variances))
     for axis in (FRACTION, ASYMMETRY):
         fit.pull_towards(axis, usual[axis], variance / spreads[axis])
-    return usual
 
 
 def _true_spreads(fit: PeakMoves, points: Floats, variances: Floats) -> Floats:

@@ -7,13 +7,12 @@ import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._peaks.baselines import Baseline, Bent, Spline
 from sklearn_jointscreen._peaks.envelope import (
     Envelope,
     are_corners,
     find_envelope,
-    local_means,
-    stiffest_baseline,
+    live_part,
+    with_dead_ends,
 )
 from sklearn_jointscreen._peaks.landmarks import (
     Landmarks,
@@ -24,7 +23,6 @@ from sklearn_jointscreen._peaks.landmarks import (
     sort_out_lines,
 )
 from sklearn_jointscreen._peaks.noise import Noise
-from sklearn_jointscreen._peaks.roughness import stiffened
 from sklearn_jointscreen._peaks.stage import Axis, Settings
 from sklearn_jointscreen._peaks.trace import Mask, Trace, middle, rounding_step
 
@@ -64,12 +62,21 @@ class Reading(NamedTuple):
 
 def read(axis: Axis, trace: Trace, spacing: Floats, noise: Noise) -> Reading:
     settings, is_two_sided = axis.settings, axis.settings.sign == "both"
-    marks = (of_both_signs if is_two_sided else find_landmarks)(trace.y, noise)
+    # A threshold would make the continuum behind it a maximum.
+    y, live = trace.y, live_part(trace.y, noise)
+    if is_cut := len(y[live]) < len(y):
+        y = np.pad(y[live], (live.start, len(y) - live.stop), "edge")
+    marks = (of_both_signs if is_two_sided else find_landmarks)(
+        y[live], noise._replace(deviations=noise.deviations[live])
+    )
+    marks = marks._replace(places=marks.places + live.start)
     lines = _lines_among(marks, settings, spacing)
-    envelope = find_envelope(trace.y, noise, lines, is_two_sided)
+    envelope = find_envelope(y, noise, lines, is_two_sided)
     if (is_corner := are_corners(marks, envelope)).any():
         lines = _lines_among(marks.some(~is_corner), settings, spacing)
-        envelope = find_envelope(trace.y, noise, lines, is_two_sided)
+        envelope = find_envelope(y, noise, lines, is_two_sided)
+    if is_cut:
+        envelope = with_dead_ends(envelope, trace.y, live)
     # In a blend, a line is far taller than the tip that shows of it.
     tops = np.abs(means_over(trace.y - envelope.values, lines.marks, 1 / 2))
     tops = np.maximum(tops, np.abs(lines.marks.heights))
@@ -130,51 +137,3 @@ def errors_of_shape(marks: Landmarks, sizes: Floats, noise: Noise) -> Floats:
         squares = np.square((np.arange(near.start, near.stop) - place) / reaches[k])
         np.maximum(errors[near], sizes[k] / (1 + squares * squares), out=errors[near])
     return errors
-
-
-def baseline_under(reading: Reading, settings: Settings, peaks: Floats | None = None) -> Baseline:
-    """Choose the baseline from the envelope, or from what some fitted ``peaks`` leave of y."""
-    trace, noise, lines, envelope = reading.trace, reading.noise, reading.lines, reading.envelope
-    if envelope is None:
-        assert isinstance(settings.baseline, Baseline)
-        return settings.baseline
-    floors = np.maximum(reading.shape_errors, envelope.errors)
-    if peaks is None:
-        is_covered = lines.covering > 0
-        curve = np.where(is_covered, envelope.values, trace.y)
-        # An opening follows the lowest of the noise.
-        floors += is_covered * tuning.CLEAR / 2 * noise.of_means(lines.usual / 2)
-    else:
-        curve = trace.y - peaks
-    means = local_means(trace.x, curve, noise.deviations**2, floors, envelope)
-    least_degree = 0 if settings.baseline == "auto" else 3
-    if peaks is None and (reading.shape_errors > noise.deviations).any():
-        # The feet of strong lines hide much of the baseline. Only a fit can show it to be straight.
-        least_degree = max(least_degree, 3 if envelope.may_bend else 1)
-    baseline = stiffest_baseline(trace.x, means, envelope, least_degree)
-    if not (isinstance(baseline, Bent) and settings.is_tempered):
-        return baseline
-    # A bend is no evidence if tails could make it, and they may be as long as a Lorentzian's.
-    tails = _lorentzians(reading, means.x)
-    if peaks is not None:
-        tails = np.maximum(tails, np.interp(means.x, trace.x, np.abs(peaks)))
-    return stiffened(baseline, means._replace(weights=1 / (1 / means.weights + (tails / 2) ** 2)))
-
-
-def _lorentzians(reading: Reading, x: Floats) -> Floats:
-    """Return the sum at some places of a Lorentzian for each line."""
-    total = np.zeros(len(x))
-    for center, fwhm, height in zip(reading.centers, reading.fwhms, reading.tops, strict=True):
-        total += height / (1 + (2 * (x - center) / fwhm) ** 2)
-    return total
-
-
-def widest_peaks(reading: Reading, baseline: Baseline) -> Floats:
-    """Return the most FWHM at each sample. A peak as wide as a piece of a spline trades with it."""
-    lines = reading.lines
-    if reading.envelope is None:
-        return np.full(len(reading.spacing), np.inf)
-    widest = baseline.pieces_at(reading.trace.x) / 2
-    if isinstance(baseline, Bent | Spline):
-        widest = np.minimum(widest, tuning.FAR_WIDER * lines.usual * reading.spacing)
-    return np.maximum(widest, 2 * np.maximum(lines.covering, lines.usual) * reading.spacing)

@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._peaks.baselines import Bent
-from sklearn_jointscreen._peaks.envelope import Means
+from sklearn_jointscreen._peaks.knots import Means
 
 N_UPDATES = 10  # of the roughness, after which it changes the curve by far less than the noise
 POOLED_KNOTS = 2.0  # the deviation of the window in which neighbours share their roughness
@@ -21,9 +21,10 @@ POOLED_KNOTS = 2.0  # the deviation of the window in which neighbours share thei
 
 @dataclass(frozen=True, eq=False)
 class Stiff(Bent):
-    """It pays c @ penalty @ c for the coefficients c of its B-splines, in noise variances."""
+    """It pays d @ penalty @ d, in noise variances, if its B-splines are d away from ``rest``."""
 
     penalty: Floats
+    rest: Floats
     coarse: Bent  # the spline of few knots, which says how far it really bends
 
     def n_terms(self, x: Floats) -> int:
@@ -36,16 +37,25 @@ class Stiff(Bent):
         return Bent(self.low, self.high, self.knots)
 
 
-def stiffened(coarse: Bent, means: Means) -> Stiff:
-    """Halve the pieces of a spline, and let the means say how much it bends at each knot."""
+def stiffened(coarse: Bent, means: Means, envelope: Means) -> Stiff:
+    """Halve the pieces of a spline, and let the means say how much it bends at each knot.
+
+    It is also tied to the ``envelope``, at the same places, or wide peaks would sink it.
+    """
     ends = np.unique([coarse.low, *coarse.knots, coarse.high])
     parts = 2 if len(ends) > 4 else 4
     between = np.linspace(ends[:-1], ends[1:], parts + 1)[1:-1].ravel()
     fine = Bent(coarse.low, coarse.high, tuple(sorted([*coarse.knots, *between.tolist()])))
     bends = _second_derivatives(fine.all_knots())
-    variances = _variances_of(bends, fine.splines(means.x).toarray(), means)
-    penalty = tuning.STIFFNESS * bends.T @ (bends / variances[:, np.newaxis])
-    return Stiff(fine.low, fine.high, fine.knots, penalty, coarse)
+    splines = fine.splines(means.x).toarray()
+    variances, tied = _variances_of(bends, splines, means), splines.T * envelope.weights
+    penalty = tuning.STIFFNESS * bends.T @ (bends / variances[:, np.newaxis]) + tied @ splines
+    penalty[np.diag_indices_from(penalty)] *= 1 + 1e-12
+    rest = (
+        envelope.y[0]
+        + np.linalg.lstsq(penalty, tied @ (envelope.y - envelope.y[0]), rcond=1e-14)[0]
+    )
+    return Stiff(fine.low, fine.high, fine.knots, penalty, rest, coarse)
 
 
 def _second_derivatives(knots: Floats) -> Floats:

@@ -4,8 +4,9 @@ import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._peaks.baselines import Baseline, Bent
+from sklearn_jointscreen._peaks.choosing import widest_peaks
 from sklearn_jointscreen._peaks.counts import Counting
-from sklearn_jointscreen._peaks.reading import Reading, widest_peaks
+from sklearn_jointscreen._peaks.reading import Reading
 from sklearn_jointscreen._peaks.search import PeakSearch, Terms
 from sklearn_jointscreen._peaks.shapes import BuiltInShape
 from sklearn_jointscreen._peaks.stage import Axis
@@ -46,7 +47,11 @@ class Scope:
     def on_all_samples(self, search: PeakSearch, terms: Terms) -> PeakSearch:
         """Return the same peaks under other terms, and out of their bins."""
         if search.reading is self.reading:
-            return search if _are_alike(terms, search.terms) else search.under(terms)
+            if not _are_alike(terms, search.terms):
+                return search.under(terms)
+            if terms.is_pooled:
+                search.pool()
+            return search
         whole = PeakSearch(self.axis, self.reading, terms, search)
         whole.peaks_left = search.peaks_left
         return whole

@@ -47,6 +47,7 @@ class Terms(NamedTuple):
     least_variance: float  # what rounding or counting is sure to leave, as a share of the noise's
     is_noise_known: bool = False  # there is no other noise, and so none is estimated
     held: tuple[Floats, Floats] | None = None  # the values and coefficients of a fixed baseline
+    is_pooled: bool = False  # the shapes of the peaks are drawn towards each other
 
 
 class PeakSearch(Search):
@@ -78,7 +79,6 @@ class PeakSearch(Search):
         # Where the shape is wrong, many peaks and a spline trade a little in every step, for ever.
         is_crowded = reading.lines.marks.size > tuning.SMALL_GROUP**2
         self.most_steps = 2 * tuning.FIRST_STEPS if is_crowded else tuning.POLISH_STEPS
-        self.usual_shape: Floats | None = None  # the mean point of the peaks, if they are pooled
         self.is_choosing = True  # False while n_peaks is being met, when a peak costs nothing
 
         self.footing, price = self._footing(), self.price
@@ -90,7 +90,6 @@ class PeakSearch(Search):
             rows = start.fit.rows
             rows[:, MOST_WIDTH] += log(start.stage.unit / self.stage.unit)
             rows[:, POINT], start = self.ranges.points(start.parameters, len(rows)), rows
-        is_first = start is None
         start = self.landmarks if start is None else self._restarted(start)
         super().__init__(problem, atom_rows(), samples.n - self.footing.n_terms)
         fit, self.price = self.fit, price
@@ -104,16 +103,14 @@ class PeakSearch(Search):
         if self.widths is not None:
             fit.limit_widths(_padded(self.widths, extra))
         fit.start(start, 0)
-        self._fit_pooled(is_first)
+        if terms.is_pooled:
+            self.pool()
+        self._polish()
 
-    def _fit_pooled(self, is_first: bool) -> None:
-        """The landmarks say nothing of shapes, so those are first fitted one by one."""
-        if is_first:
-            self._polish()
-        if self.settings.pools_shapes and self.fit.size > 1:
-            self.usual_shape = pool_shapes(self.fit, self.footing.atoms.places, self.unit_variance)
-        if self.usual_shape is not None or not is_first:
-            self._polish()
+    def pool(self) -> None:
+        """From now on, draw the shapes of the peaks towards each other."""
+        if self.fit.size > 1:
+            pool_shapes(self.fit, self.footing.atoms.places, self.unit_variance)
 
     def _footing(self) -> Footing:
         if self.terms.held is not None:
@@ -150,7 +147,9 @@ class PeakSearch(Search):
         rows[:, COEF], rows[:, IS_LANDMARK] = reading.lines.marks.heights, reading.are_sure
         if "fraction" in self.ranges.keys:  # tails that are not there would swallow weak neighbours
             rows[:, POINT][:, FRACTION] = self.low[FRACTION]
-        room = np.inf if self.settings.n_peaks else log(tuning.LIKE_LENGTH)
+        # In a blend only the tip of a line shows, whose width grows as the root of its height.
+        hidden = np.minimum(reading.tops / np.abs(reading.lines.marks.heights), tuning.FAR_WIDER)
+        room = np.inf if self.settings.n_peaks else np.log(tuning.LIKE_LENGTH * np.sqrt(hidden))
         rows[:, MOST_WIDTH] = rows[:, POINT][:, 1] + room
         rows = rows[reading.lines.is_start & (np.abs(rows[:, POINT][:, 0] - places) < fwhms / 2)]
         most = len(self.y) // 8  # so that their parameters leave half of the samples free
@@ -265,8 +264,6 @@ class PeakSearch(Search):
 
     def _starts(self, probes: Floats) -> Floats:
         rows = atom_rows(0, self.settings.shape.starts(probes, self.stage.unit))
-        if self.usual_shape is not None:
-            rows[:, POINT][:, FRACTION] = self.usual_shape[FRACTION]
         rows[:, HELD] = SYMMETRIC * self.settings.shape.asymmetry_costs
         return self._clipped(rows)
 

@@ -18,7 +18,7 @@ from sklearn_jointscreen._peaks.table import own_parameters
 from sklearn_jointscreen._peaks.trace import middle
 
 
-def settle(scope: Scope, search: PeakSearch) -> tuple[PeakSearch, bool]:
+def settle(scope: Scope, search: PeakSearch, is_pooled: bool) -> tuple[PeakSearch, bool]:
     """Refit the same peaks under the terms that they call for, and say if they came to rest."""
     follows_the_fit = scope.counting is not None or isinstance(search.terms.baseline, Shirley)
     reading = scope.reading._replace(shape_errors=_errors_seen(scope, search))
@@ -31,7 +31,7 @@ def settle(scope: Scope, search: PeakSearch) -> tuple[PeakSearch, bool]:
             deviations = scope.counting.deviations(fitted, reading.trace.weights)
             deviations *= middle(scope.reading.noise.deviations / scope.counted)
             reading = reading._replace(noise=Noise(deviations, reading.noise.length))
-        terms = scope.terms(reading, baseline_for(search))
+        terms = scope.terms(reading, baseline_for(search))._replace(is_pooled=is_pooled)
         search = scope.on_all_samples(search, terms)
         Sharing(search).fit()
         search.converge()

@@ -7,8 +7,8 @@ import numpy as np
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.mixture import AMPLITUDE, IS_LANDMARK, NOISE
-from sklearn_jointscreen._peaks.baselines import Bent, Polynomial
-from sklearn_jointscreen._peaks.reading import baseline_under
+from sklearn_jointscreen._peaks.baselines import Bent, Polynomial, Spline
+from sklearn_jointscreen._peaks.choosing import baseline_under
 from sklearn_jointscreen._peaks.scope import Scope
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.shapes import sum_of_peaks
@@ -28,8 +28,19 @@ def on_a_better_baseline(scope: Scope, search: PeakSearch, has_grown: bool) -> P
             return search.under(scope.terms(reading, chosen), rows[~is_bend])
         if isinstance(baseline, Bent) and (has_grown or chosen.n_terms(x) < n_terms):
             search = search.under(scope.terms(reading, chosen))
-    if n_terms == 1 or scope.settings.baseline == "spline" or not _may_be_straight(search):
-        return search
+    if n_terms > 1 and scope.settings.baseline != "spline" and _may_be_straight(search):
+        search = _straightened(search)
+    has_others = not search.fit.rows[:, IS_LANDMARK].all()
+    if isinstance(search.terms.baseline, Spline) and scope.is_tempered and has_others:
+        # A cubic is quick to try, but nothing keeps it from sinking under peaks that are no maxima.
+        chosen = baseline_under(reading, scope.settings, is_curved=True)
+        return search.under(scope.terms(reading, chosen))
+    return search
+
+
+def _straightened(search: PeakSearch) -> PeakSearch:
+    """Take a line, and then a constant, while the terms that are saved did not pay."""
+    x, baseline = search.reading.trace.x, search.terms.baseline
     price = log(len(x)) * search.unit_variance * search.noise.variances[-1]
     for degree in (1, 0):
         if (saved := search.terms.baseline.n_terms(x) - degree - 1) > 0:
