@@ -59,6 +59,9 @@ cdef class Panels:
     cdef double signs[PROXIES]
     cdef double cosines[PROXIES]
     cdef double least_weight
+    # The baseline pays for following an atom, so none is lost in it. An atom's size is then its
+    # own norm, which spares the products of its tails with a basis of up to a hundred terms.
+    cdef public bint is_penalised
 
     def __init__(self, const double[::1] x, roots, basis, bint with_tree, image):
         """``image`` is None, or y, the distinct x and where each starts, the distinct y and which

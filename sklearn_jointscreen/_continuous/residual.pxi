@@ -119,18 +119,19 @@ cdef class Residual:
         cdef double whole = dot(self.rows, self.rows, length) + dot(packed, self.tail_rows, tail)
         self.norm = sqrt(whole)
         # An atom that has all the samples may lie near the baseline, and so is projected at once.
-        if length == self.panels.n:
+        cdef bint is_projected = length == self.panels.n and not self.panels.is_penalised
+        if is_projected:
             whole = (<Profile>self.kind(atom)).whole_square(atom.point, self.rows)
-        for row in range(n_rows if length == self.panels.n else 0):
+        for row in range(n_rows if is_projected else 0):
             self.panels.project(self.rows + row * length)
         for row in range(n_unknowns):
             self.overlaps[row] = (dot(self.rows, self.rows + row * length, length)
                                   + dot(packed, self.tail_rows + row * tail, tail))
-        for b in range(n_basis if length < self.panels.n else 0):
+        for b in range(0 if is_projected or self.panels.is_penalised and n_rows == 1 else n_basis):
             for row in range(n_rows):
                 product = self.near.dot(self.rows + row * length, &self.panels.basis[b, 0])
                 self.in_basis[row * n_basis + b] = product
-                if row < n_unknowns:
+                if row < n_unknowns and not self.panels.is_penalised:
                     product += self.tails.dot(self.tail_rows + row * tail,
                                               self.panels.basis_weights(b))
                     own = own if row else product

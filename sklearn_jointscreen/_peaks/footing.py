@@ -89,6 +89,7 @@ class Penalised(Footing):
             True,
             None,
         )
+        self.atoms.panels.is_penalised = True
         target = np.append(roots * (y - self.splines @ self.rest), np.zeros(count))
         self.shares = basis @ target
         self.target, self.n_terms = target - self.shares @ basis, round(freedoms.sum())

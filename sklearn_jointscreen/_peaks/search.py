@@ -104,8 +104,9 @@ class PeakSearch(Search):
             fit.limit_widths(_padded(self.widths, extra))
         fit.start(start, 0)
         if terms.is_pooled:
-            self.pool()
-        self._polish()
+            self.pool()  # only a settling pools, and that goes on to converge
+        else:
+            self._polish()
 
     def pool(self) -> None:
         """From now on, draw the shapes of the peaks towards each other."""
