@@ -240,8 +240,7 @@ def _is_background(marks: Landmarks, n_samples: int) -> Mask:
     is_bare = marks.tallest_on == marks.tallest_on.min()  # the lines on all may have been corners
     narrow = _running_median(widths[is_bare])
     usual = np.minimum(np.interp(marks.places, marks.places[is_bare], narrow), 2 * middle(narrow))
-    # Its foot is two half widths away, and the bins that showed it stop short of the ends of x.
-    is_cut = (marks.places < 2.5 * marks.lefts) | (n_samples - marks.places < 2.5 * marks.rights)
+    is_cut = (marks.places < 2 * marks.lefts) | (n_samples - marks.places < 2 * marks.rights)
     # The tails of a line are a hump too, but not so wide a one.
     is_carrier = (marks.tallest_on >= heights) & (widths > 2 * tuning.FAR_WIDER * marks.width_on)
     is_like = (widths[:, None] > widths[is_carrier] / 2) & (

@@ -113,8 +113,9 @@ def _at_plateau(y: Floats, scales: Floats | None) -> tuple[int, float, bool, Flo
             k, length, level = below, 2**below, levels[below]
             # The noise was seen by itself if it had all but stopped growing before the lines began.
             is_sure = below > 0 and bool(growths[below - 1] < tuning.PLATEAU_GROWTH**1.5)
-            # Maxima that follow each other within about the width of a line are no lines.
-            if wiggles.period < 1.3 * width and wiggles.level > level:
+            # Maxima that follow each other within about the width of a line are no lines,
+            # and nor are those that have as many dips among them.
+            if (wiggles.period < 1.3 * width or wiggles.are_even) and wiggles.level > level:
                 length, level = round(wiggles.length), wiggles.level
     # The shortest stride that shows a good part of the noise is the least disturbed by lines.
     fine = next(j for j in range(k + 1) if OUTLIER * levels[j] >= levels[k])
@@ -173,6 +174,7 @@ class Wiggles(NamedTuple):
     rise: float
     scaled_rise: float  # over the known scales of the noise
     are_level: bool  # they come down to one baseline, as lines do and noise does not
+    are_even: bool = False  # there are many, and their minima scatter as much as their maxima
 
     @property
     def length(self) -> float:
@@ -191,12 +193,16 @@ def _wiggles(y: Floats, scales: Floats | None) -> Wiggles:
     if len(turns) < 6:
         return Wiggles(np.inf, 0.0, 0.0, True)
     rises = np.abs(np.diff(y[turns]))
-    valleys = y[turns[int(y[turns[0]] > y[turns[1]]) :: 2]]
+    first = int(y[turns[0]] > y[turns[1]])
+    valleys, tops = (middle(np.abs(np.diff(y[turns[k::2]]))) for k in (first, 1 - first))
     return Wiggles(
         middle(turns[2:] - turns[:-2]),
         rise := middle(rises),
         rise if scales is None else middle(rises / scales[turns[1:]]),
-        middle(np.abs(np.diff(valleys))) < tuning.FLANK * rise,
+        are_level := valleys < tuning.FLANK * rise,
+        len(turns) > 4 * tuning.NOISE_WINDOW
+        and not are_level
+        and valleys > (1 - tuning.FLANK) * tops,
     )
 
 

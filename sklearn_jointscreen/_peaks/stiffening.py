@@ -83,12 +83,24 @@ def _may_be_straight(search: PeakSearch) -> bool:
 
 
 def without_wings(scope: Scope, search: PeakSearch) -> PeakSearch:
-    """Drop the faint peaks that have no side left at an end of x: the baseline is off there."""
-    if search.reading.envelope is None or not (is_bend := _may_be_bends(scope, search)).any():
+    """Drop the peaks at the ends of x that only make up for a baseline that is off there.
+
+    Such a one is faint and has no side left, or it lies buried under the envelope.
+    """
+    envelope = search.reading.envelope
+    if envelope is None or not (is_bend := _may_be_bends(scope, search)).any():
         return search
     rows, x = search.fit.rows, search.reading.trace.x
     table = scope.settings.shape.measure(search.parameters, len(rows))
-    is_wing = np.minimum(table["center"] - x[0], x[-1] - table["center"]) < table["fwhm"] / 2
+    from_end = np.minimum(table["center"] - x[0], x[-1] - table["center"]) / table["fwhm"]
     least = tuning.CLEAR * search.price * search.unit_variance * search.noise.variances[-1]
-    is_wing &= is_bend & (rows[:, AMPLITUDE] ** 2 < least * rows[:, NOISE])
-    return search.under(search.terms, rows[~is_wing]) if is_wing.any() else search
+    is_wing = (from_end < 1 / 2) & (rows[:, AMPLITUDE] ** 2 < least * rows[:, NOISE])
+    heights = own_parameters(search)[0] * table["height"]
+    above, below = (
+        np.interp(table["center"], x, values) / heights
+        for values in (search.y - envelope.values, envelope.values - search.level)
+    )
+    is_buried = (from_end < 1) & (above < 1 / 2) & (below > 1 / 2)
+    is_buried &= isinstance(search.terms.baseline, Bent)
+    is_dropped = is_bend & (is_wing | is_buried)
+    return search.under(search.terms, rows[~is_dropped]) if is_dropped.any() else search
