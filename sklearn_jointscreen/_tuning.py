@@ -907,7 +907,7 @@ FITTED_STRETCH = 4.0
 MOST_PIECES = 48
 # A spline pays this many times the usual price of a bend, since a wrong tail errs at many samples.
 STIFFNESS = 15.0
-# The fractions and the asymmetries of the peaks of one spectrum usually differ by this much.
+# The fractions of the peaks of one spectrum usually differ by this much.
 SHAPE_SPREAD = 0.12
 # By default a peak needs a squared signal-to-noise ratio of this plus 2 log(n_samples).
 SNR_MARGIN = 7.5

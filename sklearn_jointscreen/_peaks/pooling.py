@@ -11,7 +11,7 @@ import numpy as np
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.compiled import PeakMoves
-from sklearn_jointscreen._continuous.mixture import AMPLITUDE, CORE, EXTENT, NOISE, POINT
+from sklearn_jointscreen._continuous.mixture import AMPLITUDE, CORE, EXTENT, HELD, NOISE, POINT
 
 FRACTION, ASYMMETRY = 2, 3  # the coordinates of a split pseudo-Voigt after its centre and width
 
@@ -34,25 +34,28 @@ def pool_shapes(fit: PeakMoves, places: Floats, unit_variance: float) -> None:
     rows = fit.rows
     squares, count = squares_under(rows, places, fit.residual[: len(places)])
     noises = unit_variance * rows[:, NOISE]
-    misfits = np.clip(squares - noises * (1 + 2 * np.sqrt(2 / count)), 0, unit_variance - noises)
+    misfits = np.maximum(squares - noises * (1 + 2 * np.sqrt(2 / count)), 0)
     # A fit that leaves far less than the noise of step 2 shows that there is less.
     noises = np.minimum(noises, 2 * squares)
     variances = noises + misfits * repeats_of_misfit(rows)
     shares = np.abs(rows[:, AMPLITUDE]) / np.abs(rows[:, AMPLITUDE]).sum()
     usual, variance = shares @ rows[:, POINT], shares @ variances
-    spreads = np.full(len(usual), tuning.SHAPE_SPREAD**2)
-    if variance > 0 and (np.var(rows[:, POINT], axis=0) > spreads)[FRACTION:].any():
-        # Where the shape does not fit, unlike fractions may only be mending that.
+    shapes = rows[:, POINT][:, FRACTION:]
+    # Asymmetries seldom pass a half, so they differ half as much as fractions.
+    spreads = least = np.square([tuning.SHAPE_SPREAD, tuning.SHAPE_SPREAD / 2])
+    if variance > 0 and (np.var(shapes, axis=0) > least).any():
+        # Where the shape does not fit, unlike peaks may only be mending that.
         trust = (shares @ noises / variance) ** 2
-        spreads = np.maximum(spreads, trust * _true_spreads(fit, rows[:, POINT], variances))
-    for axis in (FRACTION, ASYMMETRY):
-        fit.pull_towards(axis, usual[axis], variance / spreads[axis])
+        spreads = np.maximum(least, trust * _true_spreads(fit, shapes, variances, least))
+    for axis, spread in zip((FRACTION, ASYMMETRY), spreads, strict=True):
+        fit.pull_towards(axis, usual[axis], variance / spread)
 
 
-def _true_spreads(fit: PeakMoves, points: Floats, variances: Floats) -> Floats:
-    """Return the variance of each coordinate among the peaks, less that of its errors."""
-    errors = np.diagonal(fit.covariances()[0], axis1=1, axis2=2)[:, 1:]
+def _true_spreads(fit: PeakMoves, shapes: Floats, variances: Floats, least: Floats) -> Floats:
+    """Return the variance of both coordinates among the peaks, less that of their errors."""
+    errors = np.diagonal(fit.covariances()[0], axis1=1, axis2=2)[:, 1 + FRACTION :]
     errors = np.minimum(np.minimum(errors, 1e100) * variances[:, np.newaxis], 1)
-    weights = (errors + tuning.SHAPE_SPREAD**2) ** -2
-    apart = points - np.average(points, 0, weights)
+    errors[fit.rows[:, HELD] > 0, 1] = 0  # a peak whose asymmetry did not pay is symmetric
+    weights = (errors + least) ** -2
+    apart = shapes - np.average(shapes, 0, weights)
     return np.average(apart**2 - errors, 0, weights)

@@ -62,7 +62,10 @@ def _may_be_bends(scope: Scope, search: PeakSearch) -> Mask:
     usual = np.maximum(reading.lines.usual, reading.lines.covering) * reading.spacing
     is_wide = table["fwhm"] > 2 * np.interp(table["center"], x, usual)
     is_cut = np.minimum(table["center"] - x[0], x[-1] - table["center"]) < table["fwhm"]
-    return (rows[:, IS_LANDMARK] == 0) & (is_cut | (is_wide & (not scope.settings.has_own_fwhm)))
+    # A landmark that has been split in two is still a line.
+    is_near = np.abs(table["center"][:, np.newaxis] - reading.centers) < reading.fwhms / 2
+    is_line = (rows[:, IS_LANDMARK] > 0) | (is_near & reading.are_sure).any(axis=1)
+    return ~is_line & (is_cut | (is_wide & (not scope.settings.has_own_fwhm)))
 
 
 def _sum_of(search: PeakSearch, chosen: Mask) -> Floats:
@@ -103,4 +106,6 @@ def without_wings(scope: Scope, search: PeakSearch) -> PeakSearch:
     is_buried = (from_end < 1) & (above < 1 / 2) & (below > 1 / 2)
     is_buried &= isinstance(search.terms.baseline, Bent)
     is_dropped = is_bend & (is_wing | is_buried)
-    return search.under(search.terms, rows[~is_dropped]) if is_dropped.any() else search
+    if not is_dropped.any():
+        return search
+    return search.under(search.terms._replace(held=None), rows[~is_dropped])
