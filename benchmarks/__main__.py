@@ -19,6 +19,7 @@ from benchmarks import (
     full_supports,
     groups,
     parts,
+    peak_truth,
     peaks,
     regret,
     report,
@@ -83,6 +84,8 @@ TABLES: dict[str, tuple[Callable[[str, Patience], Iterator[Row]], Sequence[str]]
     "raman": (peaks.raman, ("polystyrene",)),
     "maps": (peaks.maps, ("blends",)),
     "honesty": (peaks.honesty, tuple(peaks.NOISES)),
+    "areas": (peak_truth.areas, tuple(peak_truth.SHAPES)),
+    "channels": (peak_truth.channels, ("gamma",)),
 }
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from lines import noise
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import erf
 from scipy.stats import exponnorm
 
@@ -218,12 +219,49 @@ def powder(rng):
     )
 
 
+def scintillator(rng):
+    """The threshold cuts a hump that is hardly wider than the lines."""
+    x, first = np.arange(float(rng.integers(1500, 3000))), rng.integers(40, 90)
+    centers = rng.uniform([500, 1000], [700, 1200])
+    y, truth = peaks(x, centers, centers / 12, rng.uniform([100, 50], [200, 100]))
+    continuum = 5 + rng.uniform(300, 600) * np.exp(-x / rng.uniform(200, 300))
+    return Case(x, rng.poisson((y + continuum) * (x >= first)), truth, {"loss": "poisson"})
+
+
+def interpolated(rng):
+    """The noise is so smooth that its bumps are as wide as the line."""
+    x = np.arange(float(rng.integers(1500, 2500)))
+    y, truth = peaks(x, rng.uniform(300, 1200), 6, rng.uniform(100, 300))
+    bumps = 3 * gaussian_filter1d(rng.normal(size=len(x)), rng.uniform(1.5, 2))
+    return Case(x, y + 100 * np.exp(-x / 300) + bumps, truth)
+
+
+def unlike_shapes(rng):
+    """Gaussians and Lorentzians side by side must not be drawn to one shape."""
+    x, centers = axis(rng), np.arange(1, 5) * 20 + rng.uniform(-4, 4, 4)
+    fwhms, height = rng.uniform(1, 3, 4), 10 ** rng.uniform(1.5, 4)
+    y, truth = peaks(x, centers[::2], fwhms[::2], height)
+    y += height / (1 + (2 * (x[:, None] - centers[1::2]) / fwhms[1::2]) ** 2) @ [1, 1]
+    truth = np.r_[truth, np.c_[centers, fwhms, height * fwhms * np.pi / 2][1::2]]
+    return Case(x, y + 100 * np.exp(-x / 30) + noise(rng, len(x)), truth, slack=0.02)
+
+
+def bent_wings(rng):
+    """A strong line is a little out of phase, so its wings fit far worse than its top."""
+    x, center = np.arange(float(rng.integers(2000, 4000))), rng.uniform(500, 1500)
+    u, height = (x - center) / 1.5, 10 ** rng.uniform(4, 5)
+    y = height * (1 + rng.uniform(-0.03, 0.03) * u) / (1 + u**2)
+    truth = np.array([[center, 3, 1.5 * np.pi * height]])
+    return Case(x, y + noise(rng, len(x)), truth, slack=0.25, spare=99)
+
+
 KINDS = {
     kind.__name__: kind
     for kind in (
         *(clean, crowd, chromatogram, band, threshold, threshold_of_counts, compton_edges),
         *(uneven_noise, spike, clipped, giant, rounded, dips, windows, logarithmic, wide_range),
         *(two_places, rates, needles, on_a_slope, powder),
+        *(scintillator, interpolated, unlike_shapes, bent_wings),
     )
 }
 

@@ -14,9 +14,9 @@ from sklearn_jointscreen._peaks.trace import Trace, middle, rounding_step
 
 @dataclass(frozen=True)
 class Counting:
-    """What one count adds to the y of a trace. It is negative for dips."""
+    """How the y of a trace relates to counts, from which its noise follows."""
 
-    step: float
+    step: float  # what one count adds to y; it is negative for dips
     is_plausible: bool  # y scatters as raw counts do
     least_mean: float  # nothing keeps a baseline above zero, so below this the loss is a parabola
 

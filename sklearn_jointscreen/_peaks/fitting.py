@@ -9,7 +9,7 @@ from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.settling import baseline_for, settle, without_flukes
 from sklearn_jointscreen._peaks.sharing import Sharing
 from sklearn_jointscreen._peaks.stage import Axis
-from sklearn_jointscreen._peaks.stiffening import on_a_better_baseline, without_wings
+from sklearn_jointscreen._peaks.stiffening import on_a_better_baseline, without_humps, without_wings
 
 
 def fit_peaks(scope: Scope) -> tuple[PeakSearch, bool]:
@@ -43,7 +43,7 @@ def _search(scope: Scope) -> PeakSearch:
     search = PeakSearch(axis, reading, scope.terms(reading, baseline), None)
     if isinstance(baseline, Shirley):
         search = _on_own_step(search)
-    n_landmarks, search = search.fit.size, _descend(search)
+    n_landmarks, search = search.fit.size, _descend(without_humps(scope, search))
     if reading.envelope is not None and search.fit.size:
         better = on_a_better_baseline(scope, search, search.fit.size != n_landmarks)
         search = without_wings(scope, search if better is search else _descend(better))
@@ -73,6 +73,7 @@ def _descend(search: PeakSearch) -> PeakSearch:
     """A spline is held still meanwhile, or wide peaks would pay by cancelling its bends."""
     has_no_start = search.fit.size == 0 < search.reading.lines.marks.size  # it lies on the lines
     if isinstance(search.terms.baseline, Bent) and not has_no_start:
+        search.drop_needless()  # once it is held, it could not take over a peak that is only a bend
         search = search.under(search.terms._replace(held=(search.level, search.baseline_coef)))
     search.descend()
     return search

@@ -10,7 +10,7 @@ from scipy.signal import find_peaks
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._peaks.trace import middle, quantile, rounding_step
+from sklearn_jointscreen._peaks.trace import least_deviation, middle, quantile
 
 ORDER = 4  # of the differences: a line of ten samples leaves them a thousandth of its height
 GAIN = 70  # their variance in white noise, the sum of the squares of 1, 4, 6, 4 and 1
@@ -38,7 +38,7 @@ class Noise(NamedTuple):
 
 def read_noise(y: Floats, scales: Floats | None) -> Noise:
     """``scales`` is how the noise is known to vary, up to a factor; None lets y show that."""
-    least = max(rounding_step(y) / sqrt(12), tuning.LEAST_DEVIATION)
+    least = least_deviation(y)
     shape = np.ones(len(y)) if scales is None else scales
     if len(y) < 2 * (ORDER + 1):  # too short to part the noise from the lines
         return Noise(shape * max(float(np.std(np.diff(y) / shape[1:])), least), 1)
@@ -89,9 +89,10 @@ def _quiet_level(variances: Floats) -> float:
 
 
 def _at_plateau(y: Floats, scales: Floats | None) -> tuple[int, float, bool, Floats]:
-    """Return the stride at which the quiet windows stop growing, and their level.
+    """Double the stride of the differences until their size in the quiet windows stops growing.
 
-    Also return whether that is a plateau of the noise itself, and all the windows at that stride.
+    Return that stride, which is the correlation length; the deviation of the noise; whether it was
+    seen apart from the lines; and its variance in each of some windows along x.
     """
     means, stride, is_level, windows, levels = y, 1, False, list[Floats](), list[float]()
     while not levels or (len(y) > 3 * (ORDER + 1) * stride and not is_level):

@@ -50,7 +50,6 @@ def stiffened(coarse: Bent, means: Means, envelope: Means) -> Stiff:
     splines = fine.splines(means.x).toarray()
     variances, tied = _variances_of(bends, splines, means), splines.T * envelope.weights
     penalty = tuning.STIFFNESS * bends.T @ (bends / variances[:, np.newaxis]) + tied @ splines
-    penalty[np.diag_indices_from(penalty)] *= 1 + 1e-12
     rest = (
         envelope.y[0]
         + np.linalg.lstsq(penalty, tied @ (envelope.y - envelope.y[0]), rcond=1e-14)[0]

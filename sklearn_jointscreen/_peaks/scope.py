@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._peaks.baselines import Baseline, Bent
 from sklearn_jointscreen._peaks.choosing import widest_peaks
 from sklearn_jointscreen._peaks.counts import Counting
@@ -10,7 +9,7 @@ from sklearn_jointscreen._peaks.reading import Reading
 from sklearn_jointscreen._peaks.search import PeakSearch, Terms
 from sklearn_jointscreen._peaks.shapes import BuiltInShape
 from sklearn_jointscreen._peaks.stage import Axis
-from sklearn_jointscreen._peaks.trace import middle, rounding_step
+from sklearn_jointscreen._peaks.trace import least_deviation, middle
 
 
 class Scope:
@@ -22,7 +21,7 @@ class Scope:
         self.is_built_in = isinstance(self.settings.shape, BuiltInShape)
         self.is_tempered = self.settings.is_tempered
         trace, deviations = reading.trace, reading.noise.deviations
-        self.rounding = max(rounding_step(trace.y) / np.sqrt(12), tuning.LEAST_DEVIATION)
+        self.rounding = least_deviation(trace.y)
         self.least_variance, self.is_noise_known = self.rounding**2 * np.mean(deviations**-2), False
         if counting is not None:
             self.counted = counting.deviations(counting.smoothed(trace.y), trace.weights)

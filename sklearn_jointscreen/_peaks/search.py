@@ -103,10 +103,10 @@ class PeakSearch(Search):
         if self.widths is not None:
             fit.limit_widths(_padded(self.widths, extra))
         fit.start(start, 0)
-        if terms.is_pooled:
-            self.pool()  # only a settling pools, and that goes on to converge
-        else:
+        if not (terms.is_pooled and is_crowded):  # the steps of ``converge`` are still to come
             self._polish()
+        if terms.is_pooled:
+            self.pool()
 
     def pool(self) -> None:
         """From now on, draw the shapes of the peaks towards each other."""
@@ -361,6 +361,12 @@ class PeakSearch(Search):
         if self.fit.reshape():
             self._polish()
         self._prune()
+
+    def drop_needless(self) -> None:
+        """Drop the peaks that do not pay, and leave the next polish to another search."""
+        self._set_rate()
+        if self.fit.size and self.fit.prune():
+            self._polish(0)
 
     def keep_count(self, count: int) -> None:
         """Find the best so many peaks, whether they pay or not; then let asymmetries pay."""

@@ -14,7 +14,7 @@ from sklearn_jointscreen._peaks.scope import Scope
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.shapes import BuiltInShape, each_peak, sum_of_peaks
 from sklearn_jointscreen._peaks.sharing import Sharing
-from sklearn_jointscreen._peaks.table import own_parameters
+from sklearn_jointscreen._peaks.table import own_atoms
 from sklearn_jointscreen._peaks.trace import middle
 
 
@@ -87,9 +87,8 @@ def baseline_for(search: PeakSearch) -> Baseline:
     """Return the baseline, with Shirley's step made from the present peaks."""
     if not isinstance(baseline := search.terms.baseline, Shirley):
         return baseline
-    coef, parameters = own_parameters(search)
     family = search.settings.shape.family
-    return replace(baseline, peaks=sum_of_peaks(family, baseline.grid, parameters | {"coef": coef}))
+    return replace(baseline, peaks=sum_of_peaks(family, baseline.grid, own_atoms(search)))
 
 
 def without_flukes(scope: Scope, search: PeakSearch) -> PeakSearch | None:
@@ -100,13 +99,13 @@ def without_flukes(scope: Scope, search: PeakSearch) -> PeakSearch | None:
     if scope.counting is None or scope.settings.n_peaks:
         return None
     trace, rows, means = scope.reading.trace, search.fit.rows, search.y - search.residual
-    (coef, parameters), pays = own_parameters(search), np.ones(len(rows), bool)
+    atoms, pays = own_atoms(search), np.ones(len(rows), bool)
     deviances = scope.counting.deviances(trace.y, means, trace.weights)
     is_weak = rows[:, AMPLITUDE] ** 2 < tuning.CLEAR * search.price * search.unit_variance
     for k in np.flatnonzero(is_weak):
         first, stop = np.searchsorted(search.stage.atoms.places, rows[k, CORE])
         near = slice(max(first - 1, 0), stop + 1)
-        own = {name: values[k : k + 1] for name, values in (parameters | {"coef": coef}).items()}
+        own = {name: values[k : k + 1] for name, values in atoms.items()}
         if not isinstance(scope.settings.shape, BuiltInShape):
             near = slice(None)
         part = each_peak(scope.settings.shape.family, trace.x[near], own)[:, 0]

@@ -23,7 +23,7 @@ from sklearn_jointscreen._peaks.settling import lower_noise
 from sklearn_jointscreen._peaks.shapes import Parameters
 from sklearn_jointscreen._peaks.sharing import Sharing
 from sklearn_jointscreen._peaks.stage import Axis
-from sklearn_jointscreen._peaks.table import describe, own_parameters
+from sklearn_jointscreen._peaks.table import describe, own_atoms
 from sklearn_jointscreen._peaks.trace import Indices, Trace, local_spacing
 
 FEWEST_SAMPLES = 5
@@ -57,7 +57,8 @@ def fit_spectrum(axis: Axis, y: Floats, weights: Floats | None = None) -> Spectr
 
     unit, settings = whole.unit, axis.settings
     peaks = describe(search, Sharing(search).covariances() if settings.shared else 0.0, unit)
-    coef, parameters = own_parameters(search)
+    atoms = own_atoms(search)
+    atoms["coef"] *= unit
     caveats = audit.of_flaws(whole, flaws) + audit.of_fit(search, peaks)
     if not has_settled:
         caveats.append(audit.Caveat("unsettled"))
@@ -66,7 +67,7 @@ def fit_spectrum(axis: Axis, y: Floats, weights: Floats | None = None) -> Spectr
     order = np.argsort(peaks["center"], kind="stable")
     return Spectrum(
         {name: column[order] for name, column in peaks.items()},
-        {name: column[order] for name, column in (parameters | {"coef": coef * unit}).items()},
+        {name: column[order] for name, column in atoms.items()},
         search.terms.baseline.to_keep(),
         unit * search.baseline_coef,
         abs(unit) * _typical_deviation(search),

@@ -9,10 +9,11 @@ from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.mixture import AMPLITUDE, IS_LANDMARK, NOISE
 from sklearn_jointscreen._peaks.baselines import Bent, Polynomial, Spline
 from sklearn_jointscreen._peaks.choosing import baseline_under
+from sklearn_jointscreen._peaks.roughness import Stiff
 from sklearn_jointscreen._peaks.scope import Scope
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.shapes import sum_of_peaks
-from sklearn_jointscreen._peaks.table import own_parameters
+from sklearn_jointscreen._peaks.table import own_atoms
 from sklearn_jointscreen._peaks.trace import Mask
 
 
@@ -69,8 +70,7 @@ def _may_be_bends(scope: Scope, search: PeakSearch) -> Mask:
 
 
 def _sum_of(search: PeakSearch, chosen: Mask) -> Floats:
-    coef, parameters = own_parameters(search)
-    atoms = {name: values[chosen] for name, values in (parameters | {"coef": coef}).items()}
+    atoms = {name: values[chosen] for name, values in own_atoms(search).items()}
     return sum_of_peaks(search.settings.shape.family, search.reading.trace.x, atoms)
 
 
@@ -85,27 +85,48 @@ def _may_be_straight(search: PeakSearch) -> bool:
     return bool(weights @ bends**2 < room + tuning.FLANK**2 * (weights @ search.peaks**2))
 
 
+def without_humps(scope: Scope, search: PeakSearch) -> PeakSearch:
+    """Drop the peaks that are far wider than the lines, and that a spline could nearly take over.
+
+    Such a one may pay only by sparing the spline the price of a real bend.
+    """
+    reading, rows = search.reading, search.fit.rows
+    if not isinstance(search.terms.baseline, Stiff) or scope.settings.has_own_fwhm:
+        return search
+    table = scope.settings.shape.measure(search.parameters, len(rows))
+    usual = np.interp(table["center"], reading.trace.x, reading.lines.usual * reading.spacing)
+    if not (is_hump := table["fwhm"] > tuning.FAR_WIDER * usual).any():
+        return search
+    errors = search.fit.covariances()[0][:, 0, 0] * search.unit_variance  # of log heights
+    # The error of a strong band is that of its shape, and says nothing of whether it is there.
+    is_hump &= (errors * tuning.CLEAR * search.price > 1) & (rows[:, NOISE] > 1 / 2)
+    return search.under(search.terms, rows[~is_hump]) if is_hump.any() else search
+
+
 def without_wings(scope: Scope, search: PeakSearch) -> PeakSearch:
     """Drop the peaks at the ends of x that only make up for a baseline that is off there.
 
     Such a one is faint and has no side left, or it lies buried under the envelope.
     """
-    envelope = search.reading.envelope
-    if envelope is None or not (is_bend := _may_be_bends(scope, search)).any():
+    reading, rows, x = search.reading, search.fit.rows, search.reading.trace.x
+    if reading.envelope is None or not scope.is_built_in or len(rows) == 0:
         return search
-    rows, x = search.fit.rows, search.reading.trace.x
     table = scope.settings.shape.measure(search.parameters, len(rows))
     from_end = np.minimum(table["center"] - x[0], x[-1] - table["center"]) / table["fwhm"]
     least = tuning.CLEAR * search.price * search.unit_variance * search.noise.variances[-1]
-    is_wing = (from_end < 1 / 2) & (rows[:, AMPLITUDE] ** 2 < least * rows[:, NOISE])
-    heights = own_parameters(search)[0] * table["height"]
-    above, below = (
-        np.interp(table["center"], x, values) / heights
-        for values in (search.y - envelope.values, envelope.values - search.level)
-    )
-    is_buried = (from_end < 1) & (above < 1 / 2) & (below > 1 / 2)
-    is_buried &= isinstance(search.terms.baseline, Bent)
-    is_dropped = is_bend & (is_wing | is_buried)
+    is_faint = rows[:, AMPLITUDE] ** 2 < least * rows[:, NOISE]
+    is_bend = _may_be_bends(scope, search)
+    is_dropped = is_bend & is_faint & (from_end < 1 / 2)
+    if isinstance(search.terms.baseline, Stiff):
+        heights = own_atoms(search)["coef"] * table["height"]
+        above, below = (
+            np.interp(table["center"], x, values) / heights
+            for values in (
+                search.y - reading.envelope.values,
+                reading.envelope.values - search.level,
+            )
+        )
+        is_dropped |= is_bend & (from_end < 1) & (above < 1 / 2) & (below > 1 / 2)
     if not is_dropped.any():
         return search
     return search.under(search.terms._replace(held=None), rows[~is_dropped])

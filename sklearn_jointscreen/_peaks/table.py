@@ -23,11 +23,11 @@ SCALED = ("height", "area")  # the quantities that grow with the coefficient
 STRETCHES = {"center": 0.6, "fwhm": 0.6, "area": 3}
 
 
-def own_parameters(search: PeakSearch) -> tuple[Floats, Parameters]:
-    """Return the coefficients of the family's own function, and its parameters."""
+def own_atoms(search: PeakSearch) -> Parameters:
+    """Return the family's own parameters, and as "coef" the coefficients of its function."""
     rows, (space,) = search.fit.rows, search.problem.spaces
     factors = np.exp(space.log_factors(rows[:, POINT], True)) if len(rows) else 1
-    return rows[:, COEF] * factors, search.ranges.parameters(rows[:, POINT])
+    return search.parameters | {"coef": rows[:, COEF] * factors}
 
 
 def describe(search: PeakSearch, shared_covariances: Floats | float, y_unit: float) -> Parameters:

@@ -1,5 +1,6 @@
 """The samples of one spectrum that count, in the order of x."""
 
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -57,10 +58,15 @@ def rounding_step(y: Floats) -> float:
     return float(steps[steps > 0].min()) if 0 < np.count_nonzero(steps) < 0.9 * len(steps) else 0.0
 
 
+def least_deviation(y: Floats) -> float:
+    """Return the noise that rounding is sure to leave."""
+    return max(rounding_step(y) / sqrt(12), tuning.LEAST_DEVIATION)
+
+
 def main_line(y: Floats) -> int:
     """Return the sample of the most prominent maximum.
 
-    Bins, windows and knots are counted from there, so they stay in place when x is cropped.
+    Bins are counted from there, so they stay in place when x is cropped.
     """
     tops, facts = find_peaks(y, prominence=0)
     return int(tops[facts["prominences"].argmax()]) if len(tops) else 0

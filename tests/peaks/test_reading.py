@@ -10,9 +10,16 @@ from numpy.testing import assert_allclose
 
 from sklearn_jointscreen import PeakFitter, _tuning
 from sklearn_jointscreen._kernels.runtime import load_tuning
+from sklearn_jointscreen._peaks.arguments import check_settings
+from sklearn_jointscreen._peaks.fitting import fit_peaks
 from sklearn_jointscreen._peaks.flaws import find_flaws
 from sklearn_jointscreen._peaks.landmarks import find_landmarks
 from sklearn_jointscreen._peaks.noise import Noise, read_noise
+from sklearn_jointscreen._peaks.scope import Scope
+from sklearn_jointscreen._peaks.shapes import sum_of_peaks
+from sklearn_jointscreen._peaks.spectrum import make_trace, read_spectrum
+from sklearn_jointscreen._peaks.stage import Axis
+from sklearn_jointscreen._peaks.table import own_atoms
 
 SAMPLES = np.arange(2000.0)
 
@@ -108,3 +115,37 @@ def test_a_handful_of_samples_is_fitted(count):
         x = np.geomspace(1e-3, 1e3, count) if seed % 2 else np.sort(rng.random(count))
         fit = PeakFitter().fit(x, 10 ** rng.uniform(0, 3, count))
         assert np.isfinite([*fit.predict(x), fit.noise_, fit.remaining_snr_]).all()
+
+
+def test_cropping_leaves_the_landmarks_as_they_were():
+    y = G(SAMPLES[:, None], np.array([500, 1100, 1500]), np.array([30, 70, 12])) @ [20, 60, 9]
+    y += noise(np.random.default_rng(0), 2000)
+    whole = find_landmarks(y, Noise(np.ones(2000), 1))
+    for cut in 7, 22, 61:
+        part = find_landmarks(y[cut:], Noise(np.ones(2000 - cut), 1))
+        assert_allclose([part.places + cut, part.widths], [whole.places, whole.widths])
+
+
+@pytest.mark.filterwarnings("ignore:.*caveats_ lists")
+def test_the_baseline_does_not_ring_before_a_step_under_a_line():
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        line = 100 * G(SAMPLES, rng.uniform(700, 900), 120) + 50 * G(SAMPLES, 1300, 150)
+        y = line + 0.003 * line.cumsum() + 0.3 * noise(rng, 2000)
+        assert np.abs(PeakFitter().fit(SAMPLES, y).predict_baseline(SAMPLES[:450])).max() < 2
+
+
+def test_a_penalised_baseline_is_the_optimum_of_its_normal_equations():
+    rng = np.random.default_rng(0)
+    y = 50 * G(SAMPLES, 900, 20) + 30 * np.sin(SAMPLES / 150) + noise(rng, 2000)
+    axis = Axis(check_settings(PeakFitter(), SAMPLES, False), SAMPLES, None)
+    reading = read_spectrum(axis, make_trace(axis, y, None), None)
+    search = fit_peaks(Scope(axis, reading, None))[0]
+    spline, weights = search.terms.baseline, search.stage.samples.weights / search.unit_variance
+    columns = spline.splines(SAMPLES).toarray()
+    peaks = sum_of_peaks(axis.settings.shape.family, SAMPLES, own_atoms(search))
+    coef = np.linalg.solve(
+        columns.T * weights @ columns + spline.penalty,
+        columns.T @ (weights * (search.y - peaks)) + spline.penalty @ spline.rest,
+    )
+    assert_allclose(search.level, columns @ coef, atol=0.05 / reading.trace.unit)
