@@ -7,6 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import matplotlib.pyplot as plt
+from steps import draw_steps
 
 DOCS = Path(__file__).resolve().parent
 
@@ -31,4 +32,6 @@ if __name__ == "__main__":
         os.chdir(scratch)  # some pages write files
         for page in named or [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]:
             draw(page)
+            if page.name == "peaks.md":
+                draw_steps(DOCS / "images" / "peak_steps.png")
         os.chdir(DOCS)

@@ -228,6 +228,16 @@ def scintillator(rng):
     return Case(x, rng.poisson((y + continuum) * (x >= first)), truth, {"loss": "poisson"})
 
 
+def threshold_in_noise(rng):
+    """The electronics add noise even below the threshold."""
+    x = axis(rng)
+    y, truth = peaks(
+        x, rng.uniform([22, 50], [40, 85]), rng.uniform(1, 2), rng.uniform(100, 400, 2)
+    )
+    y += rng.uniform(100, 500) * np.exp(-x / rng.uniform(25, 50)) * (x > rng.uniform(3, 9))
+    return Case(x, y + 2 * noise(rng, len(x)), truth)
+
+
 def interpolated(rng):
     """The noise is so smooth that its bumps are as wide as the line."""
     x = np.arange(float(rng.integers(1500, 2500)))
@@ -261,7 +271,7 @@ KINDS = {
         *(clean, crowd, chromatogram, band, threshold, threshold_of_counts, compton_edges),
         *(uneven_noise, spike, clipped, giant, rounded, dips, windows, logarithmic, wide_range),
         *(two_places, rates, needles, on_a_slope, powder),
-        *(scintillator, interpolated, unlike_shapes, bent_wings),
+        *(scintillator, threshold_in_noise, interpolated, unlike_shapes, bent_wings),
     )
 }
 

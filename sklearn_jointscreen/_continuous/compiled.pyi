@@ -29,9 +29,14 @@ def search_cells(
 ) -> tuple[Floats, Floats, Floats]: ...
 
 class Panels:
-    is_penalised: bool
     def __init__(
-        self, x: Floats, roots: Floats, basis: Floats, with_tree: bool, image: Any
+        self,
+        x: Floats,
+        roots: Floats,
+        basis: Floats,
+        with_tree: bool,
+        image: Any,
+        is_penalised: bool = False,
     ) -> None: ...
 
 class Profile:

@@ -255,6 +255,12 @@ cdef class LocalFit:
         cdef Atom* atom
         cdef int k, b
         self.open_whole()
+        if self.panels.is_penalised:
+            fit.place(self.atoms.items, self.atoms.count, False)
+            for b in range(self.panels.n_basis):
+                out[b] = (dot(&self.panels.basis[b, 0], fit.target, self.panels.n)
+                          - dot(&self.panels.basis[b, 0], fit.unfitted, self.panels.n))
+            return out.base[:self.panels.n_basis]
         fit.prepare(self.atoms.items, self.atoms.count, False)
         for k in range(self.atoms.count):
             atom = self.atoms.items + k

@@ -61,13 +61,16 @@ cdef class Panels:
     cdef double least_weight
     # The baseline pays for following an atom, so none is lost in it. An atom's size is then its
     # own norm, which spares the products of its tails with a basis of up to a hundred terms.
-    cdef public bint is_penalised
+    # Such panels have no `basis_weights`, and cannot be scanned.
+    cdef bint is_penalised
 
-    def __init__(self, const double[::1] x, roots, basis, bint with_tree, image):
+    def __init__(self, const double[::1] x, roots, basis, bint with_tree, image,
+                 bint is_penalised=False):
         """``image`` is None, or y, the distinct x and where each starts, the distinct y and which
         of them each sample has."""
-        cdef int i, b
-        self.arguments = np.asarray(x), roots, basis, with_tree, image
+        cdef int i, b, n_gathered = 0 if is_penalised else len(basis)
+        self.arguments = np.asarray(x), roots, basis, with_tree, image, is_penalised
+        self.is_penalised = is_penalised
         self.roots, self.basis, self.n, self.n_basis = roots, basis, x.shape[0], len(basis)
         self.y = x
         if image is not None:
@@ -77,11 +80,11 @@ cdef class Panels:
         while self.n_panels and LEAF * ((self.n_panels + 1) // 2) < self.n:
             self.n_panels = 2 * self.n_panels + 1
         self.n_all, self.memory = self.n + PROXIES * self.n_panels, Buffer()
-        self.x = self.memory.zeros((3 + self.n_basis) * <Py_ssize_t>self.n_all
+        self.x = self.memory.zeros((3 + n_gathered) * <Py_ssize_t>self.n_all
                                    + 2 * self.n_panels + 1)
         self.weights = self.x + self.n_all
         self.basis_as_weights = self.x + 2 * <Py_ssize_t>self.n_all
-        self.ends = self.basis_weights(self.n_basis)
+        self.ends = self.basis_weights(n_gathered)
         self.weight_sums, self.least_weight = self.ends + 2 * self.n_panels, INFINITY
         for i in range(self.n):
             self.x[i], self.weights[i] = x[i], self.roots[i] * self.roots[i]
@@ -93,7 +96,7 @@ cdef class Panels:
         if self.n_panels:
             self.place_proxies(0, 0, self.n)
             self.gather(0, 0, self.n, self.weights)
-        for b in range(self.n_basis):
+        for b in range(n_gathered):
             self.to_weights(&self.basis[b, 0], self.basis_weights(b))
 
     def __reduce__(self):

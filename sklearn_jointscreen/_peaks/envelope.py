@@ -15,7 +15,7 @@ from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._peaks.landmarks import Landmarks, Lines
 from sklearn_jointscreen._peaks.noise import Noise
-from sklearn_jointscreen._peaks.trace import Indices, Mask
+from sklearn_jointscreen._peaks.trace import Indices, Mask, middle
 
 BINS_A_PIECE = 6  # the shortest piece of a spline is judged by so many means, twice its unknowns
 
@@ -48,16 +48,24 @@ def find_envelope(y: Floats, noise: Noise, lines: Lines, is_two_sided: bool) -> 
 
 def live_part(y: Floats, noise: Noise) -> slice:
     """Return the samples between a detector's thresholds, at which y jumps from a level end."""
-    n_dead = []
-    for values, deviations in (y, noise.deviations), (y[::-1], noise.deviations[::-1]):
-        first = int(np.argmax(values != values[0]))
-        after = values[first + 1 : first + 5] - values[0]
-        is_cut = BINS_A_PIECE <= first < len(y) / 2 - BINS_A_PIECE and after.min() > max(
-            np.ptp(after), tuning.CLEAR * deviations[first + 2]
-        )
-        # The first sample that differs may have been counted for only a part of its width.
-        n_dead.append(first + int(values[first] - values[0] < after.min() / 2) if is_cut else 0)
-    return slice(n_dead[0], len(y) - n_dead[1])
+    deviations = noise.deviations
+    return slice(_dead_start(y, deviations), len(y) - _dead_start(y[::-1], deviations[::-1]))
+
+
+def _dead_start(y: Floats, deviations: Floats) -> int:
+    """Count the samples before a threshold. Unlike a line, y rises at once there and stays up."""
+    rises, clear = y - middle(y[:BINS_A_PIECE]), tuning.CLEAR * deviations
+    first = int(np.argmax(np.abs(rises) > clear))
+    if not BINS_A_PIECE <= first < len(y) / 2 - BINS_A_PIECE:
+        return 0
+    after, before = rises[first + 1 : first + 5], rises[first - 2]
+    jump = after.min()
+    if jump < max(np.ptp(after), clear[first + 2] + before, before / tuning.FLANK):
+        return 0
+    if rises[first + 1 : first + 3 * BINS_A_PIECE].min() < jump / 2:
+        return 0
+    # The first sample that differs may have been counted for only a part of its width.
+    return first + int(rises[first] < jump / 2)
 
 
 def with_dead_ends(envelope: Envelope, y: Floats, live: slice) -> Envelope:

@@ -88,8 +88,8 @@ class Penalised(Footing):
             basis,
             True,
             None,
+            is_penalised=True,
         )
-        self.atoms.panels.is_penalised = True
         target = np.append(roots * (y - self.splines @ self.rest), np.zeros(count))
         self.shares = basis @ target
         self.target, self.n_terms = target - self.shares @ basis, round(freedoms.sum())
