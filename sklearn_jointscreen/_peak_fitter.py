@@ -47,7 +47,8 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     shape : str or Family, default="auto"
         "gaussian", "lorentzian", "pseudo-voigt", "voigt", "split" (a pseudo-Voigt with a width
         for each side), "emg" (an exponentially modified Gaussian), or one of
-        :mod:`sklearn_jointscreen.families`. "auto" is a pseudo-Voigt, split where that pays.
+        :mod:`sklearn_jointscreen.families`. "auto" is a pseudo-Voigt, split where that pays,
+        whose fraction and asymmetry are drawn towards those of the other peaks.
     n_peaks : int, default=None
         How many peaks each spectrum has. ``min_snr`` and ``shape_error`` then only help to
         choose the baseline and the asymmetries.
