@@ -903,7 +903,8 @@ NOISE_MARGIN = 1.6
 LEAST_DEVIATION = 1e-7
 # A fitted parameter takes this many correlation lengths of the noise out of the residual.
 FITTED_STRETCH = 4.0
-# A spline has at most this many pieces, because each makes every step of the search dearer.
+# A spline has at most this many pieces, since each makes the search dearer. A penalised one
+# then halves them.
 MOST_PIECES = 48
 # A spline pays this many times the usual price of a bend, since a wrong tail errs at many samples.
 STIFFNESS = 15.0

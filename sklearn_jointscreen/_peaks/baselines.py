@@ -94,7 +94,7 @@ class Bent(Baseline):
         return self.splines(x).toarray("F")[:, 1:]
 
     def all_knots(self) -> Floats:
-        """Return them from -1 to 1, with those at the ends."""
+        """Return the knots on a scale from -1 to 1, with four more at each end."""
         return np.r_[[-1] * 4, self._from_minus_one_to_one(np.array(self.knots)), [1] * 4]
 
     def splines(self, x: Floats) -> Any:

@@ -23,7 +23,7 @@ class Footing(ABC):
     """``explained`` is always the product of the weighted sum of the peaks with the basis."""
 
     atoms: ContinuousDictionary
-    target: Floats  # it may go on beyond the samples
+    target: Floats  # the weighted y without the baseline, and then any samples of a penalty
     n_terms: int  # the degrees of freedom that the baseline takes
 
     @abstractmethod
@@ -36,6 +36,8 @@ class Footing(ABC):
 
 
 class Free(Footing):
+    """The baseline is fitted with the peaks, and pays nothing."""
+
     def __init__(self, stage: Stage, y: Floats) -> None:
         self.samples, self.y, self.atoms = stage.samples, y, stage.atoms
         self.target, self.n_terms = self.samples.reduce(y), len(self.samples.basis)

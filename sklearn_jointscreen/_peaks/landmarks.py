@@ -50,8 +50,9 @@ def find_landmarks(y: Floats, noise: Noise) -> Landmarks:
     So a line and the band under it are each measured by themselves.
     """
     bins, variances, size = y.copy(), noise.deviations**2, 1
-    origin, start = main_line(y), 0  # the first bin starts at this sample
-    finer: list[tuple[Floats, Floats, int]] = []
+    # The first bin begins at ``start``, which is chosen so that some bin begins at ``origin``.
+    origin, start = main_line(y), 0
+    finer: list[tuple[Floats, Floats, int]] = []  # the bins, deviations and start of each round
     rows: list[tuple[float, ...]] = []
     # The ends of the upper half of each maximum, with its height and its width.
     levelled: list[tuple[float, float, float, float]] = []
@@ -64,9 +65,11 @@ def find_landmarks(y: Floats, noise: Noise) -> Landmarks:
         for top, height, left, right in found:
             place = start + (top + 0.5 + min(max((right - left) / 2, -0.5), 0.5)) * size - 0.5
             on = _standing_on(earlier, place - left * size, place + right * size)
-            is_abrupt = len(finer) > 1 and _is_abrupt(
-                *finer[-2][:2], 4 * top + 4 * (start - finer[-2][2]) // size, height
-            )
+            is_abrupt = False
+            if len(finer) > 1:  # a step shows in bins that are a quarter as long
+                fine_bins, fine_deviations, fine_start = finer[-2]
+                fine_top = 4 * top + 4 * (start - fine_start) // size
+                is_abrupt = _is_abrupt(fine_bins, fine_deviations, fine_top, height)
             rows.append((place, height, left * size, right * size, *on, is_abrupt))
             levelled.append(
                 (place - left * size, place + right * size, height, (left + right) * size)
@@ -237,7 +240,8 @@ def _is_background(marks: Landmarks, n_samples: int) -> Mask:
     that do carry lines.
     """
     widths, heights = marks.widths, np.abs(marks.heights)
-    is_bare = marks.tallest_on == marks.tallest_on.min()  # the lines on all may have been corners
+    # Some maximum usually has none standing on it, but those may have been left out by now.
+    is_bare = marks.tallest_on == marks.tallest_on.min()
     narrow = _running_median(widths[is_bare])
     usual = np.minimum(np.interp(marks.places, marks.places[is_bare], narrow), 2 * middle(narrow))
     is_cut = (marks.places < 2 * marks.lefts) | (n_samples - marks.places < 2 * marks.rights)

@@ -29,7 +29,7 @@ def repeats_of_misfit(rows: Floats) -> Floats:
 
 
 def pool_shapes(fit: PeakMoves, places: Floats, unit_variance: float) -> None:
-    """Give the fit a Gaussian prior on both coordinates."""
+    """Give the fit a Gaussian prior on the fraction and on the asymmetry of each peak."""
     fit.measure_all()
     rows = fit.rows
     squares, count = squares_under(rows, places, fit.residual[: len(places)])

@@ -15,7 +15,7 @@ from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._peaks.baselines import Bent
 from sklearn_jointscreen._peaks.knots import Means
 
-N_UPDATES = 10  # of the roughness, after which it changes the curve by far less than the noise
+N_UPDATES = 10  # the rounds in which the variances of the bends are estimated
 POOLED_KNOTS = 2.0  # the deviation of the window in which neighbours share their roughness
 
 

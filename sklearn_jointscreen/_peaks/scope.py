@@ -19,7 +19,6 @@ class Scope:
         self.axis, self.settings, self.counting = axis, axis.settings, counting
         self.reading = reading
         self.is_built_in = isinstance(self.settings.shape, BuiltInShape)
-        self.is_tempered = self.settings.is_tempered
         trace, deviations = reading.trace, reading.noise.deviations
         self.rounding = least_deviation(trace.y)
         self.least_variance, self.is_noise_known = self.rounding**2 * np.mean(deviations**-2), False
@@ -30,7 +29,8 @@ class Scope:
                 self.is_noise_known = counting.are_few(self.counted)
 
     def terms(self, reading: Reading, baseline: Baseline) -> Terms:
-        errors, deviations = reading.shape_errors * self.is_tempered, reading.noise.deviations
+        errors = reading.shape_errors * self.settings.is_tempered
+        deviations = reading.noise.deviations
         if isinstance(baseline, Bent) and reading.envelope is not None:
             errors = np.maximum(errors, reading.envelope.errors)
         is_needed = (errors > deviations).any()

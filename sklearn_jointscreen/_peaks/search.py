@@ -79,6 +79,7 @@ class PeakSearch(Search):
         # Where the shape is wrong, many peaks and a spline trade a little in every step, for ever.
         is_crowded = reading.lines.marks.size > tuning.SMALL_GROUP**2
         self.most_steps = 2 * tuning.FIRST_STEPS if is_crowded else tuning.POLISH_STEPS
+        # Steps with a penalised spline are dear, and later fits go on from where this one stops.
         if isinstance(terms.baseline, Stiff) and terms.held is None and not terms.is_pooled:
             self.most_steps = min(self.most_steps, 4 * tuning.FIRST_STEPS)
         self.is_choosing = True  # False while n_peaks is being met, when a peak costs nothing

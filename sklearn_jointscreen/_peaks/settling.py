@@ -68,7 +68,7 @@ def _noise_seen(scope: Scope, search: PeakSearch) -> Noise:
 def _errors_seen(scope: Scope, search: PeakSearch) -> Floats:
     """Return the errors of shape, each lowered to the misfit that its line has left."""
     marks, noise = search.reading.lines.marks, search.reading.noise
-    if search.terms.errors is None or not scope.is_tempered:
+    if search.terms.errors is None or not scope.settings.is_tempered:
         return np.zeros(len(scope.reading.spacing))
     reach = tuning.FAR_WIDER / 2 * marks.widths
     first, stop = (

@@ -68,8 +68,11 @@ def main_line(y: Floats) -> int:
 
     Bins are counted from there, so they stay in place when x is cropped.
     """
-    tops, facts = find_peaks(y, prominence=0)
-    return int(tops[facts["prominences"].argmax()]) if len(tops) else 0
+    # The most prominent maximum has its feet at the lowest samples on either side of it. SciPy
+    # would walk to the feet of every maximum, which on a slope takes time in the square of len(y).
+    feet = np.maximum(np.minimum.accumulate(y), np.minimum.accumulate(y[::-1])[::-1])
+    tops = find_peaks(y)[0]
+    return int(tops[(y - feet)[tops].argmax()]) if len(tops) else 0
 
 
 def middle(values: Floats) -> float:

@@ -7,6 +7,7 @@ import pytest
 from flawed import KINDS, G, faults
 from lines import noise
 from numpy.testing import assert_allclose
+from scipy.signal import find_peaks
 
 from sklearn_jointscreen import PeakFitter, _tuning
 from sklearn_jointscreen._kernels.runtime import load_tuning
@@ -20,6 +21,7 @@ from sklearn_jointscreen._peaks.shapes import sum_of_peaks
 from sklearn_jointscreen._peaks.spectrum import make_trace, read_spectrum
 from sklearn_jointscreen._peaks.stage import Axis
 from sklearn_jointscreen._peaks.table import own_atoms
+from sklearn_jointscreen._peaks.trace import main_line
 
 SAMPLES = np.arange(2000.0)
 
@@ -149,3 +151,23 @@ def test_a_penalised_baseline_is_the_optimum_of_its_normal_equations():
         columns.T @ (weights * (search.y - peaks)) + spline.penalty @ spline.rest,
     )
     assert_allclose(search.level, columns @ coef, atol=0.05 / reading.trace.unit)
+
+
+def test_the_main_line_is_the_most_prominent_maximum():
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        y = np.round(rng.normal(rng.uniform(-0.3, 0.3), size=200).cumsum(), seed % 3)
+        tops, facts = find_peaks(y, prominence=0)
+        assert main_line(y) == tops[facts["prominences"].argmax()]
+
+
+def test_a_strong_line_that_the_search_has_dropped_is_put_back():
+    y = 500 * G(SAMPLES, 600, 20) + 300 * G(SAMPLES, 1400, 20)
+    y += noise(np.random.default_rng(0), 2000)
+    axis = Axis(check_settings(PeakFitter(), SAMPLES, False), SAMPLES, None)
+    reading = read_spectrum(axis, make_trace(axis, y, None), None)
+    search = fit_peaks(Scope(axis, reading, None))[0]
+    search = search.under(search.terms, search.fit.rows[:1])
+    assert search.fit.size == 1
+    search._restore_lines()
+    assert_allclose(np.sort(search.parameters["center"]), [600, 1400], atol=0.1)
