@@ -265,13 +265,22 @@ def bent_wings(rng):
     return Case(x, y + noise(rng, len(x)), truth, slack=0.25, spare=99)
 
 
+def wide_feet(rng):
+    """Strong Pearson VII lines, whose feet a second peak at the same place would mend."""
+    x, centers = axis(rng), np.array([20, 50, 75]) + rng.uniform(-4, 4, 3)
+    fwhm, height = rng.uniform(1, 3), 10 ** rng.uniform(2.3, 3)
+    y = height * ((1 + 1.657 * ((x[:, None] - centers) / fwhm) ** 2) ** -2).sum(axis=1)
+    truth = np.c_[centers, [fwhm] * 3, [1.22 * fwhm * height] * 3]
+    return Case(x, y + x / 10 + noise(rng, len(x)), truth, slack=0.03)
+
+
 KINDS = {
     kind.__name__: kind
     for kind in (
         *(clean, crowd, chromatogram, band, threshold, threshold_of_counts, compton_edges),
         *(uneven_noise, spike, clipped, giant, rounded, dips, windows, logarithmic, wide_range),
         *(two_places, rates, needles, on_a_slope, powder),
-        *(scintillator, threshold_in_noise, interpolated, unlike_shapes, bent_wings),
+        *(scintillator, threshold_in_noise, interpolated, unlike_shapes, bent_wings, wide_feet),
     )
 }
 

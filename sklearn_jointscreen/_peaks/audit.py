@@ -49,6 +49,7 @@ def of_fit(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
     caveats += _steps_under_lines(search.reading)
     # A user who asks for fewer peaks than there are expects a misfit.
     if settings.n_peaks is None and settings.min_snr is None:
+        caveats += _areas_left(search, [caveat.x for caveat in caveats])
         caveats += _misfits(search, [caveat.x for caveat in caveats])
     if search.peaks_left and not settings.n_peaks:
         caveats.append(Caveat("crowded"))
@@ -95,11 +96,8 @@ def _missed_lines(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
         is_worth &= heights * abs(reading.trace.unit) > 2 * np.abs(peaks["height"]).min(
             initial=np.inf
         )
-    low, high, _ = settings.center
-    is_wanted = (low <= centers) & (centers <= high) | (not settings.has_own_center)
-    return [
-        Caveat("missed", x) for x in centers[is_worth & is_wanted & ((fitted < 0.5) | (left > 0.5))]
-    ]
+    is_worth &= settings.wants(centers)
+    return [Caveat("missed", x) for x in centers[is_worth & ((fitted < 0.5) | (left > 0.5))]]
 
 
 def _steps_under_lines(reading: Reading) -> list[Caveat]:
@@ -147,6 +145,23 @@ def _at_ends_of_ranges(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
     return caveats
 
 
+def _areas_left(search: PeakSearch, known: list[float]) -> list[Caveat]:
+    """Find the main lines of whose area the residual has more than ``shape_error``.
+
+    An error of shape changes its sign across a line, and so leaves the area alone.
+    """
+    reading, settings = search.reading, search.settings
+    marks, centers = reading.lines.marks, reading.centers
+    if marks.size == 0:
+        return []
+    left, fitted = (np.abs(means_over(v, marks, 2)) for v in (search.residual, search.peaks))
+    noise = reading.noise.of_means(2 * float(marks.widths.min()))[marks.samples]
+    is_off = left > settings.shape_error * fitted + tuning.CLEAR * noise
+    is_off &= reading.tops > tuning.FLANK * reading.tops.max()
+    is_off &= ~(np.abs(np.subtract.outer(known, centers)) < reading.fwhms).any(axis=0)
+    return [Caveat("misfit", x) for x in centers[is_off & settings.wants(centers)]]
+
+
 def _misfits(search: PeakSearch, known: list[float]) -> list[Caveat]:
     """Find where the residual is far above both the noise and the errors of shape."""
     reading, settings = search.reading, search.settings
@@ -167,10 +182,7 @@ def _misfits(search: PeakSearch, known: list[float]) -> list[Caveat]:
     for first, stop in _runs(left > allowed, int(tuning.FAR_WIDER * lines.usual.max())):
         place = first + int((left / allowed)[first:stop].argmax())
         reach = 2 * max(lines.usual[place], lines.covering[place]) * reading.spacing[place]
-        is_wanted = (
-            not settings.has_own_center or settings.center.low <= x[place] <= settings.center.high
-        )
-        if is_wanted and not any(abs(other - x[place]) < reach for other in known):
+        if settings.wants(x[place]) and not any(abs(other - x[place]) < reach for other in known):
             caveats.append(Caveat("misfit", x[place]))
     return caveats
 

@@ -4,6 +4,7 @@ from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._peaks.baselines import Bent, Given, Shirley
 from sklearn_jointscreen._peaks.binning import in_bins
 from sklearn_jointscreen._peaks.choosing import baseline_under
+from sklearn_jointscreen._peaks.merging import with_feet_merged
 from sklearn_jointscreen._peaks.scope import Scope
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.settling import baseline_for, settle, without_flukes
@@ -47,7 +48,7 @@ def _search(scope: Scope) -> PeakSearch:
     if reading.envelope is not None and search.fit.size:
         better = on_a_better_baseline(scope, search, search.fit.size != n_landmarks)
         search = without_wings(scope, search if better is search else _descend(better))
-    return search
+    return with_feet_merged(search)
 
 
 def _check_size(scope: Scope, n_terms: int) -> None:

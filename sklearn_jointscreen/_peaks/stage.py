@@ -3,7 +3,7 @@
 from copy import copy
 from functools import cached_property
 from math import log, pi, sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,6 +47,10 @@ class Settings(NamedTuple):
     def pools_shapes(self) -> bool:
         """Only "auto" leaves it to us how far the shapes of the peaks may differ."""
         return self.is_tempered and self.shape.asymmetry_costs and "fraction" not in self.shared
+
+    def wants(self, x: Any) -> Any:
+        """Say of some places whether the user looks for peaks there."""
+        return (self.center.low <= x) & (x <= self.center.high) | (not self.has_own_center)
 
     def least_snr(self, n_samples: int) -> float:
         """The best of n scores of pure noise is near sqrt(2 log n), and seldom far above it."""

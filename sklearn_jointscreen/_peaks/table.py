@@ -17,6 +17,7 @@ from sklearn_jointscreen._peaks.correlation import at_extents
 from sklearn_jointscreen._peaks.pooling import repeats_of_misfit, squares_under
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.shapes import Parameters
+from sklearn_jointscreen._peaks.tails import errors_of_tails
 
 SCALED = ("height", "area")  # the quantities that grow with the coefficient
 # The length of the stretch of samples on which each quantity rests, in extents of the peak.
@@ -66,6 +67,8 @@ def describe(search: PeakSearch, shared_covariances: Floats | float, y_unit: flo
     errors = scales * np.sqrt(np.abs(squares) * cautious * _local_excess(search, rows, variances))
     errors[((slopes != 0) & is_lost.T).any(axis=1) | np.isnan(squares)] = np.inf
     errors[np.isnan(values[:, 0])] = np.nan
+    area = names.index("area")
+    errors[area] = np.hypot(errors[area], errors_of_tails(search) * values[area, 0])
 
     columns = list(zip(names, values[:, 0], strict=True))
     snr = np.abs(rows[:, AMPLITUDE]) / np.sqrt(search.unit_variance * variances * rows[:, NOISE])

@@ -10,8 +10,10 @@ from numpy.testing import assert_allclose
 from scipy.signal import find_peaks
 
 from sklearn_jointscreen import PeakFitter, _tuning
+from sklearn_jointscreen._continuous.mixture import COEF
 from sklearn_jointscreen._kernels.runtime import load_tuning
 from sklearn_jointscreen._peaks.arguments import check_settings
+from sklearn_jointscreen._peaks.audit import of_fit
 from sklearn_jointscreen._peaks.fitting import fit_peaks
 from sklearn_jointscreen._peaks.flaws import find_flaws
 from sklearn_jointscreen._peaks.landmarks import find_landmarks
@@ -20,7 +22,7 @@ from sklearn_jointscreen._peaks.scope import Scope
 from sklearn_jointscreen._peaks.shapes import sum_of_peaks
 from sklearn_jointscreen._peaks.spectrum import make_trace, read_spectrum
 from sklearn_jointscreen._peaks.stage import Axis
-from sklearn_jointscreen._peaks.table import own_atoms
+from sklearn_jointscreen._peaks.table import describe, own_atoms
 from sklearn_jointscreen._peaks.trace import main_line
 
 SAMPLES = np.arange(2000.0)
@@ -171,3 +173,26 @@ def test_a_strong_line_that_the_search_has_dropped_is_put_back():
     assert search.fit.size == 1
     search._restore_lines()
     assert_allclose(np.sort(search.parameters["center"]), [600, 1400], atol=0.1)
+
+
+@pytest.mark.parametrize("bend", [0, 60])
+def test_errors_cover_the_areas_of_lines_with_short_tails(bend):
+    x, rng = np.linspace(0, 100, 1500), np.random.default_rng(0)
+    lines = 30 * (1 + 0.414 * (x[:, None] - [20, 50, 70]) ** 2) ** -2
+    y = (lines.sum(axis=1) + bend * np.exp(-x / 20))[:, None] + rng.normal(size=(1500, 10))
+    peaks = PeakFitter().fit(x, y).peaks_
+    off = peaks["area"] - lines[:, 1].sum() * (x[1] - x[0])
+    assert np.mean(np.abs(off) < 2 * peaks["area_stderr"]) > 0.8
+    assert np.median(peaks["area_stderr"] / peaks["area"]) < 0.12
+
+
+def test_a_line_that_has_left_part_of_its_area_in_the_residual_is_named():
+    y = 1000 * G(SAMPLES, 700, 20) + noise(np.random.default_rng(0), 2000)
+    axis = Axis(check_settings(PeakFitter(), SAMPLES, False), SAMPLES, None)
+    search = fit_peaks(Scope(axis, read_spectrum(axis, make_trace(axis, y, None), None), None))[0]
+    assert of_fit(search, describe(search, 0.0, 1.0)) == []
+    rows = search.fit.rows
+    rows[:, COEF] *= 0.9
+    search.fit.start(rows, 0)
+    (caveat,) = of_fit(search, describe(search, 0.0, 1.0))
+    assert caveat.kind == "misfit" and abs(caveat.x - 700) < 2
