@@ -9,6 +9,7 @@ from sklearn_jointscreen._lasso import JointScreeningLasso
 from sklearn_jointscreen._nnls import nnls
 from sklearn_jointscreen._path import joint_lasso_path
 from sklearn_jointscreen._peak_fitter import PeakFitter
+from sklearn_jointscreen._peak_names import Peak, Tied
 
 __version__ = "0.1.0"
 
@@ -19,7 +20,9 @@ __all__ = [
     "JointScreeningLasso",
     "JointScreeningLassoCV",
     "JointScreeningMultiTaskLasso",
+    "Peak",
     "PeakFitter",
+    "Tied",
     "datasets",
     "families",
     "fitters",

@@ -1,10 +1,10 @@
 """The estimator that turns a raw spectrum into a table of peaks."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from joblib import effective_n_jobs
 from numpy.typing import NDArray
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -19,12 +19,16 @@ from sklearn_jointscreen._containers import opened
 from sklearn_jointscreen._continuous.units import as_column, in_units, units_of
 from sklearn_jointscreen._peaks import arguments, baselines, maps
 from sklearn_jointscreen._peaks.advice import warn_of
+from sklearn_jointscreen._peaks.covariance import Uncertainty, covariance_of
+from sklearn_jointscreen._peaks.named.series import fit_series
+from sklearn_jointscreen._peaks.named.spectrum import fit_named
+from sklearn_jointscreen._peaks.named.wishes import check_request
 from sklearn_jointscreen._peaks.shapes import each_peak, sum_of_peaks
-from sklearn_jointscreen._peaks.stage import Axis, Settings
+from sklearn_jointscreen._peaks.spectrum import fit_spectrum
+from sklearn_jointscreen._peaks.stage import Axis
 from sklearn_jointscreen._plan.options import check_n_jobs, check_verbose
-from sklearn_jointscreen._run.parallel import run_tasks
 from sklearn_jointscreen._run.progress import progress_through
-from sklearn_jointscreen._tuning import SPECTRA_A_TASK, VALUES_FOR_PROCESSES
+from sklearn_jointscreen.families import Family
 
 
 class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
@@ -128,8 +132,10 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     def __init__(
         self,
         shape: Any = "auto",
-        n_peaks: int | None = None,
+        n_peaks: int | str | None = None,
         *,
+        peaks: Any = None,
+        common: Any = (),
         center: Any = None,
         fwhm: Any = None,
         baseline: Any = "auto",
@@ -143,6 +149,8 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     ) -> None:
         self.shape = shape
         self.n_peaks = n_peaks
+        self.peaks = peaks
+        self.common = common
         self.center = center
         self.fwhm = fwhm
         self.baseline = baseline
@@ -184,42 +192,36 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         settings = arguments.check_settings(self, x, came_as_column)
         axis, columns = Axis(settings, x, weights), y.reshape(len(x), -1)
 
-        n_targets, blocks = columns.shape[1], []
-        size = min(SPECTRA_A_TASK, max(1, n_targets // (20 * effective_n_jobs(n_jobs))))
-        parts = (slice(first, first + size) for first in range(0, n_targets, size))
-        tasks = [
-            (axis, p.start, columns[:, p], None if own_weights is None else own_weights[:, p])
-            for p in parts
-        ]
-
-        def collect(block: maps.Block) -> None:
-            blocks.append(block)
-            report(len(block.spectra["noise"]))
-
-        # Half of a fit is Python, where threads take turns. But processes take a second to start.
-        prefer = "processes" if columns.size >= VALUES_FOR_PROCESSES else "threads"
+        request, n_targets = check_request(self, settings, axis.grid), columns.shape[1]
         with progress_through(n_targets, "spectra", verbose) as report:
-            run_tasks(maps.fit_block, tasks, n_jobs, collect, prefer)
-        results = maps.join(blocks)
+            if request is not None and request.common and n_targets > 1:
+                results = fit_series(request, axis, columns, own_weights)
+                report(n_targets)
+            else:
+                fit_one = fit_spectrum if request is None else partial(fit_named, request)
+                results = maps.fit_map(fit_one, axis, columns, own_weights, n_jobs, report)
         if results.first_error and len(results.failures) == n_targets:
             raise results.first_error
 
         remember_labels(self, X if came_as_column else None)
         self.n_features_in_, self._units = 1, units
-        self._store(results, settings, y.shape)
+        self._family: Family | list[Family] = settings.shape.family
+        if request is not None:
+            self._family = [form.shape.family for form in request.forms]
+        self._store(results, y.shape)
         warn_of(results)
         return self
 
-    def _store(self, results: maps.Block, settings: Settings, shape: tuple[int, ...]) -> None:
+    def _store(self, results: maps.Block, shape: tuple[int, ...]) -> None:
         spectra, y_ndim = results.spectra, len(shape)
         distinct = [own for own in dict.fromkeys(results.baselines) if own is not None]
         numbers = {own: k for k, own in enumerate(distinct)}
         chosen = np.array([-1 if own is None else numbers[own] for own in results.baselines])
         names = np.array([*(baseline.name() for baseline in distinct), "failed"], object)
         self.peaks_ = results.peaks
-        self.baseline_, self.noise_, self.remaining_snr_ = (
+        self.baseline_, self.noise_, self.remaining_snr_, self.reduced_chi_square_, self.bic_ = (
             values.tolist()[0] if y_ndim == 1 else values
-            for values in (names[chosen], spectra["noise"], spectra["remaining_snr"])
+            for values in (names[chosen], *(spectra[name] for name in maps.FIGURES))
         )
         self.failures_, self.ignored_ = results.failures, np.zeros(shape, bool)
         for target, places in results.ignored:
@@ -230,7 +232,11 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
             "kind": np.array([caveat.kind for _, caveat in results.caveats], object),
         }
         # What predictions rest on, whatever becomes of the parameters and of the public table.
-        self._family, self._atoms, self._y_ndim = settings.shape.family, results.atoms, y_ndim
+        self._atoms, self._y_ndim, self._uncertainties = (
+            results.atoms,
+            y_ndim,
+            results.uncertainties,
+        )
         self._first_atoms = np.searchsorted(
             results.peaks["target"], np.arange(len(spectra["noise"]) + 1)
         )
@@ -305,6 +311,39 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         """
         x = self._check_places(X)
         return each_peak(self._family, x, self._atoms_of(self._check_target(target)))
+
+    def covariance(self, target: int = 0) -> tuple[list[tuple[Any, str]], NDArray[np.float64]]:
+        """Return the covariance of all the entries of ``peaks_`` that have a standard error.
+
+        Use it for the error of a sum or a ratio of areas. Its diagonal has the squares of the
+        standard errors. It is singular, since a peak has more entries than parameters.
+
+        Parameters
+        ----------
+        target : int, default=0
+            Which spectrum.
+
+        Returns
+        -------
+        names : list of (peak, column)
+            The entries, row by row. The peak is its ``name`` if the table has that column, and
+            else its number among the rows of this target.
+        covariance : ndarray of shape (len(names), len(names))
+            An entry that the data do not determine has an infinite variance, and no covariance.
+        """
+        check_is_fitted(self)
+        target = self._check_target(target)
+        if target in self.failures_:
+            raise ValueError(f"Target {target} has no fit: {self.failures_[target]}")
+        if self._uncertainties is None:
+            raise ValueError("This model was stored before covariances were kept. Fit it again.")
+        rows, table = slice(*self._first_atoms[target : target + 2]), self.peaks_
+        columns = [key.removesuffix("_stderr") for key in table if key.endswith("_stderr")]
+        errors = np.column_stack([table[f"{key}_stderr"][rows] for key in columns])
+        peaks = table["name"][rows].tolist() if "name" in table else range(len(errors))
+        names = [(peaks[row], columns[k]) for row, k in np.argwhere(~np.isnan(errors)).tolist()]
+        uncertainty = Uncertainty._make(self._uncertainties[target] or ())
+        return names, covariance_of(uncertainty, errors.ravel())
 
     def _check_target(self, target: Any) -> int:
         n_targets = len(self._chosen)

@@ -14,19 +14,21 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import erfc, erfcx, voigt_profile
+from scipy.special import beta, erfc, erfcx, voigt_profile
 from sklearn.base import BaseEstimator
 
 from sklearn_jointscreen._checks import real_array
 
 __all__ = [
     "EMG",
+    "DoniachSunjic",
     "Exponential",
     "Family",
     "Gaussian",
     "Gaussian2D",
     "Lorentzian",
     "Multiplet",
+    "PearsonVII",
     "PseudoVoigt",
     "Sinusoid",
     "SplitPseudoVoigt",
@@ -34,6 +36,9 @@ __all__ = [
 ]
 
 _Floats = NDArray[np.float64]
+_Parameters = Mapping[str, _Floats]
+_GAUSSIAN_FWHM = float(np.sqrt(8 * np.log(2)))  # in standard deviations
+_GAUSSIAN_AREA = float(np.sqrt(2 * np.pi))  # at a height and a standard deviation of 1
 
 
 class Family(BaseEstimator):
@@ -117,7 +122,45 @@ def _widths(span: float, spacing: float) -> tuple[float, float, str]:
     return spacing, max(span, 2 * spacing), "log"
 
 
-class Gaussian(_BuiltIn):
+class _Line(_BuiltIn):
+    """A peak along x, with its maximum of 1 at ``center``. List a new one in ``_LINES``.
+
+    Its ``function`` and the facts here are all that the search and the table need.
+    """
+
+    function: Callable[..., _Floats]
+    _fwhm_over_width = 2.0  # that ratio where the other parameters add no width
+    _widening: tuple[str, ...] = ()  # the other parameters on which the FWHM depends
+    # A candidate is found as a Gaussian. It enters with these other parameters, and with this
+    # share of the width that would give it the same FWHM.
+    _start: ClassVar[dict[str, float]] = {}
+    _start_share = 1.0
+    # On even samples it is a sum of Gaussians whose norms add up to at most this times its own.
+    # For a Lorentzian that is Gamma(3/4) (2 / pi)^(1/4), or 1.095. Skewed shapes have the figure of
+    # their symmetric forms.
+    _mixture = 1.1
+
+    @staticmethod
+    def _sizes(p: _Parameters) -> tuple[_Floats, _Floats]:
+        """Return the FWHM and the area."""
+        raise NotImplementedError
+
+    @classmethod
+    def _width_for(cls, fwhm: _Floats, others: _Parameters) -> _Floats:
+        """Return the width that gives some FWHM, at given values of the other parameters."""
+        return fwhm / cls._sizes({**others, "width": np.ones_like(fwhm)})[0]
+
+
+def _half_way(shape: Callable[[_Floats], _Floats], beyond: _Floats) -> _Floats:
+    """Find by bisection where a function that is above a half at 0 has fallen to a half."""
+    inside, step = np.zeros_like(beyond), beyond
+    for _ in range(50):
+        step = step / 2
+        inside += step * (shape(inside + step) > 0.5)
+    return inside
+
+
+class Gaussian(_Line):
     """``exp(-(x - center)**2 / (2 * width**2))``.
 
     Parameters
@@ -125,6 +168,8 @@ class Gaussian(_BuiltIn):
     center, width : range, default=None
         The width is the standard deviation.
     """
+
+    _fwhm_over_width, _mixture = _GAUSSIAN_FWHM, 1.0
 
     def __init__(self, center: Any = None, width: Any = None) -> None:
         self.center = center
@@ -136,6 +181,10 @@ class Gaussian(_BuiltIn):
         exponent *= -0.5 / width[:, np.newaxis] ** 2
         return _exp(exponent).T
 
+    @staticmethod
+    def _sizes(p: _Parameters) -> tuple[_Floats, _Floats]:
+        return _GAUSSIAN_FWHM * p["width"], _GAUSSIAN_AREA * p["width"]
+
 
 def _exp(exponent: _Floats) -> _Floats:
     """Exponentiate in place. Results that would underflow are many times slower to compute."""
@@ -143,7 +192,7 @@ def _exp(exponent: _Floats) -> _Floats:
     return np.exp(exponent, out=exponent)
 
 
-class Lorentzian(_BuiltIn):
+class Lorentzian(_Line):
     """``1 / (1 + ((x - center) / width)**2)``.
 
     Parameters
@@ -152,16 +201,27 @@ class Lorentzian(_BuiltIn):
         The width is the half width at half height.
     """
 
+    _start_share = 0.8
+
     def __init__(self, center: Any = None, width: Any = None) -> None:
         self.center = center
         self.width = width
 
     @staticmethod
     def function(X: _Floats, center: _Floats, width: _Floats) -> _Floats:
-        return 1 / (1 + ((X[:, :1] - center) / width) ** 2)
+        return 1 / (1 + _distances(X, center, width) ** 2)
+
+    @staticmethod
+    def _sizes(p: _Parameters) -> tuple[_Floats, _Floats]:
+        return 2 * p["width"], np.pi * p["width"]
 
 
-class Voigt(_BuiltIn):
+def _distances(X: _Floats, center: _Floats, width: _Floats) -> _Floats:
+    """Return (x - center) / width. Each atom is contiguous, which is faster for a few of them."""
+    return ((X[:, 0] - center[:, np.newaxis]) / width[:, np.newaxis]).T
+
+
+class Voigt(_Line):
     """A Gaussian convolved with a Lorentzian, over its height.
 
     Parameters
@@ -172,6 +232,8 @@ class Voigt(_BuiltIn):
     """
 
     _natural_ends: ClassVar = {"gamma": (0.0, np.inf)}
+    _fwhm_over_width, _widening = _GAUSSIAN_FWHM, ("gamma",)
+    _start: ClassVar = {"gamma": 0.0}
 
     def __init__(self, center: Any = None, width: Any = None, gamma: Any = None) -> None:
         self.center = center
@@ -188,8 +250,25 @@ class Voigt(_BuiltIn):
             raise ValueError("The gamma of a Voigt must not be negative.")
         return voigt_profile(X[:, :1] - center, width, gamma) / voigt_profile(0, width, gamma)
 
+    @staticmethod
+    def _sizes(p: _Parameters) -> tuple[_Floats, _Floats]:
+        ratio = p["gamma"] / p["width"]
+        top = voigt_profile(0, 1, ratio)
+        half = _half_way(lambda u: voigt_profile(u, 1, ratio) / top, 2 + 2 * ratio)
+        return 2 * half * p["width"], p["width"] / top
 
-class PseudoVoigt(_BuiltIn):
+    @classmethod
+    def _width_for(cls, fwhm: _Floats, others: _Parameters) -> _Floats:
+        """If gamma alone is too wide, the width is all but zero."""
+        gamma = others["gamma"] / fwhm
+
+        def fall(width: _Floats) -> _Floats:
+            return 1 - voigt_profile(0.5, width, gamma) / voigt_profile(0, width, gamma)
+
+        return fwhm * np.maximum(_half_way(fall, np.full_like(gamma, 0.5)), 1e-6)
+
+
+class PseudoVoigt(_Line):
     """``(1 - fraction) * 2**(-u**2) + fraction / (1 + u**2)``, with ``u = (x - center) / width``.
 
     Parameters
@@ -200,6 +279,7 @@ class PseudoVoigt(_BuiltIn):
     """
 
     _natural_ends: ClassVar = {"fraction": (0.0, 1.0)}
+    _start: ClassVar = {"fraction": 0.2}
 
     def __init__(self, center: Any = None, width: Any = None, fraction: Any = None) -> None:
         self.center = center
@@ -211,14 +291,20 @@ class PseudoVoigt(_BuiltIn):
 
     @staticmethod
     def function(X: _Floats, center: _Floats, width: _Floats, fraction: _Floats) -> _Floats:
-        return _pseudo_voigt((X[:, :1] - center) / width, fraction)
+        return _pseudo_voigt(_distances(X, center, width), fraction)
+
+    @staticmethod
+    def _sizes(p: _Parameters) -> tuple[_Floats, _Floats]:
+        gaussian = 2 * _GAUSSIAN_AREA / _GAUSSIAN_FWHM
+        return 2 * p["width"], p["width"] * (gaussian + p["fraction"] * (np.pi - gaussian))
 
 
 def _pseudo_voigt(u: _Floats, fraction: _Floats) -> _Floats:
-    return (1 - fraction) * _exp(-np.log(2) * u**2) + fraction / (1 + u**2)
+    squares = np.square(u)
+    return (1 - fraction) * _exp(-np.log(2) * squares) + fraction / (1 + squares)
 
 
-class SplitPseudoVoigt(_BuiltIn):
+class SplitPseudoVoigt(_Line):
     """A :class:`PseudoVoigt` with a width for each side.
 
     Parameters
@@ -229,6 +315,7 @@ class SplitPseudoVoigt(_BuiltIn):
     """
 
     _natural_ends: ClassVar = {"fraction": (0.0, 1.0), "asymmetry": (-0.99, 0.99)}
+    _start: ClassVar = {"fraction": 0.2, "asymmetry": 0.0}
 
     def __init__(
         self, center: Any = None, width: Any = None, fraction: Any = None, asymmetry: Any = None
@@ -245,11 +332,16 @@ class SplitPseudoVoigt(_BuiltIn):
     def function(
         X: _Floats, center: _Floats, width: _Floats, fraction: _Floats, asymmetry: _Floats
     ) -> _Floats:
-        distance = X[:, :1] - center
-        return _pseudo_voigt(distance / (width * (1 + np.sign(distance) * asymmetry)), fraction)
+        u = _distances(X, center, width)
+        return _pseudo_voigt(u / (1 + np.sign(u) * asymmetry) if asymmetry.any() else u, fraction)
+
+    @staticmethod
+    def _sizes(p: _Parameters) -> tuple[_Floats, _Floats]:
+        """An asymmetry adds to one side what it takes from the other."""
+        return PseudoVoigt._sizes(p)
 
 
-class EMG(_BuiltIn):
+class EMG(_Line):
     """An exponentially modified Gaussian: a Gaussian convolved with a decay, over its height.
 
     Parameters
@@ -261,6 +353,8 @@ class EMG(_BuiltIn):
     """
 
     _natural_ends: ClassVar = {"tailing": (0.05, 1000.0)}
+    _fwhm_over_width, _widening, _start_share, _mixture = _GAUSSIAN_FWHM, ("tailing",), 0.8, 1.0
+    _start: ClassVar = {"tailing": 1.0}
 
     def __init__(self, center: Any = None, width: Any = None, tailing: Any = None) -> None:
         self.center = center
@@ -273,7 +367,15 @@ class EMG(_BuiltIn):
     @staticmethod
     def function(X: _Floats, center: _Floats, width: _Floats, tailing: _Floats) -> _Floats:
         mode, height = _emg_maximum(tailing)
-        return _emg((X[:, :1] - center) / width + mode, tailing) / height
+        return _emg(_distances(X, center, width) + mode, tailing) / height
+
+    @staticmethod
+    def _sizes(p: _Parameters) -> tuple[_Floats, _Floats]:
+        tailing = p["tailing"]
+        mode, top = _emg_maximum(tailing)
+        beyond = np.outer([-1, 1], 5 + 2 * tailing)
+        before, after = _half_way(lambda u: _emg(mode + u, tailing) / top, beyond)
+        return (after - before) * p["width"], 2 * tailing * p["width"] / top
 
 
 def _emg(z: _Floats, tailing: _Floats) -> _Floats:
@@ -296,6 +398,115 @@ def _emg_maximum(tailing: _Floats) -> tuple[_Floats, _Floats]:
         y = y - np.log(value / goal) / (2 * y - 2 / np.sqrt(np.pi) / value)
     mode = 1 / tailing - np.sqrt(2) * y
     return mode, goal * np.exp(-(mode**2) / 2)
+
+
+class PearsonVII(_Line):
+    """``(1 + (2**(1 / exponent) - 1) * u**2) ** -exponent``, with ``u = (x - center) / width``.
+
+    Parameters
+    ----------
+    center, width, exponent : range, default=None
+        The width is the half width at half height. An exponent of 1 is a Lorentzian. By default it
+        goes from 0.7 to 100, which is all but a Gaussian.
+    """
+
+    _natural_ends: ClassVar = {"exponent": (0.51, 100.0)}  # at a half the area is infinite
+    _start: ClassVar = {"exponent": 5.0}
+    _mixture = 1.17  # the figure at an exponent of 0.7
+
+    def __init__(self, center: Any = None, width: Any = None, exponent: Any = None) -> None:
+        self.center = center
+        self.width = width
+        self.exponent = exponent
+
+    def _defaults(self, X: _Floats) -> dict[str, Any]:
+        return super()._defaults(X) | {"exponent": (0.7, 100.0, "log")}
+
+    @staticmethod
+    def function(X: _Floats, center: _Floats, width: _Floats, exponent: _Floats) -> _Floats:
+        squares = np.expm1(np.log(2) / exponent) * _distances(X, center, width) ** 2
+        return _exp(-exponent * np.log1p(squares))
+
+    @staticmethod
+    def _sizes(p: _Parameters) -> tuple[_Floats, _Floats]:
+        area = beta(0.5, p["exponent"] - 0.5) / np.sqrt(np.expm1(np.log(2) / p["exponent"]))
+        return 2 * p["width"], p["width"] * area
+
+
+class DoniachSunjic(_Line):
+    """The line of a metal in XPS, after Doniach and Šunjić (1970), over its height.
+
+    It is ``cos(pi a / 2 - (1 - a) arctan(u)) / (1 + u**2)**((1 - a) / 2)``, where a is the size of
+    the asymmetry and u counts widths towards the tail. That tail has no finite area, so the area
+    that is reported ends ten FWHMs from the maximum on each side.
+
+    Parameters
+    ----------
+    center, width, asymmetry : range, default=None
+        ``center`` is the place of the maximum, at ``u = tan(pi a / (4 - 2 a))``. ``width`` is the
+        half width of the Lorentzian that is left at an asymmetry of 0. A positive asymmetry has its
+        tail at high x, as on a binding energy. By default it goes from -0.5 to 0.5.
+    """
+
+    _natural_ends: ClassVar = {"asymmetry": (-0.8, 0.8)}
+    _widening, _start_share = ("asymmetry",), 0.8
+    _start: ClassVar = {"asymmetry": 0.0}
+
+    def __init__(self, center: Any = None, width: Any = None, asymmetry: Any = None) -> None:
+        self.center = center
+        self.width = width
+        self.asymmetry = asymmetry
+
+    def _defaults(self, X: _Floats) -> dict[str, Any]:
+        return super()._defaults(X) | {"asymmetry": (-0.5, 0.5)}
+
+    @staticmethod
+    def function(X: _Floats, center: _Floats, width: _Floats, asymmetry: _Floats) -> _Floats:
+        u = _distances(X, center, np.copysign(width, asymmetry))
+        return _doniach(u, np.abs(asymmetry))
+
+    @staticmethod
+    def _sizes(p: _Parameters) -> tuple[_Floats, _Floats]:
+        a = np.abs(p["asymmetry"])
+        beyond = np.outer([-1, 1], 2 + 4 ** (1 / (1 - a)))
+        before, after = _half_way(lambda u: _doniach(u, a), beyond)
+        # The line is smooth in arcsinh(u), so a few of Gauss's nodes integrate it.
+        reach = np.arcsinh(10 * (after - before))
+        nodes = np.multiply.outer(_NODES, reach)
+        area = reach * (_WEIGHTS @ (_doniach(np.sinh(nodes), a) * np.cosh(nodes)))
+        return (after - before) * p["width"], area * p["width"]
+
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(64)
+
+
+def _doniach(distance: _Floats, a: _Floats) -> _Floats:
+    """Return the line of height 1, at some widths from its maximum towards its tail."""
+
+    def line(u: _Floats) -> _Floats:
+        return np.cos(np.pi * a / 2 - (1 - a) * np.arctan(u)) * (1 + u * u) ** ((a - 1) / 2)
+
+    mode = np.tan(np.pi * a / (4 - 2 * a))
+    return line(mode + distance) / line(mode)
+
+
+#: The built-in line shapes, by the names that ``PeakFitter`` knows them by.
+_LINES: dict[str, type[_Line]] = {
+    "gaussian": Gaussian,
+    "lorentzian": Lorentzian,
+    "pseudo-voigt": PseudoVoigt,
+    "voigt": Voigt,
+    "split": SplitPseudoVoigt,
+    "emg": EMG,
+    "pearson": PearsonVII,
+    "doniach": DoniachSunjic,
+}
+
+
+def _line_type(family: Family) -> type[_Line] | None:
+    """Return the built-in line whose formula a family has. A subclass may have its own."""
+    formula = family._formula() if isinstance(family, _BuiltIn) else None
+    return next((line for line in _LINES.values() if line.function is formula), None)
 
 
 class Multiplet(Family):

@@ -37,6 +37,18 @@ def emg(x, center, width, tailing):
     return density((x - center) / width + mode) / density(mode)
 
 
+def pearson(x, center, width, exponent):
+    return (1 + (2 ** (1 / exponent) - 1) * ((x - center) / width) ** 2) ** -exponent
+
+
+def doniach(x, center, width, asymmetry):
+    def line(u):
+        return (np.exp(0.5j * np.pi * abs(asymmetry)) * (1 + 1j * u) ** (abs(asymmetry) - 1)).real
+
+    mode = brentq(lambda u: line(u + 1e-5) - line(u - 1e-5), -1, 2, xtol=1e-14)
+    return line((x - center) / (width if asymmetry >= 0 else -width) + mode) / line(mode)
+
+
 def measured(curve, near, width):
     """Return the centre, height and FWHM of a peak by SciPy's searches."""
     top = minimize_scalar(lambda x: -curve(x), bounds=(near - width, near + width))

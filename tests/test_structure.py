@@ -30,6 +30,7 @@ LAYERS = [  # from the top
         "_nnls",
         "_peak_fitter",
         "_peaks",
+        "_peak_names",
         "_continuous_lasso",
         "_continuous",
         "families",

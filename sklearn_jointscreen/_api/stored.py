@@ -21,7 +21,7 @@ from sklearn_jointscreen._smooth.plan import Smoothing, SmoothPlan
 from sklearn_jointscreen._smooth.roughness import roughness_from_state
 
 #: Raise this when the state changes, and migrate older states here.
-FORMAT_VERSION = 8
+FORMAT_VERSION = 9
 # The keys of a stored plan, beside "atoms"; and those of its "dictionary".
 PLAN = "screening", "index", "gram", "gram_is_given", "partial_gram", "orthogonal"
 MOMENTS = "centred", "intercept", "means", "norms", "precision", "atom_cost"
@@ -64,6 +64,8 @@ class VersionedEstimator(RequestsWeights, BaseEstimator):
             state["alpha_"] = float(state["alphas_"][-1])
         if version < 8 and "peaks_" in state:
             state["caveats_"] = state["ignored_"] = None
+        if version < 9 and "peaks_" in state:
+            state["reduced_chi_square_"] = state["bic_"] = state["_uncertainties"] = None
         if version < 4 and "solver_" in state:
             state["route_"] = None
         elif (roles := state.get("route_")) is not None:

@@ -64,6 +64,9 @@ class MultipletProfile(Profile):
         ratios: Floats,
     ) -> None: ...
 
+class FormulaProfile(Profile):
+    call: Callable[[Floats, Floats, int], Floats]
+
 class DecayProfile(Profile):
     start: float
     start_of_growth: float
@@ -104,6 +107,7 @@ class LocalFit:
     def admit(self, violators: Floats, enough: float) -> None: ...
     def in_baseline(self) -> Floats: ...
     def covariances(self) -> tuple[Floats, int]: ...
+    def last_factor(self) -> tuple[Floats, NDArray[np.intc], NDArray[np.intc], Floats]: ...
 
 class Moves(LocalFit):
     rate: float

@@ -10,6 +10,7 @@ from sklearn_jointscreen import families as public
 from sklearn_jointscreen._continuous import built_in
 from sklearn_jointscreen._continuous.cells import Cover
 from sklearn_jointscreen._continuous.compiled import Panels
+from sklearn_jointscreen._continuous.formula import FormulaSpace
 from sklearn_jointscreen._continuous.ranges import Ranges
 from sklearn_jointscreen._continuous.samples import Samples
 from sklearn_jointscreen._continuous.space import Space
@@ -17,7 +18,8 @@ from sklearn_jointscreen._continuous.surface import Surface
 from sklearn_jointscreen._continuous.user_defined import UserSpace
 from sklearn_jointscreen._continuous.waves import WaveRanges, WaveSpace
 
-# A subclass with a function of its own is not found here, and so is treated as a user's.
+# The families with compiled formulas. Any other built-in line is evaluated by its own formula.
+# A subclass with a function of its own is neither, and so is treated as a user's.
 SPACES: dict[Any, type[built_in.BuiltInSpace]] = {
     public.Gaussian.function: built_in.GaussianSpace,
     public.Lorentzian.function: built_in.LorentzianSpace,
@@ -52,7 +54,8 @@ def _space_type(family: public.Family) -> Callable[..., built_in.BuiltInSpace] |
 def _plain_space_type(family: public.Family) -> type[built_in.BuiltInSpace] | None:
     if not isinstance(family, public._BuiltIn):
         return None
-    return next((kind for function, kind in SPACES.items() if function is family._formula()), None)
+    other = None if public._line_type(family) is None else FormulaSpace
+    return next((kind for function, kind in SPACES.items() if function is family._formula()), other)
 
 
 class ContinuousDictionary:

@@ -310,6 +310,29 @@ cdef class LocalFit:
                     out[k, i, i] = INFINITY
         return out.base[:self.atoms.count], rank
 
+    def last_factor(self):
+        """After ``covariances``, return the Cholesky factor of the Hessian that it inverted.
+
+        That is its rows, each from its first column on, and those columns. Then follow, for each
+        atom, the places of its unknowns (-1 if fixed) and the slopes of its log coefficient.
+        """
+        cdef Envelope hessian = self.newton.hessian
+        cdef const Tangent* tangent
+        cdef int k, i
+        cdef double[::1] rows = copied(hessian.factor, hessian.factor - hessian.matrix)
+        cdef int[::1] firsts = np.empty(hessian.size, np.intc)
+        cdef int[:, ::1] places = np.full((self.atoms.count, MAX_UNKNOWNS), -1, np.intc)
+        cdef double[:, ::1] slopes = np.zeros((self.atoms.count, MAX_UNKNOWNS))
+        for i in range(hessian.size):
+            rows[hessian.base[i] + i], firsts[i] = 1 / hessian.inverse_diagonal[i], hessian.first[i]
+        for k in range(self.atoms.count):
+            tangent = self.newton.model.tangents + k
+            for i in range(tangent.n_unknowns):
+                slopes[k, i] = -tangent.growth[i] if i else 1 / self.atoms.items[k].amplitude
+                if not self.newton.stuck[tangent.unknown + i]:
+                    places[k, i] = tangent.unknown + i
+        return rows.base, firsts.base, places.base, slopes.base
+
 
 cdef int drop_removed(Atom* atoms, int count) noexcept nogil:
     cdef int k

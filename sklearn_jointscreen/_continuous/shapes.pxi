@@ -150,6 +150,47 @@ cdef class TailingProfile(PeakProfile):
 
 
 @final
+cdef class FormulaProfile(PeakProfile):
+    """A line that Python evaluates: ``call(point, x, n_rows)`` returns so many of its rows."""
+
+    cdef public object call
+
+    def __cinit__(self):
+        self.scans_every_sample = True
+
+    cdef bint line_ranges(self, const Box* box, LineRanges* out) noexcept nogil:
+        """For its core it counts as a Lorentzian."""
+        memset(out, 0, sizeof(LineRanges))
+        out.center[0], out.center[1] = box.low[0], box.high[0]
+        out.lorentz[0], out.lorentz[1] = exp(box.low[1]), exp(box.high[1])
+        return True
+
+    cdef int window(self, const Atom* atom, Spans near, Spans far) except -1 nogil:
+        """Each span is a call of Python, and the tails may be too long to leave out of a step."""
+        return near.add(0, self.panels.n)
+
+    cdef int values(self, const double* point, const double* x, int count,
+                    const Accuracy* accuracy, bint near_samples, double* out) except -1 nogil:
+        with gil:
+            return self.fetch(point, x, count, 1, out, 0)
+
+    cdef int evaluate(self, const double* point, Span span, bint derivatives, double* out,
+                      Py_ssize_t stride) except -1 nogil:
+        with gil:
+            return self.fetch(point, self.panels.x + span.start, span.count,
+                              self.rows_in_use() if derivatives else 1, out, stride)
+
+    cdef int fetch(self, const double* point, const double* x, int count, int n_rows, double* out,
+                   Py_ssize_t stride) except -1:
+        cdef const double[:, ::1] rows = self.call(copied(point, self.n_dims), copied(x, count),
+                                                   n_rows)
+        cdef int row
+        for row in range(n_rows if count else 0):
+            memcpy(out + row * stride, &rows[row, 0], count * sizeof(double))
+        return 0
+
+
+@final
 cdef class MultipletProfile(PeakProfile):
     """Copies of one line at fixed offsets from its centre, and in fixed ratios."""
 

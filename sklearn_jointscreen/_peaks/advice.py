@@ -19,6 +19,10 @@ ADVICE = {
         "The height there rests on the flanks, and so on the shape.",
     ),
     "missed": ("A maximum has no peak", "Try a stiffer baseline, or a wider range of fwhm."),
+    "unnamed": (
+        "A line is none of the named peaks, and may disturb them",
+        "Name it, crop x, or pass n_peaks='auto'.",
+    ),
     "misfit": (
         "The fit is off by far more than noise and shape_error allow",
         "Try another shape or baseline, or crop x.",
@@ -39,8 +43,8 @@ ADVICE = {
         "fwhm, or give n_peaks.",
     ),
     "unsettled": (
-        "The peaks did not settle with Shirley's background, or with the variances of the counts",
-        "Crop x to one region of peaks, or choose a stiffer baseline.",
+        "The peaks did not settle at an optimum",
+        "Crop x to one region of peaks, choose a stiffer baseline, or fix more parameters.",
     ),
 }
 NOT_CONVERGED = {"crowded", "unsettled"}

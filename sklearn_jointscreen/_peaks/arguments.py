@@ -74,6 +74,13 @@ def check_weights(sample_weight: Any, y: NDArray[Any]) -> tuple[Floats | None, N
     return check_sample_weight(where_present(sample_weight, missing), len(y)), None
 
 
+def own_weights(weights: NDArray[Any] | None, target: int, y: Floats) -> Floats | None:
+    """Return the checked weights of one spectrum, if each has its own."""
+    if weights is None or np.isnan(y).all():
+        return None
+    return check_sample_weight(where_present(weights[:, target], np.isnan(y)), len(y))
+
+
 def where_present(weights: Any, missing: Any) -> Any:
     """A weight such as 1 / y is NaN where y is. It does not count there, so it becomes 0."""
     if np.shape(weights) != np.shape(missing) or not np.any(missing):
@@ -84,12 +91,14 @@ def where_present(weights: Any, missing: Any) -> Any:
 def check_settings(fitter: Any, x: Floats, takes_column: bool) -> Settings:
     check_enough_samples(x)
     grid = np.unique(x)
-    names = _check_names(fitter.shared)
+    names = check_names("shared", fitter.shared)
     shape = make_shape(fitter.shape, grid, names)
     center, fwhm = _check_ranges(fitter, shape, grid)
     family = shape.within(center, fwhm)
     ranges = Ranges(family, family._name(), grid[:, np.newaxis])
     shared = tuple(own for name in names for own in shape.own_names(name))
+    if fitter.peaks is not None:  # they may have other shapes, and are checked with those
+        shared = tuple(name for name in shared if name in ranges.keys)
     if unknown := [name for name in shared if name not in ranges.keys]:
         known = ["fwhm"] * isinstance(shape, BuiltInShape) + ranges.keys
         raise ValueError(f"shared has {unknown[0]!r}, but this shape can share only {known}.")
@@ -101,7 +110,7 @@ def check_settings(fitter: Any, x: Floats, takes_column: bool) -> Settings:
         fwhm,
         fitter.center is not None or own.get("center") is not None,
         fitter.fwhm is not None or own.get("width") is not None,
-        None if fitter.n_peaks is None else check_count("n_peaks", fitter.n_peaks),
+        _check_n_peaks(fitter.n_peaks),
         check_real("shape_error", fitter.shape_error, high=1),
         None if fitter.min_snr is None else check_real("min_snr", fitter.min_snr, high=1e100),
         shared,
@@ -110,10 +119,18 @@ def check_settings(fitter: Any, x: Floats, takes_column: bool) -> Settings:
     )
 
 
-def _check_names(shared: Any) -> tuple[str, ...]:
-    names = (shared,) if isinstance(shared, str) else shared
+def _check_n_peaks(n_peaks: Any) -> int | None:
+    if isinstance(n_peaks, str):
+        check_choice("n_peaks", n_peaks, ("auto",), "None or a count")
+    return None if n_peaks is None or isinstance(n_peaks, str) else check_count("n_peaks", n_peaks)
+
+
+def check_names(argument: str, given: Any) -> tuple[str, ...]:
+    names = (given,) if isinstance(given, str) else given
     if not (isinstance(names, list | tuple | set) and all(isinstance(n, str) for n in names)):
-        raise TypeError(f"shared must be names of parameters, such as ('fwhm',); got {shared!r}.")
+        raise TypeError(
+            f"{argument} must be names of parameters, such as ('fwhm',); got {given!r}."
+        )
     return tuple(names)
 
 
@@ -145,17 +162,17 @@ def _check_ranges(fitter: Any, shape: Shape, grid: Floats) -> tuple[Range, Range
 
     if fitter.fwhm is not None:
         fwhm = check_range("PeakFitter", "fwhm", fitter.fwhm)
-        if line.widening and fwhm.low == fwhm.high:
+        if line._widening and fwhm.low == fwhm.high:
             raise ValueError(
-                f"The FWHM of this shape depends on 'width' and {line.widening[0]!r}, so it cannot "
-                "be fixed. Pass the shape as a Family, and fix those."
+                f"The FWHM of this shape depends on 'width' and {line._widening[0]!r}, so it "
+                "cannot be fixed. Pass the shape as a Family, and fix those."
             )
     elif own["width"] is not None:
         low, high = (
-            line.fwhm_over_width * end
+            line._fwhm_over_width * end
             for end in check_range("the shape", "width", own["width"])[:2]
         )
-        fwhm = Range(low, max(high, fwhm.high) if line.widening else high, True)
+        fwhm = Range(low, max(high, fwhm.high) if line._widening else high, True)
     if fwhm.low <= 0:
         raise ValueError(
             f"The range of the peaks' widths must be above 0; it starts at {fwhm.low:g}."

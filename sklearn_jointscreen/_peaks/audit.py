@@ -7,13 +7,17 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.mixture import POINT
+from sklearn_jointscreen._continuous.space import Scan
 from sklearn_jointscreen._peaks.correlation import at_extents
+from sklearn_jointscreen._peaks.counts import Counting
 from sklearn_jointscreen._peaks.flaws import Flaws, runs_of
 from sklearn_jointscreen._peaks.landmarks import find_landmarks, heights_over_middle, means_over
 from sklearn_jointscreen._peaks.reading import Reading
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.shapes import Parameters
+from sklearn_jointscreen._peaks.stage import Settings, Stage
 from sklearn_jointscreen._peaks.trace import Mask, Trace
 
 
@@ -23,10 +27,12 @@ class Caveat(NamedTuple):
     parameter: str = ""  # the one that is at the end of its range
 
 
-def of_flaws(trace: Trace, flaws: Flaws) -> list[Caveat]:
+def of_data(trace: Trace, flaws: Flaws, counting: Counting | None) -> list[Caveat]:
+    """Return the caveats that any fit of this spectrum has."""
     caveats = [Caveat("spike", trace.x[a:b].mean()) for a, b in _runs(flaws.spikes, 1)]
     # Noise breaks up the ends of a clipped top.
-    return caveats + [Caveat("clipped", trace.x[a:b].mean()) for a, b in _runs(flaws.clipped, 4)]
+    caveats += [Caveat("clipped", trace.x[a:b].mean()) for a, b in _runs(flaws.clipped, 4)]
+    return caveats + [Caveat("not counts")] * (counting is not None and not counting.is_plausible)
 
 
 def _runs(mask: Mask, least_gap: int) -> list[list[int]]:
@@ -43,10 +49,10 @@ def _runs(mask: Mask, least_gap: int) -> list[list[int]]:
 def of_fit(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
     """``peaks`` is the table, in the order of the search's rows."""
     settings = search.settings
-    if (dip := _deepest_dip(search)) is not None:
+    if (dip := deepest_dip(search.reading, settings)) is not None:
         return [Caveat("sign", dip)]  # all else follows from that
     caveats = _missed_lines(search, peaks) + _at_ends_of_ranges(search, peaks)
-    caveats += _steps_under_lines(search.reading)
+    caveats += steps_under_lines(search.reading)
     # A user who asks for fewer peaks than there are expects a misfit.
     if settings.n_peaks is None and settings.min_snr is None:
         caveats += _areas_left(search, [caveat.x for caveat in caveats])
@@ -58,10 +64,10 @@ def of_fit(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
     return caveats
 
 
-def _deepest_dip(search: PeakSearch) -> float | None:
+def deepest_dip(reading: Reading, settings: Settings) -> float | None:
     """Return the place of a dip that goes far further down than any line goes up."""
-    reading, y = search.reading, search.y
-    if search.problem.signed or len(y) < 2 * tuning.NOISE_WINDOW:
+    y = reading.trace.y
+    if settings.sign == "both" or len(y) < 2 * tuning.NOISE_WINDOW:
         return None
     bumps = y - uniform_filter1d(y, len(y) // 4, mode="reflect")
     if bumps**2 @ bumps >= 0:  # dips skew the data downwards
@@ -100,7 +106,7 @@ def _missed_lines(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
     return [Caveat("missed", x) for x in centers[is_worth & ((fitted < 0.5) | (left > 0.5))]]
 
 
-def _steps_under_lines(reading: Reading) -> list[Caveat]:
+def steps_under_lines(reading: Reading) -> list[Caveat]:
     """Find the main lines under which the envelope goes from one level to another.
 
     Where a chosen baseline takes that step decides much of such a line's area, and is a guess.
@@ -189,17 +195,21 @@ def _misfits(search: PeakSearch, known: list[float]) -> list[Caveat]:
 
 def remaining_snr(search: PeakSearch) -> float:
     """Bound the signal-to-noise ratio of any further peak, with all else held fixed."""
-    scan, stage = search.scan, search.stage
+    residual = search.weighted_residual / np.sqrt(search.noise_shares)
+    variances = search.unit_variance * search.noise.variances
+    return bound_on_scores(search.stage, search.scan, residual, variances)
+
+
+def bound_on_scores(stage: Stage, scan: Scan, residual: Floats, variances: Floats) -> float:
+    """``variances`` are those of the weighted noise, for a peak of each of the ``EXTENTS``."""
     low, high = scan.corners()
     extents = np.ones(1)
-    if stage.probes is not stage.atoms:  # the narrowest probes of each cell have the least noise
+    if stage.has_probes:  # the narrowest probes of each cell have the least noise
         extents = np.minimum(
             stage.extents(low), stage.extents(np.column_stack([high[:, 0], low[:, 1]]))
         )
-    deviations = np.sqrt(search.unit_variance * at_extents(search.noise.variances, extents))
+    deviations = np.sqrt(at_extents(variances, extents))
     typical = sqrt(deviations.min() * deviations.max())
     # The best score that noise leaves is a little under the threshold. No bound need be far lower.
-    scan.hurried_search(
-        search.weighted_residual / np.sqrt(search.noise_shares), 0.8 * sqrt(search.price) * typical
-    )
-    return search.settings.shape.mixture * max(0.0, float((scan.tops() / deviations).max()))
+    scan.hurried_search(residual, 0.8 * stage.settings.least_snr(len(residual)) * typical)
+    return stage.settings.shape.mixture * max(0.0, float((scan.tops() / deviations).max()))

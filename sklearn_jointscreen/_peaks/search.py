@@ -31,7 +31,7 @@ from sklearn_jointscreen._peaks.pooling import ASYMMETRY, FRACTION, pool_shapes
 from sklearn_jointscreen._peaks.reading import Reading
 from sklearn_jointscreen._peaks.roughness import Stiff
 from sklearn_jointscreen._peaks.shapes import GAUSSIAN_FWHM, BuiltInShape, Parameters
-from sklearn_jointscreen._peaks.stage import Axis, Stage
+from sklearn_jointscreen._peaks.stage import Axis
 
 SYMMETRIC = 1 << ASYMMETRY  # the bit of ``HELD`` that fixes the asymmetry
 LEAST_WEIGHT = 1e-8  # beside the largest, so that the normal equations keep half of their digits
@@ -66,8 +66,8 @@ class PeakSearch(Search):
             variances = noise + terms.errors**2 + LEAST_WEIGHT * terms.errors.max() ** 2
         self.y, ends = reading.trace.y, (terms.baseline.low, terms.baseline.high)
         is_free = terms.held is None and not isinstance(terms.baseline, Stiff)
-        self.stage = _stage_for(
-            axis, reading, terms.baseline if is_free else Baseline(*ends), variances
+        self.stage = axis.stage_for(
+            reading.trace.places, terms.baseline if is_free else Baseline(*ends), variances
         )
         samples = self.stage.samples
         #: The variance of the weighted residual, if it is all noise and that is as in step 2.
@@ -135,7 +135,7 @@ class PeakSearch(Search):
         if self.settings.has_own_fwhm or not isinstance(shape, BuiltInShape):
             return None
         widths = np.column_stack([self.reading.narrowest * shape.least_share, self.terms.widest])
-        return np.log(widths / (shape.line.fwhm_over_width * self.stage.unit))
+        return np.log(widths / (shape.line._fwhm_over_width * self.stage.unit))
 
     @cached_property
     def landmarks(self) -> Floats:
@@ -283,7 +283,7 @@ class PeakSearch(Search):
     def _candidates(self) -> Floats:
         (found,) = self._survey()
         shares = self.noise_shares.min()
-        if self.stage.probes is not self.stage.atoms:
+        if self.stage.has_probes:
             shares = np.interp(found.points[:, 0], self.stage.atoms.places, self.noise_shares)
         good = np.flatnonzero(
             found.scores >= np.sqrt(tuning.HIDDEN_SHARE * self.prices[0] * shares)
@@ -392,22 +392,6 @@ class PeakSearch(Search):
     @property
     def parameters(self) -> Parameters:
         return self.ranges.parameters(self.fit.rows[:, POINT])
-
-
-def _stage_for(axis: Axis, reading: Reading, baseline: Baseline, variances: Floats) -> Stage:
-    """Return a stage that the spectra of a map share, if this one has no weights of its own."""
-    places = reading.trace.places
-    if axis.weights is None:
-        is_shared = len(places) == len(axis.x) and variances.min() == variances.max()
-    else:
-        factors = variances * axis.weights[places]
-        is_whole = len(places) == np.count_nonzero(axis.weights)
-        is_shared = is_whole and np.ptp(factors) < 1e-12 * factors[0]
-    if is_shared:
-        return axis.shared_stage(baseline)
-    weights = np.zeros(len(axis.x))
-    weights[places] = variances.min() / variances
-    return Stage(axis, weights, baseline)
 
 
 def _padded(values: Floats, count: int) -> Floats:

@@ -1,13 +1,11 @@
 """Line shapes as ``PeakFitter`` sees them: their ranges, and a peak's height, FWHM and area."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from copy import deepcopy
-from math import log, pi, sqrt
-from typing import Any, NamedTuple
+from math import log
+from typing import Any
 
 import numpy as np
-from scipy.special import voigt_profile
 
 from sklearn_jointscreen import families
 from sklearn_jointscreen._atoms.measure import Floats
@@ -19,83 +17,14 @@ from sklearn_jointscreen._tuning import PREDICTED_ENTRIES
 from sklearn_jointscreen.families import Family, Multiplet
 
 Parameters = dict[str, Floats]
-GAUSSIAN_FWHM = sqrt(8 * log(2))  # in standard deviations
-GAUSSIAN_AREA = sqrt(2 * pi)  # at a height and a standard deviation of 1
-
-NAMED: dict[str, Callable[[], Family]] = {
-    "auto": families.SplitPseudoVoigt,
-    "gaussian": families.Gaussian,
-    "lorentzian": families.Lorentzian,
-    "pseudo-voigt": families.PseudoVoigt,
-    "voigt": families.Voigt,
-    "split": families.SplitPseudoVoigt,
-    "emg": families.EMG,
-}
-
-
-def _pseudo_voigt_sizes(p: Parameters) -> tuple[Floats, Floats]:
-    """An asymmetry adds to one side what it takes from the other."""
-    gaussian = 2 * GAUSSIAN_AREA / GAUSSIAN_FWHM
-    return 2 * p["width"], p["width"] * (gaussian + p["fraction"] * (pi - gaussian))
-
-
-def _voigt_sizes(p: Parameters) -> tuple[Floats, Floats]:
-    ratio = p["gamma"] / p["width"]
-    top = voigt_profile(0, 1, ratio)
-    half = _half_way(lambda u: voigt_profile(u, 1, ratio) / top, 2 + 2 * ratio)
-    return 2 * half * p["width"], p["width"] / top
-
-
-def _emg_sizes(p: Parameters) -> tuple[Floats, Floats]:
-    tailing = p["tailing"]
-    mode, top = families._emg_maximum(tailing)
-    beyond = np.outer([-1, 1], 5 + 2 * tailing)
-    before, after = _half_way(lambda u: families._emg(mode + u, tailing) / top, beyond)
-    return (after - before) * p["width"], 2 * tailing * p["width"] / top
-
-
-def _half_way(shape: Callable[[Floats], Floats], beyond: Floats) -> Floats:
-    """Find by bisection where a peak of height 1 at 0 has fallen to a half."""
-    inside, step = np.zeros_like(beyond), beyond
-    for _ in range(50):
-        step = step / 2
-        inside += step * (shape(inside + step) > 0.5)
-    return inside
-
-
-class Line(NamedTuple):
-    """The facts of one built-in family."""
-
-    sizes: Callable[[Parameters], tuple[Floats, Floats]]  # the FWHM and the area at a height of 1
-    fwhm_over_width: float  # that ratio where the other parameters add no width
-    widening: tuple[str, ...] = ()  # the other parameters on which the FWHM depends
-    # A candidate is found as a Gaussian. It enters with these parameters, and this share of the
-    # width that would give it the same FWHM.
-    start: tuple[float, ...] = ()
-    start_share: float = 1.0
-    # On even samples it is a sum of Gaussians whose norms add up to at most this times its own.
-    # For a Lorentzian that is Gamma(3/4) (2 / pi)^(1/4), or 1.095. Skewed shapes have the figure of
-    # their symmetric forms.
-    mixture: float = 1.1
-
-
-LINES: dict[Any, Line] = {
-    families.Gaussian.function: Line(
-        lambda p: (GAUSSIAN_FWHM * p["width"], GAUSSIAN_AREA * p["width"]), GAUSSIAN_FWHM, mixture=1
-    ),
-    families.Lorentzian.function: Line(lambda p: (2 * p["width"], pi * p["width"]), 2, (), (), 0.8),
-    families.PseudoVoigt.function: Line(_pseudo_voigt_sizes, 2, (), (0.2,)),
-    families.SplitPseudoVoigt.function: Line(_pseudo_voigt_sizes, 2, (), (0.2, 0.0)),
-    families.Voigt.function: Line(_voigt_sizes, GAUSSIAN_FWHM, ("gamma",), (0.0,)),
-    families.EMG.function: Line(_emg_sizes, GAUSSIAN_FWHM, ("tailing",), (0.0,), 0.8, 1),
-}
+GAUSSIAN_FWHM = families._GAUSSIAN_FWHM
 
 
 class Shape(ABC):
     family: Family
     asymmetry_costs = False  # a peak is symmetric unless its asymmetry pays
     has_two_widths = False  # so that no range of one parameter bounds its FWHM
-    mixture = 1.0  # see the field of this name in ``Line``
+    mixture = 1.0  # see the fact of this name in ``families._Line``
 
     @abstractmethod
     def within(self, center: Range, fwhm: Range) -> Family:
@@ -129,16 +58,16 @@ class BuiltInShape(Shape):
         self.offsets, self.ratios = np.zeros(1), np.ones(1)
         if isinstance(family, Multiplet):
             self.offsets, self.ratios = family._lines()
-        self.mixture, self.has_two_widths = self.line.mixture, bool(self.line.widening)
+        line: Any = families._line_type(family._line())
+        self.line: type[families._Line] = line
+        defaults = line()._defaults(np.array([[0.0], [1.0]]))
+        self._start = [log(v) if "log" in defaults[key] else v for key, v in line._start.items()]
+        self.mixture, self.has_two_widths = self.line._mixture, bool(self.line._widening)
         # Another parameter may make up most of the FWHM, and the width must then be able to yield.
         self.least_share = 0.25 if self.has_two_widths else 1.0
 
-    @property
-    def line(self) -> Line:
-        return LINES[self.family._line()._formula()]
-
     def within(self, center: Range, fwhm: Range) -> Family:
-        family, factor = deepcopy(self.family), self.line.fwhm_over_width
+        family, factor = deepcopy(self.family), self.line._fwhm_over_width
         least = fwhm.low / factor * self.least_share
         ranges = {
             "center": center[:2],
@@ -159,14 +88,14 @@ class BuiltInShape(Shape):
         """What was found may be any line of a multiplet, so each gives a start."""
         points = np.zeros((len(self.offsets), *found.shape))
         points[..., 0] = found[:, 0] - self.offsets[:, np.newaxis] / unit
-        share = self.line.start_share * GAUSSIAN_FWHM / self.line.fwhm_over_width
+        share = self.line._start_share * GAUSSIAN_FWHM / self.line._fwhm_over_width
         points[..., 1] = found[:, 1] + log(share)
-        points[..., 2 : 2 + len(self.line.start)] = self.line.start
+        points[..., 2 : 2 + len(self._start)] = self._start
         return points.reshape(-1, found.shape[1])
 
     def measure(self, parameters: Parameters, count: int) -> Parameters:
         """A multiplet has the area of all its lines, and the rest from the first."""
-        fwhm, area = self.line.sizes(parameters)
+        fwhm, area = self.line._sizes(parameters)
         return {
             "center": parameters["center"] + self.offsets[0],
             "height": np.full(count, self.ratios[0]),
@@ -175,7 +104,7 @@ class BuiltInShape(Shape):
         }
 
     def own_names(self, name: str) -> tuple[str, ...]:
-        return ("width", *self.line.widening) if name == "fwhm" else (name,)
+        return ("width", *self.line._widening) if name == "fwhm" else (name,)
 
 
 class CalledShape(Shape):
@@ -228,8 +157,9 @@ def _measure_curve(x: Floats, y: Floats) -> tuple[float, float, float, float]:
 
 def make_shape(shape: Any, x: Floats, shared: tuple[str, ...]) -> Shape:
     if not isinstance(shape, Family):
-        check_choice("shape", shape, NAMED, "a Family")
-        return BuiltInShape(NAMED[shape](), shape == "auto" and "asymmetry" not in shared)
+        check_choice("shape", shape, ["auto", *families._LINES], "a Family")
+        line: Any = families._LINES.get(shape, families.SplitPseudoVoigt)
+        return BuiltInShape(line(), shape == "auto" and "asymmetry" not in shared)
     if is_built_in_peak(shape):
         return BuiltInShape(deepcopy(shape), False)
     if is_built_in(shape):
@@ -237,7 +167,7 @@ def make_shape(shape: Any, x: Floats, shared: tuple[str, ...]) -> Shape:
     return CalledShape(deepcopy(shape), x)
 
 
-def sum_of_peaks(family: Family, x: Floats, atoms: Parameters) -> Floats:
+def sum_of_peaks(family: Family | list[Family], x: Floats, atoms: Parameters) -> Floats:
     """Evaluate a few peaks at a time, so that a long spectrum needs little memory."""
     total, step = np.zeros(len(x)), max(1, PREDICTED_ENTRIES // len(x))
     for start in range(0, len(atoms["coef"]), step):
@@ -246,7 +176,16 @@ def sum_of_peaks(family: Family, x: Floats, atoms: Parameters) -> Floats:
     return total
 
 
-def each_peak(family: Family, x: Floats, atoms: Parameters) -> Floats:
+def each_peak(family: Family | list[Family], x: Floats, atoms: Parameters) -> Floats:
+    """With several families, each atom has the number of its own, and NaN for what that lacks."""
+    if isinstance(family, list):
+        parts = np.empty((len(x), len(atoms["coef"])))
+        for number in np.unique(atoms["family"]):
+            is_own = atoms["family"] == number
+            own = {key: values[is_own] for key, values in atoms.items() if key != "family"}
+            own = {key: values for key, values in own.items() if not np.isnan(values[0])}
+            parts[:, is_own] = each_peak(family[int(number)], x, own)
+        return parts
     coef, parameters = atoms["coef"], {k: v for k, v in atoms.items() if k != "coef"}
     if len(coef) == 0:
         return np.empty((len(x), 0))

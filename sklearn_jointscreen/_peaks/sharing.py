@@ -79,12 +79,11 @@ class Sharing:
         ).x
         self._residual_at(origin + moves * scales, rows)
 
-    def covariances(self) -> Floats:
-        """Return what the errors of the shared values add to each peak's covariance."""
+    def errors(self) -> Floats:
+        """Return how each peak moves with each independent error of the shared values."""
         rows = self.search.fit.rows
         if not (self.axes and len(rows)):
-            return np.zeros((len(rows), 5, 5))
+            return np.zeros((len(rows), 5, 0))
         of_residual, of_peaks = self._slopes(rows[0, POINT][self.axes], rows)
         with np.errstate(invalid="ignore"):
-            roots = of_peaks @ np.linalg.pinv(np.linalg.qr(of_residual, "r"))
-            return np.nan_to_num(roots @ roots.transpose(0, 2, 1), nan=np.inf, posinf=np.inf)
+            return of_peaks @ np.linalg.pinv(np.linalg.qr(of_residual, "r"))

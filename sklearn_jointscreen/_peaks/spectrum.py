@@ -13,8 +13,10 @@ from sklearn_jointscreen._checks import refuse
 from sklearn_jointscreen._peaks import audit
 from sklearn_jointscreen._peaks.baselines import Baseline
 from sklearn_jointscreen._peaks.counts import Counting
+from sklearn_jointscreen._peaks.covariance import Uncertainty
 from sklearn_jointscreen._peaks.fitting import fit_peaks
 from sklearn_jointscreen._peaks.flaws import Flaws, find_flaws
+from sklearn_jointscreen._peaks.goodness import Judge
 from sklearn_jointscreen._peaks.noise import Noise, read_noise
 from sklearn_jointscreen._peaks.reading import Reading, read
 from sklearn_jointscreen._peaks.scope import Scope
@@ -30,7 +32,7 @@ FEWEST_SAMPLES = 5
 
 
 class Spectrum(NamedTuple):
-    """What is kept of one fit. Its peaks are in the order of their centres."""
+    """What is kept of one fit. Its peaks are in the order of the table."""
 
     peaks: Parameters
     atoms: Parameters  # "coef" and the family's own parameters, from which predictions are made
@@ -38,32 +40,32 @@ class Spectrum(NamedTuple):
     baseline_coef: Floats
     noise: float
     remaining_snr: float
+    reduced_chi_square: float
+    bic: float
+    uncertainty: Uncertainty
     caveats: list[audit.Caveat]
     ignored: Indices  # the places of the flawed samples
 
 
 def fit_spectrum(axis: Axis, y: Floats, weights: Floats | None = None) -> Spectrum:
     """Fit y, with the weights of the axis unless it has ``weights`` of its own."""
-    whole = make_trace(axis, y, axis.weights if weights is None else weights)
-    counting = Counting.of(whole) if axis.settings.is_poisson else None
-    flaws = _flaws_of(axis, whole, counting)
-    reading = read_spectrum(
-        axis, whole.without(is_flawed := flaws.spikes | flaws.clipped), counting
-    )
+    whole, counting, flaws, reading = read_whole(axis, y, weights)
     search, has_settled = fit_peaks(scope := Scope(axis, reading, counting))
     if (lower := lower_noise(scope, search)) is not None:  # it may have hidden faint lines
         reading = read(axis, reading.trace, reading.spacing, lower)
         search, has_settled = fit_peaks(Scope(axis, reading, counting))
 
-    unit, settings = whole.unit, axis.settings
-    peaks = describe(search, Sharing(search).covariances() if settings.shared else 0.0, unit)
+    unit, shared = whole.unit, Sharing(search).errors() if axis.settings.shared else None
+    peaks, uncertainty = describe(search, shared, unit)
     atoms = own_atoms(search)
     atoms["coef"] *= unit
-    caveats = audit.of_flaws(whole, flaws) + audit.of_fit(search, peaks)
+    caveats = audit.of_data(whole, flaws, counting) + audit.of_fit(search, peaks)
     if not has_settled:
         caveats.append(audit.Caveat("unsettled"))
-    if counting is not None and not counting.is_plausible:
-        caveats.append(audit.Caveat("not counts"))
+    n_parameters = search.fit.size + search.free_coordinates().sum() + search.footing.n_terms
+    n_parameters += 0 if shared is None else shared.shape[2]
+    judge = judge_of(axis, weights, reading, search.terms.deviations, counting)
+    goodness = judge.of((search.y - search.residual)[np.newaxis], n_parameters)
     order = np.argsort(peaks["center"], kind="stable")
     return Spectrum(
         {name: column[order] for name, column in peaks.items()},
@@ -72,9 +74,36 @@ def fit_spectrum(axis: Axis, y: Floats, weights: Floats | None = None) -> Spectr
         unit * search.baseline_coef,
         abs(unit) * _typical_deviation(search),
         audit.remaining_snr(search),
+        float(goodness.reduced_chi_squares[0]),
+        float(goodness.bics[0]),
+        uncertainty.of_peaks(order),
         caveats,
-        whole.places[is_flawed],
+        whole.places[flaws.spikes | flaws.clipped],
     )
+
+
+def read_whole(
+    axis: Axis, y: Floats, weights: Floats | None
+) -> tuple[Trace, Counting | None, Flaws, Reading]:
+    """Take steps 1 to 4. The trace still has the flawed samples, and the reading has not."""
+    whole = make_trace(axis, y, axis.weights if weights is None else weights)
+    counting = Counting.of(whole) if axis.settings.is_poisson else None
+    flaws = flaws_of(axis, whole, counting)
+    reading = read_spectrum(axis, whole.without(flaws.spikes | flaws.clipped), counting)
+    return whole, counting, flaws, reading
+
+
+def judge_of(
+    axis: Axis, own: Floats | None, reading: Reading, deviations: Floats, counting: Counting | None
+) -> Judge:
+    """``own`` are the spectrum's own weights, and ``deviations`` those of its noise."""
+    trace, given = reading.trace, axis.weights if own is None else own
+    if given is not None:
+        weights = given[trace.places]
+    else:
+        weights = deviations**-2 if counting is None else np.ones(len(deviations))
+    rows, lag = (trace.y[np.newaxis], weights[np.newaxis]), 2 * reading.noise.length
+    return Judge(rows[0], trace.unit, rows[1], given is not None, lag, counting)
 
 
 def make_trace(axis: Axis, y: Floats, weights: Floats | None) -> Trace:
@@ -128,7 +157,7 @@ def _known_scales(trace: Trace, counting: Counting | None) -> Floats | None:
     return None if trace.weights is None else trace.weights**-0.5
 
 
-def _flaws_of(axis: Axis, trace: Trace, counting: Counting | None) -> Flaws:
+def flaws_of(axis: Axis, trace: Trace, counting: Counting | None) -> Flaws:
     """A user who asks for peaks as narrow as spikes gets them."""
     narrow = tuning.FAR_WIDER * float(axis.grid_spacing.min())
     wants_needles = axis.settings.has_own_fwhm and axis.settings.fwhm.high < narrow

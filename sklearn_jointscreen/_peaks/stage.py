@@ -16,7 +16,7 @@ from sklearn_jointscreen._continuous.samples import Samples
 from sklearn_jointscreen._continuous.space import Scan
 from sklearn_jointscreen._peaks.baselines import Baseline, Bent, Shirley
 from sklearn_jointscreen._peaks.shapes import GAUSSIAN_FWHM, BuiltInShape, Shape
-from sklearn_jointscreen._peaks.trace import local_spacing
+from sklearn_jointscreen._peaks.trace import Indices, local_spacing
 
 
 class Settings(NamedTuple):
@@ -79,9 +79,19 @@ class Axis:
         """Return the least FWHM of a peak at some places."""
         return tuning.LEAST_FWHM * np.interp(x, self.grid, self.grid_spacing)
 
-    def shared_stage(self, baseline: Baseline) -> "Stage":
-        """Only a baseline that many spectra may have is kept."""
-        if isinstance(baseline, Bent | Shirley):
+    def stage_for(self, places: Indices, baseline: Baseline, variances: Floats) -> "Stage":
+        """Return a stage that the spectra of a map share, if this one has no weights of its own."""
+        if self.weights is None:
+            is_shared = len(places) == len(self.x) and variances.min() == variances.max()
+        else:
+            factors = variances * self.weights[places]
+            is_whole = len(places) == np.count_nonzero(self.weights)
+            is_shared = is_whole and np.ptp(factors) < 1e-12 * factors[0]
+        if not is_shared:
+            weights = np.zeros(len(self.x))
+            weights[places] = variances.min() / variances
+            return Stage(self, weights, baseline)
+        if isinstance(baseline, Bent | Shirley):  # no other spectrum will have it
             return Stage(self, self.weights, baseline)
         if baseline not in self.stages:
             self.stages[baseline] = Stage(self, self.weights, baseline)
@@ -113,6 +123,11 @@ class Stage:
         family = self.settings.shape.within(self.settings.center, self.settings.fwhm)
         return ContinuousDictionary([family], self.samples, True, [])
 
+    @property
+    def has_probes(self) -> bool:
+        """Say whether scans search Gaussians, in the place of the atoms themselves."""
+        return isinstance(self.settings.shape, BuiltInShape)
+
     @cached_property
     def probes(self) -> ContinuousDictionary:
         """The atoms that scans search. A residual has no baseline, so these can do without it."""
@@ -127,7 +142,7 @@ class Stage:
     def scan(self, signed: bool, narrowest: Floats, widest: Floats) -> Scan:
         """Return a scan of the probes whose FWHM lies within these ends, at each sample."""
         (space,) = self.probes.spaces
-        if self.probes is not self.atoms and not self.settings.has_own_fwhm:
+        if self.has_probes and not self.settings.has_own_fwhm:
             assert isinstance(space, GaussianSpace)
             unit = GAUSSIAN_FWHM * space.frame.unit
             boxes = _cells_near_samples(space, np.log(narrowest / unit), np.log(widest / unit))
@@ -144,7 +159,7 @@ class Stage:
 
     def extents(self, points: Floats) -> Floats:
         """Return about how many samples each of some probes covers; 1 if that is not known."""
-        if self.probes is self.atoms:
+        if not self.has_probes:
             return np.ones(len(points))
         x, half = self.probes.places, sqrt(pi) * np.exp(points[:, 1])
         ranks = np.arange(len(x))

@@ -1,5 +1,7 @@
 """The table of a spectrum's peaks, with standard errors."""
 
+from typing import Any
+
 import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
@@ -14,6 +16,7 @@ from sklearn_jointscreen._continuous.mixture import (
     SCALE,
 )
 from sklearn_jointscreen._peaks.correlation import at_extents
+from sklearn_jointscreen._peaks.covariance import Uncertainty
 from sklearn_jointscreen._peaks.pooling import repeats_of_misfit, squares_under
 from sklearn_jointscreen._peaks.search import PeakSearch
 from sklearn_jointscreen._peaks.shapes import Parameters
@@ -31,15 +34,22 @@ def own_atoms(search: PeakSearch) -> Parameters:
     return search.parameters | {"coef": rows[:, COEF] * factors}
 
 
-def describe(search: PeakSearch, shared_covariances: Floats | float, y_unit: float) -> Parameters:
-    """Return every column of ``peaks_`` but the target.
+def describe(
+    search: PeakSearch, shared: Floats | None, y_unit: float
+) -> tuple[Parameters, Uncertainty]:
+    """Return every column of ``peaks_`` but the target. ``shared`` is from ``Sharing.errors``.
 
     Each quantity is differenced along each coordinate, so its error uses the whole covariance.
     """
     fit, n_dims = search.fit, search.ranges.n_dims
     covariances = fit.covariances()[0] if fit.size else np.empty((0, 5, 5))
+    factor = fit.last_factor() if fit.size else None
     fit.measure_all()
     rows = fit.rows
+    shared = np.zeros((len(rows), 5, 0)) if shared is None else shared
+    with np.errstate(invalid="ignore"):
+        shared_covariances = shared @ shared.transpose(0, 2, 1)
+    shared_covariances[np.isnan(shared_covariances)] = np.inf
     is_lost = np.isinf(covariances)
     covariances = (np.where(is_lost, 0, covariances) + shared_covariances)[:, : n_dims + 1]
     is_lost = np.diagonal(is_lost, axis1=1, axis2=2)[:, : n_dims + 1].copy()
@@ -73,7 +83,21 @@ def describe(search: PeakSearch, shared_covariances: Floats | float, y_unit: flo
     columns = list(zip(names, values[:, 0], strict=True))
     snr = np.abs(rows[:, AMPLITUDE]) / np.sqrt(search.unit_variance * variances * rows[:, NOISE])
     columns.insert(names.index("area") + 1, ("snr", snr))
-    return dict(columns) | {f"{k}_stderr": own for k, own in zip(names, errors, strict=True)}
+    table = dict(columns) | {f"{k}_stderr": own for k, own in zip(names, errors, strict=True)}
+    return table, _uncertainty(slopes.transpose(2, 0, 1), shared, factor)
+
+
+def _uncertainty(slopes: Floats, shared: Floats, factor: Any) -> Uncertainty:
+    """The slopes are along the log coefficient, but the Hessian has the amplitude in its place."""
+    count = slopes.shape[2]
+    moves = slopes @ np.nan_to_num(shared[:, :count], posinf=0, neginf=0)
+    if factor is None:
+        return Uncertainty(
+            slopes, np.empty((0, count), np.intc), np.empty(0), np.empty(0, np.intc), moves
+        )
+    rows, firsts, places, of_coef = factor
+    own = slopes * (np.arange(count) > 0) + slopes[:, :, :1] * of_coef[:, np.newaxis, :count]
+    return Uncertainty(own, places[:, :count], rows, firsts, moves)
 
 
 def _narrowed_at_ends(search: PeakSearch, rows: Floats, covariances: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The pseudo-Voigt, split, tailing and multiplet families, also as atoms of ContinuousLasso."""
+"""The line shapes beyond the Gaussian, Lorentzian and Voigt, also as atoms of ContinuousLasso."""
 
 import lines
 import numpy as np
@@ -8,9 +8,11 @@ from scipy.optimize import curve_fit, minimize
 from sklearn_jointscreen import ContinuousLasso
 from sklearn_jointscreen.families import (
     EMG,
+    DoniachSunjic,
     Family,
     Gaussian,
     Multiplet,
+    PearsonVII,
     PseudoVoigt,
     Sinusoid,
     SplitPseudoVoigt,
@@ -27,6 +29,8 @@ SHAPES = {
     "pseudo-voigt": (PseudoVoigt(**WIDTHS), lines.pseudo_voigt, {"fraction": 0.4}),
     "split": (SplitPseudoVoigt(**WIDTHS), lines.split, {"fraction": 0.3, "asymmetry": -0.35}),
     "emg": (EMG(**WIDTHS, tailing=(0.3, 4)), lines.emg, {"tailing": 1.5}),
+    "pearson": (PearsonVII(**WIDTHS, exponent=(1, 3)), lines.pearson, {"exponent": 1.8}),
+    "doniach": (DoniachSunjic(**WIDTHS, asymmetry=(-0.25, 0)), lines.doniach, {"asymmetry": -0.15}),
     "gaussians": (Multiplet(Gaussian(**WIDTHS), [0, 7], [1, 0.6]), doublet(lines.gaussian), {}),
     "voigts": (
         Multiplet(Voigt(**WIDTHS, gamma=(0.5, 2)), [0, 7], [1, 0.6]),

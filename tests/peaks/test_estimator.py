@@ -17,8 +17,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
-from sklearn_jointscreen import PeakFitter, _peak_fitter
+from sklearn_jointscreen import PeakFitter
 from sklearn_jointscreen._api.stored import FORMAT_VERSION
+from sklearn_jointscreen._peaks import maps
 from sklearn_jointscreen.families import Family, Gaussian, Lorentzian, Multiplet, Sinusoid
 from sklearn_jointscreen.plotting import PeakDisplay
 
@@ -83,7 +84,7 @@ def test_missing_values_are_left_out():
 @pytest.mark.parametrize("backend", [None, "threads", "processes"])
 def test_a_map_is_its_spectra_one_by_one(backend, monkeypatch):
     if backend == "processes":
-        monkeypatch.setattr(_peak_fitter, "VALUES_FOR_PROCESSES", 0)
+        monkeypatch.setattr(maps, "VALUES_FOR_PROCESSES", 0)
     spectra = MAP + np.outer(X / 200, [0, 1, 0, 0, 0, 0])
     spectra[:, 2], spectra[30:40, 3] = 5, np.nan
     weights = np.random.default_rng(0).uniform(0.9, 1, spectra.shape)
@@ -100,7 +101,7 @@ def test_a_map_is_its_spectra_one_by_one(backend, monkeypatch):
 
 
 def test_a_backend_that_is_set_is_used(monkeypatch):
-    monkeypatch.setattr(_peak_fitter, "VALUES_FOR_PROCESSES", 0)
+    monkeypatch.setattr(maps, "VALUES_FOR_PROCESSES", 0)
     calls = []
     fitter = PeakFitter(baseline=lambda x: calls.append(len(x)) or x, n_jobs=2)
     with joblib.parallel_config(backend="threading"):

@@ -190,9 +190,9 @@ def test_a_line_that_has_left_part_of_its_area_in_the_residual_is_named():
     y = 1000 * G(SAMPLES, 700, 20) + noise(np.random.default_rng(0), 2000)
     axis = Axis(check_settings(PeakFitter(), SAMPLES, False), SAMPLES, None)
     search = fit_peaks(Scope(axis, read_spectrum(axis, make_trace(axis, y, None), None), None))[0]
-    assert of_fit(search, describe(search, 0.0, 1.0)) == []
+    assert of_fit(search, describe(search, None, 1.0)[0]) == []
     rows = search.fit.rows
     rows[:, COEF] *= 0.9
     search.fit.start(rows, 0)
-    (caveat,) = of_fit(search, describe(search, 0.0, 1.0))
+    (caveat,) = of_fit(search, describe(search, None, 1.0)[0])
     assert caveat.kind == "misfit" and abs(caveat.x - 700) < 2

@@ -28,6 +28,8 @@ FAMILIES = {
     families.PseudoVoigt: PEAK | {"fraction": 0.5},
     families.SplitPseudoVoigt: PEAK | {"fraction": 0.5, "asymmetry": 0.2},
     families.EMG: PEAK | {"tailing": 1},
+    families.PearsonVII: PEAK | {"exponent": 2},
+    families.DoniachSunjic: PEAK | {"asymmetry": 0.1},
     families.Exponential: {"rate": (0.1, 2)},
     families.Sinusoid: {"frequency": (0.3, 1)},
     families.Gaussian2D: {"center_x": (3, 7), "center_y": 0, "width": 0.8},

@@ -1,0 +1,70 @@
+"""How well some spectra are fitted: their reduced chi-square and their BIC. Each is a row."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._peaks.correlation import CLIP
+from sklearn_jointscreen._peaks.counts import Counting
+
+MEDIAN_SQUARE = 0.6745**2  # of Gaussian noise of variance 1
+
+
+class Goodness(NamedTuple):
+    noises: Floats  # the deviation at a sample of average weight, in the unit of the rows
+    reduced_chi_squares: Floats
+    bics: Floats
+
+
+class Judge(NamedTuple):
+    """``weights`` has one row, or one for each spectrum. It is 0 at a sample that is left out."""
+
+    y: Floats  # in ``unit``
+    unit: float
+    weights: Floats  # the user's own as they were given, or else any multiple of the noise's
+    are_given: bool
+    lag: int  # samples that are so far apart have independent noise
+    counting: Counting | None
+
+    def of(self, fitted: Floats, n_parameters: Floats | float) -> Goodness:
+        weights, residual = self.weights, self.y - fitted
+        if self.counting is not None:
+            weights = weights / self.counting.deviations(fitted, None) ** 2
+        n = np.count_nonzero(self.weights, axis=1)
+        means = weights.sum(axis=1) / n
+        variances = variances_between(residual, weights, self.lag)
+        squares = np.einsum("ij,ij->i", residual * weights, residual)
+        chi_squares = squares / np.maximum(n - n_parameters, 1)
+        if self.counting is not None:
+            deviances = self.counting.deviances(self.y, fitted, self.weights).sum(axis=1)
+            bics = deviances + n_parameters * np.log(n)
+            return Goodness(np.sqrt(np.maximum(variances, 1) / means), chi_squares, bics)
+        logs = np.log(np.maximum(squares / n, 1e-32 * means)) + 2 * np.log(abs(self.unit))
+        if self.are_given:
+            chi_squares = chi_squares * self.unit * self.unit
+        else:  # their scale is then that at which the likelihood needs no term for them
+            logs -= np.log(weights + (weights == 0)).sum(axis=1) / n
+            chi_squares = chi_squares / variances
+        return Goodness(
+            np.sqrt(variances / means), chi_squares, n * logs + n_parameters * np.log(n)
+        )
+
+
+def variances_between(values: Floats, weights: Floats, lag: int) -> Floats:
+    """Return each row's weighted variance, from the differences of samples that are a lag apart.
+
+    A smooth misfit hardly adds to those, and the few large ones are clipped.
+    """
+    lag = max(1, min(lag, values.shape[1] // 4))
+    first, second = weights[:, :-lag], weights[:, lag:]
+    pairs = first / (first + second + (first == 0)) * second
+    squares = np.sort(np.square(values[:, lag:] - values[:, :-lag]) * pairs, axis=1)
+    counts = np.maximum(np.count_nonzero(pairs, axis=1), 1)
+    medians = squares[np.arange(len(squares)), squares.shape[1] - 1 - counts // 2]
+    # Low counts and rounded values are mostly equal, and then the median says nothing.
+    tops = CLIP**2 * np.maximum(medians / MEDIAN_SQUARE, squares[:, -1 - squares.shape[1] // 8] / 2)
+    tops = np.where(tops > 0, tops, np.inf)[:, np.newaxis]
+    least = tuning.LEAST_DEVIATION**2 * weights.mean(axis=1)
+    return np.maximum(np.minimum(squares, tops).sum(axis=1) / counts, least)

@@ -1,0 +1,1 @@
+"""Peaks that the user names, and series of spectra that have their peaks in common."""

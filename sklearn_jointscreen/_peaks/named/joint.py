@@ -1,0 +1,249 @@
+"""The same peaks in one or many spectra, and their way down to an optimum.
+
+Each spectrum has *own* unknowns, and all share the *common* ones. The own ones are solved for at
+every value of the common ones (variable projection, after Golub and Pereyra), so that the time
+grows only linearly with the spectra.
+"""
+
+from collections.abc import Iterator
+from copy import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._peaks.named.layout import Layout
+from sklearn_jointscreen._peaks.named.losses import Squares
+from sklearn_jointscreen._peaks.named.model import Ground, Model, Tangent
+from sklearn_jointscreen._peaks.named.steps import bounded_steps, solve, stuck
+from sklearn_jointscreen._peaks.trace import Indices, Mask
+
+MOST_STEPS = 4 * tuning.POLISH_STEPS
+ENOUGH = 1e-5  # a gain, in variances of the noise, that moves nothing by 1% of its standard error
+
+
+class Point(NamedTuple):
+    """What a step needs to know of some spectra."""
+
+    costs: Floats
+    hessians: Floats
+    descents: Floats
+
+
+class Joint:
+    """``states`` has a row for each spectrum, in which the ties always hold."""
+
+    def __init__(self, layout: Layout, ground: Ground, loss: Squares, slots: Floats) -> None:
+        self.layout, self.ground, self.loss = layout, ground, loss
+        self.n_slots, count = len(layout.root), len(loss.y)
+        endless = np.full(ground.n_terms, np.inf)
+        #: The ends of each unknown. A start may narrow those of the layout.
+        self.low, self.high = np.append(layout.low, -endless), np.append(layout.high, endless)
+        self.states = np.zeros((count, len(self.low)))
+        self.states[:, : self.n_slots] = slots
+        self.states = self.within_ends(self.states)
+        #: The unknowns that stay where they are because their peak is absent from that spectrum.
+        self.is_held = np.zeros(self.states.shape, bool)
+        #: The asymmetries that stay at zero, since they have not paid.
+        self.is_resting = np.append(layout.may_stay_zero, np.zeros(ground.n_terms, bool))
+        self.is_resting &= ~self.states.any(axis=0)
+        self.costs, self.has_settled = np.full(count, np.inf), np.ones(count, bool)
+        self._models: dict[bytes, Model] = {}
+
+    @property
+    def slots(self) -> Floats:
+        return self.states[:, : self.n_slots]
+
+    @property
+    def cost(self) -> float:
+        return float(self.costs @ self.loss.precisions)
+
+    @property
+    def held_everywhere(self) -> Mask:
+        return np.asarray(self.is_held.all(axis=0))
+
+    @property
+    def unknowns(self) -> Indices:
+        places = np.append(self.layout.unknowns, np.arange(self.n_slots, len(self.low)))
+        return places[~self.is_resting[places]]
+
+    def own_and_common(self) -> tuple[Indices, Indices]:
+        """A single spectrum has nothing to share, and all its unknowns move together."""
+        unknowns, is_common = self.unknowns, np.zeros(len(self.low), bool)
+        is_common[: self.n_slots] = self.layout.is_common & (len(self.states) > 1)
+        return unknowns[~is_common[unknowns]], unknowns[is_common[unknowns]]
+
+    @property
+    def linear(self) -> Indices:
+        """The areas among the own unknowns, and the terms of the baseline."""
+        own = self.own_and_common()[0]
+        return own[(own >= self.n_slots) | (own % self.layout.depth == 0)]
+
+    @property
+    def is_linear(self) -> bool:
+        """Say whether all the spectra have peaks of the same places and shapes."""
+        return len(self.linear) == len(self.own_and_common()[0])
+
+    def some(self, spectra: Any = slice(None)) -> "Joint":
+        """Return a copy, with all the spectra or with some."""
+        other = copy(self)
+        other.loss = self.loss.some(spectra)
+        for name in "states", "is_held", "costs", "has_settled":
+            setattr(other, name, getattr(self, name)[spectra].copy())
+        for name in "low", "high", "is_resting":
+            setattr(other, name, getattr(self, name).copy())
+        return other
+
+    def take_over(self, spectra: Any, other: "Joint") -> None:
+        for name in "states", "is_held", "costs", "has_settled":
+            getattr(self, name)[spectra] = getattr(other, name)
+
+    def on(self, ground: Ground, loss: Squares | None = None) -> "Joint":
+        """Return the same peaks on another baseline, or in other spectra, with their best areas."""
+        other, n = Joint(self.layout, ground, loss or self.loss, self.slots), self.n_slots
+        other.low[:n], other.high[:n] = self.low[:n], self.high[:n]
+        other.is_resting[:n], other.is_held[:, :n] = self.is_resting[:n], self.is_held[:, :n]
+        other.fit_linear()
+        return other
+
+    def within_ends(self, states: Floats) -> Floats:
+        states = np.minimum(np.maximum(states, self.low), self.high)
+        states[:, : self.n_slots] = self.layout.tie(states)
+        return states
+
+    def model(self, chosen: Indices) -> Model:
+        if (key := chosen.tobytes()) not in self._models:
+            self._models[key] = Model(self.layout, self.ground, chosen)
+        return self._models[key]
+
+    def blocks(self, model: Model) -> Iterator[slice]:
+        """Yield so many spectra at a time that their rows and matrices stay small."""
+        n_rows = len(model.mix)
+        is_plain = type(self.loss) is Squares and len(self.loss.weights) == 1
+        shares_rows = is_plain and self.is_linear and not self.ground.has_step
+        entries = n_rows**2 + len(self.ground.x) * (1 if shares_rows else n_rows)
+        size = max(1, tuning.PREDICTED_ENTRIES // 8 // entries)
+        return (slice(first, first + size) for first in range(0, len(self.states), size))
+
+    def tangents(self, chosen: Indices | None = None) -> Iterator[tuple[slice, Model, Tangent]]:
+        model = self.model(np.empty(0, np.intp) if chosen is None else chosen)
+        return ((block, model, model.at(self.states[block])) for block in self.blocks(model))
+
+    def curves(self) -> tuple[Floats, Floats]:
+        """Return the whole fit of each spectrum, and the sum of its peaks."""
+        fitted, peaks = np.empty((2, *self.loss.y.shape))
+        for block, _, tangent in self.tangents():
+            fitted[block], peaks[block] = tangent.fitted, tangent.peaks
+        return fitted, peaks
+
+    def fit_linear(self) -> None:
+        """Fit the areas and the baseline alone."""
+        loss = self.loss
+        if type(loss) is not Squares:  # far from the counts, their own loss gives poor steps
+            self.loss = Squares(loss.y, loss.weights, loss.precisions, loss.caps)
+            self.fit_own(self.linear, tuning.FIRST_STEPS)
+            self.loss = loss
+        self.fit_own(self.linear, 2 * tuning.FIRST_STEPS)
+
+    def descend(self, most_steps: int = MOST_STEPS) -> None:
+        own, common = self.own_and_common()
+        self.fit_own(own, most_steps)
+        if len(common):
+            self._fit_common(own, common, most_steps)
+
+    def fit_own(self, chosen: Indices | None = None, most_steps: int = MOST_STEPS) -> None:
+        model = self.model(self.own_and_common()[0] if chosen is None else chosen)
+        for block in self.blocks(model):
+            self._fit_block(model, np.arange(len(self.states))[block], most_steps)
+
+    def _fit_block(self, model: Model, spectra: Indices, most_steps: int) -> None:
+        """Take Levenberg and Marquardt's steps. Each spectrum has its own damping and end."""
+        states, loss, chosen = self.states[spectra], self.loss.some(spectra), model.chosen
+        point, floors = _point(model, loss, states), 1e-26 * loss.costs(0 * loss.y)
+        dampings = np.full(len(spectra), tuning.FIRST_DAMPING * bool(len(model.moving)))
+        for number in range(most_steps + 1):
+            lower, upper = self._room(states, chosen, self.is_held[spectra])
+            steps, gains = bounded_steps(point.hessians, point.descents, lower, upper, dampings)
+            variances = point.costs / loss.y.shape[1] + floors
+            is_done = (np.abs(gains) * (1 + 1e3 * dampings) <= ENOUGH * variances) | (
+                dampings > 1e6
+            )
+            if is_done.any() or number == most_steps:
+                self.states[spectra], self.costs[spectra] = states, point.costs
+                self.has_settled[spectra] = is_done | (gains < variances / 100)
+                if is_done.all() or number == most_steps:
+                    return
+                left = ~is_done
+                spectra, states, steps, gains = (
+                    spectra[left],
+                    states[left],
+                    steps[left],
+                    gains[left],
+                )
+                dampings, floors, loss = dampings[left], floors[left], loss.some(left)
+                point = Point._make(part[left] for part in point)
+            moved = states.copy()
+            moved[:, chosen] += steps
+            trial = _point(model, loss, moved := self.within_ends(moved))
+            dampings = _next_dampings(dampings, point.costs - trial.costs, gains)
+            is_better = trial.costs < point.costs
+            if is_better.all():
+                states, point = moved, trial
+            else:
+                for old, new in zip((states, *point), (moved, *trial), strict=True):
+                    old[is_better] = new[is_better]
+
+    def _room(self, states: Floats, chosen: Indices, is_held: Mask) -> tuple[Floats, Floats]:
+        """Return the ends of a step: within the bounds, and while the model is about linear."""
+        longest = np.full(states.shape, np.inf)
+        longest[:, : self.n_slots] = self.layout.scales(states[:, : self.n_slots]) / 2
+        longest[is_held] = 0
+        lower = np.maximum(self.low - states, -longest)
+        return lower[:, chosen], np.minimum(self.high - states, longest)[:, chosen]
+
+    def _fit_common(self, own: Indices, common: Indices, most_steps: int) -> None:
+        damping, system = np.array([tuning.FIRST_DAMPING]), self._eliminated(own, common)
+        for _ in range(min(most_steps, tuning.POLISH_STEPS)):
+            lower, upper = self._room(self.states[:1], common, self.held_everywhere[np.newaxis])
+            steps, gains = bounded_steps(*system, lower, upper, damping)
+            # Each spectrum may have stopped a little short, and those shortfalls add up.
+            variance = self.cost / self.loss.y.size
+            if abs(gains[0]) <= ENOUGH * variance * (10 + len(self.states)) or damping > 1e3:
+                return
+            trial = self.some()
+            trial.states[:, common] += steps
+            trial.states = trial.within_ends(trial.states)
+            trial.fit_own(own, most_steps)
+            damping = _next_dampings(damping, np.array([self.cost - trial.cost]), gains)
+            if trial.cost < self.cost:
+                self.take_over(slice(None), trial)
+                system = self._eliminated(own, common)
+        self.has_settled &= gains[0] < variance
+
+    def _eliminated(self, own: Indices, common: Indices) -> tuple[Floats, Floats]:
+        """Return the normal equations of the common unknowns, with the own ones solved for."""
+        model, n_own = self.model(np.append(own, common)), len(own)
+        system = np.zeros((len(common), len(common) + 1))
+        for block in self.blocks(model):
+            loss, states = self.loss.some(block), self.states[block]
+            _, hessians, descents = _point(model, loss, states)
+            ours, room = hessians[:, :n_own, :n_own], self._room(states, own, self.is_held[block])
+            columns = np.concatenate([hessians[:, :, n_own:], descents[:, :, np.newaxis]], axis=2)
+            moves = solve(ours, columns[:, :n_own], stuck(ours, descents[:, :n_own], *room), 0.0)
+            left = columns[:, n_own:] - hessians[:, n_own:, :n_own] @ moves
+            system += np.tensordot(loss.precisions, left, 1)
+        return system[np.newaxis, :, :-1], system[np.newaxis, :, -1]
+
+
+def _point(model: Model, loss: Squares, states: Floats) -> Point:
+    fitted = (tangent := model.at(states)).fitted
+    equations = model.normal_equations(tangent, loss.weights_at(fitted), loss.y - fitted)
+    return Point(loss.costs(fitted), *equations)
+
+
+def _next_dampings(dampings: Floats, falls: Floats, gains: Floats) -> Floats:
+    """Damp less after a step that kept most of its promise, and more after one that kept little."""
+    is_poor, is_good = ~(falls > np.abs(gains) / 10), falls > np.abs(gains) / 2
+    raised = np.maximum(tuning.DAMPING_FACTOR * dampings, np.maximum(dampings, 1e-9) ** 0.7)
+    return np.where(is_poor, raised, np.where(is_good, dampings / tuning.DAMPING_FACTOR, dampings))

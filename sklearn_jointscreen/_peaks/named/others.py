@@ -1,0 +1,138 @@
+"""The peaks that nobody named: they are added and dropped at the prices of the search."""
+
+from itertools import count as numbers
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_jointscreen import _tuning as tuning
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._peaks.named.joint import Joint
+from sklearn_jointscreen._peaks.named.left import Left
+from sklearn_jointscreen._peaks.named.moves import TRIAL_STEPS, worths
+from sklearn_jointscreen._peaks.named.steps import diagonals
+from sklearn_jointscreen._peaks.named.wishes import Wish
+from sklearn_jointscreen._peaks.stage import Settings
+from sklearn_jointscreen._peaks.trace import Indices
+
+
+def with_found(joint: Joint, values: Floats) -> Joint:
+    """Return a fit with further peaks, which start at these rows of their form's slots."""
+    layout, form, n = joint.layout, joint.layout.request.form, joint.n_slots
+    assert form is not None
+    taken = {wish.name for wish in layout.wishes}
+    names = (name for k in numbers() if (name := f"found {k}") not in taken)
+    wishes = [Wish(next(names), form, {}, None, True) for _ in values]
+    slots = np.zeros((len(joint.states), len(values), layout.depth))
+    slots[:, :, : values.shape[1]] = values
+    slots = np.column_stack([joint.slots, slots.reshape(len(slots), -1)])
+    larger = Joint(layout.with_wishes(layout.wishes + wishes), joint.ground, joint.loss, slots)
+    return _carried_over(joint, np.arange(n), larger, np.arange(n))
+
+
+def with_only(joint: Joint, peaks: Indices) -> Joint:
+    """Return a fit with some of the peaks, in that order."""
+    layout = joint.layout.with_wishes([joint.layout.wishes[k] for k in peaks])
+    kept = np.add.outer(peaks * layout.depth, np.arange(layout.depth)).ravel()
+    other = Joint(layout, joint.ground, joint.loss, joint.slots[:, kept])
+    return _carried_over(joint, kept, other, np.arange(len(kept)))
+
+
+def _carried_over(old: Joint, before: Indices, new: Joint, after: Indices) -> Joint:
+    new.low[after], new.high[after] = old.low[before], old.high[before]
+    new.is_resting[after], new.is_held[:, after] = old.is_resting[before], old.is_held[:, before]
+    new.states[:, new.n_slots :] = old.states[:, old.n_slots :]
+    return new
+
+
+def found_peaks(joint: Joint) -> Indices:
+    return np.flatnonzero([wish.is_found for wish in joint.layout.wishes])
+
+
+def pruned(left: Left, settings: Settings) -> Left:
+    """Drop the found peaks that do not pay, or that exceed the count that is wanted."""
+    count, tried = left.joint.layout.request.n_peaks, set[str]()
+    while len(found := found_peaks(joint := left.joint)):
+        is_over = count is not None and joint.layout.n_peaks > count
+        if count is not None and not is_over:
+            break
+        prices, n_own = Prices.of(left, settings), _own_to_a_peak(joint)
+        shares = prices.shares_paid(worths(left), n_own)
+        suspects = [k for k in found if joint.layout.wishes[k].name not in tried]
+        weakest = min(suspects, key=shares.__getitem__, default=None)
+        if weakest is None or not (is_over or shares[weakest] < tuning.CLEARLY_WORTH):
+            break
+        fewer = with_only(joint, np.delete(np.arange(joint.layout.n_peaks), weakest))
+        fewer.descend(TRIAL_STEPS)
+        gains = (fewer.costs - joint.costs)[:, np.newaxis]
+        if is_over or prices.shares_paid(gains, n_own)[weakest] < 1:
+            left = Left(fewer)
+        else:
+            tried.add(joint.layout.wishes[weakest].name)
+    return left
+
+
+def grown(left: Left, settings: Settings) -> Left:
+    """Add a peak where some spectrum has most left, while that pays or the count is not reached."""
+    request = left.joint.layout.request
+    while request.form is not None and left.joint.layout.n_peaks != request.n_peaks:
+        joint, windows = left.joint, left.best_windows
+        least = settings.least_snr(joint.loss.y.size) * (request.n_peaks is None)
+        if len(spectra := np.flatnonzero(windows.scores > least)) == 0:
+            break
+        beyond = left.beyond_errors_of_shape(spectra, settings.shape_error)
+        if beyond.scores.max() > least:
+            windows = beyond
+        elif request.n_peaks is None and len(joint.states) == 1:
+            break  # the search has been over this spectrum already
+        best = windows.scores.argmax()
+        fwhm = max(windows.lengths[best] * 0.8, settings.fwhm.low)
+        larger = with_found(joint, request.form.start(windows.centers[best], fwhm)[np.newaxis])
+        if len(larger.own_and_common()[0]) >= left.n_samples.min():
+            break
+        larger.fit_linear()
+        larger.descend()
+        after = Left(larger)
+        gains = (joint.costs - larger.costs)[:, np.newaxis]
+        share = Prices.of(after, settings).shares_paid(gains, _own_to_a_peak(larger))[-1]
+        if request.n_peaks is None and not share > 1:
+            break
+        left = after
+    return left
+
+
+class Prices(NamedTuple):
+    """The two terms of the formula in ``PeakFitter``, for each peak of each spectrum."""
+
+    variances: Floats
+    square_snr: float
+    of_shape: Floats
+
+    @classmethod
+    def of(cls, left: Left, settings: Settings) -> "Prices":
+        joint, layout = left.joint, left.joint.layout
+        of_shape = np.empty((len(joint.states), layout.n_peaks))
+        for block, _, tangent in joint.tangents():
+            rows = tangent.rows[:, : layout.n_peaks]
+            grams = (rows * left.weights_of(block)[:, np.newaxis]) @ rows.transpose(0, 2, 1)
+            squares, areas = diagonals(grams), joint.slots[block][:, layout.areas]
+            overlaps = (grams @ areas[:, :, np.newaxis])[:, :, 0] - squares * areas
+            of_shape[block] = settings.shape_error**2 * overlaps**2 / np.maximum(squares, 1e-300)
+        snr = settings.least_snr(joint.loss.y.size)
+        return cls(left.noise_at(left.extents()), snr**2, of_shape)
+
+    def shares_paid(self, gains: Floats, n_own: int) -> Floats:
+        """Return over 1 for a peak that some spectrum needs, or that all of them need together.
+
+        By chance alone, each spectrum gains about a variance for each unknown of its own.
+        """
+        excess, count = (gains - self.of_shape) / self.variances, len(gains)
+        by_chance = n_own * count + tuning.FAR_WIDER * np.sqrt(2 * n_own * count) + self.square_snr
+        alone = gains / (self.square_snr * self.variances + self.of_shape + 1e-300)
+        return np.maximum(alone.max(axis=0), excess.sum(axis=0) / by_chance)
+
+
+def _own_to_a_peak(joint: Joint) -> int:
+    """Return how many own unknowns the last peak has, which is a found one."""
+    own = joint.own_and_common()[0]
+    return max(1, int(np.count_nonzero(own // joint.layout.depth == joint.layout.n_peaks - 1)))

@@ -1,0 +1,50 @@
+"""The whole fit of named peaks to one spectrum, from its values to its rows of the table."""
+
+import numpy as np
+
+from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._peaks import audit
+from sklearn_jointscreen._peaks.baselines import Baseline
+from sklearn_jointscreen._peaks.correlation import EXTENTS
+from sklearn_jointscreen._peaks.named.left import Left
+from sklearn_jointscreen._peaks.named.report import in_order, results_of
+from sklearn_jointscreen._peaks.named.single import NamedFit
+from sklearn_jointscreen._peaks.named.wishes import Request
+from sklearn_jointscreen._peaks.scope import Scope
+from sklearn_jointscreen._peaks.spectrum import Spectrum, judge_of, read_whole
+from sklearn_jointscreen._peaks.stage import Axis
+
+
+def fit_named(request: Request, axis: Axis, y: Floats, weights: Floats | None = None) -> Spectrum:
+    """Fit y, with the weights of the axis unless it has ``weights`` of its own."""
+    whole, counting, flaws, reading = read_whole(axis, y, weights)
+    fit = NamedFit(Scope(axis, reading, counting), request)
+    outcome = fit.run()
+    left = in_order(outcome.left)
+    judge = judge_of(axis, weights, reading, fit.deviations, counting)
+    goodness = judge.of(left.fitted[:, fit.ranks], left.n_parameters)
+    remaining = np.array([_remaining_snr(fit, left)])
+    (result,) = results_of(left, axis.settings, goodness, remaining, outcome.unnamed)
+    caveats = result.caveats + audit.steps_under_lines(reading)
+    if (dip := audit.deepest_dip(reading, axis.settings)) is not None:
+        caveats = [audit.Caveat("sign", dip)]  # all else follows from that
+    return result._replace(
+        caveats=audit.of_data(whole, flaws, counting) + caveats,
+        ignored=whole.places[flaws.spikes | flaws.clipped],
+    )
+
+
+def _remaining_snr(fit: NamedFit, left: Left) -> float:
+    """The scan of the search gives the bound, under the weights of the noise alone."""
+    axis, reading, ends = fit.axis, fit.reading, left.joint.ground.baseline
+    variances = fit.deviations**2 + fit.doubts**2
+    if fit.scope.counting is not None:
+        variances = 1 / left.weights[0, fit.ranks]
+    stage = axis.stage_for(reading.trace.places, Baseline(ends.low, ends.high), variances)
+    scan = stage.scan(
+        axis.settings.sign == "both", reading.narrowest, np.full(len(variances), np.inf)
+    )
+    unit_variance = 1 / float(np.mean(1 / variances))
+    noise = unit_variance * left.noise_at(EXTENTS)[0]
+    residual = stage.samples.weigh(left.residual[0, fit.ranks])
+    return audit.bound_on_scores(stage, scan, residual, noise)
