@@ -18,6 +18,7 @@ from benchmarks import (
     detection,
     full_supports,
     groups,
+    named_peaks,
     parts,
     peak_truth,
     peaks,
@@ -86,6 +87,7 @@ TABLES: dict[str, tuple[Callable[[str, Patience], Iterator[Row]], Sequence[str]]
     "honesty": (peaks.honesty, tuple(peaks.NOISES)),
     "areas": (peak_truth.areas, tuple(peak_truth.SHAPES)),
     "channels": (peak_truth.channels, ("gamma",)),
+    "tied": (named_peaks.tied, ("doublets", "series")),
 }
 
 

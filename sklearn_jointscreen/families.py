@@ -152,12 +152,23 @@ class _Line(_BuiltIn):
 
 
 def _half_way(shape: Callable[[_Floats], _Floats], beyond: _Floats) -> _Floats:
-    """Find by bisection where a function that is above a half at 0 has fallen to a half."""
-    inside, step = np.zeros_like(beyond), beyond
+    """Find where a function that is above a half at 0, and under it at ``beyond``, is a half.
+
+    This is the false position of Anderson and Björck, which keeps the root between two points.
+    """
+    kept, last = np.zeros_like(beyond), beyond
+    at_kept, at_last = shape(kept) - 0.5, shape(last) - 0.5
     for _ in range(50):
-        step = step / 2
-        inside += step * (shape(inside + step) > 0.5)
-    return inside
+        is_open = (at_kept * at_last < 0) & (np.abs(at_last) > 4e-16) & (kept != last)
+        if not is_open.any():
+            break
+        new = last - is_open * at_last * (last - kept) / np.where(is_open, at_last - at_kept, 1)
+        at_new = shape(new) - 0.5
+        has_crossed, share = at_new * at_last < 0, 1 - at_new / np.where(is_open, at_last, np.inf)
+        kept = np.where(has_crossed, last, kept)
+        at_kept = np.where(has_crossed, at_last, at_kept * np.where(share > 0.01, share, 0.5))
+        last, at_last = new, at_new
+    return last
 
 
 class Gaussian(_Line):
@@ -260,12 +271,13 @@ class Voigt(_Line):
     @classmethod
     def _width_for(cls, fwhm: _Floats, others: _Parameters) -> _Floats:
         """If gamma alone is too wide, the width is all but zero."""
-        gamma = others["gamma"] / fwhm
+        gamma = np.minimum(others["gamma"] / fwhm, 0.5 - 1e-9)
 
-        def fall(width: _Floats) -> _Floats:
+        def fall(variance: _Floats) -> _Floats:
+            width = np.sqrt(variance + 1e-14)
             return 1 - voigt_profile(0.5, width, gamma) / voigt_profile(0, width, gamma)
 
-        return fwhm * np.maximum(_half_way(fall, np.full_like(gamma, 0.5)), 1e-6)
+        return fwhm * np.sqrt(_half_way(fall, np.full_like(gamma, 0.2)) + 1e-14)
 
 
 class PseudoVoigt(_Line):
@@ -373,7 +385,7 @@ class EMG(_Line):
     def _sizes(p: _Parameters) -> tuple[_Floats, _Floats]:
         tailing = p["tailing"]
         mode, top = _emg_maximum(tailing)
-        beyond = np.outer([-1, 1], 5 + 2 * tailing)
+        beyond = np.array([-3 - mode, 2 + 2 * tailing])
         before, after = _half_way(lambda u: _emg(mode + u, tailing) / top, beyond)
         return (after - before) * p["width"], 2 * tailing * p["width"] / top
 

@@ -6,10 +6,7 @@ import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._peaks.correlation import CLIP
 from sklearn_jointscreen._peaks.counts import Counting
-
-MEDIAN_SQUARE = 0.6745**2  # of Gaussian noise of variance 1
 
 
 class Goodness(NamedTuple):
@@ -55,16 +52,21 @@ class Judge(NamedTuple):
 def variances_between(values: Floats, weights: Floats, lag: int) -> Floats:
     """Return each row's weighted variance, from the differences of samples that are a lag apart.
 
-    A smooth misfit hardly adds to those, and the few large ones are clipped.
+    A smooth misfit hardly adds to those. Where it does, or a spike, that window counts for no more
+    than noise could.
     """
     lag = max(1, min(lag, values.shape[1] // 4))
     first, second = weights[:, :-lag], weights[:, lag:]
     pairs = first / (first + second + (first == 0)) * second
-    squares = np.sort(np.square(values[:, lag:] - values[:, :-lag]) * pairs, axis=1)
-    counts = np.maximum(np.count_nonzero(pairs, axis=1), 1)
-    medians = squares[np.arange(len(squares)), squares.shape[1] - 1 - counts // 2]
-    # Low counts and rounded values are mostly equal, and then the median says nothing.
-    tops = CLIP**2 * np.maximum(medians / MEDIAN_SQUARE, squares[:, -1 - squares.shape[1] // 8] / 2)
-    tops = np.where(tops > 0, tops, np.inf)[:, np.newaxis]
-    least = tuning.LEAST_DEVIATION**2 * weights.mean(axis=1)
-    return np.maximum(np.minimum(squares, tops).sum(axis=1) / counts, least)
+    squares = np.square(values[:, lag:] - values[:, :-lag]) * pairs
+    # Correlated noise needs longer windows, but the median needs several.
+    most = max(1, pairs.shape[1] // tuning.NOISE_WINDOW)
+    n_windows = min(most, max(2 * most // lag, 9))
+    starts = np.arange(n_windows) * pairs.shape[1] // n_windows
+    sums, counts = (np.add.reduceat(v, starts, axis=1) for v in (squares, np.sign(pairs)))
+    means = np.sort(sums / np.maximum(counts, 1), axis=1)
+    # A window with no samples, or one that rounding has left flat, says nothing.
+    middles = n_windows - 1 - np.count_nonzero(means, axis=1) // 2
+    tops = tuning.NOISE_MARGIN**2 * means[np.arange(len(means)), middles, np.newaxis]
+    variances = np.minimum(sums, tops * counts).sum(axis=1) / np.maximum(counts.sum(axis=1), 1)
+    return np.maximum(variances, tuning.LEAST_DEVIATION**2 * weights.mean(axis=1))

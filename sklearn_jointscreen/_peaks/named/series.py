@@ -57,6 +57,11 @@ class SeriesFit:
         self.layout = Layout(first.layout.wishes, request, stack.unit, first.layout.is_signed)
         self.homes = first.slots[0].copy()
         self.homes[self.layout.areas] *= self.ratio
+        self.weights = stack.weights
+        if not (stack.are_weighted or self.counting):  # the noise may vary along x
+            self.weights = (
+                self.weights * (self.summary.deviations.min() / self.summary.deviations) ** 2
+            )
         self.flaws: dict[int, tuple[list[audit.Caveat], Indices]] = {}
 
     def run(self) -> list[Spectrum]:
@@ -89,7 +94,7 @@ class SeriesFit:
     def _own_fits(self) -> Left:
         """Fit each spectrum's own unknowns, at the common ones of the summary."""
         first, stack, ones = self.summary.left.joint, self.stack, np.ones(len(self.stack.y))
-        weights = stack.weights if self.counting else stack.weights / stack.weights.max()
+        weights = self.weights if self.counting else self.weights / self.weights.max()
         if self.summary.doubts.any():
             variance = np.median(variances_between(stack.y, np.sign(weights), self.lag))
             weights = weights / (1 + np.square(self.summary.doubts * self.ratio) / variance)
@@ -162,7 +167,7 @@ class SeriesFit:
         return Left(joint)
 
     def _results(self, left: Left) -> list[Spectrum]:
-        stack, weights = self.stack, self._unflawed(self.stack.weights)
+        stack, weights = self.stack, self._unflawed(self.weights)
         judge = Judge(stack.y, stack.unit, weights, stack.are_weighted, self.lag, self.counting)
         goodness = judge.of(left.fitted, left.n_parameters)
         remaining = GAUSSIANS_OVER_RUNS * np.maximum(left.best_windows.scores, 0)

@@ -34,6 +34,7 @@ class Outcome(NamedTuple):
     left: Left
     unnamed: Floats  # the places of the clear lines that no peak was named for
     doubts: Floats  # how far those may pull a chosen baseline, at each sample of the axis
+    deviations: Floats  # of the noise, at the same samples
 
 
 class NamedFit:
@@ -66,7 +67,8 @@ class NamedFit:
             homes[: len(self.layout.root)], left.joint.slots[0, len(self.layout.root) :]
         )
         left = moves.with_absent_peaks_held(left, homes, self.settings)
-        return Outcome(left, self.unnamed, self._on_axis(self.doubts)[0])
+        deviations = np.interp(self.ground.x, self.reading.trace.x, self.deviations)
+        return Outcome(left, self.unnamed, self._on_axis(self.doubts)[0], deviations)
 
     def _on_axis(self, values: Floats) -> Floats:
         row = np.zeros((1, len(self.axis.x)))

@@ -83,7 +83,7 @@ class Stack:
         Noisy spectra count less, so that one of garbage cannot hide the peaks of the others.
         """
         present, x, y = self.weights > 0, self.axis.x[self.axis.order], self.y
-        weights = np.average(self.weights, 0) * len(present) / np.maximum(present.sum(axis=0), 1)
+        weights = self.weights.sum(axis=0) / np.maximum(present.sum(axis=0), 1)
         if len(present) > 1 and not present.all():  # a gap in one must make no step in the mean
             y = y.copy()
             for row in np.flatnonzero(~present.all(axis=1)):
