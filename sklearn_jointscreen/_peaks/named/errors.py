@@ -48,10 +48,12 @@ def describe(left: Left) -> Described:
     stretches = np.full(layout.depth, STRETCHES["fwhm"])
     stretches[AREA] = STRETCHES["area"]
     growths = at_extents(left.gains, extents[:, :, np.newaxis] * stretches)
-    growths = (growths * information.excess[:, :, np.newaxis]).reshape(len(extents), -1)
+    growths = (growths * information.excess[:, :, np.newaxis]).reshape(len(extents), joint.n_slots)
     growths[:, common] = growths[:, common].mean(axis=0)
     roots = layout.root.reshape(layout.n_peaks, layout.depth)
-    slopes *= (np.sqrt(growths)[:, layout.root] * layout.factor).reshape(-1, 1, *roots.shape)
+    slopes *= (np.sqrt(growths)[:, layout.root] * layout.factor).reshape(
+        len(slopes), 1, *roots.shape
+    )
 
     places = np.full(len(joint.low), -1)
     places[own] = np.arange(len(own))
@@ -70,7 +72,8 @@ def describe(left: Left) -> Described:
         # A quantity's scale is taken out first, since its square might not fit in float64.
         scales = np.maximum(np.abs(by_peak).max(axis=3, keepdims=True), 1e-300)
         parts = (by_peak / scales) @ mixes[:, roots]
-        is_lost = np.zeros((len(factors), len(joint.low)), bool)
+        is_lost, is_held = np.zeros((2, len(factors), len(joint.low)), bool)
+        is_held[:, own] = is_fixed
         inflations = np.square(inverses).sum(axis=2) * np.square(factors).sum(axis=2)
         is_lost[:, own], is_lost[:, common] = is_fixed | (inflations > LOST), is_common_lost
         depends = (by_peak != 0) & is_lost[:, roots][:, :, np.newaxis]
@@ -82,9 +85,7 @@ def describe(left: Left) -> Described:
         errors[block] = sizes.transpose(0, 2, 1)
         uncertainties += _uncertainties(
             by_peak / scales * deviations[..., np.newaxis],
-            np.where(
-                np.append(is_fixed, is_fixed[:, :1] | True, 1)[:, places[roots]], -1, places[roots]
-            ),
+            np.where(is_held[:, roots], -1, places[roots]),
             factors,
             parts[..., len(own) :],
         )

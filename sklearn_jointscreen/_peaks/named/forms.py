@@ -25,6 +25,7 @@ class Slot(NamedTuple):
     natural: tuple[float, float] = ANY  # beyond these ends it has no meaning
     start: float = 0.0
     is_length: bool = False  # it is stepped in shares of the peak's size, and not of its range
+    is_kinked: bool = False  # its slope jumps at zero
 
 
 class Form(ABC):
@@ -101,7 +102,7 @@ class LineForm(Form):
             slot = Slot(key, ranges.ranges[key], ranges.natural_ends[key], start, key == "gamma")
             if key == "gamma" and not (self.is_by_width or "gamma" in named):
                 slot = Slot(SHARE, Range(0, 0.4999, False), (0, 0.4999), 0.1)
-            self.slots.append(slot)
+            self.slots.append(slot._replace(is_kinked=key in line._kinked))
 
     def parameters(self, values: Floats) -> Parameters:
         others = dict(zip(self.keys[SIZE + 1 :], values.T[SIZE + 1 :], strict=False))

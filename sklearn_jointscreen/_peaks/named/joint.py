@@ -20,6 +20,8 @@ from sklearn_jointscreen._peaks.named.steps import bounded_steps, solve, stuck
 from sklearn_jointscreen._peaks.trace import Indices, Mask
 
 MOST_STEPS = 4 * tuning.POLISH_STEPS
+TRIAL_STEPS = 5 * tuning.FIRST_STEPS  # enough to show whether a move is worth going on with
+BESIDE_ZERO = 1e-12  # where a parameter stops, on one side of its kink
 ENOUGH = 1e-5  # a gain, in variances of the noise, that moves nothing by 1% of its standard error
 
 
@@ -122,7 +124,7 @@ class Joint:
         n_rows = len(model.mix)
         is_plain = type(self.loss) is Squares and len(self.loss.weights) == 1
         shares_rows = is_plain and self.is_linear and not self.ground.has_step
-        entries = n_rows**2 + len(self.ground.x) * (1 if shares_rows else n_rows)
+        entries = n_rows**2 + len(self.ground.x) * (1 if shares_rows else 1 + n_rows)
         size = max(1, tuning.PREDICTED_ENTRIES // 8 // entries)
         return (slice(first, first + size) for first in range(0, len(self.states), size))
 
@@ -147,10 +149,26 @@ class Joint:
         self.fit_own(self.linear, 2 * tuning.FIRST_STEPS)
 
     def descend(self, most_steps: int = MOST_STEPS) -> None:
+        """Steps would zigzag across a kink. So they stop at it, and then try its other side."""
+        self._descend(most_steps)
+        kinked = np.intersect1d(self.layout.unknowns, np.flatnonzero(self.layout.is_kinked))
+        for _ in range(2):
+            values = self.states[:, kinked]
+            if not (is_at_kink := np.abs(values) < 2 * BESIDE_ZERO).any():
+                return
+            self.states[:, kinked] = np.where(is_at_kink, -np.copysign(BESIDE_ZERO, values), values)
+            self.states = self.within_ends(self.states)
+            self._descend(most_steps)
+
+    def _descend(self, most_steps: int) -> None:
         own, common = self.own_and_common()
-        self.fit_own(own, most_steps)
-        if len(common):
-            self._fit_common(own, common, most_steps)
+        if len(common) == 0:
+            return self.fit_own(own, most_steps)
+        self.fit_own(own, TRIAL_STEPS)
+        has_settled = self._fit_common(own, common, most_steps)
+        if not self.has_settled.all():
+            self.fit_own(own, most_steps)
+        self.has_settled &= has_settled
 
     def fit_own(self, chosen: Indices | None = None, most_steps: int = MOST_STEPS) -> None:
         model = self.model(self.own_and_common()[0] if chosen is None else chosen)
@@ -199,10 +217,19 @@ class Joint:
         longest = np.full(states.shape, np.inf)
         longest[:, : self.n_slots] = self.layout.scales(states[:, : self.n_slots]) / 2
         longest[is_held] = 0
-        lower = np.maximum(self.low - states, -longest)
-        return lower[:, chosen], np.minimum(self.high - states, longest)[:, chosen]
+        lower, upper = (
+            np.maximum(self.low - states, -longest),
+            np.minimum(self.high - states, longest),
+        )
+        for slot in np.flatnonzero(self.layout.is_kinked):
+            values = states[:, slot]
+            to_kink = np.copysign(np.maximum(np.abs(values) - BESIDE_ZERO, 0), -values)
+            np.maximum(lower[:, slot], to_kink, out=lower[:, slot], where=values >= 0)
+            np.minimum(upper[:, slot], to_kink, out=upper[:, slot], where=values < 0)
+        return lower[:, chosen], upper[:, chosen]
 
-    def _fit_common(self, own: Indices, common: Indices, most_steps: int) -> None:
+    def _fit_common(self, own: Indices, common: Indices, most_steps: int) -> bool:
+        """Say whether they have settled. A peak that creeps in one spectrum holds up no trial."""
         damping, system = np.array([tuning.FIRST_DAMPING]), self._eliminated(own, common)
         for _ in range(min(most_steps, tuning.POLISH_STEPS)):
             lower, upper = self._room(self.states[:1], common, self.held_everywhere[np.newaxis])
@@ -210,16 +237,16 @@ class Joint:
             # Each spectrum may have stopped a little short, and those shortfalls add up.
             variance = self.cost / self.loss.y.size
             if abs(gains[0]) <= ENOUGH * variance * (10 + len(self.states)) or damping > 1e3:
-                return
+                return True
             trial = self.some()
             trial.states[:, common] += steps
             trial.states = trial.within_ends(trial.states)
-            trial.fit_own(own, most_steps)
+            trial.fit_own(own, 2 * tuning.FIRST_STEPS)
             damping = _next_dampings(damping, np.array([self.cost - trial.cost]), gains)
             if trial.cost < self.cost:
                 self.take_over(slice(None), trial)
                 system = self._eliminated(own, common)
-        self.has_settled &= gains[0] < variance
+        return bool(gains[0] < variance)
 
     def _eliminated(self, own: Indices, common: Indices) -> tuple[Floats, Floats]:
         """Return the normal equations of the common unknowns, with the own ones solved for."""

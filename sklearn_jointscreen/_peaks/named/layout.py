@@ -27,6 +27,7 @@ class Layout:
         self.low, self.high = np.zeros((2, size))
         self.natural = np.zeros((size, 2))
         self.is_common, self.is_log, self.is_length, self.may_stay_zero = np.zeros((4, size), bool)
+        self.is_kinked = np.zeros(size, bool)
         self.areas = self.depth * np.arange(self.n_peaks) + AREA
         self.centers = self.areas + CENTER
         self._spans, self._numbers = np.ones(size), {wish.name: k for k, wish in enumerate(wishes)}
@@ -63,7 +64,7 @@ class Layout:
                 raise ValueError(f"The area of Peak {wish.name!r} has the wrong sign. See sign=.")
             self.low[place], self.high[place], self.natural[place] = low, high, natural
             self.is_log[place], self.is_length[place] = slot.usual.log, slot.is_length
-            self.is_common[place] = slot.key in common
+            self.is_common[place], self.is_kinked[place] = slot.key in common, slot.is_kinked
             self._spans[place] = slot.usual.high - slot.usual.low or 1
             if slot.key == "asymmetry" and slot.key not in rules:
                 self.may_stay_zero[place] = form.shape.asymmetry_costs
@@ -148,7 +149,8 @@ class Layout:
         """Return a short step for each slot but the areas, which stays within its natural ends."""
         steps = np.maximum(1e-7 * self.scales(slots), np.spacing(np.abs(slots)))
         steps[:, self.areas] = 0
-        steps = np.where(slots + steps > self.natural[:, 1], -steps, steps)
+        goes_down = (slots + steps > self.natural[:, 1]) | (self.is_kinked & (slots < 0))
+        steps = np.where(goes_down, -steps, steps)
         return (slots + steps) - slots
 
 

@@ -1,23 +1,24 @@
 """The changes to a joint fit that steps cannot make: of a peak's place, shape or presence."""
 
+from itertools import combinations
+
 import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._peaks.named.joint import Joint
+from sklearn_jointscreen._peaks.named.joint import TRIAL_STEPS, Joint
 from sklearn_jointscreen._peaks.named.left import Left
 from sklearn_jointscreen._peaks.named.steps import diagonals, solve
 from sklearn_jointscreen._peaks.stage import Settings
 from sklearn_jointscreen._peaks.trace import Indices, Mask
 
-TRIAL_STEPS = 5 * tuning.FIRST_STEPS  # enough to show whether a move is worth going on with
 PLACES_NEAR_A_HINT = 10  # noise has about this many chances to pass for a named peak
 
 
 def relocated(left: Left, homes: Floats, settings: Settings) -> Left:
     """Move peaks to where a spectrum has more than noise left, for as long as that fits better.
 
-    ``homes`` has the slots with which the peaks started.
+    ``homes`` has for each spectrum the slots with which a peak starts.
     """
     joint, layout = left.joint, left.joint.layout
     is_movable = np.isin(layout.root[layout.centers], joint.own_and_common()[0])
@@ -34,7 +35,7 @@ def relocated(left: Left, homes: Floats, settings: Settings) -> Left:
         roots = layout.root[layout.centers]
         is_allowed = is_movable & (joint.low[roots] < values) & (values < joint.high[roots])
         # The peak that belongs nearest may have strayed, and the weakest is missed least.
-        apart = np.abs(places[:, np.newaxis] - homes[layout.centers])
+        apart = np.abs(places[:, np.newaxis] - homes[spectra][:, layout.centers])
         strengths = np.abs(joint.slots[spectra][:, layout.areas])
         before = joint.some(spectra)
         for ranks in apart, strengths:
@@ -42,7 +43,11 @@ def relocated(left: Left, homes: Floats, settings: Settings) -> Left:
             rows = np.flatnonzero(is_allowed.any(axis=1))
             if len(rows):
                 trial = _moved(
-                    before.some(rows), joint, homes, peaks[rows], values[rows, peaks[rows]]
+                    before.some(rows),
+                    joint,
+                    homes[spectra[rows]],
+                    peaks[rows],
+                    values[rows, peaks[rows]],
                 )
                 own = spectra[rows]
                 is_better = trial.costs < joint.costs[own] - left.variances[own]
@@ -68,26 +73,38 @@ def _moved(trial: Joint, whole: Joint, homes: Floats, peaks: Indices, values: Fl
     return trial
 
 
-def uncross(joint: Joint, hints: Floats, variance: float) -> None:
-    """Swap the peaks of one spectrum that have passed each other, unless that fits worse."""
-    layout = joint.layout
-    hinted = np.flatnonzero(~np.isnan(hints))
-    order = hinted[np.argsort(hints[hinted], kind="stable")]
-    for first, second in ((a, b) for k, a in enumerate(order) for b in order[k + 1 :]):
-        centers = joint.slots[0, layout.centers]
-        if hints[first] < hints[second] and centers[first] > centers[second]:
-            trial = joint.some()
-            pair = [first, second]
-            keys = [layout.wishes[k].form.keys for k in pair]
-            for key in set(keys[0]) & set(keys[1]):
-                places = [
-                    k * layout.depth + own.index(key) for k, own in zip(pair, keys, strict=True)
-                ]
+def uncrossed(left: Left, homes: Floats) -> Left:
+    """Swap two peaks that each lie where the other belongs, unless that fits worse.
+
+    ``homes`` has a centre for each peak of each spectrum, or NaN.
+    """
+    joint, layout, has_swapped = left.joint, left.joint.layout, False
+    own = joint.own_and_common()[0]
+    movable = np.isin(layout.root[layout.centers], own) & ~np.isnan(homes[0])
+    for first, second in combinations(np.flatnonzero(movable).tolist(), 2):
+        pair = [first, second]
+        centers, sizes = (joint.slots[:, slots[pair]] for slots in (layout.centers, layout.areas))
+        # The place of a peak that has all but vanished says nothing.
+        counts = np.abs(sizes) > tuning.FLANK**2 * np.abs(sizes).max(axis=1, keepdims=True)
+        now, swapped = (
+            ((centers - homes[:, k]) ** 2 * counts).sum(axis=1) for k in (pair, pair[::-1])
+        )
+        if len(spectra := np.flatnonzero(swapped < now)) == 0:
+            continue
+        trial, keys = joint.some(spectra), [layout.wishes[k].form.keys for k in pair]
+        for key in set(keys[0]) & set(keys[1]):
+            places = [k * layout.depth + its.index(key) for k, its in zip(pair, keys, strict=True)]
+            if np.isin(layout.root[places], own).all():
                 trial.states[:, places] = trial.states[:, places[::-1]]
-            trial.states = trial.within_ends(trial.states)
-            trial.descend()
-            if trial.cost < joint.cost + variance:
-                joint.take_over(slice(None), trial)
+        trial.states = trial.within_ends(trial.states)
+        trial.fit_own(own, TRIAL_STEPS)
+        is_as_good = trial.costs < joint.costs[spectra] + 2 * left.variances[spectra]
+        joint.take_over(spectra[is_as_good], trial.some(is_as_good))
+        has_swapped |= is_as_good.any()
+    if not has_swapped:
+        return left
+    joint.descend()
+    return Left(joint)
 
 
 def with_asymmetries(left: Left, settings: Settings) -> Left:
@@ -125,9 +142,9 @@ def worths(left: Left) -> Floats:
     for block, model, tangent in joint.tangents(own):
         hessians = model.normal_equations(tangent, left.weights_of(block), left.residual[block])[0]
         variances[block, own] = diagonals(_inverses(hessians, joint.is_held[block][:, own]))
-    squares = joint.states[:, roots] ** 2
-    is_own = np.isin(roots, own)
-    return np.where(is_own, squares / np.maximum(variances[:, roots], 1e-300), np.inf)
+    variances = variances[:, roots]  # zero for an area that is fixed or common
+    worth = np.where(np.isin(roots, own), 0 * variances, np.inf)
+    return np.divide(joint.states[:, roots] ** 2, variances, out=worth, where=variances > 0)
 
 
 def with_absent_peaks_held(left: Left, homes: Floats, settings: Settings) -> Left:
@@ -141,7 +158,7 @@ def with_absent_peaks_held(left: Left, homes: Floats, settings: Settings) -> Lef
         return left
     prices = settings.least_snr(PLACES_NEAR_A_HINT) ** 2 * left.noise_at(left.extents())
     is_suspect = (worths(left) < 2 * prices) & (roots == layout.areas) & (joint.low[roots] <= 0)
-    strayed = np.abs(joint.slots - homes)[:, layout.centers] / layout.sizes(homes[np.newaxis])
+    strayed = np.abs(joint.slots - homes)[:, layout.centers] / layout.sizes(homes)
     owners = np.repeat(roots, layout.depth)  # the area on which each slot's effect depends
     for peak in np.argsort(-(strayed * is_suspect).sum(axis=0), kind="stable"):
         # A slot that also shapes another peak stays free.
@@ -150,7 +167,7 @@ def with_absent_peaks_held(left: Left, homes: Floats, settings: Settings) -> Lef
         if len(slots) == 0 or len(spectra) == 0:
             continue
         trial = joint.some(spectra)
-        trial.states[:, slots], trial.states[:, roots[peak]] = homes[slots], 0
+        trial.states[:, slots], trial.states[:, roots[peak]] = homes[spectra][:, slots], 0
         trial.states = trial.within_ends(trial.states)
         trial.is_held[:, [*slots, roots[peak]]] = True
         trial.fit_own(own, TRIAL_STEPS)

@@ -7,9 +7,9 @@ import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._peaks.named.joint import Joint
+from sklearn_jointscreen._peaks.named.joint import TRIAL_STEPS, Joint
 from sklearn_jointscreen._peaks.named.left import Left
-from sklearn_jointscreen._peaks.named.moves import TRIAL_STEPS, worths
+from sklearn_jointscreen._peaks.named.moves import worths
 from sklearn_jointscreen._peaks.named.steps import diagonals
 from sklearn_jointscreen._peaks.named.wishes import Wish
 from sklearn_jointscreen._peaks.stage import Settings

@@ -10,17 +10,18 @@ from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._peaks import audit
 from sklearn_jointscreen._peaks.counts import Counting
-from sklearn_jointscreen._peaks.goodness import Judge, variances_between
+from sklearn_jointscreen._peaks.goodness import Goodness, Judge, variances_between
 from sklearn_jointscreen._peaks.maps import Block, as_block
 from sklearn_jointscreen._peaks.named import moves, others
+from sklearn_jointscreen._peaks.named.drift import shifts_of
 from sklearn_jointscreen._peaks.named.grounds import richer_ground
-from sklearn_jointscreen._peaks.named.joint import Joint
+from sklearn_jointscreen._peaks.named.joint import MOST_STEPS, TRIAL_STEPS, Joint
 from sklearn_jointscreen._peaks.named.layout import Layout
 from sklearn_jointscreen._peaks.named.left import Left
 from sklearn_jointscreen._peaks.named.losses import Deviance, Squares
 from sklearn_jointscreen._peaks.named.report import in_order, results_of
 from sklearn_jointscreen._peaks.named.single import NamedFit
-from sklearn_jointscreen._peaks.named.stack import Stack
+from sklearn_jointscreen._peaks.named.stack import NoSpectrumLeftError, Stack
 from sklearn_jointscreen._peaks.named.wishes import Request
 from sklearn_jointscreen._peaks.scope import Scope
 from sklearn_jointscreen._peaks.spectrum import Spectrum, flaws_of, make_trace, read_whole
@@ -35,52 +36,90 @@ def fit_series(
     request: Request, axis: Axis, y: NDArray[Any], weights: NDArray[Any] | None
 ) -> Block:
     """Fit the columns of y, with the weights of the axis unless they have their own."""
-    stack, results = Stack(axis, y, weights), list[Spectrum]()
-    if len(stack.y):
-        results = SeriesFit(axis, request, stack).run()
-    fitted = dict(zip(stack.targets.tolist(), results, strict=True))
+    stack, fitted = Stack(axis, y, weights), dict[int, Spectrum]()
+    try:
+        stack.require_samples(0)
+        fit = SeriesFit(request, stack)
+        if flaws := fit.leave_out_flaws():  # they were in the summary too
+            fit = SeriesFit(request, stack)
+        if "center" not in request.common and (shifts := shifts_of(stack)) is not None:
+            aligned = SeriesFit(request, stack, shifts)
+            for own in fit, aligned:
+                own.fit_common(2 * tuning.FIRST_STEPS)
+            fit = aligned if aligned.is_clearly_better_than(fit) else fit
+        fit.finish()
+        fitted = dict(zip(stack.targets.tolist(), fit.results(), strict=True))
+        for target in flaws.keys() & fitted.keys():
+            caveats, places = flaws[target]
+            caveats += fitted[target].caveats
+            fitted[target] = fitted[target]._replace(caveats=caveats, ignored=places)
+    except NoSpectrumLeftError:
+        pass
     return as_block(axis, 0, y.shape[1], fitted, dict(sorted(stack.errors.items())))
 
 
 class SeriesFit:
-    """Making one fits the summary of the spectra, which gives all of them their start."""
+    """Making one fits the summary of the spectra, and from there each one's own unknowns."""
 
-    def __init__(self, axis: Axis, request: Request, stack: Stack) -> None:
-        self.axis, self.settings, self.request, self.stack = axis, axis.settings, request, stack
-        y, weights, n_summed = stack.summary()
-        whole, counting, _, self.reading = read_whole(axis, y, weights)
-        self.summary = NamedFit(Scope(axis, self.reading, counting), request, n_summed).run()
+    def __init__(self, request: Request, stack: Stack, shifts: Indices | None = None) -> None:
+        self.request, self.stack = request, stack
+        self.axis, self.settings = stack.axis, stack.axis.settings
+        y, weights, n_summed = stack.summary(shifts)
+        whole, counting, _, self.reading = read_whole(self.axis, y, weights)
+        self.summary = NamedFit(Scope(self.axis, self.reading, counting), request, n_summed).run()
         self.ratio = whole.unit / n_summed / stack.unit  # from the summary's y to that of the stack
         self.lag, first = 2 * self.reading.noise.length, self.summary.left.joint
-        stack.require_samples(int(np.count_nonzero(~np.isin(first.unknowns, _common(first)))))
-        self.counting = self._counting() if self.settings.is_poisson and len(stack.y) else None
-        self.layout = Layout(first.layout.wishes, request, stack.unit, first.layout.is_signed)
-        self.homes = first.slots[0].copy()
-        self.homes[self.layout.areas] *= self.ratio
+        n_own = np.setdiff1d(first.unknowns, np.flatnonzero(first.layout.is_common)).size
+        is_kept = stack.require_samples(n_own)
+        self.drifts = np.zeros(len(stack.y))
+        if shifts is not None:
+            self.drifts = shifts[is_kept] * np.median(self.axis.spacing)
+        self.counting = self._counting() if self.settings.is_poisson else None
         self.weights = stack.weights
         if not (stack.are_weighted or self.counting):  # the noise may vary along x
-            self.weights = (
-                self.weights * (self.summary.deviations.min() / self.summary.deviations) ** 2
-            )
-        self.flaws: dict[int, tuple[list[audit.Caveat], Indices]] = {}
+            deviations = self.summary.deviations
+            self.weights = self.weights * (deviations.min() / deviations) ** 2
+        self.left = self._own_fits()
 
-    def run(self) -> list[Spectrum]:
-        if len(self.stack.y) == 0:
-            return []
+    def is_clearly_better_than(self, other: "SeriesFit") -> bool:
+        """Compare the BICs of all the spectra together."""
+        ours, theirs = (own._goodness().bics.sum() for own in (self, other))
+        return bool(ours < theirs - self.settings.least_snr(self.stack.y.size) ** 2)
+
+    def finish(self) -> None:
+        """Fit everything, and choose the baseline and the further peaks."""
         settings = self.settings
-        left = self._without_flaws(self._own_fits())
-        left = moves.relocated(self._reweighted(left), self.homes, settings)
-        left = self._with_rare_peaks_freed(left)
+        self.fit_common()
+        left = moves.relocated(self.left, self._homes(self.left.joint), settings)
+        self.left = self._with_rare_peaks_freed(left)
         while isinstance(settings.baseline, str) and (
-            ground := richer_ground(left, self.axis, self._noises(left) * (self.lag - 1))
+            ground := richer_ground(self.left, self.axis, self._noises() * (self.lag - 1))
         ):
-            left = self._reweighted(Left(left.joint.on(ground)))
+            self.left = Left(self.left.joint.on(ground))
+            self.fit_common()
+        left = self.left
         if self.request.form is not None:
-            if not left.joint.is_linear:
-                left = others.pruned(left, settings)  # a line that drifts is several in the mean
-            left = others.grown(left, settings)
-        homes = np.median(left.joint.slots, axis=0)
-        return self._results(in_order(moves.with_absent_peaks_held(left, homes, settings)))
+            left = others.grown(others.pruned(left, settings), settings)
+        homes = self._homes(left.joint)
+        left = moves.uncrossed(left, homes[:, left.joint.layout.centers])
+        self.left = in_order(moves.with_absent_peaks_held(left, homes, settings))
+
+    def _homes(self, joint: Joint) -> Floats:
+        """Return the usual slots, with each spectrum's centres moved by its drift."""
+        slots = joint.slots.copy()
+        slots[:, joint.layout.centers] -= self.drifts[:, np.newaxis]
+        # A spectrum says little of a peak that is weak in it, so the median is weighted.
+        weights = np.repeat(np.abs(slots[:, joint.layout.areas]), joint.layout.depth, axis=1)
+        order = np.argsort(slots, axis=0)
+        running = np.cumsum(np.take_along_axis(weights, order, 0), axis=0)
+        middles = np.count_nonzero(running < running[-1] / 2, axis=0)
+        columns = np.arange(joint.n_slots)
+        return self._drifted(joint.layout, slots[order[middles, columns], columns])
+
+    def _drifted(self, layout: Layout, slots: Floats) -> Floats:
+        homes = np.tile(slots, (len(self.drifts), 1))
+        homes[:, layout.centers] += self.drifts[:, np.newaxis]
+        return homes
 
     def _counting(self) -> Counting:
         """The brightest spectrum shows best whether these are raw counts."""
@@ -103,57 +142,44 @@ class SeriesFit:
             deviations = counting.deviations(self.reading.trace.y * self.ratio, None)
             is_known = counting.is_plausible and counting.are_few(deviations)
             loss = Deviance(stack.y, weights, ones, np.inf * ones, counting, is_known)
-        joint, n = Joint(self.layout, first.ground, loss, self.homes), first.n_slots
+        layout = Layout(first.layout.wishes, self.request, stack.unit, first.layout.is_signed)
+        slots, n = self._drifted(layout, first.slots[0]), first.n_slots
+        slots[:, layout.areas] *= self.ratio
+        joint = Joint(layout, first.ground, loss, slots)
         joint.is_resting[:n] = first.is_resting[:n]
         # A peak that the summary does not show has no shape yet for all to share.
-        joint.is_held[:, :n] = first.is_held[:, :n] & self.layout.is_common
+        joint.is_held[:, :n] = first.is_held[:, :n] & layout.is_common
         joint.fit_linear()
         if not joint.is_linear:
-            joint.fit_own(most_steps=moves.TRIAL_STEPS)
+            joint.fit_own(most_steps=TRIAL_STEPS)
         return Left(joint)
 
-    def _noises(self, left: Left) -> Floats:
+    def _noises(self) -> Floats:
         """Return the variances of the weighted noise alone."""
+        left = self.left
         return left.joint.loss.variances(variances_between(left.residual, left.weights, self.lag))
 
-    def _without_flaws(self, left: Left) -> Left:
-        """Take step 1 for those spectra only in which some sample is far from the fit."""
-        joint, stack = left.joint, self.stack
-        largest = np.abs(left.weighted).max(axis=1) / np.sqrt(self._noises(left))
-        for k in np.flatnonzero(largest > tuning.CLEAR).tolist():
-            trace = make_trace(self.axis, *stack.as_given(k))
+    def leave_out_flaws(self) -> dict[int, tuple[list[audit.Caveat], Indices]]:
+        """Take step 1 for the spectra that have a sample far from the fit; return it by target."""
+        stack, found = self.stack, {}
+        largest = np.abs(self.left.weighted).max(axis=1) / np.sqrt(self._noises())
+        for row in np.flatnonzero(largest > tuning.CLEAR).tolist():
+            trace = make_trace(self.axis, *stack.as_given(row))
             flaws = flaws_of(self.axis, trace, Counting.of(trace) if self.counting else None)
             if len(places := trace.places[flaws.spikes | flaws.clipped]):
-                self.flaws[k] = audit.of_data(trace, flaws, None), places
-        if not self.flaws:
-            return left
-        joint.loss = replace(joint.loss, weights=self._unflawed(joint.loss.weights))
-        anew = joint.some(flawed := np.array(list(self.flaws)))
-        anew.slots[:] = np.where(
-            np.isin(np.arange(anew.n_slots), _common(joint)), anew.slots, self.homes
-        )
-        anew.states = anew.within_ends(anew.states)
-        anew.fit_own(joint.linear)
-        anew.fit_own(joint.own_and_common()[0])
-        joint.take_over(flawed, anew)
-        return Left(joint)
+                found[int(stack.targets[row])] = audit.of_data(trace, flaws, None), places
+                stack.leave_out(row, places)
+        return found
 
-    def _unflawed(self, weights: Floats) -> Floats:
-        if self.flaws:
-            weights = np.broadcast_to(weights, self.stack.y.shape).copy()
-        for k, (_, places) in self.flaws.items():
-            weights[k, self.stack.ranks[places]] = 0
-        return weights
-
-    def _reweighted(self, left: Left) -> Left:
-        """Fit the common unknowns too. Spectra count alike, unless their noise clearly differs."""
-        joint, variances = left.joint, left.variances
+    def fit_common(self, most_steps: int = MOST_STEPS) -> None:
+        """The spectra count alike, unless their noise clearly differs."""
+        joint, variances = self.left.joint, self.left.variances
         if variances.max() < tuning.NOISE_MARGIN**2 * variances.min():
             variances = np.full(len(variances), variances.mean())
-        caps = self._noises(left) * self.reading.noise.most * (self.lag - 1)
+        caps = self._noises() * self.reading.noise.most * (self.lag - 1)
         joint.loss = replace(joint.loss, precisions=1 / variances, caps=caps)
-        joint.descend()
-        return Left(joint)
+        joint.descend(most_steps)
+        self.left = Left(joint)
 
     def _with_rare_peaks_freed(self, left: Left) -> Left:
         """A peak that is too faint in the summary may be clear in one spectrum."""
@@ -166,12 +192,23 @@ class SeriesFit:
         joint.descend()
         return Left(joint)
 
-    def _results(self, left: Left) -> list[Spectrum]:
-        stack, weights = self.stack, self._unflawed(self.weights)
-        judge = Judge(stack.y, stack.unit, weights, stack.are_weighted, self.lag, self.counting)
-        goodness = judge.of(left.fitted, left.n_parameters)
+    def _goodness(self) -> Goodness:
+        stack, left = self.stack, self.left
+        judge = Judge(
+            stack.y, stack.unit, self.weights, stack.are_weighted, self.lag, self.counting
+        )
+        return judge.of(left.fitted, left.n_parameters)
+
+    def results(self) -> list[Spectrum]:
+        left, summary = self.left, self.summary
         remaining = GAUSSIANS_OVER_RUNS * np.maximum(left.best_windows.scores, 0)
-        results = results_of(left, self.settings, goodness, remaining, self.summary.unnamed)
+        # A richer baseline may have taken over what was a line in the summary.
+        residual, heights = (
+            np.interp(summary.unnamed, left.joint.ground.x, values)
+            for values in (np.abs(left.residual.mean(axis=0)), summary.doubts * abs(self.ratio))
+        )
+        unnamed = summary.unnamed[residual > heights / 2]
+        results = results_of(left, self.settings, self._goodness(), remaining, unnamed)
         of_all = audit.steps_under_lines(self.reading)
         dip = audit.deepest_dip(self.reading, self.settings)
         if self.counting is not None and not self.counting.is_plausible:
@@ -180,10 +217,4 @@ class SeriesFit:
             if dip is not None:
                 result.caveats[:] = [audit.Caveat("sign", dip)]  # all else follows from that
             result.caveats.extend(of_all)
-        for k, (caveats, places) in self.flaws.items():
-            results[k] = results[k]._replace(caveats=caveats + results[k].caveats, ignored=places)
         return results
-
-
-def _common(joint: Joint) -> Indices:
-    return np.flatnonzero(joint.layout.is_common[joint.layout.root])

@@ -63,9 +63,8 @@ class NamedFit:
         if self.request.form is not None:
             left = others.grown(others.pruned(left, self.settings), self.settings)
         left = moves.with_asymmetries(left, self.settings)
-        homes = np.append(
-            homes[: len(self.layout.root)], left.joint.slots[0, len(self.layout.root) :]
-        )
+        n_named = len(self.layout.root)
+        homes = np.column_stack([homes[:, :n_named], left.joint.slots[:, n_named:]])
         left = moves.with_absent_peaks_held(left, homes, self.settings)
         deviations = np.interp(self.ground.x, self.reading.trace.x, self.deviations)
         return Outcome(left, self.unnamed, self._on_axis(self.doubts)[0], deviations)
@@ -164,15 +163,14 @@ class NamedFit:
         return joint
 
     def _descended(self, joint: Joint) -> tuple[Left, Floats]:
-        homes = joint.slots[0].copy()
+        homes = joint.slots.copy()
         joint.fit_linear()
         joint.descend()
         left = Left(joint)
         if self.request.form is None:
             left = moves.relocated(left, homes, self.settings)
-        before = joint.states.copy()
-        moves.uncross(joint, self.hints, left.variances[0])
-        return (left if (before == joint.states).all() else Left(joint)), homes
+        found = np.full(len(others.found_peaks(joint)), np.nan)
+        return moves.uncrossed(left, np.append(self.hints, found)[np.newaxis]), homes
 
     def _refitted(self, left: Left, ground: Ground | None = None) -> Left:
         joint = left.joint.on(ground or left.joint.ground, self._loss())

@@ -11,7 +11,11 @@ from sklearn_jointscreen._peaks.arguments import own_weights
 from sklearn_jointscreen._peaks.goodness import variances_between
 from sklearn_jointscreen._peaks.spectrum import FEWEST_SAMPLES, make_trace
 from sklearn_jointscreen._peaks.stage import Axis
-from sklearn_jointscreen._peaks.trace import Mask
+from sklearn_jointscreen._peaks.trace import Indices, Mask
+
+
+class NoSpectrumLeftError(Exception):
+    """Every spectrum has failed, each for a reason of its own."""
 
 
 class Stack:
@@ -23,7 +27,7 @@ class Stack:
         self.are_weighted = weights is not None or axis.weights is not None
         given = np.ones(len(axis.x)) if axis.weights is None else axis.weights
         self.y, self.weights = (
-            np.ascontiguousarray(own[axis.order].T, np.float64)
+            np.asarray(own.T[:, axis.order], np.float64, order="C")
             for own in (columns, given[:, np.newaxis] if weights is None else weights)
         )
         self.targets = np.arange(len(self.y))
@@ -63,13 +67,16 @@ class Stack:
         if len(self.weights) > 1 and (self.weights == self.weights[0]).all():
             self.weights = self.weights[:1]
 
-    def require_samples(self, n_parameters: int) -> None:
-        """Leave out the spectra that would be fitted exactly, and so seem to have no noise."""
+    def require_samples(self, n_parameters: int) -> Mask:
+        """Leave out the spectra that would be fitted exactly, and mark those that are kept."""
         is_short = self.counts <= n_parameters
         for target, count in zip(self.targets[is_short], self.counts[is_short], strict=True):
             message = f"n_samples={count} is too few for {n_parameters} parameters."
             self.errors[int(target)] = ValueError(message)
         self._keep(~is_short)
+        if len(self.y) == 0:
+            raise NoSpectrumLeftError
+        return ~is_short
 
     def as_given(self, row: int) -> tuple[Floats, Floats]:
         """Return one spectrum and its weights, in the user's order and unit."""
@@ -77,21 +84,36 @@ class Stack:
             row % len(self.weights), self.ranks
         ]
 
-    def summary(self) -> tuple[Floats, Floats, int]:
+    def leave_out(self, row: int, places: Indices) -> None:
+        """Give no weight to some samples of one spectrum, by their places in the user's x."""
+        if len(self.weights) < len(self.y):
+            self.weights = np.repeat(self.weights, len(self.y), axis=0)
+        self.weights[row, self.ranks[places]] = self.y[row, self.ranks[places]] = 0
+
+    def filled(self) -> Floats:
+        """Return y with its gaps bridged, since a gap in one spectrum is no step in the mean."""
+        if self.weights.all():
+            return self.y
+        x, y = self.axis.x[self.axis.order], self.y.copy()
+        present = np.broadcast_to(self.weights > 0, y.shape)
+        for row in np.flatnonzero(~present.all(axis=1)):
+            y[row] = np.interp(x, x[present[row]], y[row, present[row]])
+        return y
+
+    def summary(self, shifts: Indices | None) -> tuple[Floats, Floats, int]:
         """Return the mean spectrum and its weights; for counts their sum, and how many that has.
 
-        Noisy spectra count less, so that one of garbage cannot hide the peaks of the others.
+        Each is first moved back by its shift. Noisy spectra count less, so that one of garbage
+        cannot hide the peaks of the others.
         """
-        present, x, y = self.weights > 0, self.axis.x[self.axis.order], self.y
-        weights = self.weights.sum(axis=0) / np.maximum(present.sum(axis=0), 1)
-        if len(present) > 1 and not present.all():  # a gap in one must make no step in the mean
-            y = y.copy()
-            for row in np.flatnonzero(~present.all(axis=1)):
-                y[row] = np.interp(x, x[present[row]], y[row, present[row]])
+        y, n = self.filled(), self.y.shape[1]
+        weights = self.weights.sum(axis=0) / np.maximum(np.count_nonzero(self.weights, axis=0), 1)
+        if shifts is not None:
+            y = np.take_along_axis(y, (np.arange(n) + shifts[:, np.newaxis]).clip(0, n - 1), 1)
         if self.axis.settings.is_poisson:
-            return np.round(self.unit * y.sum(axis=0), 6)[self.ranks], weights[self.ranks], len(y)
+            return self.unit * y.sum(axis=0)[self.ranks], weights[self.ranks], len(y)
         variances = variances_between(self.y, np.sign(self.weights), 1)
         is_live = variances > 2 * tuning.LEAST_DEVIATION**2
         usual = np.median(variances[is_live]) if is_live.any() else variances.max()
         shares = 1 / np.maximum(variances, tuning.NOISE_MARGIN**2 * usual)
-        return (self.unit * (shares / shares.sum() @ y))[self.ranks], weights[self.ranks], 1
+        return self.unit * (shares / shares.sum() @ y)[self.ranks], weights[self.ranks], 1
