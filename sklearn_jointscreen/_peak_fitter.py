@@ -20,6 +20,7 @@ from sklearn_jointscreen._continuous.units import as_column, in_units, units_of
 from sklearn_jointscreen._peaks import arguments, baselines, maps
 from sklearn_jointscreen._peaks.advice import warn_of
 from sklearn_jointscreen._peaks.covariance import Uncertainty, covariance_of
+from sklearn_jointscreen._peaks.named.layout import check_ties
 from sklearn_jointscreen._peaks.named.series import fit_series
 from sklearn_jointscreen._peaks.named.spectrum import fit_named
 from sklearn_jointscreen._peaks.named.wishes import check_request
@@ -50,12 +51,19 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     ----------
     shape : str or Family, default="auto"
         "gaussian", "lorentzian", "pseudo-voigt", "voigt", "split" (a pseudo-Voigt with a width
-        for each side), "emg" (an exponentially modified Gaussian), or one of
-        :mod:`sklearn_jointscreen.families`. "auto" is a pseudo-Voigt, split where that pays,
-        whose fraction and asymmetry are drawn towards those of the other peaks.
-    n_peaks : int, default=None
+        for each side), "emg" (an exponentially modified Gaussian), "pearson" (Pearson VII),
+        "doniach" (Doniach and Šunjić), or one of :mod:`sklearn_jointscreen.families`. "auto" is a
+        pseudo-Voigt, split where that pays. In a search, its fraction and asymmetry are drawn
+        towards those of the other peaks; if its FWHM is tied or common, they are so too.
+    n_peaks : int or "auto", default=None
         How many peaks each spectrum has. ``min_snr`` and ``shape_error`` then only help to
-        choose the baseline and the asymmetries.
+        choose the baseline and the asymmetries. "auto" is as many as pay. So is None, unless
+        there are ``peaks``: then it is only those.
+    peaks : list of Peak or of float, default=None
+        The peaks that you know of; a number is a peak near that place. Each always has a row.
+    common : tuple of str, default=()
+        What each peak keeps from one spectrum of y to the next: "center", "fwhm", "area", or the
+        shape's own parameters. All spectra then have the same rows and the same kind of baseline.
     center : (low, high) or float, default=None
         Where peaks may lie; by default, between the ends of x.
     fwhm : (low, high) or float, default=None
@@ -83,7 +91,8 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         least that of counting, and ``sample_weight`` multiplies each sample's deviance.
     n_jobs : int, default=None
         Spectra that are fitted at once: in threads for a small map and in processes for a large
-        one, unless joblib is set to a backend.
+        one, unless joblib is set to a backend. It has no effect with ``common``, which makes all
+        the spectra one problem.
     verbose : int, default=0
         1 shows the progress through the spectra.
 
@@ -94,7 +103,8 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         maximum. It has ``height``, ``fwhm``, ``area``, ``snr`` and the shape's own parameters,
         and ``<name>_stderr`` for each but ``target`` and ``snr``. ``snr`` is the norm of the
         whole peak over ``sigma``. A multiplet is one row, with the area of all its lines and
-        the rest from its first.
+        the rest from its first. With ``peaks`` or ``common`` the rows have a ``name``, the named
+        ones come first and in their order, and a parameter that a peak's shape lacks is NaN.
     baseline_ : str, or ndarray of shape (n_targets,)
         The baseline that was fitted, such as "line" or "spline of 8 pieces".
     noise_ : float, or ndarray of shape (n_targets,)
@@ -102,7 +112,16 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
     remaining_snr_ : float, or ndarray of shape (n_targets,)
         A bound on the signal-to-noise ratio of any further peak in the ranges, with the rest of
         the fit held fixed. It is proven for Gaussians under even weights; the manual says
-        what it means otherwise. Errors of shape can put it above ``min_snr``.
+        what it means otherwise. Errors of shape can put it above ``min_snr``. With ``common`` it
+        is an estimate.
+    reduced_chi_square_ : float, or ndarray of shape (n_targets,)
+        The squared residual over the variance of the noise, for each degree of freedom; near 1
+        for a right fit. That variance is one over ``sample_weight``, or the fitted mean of counts.
+        With neither it is read from the differences of neighbouring residuals.
+    bic_ : float, or ndarray of shape (n_targets,)
+        ``n * log(squares / n) + k * log(n)`` for n samples and k parameters, where counts have
+        their deviance as the first term. Of two fits to the same data, the lower is the better.
+        In a model stored before they existed, this attribute and the last are None.
     caveats_ : dict of ndarray of shape (n_caveats,)
         Where a fit is in doubt: the ``target``, the place ``x`` (NaN if it concerns the whole
         spectrum), and the ``kind``, which the manual explains. One warning sums them up. In a
@@ -193,6 +212,8 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         axis, columns = Axis(settings, x, weights), y.reshape(len(x), -1)
 
         request, n_targets = check_request(self, settings, axis.grid), columns.shape[1]
+        if request is not None:
+            check_ties(request, axis.grid, settings.sign)
         with progress_through(n_targets, "spectra", verbose) as report:
             if request is not None and request.common and n_targets > 1:
                 results = fit_series(request, axis, columns, own_weights)

@@ -135,6 +135,7 @@ class _Line(_BuiltIn):
     # share of the width that would give it the same FWHM.
     _start: ClassVar[dict[str, float]] = {}
     _start_share = 1.0
+    _has_endless_tail = False  # it falls so slowly that a spline can take its place
     _kinked: tuple[str, ...] = ()  # the parameters in which it has a kink at zero
     # On even samples it is a sum of Gaussians whose norms add up to at most this times its own.
     # For a Lorentzian that is Gamma(3/4) (2 / pi)^(1/4), or 1.095. Skewed shapes have the figure of
@@ -464,6 +465,7 @@ class DoniachSunjic(_Line):
     _natural_ends: ClassVar = {"asymmetry": (-0.8, 0.8)}
     _widening, _kinked, _start_share = ("asymmetry",), ("asymmetry",), 0.8
     _start: ClassVar = {"asymmetry": 0.0}
+    _has_endless_tail = True
 
     def __init__(self, center: Any = None, width: Any = None, asymmetry: Any = None) -> None:
         self.center = center

@@ -31,6 +31,10 @@ ADVICE = {
         "The baseline steps under a line, so its area is a guess",
         "For XPS, use baseline='shirley'.",
     ),
+    "tails": (
+        "The curved baseline cannot be told from the tails of this shape",
+        "Use baseline='shirley', or a low degree.",
+    ),
     "range": (
         "A peak ends on the edge of a range",
         "Its best value may lie beyond. It may be cut off by an end of x, or be background; and "

@@ -10,13 +10,14 @@ from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.mixture import POINT
 from sklearn_jointscreen._continuous.space import Scan
+from sklearn_jointscreen._peaks.baselines import Baseline, Bent, Spline
 from sklearn_jointscreen._peaks.correlation import at_extents
 from sklearn_jointscreen._peaks.counts import Counting
 from sklearn_jointscreen._peaks.flaws import Flaws, runs_of
 from sklearn_jointscreen._peaks.landmarks import find_landmarks, heights_over_middle, means_over
 from sklearn_jointscreen._peaks.reading import Reading
 from sklearn_jointscreen._peaks.search import PeakSearch
-from sklearn_jointscreen._peaks.shapes import Parameters
+from sklearn_jointscreen._peaks.shapes import BuiltInShape, Parameters, Shape
 from sklearn_jointscreen._peaks.stage import Settings, Stage
 from sklearn_jointscreen._peaks.trace import Mask, Trace
 
@@ -53,6 +54,7 @@ def of_fit(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
         return [Caveat("sign", dip)]  # all else follows from that
     caveats = _missed_lines(search, peaks) + _at_ends_of_ranges(search, peaks)
     caveats += steps_under_lines(search.reading)
+    caveats += tails_in_baseline(settings.shape, search.terms.baseline, settings)
     # A user who asks for fewer peaks than there are expects a misfit.
     if settings.n_peaks is None and settings.min_snr is None:
         caveats += _areas_left(search, [caveat.x for caveat in caveats])
@@ -120,6 +122,13 @@ def steps_under_lines(reading: Reading) -> list[Caveat]:
     is_step = (under > heights / 2) & (under > tuning.FAR_WIDER * np.maximum(before, after))
     is_main = heights > heights.max() / 2
     return [Caveat("step", x) for x in reading.centers[is_step & is_main]]
+
+
+def tails_in_baseline(shape: Shape, baseline: Baseline, settings: Settings) -> list[Caveat]:
+    """A spline that we chose may stand for the tails of a shape that has no finite area."""
+    is_curved = isinstance(settings.baseline, str) and isinstance(baseline, Bent | Spline)
+    is_endless = isinstance(shape, BuiltInShape) and shape.line._has_endless_tail
+    return [Caveat("tails")] * (is_curved and is_endless)
 
 
 def _at_ends_of_ranges(search: PeakSearch, peaks: Parameters) -> list[Caveat]:

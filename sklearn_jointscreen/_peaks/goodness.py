@@ -24,6 +24,7 @@ class Judge(NamedTuple):
     are_given: bool
     lag: int  # samples that are so far apart have independent noise
     counting: Counting | None
+    caps: Floats | float  # the most that step 2 allows for the variance of the weighted noise
 
     def of(self, fitted: Floats, n_parameters: Floats | float) -> Goodness:
         weights, residual = self.weights, self.y - fitted
@@ -31,7 +32,7 @@ class Judge(NamedTuple):
             weights = weights / self.counting.deviations(fitted, None) ** 2
         n = np.count_nonzero(self.weights, axis=1)
         means = weights.sum(axis=1) / n
-        variances = variances_between(residual, weights, self.lag)
+        variances = np.minimum(variances_between(residual, weights, self.lag), self.caps)
         squares = np.einsum("ij,ij->i", residual * weights, residual)
         chi_squares = squares / np.maximum(n - n_parameters, 1)
         if self.counting is not None:

@@ -103,7 +103,8 @@ def judge_of(
     else:
         weights = deviations**-2 if counting is None else np.ones(len(deviations))
     rows, lag = (trace.y[np.newaxis], weights[np.newaxis]), 2 * reading.noise.length
-    return Judge(rows[0], trace.unit, rows[1], given is not None, lag, counting)
+    cap = np.inf if counting else reading.noise.most * float(np.mean(weights * deviations**2))
+    return Judge(rows[0], trace.unit, rows[1], given is not None, lag, counting, cap)
 
 
 def make_trace(axis: Axis, y: Floats, weights: Floats | None) -> Trace:

@@ -22,6 +22,7 @@ SHAPES = {
     "split": (lines.split, {"fraction": 0.3, "asymmetry": 0.3}),
     "auto": (lines.split, {"fraction": 0.3, "asymmetry": -0.3}),
     "emg": (lines.emg, {"tailing": 1.5}),
+    "pearson": (lines.pearson, {"exponent": 2}),
 }
 
 

@@ -131,7 +131,9 @@ def test_progress_counts_the_spectra(capsys):
 
 OPTIONS = {
     "shape": ["auto", "voigt", "emg", Multiplet(Lorentzian(), [0, 2], [1, 0.5])],
-    "n_peaks": [None, 2],
+    "n_peaks": [None, 2, "auto"],
+    "peaks": [None, [58, 141]],
+    "common": [(), ("center", "fwhm")],
     "baseline": ["auto", None, 2, "spline", "shirley", np.sqrt],
     "shared": [(), ("fwhm",)],
     "sign": ["positive", "negative", "both"],
@@ -165,9 +167,11 @@ def test_every_pair_of_options(row):
     peaks = gaussian(X[:, None], np.array([60, 140]), 4) if line is None else line
     sign = -1 if options["sign"] == "negative" else 1
     y = sign * peaks @ [1, 0.5] + 2 * (options["baseline"] is not None) + Y - CLEAN
+    count = 2 if options["common"] else 1
+    y = np.column_stack([y, y - Y + MAP[:, 1]]) if options["common"] else y
     fit = pickle.loads(pickle.dumps(PeakFitter(**options).fit(X, y, weights)))
-    np.testing.assert_allclose(fit.peaks_["center"], [60, 140], atol=0.3)
-    np.testing.assert_allclose(fit.peaks_["height"], [sign, sign / 2], atol=0.03)
+    np.testing.assert_allclose(fit.peaks_["center"], [60, 140] * count, atol=0.3)
+    np.testing.assert_allclose(fit.peaks_["height"], [sign, sign / 2] * count, atol=0.03)
     assert np.std(y - fit.predict(X)) < 0.011 and (fit.peaks_["area_stderr"] < 0.5).all()
     assert (fit.peaks_["fwhm"][0] == fit.peaks_["fwhm"][1]) == bool(options["shared"])
 
@@ -253,6 +257,15 @@ def test_stored_fitters_open_whole(version):
             40, 0.01
         )
         np.testing.assert_allclose(clone(fitter).fit(x, y[:, 0]).predict(x), y[:, 0], atol=0.06)
+        assert (fitter.bic_ is None) == (fitter.reduced_chi_square_ is None) == (version < 9)
+    for fitter, (names, matrix) in zip(
+        stored["fitters"], stored.get("covariances", ()), strict=False
+    ):
+        assert fitter.covariance(1)[0] == names
+        np.testing.assert_allclose(fitter.covariance(1)[1], matrix, rtol=1e-6, atol=1e-12)
+    if version < 9:
+        with pytest.raises(ValueError, match="stored before covariances"):
+            fitter.covariance()
 
 
 def test_in_a_pipeline_and_a_grid_search():

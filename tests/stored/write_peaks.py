@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sklearn_jointscreen import PeakFitter, families
+from sklearn_jointscreen import Peak, PeakFitter, Tied, families
 from sklearn_jointscreen._api.stored import FORMAT_VERSION
 
 x = np.arange(120.0)
@@ -22,10 +22,18 @@ fitters = [
     PeakFitter(doublet, 1, baseline="shirley"),
     PeakFitter("gaussian", 2, baseline=np.sqrt, shared=("fwhm",)),
     PeakFitter("voigt", 2, baseline=None),
+    PeakFitter(
+        peaks=[
+            Peak("main", near=41, shape="pearson"),
+            Peak("side", center=Tied("main", offset=40), area=Tied("main", factor=0.5)),
+        ]
+    ),
+    PeakFitter(common=("center", "fwhm")),
 ]
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
     predictions = [fitter.fit(x, y).predict(x + 0.5) for fitter in fitters]
 stored = {"x": x, "y": y, "fitters": fitters, "predictions": predictions}
+stored["covariances"] = [fitter.covariance(1) for fitter in fitters]
 with Path(__file__).with_name(f"peaks_{FORMAT_VERSION}.pickle").open("xb") as file:
     pickle.dump(stored, file, protocol=4)

@@ -169,7 +169,9 @@ def _under_peaks(
     taken = (shares * (shares @ np.linalg.inv(grams))).sum(axis=2)
     ratios = products(squares, weights * left.weighted[block] ** 2) / whole
     ratios /= left.variances[block, np.newaxis]
-    by_chance = 1 + 3 * np.sqrt(2 * at_extents(left.gains, extents) / extents)
+    # The cube root of such a mean of squares is nearly Gaussian (Wilson and Hilferty).
+    n_independent = extents / np.sqrt(2) / at_extents(left.gains, extents)
+    by_chance = (1 + np.sqrt(2 / n_independent)) ** 3
     norms = np.broadcast_to(np.sqrt(np.maximum(whole - taken, 0)), (count, rows.shape[1]))
     return norms, np.where(ratios > by_chance, ratios, 1)
 

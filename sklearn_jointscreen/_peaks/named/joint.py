@@ -13,6 +13,7 @@ import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._peaks.named.forms import SIZE, LineForm
 from sklearn_jointscreen._peaks.named.layout import Layout
 from sklearn_jointscreen._peaks.named.losses import Squares
 from sklearn_jointscreen._peaks.named.model import Ground, Model, Tangent
@@ -51,6 +52,9 @@ class Joint:
         self.is_resting = np.append(layout.may_stay_zero, np.zeros(ground.n_terms, bool))
         self.is_resting &= ~self.states.any(axis=0)
         self.costs, self.has_settled = np.full(count, np.inf), np.ones(count, bool)
+        # A gain this small is only rounding.
+        self._floors = 1e-26 * np.maximum(loss.y.max(axis=1), -loss.y.min(axis=1)) ** 2
+        self._floors *= loss.weights_at(loss.y[:, :1]).max(axis=1) * len(ground.x)
         self._models: dict[bytes, Model] = {}
 
     @property
@@ -60,6 +64,12 @@ class Joint:
     @property
     def cost(self) -> float:
         return float(self.costs @ self.loss.precisions)
+
+    @property
+    def enough(self) -> float:
+        """The gain at which steps stop. Among many peaks, a few faint ones would creep for ever."""
+        n_found = sum(wish.is_found for wish in self.layout.wishes)
+        return ENOUGH if n_found <= tuning.SMALL_GROUP else tuning.PRICE_PRECISION * n_found
 
     @property
     def held_everywhere(self) -> Mask:
@@ -91,7 +101,7 @@ class Joint:
         """Return a copy, with all the spectra or with some."""
         other = copy(self)
         other.loss = self.loss.some(spectra)
-        for name in "states", "is_held", "costs", "has_settled":
+        for name in "states", "is_held", "costs", "has_settled", "_floors":
             setattr(other, name, getattr(self, name)[spectra].copy())
         for name in "low", "high", "is_resting":
             setattr(other, name, getattr(self, name).copy())
@@ -109,6 +119,18 @@ class Joint:
         other.fit_linear()
         return other
 
+    def keep_near(self, peak: int, center: float, reach: float, widest: float) -> None:
+        """Narrow the ends of a peak's centre and size, if those are unknowns of its own."""
+        layout, slot = self.layout, self.layout.centers[peak]
+        root, factor = layout.root[slot], layout.factor[slot]
+        value, reach = (center - layout.offset[slot]) / factor, reach / abs(factor)
+        self.low[root] = max(self.low[root], min(value - reach, self.high[root]))
+        self.high[root] = min(self.high[root], max(value + reach, self.low[root]))
+        size = peak * layout.depth + SIZE
+        if isinstance(layout.wishes[peak].form, LineForm) and layout.root[size] == size:
+            most = self.states[0, size] * widest / layout.sizes(self.slots)[0, peak]
+            self.high[size] = min(self.high[size], max(most, self.low[size]))
+
     def within_ends(self, states: Floats) -> Floats:
         states = np.minimum(np.maximum(states, self.low), self.high)
         states[:, : self.n_slots] = self.layout.tie(states)
@@ -125,7 +147,7 @@ class Joint:
         is_plain = type(self.loss) is Squares and len(self.loss.weights) == 1
         shares_rows = is_plain and self.is_linear and not self.ground.has_step
         entries = n_rows**2 + len(self.ground.x) * (1 if shares_rows else 1 + n_rows)
-        size = max(1, tuning.PREDICTED_ENTRIES // 8 // entries)
+        size = max(1, tuning.PREDICTED_ENTRIES // 4 // entries)
         return (slice(first, first + size) for first in range(0, len(self.states), size))
 
     def tangents(self, chosen: Indices | None = None) -> Iterator[tuple[slice, Model, Tangent]]:
@@ -150,6 +172,8 @@ class Joint:
 
     def descend(self, most_steps: int = MOST_STEPS) -> None:
         """Steps would zigzag across a kink. So they stop at it, and then try its other side."""
+        if self.enough > ENOUGH:
+            most_steps = min(most_steps, TRIAL_STEPS)
         self._descend(most_steps)
         kinked = np.intersect1d(self.layout.unknowns, np.flatnonzero(self.layout.is_kinked))
         for _ in range(2):
@@ -178,18 +202,19 @@ class Joint:
     def _fit_block(self, model: Model, spectra: Indices, most_steps: int) -> None:
         """Take Levenberg and Marquardt's steps. Each spectrum has its own damping and end."""
         states, loss, chosen = self.states[spectra], self.loss.some(spectra), model.chosen
-        point, floors = _point(model, loss, states), 1e-26 * loss.costs(0 * loss.y)
+        point, floors = _point(model, loss, states), self._floors[spectra]
+        enough = self.enough
         dampings = np.full(len(spectra), tuning.FIRST_DAMPING * bool(len(model.moving)))
         for number in range(most_steps + 1):
             lower, upper = self._room(states, chosen, self.is_held[spectra])
             steps, gains = bounded_steps(point.hessians, point.descents, lower, upper, dampings)
             variances = point.costs / loss.y.shape[1] + floors
-            is_done = (np.abs(gains) * (1 + 1e3 * dampings) <= ENOUGH * variances) | (
+            is_done = (np.abs(gains) * (1 + 1e3 * dampings) <= enough * variances) | (
                 dampings > 1e6
             )
             if is_done.any() or number == most_steps:
                 self.states[spectra], self.costs[spectra] = states, point.costs
-                self.has_settled[spectra] = is_done | (gains < variances / 100)
+                self.has_settled[spectra] = is_done | (gains < 1000 * enough * variances)
                 if is_done.all() or number == most_steps:
                     return
                 left = ~is_done
@@ -236,7 +261,10 @@ class Joint:
             steps, gains = bounded_steps(*system, lower, upper, damping)
             # Each spectrum may have stopped a little short, and those shortfalls add up.
             variance = self.cost / self.loss.y.size
-            if abs(gains[0]) <= ENOUGH * variance * (10 + len(self.states)) or damping > 1e3:
+            if (
+                abs(gains[0]) <= (10 * self.enough + ENOUGH * len(self.states)) * variance
+                or damping > 1e3
+            ):
                 return True
             trial = self.some()
             trial.states[:, common] += steps
@@ -246,7 +274,7 @@ class Joint:
             if trial.cost < self.cost:
                 self.take_over(slice(None), trial)
                 system = self._eliminated(own, common)
-        return bool(gains[0] < variance)
+        return bool(gains[0] < max(1, 1000 * self.enough) * variance)
 
     def _eliminated(self, own: Indices, common: Indices) -> tuple[Floats, Floats]:
         """Return the normal equations of the common unknowns, with the own ones solved for."""

@@ -1,6 +1,7 @@
 """Which parameters of the peaks are unknowns, which follow others, and between what ends."""
 
 from functools import cached_property
+from math import isfinite
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.ranges import Range
 from sklearn_jointscreen._peak_names import Tied
 from sklearn_jointscreen._peaks.named.forms import AREA, CENTER, SIZE, Form
-from sklearn_jointscreen._peaks.named.wishes import Request, Wish
+from sklearn_jointscreen._peaks.named.wishes import Request, Wish, outside_x
 from sklearn_jointscreen._peaks.trace import Indices
 
 
@@ -46,7 +47,7 @@ class Layout:
 
     def _add(self, peak: int, wish: Wish) -> dict[int, tuple[int, float, float]]:
         """Set the ends of a peak's slots, and return its ties: each a slot, factor and offset."""
-        form, rules, ties = wish.form, self._all_rules(peak, wish), {}
+        form, rules, ties = wish.form, self._all_rules(wish), {}
         common = {key for name in self.request.common for key in form.keys_for(name)}
         for place, slot in enumerate(form.slots, peak * self.depth):
             rule, natural, unit = rules.get(slot.key, slot.usual), slot.natural, 1.0
@@ -55,8 +56,12 @@ class Layout:
             low, high = natural
             if isinstance(rule, Tied):
                 ties[place] = self._slot_of(wish, rule, slot.key), rule.factor, rule.offset / unit
-            else:
-                least, most = sorted(end / unit for end in rule[:2])
+                rule = wish.rules.get(slot.key, rule)  # a shared parameter keeps its own range too
+            if isinstance(rule, Range):
+                ends = zip(rule[:2], slot.usual[:2], strict=True)  # an open side has the usual end
+                least, most = sorted(
+                    (end if isfinite(end) else usual) / unit for end, usual in ends
+                )
                 low, high = max(low, least), min(high, most)
             if slot.usual.log and low <= 0:  # a width must stay above zero
                 low = min(slot.usual.low, high) / 1000
@@ -70,19 +75,18 @@ class Layout:
                 self.may_stay_zero[place] = form.shape.asymmetry_costs
         return ties
 
-    def _all_rules(self, peak: int, wish: Wish) -> dict[str, Range | Tied]:
+    def _all_rules(self, wish: Wish) -> dict[str, Range | Tied]:
         """Return a peak's own rules, and the ties that ``shared`` and "auto" imply."""
-        rules: dict[str, Range | Tied] = {}
-        for key in (key for name in self.request.shared for key in wish.form.keys_for(name)):
-            first = next(own for own in self.wishes if key in own.form.keys and _is_lead(own, key))
-            if first is not wish:
-                rules[key] = Tied(first.name)
-        tie = wish.rules.get("fwhm")
+        rules, tie = dict(wish.rules), wish.rules.get("fwhm")
         if isinstance(tie, Tied) and wish.form.shape.asymmetry_costs:
             lead = self.wishes[self._numbers[tie.name]]
-            keys = wish.form.keys[SIZE + 1 :] * lead.form.shape.asymmetry_costs
-            rules |= {key: Tied(tie.name) for key in keys if _is_lead(lead, key)}
-        return rules | wish.rules
+            for key in wish.form.keys[SIZE + 1 :] * lead.form.shape.asymmetry_costs:
+                rules.setdefault(key, Tied(tie.name))
+        for key in (key for name in self.request.shared for key in wish.form.keys_for(name)):
+            first = next(own for own in self.wishes if key in own.form.keys and _is_lead(own, key))
+            if first is not wish and _is_lead(wish, key):
+                rules[key] = Tied(first.name)
+        return rules
 
     def _slot_of(self, wish: Wish, tie: Tied, key: str) -> int:
         keys = self.wishes[self._numbers[tie.name]].form.keys
@@ -104,7 +108,7 @@ class Layout:
             if root in ties:
                 raise ValueError(f"The ties of the {key} of Peak {name!r} run in a loop.")
             self.root[place], self.factor[place], self.offset[place] = root, factor, offset
-            was_open = self.low[root] < self.high[root]
+            was_open = self.low[root] < self.high[root] and self.low[place] < self.high[place]
             low, high = sorted(
                 (end - offset) / factor for end in (self.low[place], self.high[place])
             )
@@ -152,6 +156,19 @@ class Layout:
         goes_down = (slots + steps > self.natural[:, 1]) | (self.is_kinked & (slots < 0))
         steps = np.where(goes_down, -steps, steps)
         return (slots + steps) - slots
+
+
+def check_ties(request: Request, grid: Floats, sign: str) -> None:
+    """Refuse ties that no spectrum could meet, or that lead to a place outside x."""
+    layout = Layout(request.wishes, request, -1.0 if sign == "negative" else 1.0, sign == "both")
+    ends = np.column_stack([layout.low, layout.high])
+    for wish, slot in zip(layout.wishes, layout.centers, strict=True):
+        if wish.near is not None:
+            ends[layout.root[slot]] = (wish.near - layout.offset[slot]) / layout.factor[slot]
+    for wish, slot in zip(layout.wishes, layout.centers, strict=True):
+        low, high = sorted(ends[layout.root[slot]] * layout.factor[slot] + layout.offset[slot])
+        if wish.near is None and (high < grid[0] or low > grid[-1]):
+            raise outside_x(wish.name, low, high, grid)
 
 
 def _is_lead(wish: Wish, key: str) -> bool:

@@ -98,8 +98,11 @@ class Left:
         def sums(values: Floats) -> Floats:
             running = np.zeros((len(values), values.shape[1] + 1))
             np.cumsum(values, axis=1, out=running[:, 1:])
-            return running.take(stops, axis=1) - running.take(starts, axis=1)
+            totals = running.take(stops, axis=1)
+            totals -= running.take(starts, axis=1)
+            return totals
 
+        lengths, counts = np.unique(stops - starts, return_counts=True)
         size = max(1, tuning.PREDICTED_ENTRIES // 8 // len(starts))
         for first in range(0, len(spectra), size):
             some = spectra[first : first + size]
@@ -111,16 +114,17 @@ class Left:
                 near += tuning.FLANK * near.max(axis=1, keepdims=True)
                 allowed = sums(shape_error * weights * near)
                 totals -= np.clip(totals, -allowed, allowed)
-            variances = self.noise_at((stops - starts).astype(float), some)
-            variances *= np.maximum(sums(weights), 1e-12 * weights.max())
-            yield some, totals / np.sqrt(variances)
+            totals *= np.maximum(sums(weights), 1e-12 * weights.max()) ** -0.5
+            totals *= np.repeat(self.noise_at(lengths.astype(float), some) ** -0.5, counts, axis=1)
+            yield some, totals
 
     def _best(self, blocks: Iterator[tuple[Indices, Floats]]) -> Windows:
         x, parts = self.joint.ground.x, []
         for _, scores in blocks:
-            sizes = np.abs(scores)
-            own = sizes if self.joint.layout.is_signed else scores
-            parts.append((own.argmax(axis=1), own.max(axis=1), sizes.max(axis=1)))
+            own = np.abs(scores) if self.joint.layout.is_signed else scores
+            places = own.argmax(axis=1)
+            tops = own[np.arange(len(own)), places]
+            parts.append((places, tops, np.maximum(tops, -scores.min(axis=1))))
         best, scores, largest = map(np.concatenate, zip(*parts, strict=True))
         starts, stops = _windows(len(x))
         first, last = x[starts[best]], x[stops[best] - 1]

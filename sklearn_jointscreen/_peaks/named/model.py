@@ -79,6 +79,7 @@ class Model:
         roots = np.concatenate([layout.root[slots], self.n_slots + np.arange(ground.n_terms)])
         factors = np.concatenate([layout.factor[slots], np.ones(ground.n_terms)])
         self.mix = factors[:, np.newaxis] * (roots[:, np.newaxis] == chosen)
+        self._last = b"none", np.empty(0)  # the last rows that spectra shared, with their shapes
         self.parts = []
         for form, peaks in layout.groups:
             rows, owners = np.nonzero((self.moving // layout.depth)[:, np.newaxis] == peaks)
@@ -88,7 +89,12 @@ class Model:
         layout, ground = self.layout, self.ground
         slots, terms = states[:, : self.n_slots], states[:, self.n_slots :]
         shapes, areas = slots[:, self.is_shape], slots[:, layout.areas]
-        rows = self._rows(slots[:1] if len(slots) == 1 or (shapes == shapes[0]).all() else slots)
+        if len(slots) > 1 and not (shapes == shapes[0]).all():
+            rows = self._rows(slots)
+        elif (key := shapes[0].tobytes()) == self._last[0]:
+            rows = self._last[1]
+        else:
+            self._last = key, (rows := self._rows(slots[:1]))
         peaks, n_own = combine(areas, rows[:, : layout.n_peaks]), len(self.mix) - ground.n_terms
         fitted = peaks + terms[:, : len(ground.basis)] @ ground.basis
         if ground.has_step:
@@ -126,8 +132,12 @@ class Model:
         """Return, for each spectrum, Gauss and Newton's Hessian and the direction of descent."""
         rows, scales = tangent.rows, tangent.scales
         grams = (rows * weights[:, np.newaxis]) @ rows.transpose(0, 2, 1)
-        grams = grams * scales[:, np.newaxis] * scales[:, :, np.newaxis]
-        return self.mix.T @ grams @ self.mix, products(rows, weights * residual) * scales @ self.mix
+        descents = products(rows, weights * residual) * scales @ self.mix
+        if len(self.moving) == 0:  # the scales are all 1, so one Hessian may serve every spectrum
+            hessians = self.mix.T @ grams @ self.mix
+            return np.repeat(hessians, len(scales) // len(hessians), axis=0), descents
+        mixes = scales[:, :, np.newaxis] * self.mix
+        return mixes.transpose(0, 2, 1) @ (grams @ mixes), descents
 
 
 def combine(coef: Floats, rows: Floats) -> Floats:

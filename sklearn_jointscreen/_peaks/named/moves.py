@@ -108,9 +108,10 @@ def uncrossed(left: Left, homes: Floats) -> Left:
 
 
 def with_asymmetries(left: Left, settings: Settings) -> Left:
-    """Free each asymmetry of "auto" that promises to pay, at the prices of the search."""
+    """Free each named peak's asymmetry that promises to pay, at the prices of the search."""
     joint, layout = left.joint, left.joint.layout
-    while len(resting := np.intersect1d(np.flatnonzero(joint.is_resting), layout.unknowns)):
+    named = layout.unknowns[layout.unknowns < layout.depth * len(layout.request.wishes)]
+    while len(resting := named[joint.is_resting[named]]):
         ((_, model, tangent),) = joint.tangents(np.append(resting, joint.unknowns))
         hessians, descents = model.normal_equations(tangent, left.weights, left.residual)
         inverse = _inverses(hessians, joint.is_held[:, model.chosen])[0, : len(resting)]
@@ -158,6 +159,8 @@ def with_absent_peaks_held(left: Left, homes: Floats, settings: Settings) -> Lef
         return left
     prices = settings.least_snr(PLACES_NEAR_A_HINT) ** 2 * left.noise_at(left.extents())
     is_suspect = (worths(left) < 2 * prices) & (roots == layout.areas) & (joint.low[roots] <= 0)
+    if len(joint.states) == 1:  # a found peak is there, or it would have been dropped
+        is_suspect[:, len(layout.request.wishes) :] = False
     strayed = np.abs(joint.slots - homes)[:, layout.centers] / layout.sizes(homes)
     owners = np.repeat(roots, layout.depth)  # the area on which each slot's effect depends
     for peak in np.argsort(-(strayed * is_suspect).sum(axis=0), kind="stable"):
@@ -177,7 +180,7 @@ def with_absent_peaks_held(left: Left, homes: Floats, settings: Settings) -> Lef
             trial.is_held[:, roots[peak]] = False
             trial.fit_own(own)
             joint.take_over(spectra[is_absent], trial)
-    if not is_suspect.any():
+    if not joint.is_held.any():
         return left
     joint.descend()
     return Left(joint)

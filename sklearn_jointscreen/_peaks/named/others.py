@@ -7,7 +7,7 @@ import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._peaks.named.joint import TRIAL_STEPS, Joint
+from sklearn_jointscreen._peaks.named.joint import Joint
 from sklearn_jointscreen._peaks.named.left import Left
 from sklearn_jointscreen._peaks.named.moves import worths
 from sklearn_jointscreen._peaks.named.steps import diagonals
@@ -50,26 +50,41 @@ def found_peaks(joint: Joint) -> Indices:
 
 
 def pruned(left: Left, settings: Settings) -> Left:
-    """Drop the found peaks that do not pay, or that exceed the count that is wanted."""
+    """Drop the found peaks that do not pay, or that exceed the count that is wanted.
+
+    They have paid once, in the search. So in a single spectrum only those that touch a named peak
+    are tried again, and in a series none has to pay for errors of shape again.
+    """
     count, tried = left.joint.layout.request.n_peaks, set[str]()
-    while len(found := found_peaks(joint := left.joint)):
-        is_over = count is not None and joint.layout.n_peaks > count
-        if count is not None and not is_over:
-            break
-        prices, n_own = Prices.of(left, settings), _own_to_a_peak(joint)
-        shares = prices.shares_paid(worths(left), n_own)
-        suspects = [k for k in found if joint.layout.wishes[k].name not in tried]
-        weakest = min(suspects, key=shares.__getitem__, default=None)
-        if weakest is None or not (is_over or shares[weakest] < tuning.CLEARLY_WORTH):
-            break
-        fewer = with_only(joint, np.delete(np.arange(joint.layout.n_peaks), weakest))
-        fewer.descend(TRIAL_STEPS)
-        gains = (fewer.costs - joint.costs)[:, np.newaxis]
-        if is_over or prices.shares_paid(gains, n_own)[weakest] < 1:
+    is_series = len(left.residual) > 1
+    if is_series:
+        settings = settings._replace(shape_error=0)
+    while True:
+        joint, wishes = left.joint, left.joint.layout.wishes
+        is_over = count is not None and len(wishes) > count
+        found = found_peaks(joint) if is_over or is_series else _touching_named(joint)
+        suspects = [k for k in found.tolist() if wishes[k].name not in tried]
+        if not suspects or (count is not None and not is_over):
+            return left
+        prices = Prices.of(left, settings)
+        shares = prices.shares_paid(worths(left))
+        weakest = min(suspects, key=shares.__getitem__)
+        if not (is_over or shares[weakest] < (1 if is_series else tuning.CLEARLY_WORTH)):
+            return left
+        fewer = with_only(joint, np.delete(np.arange(len(wishes)), weakest))
+        fewer.descend(2 * tuning.FIRST_STEPS)
+        if is_over or prices.shares_paid((fewer.costs - joint.costs)[:, np.newaxis])[weakest] < 1:
+            fewer.descend()
             left = Left(fewer)
         else:
-            tried.add(joint.layout.wishes[weakest].name)
-    return left
+            tried.add(wishes[weakest].name)
+
+
+def _touching_named(joint: Joint) -> Indices:
+    found, sizes = found_peaks(joint), joint.layout.sizes(joint.slots)[0]
+    centers, named = joint.slots[0, joint.layout.centers], slice(len(sizes) - len(found))
+    apart = np.abs(centers[found, np.newaxis] - centers[named])
+    return found[(apart < sizes[found, np.newaxis] + sizes[named]).any(axis=1)]
 
 
 def grown(left: Left, settings: Settings) -> Left:
@@ -90,11 +105,13 @@ def grown(left: Left, settings: Settings) -> Left:
         larger = with_found(joint, request.form.start(windows.centers[best], fwhm)[np.newaxis])
         if len(larger.own_and_common()[0]) >= left.n_samples.min():
             break
+        if isinstance(settings.baseline, str):  # a wider peak would trade with the baseline
+            larger.keep_near(larger.layout.n_peaks - 1, windows.centers[best], np.inf, 2 * fwhm)
         larger.fit_linear()
         larger.descend()
         after = Left(larger)
         gains = (joint.costs - larger.costs)[:, np.newaxis]
-        share = Prices.of(after, settings).shares_paid(gains, _own_to_a_peak(larger))[-1]
+        share = Prices.of(after, settings).shares_paid(gains)[-1]
         if request.n_peaks is None and not share > 1:
             break
         left = after
@@ -107,6 +124,7 @@ class Prices(NamedTuple):
     variances: Floats
     square_snr: float
     of_shape: Floats
+    by_chance: float  # the variances that a found peak gains from noise alone, in one spectrum
 
     @classmethod
     def of(cls, left: Left, settings: Settings) -> "Prices":
@@ -119,20 +137,15 @@ class Prices(NamedTuple):
             overlaps = (grams @ areas[:, :, np.newaxis])[:, :, 0] - squares * areas
             of_shape[block] = settings.shape_error**2 * overlaps**2 / np.maximum(squares, 1e-300)
         snr = settings.least_snr(joint.loss.y.size)
-        return cls(left.noise_at(left.extents()), snr**2, of_shape)
+        # Each own unknown gains one, but an area that may not be negative only half the time.
+        n_own = np.count_nonzero(joint.own_and_common()[0] // layout.depth == layout.n_peaks - 1)
+        by_chance = max(1, int(n_own)) - (0 if layout.is_signed else 1 / 2)
+        return cls(left.noise_at(left.extents()), snr**2, of_shape, by_chance)
 
-    def shares_paid(self, gains: Floats, n_own: int) -> Floats:
-        """Return over 1 for a peak that some spectrum needs, or that all of them need together.
-
-        By chance alone, each spectrum gains about a variance for each unknown of its own.
-        """
-        excess, count = (gains - self.of_shape) / self.variances, len(gains)
-        by_chance = n_own * count + tuning.FAR_WIDER * np.sqrt(2 * n_own * count) + self.square_snr
+    def shares_paid(self, gains: Floats) -> Floats:
+        """Return over 1 for a peak that some spectrum needs, or that all of them need together."""
         alone = gains / (self.square_snr * self.variances + self.of_shape + 1e-300)
-        return np.maximum(alone.max(axis=0), excess.sum(axis=0) / by_chance)
-
-
-def _own_to_a_peak(joint: Joint) -> int:
-    """Return how many own unknowns the last peak has, which is a found one."""
-    own = joint.own_and_common()[0]
-    return max(1, int(np.count_nonzero(own // joint.layout.depth == joint.layout.n_peaks - 1)))
+        expected = self.by_chance * len(gains)
+        together = ((gains - self.of_shape) / self.variances).sum(axis=0)
+        together /= expected + tuning.FAR_WIDER * np.sqrt(2 * expected) + self.square_snr
+        return np.maximum(alone.max(axis=0), together)

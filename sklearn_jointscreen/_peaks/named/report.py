@@ -1,17 +1,30 @@
 """Turns a joint fit into the results of its spectra, with their caveats."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._peaks.audit import Caveat
+from sklearn_jointscreen._peaks.audit import (
+    Caveat,
+    deepest_dip,
+    steps_under_lines,
+    tails_in_baseline,
+)
+from sklearn_jointscreen._peaks.baselines import Baseline
+from sklearn_jointscreen._peaks.covariance import Uncertainty
 from sklearn_jointscreen._peaks.goodness import Goodness
+from sklearn_jointscreen._peaks.maps import FIGURES, Block
 from sklearn_jointscreen._peaks.named.errors import Described, describe
 from sklearn_jointscreen._peaks.named.joint import Joint
 from sklearn_jointscreen._peaks.named.left import Left
 from sklearn_jointscreen._peaks.named.others import found_peaks, with_only
+from sklearn_jointscreen._peaks.reading import Reading
+from sklearn_jointscreen._peaks.shapes import Parameters
 from sklearn_jointscreen._peaks.spectrum import Spectrum
 from sklearn_jointscreen._peaks.stage import Settings
+from sklearn_jointscreen._peaks.trace import Indices
 
 
 def in_order(left: Left) -> Left:
@@ -25,9 +38,50 @@ def in_order(left: Left) -> Left:
     return Left(ordered)
 
 
+class Results(NamedTuple):
+    """Those of some spectra that have the same peaks. Each array has a row for each spectrum."""
+
+    peaks: Parameters
+    atoms: Parameters
+    baseline: Baseline
+    baseline_coef: Floats
+    figures: dict[str, Floats]  # by the names in ``FIGURES``
+    uncertainties: list[Uncertainty]
+    caveats: list[list[Caveat]]
+
+    def as_spectrum(self, ignored: Indices) -> Spectrum:
+        return Spectrum(
+            {key: column[0] for key, column in self.peaks.items()},
+            {key: column[0] for key, column in self.atoms.items()},
+            self.baseline,
+            self.baseline_coef[0],
+            **{name: float(own[0]) for name, own in self.figures.items()},
+            uncertainty=self.uncertainties[0],
+            caveats=self.caveats[0],
+            ignored=ignored,
+        )
+
+    def put_into(self, block: Block, targets: Indices) -> Block:
+        """Fill the places of some targets, in a block that has only the failures of the others."""
+        block.spectra["n_terms"][targets] = self.baseline_coef.shape[1]
+        for name, values in self.figures.items():
+            block.spectra[name][targets] = values
+        for target, uncertainty, caveats in zip(
+            targets.tolist(), self.uncertainties, self.caveats, strict=True
+        ):
+            block.baselines[target], block.uncertainties[target] = self.baseline, tuple(uncertainty)
+            block.caveats.extend((target, caveat) for caveat in caveats)
+        rows = {"target": np.repeat(targets, self.peaks["area"].shape[1])}
+        return block._replace(
+            peaks=rows | {key: column.ravel() for key, column in self.peaks.items()},
+            atoms={key: column.ravel() for key, column in self.atoms.items()},
+            baseline_coef=self.baseline_coef.ravel(),
+        )
+
+
 def results_of(
     left: Left, settings: Settings, goodness: Goodness, remaining: Floats, unnamed: Floats
-) -> list[Spectrum]:
+) -> Results:
     """``unnamed`` has the places of the lines that are known to have been left out."""
     joint, layout = left.joint, left.joint.layout
     described = describe(left)
@@ -36,24 +90,28 @@ def results_of(
         caveats[spectrum].append(caveat)
     for spectrum in np.flatnonzero(~joint.has_settled).tolist():
         caveats[spectrum].append(Caveat("unsettled"))
-    coef = layout.unit * joint.ground.coef(joint.states[:, joint.n_slots :], left.peaks)
-    names = np.array(_names(joint), object)
-    return [
-        Spectrum(
-            {"name": names} | {key: column[k] for key, column in described.peaks.items()},
-            {key: column[k] for key, column in described.atoms.items()},
-            joint.ground.baseline,
-            coef[k],
-            float(goodness.noises[k]) * abs(layout.unit),
-            float(remaining[k]),
-            float(goodness.reduced_chi_squares[k]),
-            float(goodness.bics[k]),
-            described.uncertainties[k],
-            caveats[k],
-            np.empty(0, np.intp),
-        )
-        for k in range(len(coef))
-    ]
+    of_all = [Caveat("too few")] * (layout.n_peaks < (layout.request.n_peaks or 0))
+    for form in layout.request.forms:
+        of_all += tails_in_baseline(form.shape, joint.ground.baseline, settings)
+    caveats = [own + list(dict.fromkeys(of_all)) for own in caveats]
+    names = np.tile(np.array(_names(joint), object), (len(caveats), 1))
+    figures = goodness.noises * abs(layout.unit), remaining, *goodness[1:]
+    return Results(
+        {"name": names} | described.peaks,
+        described.atoms,
+        joint.ground.baseline,
+        layout.unit * joint.ground.coef(joint.states[:, joint.n_slots :], left.peaks),
+        dict(zip(FIGURES, figures, strict=True)),
+        described.uncertainties,
+        caveats,
+    )
+
+
+def add_caveats_of_reading(results: Results, reading: Reading, settings: Settings) -> None:
+    steps, dip = steps_under_lines(reading), deepest_dip(reading, settings)
+    for caveats in results.caveats:
+        # If the lines point the other way, all else follows from that.
+        caveats[:] = caveats + steps if dip is None else [Caveat("sign", dip)]
 
 
 def _names(joint: Joint) -> list[str]:
@@ -64,9 +122,8 @@ def _names(joint: Joint) -> list[str]:
 
 def _of_residuals(left: Left, settings: Settings, unnamed: Floats) -> list[list[Caveat]]:
     request, x = left.joint.layout.request, left.joint.ground.x
-    caveats = [
-        [Caveat("unnamed", at) for at in unnamed[settings.wants(unnamed)]] for _ in left.peaks
-    ]
+    of_all = [Caveat("unnamed", place) for place in unnamed[settings.wants(unnamed)]]
+    caveats = [of_all.copy() for _ in range(len(left.peaks))]
     # A user who asks for fewer peaks than there are expects a misfit.
     if not request.wishes and (request.n_peaks or settings.min_snr):
         return caveats

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._peaks import audit
+from sklearn_jointscreen._peaks.baselines import Bent, Spline
 from sklearn_jointscreen._peaks.counts import Counting
 from sklearn_jointscreen._peaks.goodness import Goodness, Judge, variances_between
 from sklearn_jointscreen._peaks.maps import Block, as_block
@@ -19,12 +20,19 @@ from sklearn_jointscreen._peaks.named.joint import MOST_STEPS, TRIAL_STEPS, Join
 from sklearn_jointscreen._peaks.named.layout import Layout
 from sklearn_jointscreen._peaks.named.left import Left
 from sklearn_jointscreen._peaks.named.losses import Deviance, Squares
-from sklearn_jointscreen._peaks.named.report import in_order, results_of
+from sklearn_jointscreen._peaks.named.report import (
+    Results,
+    add_caveats_of_reading,
+    in_order,
+    results_of,
+)
+from sklearn_jointscreen._peaks.named.shot_noise import weights_for_shot_noise
 from sklearn_jointscreen._peaks.named.single import NamedFit
 from sklearn_jointscreen._peaks.named.stack import NoSpectrumLeftError, Stack
 from sklearn_jointscreen._peaks.named.wishes import Request
+from sklearn_jointscreen._peaks.noise import read_noise
 from sklearn_jointscreen._peaks.scope import Scope
-from sklearn_jointscreen._peaks.spectrum import Spectrum, flaws_of, make_trace, read_whole
+from sklearn_jointscreen._peaks.spectrum import flaws_of, make_trace, read_whole
 from sklearn_jointscreen._peaks.stage import Axis
 from sklearn_jointscreen._peaks.trace import Indices
 
@@ -36,7 +44,7 @@ def fit_series(
     request: Request, axis: Axis, y: NDArray[Any], weights: NDArray[Any] | None
 ) -> Block:
     """Fit the columns of y, with the weights of the axis unless they have their own."""
-    stack, fitted = Stack(axis, y, weights), dict[int, Spectrum]()
+    stack = Stack(axis, y, weights)
     try:
         stack.require_samples(0)
         fit = SeriesFit(request, stack)
@@ -47,15 +55,16 @@ def fit_series(
             for own in fit, aligned:
                 own.fit_common(2 * tuning.FIRST_STEPS)
             fit = aligned if aligned.is_clearly_better_than(fit) else fit
-        fit.finish()
-        fitted = dict(zip(stack.targets.tolist(), fit.results(), strict=True))
-        for target in flaws.keys() & fitted.keys():
-            caveats, places = flaws[target]
-            caveats += fitted[target].caveats
-            fitted[target] = fitted[target]._replace(caveats=caveats, ignored=places)
     except NoSpectrumLeftError:
-        pass
-    return as_block(axis, 0, y.shape[1], fitted, dict(sorted(stack.errors.items())))
+        return as_block(axis, 0, y.shape[1], {}, dict(sorted(stack.errors.items())))
+    fit.finish()
+    results = fit.results()
+    block = as_block(axis, 0, y.shape[1], {}, dict(sorted(stack.errors.items())))
+    for caveats, target in zip(results.caveats, stack.targets.tolist(), strict=True):
+        if target in flaws:
+            caveats[:0] = flaws[target][0]
+            block.ignored.append((target, flaws[target][1]))
+    return results.put_into(block, stack.targets)
 
 
 class SeriesFit:
@@ -64,8 +73,8 @@ class SeriesFit:
     def __init__(self, request: Request, stack: Stack, shifts: Indices | None = None) -> None:
         self.request, self.stack = request, stack
         self.axis, self.settings = stack.axis, stack.axis.settings
-        y, weights, n_summed = stack.summary(shifts)
-        whole, counting, _, self.reading = read_whole(self.axis, y, weights)
+        y, its_weights, n_summed = stack.summary(shifts)
+        whole, counting, _, self.reading = read_whole(self.axis, y, its_weights)
         self.summary = NamedFit(Scope(self.axis, self.reading, counting), request, n_summed).run()
         self.ratio = whole.unit / n_summed / stack.unit  # from the summary's y to that of the stack
         self.lag, first = 2 * self.reading.noise.length, self.summary.left.joint
@@ -79,7 +88,14 @@ class SeriesFit:
         if not (stack.are_weighted or self.counting):  # the noise may vary along x
             deviations = self.summary.deviations
             self.weights = self.weights * (deviations.min() / deviations) ** 2
+        self.caps = np.full(len(stack.y), np.inf)  # of the variances that ``_noises`` returns
+        self._measured: tuple[Left | None, Floats] = None, self.caps
         self.left = self._own_fits()
+        if not (stack.are_weighted or self.counting):
+            weights = weights_for_shot_noise(self.left, self.lag)
+            if weights is not None:
+                self.weights = weights
+                self.left = self._own_fits()
 
     def is_clearly_better_than(self, other: "SeriesFit") -> bool:
         """Compare the BICs of all the spectra together."""
@@ -147,6 +163,9 @@ class SeriesFit:
         slots[:, layout.areas] *= self.ratio
         joint = Joint(layout, first.ground, loss, slots)
         joint.is_resting[:n] = first.is_resting[:n]
+        if isinstance(first.ground.baseline, Bent | Spline):  # a peak must not become a bend
+            kept = np.flatnonzero(layout.is_log | (layout.is_common & layout.is_length))
+            joint.low[kept], joint.high[kept] = first.low[kept], first.high[kept]
         # A peak that the summary does not show has no shape yet for all to share.
         joint.is_held[:, :n] = first.is_held[:, :n] & layout.is_common
         joint.fit_linear()
@@ -155,9 +174,24 @@ class SeriesFit:
         return Left(joint)
 
     def _noises(self) -> Floats:
-        """Return the variances of the weighted noise alone."""
-        left = self.left
-        return left.joint.loss.variances(variances_between(left.residual, left.weights, self.lag))
+        """Return the variances of the weighted noise alone.
+
+        A large misfit raises their estimate, so such a spectrum has its noise read as in step 2.
+        """
+        left, stack = self.left, self.stack
+        if self._measured[0] is not left:
+            self._measured = left, variances_between(left.residual, left.weights, self.lag)
+        noises = self._measured[1]
+        if self.counting is not None:
+            return left.joint.loss.variances(noises)
+        weights = np.broadcast_to(left.weights, stack.y.shape)
+        for row in np.flatnonzero(
+            (left.variances > tuning.FAR_WIDER * noises) & np.isinf(self.caps)
+        ):
+            is_kept = weights[row] > 0
+            noise = read_noise(stack.y[row, is_kept], weights[row, is_kept] ** -0.5)
+            self.caps[row] = noise.most * noise.deviations[0] ** 2 * weights[row, is_kept][0]
+        return np.minimum(noises, self.caps)
 
     def leave_out_flaws(self) -> dict[int, tuple[list[audit.Caveat], Indices]]:
         """Take step 1 for the spectra that have a sample far from the fit; return it by target."""
@@ -194,12 +228,13 @@ class SeriesFit:
 
     def _goodness(self) -> Goodness:
         stack, left = self.stack, self.left
+        caps = self.caps * self.weights.max()  # the fit has divided the weights by that
         judge = Judge(
-            stack.y, stack.unit, self.weights, stack.are_weighted, self.lag, self.counting
+            stack.y, stack.unit, self.weights, stack.are_weighted, self.lag, self.counting, caps
         )
         return judge.of(left.fitted, left.n_parameters)
 
-    def results(self) -> list[Spectrum]:
+    def results(self) -> Results:
         left, summary = self.left, self.summary
         remaining = GAUSSIANS_OVER_RUNS * np.maximum(left.best_windows.scores, 0)
         # A richer baseline may have taken over what was a line in the summary.
@@ -209,12 +244,8 @@ class SeriesFit:
         )
         unnamed = summary.unnamed[residual > heights / 2]
         results = results_of(left, self.settings, self._goodness(), remaining, unnamed)
-        of_all = audit.steps_under_lines(self.reading)
-        dip = audit.deepest_dip(self.reading, self.settings)
+        add_caveats_of_reading(results, self.reading, self.settings)
         if self.counting is not None and not self.counting.is_plausible:
-            of_all.append(audit.Caveat("not counts"))
-        for result in results:
-            if dip is not None:
-                result.caveats[:] = [audit.Caveat("sign", dip)]  # all else follows from that
-            result.caveats.extend(of_all)
+            for caveats in results.caveats:
+                caveats.append(audit.Caveat("not counts"))
         return results

@@ -18,7 +18,13 @@ from sklearn_jointscreen._peaks.named.layout import Layout
 from sklearn_jointscreen._peaks.named.left import Left
 from sklearn_jointscreen._peaks.named.losses import Deviance, Squares
 from sklearn_jointscreen._peaks.named.model import Ground
-from sklearn_jointscreen._peaks.named.starts import REACH, Marks, Start, hints_of, start_on
+from sklearn_jointscreen._peaks.named.starts import (
+    Marks,
+    Start,
+    hints_of,
+    sorted_if_alike,
+    start_on,
+)
 from sklearn_jointscreen._peaks.named.wishes import Request
 from sklearn_jointscreen._peaks.noise import read_noise
 from sklearn_jointscreen._peaks.reading import errors_of_shape
@@ -28,6 +34,7 @@ from sklearn_jointscreen._peaks.shapes import make_shape
 from sklearn_jointscreen._peaks.stage import Axis
 from sklearn_jointscreen._peaks.table import own_atoms
 from sklearn_jointscreen._peaks.trace import Mask, middle
+from sklearn_jointscreen._tuning import SMALL_GROUP
 
 
 class Outcome(NamedTuple):
@@ -58,7 +65,7 @@ class NamedFit:
         left = self._with_even_noise(left)
         if self.request.form is None:
             left = self._beside_unnamed_lines(left)
-        if self.is_chosen:
+        if self.is_chosen and left.joint.layout.n_peaks <= len(self.hints) + SMALL_GROUP:
             left = self._on_the_best_baseline(left)
         if self.request.form is not None:
             left = others.grown(others.pruned(left, self.settings), self.settings)
@@ -135,7 +142,7 @@ class NamedFit:
         # With no allowance for errors of shape, they must not stray to mend one.
         for peak in others.found_peaks(joint):
             fwhm = joint.layout.sizes(joint.slots)[0, peak]
-            _keep_near(joint, peak, joint.slots[0, joint.layout.centers[peak]], fwhm, 2 * fwhm)
+            joint.keep_near(peak, joint.slots[0, joint.layout.centers[peak]], fwhm, 2 * fwhm)
         return self._descended(joint)
 
     def _from(self, start: Start) -> tuple[Left, Floats]:
@@ -157,9 +164,7 @@ class NamedFit:
             is_hinted = wish.near is not None and "center" not in wish.rules
             is_bounded = self.settings.has_own_fwhm or {"fwhm", "width"} & set(wish.rules)
             most = np.inf if is_bounded else max(widest[peak], 2 * fwhms[peak])
-            _keep_near(
-                joint, peak, centers[peak], REACH * fwhms[peak] if is_hinted else np.inf, most
-            )
+            joint.keep_near(peak, centers[peak], start.reaches[peak] if is_hinted else np.inf, most)
         return joint
 
     def _descended(self, joint: Joint) -> tuple[Left, Floats]:
@@ -169,8 +174,15 @@ class NamedFit:
         left = Left(joint)
         if self.request.form is None:
             left = moves.relocated(left, homes, self.settings)
-        found = np.full(len(others.found_peaks(joint)), np.nan)
-        return moves.uncrossed(left, np.append(self.hints, found)[np.newaxis]), homes
+        wanted = np.full(joint.layout.n_peaks, np.nan)
+        wanted[: len(self.hints)] = sorted_if_alike(
+            self.layout, joint.slots[0, self.layout.centers]
+        )
+        left = moves.uncrossed(left, wanted[np.newaxis])
+        # A peak with no hint has no other home than where it ends.
+        is_homeless = np.flatnonzero(np.repeat(np.isnan(self.hints), self.layout.depth))
+        homes[:, is_homeless] = joint.slots[:, is_homeless]
+        return left, homes
 
     def _refitted(self, left: Left, ground: Ground | None = None) -> Left:
         joint = left.joint.on(ground or left.joint.ground, self._loss())
@@ -195,6 +207,11 @@ class NamedFit:
         fitted = means_over(left.peaks[0, self.ranks], marks, 1 / 2) / marks.heights
         snr = np.abs(marks.heights) * np.sqrt(marks.widths / 2) / self.deviations[marks.samples]
         is_unnamed: Mask = (fitted < 1 / 2) & (snr > 2 * self.settings.least_snr(len(self.ranks)))
+        # A large unnamed line may have pulled the baseline over a named one.
+        centers = left.joint.slots[0, self.layout.centers]
+        is_unnamed &= (np.abs(centers[:, np.newaxis] - reading.centers) > reading.fwhms / 2).all(
+            axis=0
+        )
         self.unnamed = reading.centers[is_unnamed]
         if not (self.is_chosen and is_unnamed.any()):
             return left
@@ -227,16 +244,3 @@ def _marks_of(search: PeakSearch) -> Marks:
     table = search.settings.shape.measure(search.parameters, search.fit.size)
     fwhms = np.nan_to_num(table["fwhm"], nan=np.ptp(search.axis.x))
     return Marks(table["center"], fwhms, np.abs(table["height"] * own_atoms(search)["coef"]))
-
-
-def _keep_near(joint: Joint, peak: int, center: float, reach: float, widest: float) -> None:
-    """Narrow the ends of a peak's centre and size, if those are unknowns of its own."""
-    layout, slot = joint.layout, joint.layout.centers[peak]
-    root, factor = layout.root[slot], layout.factor[slot]
-    value, reach = (center - layout.offset[slot]) / factor, reach / abs(factor)
-    joint.low[root] = max(joint.low[root], min(value - reach, joint.high[root]))
-    joint.high[root] = min(joint.high[root], max(value + reach, joint.low[root]))
-    size = peak * layout.depth + SIZE
-    if isinstance(layout.wishes[peak].form, LineForm) and layout.root[size] == size:
-        most = joint.states[0, size] * widest / layout.sizes(joint.slots)[0, peak]
-        joint.high[size] = min(joint.high[size], max(most, joint.low[size]))

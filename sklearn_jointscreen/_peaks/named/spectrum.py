@@ -7,7 +7,7 @@ from sklearn_jointscreen._peaks import audit
 from sklearn_jointscreen._peaks.baselines import Baseline
 from sklearn_jointscreen._peaks.correlation import EXTENTS
 from sklearn_jointscreen._peaks.named.left import Left
-from sklearn_jointscreen._peaks.named.report import in_order, results_of
+from sklearn_jointscreen._peaks.named.report import add_caveats_of_reading, in_order, results_of
 from sklearn_jointscreen._peaks.named.single import NamedFit
 from sklearn_jointscreen._peaks.named.wishes import Request
 from sklearn_jointscreen._peaks.scope import Scope
@@ -24,22 +24,20 @@ def fit_named(request: Request, axis: Axis, y: Floats, weights: Floats | None = 
     judge = judge_of(axis, weights, reading, fit.deviations, counting)
     goodness = judge.of(left.fitted[:, fit.ranks], left.n_parameters)
     remaining = np.array([_remaining_snr(fit, left)])
-    (result,) = results_of(left, axis.settings, goodness, remaining, outcome.unnamed)
-    caveats = result.caveats + audit.steps_under_lines(reading)
-    if (dip := audit.deepest_dip(reading, axis.settings)) is not None:
-        caveats = [audit.Caveat("sign", dip)]  # all else follows from that
-    return result._replace(
-        caveats=audit.of_data(whole, flaws, counting) + caveats,
-        ignored=whole.places[flaws.spikes | flaws.clipped],
-    )
+    results = results_of(left, axis.settings, goodness, remaining, outcome.unnamed)
+    add_caveats_of_reading(results, reading, axis.settings)
+    results.caveats[0][:0] = audit.of_data(whole, flaws, counting)
+    return results.as_spectrum(whole.places[flaws.spikes | flaws.clipped])
 
 
 def _remaining_snr(fit: NamedFit, left: Left) -> float:
     """The scan of the search gives the bound, under the weights of the noise alone."""
     axis, reading, ends = fit.axis, fit.reading, left.joint.ground.baseline
-    variances = fit.deviations**2 + fit.doubts**2
+    variances = fit.deviations**2
     if fit.scope.counting is not None:
-        variances = 1 / left.weights[0, fit.ranks]
+        variances = (
+            fit.scope.counting.deviations(left.fitted[0, fit.ranks], reading.trace.weights) ** 2
+        )
     stage = axis.stage_for(reading.trace.places, Baseline(ends.low, ends.high), variances)
     scan = stage.scan(
         axis.settings.sign == "both", reading.narrowest, np.full(len(variances), np.inf)

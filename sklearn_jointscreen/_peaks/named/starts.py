@@ -27,6 +27,7 @@ class Marks(NamedTuple):
 class Start(NamedTuple):
     slots: Floats
     fwhms: Floats  # the width with which each peak starts
+    reaches: Floats  # how far a hint lets it go from there
     is_claimed: Mask  # for each line, whether some peak has taken it
 
 
@@ -59,7 +60,10 @@ def start_on(layout: Layout, marks: Marks, span: float, follows_marks: bool = Tr
     slots = np.zeros((layout.n_peaks, layout.depth))
     for wish, row, center, fwhm in zip(layout.wishes, slots, centers, fwhms, strict=True):
         row[: len(wish.form.slots)] = wish.form.start(center, fwhm)
-    return Start(slots.ravel(), fwhms, is_claimed)
+    # A peak that starts on a line stays on it, even if it could fit more of an unnamed one.
+    widest_on = np.where(marks.apart(centers) < 1, marks.fwhms, 0).max(axis=1, initial=0)
+    reaches = np.where(widest_on > 0, widest_on, REACH * fwhms)
+    return Start(slots.ravel(), fwhms, reaches, is_claimed)
 
 
 def _match(layout: Layout, hints: Floats, marks: Marks) -> Indices:
@@ -120,11 +124,17 @@ def _place_the_others(layout: Layout, centers: Floats, marks: Marks, is_claimed:
             if (total := float(shares @ np.sqrt(marks.heights))) > most:
                 most, centers[group], covered = total, trial[group], shares > 0
         is_claimed |= covered
-    # Peaks that only their names tell apart go from left to right.
-    kinds = [repr((layout.wishes[k].rules, id(layout.wishes[k].form))) for k in leads]
-    for kind in set(kinds):
-        alike = leads[(np.array(kinds) == kind) & (n_tied[leads] == 1)]
-        centers[alike] = np.sort(centers[alike])
+
+
+def sorted_if_alike(layout: Layout, centers: Floats) -> Floats:
+    """Return the hints, and the sorted centres of the peaks that only their names tell apart."""
+    wanted, roots, alike = hints_of(layout), layout.root[layout.centers], dict[str, list[int]]()
+    for peak, wish in enumerate(layout.wishes):
+        if np.isnan(wanted[peak]) and np.count_nonzero(roots == roots[peak]) == 1:
+            alike.setdefault(repr((wish.rules, id(wish.form))), []).append(peak)
+    for peaks in alike.values():
+        wanted[peaks] = np.sort(centers[peaks])
+    return wanted
 
 
 def _widths(centers: Floats, marks: Marks, span: float) -> Floats:

@@ -53,7 +53,7 @@ def check_request(fitter: Any, settings: Settings, grid: Floats) -> Request | No
         _refuse_loops(rules, key)
     # The forms that are alike are one object, so that their peaks are evaluated together.
     shapes: dict[Any, Shape] = {}
-    forms: dict[tuple[int, tuple[str, ...]], Form] = {}
+    forms: dict[tuple[int, frozenset[str]], Form] = {}
     everywhere = {*shared, *common}
     if "fwhm" in everywhere:  # it takes a Voigt's gamma along, in whichever terms that is
         everywhere -= {"gamma", "width"}
@@ -63,8 +63,12 @@ def check_request(fitter: Any, settings: Settings, grid: Floats) -> Request | No
         if given is not None:
             key = given if isinstance(given, str) else id(given)
             shape = shapes[key] = shapes.get(key) or _check_shape(owner, given, grid, shared)
-        form = _make_form(owner, shape, {*named, *everywhere}, settings, grid)
-        return forms.setdefault((id(shape), tuple(form.keys)), form)
+        deciding = frozenset({*named, *everywhere} & {"fwhm", "width", "gamma"})
+        if (id(shape), deciding) not in forms:
+            form = _make_form(owner, shape, deciding, settings, grid)
+            alike = (own for own in forms.values() if (own.shape, own.keys) == (shape, form.keys))
+            forms[id(shape), deciding] = next(alike, form)
+        return forms[id(shape), deciding]
 
     wishes = []
     for peak in peaks:
@@ -166,7 +170,9 @@ def _check_shape(owner: str, given: Any, grid: Floats, shared: tuple[str, ...]) 
         raise type(error)(f"{owner}: {error}") from None
 
 
-def _make_form(owner: str, shape: Shape, named: set[str], settings: Settings, grid: Floats) -> Form:
+def _make_form(
+    owner: str, shape: Shape, named: frozenset[str], settings: Settings, grid: Floats
+) -> Form:
     if not isinstance(shape, BuiltInShape):
         return CalledForm(shape, owner, grid)
     if {"fwhm", "width"} <= named:
@@ -186,19 +192,26 @@ def _check_wish(wish: Wish, grid: Floats) -> None:
                 f"{owner} has no parameter {key!r}; its shape has {_known(wish.form)}."
             )
         least, most = slots[key].natural
-        is_size = slots[key].usual.log
-        if isinstance(rule, Range) and (
-            rule.high < least or rule.low > most or (is_size and rule.high <= 0)
-        ):
+        if isinstance(rule, Tied):
+            continue
+        # An infinite end leaves that side open.
+        is_beyond = any(np.isfinite(end) and not least <= end <= most for end in rule[:2])
+        if is_beyond or (slots[key].usual.log and rule.high <= 0):
             raise ValueError(f"The {key} of {owner} must lie between {least:g} and {most:g}.")
     center = wish.rules.get("center")
     places = [center[:2]] if isinstance(center, Range) else []
+    if places and wish.near is not None and not places[0][0] <= wish.near <= places[0][1]:
+        raise ValueError(f"{owner} is near {wish.near:g}, but its center may not lie there.")
     for low, high in places + ([] if wish.near is None else [(wish.near, wish.near)]):
         if high < grid[0] or low > grid[-1]:
-            raise ValueError(
-                f"{owner} lies at {low:g}" + f" to {high:g}" * (low < high) + ", outside x, "
-                f"which goes from {grid[0]:g} to {grid[-1]:g}."
-            )
+            raise outside_x(wish.name, low, high, grid)
+
+
+def outside_x(name: str, low: float, high: float, grid: Floats) -> ValueError:
+    place = f"{low:g} to {high:g}" if low < high else f"{low:g}"
+    return ValueError(
+        f"Peak {name!r} lies at {place}, outside x, which goes from {grid[0]:g} to {grid[-1]:g}."
+    )
 
 
 def _known(form: Form) -> list[str]:
