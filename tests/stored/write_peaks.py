@@ -26,6 +26,7 @@ fitters = [
         peaks=[
             Peak("main", near=41, shape="pearson"),
             Peak("side", center=Tied("main", offset=40), area=Tied("main", factor=0.5)),
+            Peak("absent", center=60, fwhm=5, shape="doniach", asymmetry=0.1),
         ]
     ),
     PeakFitter(common=("center", "fwhm")),

@@ -80,6 +80,7 @@ class Model:
         factors = np.concatenate([layout.factor[slots], np.ones(ground.n_terms)])
         self.mix = factors[:, np.newaxis] * (roots[:, np.newaxis] == chosen)
         self._last = b"none", np.empty(0)  # the last rows that spectra shared, with their shapes
+        self._last_grams = (np.empty(0),) * 3  # some rows, their weights, and their Gram matrix
         self.parts = []
         for form, peaks in layout.groups:
             rows, owners = np.nonzero((self.moving // layout.depth)[:, np.newaxis] == peaks)
@@ -131,7 +132,11 @@ class Model:
     ) -> tuple[Floats, Floats]:
         """Return, for each spectrum, Gauss and Newton's Hessian and the direction of descent."""
         rows, scales = tangent.rows, tangent.scales
-        grams = (rows * weights[:, np.newaxis]) @ rows.transpose(0, 2, 1)
+        last_rows, last_weights, grams = self._last_grams
+        if rows is not last_rows or weights is not last_weights:
+            grams = (rows * weights[:, np.newaxis]) @ rows.transpose(0, 2, 1)
+            if len(grams) == 1:  # the next block of spectra may share it
+                self._last_grams = rows, weights, grams
         descents = products(rows, weights * residual) * scales @ self.mix
         if len(self.moving) == 0:  # the scales are all 1, so one Hessian may serve every spectrum
             hessians = self.mix.T @ grams @ self.mix

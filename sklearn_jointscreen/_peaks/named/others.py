@@ -89,7 +89,7 @@ def _touching_named(joint: Joint) -> Indices:
 
 def grown(left: Left, settings: Settings) -> Left:
     """Add a peak where some spectrum has most left, while that pays or the count is not reached."""
-    request = left.joint.layout.request
+    request, is_single = left.joint.layout.request, len(left.residual) == 1
     while request.form is not None and left.joint.layout.n_peaks != request.n_peaks:
         joint, windows = left.joint, left.best_windows
         least = settings.least_snr(joint.loss.y.size) * (request.n_peaks is None)
@@ -98,8 +98,10 @@ def grown(left: Left, settings: Settings) -> Left:
         beyond = left.beyond_errors_of_shape(spectra, settings.shape_error)
         if beyond.scores.max() > least:
             windows = beyond
-        elif request.n_peaks is None and len(joint.states) == 1:
-            break  # the search has been over this spectrum already
+        elif request.n_peaks is None and (is_single or joint.layout.n_peaks > tuning.SMALL_GROUP):
+            # The search has been over the spectrum already. In a series, a blend may show only by
+            # changing from one to the next; but among many peaks it is too dear to try each.
+            break
         best = windows.scores.argmax()
         fwhm = max(windows.lengths[best] * 0.8, settings.fwhm.low)
         larger = with_found(joint, request.form.start(windows.centers[best], fwhm)[np.newaxis])

@@ -51,10 +51,7 @@ def fit_series(
         if flaws := fit.leave_out_flaws():  # they were in the summary too
             fit = SeriesFit(request, stack)
         if "center" not in request.common and (shifts := shifts_of(stack)) is not None:
-            aligned = SeriesFit(request, stack, shifts)
-            for own in fit, aligned:
-                own.fit_common(2 * tuning.FIRST_STEPS)
-            fit = aligned if aligned.is_clearly_better_than(fit) else fit
+            fit = _better_of(fit, SeriesFit(request, stack, shifts))
     except NoSpectrumLeftError:
         return as_block(axis, 0, y.shape[1], {}, dict(sorted(stack.errors.items())))
     fit.finish()
@@ -65,6 +62,16 @@ def fit_series(
             caveats[:0] = flaws[target][0]
             block.ignored.append((target, flaws[target][1]))
     return results.put_into(block, stack.targets)
+
+
+def _better_of(plain: "SeriesFit", aligned: "SeriesFit") -> "SeriesFit":
+    """The shifts are a guess, so they must clearly lower the BIC of all the spectra together."""
+    if len(plain.drifts) > len(aligned.drifts):  # that has left out spectra with too few samples
+        return aligned
+    for fit in plain, aligned:
+        fit.fit_common(2 * tuning.FIRST_STEPS)
+    gain = plain.goodness().bics.sum() - aligned.goodness().bics.sum()
+    return aligned if gain > plain.settings.least_snr(plain.stack.y.size) ** 2 else plain
 
 
 class SeriesFit:
@@ -96,11 +103,6 @@ class SeriesFit:
             if weights is not None:
                 self.weights = weights
                 self.left = self._own_fits()
-
-    def is_clearly_better_than(self, other: "SeriesFit") -> bool:
-        """Compare the BICs of all the spectra together."""
-        ours, theirs = (own._goodness().bics.sum() for own in (self, other))
-        return bool(ours < theirs - self.settings.least_snr(self.stack.y.size) ** 2)
 
     def finish(self) -> None:
         """Fit everything, and choose the baseline and the further peaks."""
@@ -149,7 +151,7 @@ class SeriesFit:
     def _own_fits(self) -> Left:
         """Fit each spectrum's own unknowns, at the common ones of the summary."""
         first, stack, ones = self.summary.left.joint, self.stack, np.ones(len(self.stack.y))
-        weights = self.weights if self.counting else self.weights / self.weights.max()
+        weights = self.weights / self._usual_weight()
         if self.summary.doubts.any():
             variance = np.median(variances_between(stack.y, np.sign(weights), self.lag))
             weights = weights / (1 + np.square(self.summary.doubts * self.ratio) / variance)
@@ -173,6 +175,10 @@ class SeriesFit:
             joint.fit_own(most_steps=TRIAL_STEPS)
         return Left(joint)
 
+    def _usual_weight(self) -> float:
+        """As for one spectrum, the fit divides the weights by their mean."""
+        return float(self.weights.sum() / np.count_nonzero(self.weights))
+
     def _noises(self) -> Floats:
         """Return the variances of the weighted noise alone.
 
@@ -185,9 +191,8 @@ class SeriesFit:
         if self.counting is not None:
             return left.joint.loss.variances(noises)
         weights = np.broadcast_to(left.weights, stack.y.shape)
-        for row in np.flatnonzero(
-            (left.variances > tuning.FAR_WIDER * noises) & np.isinf(self.caps)
-        ):
+        has_misfit = left.variances > tuning.FAR_WIDER * noises
+        for row in np.flatnonzero(has_misfit & np.isinf(self.caps)):
             is_kept = weights[row] > 0
             noise = read_noise(stack.y[row, is_kept], weights[row, is_kept] ** -0.5)
             self.caps[row] = noise.most * noise.deviations[0] ** 2 * weights[row, is_kept][0]
@@ -226,9 +231,9 @@ class SeriesFit:
         joint.descend()
         return Left(joint)
 
-    def _goodness(self) -> Goodness:
+    def goodness(self) -> Goodness:
         stack, left = self.stack, self.left
-        caps = self.caps * self.weights.max()  # the fit has divided the weights by that
+        caps = self.caps * self._usual_weight()
         judge = Judge(
             stack.y, stack.unit, self.weights, stack.are_weighted, self.lag, self.counting, caps
         )
@@ -243,7 +248,7 @@ class SeriesFit:
             for values in (np.abs(left.residual.mean(axis=0)), summary.doubts * abs(self.ratio))
         )
         unnamed = summary.unnamed[residual > heights / 2]
-        results = results_of(left, self.settings, self._goodness(), remaining, unnamed)
+        results = results_of(left, self.settings, self.goodness(), remaining, unnamed)
         add_caveats_of_reading(results, self.reading, self.settings)
         if self.counting is not None and not self.counting.is_plausible:
             for caveats in results.caveats:

@@ -65,6 +65,7 @@ class NamedFit:
         left = self._with_even_noise(left)
         if self.request.form is None:
             left = self._beside_unnamed_lines(left)
+        # Among many found peaks a refit is dear, and the search has chosen the baseline for them.
         if self.is_chosen and left.joint.layout.n_peaks <= len(self.hints) + SMALL_GROUP:
             left = self._on_the_best_baseline(left)
         if self.request.form is not None:
@@ -209,9 +210,8 @@ class NamedFit:
         is_unnamed: Mask = (fitted < 1 / 2) & (snr > 2 * self.settings.least_snr(len(self.ranks)))
         # A large unnamed line may have pulled the baseline over a named one.
         centers = left.joint.slots[0, self.layout.centers]
-        is_unnamed &= (np.abs(centers[:, np.newaxis] - reading.centers) > reading.fwhms / 2).all(
-            axis=0
-        )
+        apart = np.abs(centers[:, np.newaxis] - reading.centers)
+        is_unnamed &= (apart > reading.fwhms / 2).all(axis=0)
         self.unnamed = reading.centers[is_unnamed]
         if not (self.is_chosen and is_unnamed.any()):
             return left
