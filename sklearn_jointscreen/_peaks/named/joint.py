@@ -209,21 +209,16 @@ class Joint:
             lower, upper = self._room(states, chosen, self.is_held[spectra])
             steps, gains = bounded_steps(point.hessians, point.descents, lower, upper, dampings)
             variances = point.costs / loss.y.shape[1] + floors
-            is_done = (np.abs(gains) * (1 + 1e3 * dampings) <= enough * variances) | (
-                dampings > 1e6
-            )
+            undamped = np.abs(gains) * (1 + 1e3 * dampings)  # damping may hide a long valley
+            is_done = (undamped <= enough * variances) | (dampings > 1e6)
             if is_done.any() or number == most_steps:
                 self.states[spectra], self.costs[spectra] = states, point.costs
                 self.has_settled[spectra] = is_done | (gains < 1000 * enough * variances)
                 if is_done.all() or number == most_steps:
                     return
                 left = ~is_done
-                spectra, states, steps, gains = (
-                    spectra[left],
-                    states[left],
-                    steps[left],
-                    gains[left],
-                )
+                spectra, states = spectra[left], states[left]
+                steps, gains = steps[left], gains[left]
                 dampings, floors, loss = dampings[left], floors[left], loss.some(left)
                 point = Point._make(part[left] for part in point)
             moved = states.copy()
@@ -242,10 +237,8 @@ class Joint:
         longest = np.full(states.shape, np.inf)
         longest[:, : self.n_slots] = self.layout.scales(states[:, : self.n_slots]) / 2
         longest[is_held] = 0
-        lower, upper = (
-            np.maximum(self.low - states, -longest),
-            np.minimum(self.high - states, longest),
-        )
+        lower = np.maximum(self.low - states, -longest)
+        upper = np.minimum(self.high - states, longest)
         for slot in np.flatnonzero(self.layout.is_kinked):
             values = states[:, slot]
             to_kink = np.copysign(np.maximum(np.abs(values) - BESIDE_ZERO, 0), -values)
@@ -261,10 +254,8 @@ class Joint:
             steps, gains = bounded_steps(*system, lower, upper, damping)
             # Each spectrum may have stopped a little short, and those shortfalls add up.
             variance = self.cost / self.loss.y.size
-            if (
-                abs(gains[0]) <= (10 * self.enough + ENOUGH * len(self.states)) * variance
-                or damping > 1e3
-            ):
+            enough = (10 * self.enough + ENOUGH * len(self.states)) * variance
+            if abs(gains[0]) <= enough or damping > 1e3:
                 return True
             trial = self.some()
             trial.states[:, common] += steps
