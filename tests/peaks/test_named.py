@@ -298,6 +298,7 @@ def test_a_bad_peak_is_named(peaks, message):
         ({"n_peaks": 1}, "n_peaks=1 is fewer than the 2 peaks"),
         ({"n_peaks": "all"}, "n_peaks must be one of 'auto'"),
         ({"common": "height"}, "common has 'height'"),
+        ({"center": (0, 40)}, "Peak '50' is near 50, but its center must lie from 0 to 40"),
         ({"common": True}, "common must be names"),
         ({"shared": "gamma"}, "shared has 'gamma'"),
     ],

@@ -200,11 +200,16 @@ def _check_wish(wish: Wish, grid: Floats) -> None:
             raise ValueError(f"The {key} of {owner} must lie between {least:g} and {most:g}.")
     center = wish.rules.get("center")
     places = [center[:2]] if isinstance(center, Range) else []
-    if places and wish.near is not None and not places[0][0] <= wish.near <= places[0][1]:
-        raise ValueError(f"{owner} is near {wish.near:g}, but its center may not lie there.")
     for low, high in places + ([] if wish.near is None else [(wish.near, wish.near)]):
         if high < grid[0] or low > grid[-1]:
             raise outside_x(wish.name, low, high, grid)
+    # A hint outside its range would be moved to an end of that, where the peak would seem absent.
+    ends = slots["center"].usual if center is None else center
+    if wish.near is not None and isinstance(ends, Range) and not ends.low <= wish.near <= ends.high:
+        raise ValueError(
+            f"{owner} is near {wish.near:g}, but its center must lie from {ends.low:g} to "
+            f"{ends.high:g}."
+        )
 
 
 def outside_x(name: str, low: float, high: float, grid: Floats) -> ValueError:
