@@ -16,7 +16,10 @@ class Goodness(NamedTuple):
 
 
 class Judge(NamedTuple):
-    """``weights`` has one row, or one for each spectrum. It is 0 at a sample that is left out."""
+    """Some spectra with what is known of their noise, against which fits are judged.
+
+    ``weights`` has one row, or one for each spectrum. It is 0 at a sample that is left out.
+    """
 
     y: Floats  # in ``unit``
     unit: float

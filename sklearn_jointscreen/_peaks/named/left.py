@@ -27,7 +27,7 @@ class Windows(NamedTuple):
 
 
 class Left:
-    """It describes the fit as that was when this was made."""
+    """The residuals of a fit. Make a new one whenever the fit has moved."""
 
     def __init__(self, joint: Joint) -> None:
         self.joint, loss = joint, joint.loss
@@ -64,10 +64,10 @@ class Left:
         variances = self.variances[spectra, np.newaxis] * at_extents(self.gains, extents)
         return np.minimum(variances, self.joint.loss.caps[spectra, np.newaxis])
 
-    def extents(self) -> Floats:
+    def extents(self, spectra: slice | Indices = slice(None)) -> Floats:
         """Return about how many samples each peak of each spectrum covers."""
-        joint, x = self.joint, self.joint.ground.x
-        centers, halves = joint.slots[:, joint.layout.centers], joint.layout.sizes(joint.slots) / 2
+        layout, slots, x = self.joint.layout, self.joint.slots[spectra], self.joint.ground.x
+        centers, halves = slots[:, layout.centers], layout.sizes(slots) / 2
         ranks = np.arange(len(x))
         spans = np.interp(centers + halves, x, ranks) - np.interp(centers - halves, x, ranks)
         return np.maximum(1.5 * spans, 1)
@@ -82,7 +82,7 @@ class Left:
         return self._best(self._scores(spectra, shape_error))
 
     def misfits(self, spectra: Indices, shape_error: float) -> Iterator[tuple[int, int, int]]:
-        """Yield the spectrum and the ends of each run in which that is clear, of either sign."""
+        """Yield the spectrum and the ends of each run that is clearly beyond errors of shape."""
         starts, stops = _windows(len(self.joint.ground.x))
         for some, scores in self._scores(spectra, shape_error):
             for spectrum, sizes in zip(some.tolist(), np.abs(scores), strict=True):
@@ -109,7 +109,7 @@ class Left:
             weights = self.weights_of(some)
             totals = sums(weights * self.residual[some])
             if shape_error:
-                reach = int(np.median(self.extents()[some])) if self.joint.layout.n_peaks else 0
+                reach = int(np.median(self.extents(some))) if self.joint.layout.n_peaks else 0
                 near = maximum_filter1d(np.abs(self.peaks[some]), 2 * reach + 1, axis=1)
                 near += tuning.FLANK * near.max(axis=1, keepdims=True)
                 allowed = sums(shape_error * weights * near)

@@ -37,22 +37,15 @@ def relocated(left: Left, homes: Floats, settings: Settings) -> Left:
         # The peak that belongs nearest may have strayed, and the weakest is missed least.
         apart = np.abs(places[:, np.newaxis] - homes[spectra][:, layout.centers])
         strengths = np.abs(joint.slots[spectra][:, layout.areas])
-        before = joint.some(spectra)
+        if len(rows := np.flatnonzero(is_allowed.any(axis=1))) == 0:
+            break
+        before, own = joint.some(spectra), spectra[rows]
         for ranks in apart, strengths:
-            peaks = np.where(is_allowed, ranks, np.inf).argmin(axis=1)
-            rows = np.flatnonzero(is_allowed.any(axis=1))
-            if len(rows):
-                trial = _moved(
-                    before.some(rows),
-                    joint,
-                    homes[spectra[rows]],
-                    peaks[rows],
-                    values[rows, peaks[rows]],
-                )
-                own = spectra[rows]
-                is_better = trial.costs < joint.costs[own] - left.variances[own]
-                joint.take_over(own[is_better], trial.some(is_better))
-                is_open[own[is_better]] = True
+            peaks = np.where(is_allowed, ranks, np.inf).argmin(axis=1)[rows]
+            trial = _moved(before.some(rows), joint, homes[own], peaks, values[rows, peaks])
+            is_better = trial.costs < joint.costs[own] - left.variances[own]
+            joint.take_over(own[is_better], trial.some(is_better))
+            is_open[own[is_better]] = True
         if is_open.any():
             joint.descend()
             left = Left(joint)
@@ -85,9 +78,9 @@ def uncrossed(left: Left, homes: Floats) -> Left:
         pair = [first, second]
         centers, sizes = (joint.slots[:, slots[pair]] for slots in (layout.centers, layout.areas))
         # The place of a peak that has all but vanished says nothing.
-        counts = np.abs(sizes) > tuning.FLANK**2 * np.abs(sizes).max(axis=1, keepdims=True)
+        is_present = np.abs(sizes) > tuning.FLANK**2 * np.abs(sizes).max(axis=1, keepdims=True)
         now, swapped = (
-            ((centers - homes[:, k]) ** 2 * counts).sum(axis=1) for k in (pair, pair[::-1])
+            ((centers - homes[:, k]) ** 2 * is_present).sum(axis=1) for k in (pair, pair[::-1])
         )
         if len(spectra := np.flatnonzero(swapped < now)) == 0:
             continue
@@ -149,7 +142,7 @@ def worths(left: Left) -> Floats:
 
 
 def with_absent_peaks_held(left: Left, homes: Floats, settings: Settings) -> Left:
-    """Hold at home each peak that a spectrum can do without, and fit only its area.
+    """Fix each peak that a spectrum can do without at its slots in ``homes``, but for its area.
 
     Free, it would fit a bump of the noise or half of a neighbour, and its area would be too large.
     """

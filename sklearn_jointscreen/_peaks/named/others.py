@@ -1,5 +1,6 @@
 """The peaks that nobody named: they are added and dropped at the prices of the search."""
 
+from collections.abc import Iterator
 from itertools import count as numbers
 from typing import NamedTuple
 
@@ -16,12 +17,16 @@ from sklearn_jointscreen._peaks.stage import Settings
 from sklearn_jointscreen._peaks.trace import Indices
 
 
+def free_names(taken: list[str]) -> Iterator[str]:
+    """Yield "found 0", "found 1" and so on, but for the names that are taken."""
+    return (name for k in numbers() if (name := f"found {k}") not in taken)
+
+
 def with_found(joint: Joint, values: Floats) -> Joint:
     """Return a fit with further peaks, which start at these rows of their form's slots."""
     layout, form, n = joint.layout, joint.layout.request.form, joint.n_slots
     assert form is not None
-    taken = {wish.name for wish in layout.wishes}
-    names = (name for k in numbers() if (name := f"found {k}") not in taken)
+    names = free_names([wish.name for wish in layout.wishes])
     wishes = [Wish(next(names), form, {}, None, True) for _ in values]
     slots = np.zeros((len(joint.states), len(values), layout.depth))
     slots[:, :, : values.shape[1]] = values

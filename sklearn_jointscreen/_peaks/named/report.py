@@ -19,7 +19,7 @@ from sklearn_jointscreen._peaks.maps import FIGURES, Block
 from sklearn_jointscreen._peaks.named.errors import Described, describe
 from sklearn_jointscreen._peaks.named.joint import Joint
 from sklearn_jointscreen._peaks.named.left import Left
-from sklearn_jointscreen._peaks.named.others import found_peaks, with_only
+from sklearn_jointscreen._peaks.named.others import found_peaks, free_names, with_only
 from sklearn_jointscreen._peaks.reading import Reading
 from sklearn_jointscreen._peaks.shapes import Parameters
 from sklearn_jointscreen._peaks.spectrum import Spectrum
@@ -116,7 +116,7 @@ def add_caveats_of_reading(results: Results, reading: Reading, settings: Setting
 
 def _names(joint: Joint) -> list[str]:
     names = [wish.name for wish in joint.layout.wishes if not wish.is_found]
-    free = (f"found {k}" for k in range(2 * joint.layout.n_peaks) if f"found {k}" not in names)
+    free = free_names(names)
     return names + [next(free) for _ in found_peaks(joint)]
 
 
