@@ -23,6 +23,11 @@ ADVICE = {
         "A line is none of the named peaks, and may disturb them",
         "Name it, crop x, or pass n_peaks='auto'.",
     ),
+    "mistaken": (
+        "A line may have been taken for its neighbour",
+        "Its spectrum may have drifted, and lack other lines. Align the spectra, or give each "
+        "center a range.",
+    ),
     "misfit": (
         "The fit is off by far more than noise and shape_error allow",
         "Try another shape or baseline, or crop x.",

@@ -188,6 +188,27 @@ def test_a_peak_does_not_leave_its_line_for_a_larger_one():
         assert abs(PeakFitter(peaks=[40], baseline=0).fit(X, y).peaks_["center"][0] - 40) < 7
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_hump_under_a_named_line_goes_to_the_baseline(seed):
+    rng = np.random.default_rng(seed)
+    places, areas = rng.uniform(-5, 5, 3) + np.array([25, 50, 75]), rng.uniform(40, 300, 3)
+    hump = rng.uniform(100, 300) * np.exp(-(((X - rng.uniform(45, 55)) / rng.uniform(12, 20)) ** 2))
+    y = line(X[:, None], places, 2.5, areas).sum(axis=1) + hump + rng.standard_normal(500)
+    table = PeakFitter("gaussian", peaks=places).fit(X, y).peaks_
+    assert (np.abs(table["area"] - areas) < np.minimum(4 * table["area_stderr"], 15)).all()
+
+
+def test_the_errors_allow_for_a_curve_that_was_chosen():
+    rng, scores = np.random.default_rng(0), []
+    for _ in range(15):
+        places, areas = rng.uniform(-8, 8, 3) + np.array([25, 50, 75]), rng.uniform(60, 500, 3)
+        y = line(X[:, None], places, 2.5, areas, 0.3).sum(axis=1) + rng.standard_normal(500)
+        y += rng.uniform(20, 300) * np.exp(-X / rng.uniform(10, 40))
+        table = PeakFitter(peaks=places).fit(X, y).peaks_
+        scores.append((table["area"] - areas) / table["area_stderr"])
+    assert np.mean(np.abs(scores) < 2) > 0.88
+
+
 def test_a_range_that_holds_a_peak_back_is_reported():
     with pytest.warns(UserWarning, match="edge of a range.*'fwhm'"):
         fit = PeakFitter("gaussian", peaks=[Peak("a", near=20, fwhm=(1, 2.8)), 50, 54]).fit(

@@ -1,5 +1,7 @@
 """Many spectra that have their peaks in common."""
 
+import warnings
+
 import lines
 import numpy as np
 import pytest
@@ -111,6 +113,35 @@ def test_a_drift_of_several_widths_is_followed(peaks):
     centers = CENTERS + np.linspace(-6, 6, 12)[:, None]
     fit = PeakFitter("gaussian", peaks=peaks, common="fwhm").fit(X, series(areas, centers) + noise)
     assert_near(fit, "center", centers, 12)
+
+
+def drifting(seed, reach):
+    """Five close lines, of which each is absent from a third of the spectra."""
+    rng = np.random.default_rng(seed)
+    places, drifts = 25 + np.cumsum(rng.uniform(3.5, 10, 5)), np.linspace(-reach, reach, 30)
+    areas = rng.uniform(40, 300, (30, 5)) * (rng.random((30, 5)) > 0.3)
+    y = series(areas, places + drifts[:, None], 3) + rng.standard_normal((len(X), 30))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A line may have been taken")
+        fit = PeakFitter("gaussian", peaks=places, common="fwhm").fit(X, y)
+    off = np.abs(fit.peaks_["area"] - areas.ravel()) > 5 * fit.peaks_["area_stderr"]
+    return set(fit.peaks_["target"][off]), fit.caveats_
+
+
+@pytest.mark.parametrize(("seed", "reach"), [(0, 1), (1, 1), (2, 6)])
+def test_lines_that_drift_and_vanish_keep_their_names_or_are_doubted(seed, reach):
+    wrong, caveats = drifting(seed, reach)
+    assert wrong <= set(caveats["target"]) and len(caveats["target"]) <= reach
+
+
+def test_a_lone_line_that_could_be_either_of_two_is_reported():
+    _, areas, noise = draw(12)
+    areas[:, 0], areas[5, 2] = 0, 0
+    y = series(areas, CENTERS + np.linspace(-6, 6, 12)[:, None]) + noise
+    with pytest.warns(UserWarning, match="taken for its neighbour.* 1 of 12 spectra"):
+        fit = PeakFitter("gaussian", peaks=CENTERS[1:], common="fwhm").fit(X, y)
+    assert fit.caveats_["target"].tolist() == [5]
+    assert_allclose(fit.peaks_["area"], areas[:, 1:].ravel(), atol=10)
 
 
 def test_a_peak_that_is_absent_from_some_spectra_takes_nothing_from_its_neighbour():

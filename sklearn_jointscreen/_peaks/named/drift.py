@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, median_filter
 
 from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._peaks.named.stack import Stack
@@ -30,5 +30,9 @@ def shifts_of(stack: Stack) -> Indices | None:
     size, reach = next_fast_len(2 * n, real=True), min(int(tuning.FAR_WIDER * width), n // 2)
     waves, moves = rfft(lines, size), np.arange(-reach, reach + 1)
     shifts = moves[irfft(waves * waves[typical].conj(), size)[:, moves].argmax(axis=1)]
+    # Where most shifts lie on a slow drift, the others are taken for such mistakes.
+    slow = median_filter(shifts, 7, mode="nearest")
+    if np.mean(np.abs(shifts - slow) <= width / 2) > 1 / 2:
+        shifts = slow
     shifts -= round(float(np.median(shifts)))
     return shifts if np.abs(shifts).max() > width / 2 else None

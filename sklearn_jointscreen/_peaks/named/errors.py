@@ -114,7 +114,7 @@ def _information(left: Left, own: Indices, common: Indices, extents: Floats) -> 
         hessians = model.normal_equations(tangent, left.weights_of(block), left.residual[block])[0]
         ours, mixed = hessians[:, :n_own, :n_own], hessians[:, :n_own, n_own:]
         is_fixed = joint.is_held[block][:, own] | ~(diagonals(ours) > 0)
-        factors = _factors(ours, is_fixed, _at_natural_ends(joint, block, own))
+        factors = _factors(ours, is_fixed)
         halves = np.linalg.solve(factors, mixed * ~is_fixed[:, :, np.newaxis])
         moves = -np.linalg.solve(factors.transpose(0, 2, 1), halves)
         left_over = hessians[:, n_own:, n_own:] - halves.transpose(0, 2, 1) @ halves
@@ -126,20 +126,12 @@ def _information(left: Left, own: Indices, common: Indices, extents: Floats) -> 
     return Information(factors, moves, total, is_fixed, norms, excess)
 
 
-def _at_natural_ends(joint: Joint, block: slice, chosen: Indices) -> Mask:
-    """Mark the shapes' parameters that can err only one way. An area of zero keeps its error."""
-    layout, states = joint.layout, joint.states[block][:, chosen]
-    ends = np.full((len(joint.low), 2), np.nan)
-    ends[: joint.n_slots] = layout.natural
-    ends[layout.areas] = np.nan
-    return (states <= ends[chosen, 0]) | (states >= ends[chosen, 1])
+def _factors(hessians: Floats, is_fixed: Mask) -> Floats:
+    """Return Cholesky's factors.
 
-
-def _factors(hessians: Floats, is_fixed: Mask, is_at_end: Mask) -> Floats:
-    """Return Cholesky's factors. As in the search's table, an end cuts an error to a fifth."""
+    A parameter at an end of its range counts as free, since noise alone may have put it there.
+    """
     matrices, scales = equilibrated(hessians, is_fixed, 1 / (10 * LOST))
-    if is_at_end.any():
-        diagonals(matrices)[:] += 24 * is_at_end / np.einsum("ijj->ij", np.linalg.inv(matrices))
     return np.linalg.cholesky(matrices) / np.where(scales > 0, scales, 1)
 
 
@@ -150,8 +142,7 @@ def _common_root(joint: Joint, common: Indices, hessian: Floats) -> tuple[Floats
     matrices, scales = equilibrated(hessian[np.newaxis], is_fixed[np.newaxis], 0.0)
     squares, vectors = np.linalg.eigh(matrices[0])
     mended = (vectors * np.maximum(squares, 0)) @ vectors.T
-    at_ends = _at_natural_ends(joint, slice(1), common)
-    root = np.linalg.inv(_factors(mended[np.newaxis], is_fixed[np.newaxis], at_ends)[0]).T
+    root = np.linalg.inv(_factors(mended[np.newaxis], is_fixed[np.newaxis])[0]).T
     return root * scales[0], is_fixed | (np.square(root).sum(axis=1) > LOST)
 
 

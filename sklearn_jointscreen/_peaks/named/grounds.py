@@ -35,8 +35,7 @@ def richer_ground(left: Left, axis: Axis, noises: Floats) -> Ground | None:
         return np.square(scaled @ basis).sum(axis=1)
 
     best, known, n_terms = None, gains_of(joint.ground), joint.ground.n_terms
-    shortest = tuning.FAR_WIDER * np.median(joint.layout.sizes(joint.slots), axis=0).max(initial=0)
-    for baseline in _richer(joint.ground.baseline, max(shortest, np.ptp(axis.x) / n * 16)):
+    for baseline in _richer(joint.ground.baseline, _shortest_piece(left)):
         ground = Ground(axis, baseline)
         gains, added = gains_of(ground), ground.n_terms - n_terms
         together = added * (1 + tuning.FLANK + log(n) / sqrt(count))
@@ -45,6 +44,25 @@ def richer_ground(left: Left, axis: Axis, noises: Floats) -> Ground | None:
         ):
             best, known, n_terms = ground, gains, ground.n_terms
     return best
+
+
+def looser_ground(left: Left, axis: Axis) -> Ground | None:
+    """Return a curved baseline with its pieces halved, if they are long enough for that.
+
+    The stiffest curve that fits is still a little off, and the errors would not show it.
+    """
+    baseline = left.joint.ground.baseline
+    if isinstance(baseline, Polynomial):
+        return None
+    looser = next(_richer(baseline, _shortest_piece(left)), None)
+    return None if looser is None else Ground(axis, looser)
+
+
+def _shortest_piece(left: Left) -> float:
+    """A B-spline is nearly 1.5 pieces wide, and must be twice as wide as any peak."""
+    joint, x = left.joint, left.joint.ground.x
+    widest = np.median(joint.layout.sizes(joint.slots), axis=0).max(initial=0)
+    return float(max(1.5 * widest, np.ptp(x) / len(x) * 16))
 
 
 def _richer(baseline: Baseline, shortest: float) -> Iterator[Baseline]:

@@ -13,7 +13,7 @@ from sklearn_jointscreen._peaks.baselines import Bent, Spline
 from sklearn_jointscreen._peaks.counts import Counting
 from sklearn_jointscreen._peaks.goodness import Goodness, Judge, variances_between
 from sklearn_jointscreen._peaks.maps import Block, as_block
-from sklearn_jointscreen._peaks.named import moves, others
+from sklearn_jointscreen._peaks.named import moves, others, pattern
 from sklearn_jointscreen._peaks.named.drift import shifts_of
 from sklearn_jointscreen._peaks.named.grounds import richer_ground
 from sklearn_jointscreen._peaks.named.joint import MOST_STEPS, TRIAL_STEPS, Joint
@@ -27,7 +27,7 @@ from sklearn_jointscreen._peaks.named.report import (
     results_of,
 )
 from sklearn_jointscreen._peaks.named.shot_noise import weights_for_shot_noise
-from sklearn_jointscreen._peaks.named.single import NamedFit
+from sklearn_jointscreen._peaks.named.single import NamedFit, still_seen
 from sklearn_jointscreen._peaks.named.stack import NoSpectrumLeftError, Stack
 from sklearn_jointscreen._peaks.named.wishes import Request
 from sklearn_jointscreen._peaks.noise import read_noise
@@ -65,12 +65,13 @@ def fit_series(
 
 
 def _better_of(plain: "SeriesFit", aligned: "SeriesFit") -> "SeriesFit":
-    """The shifts are a guess, so they must clearly lower the BIC of all the spectra together."""
+    """The shifts are a guess, so they must clearly lower the price of all the spectra together."""
     if len(plain.drifts) > len(aligned.drifts):  # that has left out spectra with too few samples
         return aligned
     for fit in plain, aligned:
         fit.fit_common(2 * tuning.FIRST_STEPS)
-    gain = plain.goodness().bics.sum() - aligned.goodness().bics.sum()
+        fit.follow_the_pattern()
+    gain = plain.price() - aligned.price()
     return aligned if gain > plain.settings.least_snr(plain.stack.y.size) ** 2 else plain
 
 
@@ -88,6 +89,7 @@ class SeriesFit:
         n_own = np.setdiff1d(first.unknowns, np.flatnonzero(first.layout.is_common)).size
         is_kept = stack.require_samples(n_own)
         self.drifts = np.zeros(len(stack.y))
+        self.doubts = np.full(len(stack.y), np.nan)  # the place of a line that may be another
         if shifts is not None:
             self.drifts = shifts[is_kept] * np.median(self.axis.spacing)
         self.counting = self._counting() if self.settings.is_poisson else None
@@ -110,6 +112,7 @@ class SeriesFit:
         self.fit_common()
         left = moves.relocated(self.left, self._homes(self.left.joint), settings)
         self.left = self._with_rare_peaks_freed(left)
+        self.follow_the_pattern()
         while isinstance(settings.baseline, str) and (
             ground := richer_ground(self.left, self.axis, self._noises() * (self.lag - 1))
         ):
@@ -122,8 +125,30 @@ class SeriesFit:
         left = moves.uncrossed(left, homes[:, left.joint.layout.centers])
         self.left = in_order(moves.with_absent_peaks_held(left, homes, settings))
 
+    def follow_the_pattern(self) -> None:
+        """Each round mends some spectra, and so gives the next a better pattern."""
+        if "center" in self.request.common or self.left.joint.layout.n_peaks < 2:
+            return
+        for _ in range(tuning.FIRST_STEPS):
+            left, layout = self.left, self.left.joint.layout
+            usual = self._usual_slots(left.joint)
+            is_off = pattern.strays(left, self._drifted(layout, usual), self.settings)
+            if not (is_off.any() or self.drifts.any()):
+                return
+            self.drifts, self.doubts = pattern.match(left, usual, self.settings)
+            is_off = pattern.strays(left, self._drifted(layout, usual), self.settings)
+            if not (
+                is_off.any() and pattern.restarted(left, usual, self.drifts, is_off, self.settings)
+            ):
+                return
+            self.left = Left(left.joint)
+            self.fit_common()
+
     def _homes(self, joint: Joint) -> Floats:
         """Return the usual slots, with each spectrum's centres moved by its drift."""
+        return self._drifted(joint.layout, self._usual_slots(joint))
+
+    def _usual_slots(self, joint: Joint) -> Floats:
         slots = joint.slots.copy()
         slots[:, joint.layout.centers] -= self.drifts[:, np.newaxis]
         # A spectrum says little of a peak that is weak in it, so the median is weighted.
@@ -132,7 +157,7 @@ class SeriesFit:
         running = np.cumsum(np.take_along_axis(weights, order, 0), axis=0)
         middles = np.count_nonzero(running < running[-1] / 2, axis=0)
         columns = np.arange(joint.n_slots)
-        return self._drifted(joint.layout, slots[order[middles, columns], columns])
+        return np.asarray(slots[order[middles, columns], columns])
 
     def _drifted(self, layout: Layout, slots: Floats) -> Floats:
         homes = np.tile(slots, (len(self.drifts), 1))
@@ -231,6 +256,13 @@ class SeriesFit:
         joint.descend()
         return Left(joint)
 
+    def price(self) -> float:
+        """Return the BIC, with what a peak costs for each spectrum that is off the pattern."""
+        n_off = pattern.strays(self.left, self._homes(self.left.joint), self.settings).sum()
+        return float(
+            self.goodness().bics.sum() + n_off * self.settings.least_snr(self.stack.y.size) ** 2
+        )
+
     def goodness(self) -> Goodness:
         stack, left = self.stack, self.left
         caps = self.caps * self._usual_weight()
@@ -242,13 +274,15 @@ class SeriesFit:
     def results(self) -> Results:
         left, summary = self.left, self.summary
         remaining = GAUSSIANS_OVER_RUNS * np.maximum(left.best_windows.scores, 0)
-        # A richer baseline may have taken over what was a line in the summary.
-        residual, heights = (
-            np.interp(summary.unnamed, left.joint.ground.x, values)
-            for values in (np.abs(left.residual.mean(axis=0)), summary.doubts * abs(self.ratio))
-        )
-        unnamed = summary.unnamed[residual > heights / 2]
+        unnamed = still_seen(summary.unnamed, summary.doubts * abs(self.ratio), left)
         results = results_of(left, self.settings, self.goodness(), remaining, unnamed)
+        doubts = self.doubts
+        if "center" not in self.request.common and left.joint.layout.n_peaks > 1:
+            doubts = np.fmin(
+                doubts, pattern.misplaced(left, self._homes(left.joint), self.settings)
+            )
+        for row in np.flatnonzero(~np.isnan(doubts)):
+            results.caveats[row].append(audit.Caveat("mistaken", doubts[row]))
         add_caveats_of_reading(results, self.reading, self.settings)
         if self.counting is not None and not self.counting.is_plausible:
             for caveats in results.caveats:

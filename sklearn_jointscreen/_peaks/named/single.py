@@ -10,9 +10,11 @@ from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._peaks.baselines import Baseline, Bent, Polynomial, Spline
 from sklearn_jointscreen._peaks.choosing import baseline_under, widest_peaks
 from sklearn_jointscreen._peaks.fitting import fit_peaks
+from sklearn_jointscreen._peaks.goodness import variances_between
 from sklearn_jointscreen._peaks.landmarks import means_over
 from sklearn_jointscreen._peaks.named import moves, others
 from sklearn_jointscreen._peaks.named.forms import SIZE, LineForm
+from sklearn_jointscreen._peaks.named.grounds import looser_ground, richer_ground
 from sklearn_jointscreen._peaks.named.joint import Joint
 from sklearn_jointscreen._peaks.named.layout import Layout
 from sklearn_jointscreen._peaks.named.left import Left
@@ -34,7 +36,7 @@ from sklearn_jointscreen._peaks.shapes import make_shape
 from sklearn_jointscreen._peaks.stage import Axis
 from sklearn_jointscreen._peaks.table import own_atoms
 from sklearn_jointscreen._peaks.trace import Mask, middle
-from sklearn_jointscreen._tuning import SMALL_GROUP
+from sklearn_jointscreen._tuning import FAR_WIDER, FLANK, SMALL_GROUP
 
 
 class Outcome(NamedTuple):
@@ -67,7 +69,9 @@ class NamedFit:
             left = self._beside_unnamed_lines(left)
         # Among many found peaks a refit is dear, and the search has chosen the baseline for them.
         if self.is_chosen and left.joint.layout.n_peaks <= len(self.hints) + SMALL_GROUP:
-            left = self._on_the_best_baseline(left)
+            left = self._with_more_bends(self._on_the_best_baseline(left))
+            if (ground := looser_ground(left, self.axis)) is not None:
+                left = self._refitted(left, ground)
         if self.request.form is not None:
             left = others.grown(others.pruned(left, self.settings), self.settings)
         left = moves.with_asymmetries(left, self.settings)
@@ -75,7 +79,8 @@ class NamedFit:
         homes = np.column_stack([homes[:, :n_named], left.joint.slots[:, n_named:]])
         left = moves.with_absent_peaks_held(left, homes, self.settings)
         deviations = np.interp(self.ground.x, self.reading.trace.x, self.deviations)
-        return Outcome(left, self.unnamed, self._on_axis(self.doubts)[0], deviations)
+        doubts = self._on_axis(self.doubts)[0]
+        return Outcome(left, still_seen(self.unnamed, doubts, left), doubts, deviations)
 
     def _on_axis(self, values: Floats) -> Floats:
         row = np.zeros((1, len(self.axis.x)))
@@ -103,27 +108,46 @@ class NamedFit:
         marks = Marks(reading.centers[is_start], reading.fwhms[is_start], reading.tops[is_start])
         if self.request.form is not None:
             return self._from_the_search(fit_peaks(self.scope)[0])
+        marks = self._for_hints(marks)
         left, homes = self._from(start_on(self.layout, marks, self.span))
         if not self._has_more_than_noise(left):
             return left, homes
-        for start in self._other_starts(marks):
+        for start in self._other_starts(marks, left):
             other, its_homes = self._from(start)
-            if other.joint.cost < left.joint.cost - other.variances[0]:
+            if self._pays(other, left, other.variances[0]):
                 left, homes = other, its_homes
             if not self._has_more_than_noise(left):
                 break
         return left, homes
 
+    def _for_hints(self, marks: Marks) -> Marks:
+        """A peak with no hint may be meant for a hump. Otherwise the baseline can have it."""
+        return marks if np.isnan(self.hints).any() else marks.without_humps(self.hints)
+
     def _has_more_than_noise(self, left: Left) -> bool:
         return bool(left.best_windows.largest[0] > self.settings.least_snr(len(self.axis.x)))
 
-    def _other_starts(self, marks: Marks) -> Iterator[Start]:
+    def _pays(self, other: Left, left: Left, least_gain: float = 0.0) -> bool:
+        """Say whether another fit is the better one, at BIC's price for the baselines' terms."""
+        richer = max(left, other, key=lambda own: own.joint.ground.n_terms)
+        price = log(len(self.ranks)) * richer.variances[0] * richer.gains[-1]
+        saved = left.joint.ground.n_terms - other.joint.ground.n_terms
+        return bool(other.joint.cost < left.joint.cost + saved * price - least_gain)
+
+    def _other_starts(self, marks: Marks, left: Left) -> Iterator[Start]:
+        # A faint line on a hump is no landmark, so a peak that is far too wide may have missed it.
+        fwhms = self.layout.sizes(left.joint.slots)[0]
+        narrow = min(fwhms.min(), max(left.best_windows.lengths[0], self.axis.spacing.min()))
+        if len(places := self.hints[(fwhms > FAR_WIDER * narrow) & ~np.isnan(self.hints)]):
+            guessed = places, np.full(len(places), narrow), np.zeros(len(places))
+            with_them = Marks._make(map(np.append, marks, guessed))
+            yield start_on(self.layout, self._for_hints(with_them), self.span)
         # The search finds the shoulders, which are no landmarks.
         shape = make_shape("auto", self.axis.grid, ())
         settings = self.settings._replace(shape=shape, n_peaks=None, shared=())
         axis = Axis(settings, self.axis.x, self.axis.weights)
         search = fit_peaks(Scope(axis, self.reading, self.scope.counting))[0]
-        yield start_on(self.layout, _marks_of(search), self.span)
+        yield start_on(self.layout, self._for_hints(_marks_of(search)), self.span)
         for factor in 1 / 2, 2:
             start = start_on(self.layout, marks, self.span, follows_marks=False)
             for form, peaks in self.layout.groups:
@@ -147,7 +171,18 @@ class NamedFit:
         return self._descended(joint)
 
     def _from(self, start: Start) -> tuple[Left, Floats]:
-        return self._descended(self._joint(start))
+        joint = self._joint(start)
+        is_hump = self.reading.fwhms > FAR_WIDER * start.fwhms.max(initial=0)
+        if self.is_chosen and is_hump.any():  # the envelope has taken it for a line
+            joint.fit_linear()
+            while ground := self._richer_ground(Left(joint)):
+                joint = joint.on(ground)
+        return self._descended(joint)
+
+    def _richer_ground(self, left: Left) -> Ground | None:
+        lag = 2 * self.reading.noise.length
+        noises = variances_between(left.residual, left.weights, lag) * (lag - 1)
+        return richer_ground(left, self.axis, noises)
 
     def _joint(self, start: Start) -> Joint:
         """A hint keeps its peak near, and a chosen spline keeps it from becoming a bend."""
@@ -158,9 +193,11 @@ class NamedFit:
             raise ValueError(f"n_samples={len(trace.x)} is too few for {n_unknowns} parameters.")
         centers = joint.slots[0, layout.centers]
         fwhms = np.maximum(start.fwhms, layout.sizes(joint.slots)[0])
-        widest = np.full(layout.n_peaks, np.inf)
+        # A hump under a line would fit better than the line itself.
+        widest = FAR_WIDER * fwhms if self.is_chosen else np.full(layout.n_peaks, np.inf)
         if isinstance(self.ground.baseline, Bent | Spline) and self.is_chosen:
-            widest = np.interp(centers, trace.x, widest_peaks(self.reading, self.ground.baseline))
+            on_spline = widest_peaks(self.reading, self.ground.baseline)
+            widest = np.minimum(widest, np.interp(centers, trace.x, on_spline))
         for peak, wish in enumerate(layout.wishes):
             is_hinted = wish.near is not None and "center" not in wish.rules
             is_bounded = self.settings.has_own_fwhm or {"fwhm", "width"} & set(wish.rules)
@@ -208,6 +245,8 @@ class NamedFit:
         fitted = means_over(left.peaks[0, self.ranks], marks, 1 / 2) / marks.heights
         snr = np.abs(marks.heights) * np.sqrt(marks.widths / 2) / self.deviations[marks.samples]
         is_unnamed: Mask = (fitted < 1 / 2) & (snr > 2 * self.settings.least_snr(len(self.ranks)))
+        # The top of a hump, which the baseline has followed, is no line.
+        is_unnamed &= means_over(left.residual[0, self.ranks], marks, 1 / 2) / marks.heights > FLANK
         # A large unnamed line may have pulled the baseline over a named one.
         centers = left.joint.slots[0, self.layout.centers]
         apart = np.abs(centers[:, np.newaxis] - reading.centers)
@@ -232,12 +271,21 @@ class NamedFit:
             grounds.append(Ground(self.axis, line))
         for ground in grounds:
             other = self._refitted(left, ground)
-            richer = max(left, other, key=lambda own: own.joint.ground.n_terms)
-            price = log(len(trace.x)) * richer.variances[0] * richer.gains[-1]
-            saved = left.joint.ground.n_terms - ground.n_terms
-            if other.joint.cost < left.joint.cost + saved * price:
+            if self._pays(other, left):
                 left = other
         return left
+
+    def _with_more_bends(self, left: Left) -> Left:
+        """Follow the bends that the residual still shows."""
+        while ground := self._richer_ground(left):
+            left = self._refitted(left, ground)
+        return left
+
+
+def still_seen(places: Floats, heights: Floats, left: Left) -> Floats:
+    """Return the places where half the heights are left. A richer baseline has taken the others."""
+    excess = np.abs(left.residual.mean(axis=0)) - heights / 2
+    return places[np.interp(places, left.joint.ground.x, excess) >= 0]
 
 
 def _marks_of(search: PeakSearch) -> Marks:

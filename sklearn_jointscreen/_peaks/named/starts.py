@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._peaks.named.layout import Layout
 from sklearn_jointscreen._peaks.trace import Indices, Mask, middle
@@ -22,6 +23,16 @@ class Marks(NamedTuple):
     def apart(self, places: Floats) -> Floats:
         """Return the distance of each place from each line, in the widths of that line."""
         return np.abs(places[..., np.newaxis] - self.centers) / self.fwhms
+
+    def without_humps(self, hints: Floats) -> "Marks":
+        """Leave out each wide line whose every hint lies on a far narrower one as well."""
+        is_on = self.apart(hints) < 1
+        narrowest = np.where(is_on, self.fwhms, np.inf).min(axis=1, keepdims=True, initial=np.inf)
+        is_meant = is_on & (self.fwhms < tuning.FAR_WIDER * narrowest)
+        # Two hints on one narrow line may be meant for it and for the hump.
+        is_shared = (is_meant & (is_meant.sum(axis=0) > 1)).any(axis=1, keepdims=True)
+        is_kept = (is_meant | (is_on & is_shared)).any(axis=0) | ~is_on.any(axis=0)
+        return Marks._make(column[is_kept] for column in self)
 
 
 class Start(NamedTuple):
