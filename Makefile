@@ -8,7 +8,7 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
 # TESTS may name some files or folders of tests/, to run only those.
 TEST_PATHS = $(addprefix $(CURDIR)/tests/,$(or $(TESTS),.))
 INSTALL = $(BIN)/pip install -q --no-compile
-SOURCES := setup.py $(wildcard $(addprefix sklearn_jointscreen/*/*.,pyx pxi pxd h))
+SOURCES := setup.py $(wildcard $(foreach in,*/* */*/*,$(addprefix sklearn_jointscreen/$(in).,pyx pxi pxd h)))
 BUILD_REQUIRES := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 
 .PHONY: demo test lint docs pictures packages bench

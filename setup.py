@@ -25,9 +25,9 @@ GNU_MODES = {
 }
 
 PACKAGE = Path("sklearn_jointscreen")
-KERNELS = PACKAGE / "_kernels"
+KERNELS = PACKAGE / "_core" / "kernels"
 # Cython's support code, such as that of memoryviews, is compiled once into this module.
-SHARED_CODE = "sklearn_jointscreen._kernels.cython_support"
+SHARED_CODE = "sklearn_jointscreen._core.kernels.cython_support"
 JOBS = os.cpu_count() or 1
 
 mode = os.environ.get("JOINTSCREEN_BUILD", "release")

@@ -11,7 +11,7 @@ from benchmarks import counts, deconvolution, groups, small, smoothness, support
 from benchmarks.timing import Patience, Row, in_turns
 from benchmarks.workloads import load, mixtures
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, joint_lasso_path, nnls
-from sklearn_jointscreen._plan.route import forcing
+from sklearn_jointscreen._core.plan.route import forcing
 from sklearn_jointscreen.datasets import make_peaks_dictionary
 
 Call = Callable[[], Any]

@@ -15,10 +15,10 @@ from benchmarks.referee import BATCH_TOLERANCE, FIT_TOLERANCE, accept, worst_gap
 from benchmarks.timing import Patience, Row, Seconds, in_turns, timed
 from benchmarks.workloads import load
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, joint_lasso_path
-from sklearn_jointscreen._penalty.compiled import ElasticNet
-from sklearn_jointscreen._plan.assemble import index_scanner
-from sklearn_jointscreen._plan.route import forcing
-from sklearn_jointscreen._search.compiled import Scan
+from sklearn_jointscreen._core.penalty.compiled import ElasticNet
+from sklearn_jointscreen._core.plan.assemble import index_scanner
+from sklearn_jointscreen._core.plan.route import forcing
+from sklearn_jointscreen._core.search.compiled import Scan
 
 KINDS = {
     "sphere": {"screening": "sphere"},

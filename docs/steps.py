@@ -7,9 +7,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from sklearn_jointscreen import PeakFitter
-from sklearn_jointscreen._peaks.arguments import check_settings
-from sklearn_jointscreen._peaks.spectrum import make_trace, read_spectrum
-from sklearn_jointscreen._peaks.stage import Axis
+from sklearn_jointscreen._continuous.peaks.arguments import check_settings
+from sklearn_jointscreen._continuous.peaks.spectrum import make_trace, read_spectrum
+from sklearn_jointscreen._continuous.peaks.stage import Axis
 
 TITLES = "Flaws", "Noise", "Landmarks", "The envelope and the baseline", "The search", "The audit"
 

@@ -12,7 +12,7 @@ from sklearn.utils import Bunch
 from sklearn.utils.extmath import safe_sparse_dot
 
 from sklearn_jointscreen._api import counts, signals, snapshot, stored, validation
-from sklearn_jointscreen._api.bands import Layout
+from sklearn_jointscreen._api.bands import BandLayout
 from sklearn_jointscreen._api.dask import map_signals
 from sklearn_jointscreen._api.encoded import Encoded
 from sklearn_jointscreen._api.grid import penalties
@@ -30,30 +30,31 @@ from sklearn_jointscreen._api.methods import method_for
 from sklearn_jointscreen._api.penalty import check_penalty
 from sklearn_jointscreen._api.smoothness import check_smooth_options, check_smoothness
 from sklearn_jointscreen._api.stored import VersionedEstimator
-from sklearn_jointscreen._atoms.measure import Floats, measure
 from sklearn_jointscreen._checks import check_choice, check_flag, check_real
 from sklearn_jointscreen._containers import is_dask_array
-from sklearn_jointscreen._counts.run import Poisson
-from sklearn_jointscreen._limits import check_dense_size
-from sklearn_jointscreen._penalty.dictionary import weigh
-from sklearn_jointscreen._plan.for_counts import choose_for_counts
-from sklearn_jointscreen._plan.for_smoothing import choose_for_smoothing
-from sklearn_jointscreen._plan.options import (
+from sklearn_jointscreen._core.atoms.measure import measure
+from sklearn_jointscreen._core.penalty.dictionary import weigh
+from sklearn_jointscreen._core.plan.for_counts import choose_for_counts
+from sklearn_jointscreen._core.plan.for_smoothing import choose_for_smoothing
+from sklearn_jointscreen._core.plan.options import (
     Options,
     check_options,
     check_sparsity,
     warn_if_overruled,
 )
-from sklearn_jointscreen._plan.plan import Plan
-from sklearn_jointscreen._plan.planner import Workload, choose_route
-from sklearn_jointscreen._plan.preparation import make_plan
-from sklearn_jointscreen._plan.route import Route
-from sklearn_jointscreen._plan.task import Statistics, Task
-from sklearn_jointscreen._run.batch import Batch
-from sklearn_jointscreen._run.run import LEAST_SQUARES, Method, solve, write_codes
-from sklearn_jointscreen._run.solutions import DenseWriter, Solutions
-from sklearn_jointscreen._run.verdicts import warn_unconverged
-from sklearn_jointscreen._smooth.plan import SmoothPlan
+from sklearn_jointscreen._core.plan.plan import Plan
+from sklearn_jointscreen._core.plan.planner import Workload, choose_route
+from sklearn_jointscreen._core.plan.preparation import make_plan
+from sklearn_jointscreen._core.plan.route import Route
+from sklearn_jointscreen._core.plan.task import Statistics, Task
+from sklearn_jointscreen._core.run.batch import Batch
+from sklearn_jointscreen._core.run.run import LEAST_SQUARES, Method, solve, write_codes
+from sklearn_jointscreen._core.run.solutions import DenseWriter, Solutions
+from sklearn_jointscreen._core.run.verdicts import warn_unconverged
+from sklearn_jointscreen._limits import check_dense_size
+from sklearn_jointscreen._methods.counts.run import Poisson
+from sklearn_jointscreen._methods.smooth.plan import SmoothPlan
+from sklearn_jointscreen._types import Floats
 from sklearn_jointscreen._warnings import warn_user
 from sklearn_jointscreen.fitters import FixedVectors
 
@@ -252,7 +253,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         """Where a transform follows, that checks the values of X, and X may have no rows."""
         options = self._options()
         columns, known = snapshot.snapshot(self.dictionary, self._omits_nan)
-        layout = Layout.of(self.dictionary, known)
+        layout = BandLayout.of(self.dictionary, known)
         X = None if is_dask_array(X) else layout.bands_last(X)
         if X is not None:
             order_of("X", labels_of(X), layout.band_labels)
@@ -372,7 +373,7 @@ default=None
             X, "counts", alpha, noise_level, sample_weight, exclude, background
         )
         code, solutions, route = self._solve(plan, task, batch)
-        by_task = batch.penalty_scales is None and not task.sparsity.chooses_alpha
+        by_task = batch.penalty_scales is None and not task.selection.chooses_alpha
         warn_unconverged(solutions.verdicts, code.dtype, "signals", "transform_max_iter")
         fields = {
             "dual_gap": solutions.gaps,
@@ -427,8 +428,10 @@ default=None
         """The route by which :meth:`transform` solves one signal."""
         if not self._is_current():
             raise AttributeError("route_ needs a fit with the coder's present parameters.")
-        sparsity = check_sparsity(vars(self))
-        task = Task(*self._penalties(), self._options(), float, lasting=True, sparsity=sparsity)
+        selection = check_sparsity(vars(self))
+        task = Task(
+            *self._penalties(), self._options(), float, plan_is_reused=True, selection=selection
+        )
         if isinstance(self._plan, SmoothPlan):
             return choose_for_smoothing(self._plan, task)
         if counts.is_poisson(self.loss):
@@ -442,7 +445,7 @@ default=None
 
     def _method(self, plan: Plan, task: Task) -> Method:
         loss = Poisson() if counts.is_poisson(self.loss) else LEAST_SQUARES
-        return method_for(plan, loss, task.sparsity)
+        return method_for(plan, loss, task.selection)
 
     def _options(self) -> Options:
         check_choice("transform_algorithm", self.transform_algorithm, ("lasso_cd", "lasso_lars"))
@@ -474,15 +477,15 @@ default=None
         alphas = np.array([self._alpha() if alpha is None else alpha])
         return penalties(alphas, check_real("l1_ratio", self.l1_ratio, high=1), 1)
 
-    def _atoms(self, current: bool) -> tuple[Any, Layout]:
+    def _atoms(self, current: bool) -> tuple[Any, BandLayout]:
         """Return the atoms as columns, and their layout: those of the fit if it is current."""
         if current:
             return self._plan.dictionary.atoms.plain.contents()[0], self._layout
         atoms, known = snapshot.usable_atoms(self.dictionary, self._omits_nan)
-        return validation.as_columns(atoms.T, "dictionary"), Layout.of(self.dictionary, known)
+        return validation.as_columns(atoms.T, "dictionary"), BandLayout.of(self.dictionary, known)
 
     def _prepare(
-        self, columns: Any, layout: Layout, options: Options, n_signals: int | None
+        self, columns: Any, layout: BandLayout, options: Options, n_signals: int | None
     ) -> Plan:
         if counts.is_poisson(self.loss):
             columns = counts.check_atoms(columns, "dictionary")
@@ -560,16 +563,16 @@ default=None
         elif (noise_level := self.noise_level if noise_level is None else noise_level) is not None:
             levels = signals.per_signal("noise_level", noise_level, shape)
             batch = batch._replace(noise_levels=levels)
-        sparsity = check_sparsity(vars(self))._replace(by_noise=noise_level is not None)
+        selection = check_sparsity(vars(self))._replace(by_noise=noise_level is not None)
         plan = self._plan if current else self._prepare(columns, layout, options, batch.size or 1)
         if is_overridden := alpha is not None or noise_level is not None:
-            sparsity = sparsity._replace(criterion=None)
-        l1, l2 = self._penalties(1 if is_overridden or sparsity.criterion else None)
-        task = Task(l1, l2, options, dtype, stats, current, sparsity, stats == "counts")
+            selection = selection._replace(criterion=None)
+        l1, l2 = self._penalties(1 if is_overridden or selection.criterion else None)
+        task = Task(l1, l2, options, dtype, stats, current, selection, stats == "counts")
         if exclude is not None:
             exclude = by_label("exclude", exclude, layout.atom_labels, n_atoms, False)
             batch = batch._replace(listed=signals.check_exclusions(exclude, shape, n_atoms))
-        plan.dictionary.check_limits(sparsity.max_nonzero, batch.listed)
+        plan.dictionary.check_limits(selection.max_nonzero, batch.listed)
         return plan, task, batch, shape
 
     def _check_container(self, shape: signals.Shape, batch: Batch) -> None:

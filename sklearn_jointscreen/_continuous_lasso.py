@@ -14,18 +14,23 @@ from sklearn_jointscreen._api.labels import in_fitted_order, remember_labels
 from sklearn_jointscreen._api.rows import refuse_transposed
 from sklearn_jointscreen._api.samples import as_samples
 from sklearn_jointscreen._api.stored import VersionedEstimator
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_count, check_flag, check_real, refuse_masked
 from sklearn_jointscreen._continuous.advice import warn_of
 from sklearn_jointscreen._continuous.dictionary import ContinuousDictionary
 from sklearn_jointscreen._continuous.samples import Samples, baseline_columns, to_plain_powers
 from sklearn_jointscreen._continuous.surface import evaluate
-from sklearn_jointscreen._continuous.target import Settings, Target, fit_target
+from sklearn_jointscreen._continuous.target import Target, TargetOptions, fit_target
+from sklearn_jointscreen._continuous.tuning import LEAST_TOL, PREDICTED_ENTRIES
 from sklearn_jointscreen._continuous.units import as_column, in_units, units_of
-from sklearn_jointscreen._plan.options import REGIONS, check_n_jobs, check_region, check_verbose
-from sklearn_jointscreen._run.parallel import run_tasks
-from sklearn_jointscreen._run.progress import progress_through
-from sklearn_jointscreen._tuning import LEAST_TOL, PREDICTED_ENTRIES
+from sklearn_jointscreen._core.plan.options import (
+    REGIONS,
+    check_n_jobs,
+    check_region,
+    check_verbose,
+)
+from sklearn_jointscreen._core.run.parallel import run_tasks
+from sklearn_jointscreen._core.run.progress import progress_through
+from sklearn_jointscreen._types import Floats
 from sklearn_jointscreen.families import Family
 
 
@@ -238,7 +243,7 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
             raise TypeError(f"families must be a Family or a list of them, got {self.families!r}.")
         return [copy(family) for family in families]
 
-    def _settings(self, shows_rounds: bool) -> Settings:
+    def _settings(self, shows_rounds: bool) -> TargetOptions:
         checks: dict[str, Any] = {
             "alpha": check_real,
             "n_components": check_count,
@@ -249,7 +254,7 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
             raise ValueError(
                 "Give only one of alpha and noise_level: the second chooses the first."
             )
-        return Settings(
+        return TargetOptions(
             **dict.fromkeys(checks) | given,
             refit=check_flag("refit", self.refit),
             signed=not check_flag("positive", self.positive),

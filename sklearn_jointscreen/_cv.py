@@ -11,19 +11,19 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import column_or_1d
 
-from sklearn_jointscreen._api.folds import Spans, score_fold
+from sklearn_jointscreen._api.folds import RowSpans, score_fold
 from sklearn_jointscreen._api.grid import check_alphas, check_eps, grid_below
 from sklearn_jointscreen._api.inputs import Inputs, check_inputs
 from sklearn_jointscreen._api.linear import RegressorWithLoss
-from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._atoms.weighting import unit_of
 from sklearn_jointscreen._checks import check_choice, check_real
+from sklearn_jointscreen._core.atoms.weighting import unit_of
+from sklearn_jointscreen._core.plan.preparation import find_groups
+from sklearn_jointscreen._core.run.parallel import run_tasks
+from sklearn_jointscreen._core.run.progress import progress_through, show_route
+from sklearn_jointscreen._core.run.verdicts import warn_unconverged
+from sklearn_jointscreen._core.search.build import KINDS
 from sklearn_jointscreen._path import joint_lasso_path
-from sklearn_jointscreen._plan.preparation import find_groups
-from sklearn_jointscreen._run.parallel import run_tasks
-from sklearn_jointscreen._run.progress import progress_through, show_route
-from sklearn_jointscreen._run.verdicts import warn_unconverged
-from sklearn_jointscreen._search.build import KINDS
+from sklearn_jointscreen._types import Floats
 
 
 class JointScreeningLassoCV(RegressorWithLoss):
@@ -231,7 +231,7 @@ class JointScreeningLassoCV(RegressorWithLoss):
 
     def _split(
         self, inputs: Inputs, sample_weight: Any, params: dict[str, Any]
-    ) -> list[tuple[Spans, Spans]]:
+    ) -> list[tuple[RowSpans, RowSpans]]:
         if get_config()["enable_metadata_routing"]:
             routed = process_routing(self, "fit", sample_weight=sample_weight, **params)
             params = routed.splitter.split
@@ -252,7 +252,7 @@ class JointScreeningLassoCV(RegressorWithLoss):
                     raise ValueError(
                         f"sample_weight is all zero on the {name} samples of fold {number}."
                     )
-            folds.append((Spans.of(fold[0]), Spans.of(fold[1])))
+            folds.append((RowSpans.of(fold[0]), RowSpans.of(fold[1])))
         if not folds:
             raise ValueError("cv gave no folds.")
         return folds

@@ -13,14 +13,14 @@ from sklearn_jointscreen._api.groups import check_group_weights, check_groups
 from sklearn_jointscreen._api.labels import Labels, labels_of, remember_labels
 from sklearn_jointscreen._api.linear import LinearRegressor, refuse_large_intercepts, scores_poorly
 from sklearn_jointscreen._api.samples import as_samples
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_choice, check_count, check_flag, check_real
-from sklearn_jointscreen._groups.fit import Answer, GroupFit
-from sklearn_jointscreen._groups.penalty import GroupPenalty, Partition
+from sklearn_jointscreen._core.regression import Regression, reduce_regression
+from sklearn_jointscreen._core.run.solutions import sparse_rows
+from sklearn_jointscreen._core.run.verdicts import refuse_overflow, warn_unconverged
 from sklearn_jointscreen._limits import check_dense_size
-from sklearn_jointscreen._regression import Regression, reduce_regression
-from sklearn_jointscreen._run.solutions import sparse_rows
-from sklearn_jointscreen._run.verdicts import refuse_overflow, warn_unconverged
+from sklearn_jointscreen._methods.groups.fit import GroupAnswer, GroupFit
+from sklearn_jointscreen._methods.groups.penalty import GroupPenalty, Partition
+from sklearn_jointscreen._types import Floats
 
 
 class _GroupRegressor(LinearRegressor):
@@ -91,11 +91,13 @@ class _GroupRegressor(LinearRegressor):
         remember_labels(self, X)
         self.n_features_in_ = n_features
         self.n_passes_, self.solver_ = float(fit.n_scans), fit.solver
-        self.eps_ = tol * fit.whole * fit.unit**2
+        self.eps_ = tol * fit.y_squared * fit.unit**2
         warn_unconverged(verdicts, dtype, "problems")
         return self
 
-    def _store_answer(self, regression: Regression, answer: Answer, dtype: Any, ndim: int) -> None:
+    def _store_answer(
+        self, regression: Regression, answer: GroupAnswer, dtype: Any, ndim: int
+    ) -> None:
         n_samples, n_features = regression.dictionary.atoms.shape
         exact = regression.y_offset - answer.values @ regression.X_offset[answer.atoms]
         refuse_large_intercepts(exact, dtype)
@@ -106,7 +108,7 @@ class _GroupRegressor(LinearRegressor):
         self.n_iter_ = answer.n_iter
         self.screened_, self.n_screened_ = answer.screened, int(answer.screened.sum())
 
-    def _store_path(self, alphas: Floats, answers: list[Answer], n_samples: int) -> None:
+    def _store_path(self, alphas: Floats, answers: list[GroupAnswer], n_samples: int) -> None:
         self.alpha_, self.alphas_ = float(alphas[-1]), alphas
         self._path = [(answer.atoms, answer.values.astype(self.coef_.dtype)) for answer in answers]
         self.__dict__.pop("coef_path_", None)

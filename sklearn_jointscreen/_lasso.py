@@ -11,13 +11,14 @@ from sklearn_jointscreen._api.grid import check_path, grid_down_to
 from sklearn_jointscreen._api.inputs import check_inputs
 from sklearn_jointscreen._api.linear import RegressorWithLoss, scores_poorly
 from sklearn_jointscreen._api.validation import check_start
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_flag, check_real
+from sklearn_jointscreen._core.plan.options import check_sparsity, warn_if_overruled
+from sklearn_jointscreen._core.run.solutions import sparse_rows, split_paths
+from sklearn_jointscreen._core.run.verdicts import warn_unconverged
+from sklearn_jointscreen._core.tuning import NOISE_TRIALS
+from sklearn_jointscreen._methods.tuning import CRITERION_TRIALS
 from sklearn_jointscreen._path import joint_lasso_path
-from sklearn_jointscreen._plan.options import check_sparsity, warn_if_overruled
-from sklearn_jointscreen._run.solutions import sparse_rows, split_paths
-from sklearn_jointscreen._run.verdicts import warn_unconverged
-from sklearn_jointscreen._tuning import CRITERION_TRIALS, NOISE_TRIALS
+from sklearn_jointscreen._types import Floats
 
 
 class JointScreeningLasso(MultiOutputMixin, RegressorWithLoss):
@@ -308,14 +309,14 @@ class JointScreeningLasso(MultiOutputMixin, RegressorWithLoss):
         alpha = check_real("alpha", self.alpha)
         l1_ratio = check_real("l1_ratio", self.l1_ratio, high=1)
         grid = check_path(self.alphas, alpha)
-        sparsity = check_sparsity(vars(self))
+        selection = check_sparsity(vars(self))
         warn_if_overruled("alpha", alpha != 1, vars(self))
         inputs = check_inputs(
             vars(self), X, y, sample_weight, one_alpha=self.alphas is None, background=background
         )
         n_steps = grid if isinstance(grid, int) else len(grid)
-        n_steps += NOISE_TRIALS * sparsity.by_noise + CRITERION_TRIALS * bool(sparsity.criterion)
-        regression = inputs.reduce(n_steps, None if sparsity.chooses_alpha else alpha * l1_ratio)
+        n_steps += NOISE_TRIALS * selection.by_noise + CRITERION_TRIALS * bool(selection.criterion)
+        regression = inputs.reduce(n_steps, None if selection.chooses_alpha else alpha * l1_ratio)
         shape = len(regression.signals), inputs.X.shape[1]
         starts = None
         if check_flag("warm_start", self.warm_start) and hasattr(self, "coef_"):
@@ -324,30 +325,30 @@ class JointScreeningLasso(MultiOutputMixin, RegressorWithLoss):
         plan = inputs.plan(regression, n_steps, has_l1=alpha * l1_ratio > 0)
         follow = partial(inputs.follow, regression, plan, l1_ratio=l1_ratio, starts=starts)
         search = None
-        if sparsity.chooses_alpha and self.alphas is not None:
+        if selection.chooses_alpha and self.alphas is not None:
             if shape[0] > 1:
                 raise ValueError(
-                    f"alphas cannot go with {'noise_level' if sparsity.by_noise else 'criterion'} "
+                    f"alphas cannot go with {'noise_level' if selection.by_noise else 'criterion'} "
                     "for several targets: each has an alpha of its own, and so they share no path."
                 )
-            alone = sparsity._replace(max_nonzero=None, refit=False)
+            alone = selection._replace(max_nonzero=None, refit=False)
             search, _ = follow(
-                np.ones(1), stats="history", sparsity=alone, noise_level=self.noise_level
+                np.ones(1), stats="history", selection=alone, noise_level=self.noise_level
             )
             warn_unconverged(search.verdicts, inputs.X.dtype, "problems")
-            alpha, sparsity = (
+            alpha, selection = (
                 float(search.scales[0]),
-                sparsity._replace(by_noise=False, criterion=None),
+                selection._replace(by_noise=False, criterion=None),
             )
             grid = check_path(self.alphas, alpha)
-        if sparsity.chooses_alpha:
+        if selection.chooses_alpha:
             alphas = np.ones(1)
         elif isinstance(grid, int):
             alphas = grid_down_to(alpha, inputs.alpha_max(regression, l1_ratio), grid)
         else:
             alphas = grid
         solutions, route = follow(
-            alphas, stats="history", sparsity=sparsity, noise_level=self.noise_level
+            alphas, stats="history", selection=selection, noise_level=self.noise_level
         )
         solutions = self._store(X, inputs, regression, plan, alphas, solutions, route)
         if search is not None:
@@ -355,7 +356,7 @@ class JointScreeningLasso(MultiOutputMixin, RegressorWithLoss):
         self.alpha_: Any = alpha
         self.alphas_ = alphas
         self._store_curves((search or solutions).curves, shape[0])
-        if sparsity.chooses_alpha:
+        if selection.chooses_alpha:
             self.alpha_ = solutions.scales if shape[0] > 1 else float(solutions.scales[0])
             self.alphas_ = np.asarray(self.alpha_)[..., np.newaxis].copy()
         self._path = solutions.atoms, solutions.values.astype(inputs.X.dtype), solutions.counts

@@ -8,27 +8,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sklearn_jointscreen import _tuning as tuning
 from sklearn_jointscreen._api.rows import check_rows
 from sklearn_jointscreen._api.samples import image_shape, pixels_as_rows
 from sklearn_jointscreen._api.sources import as_source
 from sklearn_jointscreen._api.validation import as_columns, check_matrix, is_operator
-from sklearn_jointscreen._atoms.measure import Floats, measure
 from sklearn_jointscreen._checks import check_count, real_array, refuse
 from sklearn_jointscreen._containers import is_dask_array
-from sklearn_jointscreen._gram.compiled import SmallNnls
-from sklearn_jointscreen._inner.compiled import QrActiveSet, WorkingSet
+from sklearn_jointscreen._core import tuning
+from sklearn_jointscreen._core.atoms.measure import measure
+from sklearn_jointscreen._core.gram.compiled import SmallNnls
+from sklearn_jointscreen._core.inner.compiled import QrActiveSet, WorkingSet
+from sklearn_jointscreen._core.penalty.dictionary import weigh
+from sklearn_jointscreen._core.plan.options import automatic_options
+from sklearn_jointscreen._core.plan.planner import choose_for_nnls
+from sklearn_jointscreen._core.plan.preparation import make_plan
+from sklearn_jointscreen._core.plan.task import Task
+from sklearn_jointscreen._core.run.batch import Batch
+from sklearn_jointscreen._core.run.run import solve
+from sklearn_jointscreen._core.run.solutions import DenseWriter
+from sklearn_jointscreen._core.run.verdicts import warn_unconverged
+from sklearn_jointscreen._core.solve.compiled import Verdict
 from sklearn_jointscreen._limits import check_dense_size
-from sklearn_jointscreen._penalty.dictionary import weigh
-from sklearn_jointscreen._plan.options import automatic_options
-from sklearn_jointscreen._plan.planner import choose_for_nnls
-from sklearn_jointscreen._plan.preparation import make_plan
-from sklearn_jointscreen._plan.task import Task
-from sklearn_jointscreen._run.batch import Batch
-from sklearn_jointscreen._run.run import solve
-from sklearn_jointscreen._run.solutions import DenseWriter
-from sklearn_jointscreen._run.verdicts import warn_unconverged
-from sklearn_jointscreen._solve.compiled import Verdict
+from sklearn_jointscreen._types import Floats
 
 FLOAT = np.dtype(np.float64)
 
@@ -174,7 +175,7 @@ def _solve_many(A: Any, B: Floats, sweeps: int) -> tuple[Floats, Floats]:
         atoms = measure(as_columns(check_matrix(A), "A"), np.zeros(len(B)), None, "A").atoms
     options = automatic_options(sweeps)
     plan = make_plan(weigh(atoms, None, signed=False), options, n_signals=n_signals, has_l1=False)
-    task = Task(np.zeros(1), np.zeros(1), options, FLOAT, measured=True)
+    task = Task(np.zeros(1), np.zeros(1), options, FLOAT, wants_residual_norms=True)
     writer = DenseWriter(n_signals, n_atoms, FLOAT, split_sign=False)
     found, _ = solve(plan, task, Batch(check_matrix(B).T), writer, check)
     if Verdict.OUT_OF_ROUNDS in found.verdicts.tobytes():

@@ -10,9 +10,9 @@ from sklearn_jointscreen._api.inputs import check_inputs
 from sklearn_jointscreen._api.labels import by_label, labels_of
 from sklearn_jointscreen._api.validation import check_start
 from sklearn_jointscreen._checks import check_flag, check_real
+from sklearn_jointscreen._core.run.solutions import split_paths
+from sklearn_jointscreen._core.run.verdicts import warn_unconverged
 from sklearn_jointscreen._limits import check_dense_size
-from sklearn_jointscreen._run.solutions import split_paths
-from sklearn_jointscreen._run.verdicts import warn_unconverged
 
 
 def joint_lasso_path(

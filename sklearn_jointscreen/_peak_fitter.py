@@ -13,22 +13,22 @@ from sklearn_jointscreen._api.labels import remember_labels
 from sklearn_jointscreen._api.rows import check_sample_labels, refuse_transposed
 from sklearn_jointscreen._api.samples import in_order_of_targets
 from sklearn_jointscreen._api.stored import VersionedEstimator
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_count
 from sklearn_jointscreen._containers import opened
+from sklearn_jointscreen._continuous.peaks import arguments, baselines, maps
+from sklearn_jointscreen._continuous.peaks.advice import warn_of
+from sklearn_jointscreen._continuous.peaks.covariance import Uncertainty, covariance_of
+from sklearn_jointscreen._continuous.peaks.named.layout import check_ties
+from sklearn_jointscreen._continuous.peaks.named.series import fit_series
+from sklearn_jointscreen._continuous.peaks.named.spectrum import fit_named
+from sklearn_jointscreen._continuous.peaks.named.wishes import check_request
+from sklearn_jointscreen._continuous.peaks.shapes import each_peak, sum_of_peaks
+from sklearn_jointscreen._continuous.peaks.spectrum import fit_spectrum
+from sklearn_jointscreen._continuous.peaks.stage import Axis
 from sklearn_jointscreen._continuous.units import as_column, in_units, units_of
-from sklearn_jointscreen._peaks import arguments, baselines, maps
-from sklearn_jointscreen._peaks.advice import warn_of
-from sklearn_jointscreen._peaks.covariance import Uncertainty, covariance_of
-from sklearn_jointscreen._peaks.named.layout import check_ties
-from sklearn_jointscreen._peaks.named.series import fit_series
-from sklearn_jointscreen._peaks.named.spectrum import fit_named
-from sklearn_jointscreen._peaks.named.wishes import check_request
-from sklearn_jointscreen._peaks.shapes import each_peak, sum_of_peaks
-from sklearn_jointscreen._peaks.spectrum import fit_spectrum
-from sklearn_jointscreen._peaks.stage import Axis
-from sklearn_jointscreen._plan.options import check_n_jobs, check_verbose
-from sklearn_jointscreen._run.progress import progress_through
+from sklearn_jointscreen._core.plan.options import check_n_jobs, check_verbose
+from sklearn_jointscreen._core.run.progress import progress_through
+from sklearn_jointscreen._types import Floats
 from sklearn_jointscreen.families import Family
 
 

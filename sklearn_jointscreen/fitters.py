@@ -13,8 +13,8 @@ from scipy.optimize import nnls
 from sklearn.base import BaseEstimator
 
 from sklearn_jointscreen._checks import check_count, unit_rows
-from sklearn_jointscreen._search import kmeans
-from sklearn_jointscreen._search.directions import Directions, in_float32, members_of
+from sklearn_jointscreen._core.search import kmeans
+from sklearn_jointscreen._core.search.directions import Directions, in_float32, members_of
 
 __all__ = [
     "Directions",

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from sklearn_jointscreen._atoms.blur import Blur
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_count, real_array, refuse
+from sklearn_jointscreen._core.atoms.blur import Blur
 from sklearn_jointscreen._limits import check_shape
+from sklearn_jointscreen._types import Floats
 
 __all__ = ["Convolution"]
 

@@ -26,7 +26,7 @@ CC=aarch64-linux-gnu-gcc LDSHARED="aarch64-linux-gnu-gcc -shared" SETUPTOOLS_EXT
     "$python" -m pip install -q --no-deps --upgrade --target "$site" .
 
 tests=$PWD/tests
-[ $# -gt 0 ] || set -- "$tests"/{search,gram,atoms/test_{products,operators}.py,estimators/test_nnls.py}
+[ $# -gt 0 ] || set -- "$tests"/{core/{search,gram,atoms/test_{products,operators}.py},estimators/test_nnls.py}
 cd "$site"
 OPENBLAS_NUM_THREADS=1 PYTHONPATH=$site \
     qemu-aarch64 -cpu cortex-a72 -L "$root" "$root/usr/bin/python$version" -m pytest "$@"

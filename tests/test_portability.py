@@ -13,7 +13,7 @@ import pytest
 
 from sklearn_jointscreen import _limits
 
-HEADERS = sorted(Path(__file__).parents[1].glob("sklearn_jointscreen/_kernels/*.h"))
+HEADERS = sorted(Path(__file__).parents[1].glob("sklearn_jointscreen/_core/kernels/*.h"))
 COMPILER = shutil.which("gcc") or shutil.which("clang")
 
 
@@ -29,7 +29,7 @@ def test_the_plain_path_is_standard_c(tmp_path):
     ours = "".join(  # the flag 3 marks what a system's macro expands to
         code
         for file, flags, code in zip(pieces[1::3], pieces[2::3], pieces[3::3], strict=True)
-        if "_kernels" in file and "3" not in flags
+        if "kernels" in file and "3" not in flags
     )
     assert "pivot_lanes" in ours
     assert not re.findall(r"\b(?:__attribute__|__builtin_(?!inf|huge)\w+|__typeof__|long)\b", ours)

@@ -1,20 +1,20 @@
 """The layers, the interfaces and the tuning numbers are as docs/contributing.md says."""
 
 import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from sklearn_jointscreen import _tuning
-from sklearn_jointscreen._atoms.compiled import Atoms
-from sklearn_jointscreen._atoms.measure import measure
-from sklearn_jointscreen._inner.compiled import InnerSolver, WorkingSet
-from sklearn_jointscreen._penalty.compiled import ElasticNet, Penalty
-from sklearn_jointscreen._penalty.dictionary import weigh
-from sklearn_jointscreen._plan.route import PARTS
-from sklearn_jointscreen._search.compiled import JointTest, Scan, Scanner
-from sklearn_jointscreen._solve.compiled import Schedule
+from sklearn_jointscreen._core.atoms.compiled import Atoms
+from sklearn_jointscreen._core.atoms.measure import measure
+from sklearn_jointscreen._core.inner.compiled import InnerSolver, WorkingSet
+from sklearn_jointscreen._core.penalty.compiled import ElasticNet, Penalty
+from sklearn_jointscreen._core.penalty.dictionary import weigh
+from sklearn_jointscreen._core.plan.route import PARTS
+from sklearn_jointscreen._core.search.compiled import JointTest, Scan, Scanner
+from sklearn_jointscreen._core.solve.compiled import Schedule
 
 PACKAGE = Path(__file__).parents[1] / "sklearn_jointscreen"
 SOURCES = {
@@ -23,90 +23,81 @@ SOURCES = {
     if path.suffix in (".py", ".pyx", ".pxi", ".pxd", ".pyi")
 }
 needs_sources = pytest.mark.skipif(not SOURCES, reason="the tests were copied without the package")
-LAYERS = [  # from the top
-    *["__main__", "__init__", "plotting", "datasets", "_lasso", "_cv", "_path", "_coder"],
-    *[
-        "_group_lasso",
-        "_nnls",
-        "_peak_fitter",
-        "_peaks",
-        "_peak_names",
-        "_continuous_lasso",
-        "_continuous",
-        "families",
-    ],
-    *[
-        "_api",
-        "operators",
-        "_groups",
-        "_smooth",
-        "_criteria",
-        "_counts",
-        "_regression",
-        "_run",
-        "_plan",
-        "_gram",
-        "_solve",
-        "safe_regions",
-        "fitters",
-        "_search",
-        "_inner",
-    ],
-    *["_penalty", "_atoms", "_kernels", "_limits", "_checks", "_containers", "_warnings"],
-    "_tuning",
-]
-CORE = {"_run", "_plan", "_gram", "_solve", "_search", "_inner", "_penalty", "_atoms"}
+#: From the top. A folder that is listed after some of its own modules stands for the rest of them.
+LAYERS = """
+    __main__ __init__ plotting datasets _lasso _cv _path _coder _group_lasso _nnls _peak_fitter
+    _continuous.peaks _peak_names _continuous_lasso _continuous families _api operators
+    _methods.rescaled _methods.selection.noise _methods.groups _methods.smooth
+    _methods.selection _methods.path_trials
+    _methods.counts _methods
+    _core.regression _core.run _core.plan _core.gram _core.solve safe_regions fitters _core.search
+    _core.inner _core.penalty _core.atoms _core.kernels _limits _checks _containers _warnings _core
+    _types
+""".split()  # noqa: SIM905
+TUNINGS = {path: source for path, source in SOURCES.items() if path.name == "tuning.py"}
+
+
+def layer_of(module):
+    """Return the layer of a dotted name within the package; its own names are its ``__init__``."""
+    return next((layer for layer in LAYERS if f"{module}.".startswith(f"{layer}.")), "__init__")
+
+
+def own_layer(path):
+    return layer_of(".".join(path.with_suffix("").parts))
 
 
 def imported(source):
-    """Return the layers that a source imports; the package's own names are its ``__init__``."""
-    names = re.findall(r"^\s*(?:from|c?import) sklearn_jointscreen\.(\w+)", source, re.MULTILINE)
-    for listed in re.findall(r"^\s*from sklearn_jointscreen c?import (.*)", source, re.MULTILINE):
-        names += [part.split()[0] for part in listed.split(",")]
-    return {name if name in LAYERS else "__init__" for name in names}
+    """Return the layers that a source imports."""
+    lines = re.findall(r"(?m)^\s*from sklearn_jointscreen\.?(\S*) c?import (\([^)]*|.*)", source)
+    return {
+        layer_of(f"{module}.{part.split()[0]}".strip("."))
+        for module, listed in lines
+        for part in listed.strip("(").split(",")
+        if part.strip()
+    }
 
 
 @needs_sources
 def test_each_layer_imports_only_those_below_it():
-    assert imported(SOURCES[Path("_plan/assemble.py")]) > {"_solve", "_tuning"}
+    assert imported(SOURCES[Path("_core/plan/assemble.py")]) > {"_core.solve", "_core"}
     for path, source in SOURCES.items():
-        own = LAYERS.index(Path(path.parts[0]).stem)
-        assert imported(source) <= set(LAYERS[own:]), path
+        assert imported(source) <= set(LAYERS[LAYERS.index(own_layer(path)) :]), path
         assert not re.search(r"^\s*from \.", source, re.MULTILINE), path
 
 
 @needs_sources
-def test_every_tuning_number_is_used():
-    users = "".join(s for path, s in SOURCES.items() if path.stem not in ("_tuning", "runtime"))
-    users += SOURCES[Path("_kernels/runtime.pyx")]
-    names = {name for name in vars(_tuning) if name.isupper()} - {"EPSILON_32"}
-    assert names <= set(re.findall(r"\w+", users))
+@pytest.mark.parametrize("home", TUNINGS, ids=str)
+def test_every_tuning_number_has_a_sentence_and_is_used(home):
+    users = "".join(source for path, source in SOURCES.items() if path not in TUNINGS)
+    users = re.sub(r"struct Tuning:.*\n(    .*\n)+", "", users)
+    numbers = re.findall(r"(?m)^(.*)\n([A-Z][A-Z_0-9]*) = ", TUNINGS[home])
+    assert numbers and {name for _, name in numbers} <= set(re.findall(r"\w+", users))
+    for comment, name in numbers:
+        assert re.fullmatch(r"# .*\.", comment), name
 
 
 @needs_sources
-def test_every_tuning_number_has_a_line_and_a_sentence_of_its_own():
-    lines = SOURCES[Path("_tuning.py")].split('"""')[2].splitlines()
-    numbers = [k for k, line in enumerate(lines) if line and not line.startswith("#")]
-    assert len(numbers) == sum(name.isupper() for name in vars(_tuning))
-    for k in numbers:
-        assert re.fullmatch(r"# .*\.", lines[k - 1]), lines[k]
+def test_no_two_classes_have_one_name():
+    code = "\n".join(s for path, s in SOURCES.items() if path.suffix in (".py", ".pyx", ".pxi"))
+    counts = Counter(re.findall(r"(?m)^(?:cdef )?class (\w+)", code))
+    assert len(counts) > 200 and [name for name in counts if counts[name] > 1] == []
 
 
 def users_of(pattern):
     """Return the layers of the core whose code has a pattern. Comments may say what they like."""
     prose = r'"""[\s\S]*?"""|#.*|".*"'
-    found = {p.parts[0] for p, s in SOURCES.items() if re.search(pattern, re.sub(prose, "", s))}
-    return found & CORE
+    found = (path for path, s in SOURCES.items() if re.search(pattern, re.sub(prose, "", s)))
+    return {path.parts[1] for path in found if path.parts[0] == "_core" and len(path.parts) > 2}
 
 
 @needs_sources
 @pytest.mark.parametrize(
     ("pattern", "owner"),
     [
-        (r"\b(lower|upper|Bounded|constraints)\b", "_penalty"),
-        (r"\b(SummedAtoms|sum_row\b(?! import)|given_low|given_high)", "_penalty"),
-        (r"\b(strided|(Dense|Column|Row|Sparse|Convolved|External)Atoms)\b", "_atoms"),
-        (r"\b(choose|Route)\(", "_plan"),
+        (r"\b(lower|upper|Bounded|constraints)\b", "penalty"),
+        (r"\b(SummedAtoms|sum_row\b(?! import)|given_low|given_high)", "penalty"),
+        (r"\b(strided|(Dense|Column|Row|Sparse|Convolved|External)Atoms)\b", "atoms"),
+        (r"\b(choose|Route)\(", "plan"),
     ],
     ids=["bounds", "the sum", "kinds of atoms", "routes"],
 )
@@ -121,7 +112,7 @@ def test_a_compiled_part_writes_no_state_but_its_own():
     writes = re.compile(rf"^\s*(?:[\w.\[\]]+, )*{target}(?:, [\w.\[\]]+)* [-+*|&]?= ", re.MULTILINE)
     assert writes.search("    self.size, self.ws.w[slot] = 0, 1")
     for path, source in SOURCES.items():
-        if path.parts[0] in CORE and path.suffix in (".pxi", ".pxd"):
+        if path.parts[0] == "_core" and path.suffix in (".pxi", ".pxd"):
             assert not writes.findall(source), path
 
 

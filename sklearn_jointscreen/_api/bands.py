@@ -10,7 +10,7 @@ from scipy import sparse
 from sklearn_jointscreen._api.labels import Labels, Order, labels_of
 
 
-class Layout(NamedTuple):
+class BandLayout(NamedTuple):
     """What a dictionary says of its rows and columns. Its fields are part of the stored format."""
 
     atom_labels: Labels
@@ -19,7 +19,7 @@ class Layout(NamedTuple):
     known: NDArray[np.bool_]  # False for each band that is left out, because an atom lacks it
 
     @classmethod
-    def of(cls, dictionary: Any, known: NDArray[np.bool_]) -> "Layout":
+    def of(cls, dictionary: Any, known: NDArray[np.bool_]) -> "BandLayout":
         axis = dictionary.dims[-1] if hasattr(type(dictionary), "dims") else None
         return cls(labels_of(dictionary, 0), labels_of(dictionary), axis, known)
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_jointscreen._api.validation import as_columns, require_values
-from sklearn_jointscreen._atoms.blur import Blur
-from sklearn_jointscreen._atoms.source import Source
 from sklearn_jointscreen._checks import check_choice, check_nonnegative, real_array
-from sklearn_jointscreen._plan.options import Options
+from sklearn_jointscreen._core.atoms.blur import Blur
+from sklearn_jointscreen._core.atoms.source import Source
+from sklearn_jointscreen._core.plan.options import Options
 
 LOSSES = "squared_error", "poisson"
 #: A negative entry counts as zero within this many roundings of the largest. FFTs err by a few.

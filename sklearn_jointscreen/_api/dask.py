@@ -6,8 +6,8 @@ import numpy as np
 
 from sklearn_jointscreen._api.signals import as_rows
 from sklearn_jointscreen._api.validation import check_finite_rows, check_matrix
-from sklearn_jointscreen._run.parallel import one_blas_thread
-from sklearn_jointscreen._run.solutions import sparse_class
+from sklearn_jointscreen._core.run.parallel import one_blas_thread
+from sklearn_jointscreen._core.run.solutions import sparse_class
 
 
 def map_signals(coder: Any, X: Any) -> Any:

@@ -4,7 +4,7 @@ from typing import Any
 
 from sklearn.utils import Bunch
 
-from sklearn_jointscreen._plan.route import Route
+from sklearn_jointscreen._core.plan.route import Route
 
 
 class Encoded(Bunch):

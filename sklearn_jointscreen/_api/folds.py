@@ -9,20 +9,20 @@ from scipy import sparse
 
 from sklearn_jointscreen._api.inputs import Inputs
 from sklearn_jointscreen._api.validation import as_columns
-from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._search.build import Grouping
+from sklearn_jointscreen._core.search.build import Grouping
+from sklearn_jointscreen._types import Floats
 
 Rows = NDArray[np.intp]
 
 
-class Spans(NamedTuple):
+class RowSpans(NamedTuple):
     """Rows as spans of consecutive numbers, so that n folds of leave-one-out take linear room."""
 
     firsts: Rows
     lengths: Rows | None  # None: every span is one row
 
     @classmethod
-    def of(cls, rows: Rows) -> "Spans":
+    def of(cls, rows: Rows) -> "RowSpans":
         starts = np.flatnonzero(np.diff(rows, prepend=-2) != 1)
         if 2 * len(starts) > len(rows):
             return cls(rows, None)
@@ -37,7 +37,7 @@ class Spans(NamedTuple):
 
 def score_fold(
     inputs: Inputs,
-    split: tuple[Spans, Spans],
+    split: tuple[RowSpans, RowSpans],
     ratios: list[float],
     grids: Floats,
     grouping: Grouping | None,

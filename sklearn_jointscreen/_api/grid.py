@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_count, check_real, real_array, scalar
+from sklearn_jointscreen._core.plan.options import Options
+from sklearn_jointscreen._core.plan.plan import Plan
+from sklearn_jointscreen._core.plan.task import Task
+from sklearn_jointscreen._core.regression import Regression
+from sklearn_jointscreen._core.run.batch import Batch
+from sklearn_jointscreen._core.run.run import solve
 from sklearn_jointscreen._limits import MOST_ALPHAS, check_limit
-from sklearn_jointscreen._plan.options import Options
-from sklearn_jointscreen._plan.plan import Plan
-from sklearn_jointscreen._plan.task import Task
-from sklearn_jointscreen._regression import Regression
-from sklearn_jointscreen._run.batch import Batch
-from sklearn_jointscreen._run.run import solve
+from sklearn_jointscreen._types import Floats
 
 
 def check_alphas(alphas: Any) -> int | Floats:

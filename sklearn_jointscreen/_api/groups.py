@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sklearn_jointscreen._api.labels import Labels, chosen, in_order, labels_of
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_count, real_array, scalar
+from sklearn_jointscreen._types import Floats
 
 
 def check_groups(groups: Any, n_features: int, names: Labels) -> tuple[NDArray[np.intp], list[Any]]:

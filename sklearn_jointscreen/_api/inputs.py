@@ -14,7 +14,6 @@ from sklearn_jointscreen._api.grid import alpha_for, alpha_max, penalties
 from sklearn_jointscreen._api.labels import in_order, labels_of, order_of
 from sklearn_jointscreen._api.methods import method_for
 from sklearn_jointscreen._api.penalty import check_penalty
-from sklearn_jointscreen._api.rescaled import Rescaled
 from sklearn_jointscreen._api.samples import (
     as_samples,
     check_background,
@@ -22,29 +21,30 @@ from sklearn_jointscreen._api.samples import (
 )
 from sklearn_jointscreen._api.smoothness import check_smooth_options, check_smoothness
 from sklearn_jointscreen._api.sources import source_for
-from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._atoms.source import External, Source
-from sklearn_jointscreen._atoms.weighting import with_unit_mean
 from sklearn_jointscreen._checks import check_choice, check_flag
-from sklearn_jointscreen._counts.grid import largest_l1
-from sklearn_jointscreen._counts.run import Poisson
-from sklearn_jointscreen._penalty.constraints import Constraints
-from sklearn_jointscreen._plan.options import BY_ALPHA, Options, Sparsity, check_options
-from sklearn_jointscreen._plan.plan import Plan
-from sklearn_jointscreen._plan.preparation import (
+from sklearn_jointscreen._core.atoms.source import External, Source
+from sklearn_jointscreen._core.atoms.weighting import with_unit_mean
+from sklearn_jointscreen._core.penalty.constraints import Constraints
+from sklearn_jointscreen._core.plan.options import BY_ALPHA, Options, Selection, check_options
+from sklearn_jointscreen._core.plan.plan import Plan
+from sklearn_jointscreen._core.plan.preparation import (
     choose_summary,
     make_plan,
     may_summarise,
     threads_for,
 )
-from sklearn_jointscreen._plan.route import Route
-from sklearn_jointscreen._plan.task import Statistics, Task
-from sklearn_jointscreen._regression import Regression, reduce_regression
-from sklearn_jointscreen._run.batch import Batch
-from sklearn_jointscreen._run.run import LEAST_SQUARES, Method, solve
-from sklearn_jointscreen._run.solutions import Solutions
-from sklearn_jointscreen._search.build import Grouping
-from sklearn_jointscreen._smooth.plan import Smoothing, SmoothPlan
+from sklearn_jointscreen._core.plan.route import Route
+from sklearn_jointscreen._core.plan.task import Statistics, Task
+from sklearn_jointscreen._core.regression import Regression, reduce_regression
+from sklearn_jointscreen._core.run.batch import Batch
+from sklearn_jointscreen._core.run.run import LEAST_SQUARES, Method, solve
+from sklearn_jointscreen._core.run.solutions import Solutions
+from sklearn_jointscreen._core.search.build import Grouping
+from sklearn_jointscreen._methods.counts.grid import largest_l1
+from sklearn_jointscreen._methods.counts.run import Poisson
+from sklearn_jointscreen._methods.rescaled import Rescaled
+from sklearn_jointscreen._methods.smooth.plan import Smoothing, SmoothPlan
+from sklearn_jointscreen._types import Floats
 
 
 class Inputs(NamedTuple):
@@ -126,17 +126,21 @@ class Inputs(NamedTuple):
         *,
         stats: Statistics = "none",
         starts: Floats | None = None,
-        sparsity: Sparsity = BY_ALPHA,
+        selection: Selection = BY_ALPHA,
         noise_level: float | None = None,
     ) -> tuple[Solutions, Route]:
-        """Solve for every target at every alpha, or at the one that ``sparsity`` chooses."""
+        """Solve for every target at every alpha, or at the one that ``selection`` chooses."""
         l1, l2 = penalties(alphas, l1_ratio, self.X.shape[0])
         means = regression.X_offset if self.is_centred else None
-        task = Task(l1, l2, self.options, self.X.dtype, stats, sparsity=sparsity, atom_means=means)
-        levels = np.full(len(regression.signals), noise_level, float) if sparsity.by_noise else None
+        task = Task(
+            l1, l2, self.options, self.X.dtype, stats, selection=selection, atom_means=means
+        )
+        levels = (
+            np.full(len(regression.signals), noise_level, float) if selection.by_noise else None
+        )
         batch = self._batch(regression, starts, levels)
         n_weighted = None if self.sample_weight is None else int((self.sample_weight > 0).sum())
-        method = method_for(plan, self.method, sparsity, n_weighted)
+        method = method_for(plan, self.method, selection, n_weighted)
         return solve(plan, task, batch, check=self.check_targets, method=method)
 
     def _batch(self, regression: Regression, starts: Floats | None, levels: Floats | None) -> Batch:

@@ -16,14 +16,14 @@ from sklearn_jointscreen._api.labels import in_fitted_order, remember_labels
 from sklearn_jointscreen._api.samples import as_samples, check_background
 from sklearn_jointscreen._api.sources import as_source
 from sklearn_jointscreen._api.stored import VersionedEstimator
-from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._atoms.source import Source
 from sklearn_jointscreen._checks import real_array
 from sklearn_jointscreen._containers import opened
-from sklearn_jointscreen._plan.plan import Plan
-from sklearn_jointscreen._plan.route import Route
-from sklearn_jointscreen._regression import Regression
-from sklearn_jointscreen._run.solutions import FINISHERS, Solutions, sparse_class
+from sklearn_jointscreen._core.atoms.source import Source
+from sklearn_jointscreen._core.plan.plan import Plan
+from sklearn_jointscreen._core.plan.route import Route
+from sklearn_jointscreen._core.regression import Regression
+from sklearn_jointscreen._core.run.solutions import FINISHERS, Solutions, sparse_class
+from sklearn_jointscreen._types import Floats
 from sklearn_jointscreen._warnings import warn_user
 
 

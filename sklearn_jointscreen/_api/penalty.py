@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from sklearn_jointscreen._api.labels import Labels, by_label
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import real_array
-from sklearn_jointscreen._penalty.constraints import Constraints, check_constraints
+from sklearn_jointscreen._core.penalty.constraints import Constraints, check_constraints
+from sklearn_jointscreen._types import Floats
 
 
 def check_penalty(

@@ -11,9 +11,9 @@ from sklearn_jointscreen._api.counts import background_values
 from sklearn_jointscreen._api.labels import has_columns, in_order, labels_of
 from sklearn_jointscreen._api.rows import check_rows, check_sample_labels
 from sklearn_jointscreen._api.validation import check_structure, is_operator
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import as_masked, real_array
 from sklearn_jointscreen._containers import is_dask_array, opened
+from sklearn_jointscreen._types import Floats
 
 
 def as_samples(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Any]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.validation import validate_data
 
-from sklearn_jointscreen._api.bands import Layout
+from sklearn_jointscreen._api.bands import BandLayout
 from sklearn_jointscreen._api.counts import background_values
 from sklearn_jointscreen._api.labels import (
     by_label,
@@ -19,7 +19,6 @@ from sklearn_jointscreen._api.labels import (
 )
 from sklearn_jointscreen._api.rows import check_rows, refuse_transposed
 from sklearn_jointscreen._api.validation import check_signals, check_structure
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import (
     as_masked,
     check_nonnegative,
@@ -28,13 +27,14 @@ from sklearn_jointscreen._checks import (
     refuse_masked,
 )
 from sklearn_jointscreen._containers import is_table, opened
-from sklearn_jointscreen._run.batch import Batch
+from sklearn_jointscreen._core.run.batch import Batch
+from sklearn_jointscreen._types import Floats
 
 Shape = tuple[int, ...]
 
 
 def read_signals(
-    coder: Any, X: Any, sample_weight: Any, background: Any, layout: Layout, is_fitted: bool
+    coder: Any, X: Any, sample_weight: Any, background: Any, layout: BandLayout, is_fitted: bool
 ) -> tuple[Batch, Shape]:
     """Return the signals and their weights as rows over the known bands, and their own shape."""
     X, n_bands, omit_nan = layout.bands_last(X), len(layout.known), coder.nan_policy == "omit"

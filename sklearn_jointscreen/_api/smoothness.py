@@ -9,11 +9,11 @@ from scipy import sparse
 
 from sklearn_jointscreen._api import validation
 from sklearn_jointscreen._api.labels import Labels, in_order
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import check_count, real_array, refuse, scalar
-from sklearn_jointscreen._penalty.constraints import Constraints
-from sklearn_jointscreen._smooth.plan import Smoothing
-from sklearn_jointscreen._smooth.roughness import Differences, Roughness, diagonal_matrix
+from sklearn_jointscreen._core.penalty.constraints import Constraints
+from sklearn_jointscreen._methods.smooth.plan import Smoothing
+from sklearn_jointscreen._methods.smooth.roughness import Differences, Roughness, diagonal_matrix
+from sklearn_jointscreen._types import Floats
 from sklearn_jointscreen._warnings import warn_user
 
 #: The values that some parameters must have. They steer a search for few atoms, and a smooth answer

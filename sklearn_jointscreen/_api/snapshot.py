@@ -9,8 +9,8 @@ from scipy import sparse
 
 from sklearn_jointscreen._api.bands import known_bands
 from sklearn_jointscreen._api.validation import FLOATS, as_columns, check_matrix
-from sklearn_jointscreen._atoms.mapped import detached, is_mapped
 from sklearn_jointscreen._checks import has_masked_entries, masks_to_nan
+from sklearn_jointscreen._core.atoms.mapped import detached, is_mapped
 
 BLOCK_ENTRIES = 2**20
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from sklearn_jointscreen._api.validation import is_operator
-from sklearn_jointscreen._atoms.blur import Blur
-from sklearn_jointscreen._atoms.operator import Operator
-from sklearn_jointscreen._atoms.shards import Shards
-from sklearn_jointscreen._atoms.source import Source
 from sklearn_jointscreen._containers import is_dask_array
+from sklearn_jointscreen._core.atoms.blur import Blur
+from sklearn_jointscreen._core.atoms.operator import Operator
+from sklearn_jointscreen._core.atoms.shards import Shards
+from sklearn_jointscreen._core.atoms.source import Source
+from sklearn_jointscreen._core.plan.options import Options
+from sklearn_jointscreen._core.search.build import KINDS
 from sklearn_jointscreen._limits import check_memory, check_shape
-from sklearn_jointscreen._plan.options import Options
-from sklearn_jointscreen._search.build import KINDS
 from sklearn_jointscreen.operators import Convolution
 
 

@@ -8,17 +8,17 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils import metadata_routing
 
-from sklearn_jointscreen._api.bands import Layout
+from sklearn_jointscreen._api.bands import BandLayout
 from sklearn_jointscreen._api.validation import as_columns
-from sklearn_jointscreen._atoms.mapped import detached
-from sklearn_jointscreen._atoms.measure import Moments, make_atoms
-from sklearn_jointscreen._penalty.compiled import SummedAtoms
-from sklearn_jointscreen._penalty.constraints import Constraints
-from sklearn_jointscreen._penalty.dictionary import Dictionary
-from sklearn_jointscreen._plan.plan import Plan
-from sklearn_jointscreen._plan.route import NONE, Choice, Route
-from sklearn_jointscreen._smooth.plan import Smoothing, SmoothPlan
-from sklearn_jointscreen._smooth.roughness import roughness_from_state
+from sklearn_jointscreen._core.atoms.mapped import detached
+from sklearn_jointscreen._core.atoms.measure import Moments, make_atoms
+from sklearn_jointscreen._core.penalty.compiled import SummedAtoms
+from sklearn_jointscreen._core.penalty.constraints import Constraints
+from sklearn_jointscreen._core.penalty.dictionary import Dictionary
+from sklearn_jointscreen._core.plan.plan import Plan
+from sklearn_jointscreen._core.plan.route import NONE, Choice, Route
+from sklearn_jointscreen._methods.smooth.plan import Smoothing, SmoothPlan
+from sklearn_jointscreen._methods.smooth.roughness import roughness_from_state
 
 #: Raise this when the state changes, and migrate older states here.
 FORMAT_VERSION = 9
@@ -119,11 +119,11 @@ def plan_from_state(state: dict[str, Any]) -> Plan:
     return Plan(dictionary, **{key: state[key] for key in PLAN})
 
 
-def layout_from_state(state: dict[str, Any]) -> Layout:
+def layout_from_state(state: dict[str, Any]) -> BandLayout:
     """Return a coder's layout. Before version 3 it had every band, and its dictionary's labels."""
     if "_layout" in state:
-        return Layout(**_detach_all(state["_layout"]))
-    return Layout.of(state["dictionary"], np.ones(state["n_features_in_"], bool))
+        return BandLayout(**_detach_all(state["_layout"]))
+    return BandLayout.of(state["dictionary"], np.ones(state["n_features_in_"], bool))
 
 
 def _detach_all(state: dict[str, Any]) -> dict[str, Any]:

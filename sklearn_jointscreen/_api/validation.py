@@ -9,11 +9,11 @@ from scipy import sparse
 from sklearn.utils import check_array
 
 from sklearn_jointscreen._api.labels import in_order, labels_of
-from sklearn_jointscreen._atoms.mapped import detached
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import error_kind, real_array, refuse, refuse_masked
 from sklearn_jointscreen._containers import opened
+from sklearn_jointscreen._core.atoms.mapped import detached
 from sklearn_jointscreen._limits import check_shape
+from sklearn_jointscreen._types import Floats
 
 FLOATS = (np.dtype(np.float64), np.dtype(np.float32))
 

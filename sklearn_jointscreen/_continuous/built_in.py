@@ -8,14 +8,14 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from sklearn_jointscreen import _limits
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous import chebyshev, compiled
 from sklearn_jointscreen._continuous.compiled import Panels, Profile, Zoom
-from sklearn_jointscreen._continuous.ranges import MOST_PARAMETERS, Axis, Ranges
+from sklearn_jointscreen._continuous.ranges import MOST_PARAMETERS, Coordinate, Ranges
 from sklearn_jointscreen._continuous.samples import Samples
-from sklearn_jointscreen._continuous.space import Scan, Space
+from sklearn_jointscreen._continuous.space import CellScan, Space
+from sklearn_jointscreen._continuous.tuning import CELL_WIDTHS
 from sklearn_jointscreen._continuous.zoom_scan import ZoomScan
-from sklearn_jointscreen._tuning import CELL_WIDTHS
+from sklearn_jointscreen._types import Floats
 from sklearn_jointscreen.families import Multiplet
 
 
@@ -68,7 +68,7 @@ class BuiltInSpace(Space):
         return np.concatenate([_cut(block) for block in blocks])
 
     @abstractmethod
-    def axes(self) -> list[Axis]: ...
+    def axes(self) -> list[Coordinate]: ...
 
     @abstractmethod
     def blocks(self) -> list[Block]: ...
@@ -79,7 +79,7 @@ class BuiltInSpace(Space):
     def aim(self, scores: Any, v: Floats) -> None:
         """Give the scores whatever they need, beyond the vector itself."""
 
-    def scan(self, panels: Panels, signed: bool) -> Scan:
+    def scan(self, panels: Panels, signed: bool) -> CellScan:
         tables = chebyshev.tables(frozenset(count for axis in self.nodes for count in axis[:2]))
 
         @cache
@@ -134,10 +134,10 @@ class GaussianSpace(BuiltInSpace):
     centres: tuple[str, ...] = ("center",)
     cell_widths: float = CELL_WIDTHS
 
-    def axes(self) -> list[Axis]:
+    def axes(self) -> list[Coordinate]:
         origin, unit = self.frame
-        centres = [Axis(key, origin[k], unit) for k, key in enumerate(self.centres)]
-        return [*centres, Axis("width", unit=unit, log=True)]
+        centres = [Coordinate(key, origin[k], unit) for k, key in enumerate(self.centres)]
+        return [*centres, Coordinate("width", unit=unit, log=True)]
 
     def octaves(self) -> list[tuple[float, float, int]]:
         low, high = (float(end[len(self.centres)]) for end in (self.ranges.low, self.ranges.high))
@@ -181,8 +181,8 @@ class VoigtSpace(GaussianSpace):
     profile_type = compiled.VoigtProfile
     nodes = CENTRE_NODES, WIDTH_NODES, WIDTH_NODES
 
-    def axes(self) -> list[Axis]:
-        return [*super().axes(), Axis("gamma", unit=self.frame.unit)]
+    def axes(self) -> list[Coordinate]:
+        return [*super().axes(), Coordinate("gamma", unit=self.frame.unit)]
 
     def blocks(self) -> list[Block]:
         if self.ranges.high[2] == 0:
@@ -198,8 +198,8 @@ class PseudoVoigtSpace(LorentzianSpace):
     profile_type: type[Profile] = compiled.PseudoVoigtProfile
     nodes: tuple[Nodes, ...] = *LorentzianSpace.nodes, WIDTH_NODES
 
-    def axes(self) -> list[Axis]:
-        return [*super().axes(), Axis("fraction")]
+    def axes(self) -> list[Coordinate]:
+        return [*super().axes(), Coordinate("fraction")]
 
     def blocks(self) -> list[Block]:
         return [
@@ -211,8 +211,8 @@ class SplitSpace(PseudoVoigtSpace):
     profile_type = compiled.SplitProfile
     nodes = *PseudoVoigtSpace.nodes, WIDTH_NODES
 
-    def axes(self) -> list[Axis]:
-        return [*super().axes(), Axis("asymmetry")]
+    def axes(self) -> list[Coordinate]:
+        return [*super().axes(), Coordinate("asymmetry")]
 
     def blocks(self) -> list[Block]:
         low, high = self.ranges.low[3], self.ranges.high[3]
@@ -223,8 +223,8 @@ class TailingSpace(GaussianSpace):
     profile_type = compiled.TailingProfile
     nodes = CENTRE_NODES, WIDTH_NODES, WIDTH_NODES
 
-    def axes(self) -> list[Axis]:
-        return [*super().axes(), Axis("tailing", log=True)]
+    def axes(self) -> list[Coordinate]:
+        return [*super().axes(), Coordinate("tailing", log=True)]
 
     def check_reach(self) -> None:
         """Accept any range: the tail may reach far, and a cell of vanished atoms is skipped."""
@@ -249,7 +249,7 @@ class MultipletSpace(BuiltInSpace):
         self.nodes = self.line.nodes
         super().__init__(ranges, samples, frame, standardize)
 
-    def axes(self) -> list[Axis]:
+    def axes(self) -> list[Coordinate]:
         return self.line.axes()
 
     def blocks(self) -> list[Block]:
@@ -276,8 +276,8 @@ class DecaySpace(BuiltInSpace):
 
     nodes = (Nodes(12, 12, 6),)
 
-    def axes(self) -> list[Axis]:
-        return [Axis("rate", unit=1 / self.frame.unit)]
+    def axes(self) -> list[Coordinate]:
+        return [Coordinate("rate", unit=1 / self.frame.unit)]
 
     def blocks(self) -> list[Block]:
         low, high, span = float(self.ranges.low[0]), float(self.ranges.high[0]), np.ptp(self.x)

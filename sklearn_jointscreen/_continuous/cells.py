@@ -8,11 +8,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from sklearn_jointscreen import _limits
-from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._continuous import chebyshev
+from sklearn_jointscreen._continuous import chebyshev, tuning
 from sklearn_jointscreen._continuous.compiled import Interpolant
 from sklearn_jointscreen._continuous.surface import Surface, describe
+from sklearn_jointscreen._types import EPSILON, Floats
 
 
 @dataclass(eq=False)
@@ -208,7 +207,7 @@ class Cover:
         cell.error, cell.axis = tails.sum() / scale, int(tails.argmax()) if n_dims else 0
         if cell.error > self.enough:
             return
-        allowed = tuning.CELL_TRIM * max(tails.sum(), tuning.EPSILON * sizes.sum())
+        allowed = tuning.CELL_TRIM * max(tails.sum(), EPSILON * sizes.sum())
         order = np.argsort(sizes[1:]) + 1
         dropped = np.searchsorted(np.cumsum(sizes[order]), allowed, "right")
         places = np.append(0, order[dropped:]).astype(np.intc)
@@ -223,7 +222,7 @@ class Cover:
         )
         # Each product and sum rounds, and so does the change of basis, by up to 2**degree.
         growth = 2.0 ** degrees[places].sum(axis=1) + len(places) + self.surface.samples.n
-        error += left + 4 * tuning.EPSILON * (growth @ sizes[places])
+        error += left + 4 * EPSILON * (growth @ sizes[places])
         norm = min(sizes.sum() + error, 1 + 1e-12 if self.surface.standardize else np.inf)
         matrix = chebyshev.to_bernstein(length)
         cell.series = Interpolant(test_vectors, mix, places, n_dims, matrix, error, norm)

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._tuning import CHUNK_ENTRIES
+from sklearn_jointscreen._continuous.tuning import CHUNK_ENTRIES
+from sklearn_jointscreen._types import Floats
 
 
 @cache

@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._types import Floats
 
 ATOM_FIELDS: int
 CELL_FIELDS: int
@@ -136,3 +136,5 @@ class PeakMoves(Moves):
     def measure_all(self) -> None: ...
     def rescore(self, candidates: Floats) -> None: ...
     def reshape(self, may_merge: bool = True) -> int: ...
+
+def load_tuning() -> None: ...

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._continuous import tuning
 from sklearn_jointscreen._continuous.compiled import Moves
 from sklearn_jointscreen._continuous.mixture import Problem, candidates
 from sklearn_jointscreen._continuous.space import Found
+from sklearn_jointscreen._types import Floats
 
 
 class Search:

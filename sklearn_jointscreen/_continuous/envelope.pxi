@@ -2,7 +2,7 @@
 
 
 @final
-cdef class Envelope:
+cdef class EnvelopeMatrix:
     """Holds the lower triangle of a matrix and its Cholesky factor, which has the same zeros.
 
     Atoms in order of position give a band, and a wide atom or the baseline a long row. Both then

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous import compiled
 from sklearn_jointscreen._continuous.built_in import (
     WIDTH_NODES,
@@ -16,9 +15,10 @@ from sklearn_jointscreen._continuous.built_in import (
     count_cells,
 )
 from sklearn_jointscreen._continuous.compiled import Panels, Profile
-from sklearn_jointscreen._continuous.ranges import Axis, Ranges
+from sklearn_jointscreen._continuous.ranges import Coordinate, Ranges
 from sklearn_jointscreen._continuous.samples import Samples
-from sklearn_jointscreen._tuning import DIFFERENCE
+from sklearn_jointscreen._continuous.tuning import DIFFERENCE
+from sklearn_jointscreen._types import Floats
 
 
 class FormulaSpace(LorentzianSpace):
@@ -30,8 +30,8 @@ class FormulaSpace(LorentzianSpace):
         self.nodes = *LorentzianSpace.nodes, *[WIDTH_NODES] * len(self.others)
         super().__init__(ranges, samples, frame, standardize)
 
-    def axes(self) -> list[Axis]:
-        return [*super().axes(), *(Axis(key, log="log" in ends) for key, ends in self.others)]
+    def axes(self) -> list[Coordinate]:
+        return [*super().axes(), *(Coordinate(key, log="log" in ends) for key, ends in self.others)]
 
     def blocks(self) -> list[Block]:
         """No cell reaches across zero, where a line may turn round and so have a kink."""

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, sparse
 
-from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._tuning import EPSILON, SPREAD
+from sklearn_jointscreen._continuous.tuning import SPREAD
+from sklearn_jointscreen._types import EPSILON, Floats
 
 
 class FourierSums:

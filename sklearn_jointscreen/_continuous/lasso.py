@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._continuous import tuning
 from sklearn_jointscreen._continuous.compiled import LocalFit
 from sklearn_jointscreen._continuous.mixture import AMPLITUDE, Problem, atom_rows, candidates
 from sklearn_jointscreen._continuous.space import Found
-from sklearn_jointscreen._solve.compiled import NoiseLevel
+from sklearn_jointscreen._core.solve.compiled import NoiseLevel
+from sklearn_jointscreen._core.tuning import IDLE_ROUNDS, LEAST_PENALTY, NOISE_MATCH
+from sklearn_jointscreen._types import EPSILON, Floats
 from sklearn_jointscreen.safe_regions import DualState, checked_ball
 
 
@@ -82,7 +83,7 @@ class Lasso:
             found = self._search(residual, l1, slack, cleared=False)
             highest = max(found, key=lambda own: own.top)
             dual_point, self.gap = self._certify(l1, residual, highest.top)
-            last = number == self.max_iter or idle == tuning.IDLE_ROUNDS
+            last = number == self.max_iter or idle == IDLE_ROUNDS
             if last or self.gap <= goal:  # the last gap is against the cleared cells too
                 rest = self._search(residual, l1, slack, cleared=True)
                 highest = max([highest, *rest], key=lambda own: own.top)
@@ -153,7 +154,7 @@ class Lasso:
         """Clear cells. The cells' errors already make the dual point feasible despite rounding."""
         size = np.sqrt(self.whole) + self._l1_norm() * self._longest
         # It bounds the rounding of the residual.
-        noise = size * tuning.EPSILON * (len(residual) + self.fit.size + 512)
+        noise = size * EPSILON * (len(residual) + self.fit.size + 512)
         state = DualState(
             self.problem.y, residual, dual_point, self.gap + 4 * size * noise, y_scale
         )
@@ -168,7 +169,7 @@ class Lasso:
             l1 = self._exact_l1_max()
             self.solve(l1, tol)
             return l1, self.whole <= squares
-        fine_tol = min(tol, max(tuning.NOISE_MATCH * squares / self.whole, tuning.LEAST_TOL))
+        fine_tol = min(tol, max(NOISE_MATCH * squares / self.whole, tuning.LEAST_TOL))
         y_norm = np.sqrt(self.whole)
         search = NoiseLevel(1, 0, self.l1_max / y_norm, 1, 1)
         search.begin(np.sqrt(squares), y_norm)  # its first trial is l1_max, where r is y
@@ -176,7 +177,7 @@ class Lasso:
         previous, last_l1, is_met = self.whole, self.l1_max, False
         while True:
             # Without a penalty a continuous fit has no optimum, so the search stops short of zero.
-            l1 = max(search.l1, tuning.LEAST_PENALTY * self.l1_max)
+            l1 = max(search.l1, LEAST_PENALTY * self.l1_max)
             self.solve(l1, fine_tol)
             latest = self.fit.squares
             is_met |= latest <= squares

@@ -316,7 +316,7 @@ cdef class LocalFit:
         That is its rows, each from its first column on, and those columns. Then follow, for each
         atom, the places of its unknowns (-1 if fixed) and the slopes of its log coefficient.
         """
-        cdef Envelope hessian = self.newton.hessian
+        cdef EnvelopeMatrix hessian = self.newton.hessian
         cdef const Tangent* tangent
         cdef int k, i
         cdef double[::1] rows = copied(hessian.factor, hessian.factor - hessian.matrix)

@@ -7,10 +7,10 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.compiled import ATOM_FIELDS, LocalFit
 from sklearn_jointscreen._continuous.dictionary import ContinuousDictionary
-from sklearn_jointscreen._continuous.space import Found, Scan, Space
+from sklearn_jointscreen._continuous.space import CellScan, Found, Space
+from sklearn_jointscreen._types import Floats
 
 # Columns of an atom's row, which is the struct of profiles.pxi.
 FAMILY, POINT, COEF, AMPLITUDE = 0, slice(1, 5), 5, 6
@@ -47,7 +47,7 @@ class Problem:
         self.whole = float(y @ y)
 
     @cached_property
-    def scans(self) -> list[Scan]:
+    def scans(self) -> list[CellScan]:
         return [space.scan(self.dictionary.panels, self.signed) for space in self.spaces]
 
     def new_fit(self, kind: type[Fit], standardize: bool) -> Fit:

@@ -7,7 +7,7 @@ cdef class Newton:
 
     cdef Residual fit
     cdef Tangents model
-    cdef Envelope hessian
+    cdef EnvelopeMatrix hessian
     cdef Buffer vectors, flags, trial_memory
     cdef double* descent
     cdef double* scales  # how strongly each unknown is damped

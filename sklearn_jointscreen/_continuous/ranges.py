@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._checks import real_array, scalar
+from sklearn_jointscreen._types import Floats
 from sklearn_jointscreen.families import Family
 
 MOST_PARAMETERS = 4
@@ -36,7 +36,7 @@ def check_range(owner: str, name: Any, value: Any) -> Range:
     return Range(min(ends), max(ends), len(parts) == 3)
 
 
-class Axis(NamedTuple):
+class Coordinate(NamedTuple):
     """A parameter's coordinate is (value - origin) / unit, or the log of that."""
 
     key: str
@@ -74,7 +74,7 @@ class Ranges:
         if len(self.varying) > MOST_PARAMETERS:
             raise ValueError(f"{name} varies {len(self.varying)} parameters; at most 4 may vary.")
 
-    def set_axes(self, axes: list[Axis]) -> None:
+    def set_axes(self, axes: list[Coordinate]) -> None:
         self.axes, self.n_dims = axes, len(axes)
         self.low = np.array([axis.coordinates(self.ranges[axis.key].low) for axis in axes])
         self.high = np.array([axis.coordinates(self.ranges[axis.key].high) for axis in axes])

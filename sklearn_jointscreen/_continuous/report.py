@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.compiled import LocalFit
 from sklearn_jointscreen._continuous.mixture import COEF, FAMILY, POINT, Problem, atom_rows
 from sklearn_jointscreen._continuous.ranges import Ranges
+from sklearn_jointscreen._types import Floats
 
 Table = dict[str, NDArray[Any]]
 

@@ -8,11 +8,10 @@ import numpy as np
 from scipy.special import comb
 from sklearn.preprocessing import PolynomialFeatures
 
-from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._atoms.weighting import with_unit_mean
 from sklearn_jointscreen._checks import check_count, real_array, refuse, scalar
+from sklearn_jointscreen._core.atoms.weighting import with_unit_mean
 from sklearn_jointscreen._limits import MOST_BASELINE_TERMS, check_limit
-from sklearn_jointscreen._tuning import EPSILON
+from sklearn_jointscreen._types import EPSILON, Floats
 
 
 def baseline_columns(baseline: Any, X: Floats, frame: Floats, with_constant: bool) -> Floats:

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._atoms.measure import Floats
+from sklearn_jointscreen._continuous import tuning
 from sklearn_jointscreen._continuous.cells import Cell, Cover
 from sklearn_jointscreen._continuous.compiled import joint_bounds, search_cells
-from sklearn_jointscreen._continuous.space import Found, Scan, bounds_on_ball
+from sklearn_jointscreen._continuous.space import CellScan, Found, bounds_on_ball
+from sklearn_jointscreen._types import Floats
 
 
-class CellScan(Scan):
+class CoverScan(CellScan):
     def __init__(self, cover: Cover, signed: bool) -> None:
         self.cover, self.signed = cover.for_one_target(), signed
         self.open_cells = cover.cells[:]

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.compiled import Panels, Profile
 from sklearn_jointscreen._continuous.ranges import MOST_PARAMETERS, Ranges
+from sklearn_jointscreen._types import Floats
 
 
 class Found(NamedTuple):
@@ -21,7 +21,7 @@ class Found(NamedTuple):
     lowest: float = 0.0  # after a survey: about the lowest score
 
 
-class Scan(ABC):
+class CellScan(ABC):
     """The cells of one family, as one fit sees them. Each is open, or cleared by the joint test."""
 
     @abstractmethod
@@ -86,7 +86,7 @@ class Space(ABC):
         """Return the atoms for one local fit."""
 
     @abstractmethod
-    def scan(self, panels: Panels, signed: bool) -> Scan:
+    def scan(self, panels: Panels, signed: bool) -> CellScan:
         """Return the cells for one target."""
 
     def log_factors(self, points: Floats, standardize: bool) -> Floats:

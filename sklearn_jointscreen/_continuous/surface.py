@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy.special import erfc
 
-from sklearn_jointscreen import _tuning as tuning
-from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._continuous.ranges import Axis, Ranges
+from sklearn_jointscreen._continuous import tuning
+from sklearn_jointscreen._continuous.ranges import Coordinate, Ranges
 from sklearn_jointscreen._continuous.samples import Samples
+from sklearn_jointscreen._types import Floats
 from sklearn_jointscreen.families import Family
 
 
@@ -46,7 +46,7 @@ class Surface(Ranges):
     def __init__(self, family: Family, name: str, samples: Samples, standardize: bool) -> None:
         super().__init__(family, name, samples.given_X)
         self.samples, self.standardize = samples, standardize
-        self.set_axes([Axis(key, log=self.ranges[key].log) for key in self.varying])
+        self.set_axes([Coordinate(key, log=self.ranges[key].log) for key in self.varying])
         self.survey = self._survey()
         self.largest = float(np.abs(self.survey).max())
 

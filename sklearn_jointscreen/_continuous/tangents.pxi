@@ -18,14 +18,14 @@ cdef class Tangents:
     """
 
     cdef Residual fit
-    cdef Envelope hessian
+    cdef EnvelopeMatrix hessian
     cdef Buffer tangent_memory, entry_memory, span_memory, order_memory
     cdef Tangent* tangents
     cdef Ranked* order  # the atoms, by where their windows end
     cdef int count, n_atom_unknowns
 
     def __init__(self, Residual fit):
-        self.fit, self.hessian, self.order_memory = fit, Envelope(), Buffer()
+        self.fit, self.hessian, self.order_memory = fit, EnvelopeMatrix(), Buffer()
         self.tangent_memory, self.entry_memory, self.span_memory = Buffer(), Buffer(), Buffer()
 
     cdef int measure(self, Atom* atoms, int count) except -1 nogil:

@@ -5,18 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_jointscreen._atoms.measure import Floats
-from sklearn_jointscreen._atoms.weighting import unit_of
 from sklearn_jointscreen._continuous import report
 from sklearn_jointscreen._continuous.compiled import LocalFit
 from sklearn_jointscreen._continuous.components import Search
 from sklearn_jointscreen._continuous.dictionary import ContinuousDictionary
 from sklearn_jointscreen._continuous.lasso import Lasso
 from sklearn_jointscreen._continuous.mixture import COEF, Problem
-from sklearn_jointscreen._tuning import LEAST_TOL
+from sklearn_jointscreen._continuous.tuning import LEAST_TOL
+from sklearn_jointscreen._core.atoms.weighting import unit_of
+from sklearn_jointscreen._types import Floats
 
 
-class Settings(NamedTuple):
+class TargetOptions(NamedTuple):
     alpha: float | None
     n_components: int | None
     noise_level: float | None
@@ -54,7 +54,7 @@ class Target(NamedTuple):
 def fit_target(
     dictionary: ContinuousDictionary,
     y: Floats,
-    settings: Settings,
+    settings: TargetOptions,
     start: tuple[report.Table, Floats] | None,
 ) -> Target:
     samples, standardize = dictionary.samples, dictionary.standardize

@@ -4,13 +4,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.cells import Cover
 from sklearn_jointscreen._continuous.compiled import Panels, Profile, UserProfile
 from sklearn_jointscreen._continuous.ranges import MOST_PARAMETERS
-from sklearn_jointscreen._continuous.scan import CellScan
-from sklearn_jointscreen._continuous.space import Scan, Space
-from sklearn_jointscreen._tuning import DIFFERENCE
+from sklearn_jointscreen._continuous.scan import CoverScan
+from sklearn_jointscreen._continuous.space import CellScan, Space
+from sklearn_jointscreen._continuous.tuning import DIFFERENCE
+from sklearn_jointscreen._types import Floats
 
 
 class UserSpace(Space):
@@ -24,8 +24,8 @@ class UserSpace(Space):
         profile.call = partial(self._rows, standardize)
         return profile
 
-    def scan(self, panels: Panels, signed: bool) -> Scan:
-        return CellScan(self.cover, signed)
+    def scan(self, panels: Panels, signed: bool) -> CellScan:
+        return CoverScan(self.cover, signed)
 
     def log_factors(self, points: Floats, standardize: bool) -> Floats:
         shares = self.surface.scaled(self.surface.raw(points), standardize)[1]

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous import chebyshev
 from sklearn_jointscreen._continuous.built_in import Block, BuiltInSpace, Nodes, count_cells
 from sklearn_jointscreen._continuous.compiled import Panels, Profile, WaveProfile, WaveScores
 from sklearn_jointscreen._continuous.fourier import FourierSums
-from sklearn_jointscreen._continuous.ranges import Axis, Ranges
-from sklearn_jointscreen._tuning import CELL_CYCLES
+from sklearn_jointscreen._continuous.ranges import Coordinate, Ranges
+from sklearn_jointscreen._continuous.tuning import CELL_CYCLES
+from sklearn_jointscreen._types import Floats
 from sklearn_jointscreen.families import Family
 
 
@@ -49,8 +49,8 @@ class WaveSpace(BuiltInSpace):
 
     has_phase, scores_type, nodes = True, WaveScores, (Nodes(16, 8, 16),)
 
-    def axes(self) -> list[Axis]:
-        return [Axis("frequency", unit=1 / self.frame.unit)]
+    def axes(self) -> list[Coordinate]:
+        return [Coordinate("frequency", unit=1 / self.frame.unit)]
 
     def blocks(self) -> list[Block]:
         low, high = float(self.ranges.low[0]), float(self.ranges.high[0])

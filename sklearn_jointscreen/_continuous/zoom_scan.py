@@ -5,17 +5,17 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_jointscreen._atoms.measure import Floats
 from sklearn_jointscreen._continuous.compiled import CELL_FIELDS, Zoom
-from sklearn_jointscreen._continuous.space import Found, Scan, bounds_on_ball
-from sklearn_jointscreen._tuning import HURRIED_BOXES, MOST_BOXES, ROUGH_SHARE
+from sklearn_jointscreen._continuous.space import CellScan, Found, bounds_on_ball
+from sklearn_jointscreen._continuous.tuning import HURRIED_BOXES, MOST_BOXES, ROUGH_SHARE
+from sklearn_jointscreen._types import Floats
 
 # The columns of a cell's row, which is the struct of zoom.pxi.
 LOW, HIGH, PLACE = slice(0, 4), slice(4, 8), slice(13, 17)
 BOUND, NORM, CLEARED, ERROR, BEST = range(8, 13)
 
 
-class ZoomScan(Scan):
+class ZoomScan(CellScan):
     """``zoom_on(v, standardize)`` returns a search that is ready for the vector v."""
 
     def __init__(

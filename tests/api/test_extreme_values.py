@@ -17,7 +17,7 @@ from sklearn_jointscreen import (
     _limits,
     joint_lasso_path,
 )
-from sklearn_jointscreen._run import run
+from sklearn_jointscreen._core.run import run
 
 pytestmark = pytest.mark.filterwarnings("error")
 

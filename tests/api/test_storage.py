@@ -15,10 +15,11 @@ from scipy import signal, sparse
 from sklearn.base import BaseEstimator, clone
 
 import sklearn_jointscreen as package
-from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, _tuning
+from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso
 from sklearn_jointscreen._api import stored as _storage
-from sklearn_jointscreen._atoms.mapped import is_mapped
-from sklearn_jointscreen._search.compiled import IS_FAST
+from sklearn_jointscreen._core import tuning
+from sklearn_jointscreen._core.atoms.mapped import is_mapped
+from sklearn_jointscreen._core.search.compiled import IS_FAST
 
 X, y = oracle.coherent(0, 40, 2000)
 
@@ -42,7 +43,7 @@ def test_a_stored_coder_is_served_from_its_file(screening, layout, tmp_path, mon
 @pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int16])
 @pytest.mark.parametrize("order", "CF")
 def test_a_mapped_dictionary_stays_on_disk(dtype, order, tmp_path, monkeypatch):
-    monkeypatch.setattr(_tuning, "PRIVATE_BYTES", 1000)
+    monkeypatch.setattr(tuning, "PRIVATE_BYTES", 1000)
     D = np.asarray(100 * X.T, dtype, order)
     np.save(tmp_path / "D.npy", D)
     coder = JointScreeningCoder(np.load(tmp_path / "D.npy", mmap_mode="r"), transform_alpha=400)
@@ -55,7 +56,7 @@ def test_a_mapped_dictionary_stays_on_disk(dtype, order, tmp_path, monkeypatch):
 def test_a_served_coder_needs_no_temporary_directory(tmp_path, monkeypatch):
     coder = JointScreeningCoder(X.T).fit()
     joblib.dump(coder, tmp_path / "coder")
-    monkeypatch.setattr(_tuning, "PRIVATE_BYTES", 1000)
+    monkeypatch.setattr(tuning, "PRIVATE_BYTES", 1000)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "absent"))
     served = joblib.load(tmp_path / "coder", mmap_mode="r")
     assert_array_equal(served.transform([y]), coder.transform([y]))

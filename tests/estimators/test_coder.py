@@ -17,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso
-from sklearn_jointscreen._search.compiled import IS_FAST
+from sklearn_jointscreen._core.search.compiled import IS_FAST
 from sklearn_jointscreen.datasets import make_peaks_dictionary
 
 

@@ -20,7 +20,7 @@ from sklearn_jointscreen import (
     JointScreeningMultiTaskLasso,
     joint_lasso_path,
 )
-from sklearn_jointscreen._plan.route import forcing
+from sklearn_jointscreen._core.plan.route import forcing
 
 pytestmark = pytest.mark.filterwarnings("error")
 

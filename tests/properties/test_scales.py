@@ -15,7 +15,7 @@ from sklearn_jointscreen import (
     joint_lasso_path,
     nnls,
 )
-from sklearn_jointscreen._plan.route import forcing
+from sklearn_jointscreen._core.plan.route import forcing
 from sklearn_jointscreen.families import Gaussian
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -1,0 +1,85 @@
+"""The baseline that a reading calls for, and the widest peaks that may stand on it."""
+
+import numpy as np
+
+from sklearn_jointscreen._continuous.peaks import tuning
+from sklearn_jointscreen._continuous.peaks.baselines import Baseline, Bent, Spline
+from sklearn_jointscreen._continuous.peaks.envelope import Envelope, at_local_scales, opening
+from sklearn_jointscreen._continuous.peaks.knots import Means, local_means, stiffest_baseline
+from sklearn_jointscreen._continuous.peaks.reading import Reading
+from sklearn_jointscreen._continuous.peaks.roughness import stiffened
+from sklearn_jointscreen._continuous.peaks.stage import Settings
+from sklearn_jointscreen._types import Floats
+
+
+def baseline_under(
+    reading: Reading, settings: Settings, peaks: Floats | None = None, is_curved: bool = False
+) -> Baseline:
+    """Choose the baseline from the envelope, or from what some fitted ``peaks`` leave of y.
+
+    ``is_curved`` says that a fit has already ruled out a straight one.
+    """
+    trace, noise, lines, envelope = reading.trace, reading.noise, reading.lines, reading.envelope
+    if envelope is None:
+        assert isinstance(settings.baseline, Baseline)
+        return settings.baseline
+    floors = np.maximum(reading.shape_errors, envelope.errors)
+    if peaks is None:
+        is_covered = lines.covering > 0
+        curve = np.where(is_covered, envelope.values, trace.y)
+        # An opening follows the lowest of the noise.
+        floors += is_covered * tuning.CLEAR / 2 * noise.of_means(lines.usual / 2)
+    else:
+        curve = trace.y - peaks
+    means = local_means(trace.x, curve, noise.deviations**2, floors, envelope)
+    least_degree = 0 if settings.baseline == "auto" and not is_curved else 3
+    if peaks is None and (reading.shape_errors > noise.deviations).any():
+        # The feet of strong lines hide much of the baseline. Only a fit can show it to be straight.
+        least_degree = max(least_degree, 3 if envelope.may_bend else 1)
+    baseline = stiffest_baseline(trace.x, means, envelope, least_degree)
+    if is_curved and isinstance(baseline, Spline):
+        baseline = Bent(baseline.low, baseline.high, ())
+    if not (isinstance(baseline, Bent) and settings.is_tempered):
+        return baseline
+    tails = _lorentzians(reading, means.x)
+    tie = _under_the_envelope(reading, envelope, means, tails)
+    if peaks is not None:
+        tails = np.maximum(tails, np.interp(means.x, trace.x, np.abs(peaks)))
+    # A bend is no evidence if tails could make it, and they may be as long as a Lorentzian's.
+    means = means._replace(weights=1 / (1 / means.weights + (tails / 2) ** 2))
+    return stiffened(baseline, means, tie)
+
+
+def _lorentzians(reading: Reading, x: Floats) -> Floats:
+    """Return the sum at some places of a Lorentzian for each line."""
+    total = np.zeros(len(x))
+    for center, fwhm, height in zip(reading.centers, reading.fwhms, reading.tops, strict=True):
+        total += height / (1 + (2 * (x - center) / fwhm) ** 2)
+    return total
+
+
+def _under_the_envelope(reading: Reading, envelope: Envelope, bins: Means, tails: Floats) -> Means:
+    """Return the envelope in some bins, with weights for how far the baseline may be from it.
+
+    The tails lift it, it makes stairs under the lines on a slope, and it follows the lowest noise.
+    """
+    lines, values, x = reading.lines, envelope.values, reading.trace.x
+    samples = np.minimum(np.searchsorted(x, bins.x), len(x) - 1)
+    widths = np.maximum(lines.usual, lines.covering)[samples]
+    sizes = 2 * tuning.FAR_WIDER * widths / np.diff(bins.starts, append=len(x))
+    lifts = at_local_scales(opening, tails, sizes)
+    beside = (samples + np.outer([-2, 0, 2], widths)).clip(0, len(x) - 1).astype(np.intp)
+    noise = tuning.CLEAR * reading.noise.of_means(lines.usual / 2)[samples]
+    variances = lifts**2 + np.ptp(values[beside], axis=0) ** 2 + noise**2
+    return bins._replace(y=values[samples], weights=1 / variances)
+
+
+def widest_peaks(reading: Reading, baseline: Baseline) -> Floats:
+    """Return the most FWHM at each sample. A peak as wide as a piece of a spline trades with it."""
+    lines = reading.lines
+    if reading.envelope is None:
+        return np.full(len(reading.spacing), np.inf)
+    widest = baseline.pieces_at(reading.trace.x) / 2
+    if isinstance(baseline, Bent | Spline):
+        widest = np.minimum(widest, tuning.FAR_WIDER * lines.usual * reading.spacing)
+    return np.maximum(widest, 2 * np.maximum(lines.covering, lines.usual) * reading.spacing)

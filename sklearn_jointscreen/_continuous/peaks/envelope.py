@@ -1,0 +1,151 @@
+"""Step 4: the lower envelope of a spectrum, and its steps.
+
+An opening keeps steps, thresholds and wings, since they are no maxima, and cannot follow a line.
+But it rises under long tails and crowds, so it only guides the baseline, which is fitted with the
+peaks.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from sklearn_jointscreen._continuous.peaks import tuning
+from sklearn_jointscreen._continuous.peaks.landmarks import Landmarks, Lines
+from sklearn_jointscreen._continuous.peaks.noise import Noise
+from sklearn_jointscreen._continuous.peaks.trace import middle
+from sklearn_jointscreen._types import Floats, Indices, Mask
+
+BINS_A_PIECE = 6  # the shortest piece of a spline is judged by so many means, twice its unknowns
+
+
+class Envelope(NamedTuple):
+    values: Floats
+    steps: Indices  # the first sample after each
+    errors: Floats  # how far a spline may be off at each sample, within a step
+    least_pieces: Floats  # the samples that a piece must have, at each
+    may_bend: bool  # x is long enough for a curve that has no bend as narrow as the widest line
+
+
+def find_envelope(y: Floats, noise: Noise, lines: Lines, is_two_sided: bool) -> Envelope:
+    widths = np.maximum(lines.usual, lines.covering)
+    smooth = at_local_scales(ndimage.uniform_filter1d, y, lines.usual / 2)
+    # Among lines of both signs, the middle takes the place of the lower side.
+    follow = _running_middle if is_two_sided else opening
+    values = at_local_scales(follow, smooth, 2 * tuning.FAR_WIDER * widths)
+    edges, steps, errors = _edges(y, values, np.abs(smooth - values), noise, lines.usual)
+    # Wings and the corners of steps bend on the scale of their distance from the edge.
+    samples, edges = np.arange(len(y)), np.r_[0, edges, len(y)]
+    after = np.searchsorted(edges, samples, "right")
+    distances = np.minimum(samples - edges[after - 1], edges[after] - samples)
+    least = np.minimum(tuning.FAR_WIDER * lines.usual, distances + lines.usual)
+    least = np.maximum(np.maximum(least, tuning.FAR_WIDER * lines.covering), BINS_A_PIECE)
+    return Envelope(
+        values, steps, errors, least, tuning.FAR_WIDER * max(lines.covering.max(), 4) < len(y)
+    )
+
+
+def live_part(y: Floats, noise: Noise) -> slice:
+    """Return the samples between a detector's thresholds, at which y jumps from a level end."""
+    deviations = noise.deviations
+    return slice(_dead_start(y, deviations), len(y) - _dead_start(y[::-1], deviations[::-1]))
+
+
+def _dead_start(y: Floats, deviations: Floats) -> int:
+    """Count the samples before a threshold. Unlike a line, y rises at once there and stays up."""
+    rises, clear = y - middle(y[:BINS_A_PIECE]), tuning.CLEAR * deviations
+    first = int(np.argmax(np.abs(rises) > clear))
+    if not BINS_A_PIECE <= first < len(y) / 2 - BINS_A_PIECE:
+        return 0
+    after, before = rises[first + 1 : first + 5], rises[first - 2]
+    jump = after.min()
+    if jump < max(np.ptp(after), clear[first + 2] + before, before / tuning.FLANK):
+        return 0
+    if rises[first + 1 : first + 3 * BINS_A_PIECE].min() < jump / 2:
+        return 0
+    # The first sample that differs may have been counted for only a part of its width.
+    return first + int(rises[first] < jump / 2)
+
+
+def with_dead_ends(envelope: Envelope, y: Floats, live: slice) -> Envelope:
+    """Put the steps of the thresholds into an envelope that was found without them."""
+    values, errors, least = (
+        v.copy() for v in (envelope.values, envelope.errors, envelope.least_pieces)
+    )
+    steps = envelope.steps.tolist()
+    for dead, step in (slice(live.start), live.start), (slice(live.stop, None), live.stop):
+        if 0 < step < len(y):
+            # The tails of the peaks are cut off there too, and must not pay for that.
+            errors[dead] = tuning.FLANK * abs(y[step] - y[step - 1])
+            values[dead], least[dead] = y[dead], max(len(y[dead]) / 2, BINS_A_PIECE)
+            steps.append(step)
+    return Envelope(values, np.unique(np.array(steps, np.intp)), errors, least, True)
+
+
+def are_corners(marks: Landmarks, envelope: Envelope) -> Mask:
+    """Mark the low maxima at the top of a step, for which the step itself makes one side."""
+    is_corner = np.zeros(marks.size, bool)
+    for step in envelope.steps:
+        is_near = np.abs(marks.places - step) < np.maximum(2 * marks.widths, BINS_A_PIECE)
+        is_corner |= is_near & (np.abs(marks.heights) < envelope.errors[step] / 2)
+    return is_corner
+
+
+def opening(values: Floats, size: int) -> Floats:
+    """The values go on level beyond their ends, so that a wing is kept up to its last sample."""
+    padded = np.concatenate([np.full(size, values[0]), values, np.full(size, values[-1])])
+    return ndimage.maximum_filter1d(ndimage.minimum_filter1d(padded, size), size)[size:-size]
+
+
+def _running_middle(values: Floats, size: int) -> Floats:
+    stride = max(size // 32, 1)
+    coarse = ndimage.median_filter(values[::stride], size // stride | 1, mode="reflect")
+    return np.interp(np.arange(len(values)), stride * np.arange(len(coarse)), coarse)
+
+
+def at_local_scales(
+    apply: Callable[[Floats, int], Floats], values: Floats, sizes: Floats
+) -> Floats:
+    """Filter at a size that varies, by blending the sizes an octave apart on either side of it."""
+    least = max(float(sizes.min()), 1)
+    octaves, out = np.log2(np.maximum(sizes, 1) / least), np.zeros(len(values))
+    for octave in range(int(np.ceil(octaves.max())) + 1):
+        shares = np.maximum(1 - np.abs(octaves - octave), 0)
+        if shares.any():
+            out += shares * apply(values, int(least * 2**octave) | 1)
+    return out
+
+
+def _edges(
+    y: Floats, envelope: Floats, above: Floats, noise: Noise, usual: Floats
+) -> tuple[Indices, Indices, Floats]:
+    """Find where the envelope changes far faster than on either side, and not as a line's foot.
+
+    Return these edges, those of them that are steps, and the errors that a spline has at those.
+    """
+    samples, last = np.arange(len(y)), len(y) - 1
+    half = np.ceil(1.5 * usual).astype(np.intp)
+    before, after = (samples - half).clip(0), np.minimum(samples + half, last)
+    changes, deviations = np.abs(envelope[after] - envelope[before]), noise.of_means(usual / 2)
+    is_edge = changes > tuning.CLEAR * np.maximum(deviations[before], deviations[after])
+    for beside in (samples - 2 * half, samples + 2 * half):
+        is_inside = (beside >= 0) & (beside <= last)
+        is_edge &= changes > tuning.FAR_WIDER * changes[beside.clip(0, last)] * is_inside
+    edges, steps, errors = [], [], np.zeros(len(y))
+    while is_edge.any():
+        place = int(np.argmax(changes * is_edge))
+        reach, jump = int(half[place]), envelope[after[place]] - envelope[before[place]]
+        near = slice(max(place - 3 * reach, 0), place + 3 * reach)
+        is_edge[near], first = False, max(place - 2 * reach, 0)
+        rises = np.diff(y[first : place + 2 * reach]) / jump
+        edge = first + 1 + int(ndimage.gaussian_filter1d(rises, reach / 8).argmax())
+        if abs(jump) > above[near].max() and BINS_A_PIECE <= edge <= last - BINS_A_PIECE:
+            edges.append(edge)
+            # No spline with distinct knots can follow what happens within its shortest piece.
+            if (y[edge + 2] - y[edge - 3]) / jump > 0.5:
+                steps.append(edge)
+                own = envelope[near := slice(max(edge - 2 * reach, 0), edge + 2 * reach)]
+                errors[near] = 2 * np.minimum(np.abs(own - own[0]), np.abs(own - own[-1]))
+                errors[edge - 3 : edge + 3] = abs(jump)
+    return np.sort(np.array(edges, np.intp)), np.sort(np.array(steps, np.intp)), errors

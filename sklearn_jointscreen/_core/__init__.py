@@ -1,0 +1,1 @@
+"""The solver of least squares, from its kernels to its batches."""

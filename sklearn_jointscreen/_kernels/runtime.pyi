@@ -1,8 +1,0 @@
-from contextlib import AbstractContextManager
-from contextvars import ContextVar
-from threading import Event
-
-abandoned: ContextVar[Event | None]
-
-def load_tuning() -> None: ...
-def parts_used() -> AbstractContextManager[set[str | tuple[int, int]]]: ...

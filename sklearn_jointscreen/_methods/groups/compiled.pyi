@@ -1,0 +1,28 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from sklearn_jointscreen._core.atoms.compiled import Atoms
+from sklearn_jointscreen._types import Floats
+
+def sweep(
+    atoms: Atoms,
+    listed: NDArray[np.intc],
+    starts: NDArray[np.intp],
+    curvatures: Floats,
+    l1: float,
+    strengths: Floats,
+    signed: bool,
+    w: Floats,
+    residuals: Floats,
+) -> None: ...
+def sweep_rows(
+    rows: Floats, curvatures: Floats, strengths: Floats, signed: bool, w: Floats, residuals: Floats
+) -> None: ...
+def absorbed_curvature(
+    gram: Floats,
+    ridges: Floats,
+    owners: NDArray[np.intc],
+    w: Floats,
+    directions: Floats,
+    n_groups: int,
+) -> Floats: ...

@@ -1,0 +1,126 @@
+"""Every formula of the penalty l1 |w|_1 + the sum of strength_g |w_g|, and its share of the gap.
+
+Coefficients and products have a row for each target, and their columns go group by group.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sklearn_jointscreen._types import Floats, Indices
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Group g has ``sizes[g]`` consecutive entries of ``atoms``, and at least one."""
+
+    atoms: NDArray[np.intc]
+    sizes: Indices
+
+    @classmethod
+    def of_labels(cls, labels: Indices) -> "Partition":
+        return cls(np.argsort(labels, kind="stable").astype(np.intc), np.bincount(labels))
+
+    @cached_property
+    def starts(self) -> Indices:
+        return np.append(0, np.cumsum(self.sizes))
+
+    def places(self, groups: Indices) -> Indices:
+        """Return the columns of some groups."""
+        sizes = self.sizes[groups]
+        ends = np.cumsum(sizes)
+        return np.arange(sizes.sum()) + np.repeat(self.starts[groups] + sizes - ends, sizes)
+
+    def take(self, groups: Indices) -> "Partition":
+        return Partition(self.atoms[self.places(groups)], self.sizes[groups])
+
+    def reduce(self, values: Floats, how: Any = np.add) -> Floats:
+        """Return one number for each group, from one for each column."""
+        if len(self.sizes) == len(values):
+            return values
+        return np.asarray(how.reduceat(values, self.starts[:-1]))
+
+    def spread(self, values: Any) -> Any:
+        """Give each column the value of its group."""
+        return np.repeat(values, self.sizes)
+
+    def norms(self, w: Floats) -> Floats:
+        return np.sqrt(self.reduce(np.einsum("tj,tj->j", w, w)))
+
+
+@dataclass(frozen=True)
+class GroupPenalty:
+    """With several targets, ``l1`` must be zero and each group must be one atom."""
+
+    groups: Partition
+    l1: float
+    strengths: Floats
+    signed: bool
+
+    def take(self, groups: Indices) -> "GroupPenalty":
+        return replace(self, groups=self.groups.take(groups), strengths=self.strengths[groups])
+
+    @cached_property
+    def is_unpenalised(self) -> NDArray[np.bool_]:
+        return (self.strengths == 0) & (self.l1 == 0)
+
+    @property
+    def has_one_support(self) -> bool:
+        """Whether nothing sets a single coefficient to zero, so that all targets use all atoms."""
+        return self.signed and self.l1 == 0
+
+    def value(self, w: Floats) -> float:
+        l1_penalty = self.l1 * np.abs(w).sum() if self.l1 else 0
+        return float(l1_penalty + self.strengths @ self.groups.norms(w))
+
+    def shrink(self, products: Floats) -> Floats:
+        """Return what is left of the products once the signs and the l1 penalty have had theirs."""
+        if not self.signed:
+            return np.maximum(products - self.l1, 0)
+        return products - np.clip(products, -self.l1, self.l1) if self.l1 else products
+
+    def squared_scores(self, products: Floats) -> Floats:
+        """Return each atom's squared products of an allowed sign, summed over the targets."""
+        allowed = products if self.signed else np.maximum(products, 0)
+        return np.asarray(np.einsum("tj,tj->j", allowed, allowed))
+
+    def pulls(self, scores: Floats) -> Floats:
+        """Return the norm of each group's shrunk scores. A violator's is over its strength."""
+        return np.sqrt(self.groups.reduce(np.maximum(scores - self.l1, 0) ** 2))
+
+    def dual_scale(self, scores: Floats) -> float:
+        """Return a factor on the residual that leaves no violator among the penalised groups.
+
+        A pull is convex in that factor, and is zero until the top score reaches l1. So it lies
+        under its chord from there to the factor 1.
+        """
+        pulls = self.pulls(scores)
+        over = (pulls > self.strengths) & ~self.is_unpenalised
+        start = self.l1 / self.groups.reduce(scores, np.maximum)[over] if self.l1 else 0
+        return float((start + (1 - start) * self.strengths[over] / pulls[over]).min(initial=1))
+
+    def proven_zero(self, scores: Floats, norms: Floats, radius: float) -> NDArray[np.bool_]:
+        """Say which atoms are zero if the dual optimum is within a radius of a point.
+
+        The root of the sum of a group's squared ``norms`` bounds how far that moves its pull.
+        """
+        reach = radius * self.groups.reduce(norms, np.hypot)
+        is_clear = self.pulls(scores) + reach < self.strengths
+        return np.asarray(self.groups.spread(is_clear) | (scores + radius * norms < self.l1))
+
+    def least_factor_for_zero(self, scores: Floats) -> float:
+        """Return the least multiple of this penalty under which no penalised group violates."""
+        priced = ~self.is_unpenalised & np.isfinite(self.strengths)
+        with np.errstate(divide="ignore", invalid="ignore"):  # either part alone gives a bound
+            by_l1 = self.groups.reduce(scores, np.maximum) / self.l1
+            by_norm = self.groups.norms(scores[np.newaxis]) / self.strengths
+        high = float(np.fmin(by_l1, by_norm).max(where=priced, initial=0))
+        low = high if self.l1 == 0 else 0.0
+        while high - low > 1e-15 * high:
+            middle = (low + high) / 2
+            violates = (self.pulls(scores / middle) > self.strengths).any()
+            low, high = (middle, high) if violates else (low, middle)
+        return high

@@ -1,0 +1,48 @@
+"""The chosen numbers of smooth fits."""
+
+# The squared norm of a column of L, times l2, may be this many times the largest of X.
+STRONGEST_ROUGHNESS = 1e24
+# L'L is factored for a preconditioner if no entry is further than this from its diagonal.
+WIDEST_BAND = 16
+# Its diagonal is raised by this share, since differences are singular.
+BAND_SHIFT = 2e-15
+# A preconditioner holds this many of the strongest directions of X.
+SKETCH_RANK = 48
+# What is left of X counts as at least this share of its squares.
+LEAST_REST = 1e-11
+# A projected step that does not gain is solved again at most this often, on fewer atoms each time.
+MOST_DROPS = 8
+# A projected step is cut to a quarter at most this often.
+MOST_QUARTERINGS = 20
+# A dear search starts as if the variance of the noise were this share of the signal's.
+SMOOTH_START = 5e-4
+# A preconditioner takes no cosine to be weaker than this share of the blur's strongest.
+LEAST_POWER = 1e-8
+# While the face still changes, conjugate gradients lower their error to this share.
+ROUGH_STEP = 3e-2
+# Once a whole step has stayed within its face, they lower it to this share.
+STEADY_STEP = 1e-4
+# Rounds that gain alike are taken to gain less by at least this share each.
+SLOWEST_FALL = 1e-2
+# A round takes at most this many of their steps.
+STEPS_A_ROUND = 500
+# A step must gain this share of what its slope promises.
+ARMIJO_SHARE = 1e-4
+# An iterative trial of a criterion ends within about this share of its objective.
+TRIAL_EXCESS = 1e-5
+# A trial that is far from a noise level may end within this share.
+LOOSE_EXCESS = 1e-3
+# An exact trial is the answer if its gap is under this share of its objective.
+EXACT_TRIAL_GAP = 1e-13
+# A solve may take this many times `max_iter` products with the Hessian.
+STEPS_AN_ITERATION = 10
+# The model of a Poisson step is solved to this share of what the last step gained.
+SMOOTH_MODEL_SHARE = 1e-2
+# No sample curves a Poisson step by less than this share of what a typical count would.
+LEAST_CURVATURE = 1e-6
+# Rounding hides a gap under this share of the total count.
+COUNT_ROUNDING = 1e-13
+# Rounding to float32 may take a smooth fit this share over its noise level.
+FLOAT32_MATCH = 1e-4
+# Under counts, an atom whose sum is below this share of the largest is held by smoothness alone.
+UNSEEN_SHARE = 1e-3

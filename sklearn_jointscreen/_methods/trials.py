@@ -1,0 +1,160 @@
+"""Fits of one signal at one alpha after another, which a search for alpha asks for."""
+
+from abc import ABC, abstractmethod
+from bisect import bisect, insort
+from collections.abc import Callable, Sequence
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sklearn_jointscreen._core.penalty.dictionary import Dictionary
+from sklearn_jointscreen._core.plan.plan import Plan
+from sklearn_jointscreen._core.plan.route import Route
+from sklearn_jointscreen._core.plan.task import Task, refuse_constant_penalty
+from sklearn_jointscreen._core.run.batch import Batch
+from sklearn_jointscreen._core.run.run import Method
+from sklearn_jointscreen._core.run.solutions import Solutions
+from sklearn_jointscreen._methods import tuning
+from sklearn_jointscreen._methods.observed import Design, Observed
+from sklearn_jointscreen._types import Floats
+
+
+class Trial(NamedTuple):
+    """A fit that is not certified. Its penalty is ``scale`` times that of the task."""
+
+    scale: float
+    atoms: NDArray[np.intc]
+    values: Floats
+    loss: float
+    solved: bool
+
+    def dense(self, size: int) -> Floats:
+        w = np.zeros(size)
+        w[self.atoms] = self.values
+        return w
+
+
+class Effort(NamedTuple):
+    """How closely a criterion is searched, which depends on what a trial costs."""
+
+    steps: int  # the sweep takes so many steps to a decade of alpha
+    together: int  # and asks for so many at once
+    rounds: int  # of refinement
+    others: int  # a round splits the two intervals beside the best trial, and so many others
+    pieces: int  # into so many
+    least_gain: float  # that is worth a split
+
+
+class Scales(NamedTuple):
+    """Where a search starts, and the ends past which it need not go."""
+
+    first: float
+    lowest: float
+    highest: float
+
+
+_scale_of = attrgetter("scale")
+
+
+class Trials(ABC):
+    """``done`` has all the trials so far, by rising scale."""
+
+    effort: Effort
+    is_dear: bool  # they have so many free atoms that degrees of freedom must be estimated
+
+    def __init__(self, design: Design, observed: Observed, penalty: Dictionary, task: Task) -> None:
+        self.design, self.observed, self.penalty, self.task = design, observed, penalty, task
+        self.l1, self.l2 = (float(strengths[0]) for strengths in task.strengths(penalty))
+        self.done: list[Trial] = []
+
+    @abstractmethod
+    def fit(self, scales: Sequence[float]) -> list[Trial]:
+        """Fit at some scales in their order, starting from the nearest trial that is done."""
+
+    @abstractmethod
+    def trace(self, trial: Trial, free: NDArray[np.intc]) -> float:
+        """Return the degrees of freedom of a trial's free atoms, of which there is at least one."""
+
+    @abstractmethod
+    def ridges(self) -> Floats:
+        """Return the diagonal of the quadratic penalty's Hessian, at l2 = 1."""
+
+    @abstractmethod
+    def conclude(self, trial: Trial) -> Solutions:
+        """Return the certified answer at the scale of a trial."""
+
+    def require_a_penalty(self, chooser: str) -> None:
+        if self.l1 == self.l2 == 0:
+            refuse_constant_penalty(chooser)
+
+    def freedom(self, trial: Trial) -> float:
+        own = trial.atoms < len(self.penalty.scaled_norms)  # an intercept of counts may follow
+        is_free = np.ones(len(own), bool)
+        is_free[own] = self.penalty.is_free(trial.atoms[own], trial.values[own])
+        if not is_free.any():
+            return 0.0
+        binds = any(self.penalty.ends_of_sum(trial.values))
+        return max(self.trace(trial, trial.atoms[is_free]) - binds, 0.0)
+
+    def keep(self, trial: Trial) -> Trial:
+        self.done = [other for other in self.done if other.scale != trial.scale]
+        insort(self.done, trial, key=_scale_of)
+        return trial
+
+    def neighbours(self, scale: float) -> list[Trial]:
+        """Return the next trials below and above a scale, as far as there are any."""
+        place = bisect(self.done, scale, key=_scale_of)
+        return self.done[max(place - 1, 0) : place + 1]
+
+    def has_settled(self, share: float) -> bool:
+        """Say whether a penalty above that of all trials would add under a ``share`` to the loss.
+
+        A penalty that is too weak to matter changes little too, so it must outweigh the data first.
+        """
+        if len(self.done) < 3:
+            return False
+        first, second, third = (trial.loss for trial in self.done[-3:])
+        if third - second > share * third or third - second > max(second - first, 1e-12 * third):
+            return False
+        squares = self.design.squares(None).sum() * self.observed.typical_information()
+        return self.l2 == 0 or bool(self.done[-1].scale * self.l2 * self.least_ridge() >= squares)
+
+    def least_ridge(self) -> float:
+        """Return about the least eigenvalue of the penalty's Hessian at l2 = 1 that is not zero."""
+        ridges = self.ridges()
+        return float(ridges.min(where=ridges > 0, initial=np.inf))
+
+    def scales(self) -> Scales:
+        """Start where l1 lets the first atom in or the ridge weighs as much as the data, if lower.
+
+        Atoms that are small beside their penalty come in late, so they extend the range downwards.
+        """
+        penalty, n_atoms = self.penalty, len(self.penalty.scaled_norms)
+        spread = float(penalty.scaled_norms.min(where=penalty.scaled_norms > 0, initial=1))
+        spread = max(spread, tuning.LEAST_NORM_SHARE)
+        firsts, lowests = [], []
+        if self.l1:
+            slopes = self.design.adjoint(self.observed.first_slopes())[:n_atoms]
+            top = penalty.top_score(slopes) / self.l1 * (1 + 1e-9)  # no rounding lets an atom in
+            ends_at_zero = penalty.rests_at_zero and not self.observed.is_poisson
+            if ends_at_zero and top == 0:
+                return Scales(0.0, 0.0, 0.0)
+            firsts.append(top or np.abs(slopes).max() / self.l1 or 1)
+            lowests.append(firsts[-1] * tuning.LOWEST_L1 * spread)
+        if self.l2:
+            squares, ridges = self.design.squares(None)[:n_atoms], self.ridges()[:n_atoms]
+            weight = squares[ridges > 0].sum() * self.observed.typical_information()
+            firsts.append(weight / ridges.sum() / self.l2 if weight else 1)
+            lowests.append(firsts[-1] * tuning.LOWEST_RIDGE * spread**2)
+        highest = top if self.l1 and ends_at_zero else max(firsts) * tuning.HIGHEST_SCALE
+        return Scales(float(min(firsts)), float(min(lowests)), float(highest))
+
+
+class Searchable(Method, ABC):
+    """A method that can also make trials."""
+
+    @abstractmethod
+    def trials(self, plan: Plan, task: Task, route: Route) -> Callable[[Batch], Trials]:
+        """Return what makes the trials of a dense batch of one signal. It serves one thread."""

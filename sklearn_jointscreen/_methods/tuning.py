@@ -1,0 +1,63 @@
+"""The chosen numbers of trials, and of the searches for alpha and for a support."""
+
+# ---- A criterion: the search for its alpha. Its scores are in the units of AIC. ----
+
+# Each search has the six numbers of an `Effort`. On a path, a trial costs little and knots matter.
+PATH_SEARCH = 5, 10, 6, 4, 4, 0.01
+# On a Gram matrix of smooth atoms, each trial needs a factor of its own.
+GRAM_SEARCH = 2, 1, 5, 2, 2, 0.15
+# A large problem has a smooth curve, and each trial takes many products.
+DEAR_SEARCH = 2, 1, 3, 0, 2, 0.15
+# The sweep of such a curve ends once it is this far above its minimum.
+SMOOTH_RISE = 50
+# Its minimum is not refined by less than this share of alpha.
+SMOOTH_STEP = 0.15
+# A search usually makes this many trials, which the planner counts on.
+CRITERION_TRIALS = 60
+# A minimum within this of an end is at that end.
+SCORE_SLACK = 0.01
+# A sweep that goes one trial at a time doubles its step while it is this far above its minimum.
+FAR_ABOVE = 4
+# An interval whose ends have the same atoms is smooth, and is split only if it spans this factor.
+SMOOTH_SPAN = 1.4
+# A search does not split an interval whose alphas differ by less than this share.
+LEAST_STEP = 1e-4
+# The range goes down to this share of the l1 penalty at which the first atom enters.
+LOWEST_L1 = 1e-7
+# It goes down to this share of the ridge that weighs as much as the data.
+LOWEST_RIDGE = 1e-8
+# Atoms that are small beside the others extend that range, as long as they are above this share.
+LEAST_NORM_SHARE = 1e-6
+# The range goes up to this many times its start, unless the fit stops changing sooner.
+HIGHEST_SCALE = 1e30
+# A stronger penalty has settled once a step adds under this share of one sample's loss.
+SETTLED_LOSS = 1e-3
+# A sweep ends once its degrees of freedom and those of the best fit are this factor apart.
+FREEDOM_FACTOR = 1.25
+# They must differ by this many more as well, so that a small problem is swept in full.
+FREEDOM_MARGIN = 100
+# A fit with more degrees of freedom than this share of the samples leaves too few to judge it by.
+INTERPOLATING_SHARE = 0.9
+# The trials of a path have at most this tol, since a loose one would blur where an atom enters.
+TRIAL_TOL = 1e-10
+# A unit atom depends on others if its squared distance from their span is under this.
+RANK_PIVOT = 1e-13
+# Degrees of freedom are exact if the free atoms or the samples are at most this many.
+EXACT_FREEDOM = 500
+# The probes of a trace have about this many entries together, since long ones vary less.
+PROBE_ENTRIES = 2**16
+# There are at most this many of them.
+MOST_PROBES = 16
+# A probe's system is solved until about this share of the trace is missing.
+PROBE_ERROR = 1e-3
+# It takes at most this many steps.
+PROBE_STEPS = 1000
+
+# ---- The choice of a support ----
+
+# The search of max_nonzero is exact if there are at most this many supports.
+FEW_SUPPORTS = 20_000
+# It then keeps the Gram matrix of all atoms for each signal, so they must be at most this many.
+FEW_ATOMS = 200
+# The search starts from twice the limit plus this many atoms. The smaller ones go untried.
+SEARCH_START = 256

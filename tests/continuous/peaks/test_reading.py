@@ -1,0 +1,201 @@
+"""Spectra that can mislead a fit come out right, or with a caveat at the place."""
+
+import warnings
+
+import numpy as np
+import pytest
+from flawed import KINDS, G, faults
+from lines import noise
+from numpy.testing import assert_allclose
+from scipy.signal import find_peaks
+
+from sklearn_jointscreen import PeakFitter
+from sklearn_jointscreen._continuous import tuning as moves
+from sklearn_jointscreen._continuous.compiled import load_tuning
+from sklearn_jointscreen._continuous.mixture import COEF
+from sklearn_jointscreen._continuous.peaks import tuning
+from sklearn_jointscreen._continuous.peaks.arguments import check_settings
+from sklearn_jointscreen._continuous.peaks.audit import of_fit
+from sklearn_jointscreen._continuous.peaks.fitting import fit_peaks
+from sklearn_jointscreen._continuous.peaks.flaws import find_flaws
+from sklearn_jointscreen._continuous.peaks.landmarks import find_landmarks
+from sklearn_jointscreen._continuous.peaks.noise import Noise, read_noise
+from sklearn_jointscreen._continuous.peaks.scope import Scope
+from sklearn_jointscreen._continuous.peaks.shapes import sum_of_peaks
+from sklearn_jointscreen._continuous.peaks.spectrum import make_trace, read_spectrum
+from sklearn_jointscreen._continuous.peaks.stage import Axis
+from sklearn_jointscreen._continuous.peaks.table import describe, own_atoms
+from sklearn_jointscreen._continuous.peaks.trace import main_line
+
+SAMPLES = np.arange(2000.0)
+
+
+def fit_of(case):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fit = PeakFitter(**case.options).fit(case.x, case.y)
+    assert len(caught) == (len(fit.caveats_["kind"]) > 0), [str(w.message) for w in caught]
+    return fit
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_nearly_every_draw_is_right(kind):
+    cases = [KINDS[kind](np.random.default_rng(seed)) for seed in range(1000, 1008)]
+    wrong = [found for case in cases if (found := faults(case, fit_of(case)))]
+    assert len(wrong) <= 1, wrong
+
+
+@pytest.mark.parametrize("kind", ["crowd", "band", "spike", "compton_edges", "powder"])
+def test_no_tuning_number_is_delicate(kind, monkeypatch):
+    own, compiled = list(vars(tuning)), list(vars(moves))
+    numbers = [(tuning, name) for name in own[own.index("CLEAR") : own.index("MOST_TURNS") + 1]]
+    numbers += [(moves, name) for name in compiled[compiled.index("SEEN") :]]
+    case, rng = KINDS[kind](np.random.default_rng(0)), np.random.default_rng(1)
+    expected = fit_of(case).peaks_
+    for _ in range(3):
+        try:
+            with monkeypatch.context() as moved:
+                for module, name in numbers:
+                    value = getattr(module, name) * rng.uniform(0.9, 1.1)
+                    is_count = isinstance(getattr(module, name), int)
+                    moved.setattr(module, name, round(value) if is_count else value)
+                load_tuning()
+                found = fit_of(case).peaks_
+        finally:
+            load_tuning()
+        assert_allclose(found["center"], expected["center"], atol=expected["fwhm"].min() / 10)
+        assert (
+            np.abs(found["area"] - expected["area"])
+            < 0.03 * expected["area"] + expected["area_stderr"]
+        ).all()
+
+
+@pytest.mark.parametrize(
+    ("kind", "level"), [("white", 1), ("autoregressive", 2.4), ("smoothed", 2.7)]
+)
+def test_the_noise_is_read_between_the_lines(kind, level):
+    lines = G(SAMPLES[:, None], np.array([300, 700, 1500]), 20) @ [1000, 50, 200]
+    found = read_noise(lines + noise(np.random.default_rng(0), 2000, kind), None)
+    assert np.median(found.deviations) == pytest.approx(level, rel=0.3)
+    assert (found.length == 1) == (kind == "white")
+
+
+def test_noise_that_varies_is_followed():
+    levels = np.where(SAMPLES > 1400, 5, 1)
+    found = read_noise(levels * noise(np.random.default_rng(0), 2000), None).deviations
+    assert_allclose([np.median(found[:1300]), np.median(found[1500:])], [1, 5], rtol=0.3)
+
+
+def test_a_line_and_the_band_under_it_are_measured_apart():
+    y = 100 * G(SAMPLES, 1000, 300) + 40 * G(SAMPLES, 1030, 8)
+    marks = find_landmarks(y + noise(np.random.default_rng(0), 2000), Noise(np.ones(2000), 1))
+    assert_allclose(marks.places, [1000, 1030], atol=30)
+    assert_allclose([*marks.heights, *marks.widths], [100, 40, 300, 8], rtol=0.25)
+
+
+def test_a_top_that_rounding_has_flattened_is_not_clipped():
+    y = 20 * G(SAMPLES, 1000, 200)
+    assert not find_flaws(np.round(y), None, True).clipped.any()
+    assert (find_flaws(np.minimum(y, 15), None, True).clipped == (y >= 15)).all()
+
+
+def test_a_step_in_the_baseline_is_predicted_on_both_sides():
+    y = 50 * G(SAMPLES, 1500, 10) + 200 * (SAMPLES > 600) + noise(np.random.default_rng(0), 2000)
+    fit = PeakFitter().fit(SAMPLES, y)
+    assert fit.baseline_.endswith("with 1 step") and len(fit.peaks_["area"]) == 1
+    assert_allclose(fit.predict_baseline([-5, 600, 601, 3000]), [0, 0, 200, 200], atol=1)
+
+
+def test_a_step_under_a_line_is_named_unless_shirley_takes_it():
+    line = 100 * G(SAMPLES, 900, 80)
+    y = line + 0.01 * line.cumsum() + noise(np.random.default_rng(0), 2000)
+    with pytest.warns(UserWarning, match="steps under a line.*shirley"):
+        PeakFitter().fit(SAMPLES, y)
+    assert len(PeakFitter(baseline="shirley").fit(SAMPLES, y).caveats_["kind"]) == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*caveats_ lists")
+@pytest.mark.parametrize("count", [5, 6, 9, 12, 30])
+def test_a_handful_of_samples_is_fitted(count):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        x = np.geomspace(1e-3, 1e3, count) if seed % 2 else np.sort(rng.random(count))
+        fit = PeakFitter().fit(x, 10 ** rng.uniform(0, 3, count))
+        assert np.isfinite([*fit.predict(x), fit.noise_, fit.remaining_snr_]).all()
+
+
+def test_cropping_leaves_the_landmarks_as_they_were():
+    y = G(SAMPLES[:, None], np.array([500, 1100, 1500]), np.array([30, 70, 12])) @ [20, 60, 9]
+    y += noise(np.random.default_rng(0), 2000)
+    whole = find_landmarks(y, Noise(np.ones(2000), 1))
+    for cut in 7, 22, 61:
+        part = find_landmarks(y[cut:], Noise(np.ones(2000 - cut), 1))
+        assert_allclose([part.places + cut, part.widths], [whole.places, whole.widths])
+
+
+@pytest.mark.filterwarnings("ignore:.*caveats_ lists")
+def test_the_baseline_does_not_ring_before_a_step_under_a_line():
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        line = 100 * G(SAMPLES, rng.uniform(700, 900), 120) + 50 * G(SAMPLES, 1300, 150)
+        y = line + 0.003 * line.cumsum() + 0.3 * noise(rng, 2000)
+        assert np.abs(PeakFitter().fit(SAMPLES, y).predict_baseline(SAMPLES[:450])).max() < 2
+
+
+def test_a_penalised_baseline_is_the_optimum_of_its_normal_equations():
+    rng = np.random.default_rng(0)
+    y = 50 * G(SAMPLES, 900, 20) + 30 * np.sin(SAMPLES / 150) + noise(rng, 2000)
+    axis = Axis(check_settings(PeakFitter(), SAMPLES, False), SAMPLES, None)
+    reading = read_spectrum(axis, make_trace(axis, y, None), None)
+    search = fit_peaks(Scope(axis, reading, None))[0]
+    spline, weights = search.terms.baseline, search.stage.samples.weights / search.unit_variance
+    columns = spline.splines(SAMPLES).toarray()
+    peaks = sum_of_peaks(axis.settings.shape.family, SAMPLES, own_atoms(search))
+    coef = np.linalg.solve(
+        columns.T * weights @ columns + spline.penalty,
+        columns.T @ (weights * (search.y - peaks)) + spline.penalty @ spline.rest,
+    )
+    assert_allclose(search.level, columns @ coef, atol=0.05 / reading.trace.unit)
+
+
+def test_the_main_line_is_the_most_prominent_maximum():
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        y = np.round(rng.normal(rng.uniform(-0.3, 0.3), size=200).cumsum(), seed % 3)
+        tops, facts = find_peaks(y, prominence=0)
+        assert main_line(y) == tops[facts["prominences"].argmax()]
+
+
+def test_a_strong_line_that_the_search_has_dropped_is_put_back():
+    y = 500 * G(SAMPLES, 600, 20) + 300 * G(SAMPLES, 1400, 20)
+    y += noise(np.random.default_rng(0), 2000)
+    axis = Axis(check_settings(PeakFitter(), SAMPLES, False), SAMPLES, None)
+    reading = read_spectrum(axis, make_trace(axis, y, None), None)
+    search = fit_peaks(Scope(axis, reading, None))[0]
+    search = search.under(search.terms, search.fit.rows[:1])
+    assert search.fit.size == 1
+    search._restore_lines()
+    assert_allclose(np.sort(search.parameters["center"]), [600, 1400], atol=0.1)
+
+
+@pytest.mark.parametrize("bend", [0, 60])
+def test_errors_cover_the_areas_of_lines_with_short_tails(bend):
+    x, rng = np.linspace(0, 100, 1500), np.random.default_rng(0)
+    lines = 30 * (1 + 0.414 * (x[:, None] - [20, 50, 70]) ** 2) ** -2
+    y = (lines.sum(axis=1) + bend * np.exp(-x / 20))[:, None] + rng.normal(size=(1500, 10))
+    peaks = PeakFitter().fit(x, y).peaks_
+    off = peaks["area"] - lines[:, 1].sum() * (x[1] - x[0])
+    assert np.mean(np.abs(off) < 2 * peaks["area_stderr"]) > 0.8
+    assert np.median(peaks["area_stderr"] / peaks["area"]) < 0.12
+
+
+def test_a_line_that_has_left_part_of_its_area_in_the_residual_is_named():
+    y = 1000 * G(SAMPLES, 700, 20) + noise(np.random.default_rng(0), 2000)
+    axis = Axis(check_settings(PeakFitter(), SAMPLES, False), SAMPLES, None)
+    search = fit_peaks(Scope(axis, read_spectrum(axis, make_trace(axis, y, None), None), None))[0]
+    assert of_fit(search, describe(search, None, 1.0)[0]) == []
+    rows = search.fit.rows
+    rows[:, COEF] *= 0.9
+    search.fit.start(rows, 0)
+    (caveat,) = of_fit(search, describe(search, None, 1.0)[0])
+    assert caveat.kind == "misfit" and abs(caveat.x - 700) < 2
