@@ -19,8 +19,9 @@ def scalar(value: Any) -> Any:
 
 def check_real(name: str, value: Any, *, high: float = inf) -> float:
     """Return a finite number in [0, high]."""
-    value = scalar(value)
-    if not isinstance(value, float | Real) or isinstance(value, bool):
+    if type(value) is not float and (
+        not isinstance(value := scalar(value), Real) or isinstance(value, bool)
+    ):
         raise TypeError(f"{name} must be a number, got {value!r}.")
     try:
         number = float(value)
@@ -33,8 +34,9 @@ def check_real(name: str, value: Any, *, high: float = inf) -> float:
 
 
 def check_count(name: str, value: Any, *, low: int = 1) -> int:
-    value = scalar(value)
-    if not isinstance(value, int | Integral) or isinstance(value, bool):
+    if type(value) is not int and (
+        not isinstance(value := scalar(value), Integral) or isinstance(value, bool)
+    ):
         raise TypeError(f"{name} must be an integer, got {value!r}.")
     if value < low:
         raise ValueError(f"{name} must be at least {low}, got {value!r}.")
@@ -42,8 +44,7 @@ def check_count(name: str, value: Any, *, low: int = 1) -> int:
 
 
 def check_flag(name: str, value: Any) -> bool:
-    value = scalar(value)
-    if not isinstance(value, bool | np.bool_):
+    if type(value) is not bool and not isinstance(value := scalar(value), np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}.")
     return bool(value)
 

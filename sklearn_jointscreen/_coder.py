@@ -15,7 +15,7 @@ from sklearn_jointscreen._api import counts, signals, snapshot, stored, validati
 from sklearn_jointscreen._api.bands import BandLayout
 from sklearn_jointscreen._api.dask import map_signals
 from sklearn_jointscreen._api.encoded import Encoded
-from sklearn_jointscreen._api.grid import penalties
+from sklearn_jointscreen._api.entry import Entry, Setup
 from sklearn_jointscreen._api.labels import (
     by_label,
     chosen,
@@ -26,35 +26,19 @@ from sklearn_jointscreen._api.labels import (
     order_of,
     remember_labels,
 )
-from sklearn_jointscreen._api.methods import method_for
 from sklearn_jointscreen._api.penalty import check_penalty
-from sklearn_jointscreen._api.smoothness import check_smooth_options, check_smoothness
+from sklearn_jointscreen._api.problem import Problem
 from sklearn_jointscreen._api.stored import VersionedEstimator
-from sklearn_jointscreen._checks import check_choice, check_flag, check_real
 from sklearn_jointscreen._containers import is_dask_array
 from sklearn_jointscreen._core.atoms.measure import measure
 from sklearn_jointscreen._core.penalty.dictionary import weigh
-from sklearn_jointscreen._core.plan.for_counts import choose_for_counts
-from sklearn_jointscreen._core.plan.for_smoothing import choose_for_smoothing
-from sklearn_jointscreen._core.plan.options import (
-    Options,
-    check_options,
-    check_sparsity,
-    warn_if_overruled,
-)
 from sklearn_jointscreen._core.plan.plan import Plan
-from sklearn_jointscreen._core.plan.planner import Workload, choose_route
-from sklearn_jointscreen._core.plan.preparation import make_plan
 from sklearn_jointscreen._core.plan.route import Route
 from sklearn_jointscreen._core.plan.task import Statistics, Task
 from sklearn_jointscreen._core.run.batch import Batch
-from sklearn_jointscreen._core.run.run import LEAST_SQUARES, Method, solve, write_codes
 from sklearn_jointscreen._core.run.solutions import DenseWriter, Solutions
 from sklearn_jointscreen._core.run.verdicts import warn_unconverged
 from sklearn_jointscreen._limits import check_dense_size
-from sklearn_jointscreen._methods.counts.run import Poisson
-from sklearn_jointscreen._methods.smooth.plan import SmoothPlan
-from sklearn_jointscreen._types import Floats
 from sklearn_jointscreen._warnings import warn_user
 from sklearn_jointscreen.fitters import FixedVectors
 
@@ -62,6 +46,8 @@ from sklearn_jointscreen.fitters import FixedVectors
 BUILT_ON = (
     "dictionary",
     "smoothness",
+    "groups",
+    "group_weights",
     "penalty_weights",
     "loss",
     "positive_code",
@@ -76,8 +62,8 @@ BUILT_ON = (
 )
 
 
-def _check_values(batch: Batch) -> None:
-    validation.check_finite_rows(batch.signals, omit_nan=batch.omit_nan)
+def _alpha(setup: Setup) -> float:
+    return 1.0 if setup.arguments.transform_alpha is None else setup.arguments.transform_alpha
 
 
 class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, VersionedEstimator):
@@ -115,6 +101,9 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
     loss : {"squared_error", "poisson"}, default="squared_error"
         With "poisson", the deviance of the counts x takes the place of ``||x - c @ dictionary||^2``
         above, and that of their best constant mean the place of ``||x||^2`` in ``tol``.
+    groups, group_weights : default=None
+        Groups of atoms, as in :class:`JointScreeningGroupLasso`. The sum of their norms then takes
+        the place of ``||c||^2 / 2``, so ``l1_ratio=0`` is the plain group LASSO.
     noise_level : float, default=None
         In place of ``transform_alpha``, give each signal the largest alpha whose RMS
         residual is at most this.
@@ -178,6 +167,8 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         l1_ratio: float = 1.0,
         loss: str = "squared_error",
         smoothness: Any = None,
+        groups: Any = None,
+        group_weights: Any = None,
         penalty_weights: Any = None,
         lower_bounds: Any = None,
         upper_bounds: Any = None,
@@ -209,6 +200,8 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         self.l1_ratio = l1_ratio
         self.loss = loss
         self.smoothness = smoothness
+        self.groups = groups
+        self.group_weights = group_weights
         self.penalty_weights = penalty_weights
         self.lower_bounds = lower_bounds
         self.upper_bounds = upper_bounds
@@ -251,7 +244,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
 
     def _fit(self, X: Any, only_fit: bool) -> "JointScreeningCoder":
         """Where a transform follows, that checks the values of X, and X may have no rows."""
-        options = self._options()
+        setup = ENTRY.check(vars(self))
         columns, known = snapshot.snapshot(self.dictionary, self._omits_nan)
         layout = BandLayout.of(self.dictionary, known)
         X = None if is_dask_array(X) else layout.bands_last(X)
@@ -261,7 +254,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
             rows = validation.check_signals(rows, len(known), least_rows=int(only_fit))
             if only_fit:
                 validation.check_finite_rows(rows, omit_nan=self._omits_nan)
-        plan = self._prepare(columns, layout, options, None)
+        plan = self._prepare(columns, layout, setup, None)
         remember_labels(self, X)
         self._plan, self._layout = plan, layout
         self._built_on = [getattr(self, name) for name in BUILT_ON]
@@ -315,17 +308,15 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
         """
         if is_dask_array(X):
             return map_signals(self._frozen_copy(), X)
-        plan, task, batch, shape = self._problem(X, "none")
-        self._check_container(shape, batch)
+        problem, task, shape = self._problem(X, "none")
+        self._check_container(shape, problem.batch)
         if self.sparse_output:
-            code, solutions, _ = self._solve(plan, task, batch)
+            code, solutions, _ = self._solve(problem, task)
             verdicts = solutions.verdicts
         else:
-            writer = self._writer(plan, task, batch)
-            check, method = partial(_check_values, batch), self._method(plan, task)
-            verdicts = write_codes(plan, task, batch, writer, check, method)
+            verdicts = problem.write(task, writer := self._writer(problem))
             code = writer.flush()
-        warn_unconverged(verdicts, code.dtype, "signals", "transform_max_iter", batch.size)
+        warn_unconverged(verdicts, code.dtype, "signals", "transform_max_iter", problem.batch.size)
         return code if self.sparse_output else code.reshape(*shape, code.shape[1])
 
     def encode(
@@ -369,16 +360,16 @@ default=None
             ``n_iter``, ``n_screened`` and ``n_passes``, as in :class:`JointScreeningLasso`.
             The attribute ``route`` says how the batch was solved, as ``route_`` does there.
         """
-        plan, task, batch, shape = self._problem(
+        problem, task, shape = self._problem(
             X, "counts", alpha, noise_level, sample_weight, exclude, background
         )
-        code, solutions, route = self._solve(plan, task, batch)
-        by_task = batch.penalty_scales is None and not task.selection.chooses_alpha
+        code, solutions, route = self._solve(problem, task)
+        by_task = problem.batch.penalty_scales is None and not task.selection.chooses_alpha
         warn_unconverged(solutions.verdicts, code.dtype, "signals", "transform_max_iter")
         fields = {
             "dual_gap": solutions.gaps,
             "converged": solutions.verdicts == 0,
-            "alpha": solutions.scales * (self._alpha() if by_task else 1),
+            "alpha": solutions.scales * (_alpha(problem.setup) if by_task else 1),
             "residual_norm": solutions.residual_norms,
             "n_iter": solutions.n_iter,
             "n_screened": solutions.n_screened,
@@ -428,54 +419,26 @@ default=None
         """The route by which :meth:`transform` solves one signal."""
         if not self._is_current():
             raise AttributeError("route_ needs a fit with the coder's present parameters.")
-        selection = check_sparsity(vars(self))
-        task = Task(
-            *self._penalties(), self._options(), float, plan_is_reused=True, selection=selection
-        )
-        if isinstance(self._plan, SmoothPlan):
-            return choose_for_smoothing(self._plan, task)
-        if counts.is_poisson(self.loss):
-            return choose_for_counts(self._plan, task)
-        work = Workload(has_starts=self.criterion is not None, may_have_gaps=self._omits_nan)
-        return choose_route(self._plan, task, work)
+        setup, (n_bands, n_atoms) = ENTRY.check(vars(self)), self._plan.dictionary.atoms.plain.shape
+        starts = np.zeros((1, n_atoms)) if setup.selection.criterion else None
+        batch = Batch(np.zeros((1, n_bands)), starts=starts, omit_nan=self._omits_nan)
+        problem = Problem(setup, self._plan, batch, np.float64, lambda: None, plan_is_reused=True)
+        task = problem.task(np.array([_alpha(setup)]), setup.arguments.l1_ratio)
+        return setup.method.route(self._plan, task, batch)
 
     @property
     def _omits_nan(self) -> bool:
         return self.nan_policy == "omit"
 
-    def _method(self, plan: Plan, task: Task) -> Method:
-        loss = Poisson() if counts.is_poisson(self.loss) else LEAST_SQUARES
-        return method_for(plan, loss, task.selection)
-
-    def _options(self) -> Options:
-        check_choice("transform_algorithm", self.transform_algorithm, ("lasso_cd", "lasso_lars"))
-        for name in ("split_sign", "positive_code", "sparse_output"):
-            check_flag(name, getattr(self, name))
-        self._penalties()
-        check_choice("nan_policy", self.nan_policy, ("raise", "omit"))
-        check_sparsity(vars(self))
-        check_smooth_options(vars(self), [self.l1_ratio])
-        options = check_options(vars(self), "transform_max_iter")
-        if counts.is_poisson(self.loss):
-            return counts.options_for_counts(vars(self), options)
-        return options
-
-    def _warn_of_idle_parameters(self) -> None:
-        warn_if_overruled("transform_alpha", self.transform_alpha is not None, vars(self))
+    def _setup_of_a_call(self, **of_the_call: Any) -> Setup:
+        setup = ENTRY.check(vars(self), **of_the_call)
+        setup.warn_if_overruled("transform_alpha")
         if self.transform_n_nonzero_coefs is not None:
             warn_user(
                 "transform_n_nonzero_coefs has no effect on the LASSO, as in SparseCoder. To limit "
                 f"the number of atoms, pass max_nonzero={self.transform_n_nonzero_coefs!r}."
             )
-
-    def _alpha(self) -> float:
-        return check_real(
-            "transform_alpha", 1.0 if self.transform_alpha is None else self.transform_alpha
-        )
-
-    def _penalties(self, alpha: float | None = None) -> tuple[Floats, Floats]:
-        alphas = np.array([self._alpha() if alpha is None else alpha])
-        return penalties(alphas, check_real("l1_ratio", self.l1_ratio, high=1), 1)
+        return setup
 
     def _atoms(self, current: bool) -> tuple[Any, BandLayout]:
         """Return the atoms as columns, and their layout: those of the fit if it is current."""
@@ -485,24 +448,19 @@ default=None
         return validation.as_columns(atoms.T, "dictionary"), BandLayout.of(self.dictionary, known)
 
     def _prepare(
-        self, columns: Any, layout: BandLayout, options: Options, n_signals: int | None
+        self, columns: Any, layout: BandLayout, setup: Setup, n_signals: int | None
     ) -> Plan:
-        if counts.is_poisson(self.loss):
+        if setup.method.is_poisson:
             columns = counts.check_atoms(columns, "dictionary")
         atoms = measure(columns, np.zeros(columns.shape[0]), None, "dictionary").atoms
-        weights, signed, constraints = penalty = check_penalty(
-            vars(self), self.positive_code, layout.atom_labels, columns.shape[1]
+        penalty = check_penalty(setup, layout.atom_labels, columns.shape[1:])
+        if isinstance(fitter := setup.options.fitter, FixedVectors) and not layout.known.all():
+            fitter = FixedVectors(layout.narrowed(fitter.vectors), cover=fitter.cover)
+            setup = setup._replace(options=replace(setup.options, fitter=fitter))
+        dictionary = weigh(
+            atoms, penalty.weights, signed=penalty.signed, constraints=penalty.constraints
         )
-        if isinstance(options.fitter, FixedVectors) and not layout.known.all():
-            vectors, cover = layout.narrowed(options.fitter.vectors), options.fitter.cover
-            options = replace(options, fitter=FixedVectors(vectors, cover=cover))
-        dictionary = weigh(atoms, weights, signed=signed, constraints=constraints)
-        smoothing = check_smoothness(
-            self.smoothness, columns.shape[1:], layout.atom_labels, penalty
-        )
-        if smoothing is not None:
-            return SmoothPlan.of(dictionary, smoothing)
-        return make_plan(dictionary, options, n_signals=n_signals)
+        return penalty.plan(dictionary, setup, n_signals=n_signals)
 
     def _is_current(self) -> bool:
         """Say whether there is a fit, and it was built on today's parameters."""
@@ -517,8 +475,7 @@ default=None
         coder.__dict__.update(vars(self))
         if "feature_names_in_" in vars(coder):  # they still order its bands, but give no warning
             coder._labels_in = coder.__dict__.pop("feature_names_in_")
-        coder._options()
-        coder._warn_of_idle_parameters()
+        coder._setup_of_a_call()
         if not coder._is_current():
             labels = labels_seen(coder)
             coder.fit()._labels_in = labels
@@ -533,10 +490,15 @@ default=None
         sample_weight: Any = None,
         exclude: Any = None,
         background: Any = None,
-    ) -> tuple[Plan, Task, Batch, signals.Shape]:
+    ) -> tuple[Problem, Task, signals.Shape]:
         """Check the signals and how sparse their codes should be; also return their shape."""
-        options, current = self._options(), self._is_current()
-        self._warn_of_idle_parameters()
+        setup = self._setup_of_a_call(
+            noise_level=noise_level,
+            sample_weight=sample_weight,
+            exclude=exclude,
+            background=background,
+        )
+        current = self._is_current()
         columns, layout = self._atoms(current)
         signals.check_signal_labels(
             X,
@@ -546,11 +508,8 @@ default=None
             exclude=exclude,
             background=background,
         )
-        for_counts = counts.is_poisson(self.loss, background)
         batch, shape = signals.read_signals(self, X, sample_weight, background, layout, current)
-        if for_counts:
-            if noise_level is not None:
-                counts.refuse_option("noise_level", "Pass alpha.")
+        if setup.method.is_poisson:
             rows = counts.check_counts(batch.signals, batch.weights, "X")
             batch = batch._replace(signals=rows, numbers=np.arange(batch.size))
         n_atoms, dtype = columns.shape[1], batch.signals.dtype
@@ -563,17 +522,23 @@ default=None
         elif (noise_level := self.noise_level if noise_level is None else noise_level) is not None:
             levels = signals.per_signal("noise_level", noise_level, shape)
             batch = batch._replace(noise_levels=levels)
-        selection = check_sparsity(vars(self))._replace(by_noise=noise_level is not None)
-        plan = self._plan if current else self._prepare(columns, layout, options, batch.size or 1)
+        selection = setup.selection._replace(by_noise=noise_level is not None)
         if is_overridden := alpha is not None or noise_level is not None:
             selection = selection._replace(criterion=None)
-        l1, l2 = self._penalties(1 if is_overridden or selection.criterion else None)
-        task = Task(l1, l2, options, dtype, stats, current, selection, stats == "counts")
+        setup = setup._replace(selection=selection)
+        plan = self._plan if current else self._prepare(columns, layout, setup, batch.size or 1)
         if exclude is not None:
             exclude = by_label("exclude", exclude, layout.atom_labels, n_atoms, False)
             batch = batch._replace(listed=signals.check_exclusions(exclude, shape, n_atoms))
         plan.dictionary.check_limits(selection.max_nonzero, batch.listed)
-        return plan, task, batch, shape
+        check = partial(validation.check_finite_rows, batch.signals, omit_nan=batch.omit_nan)
+        problem = Problem(setup, plan, batch, dtype, check, plan_is_reused=current)
+        alphas = np.array([1.0 if is_overridden or selection.criterion else _alpha(setup)])
+        return (
+            problem,
+            problem.task(alphas, setup.arguments.l1_ratio, stats, stats == "counts"),
+            shape,
+        )
 
     def _check_container(self, shape: signals.Shape, batch: Batch) -> None:
         """Refuse a cube before it is solved, if ``set_output`` would then fail to frame it."""
@@ -586,17 +551,16 @@ default=None
                 "or use set_output(transform='default')."
             )
 
-    def _writer(self, plan: Plan, task: Task, batch: Batch) -> DenseWriter:
-        return DenseWriter(batch.size, plan.dictionary.atoms.shape[1], task.dtype, self.split_sign)
+    def _writer(self, problem: Problem) -> DenseWriter:
+        n_atoms = problem.plan.dictionary.atoms.shape[1]
+        return DenseWriter(problem.batch.size, n_atoms, problem.dtype, self.split_sign)
 
-    def _solve(self, plan: Plan, task: Task, batch: Batch) -> tuple[Any, Solutions, Route]:
-        n_atoms = plan.dictionary.atoms.shape[1]
-        check, method = partial(_check_values, batch), self._method(plan, task)
-        if not self.sparse_output:
-            writer = self._writer(plan, task, batch)
-            solutions, route = solve(plan, task, batch, writer, check, method)
+    def _solve(self, problem: Problem, task: Task) -> tuple[Any, Solutions, Route]:
+        writer = None if self.sparse_output else self._writer(problem)
+        solutions, route = problem.solve(task, writer)
+        if writer is not None:
             return writer.flush(), solutions, route
-        solutions, route = solve(plan, task, batch, check=check, method=method)
+        n_atoms = problem.plan.dictionary.atoms.shape[1]
         if self.split_sign:
             solutions = solutions.split_sign(n_atoms)
         return solutions.sparse(n_atoms * (1 + self.split_sign), task.dtype), solutions, route
@@ -638,3 +602,8 @@ default=None
                 self.dictionary = self._atoms(True)[0].T
                 self.dictionary.flags.writeable = False
             self._built_on = [getattr(self, name) for name in BUILT_ON]
+
+
+ENTRY = Entry(
+    JointScreeningCoder, aliases={"positive_code": "positive", "transform_max_iter": "max_iter"}
+)

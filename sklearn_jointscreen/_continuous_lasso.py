@@ -10,6 +10,7 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_jointscreen._api import validation
+from sklearn_jointscreen._api.arguments import check_n_jobs, check_region, check_verbose
 from sklearn_jointscreen._api.labels import in_fitted_order, remember_labels
 from sklearn_jointscreen._api.rows import refuse_transposed
 from sklearn_jointscreen._api.samples import as_samples
@@ -22,12 +23,7 @@ from sklearn_jointscreen._continuous.surface import evaluate
 from sklearn_jointscreen._continuous.target import Target, TargetOptions, fit_target
 from sklearn_jointscreen._continuous.tuning import LEAST_TOL, PREDICTED_ENTRIES
 from sklearn_jointscreen._continuous.units import as_column, in_units, units_of
-from sklearn_jointscreen._core.plan.options import (
-    REGIONS,
-    check_n_jobs,
-    check_region,
-    check_verbose,
-)
+from sklearn_jointscreen._core.plan.options import REGIONS, region_for
 from sklearn_jointscreen._core.run.parallel import run_tasks
 from sklearn_jointscreen._core.run.progress import progress_through
 from sklearn_jointscreen._types import Floats
@@ -191,7 +187,10 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
             The fitted estimator.
         """
         families, warm = self._check_families(), check_flag("warm_start", self.warm_start)
-        n_jobs, verbose = check_n_jobs(self.n_jobs), check_verbose(self.verbose)
+        n_jobs, verbose = (
+            check_n_jobs("n_jobs", self.n_jobs),
+            check_verbose("verbose", self.verbose),
+        )
         columns_of_X, came_in_columns = as_column(X)
         units, given_y = units_of(columns_of_X), y
         places, y, sample_weight = as_samples(in_units(columns_of_X, units), y, sample_weight)
@@ -260,7 +259,7 @@ class ContinuousLasso(MultiOutputMixin, RegressorMixin, VersionedEstimator):
             signed=not check_flag("positive", self.positive),
             tol=max(check_real("tol", self.tol), LEAST_TOL),
             max_iter=check_count("max_iter", self.max_iter),
-            region=check_region(self.safe_region) or REGIONS["ryu"],
+            region=region_for(check_region("safe_region", self.safe_region)) or REGIONS["ryu"],
             shows_rounds=shows_rounds,
         )
 

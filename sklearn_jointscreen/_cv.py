@@ -11,17 +11,15 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.validation import column_or_1d
 
+from sklearn_jointscreen._api.dataset import Dataset, check_dataset
+from sklearn_jointscreen._api.entry import Entry
 from sklearn_jointscreen._api.folds import RowSpans, score_fold
-from sklearn_jointscreen._api.grid import check_alphas, check_eps, grid_below
-from sklearn_jointscreen._api.inputs import Inputs, check_inputs
+from sklearn_jointscreen._api.grid import grid_below
 from sklearn_jointscreen._api.linear import RegressorWithLoss
-from sklearn_jointscreen._checks import check_choice, check_real
 from sklearn_jointscreen._core.atoms.weighting import unit_of
-from sklearn_jointscreen._core.plan.preparation import find_groups
 from sklearn_jointscreen._core.run.parallel import run_tasks
 from sklearn_jointscreen._core.run.progress import progress_through, show_route
 from sklearn_jointscreen._core.run.verdicts import warn_unconverged
-from sklearn_jointscreen._core.search.build import KINDS
 from sklearn_jointscreen._path import joint_lasso_path
 from sklearn_jointscreen._types import Floats
 
@@ -48,6 +46,10 @@ class JointScreeningLassoCV(RegressorWithLoss):
         "min" takes the least mean error, and the larger alpha in a tie. "1se" keeps that
         ``l1_ratio`` and takes the largest alpha whose error is within one standard error
         of the least.
+    groups, group_weights : default=None
+        Groups of features, as in :class:`JointScreeningGroupLasso`. The sum of their norms then
+        takes the place of ``||w||^2 / 2``, so ``l1_ratio=0`` is the plain group LASSO. They have
+        nothing to do with the groups of samples that a splitter may get in :meth:`fit`.
     precompute : bool, "auto" or array-like, default="auto"
         An array serves the last fit; each fold computes its own.
     n_jobs : int, default=None
@@ -102,6 +104,8 @@ class JointScreeningLassoCV(RegressorWithLoss):
         random_state: Any = None,
         selection: str = "cyclic",
         smoothness: Any = None,
+        groups: Any = None,
+        group_weights: Any = None,
         penalty_weights: Any = None,
         lower_bounds: Any = None,
         upper_bounds: Any = None,
@@ -130,6 +134,8 @@ class JointScreeningLassoCV(RegressorWithLoss):
         self.random_state = random_state
         self.selection = selection
         self.smoothness = smoothness
+        self.groups = groups
+        self.group_weights = group_weights
         self.penalty_weights = penalty_weights
         self.lower_bounds = lower_bounds
         self.upper_bounds = upper_bounds
@@ -167,34 +173,25 @@ class JointScreeningLassoCV(RegressorWithLoss):
         self : JointScreeningLassoCV
             The fitted estimator.
         """
-        rule, eps = check_choice("rule", self.rule, ("min", "1se")), check_eps(self.eps)
-        ratios = [check_real("l1_ratio", r, high=1) for r in np.atleast_1d(self.l1_ratio).tolist()]
-        if not ratios:
-            raise ValueError("l1_ratio must not be empty.")
-        grid = check_alphas(100 if self.alphas is None else self.alphas)
-        inputs = check_inputs(
-            vars(self), X, y, sample_weight, in_memory=True, background=background
-        )
-        if inputs.y.size > len(inputs.y):
+        setup = ENTRY.check(vars(self), background=background)
+        arguments, options = setup.arguments, setup.options
+        ratios, grid = arguments.l1_ratios, 100 if arguments.alphas is None else arguments.alphas
+        setup = setup._replace(options=replace(options, verbose=0))
+        data = check_dataset(setup, X, y, sample_weight, background, takes_operators=False)
+        if data.n_targets > 1:
             raise ValueError("y has several targets; wrap this estimator in MultiOutputRegressor.")
-        options = inputs.options
-        quiet = replace(options, verbose=0)
-        inputs = inputs._replace(y=column_or_1d(inputs.y, warn=True), options=quiet)
-        folds = self._split(inputs, sample_weight, params)
-        regression = inputs.reduce()
+        data = data._replace(y=column_or_1d(data.y, warn=True))
+        folds, problem = self._split(data, sample_weight, params), data.problem()
         if isinstance(grid, int):
             grids = np.array(
-                [grid_below(inputs.alpha_max(regression, r), eps, grid) for r in ratios]
+                [grid_below(problem.alpha_max(r), arguments.eps, grid) for r in ratios]
             )
         else:
             grids = np.tile(grid, (len(ratios), 1))
-        grouping = None
-        if options.screening in KINDS:
-            grouping = find_groups(regression.dictionary, options.screening, options)
 
         # Errors are compared in this unit, in which their squares stay in range.
-        unit = unit_of(inputs.y)
-        tasks = [(inputs, fold, ratios, grids, grouping, unit) for fold in folds]
+        unit = unit_of(data.y)
+        tasks = [(data, fold, ratios, grids, problem.grouping, unit) for fold in folds]
         results = []
 
         def collect(result: tuple[Floats, NDArray[np.uint8]]) -> None:
@@ -204,21 +201,20 @@ class JointScreeningLassoCV(RegressorWithLoss):
         with progress_through(len(folds), "folds", options.verbose) as report:
             run_tasks(score_fold, tasks, options.n_jobs, collect)
         errors = np.stack([errors for errors, _ in results], axis=-1)
-        for_counts = self.loss == "poisson"
+        for_counts = setup.method.is_poisson
         if for_counts and errors.mean(axis=2).min() == np.inf:
             raise ValueError(
                 "At every alpha, some test sample has a count where its fold predicts none. Use "
                 "fit_intercept=True or a background, or shuffle the folds."
             )
-        best_ratio, best_alpha = _choose(errors, rule)
+        best_ratio, best_alpha = _choose(errors, arguments.rule)
         alphas = grids[best_ratio, [best_alpha]]
-        plan = inputs.plan(regression, 1, grouping)
-        solutions, route = inputs.follow(
-            regression, plan, alphas, ratios[best_ratio], stats="history"
+        solutions, route = found = problem.solve(
+            problem.task(alphas, ratios[best_ratio], "history")
         )
         show_route(route, options.verbose)
 
-        self._store(X, inputs, regression, plan, alphas, solutions, route)
+        self._store(X, data, problem, alphas, found)
         self.alpha_, self.l1_ratio_ = float(alphas[0]), ratios[best_ratio]
         self.alphas_ = grids if isinstance(grid, int) and len(ratios) > 1 else grids[0]
         for name in ("mse_path_", "deviance_path_"):
@@ -226,11 +222,11 @@ class JointScreeningLassoCV(RegressorWithLoss):
         name = "deviance_path_" if for_counts else "mse_path_"
         setattr(self, name, np.squeeze(errors) * unit * unit)
         verdicts = np.append([verdicts for _, verdicts in results], solutions.verdicts)
-        warn_unconverged(verdicts, inputs.X.dtype, "problems")
+        warn_unconverged(verdicts, data.X.dtype, "problems")
         return self
 
     def _split(
-        self, inputs: Inputs, sample_weight: Any, params: dict[str, Any]
+        self, data: Dataset, sample_weight: Any, params: dict[str, Any]
     ) -> list[tuple[RowSpans, RowSpans]]:
         if get_config()["enable_metadata_routing"]:
             routed = process_routing(self, "fit", sample_weight=sample_weight, **params)
@@ -240,15 +236,15 @@ class JointScreeningLassoCV(RegressorWithLoss):
                 f"Passing {sorted(params)} to fit needs "
                 "sklearn.set_config(enable_metadata_routing=True)."
             )
-        rows = np.arange(len(inputs.y))
-        splits = check_cv(self.cv).split(inputs.X, inputs.y, **params)
+        rows = np.arange(len(data.y))
+        splits = check_cv(self.cv).split(data.X, data.y, **params)
         folds = []
         for number, (train, test) in enumerate(splits):
             fold = rows[train], rows[test]
             for part, name in zip(fold, ("training", "test"), strict=True):
                 if len(part) == 0:
                     raise ValueError(f"Fold {number} of cv has no {name} samples.")
-                if inputs.sample_weight is not None and not inputs.sample_weight[part].any():
+                if data.sample_weight is not None and not data.sample_weight[part].any():
                     raise ValueError(
                         f"sample_weight is all zero on the {name} samples of fold {number}."
                     )
@@ -270,6 +266,9 @@ class JointScreeningLassoCV(RegressorWithLoss):
         # Splits that are given as such take no metadata, and check_cv would use up a generator.
         given = isinstance(self.cv, Iterable) and not hasattr(self.cv, "split")
         return router.add(splitter=check_cv([] if given else self.cv), method_mapping=mapping)
+
+
+ENTRY = Entry(JointScreeningLassoCV, aliases={"l1_ratio": "l1_ratios"})
 
 
 def _choose(errors: Floats, rule: str) -> tuple[int, int]:

@@ -1,44 +1,22 @@
 """The estimators whose coefficients enter in groups."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from sklearn.utils.validation import column_or_1d
+from sklearn.base import MultiOutputMixin
 
-from sklearn_jointscreen._api import validation
-from sklearn_jointscreen._api.grid import check_path, grid_down_to, penalties
-from sklearn_jointscreen._api.groups import check_group_weights, check_groups
-from sklearn_jointscreen._api.labels import Labels, labels_of, remember_labels
-from sklearn_jointscreen._api.linear import LinearRegressor, refuse_large_intercepts, scores_poorly
-from sklearn_jointscreen._api.samples import as_samples
-from sklearn_jointscreen._checks import check_choice, check_count, check_flag, check_real
-from sklearn_jointscreen._core.regression import Regression, reduce_regression
-from sklearn_jointscreen._core.run.solutions import sparse_rows
-from sklearn_jointscreen._core.run.verdicts import refuse_overflow, warn_unconverged
-from sklearn_jointscreen._limits import check_dense_size
-from sklearn_jointscreen._methods.groups.fit import GroupAnswer, GroupFit
-from sklearn_jointscreen._methods.groups.penalty import GroupPenalty, Partition
+from sklearn_jointscreen._api.along_path import PathRegressor
+from sklearn_jointscreen._api.dataset import Dataset, check_dataset
+from sklearn_jointscreen._api.entry import Entry
+from sklearn_jointscreen._api.problem import Problem
+from sklearn_jointscreen._core.plan.route import Route
+from sklearn_jointscreen._core.run.solutions import Solutions
+from sklearn_jointscreen._methods.groups.run import Grouped, SharedAtoms
 from sklearn_jointscreen._types import Floats
 
 
-class _GroupRegressor(LinearRegressor):
-    """A subclass says what its targets and its penalty are."""
-
-    alpha: float
-    alphas: Any
-    positive: bool
-    fit_intercept: bool
-    max_iter: int
-    tol: float
-    warm_start: bool
-
-    def _targets(self, y: NDArray[Any]) -> NDArray[Any]:
-        raise NotImplementedError
-
-    def _penalty(self, n_features: int, names: Labels, signed: bool) -> GroupPenalty:
-        """Return the penalty at ``n_samples * alpha = 1``."""
+class _GroupRegressor(MultiOutputMixin, PathRegressor):
+    def _fit_groups(self, X: Any, y: Any, sample_weight: Any) -> None:
         raise NotImplementedError
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any:
@@ -48,8 +26,8 @@ class _GroupRegressor(LinearRegressor):
         ----------
         X : {array-like, sparse matrix} of shape (n_samples, n_features)
             The atoms, as columns. float32 arrays stay float32; all else becomes float64.
-        y : array-like of shape (n_samples,), or (n_samples, n_targets) for the multi-task LASSO
-            The targets.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The targets. The multi-task LASSO needs the second shape.
         sample_weight : float or array-like of shape (n_samples,), default=None
             Nonnegative weights, rescaled to sum to ``n_samples``.
 
@@ -58,88 +36,16 @@ class _GroupRegressor(LinearRegressor):
         self : object
             The fitted estimator.
         """
-        alpha, tol = check_real("alpha", self.alpha), check_real("tol", self.tol)
-        alphas = check_path(self.alphas, alpha)
-        signed = not check_flag("positive", self.positive)
-        max_iter = check_count("max_iter", self.max_iter)
-        rows, y, sample_weight = as_samples(X, y, sample_weight)
-        columns = validation.as_columns(validation.check_matrix(rows))
-        (n_samples, n_features), dtype = columns.shape, columns.dtype
-        y = self._targets(validation.check_targets(y, columns))
-        penalty = self._penalty(n_features, labels_of(X), signed)
-        check_dense_size(y.size // n_samples, n_features, dtype)
-        regression = reduce_regression(
-            columns,
-            y.reshape(n_samples, -1),
-            validation.check_sample_weight(sample_weight, n_samples),
-            fit_intercept=check_flag("fit_intercept", self.fit_intercept),
-            penalty_weights=None,
-            positive=not signed,
-        )
-        fit = GroupFit(regression.dictionary.atoms, regression.signals, penalty, tol, max_iter)
-        if check_flag("warm_start", self.warm_start) and hasattr(self, "coef_"):
-            shape = len(regression.signals), n_features
-            if (start := validation.check_start("coef_", self.coef_, shape, signed)) is not None:
-                fit.start_at(start)
-        if isinstance(alphas, int):
-            alphas = grid_down_to(alpha, fit.largest_factor() / n_samples, alphas)
-        answers = [fit.solve(float(factor), dtype) for factor in penalties(alphas, 1, n_samples)[0]]
-        verdicts = np.array([answer.verdict for answer in answers], np.uint8)
-        refuse_overflow(verdicts, dtype)
-        self._store_answer(regression, answers[-1], dtype, y.ndim)
-        self._store_path(alphas, answers, n_samples)
-        remember_labels(self, X)
-        self.n_features_in_ = n_features
-        self.n_passes_, self.solver_ = float(fit.n_scans), fit.solver
-        self.eps_ = tol * fit.y_squared * fit.unit**2
-        warn_unconverged(verdicts, dtype, "problems")
+        self._fit_groups(X, y, sample_weight)
         return self
 
-    def _store_answer(
-        self, regression: Regression, answer: GroupAnswer, dtype: Any, ndim: int
-    ) -> None:
-        n_samples, n_features = regression.dictionary.atoms.shape
-        exact = regression.y_offset - answer.values @ regression.X_offset[answer.atoms]
-        refuse_large_intercepts(exact, dtype)
-        intercepts, coef = exact.astype(dtype), np.zeros((len(exact), n_features), dtype)
-        coef[:, answer.atoms] = answer.values
-        self.coef_, self.intercept_ = (coef[0], intercepts[0]) if ndim == 1 else (coef, intercepts)
-        self.dual_gap_ = float(answer.gap / n_samples + np.sum((intercepts - exact) ** 2) / 2)
-        self.n_iter_ = answer.n_iter
-        self.screened_, self.n_screened_ = answer.screened, int(answer.screened.sum())
 
-    def _store_path(self, alphas: Floats, answers: list[GroupAnswer], n_samples: int) -> None:
-        self.alpha_, self.alphas_ = float(alphas[-1]), alphas
-        self._path = [(answer.atoms, answer.values.astype(self.coef_.dtype)) for answer in answers]
-        self.__dict__.pop("coef_path_", None)
-        counts = [len(answer.rounds) for answer in answers]
-        gaps, n_screened, n_nonzero = np.array([row for one in answers for row in one.rounds]).T
-        self.screening_history_ = {
-            "target": np.zeros(len(gaps), np.intp),
-            "alpha": np.repeat(alphas, counts),
-            "iteration": np.concatenate([np.arange(count) for count in counts]),
-            "dual_gap": gaps / n_samples,
-            "n_screened_joint": n_screened.astype(np.intp),
-            "n_screened": n_screened.astype(np.intp),
-            "n_inner_products": np.full(len(gaps), self.coef_.size),
-            "n_nonzero": n_nonzero.astype(np.intp),
-        }
-
-    @cached_property
-    def coef_path_(self) -> Any:
-        """The coefficients along ``alphas_``, assembled when first read."""
-        atoms = np.concatenate([atoms for atoms, _ in self._path])
-        counts = np.array([len(atoms) for atoms, _ in self._path])
-        values = np.hstack([values for _, values in self._path])
-        paths = [sparse_rows(atoms, row, counts, self.n_features_in_).T for row in values]
-        for path in paths:
-            path.eliminate_zeros()
-        return paths[0] if self.coef_.ndim == 1 else paths
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.regressor_tags.poor_score = scores_poorly(self.alpha)
-        return tags
+def _tolerances(problem: Problem) -> Floats:
+    """Return ``tol`` times the sum of squares of each centred target."""
+    signals = problem.batch.signals
+    return np.asarray(
+        problem.setup.options.tol * np.einsum("ij,ij->i", signals, signals, dtype=float)
+    )
 
 
 class JointScreeningGroupLasso(_GroupRegressor):
@@ -150,6 +56,9 @@ class JointScreeningGroupLasso(_GroupRegressor):
         ||y - X w - b||^2 / (2 * n_samples)
         + alpha * l1_ratio * ||w||_1
         + alpha * (1 - l1_ratio) * sum over groups g of weight_g * ||w_g||_2
+
+    Several targets are fitted one by one, and the attributes then have an entry for each, as those
+    of :class:`JointScreeningLasso` do.
 
     Parameters
     ----------
@@ -172,6 +81,10 @@ class JointScreeningGroupLasso(_GroupRegressor):
     alphas : int or array-like, default=None
         A path to follow down to ``alpha``: the length of a geometric grid from the alpha at which
         all coefficients are zero, or values.
+    noise_level : float, default=None
+        In place of ``alpha``, use the largest alpha whose weighted RMS residual is at most this.
+    criterion : {"gcv", "aic", "bic"}, default=None
+        In place of ``alpha``, use the alpha at which this is least.
     max_iter : int, default=1000
         Most rounds at each alpha, and most sweeps of block descent in a round.
     tol : float, default=1e-4
@@ -193,7 +106,9 @@ class JointScreeningGroupLasso(_GroupRegressor):
     n_iter_ : int
         Rounds at ``alpha``.
     alpha_ : float
-        ``alpha``.
+        ``alpha``, or what ``noise_level`` or ``criterion`` chose.
+    criterion_alphas_, criterion_ : ndarray
+        With a ``criterion``, the alphas that its search tried and its value at each.
     alphas_ : ndarray of shape (n_alphas,)
         The path, which ends there.
     coef_path_ : sparse matrix of shape (n_features, n_alphas)
@@ -233,6 +148,8 @@ class JointScreeningGroupLasso(_GroupRegressor):
         positive: bool = True,
         fit_intercept: bool = True,
         alphas: Any = None,
+        noise_level: float | None = None,
+        criterion: str | None = None,
         max_iter: int = 1000,
         tol: float = 1e-4,
         warm_start: bool = False,
@@ -244,24 +161,19 @@ class JointScreeningGroupLasso(_GroupRegressor):
         self.positive = positive
         self.fit_intercept = fit_intercept
         self.alphas = alphas
+        self.noise_level = noise_level
+        self.criterion = criterion
         self.max_iter = max_iter
         self.tol = tol
         self.warm_start = warm_start
 
-    def _targets(self, y: NDArray[Any]) -> NDArray[Any]:
-        if y.size > len(y):
-            raise ValueError(
-                "y has several targets. Wrap this estimator in MultiOutputRegressor, or use "
-                "JointScreeningMultiTaskLasso if they should share their atoms."
-            )
-        return np.asarray(column_or_1d(y, warn=True))
-
-    def _penalty(self, n_features: int, names: Labels, signed: bool) -> GroupPenalty:
-        l1_ratio = check_real("l1_ratio", self.l1_ratio, high=1)
-        numbers, labels = check_groups(self.groups, n_features, names)
-        strengths = check_group_weights(self.group_weights, labels)
-        strengths[np.isfinite(strengths)] *= 1 - l1_ratio
-        return GroupPenalty(Partition.of_labels(numbers), l1_ratio, strengths, signed)
+    def _fit_groups(self, X: Any, y: Any, sample_weight: Any) -> None:
+        setup = GROUP_ENTRY.check(vars(self))
+        data = check_dataset(setup, X, y, sample_weight, None, takes_operators=False)
+        if data.n_targets == 1:
+            data = data._replace(y=data.y.ravel())
+        tolerances = _tolerances(self._fit(X, data, setup.arguments.l1_ratio))
+        self.eps_ = float(tolerances[0]) if data.n_targets == 1 else tolerances
 
 
 class JointScreeningMultiTaskLasso(_GroupRegressor):
@@ -336,18 +248,35 @@ class JointScreeningMultiTaskLasso(_GroupRegressor):
         self.random_state = random_state
         self.selection = selection
 
-    def _targets(self, y: NDArray[Any]) -> NDArray[Any]:
-        if y.ndim == 1:
+    def _fit_groups(self, X: Any, y: Any, sample_weight: Any) -> None:
+        setup = MULTI_TASK_ENTRY.check(vars(self))
+        data = check_dataset(setup, X, y, sample_weight, None, takes_operators=False)
+        if data.y.ndim == 1:
             raise ValueError("For mono-task outputs, use JointScreeningLasso.")
-        return y
+        self.eps_ = float(_tolerances(self._fit(X, data, l1_ratio=0.0)).sum())
 
-    def _penalty(self, n_features: int, names: Labels, signed: bool) -> GroupPenalty:
-        check_flag("copy_X", self.copy_X)
-        check_choice("selection", self.selection, ("cyclic", "random"))
-        alone = Partition(np.arange(n_features, dtype=np.intc), np.ones(n_features, np.intp))
-        return GroupPenalty(alone, 0.0, np.ones(n_features), signed)
+    def _store(
+        self,
+        X: Any,
+        data: Dataset,
+        problem: Problem,
+        alphas: Floats,
+        found: tuple[Solutions, Route],
+    ) -> Solutions:
+        """Each target has its own coefficients and intercept, but all have one certificate."""
+        solutions = super()._store(X, data, problem, alphas, found)
+        self.coef_ = np.atleast_2d(self.coef_)
+        self.intercept_ = np.full(data.n_targets, self.intercept_, problem.dtype)
+        self.dual_gap_, self.n_iter_ = float(np.max(self.dual_gap_)), int(solutions.n_iter[0, -1])
+        self.screened_ = solutions.screened[0].copy()
+        self.n_screened_ = int(solutions.n_screened[0])
+        return solutions
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output, tags.target_tags.single_output = True, False
+        tags.target_tags.single_output = False
         return tags
+
+
+GROUP_ENTRY = Entry(JointScreeningGroupLasso, method=Grouped())
+MULTI_TASK_ENTRY = Entry(JointScreeningMultiTaskLasso, method=SharedAtoms())

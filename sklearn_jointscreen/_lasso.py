@@ -1,27 +1,18 @@
 """The estimator that replaces ``Lasso(positive=True)``."""
 
-from functools import cached_property, partial
 from typing import Any, ClassVar
 
-import numpy as np
 from sklearn.base import MultiOutputMixin
 from sklearn.utils.metadata_routing import UNUSED
 
-from sklearn_jointscreen._api.grid import check_path, grid_down_to
-from sklearn_jointscreen._api.inputs import check_inputs
-from sklearn_jointscreen._api.linear import RegressorWithLoss, scores_poorly
-from sklearn_jointscreen._api.validation import check_start
-from sklearn_jointscreen._checks import check_flag, check_real
-from sklearn_jointscreen._core.plan.options import check_sparsity, warn_if_overruled
-from sklearn_jointscreen._core.run.solutions import sparse_rows, split_paths
-from sklearn_jointscreen._core.run.verdicts import warn_unconverged
-from sklearn_jointscreen._core.tuning import NOISE_TRIALS
-from sklearn_jointscreen._methods.tuning import CRITERION_TRIALS
+from sklearn_jointscreen._api.along_path import PathRegressor
+from sklearn_jointscreen._api.dataset import check_dataset
+from sklearn_jointscreen._api.entry import Entry
+from sklearn_jointscreen._api.linear import RegressorWithLoss
 from sklearn_jointscreen._path import joint_lasso_path
-from sklearn_jointscreen._types import Floats
 
 
-class JointScreeningLasso(MultiOutputMixin, RegressorWithLoss):
+class JointScreeningLasso(MultiOutputMixin, PathRegressor, RegressorWithLoss):
     """The nonnegative LASSO and elastic net, with joint screening.
 
     It minimises, over ``w >= 0`` and a free intercept ``b``::
@@ -306,79 +297,10 @@ class JointScreeningLasso(MultiOutputMixin, RegressorWithLoss):
         self : JointScreeningLasso
             The fitted estimator.
         """
-        alpha = check_real("alpha", self.alpha)
-        l1_ratio = check_real("l1_ratio", self.l1_ratio, high=1)
-        grid = check_path(self.alphas, alpha)
-        selection = check_sparsity(vars(self))
-        warn_if_overruled("alpha", alpha != 1, vars(self))
-        inputs = check_inputs(
-            vars(self), X, y, sample_weight, one_alpha=self.alphas is None, background=background
-        )
-        n_steps = grid if isinstance(grid, int) else len(grid)
-        n_steps += NOISE_TRIALS * selection.by_noise + CRITERION_TRIALS * bool(selection.criterion)
-        regression = inputs.reduce(n_steps, None if selection.chooses_alpha else alpha * l1_ratio)
-        shape = len(regression.signals), inputs.X.shape[1]
-        starts = None
-        if check_flag("warm_start", self.warm_start) and hasattr(self, "coef_"):
-            starts = check_start("coef_", self.coef_, shape, inputs.signed)
-
-        plan = inputs.plan(regression, n_steps, has_l1=alpha * l1_ratio > 0)
-        follow = partial(inputs.follow, regression, plan, l1_ratio=l1_ratio, starts=starts)
-        search = None
-        if selection.chooses_alpha and self.alphas is not None:
-            if shape[0] > 1:
-                raise ValueError(
-                    f"alphas cannot go with {'noise_level' if selection.by_noise else 'criterion'} "
-                    "for several targets: each has an alpha of its own, and so they share no path."
-                )
-            alone = selection._replace(max_nonzero=None, refit=False)
-            search, _ = follow(
-                np.ones(1), stats="history", selection=alone, noise_level=self.noise_level
-            )
-            warn_unconverged(search.verdicts, inputs.X.dtype, "problems")
-            alpha, selection = (
-                float(search.scales[0]),
-                selection._replace(by_noise=False, criterion=None),
-            )
-            grid = check_path(self.alphas, alpha)
-        if selection.chooses_alpha:
-            alphas = np.ones(1)
-        elif isinstance(grid, int):
-            alphas = grid_down_to(alpha, inputs.alpha_max(regression, l1_ratio), grid)
-        else:
-            alphas = grid
-        solutions, route = follow(
-            alphas, stats="history", selection=selection, noise_level=self.noise_level
-        )
-        solutions = self._store(X, inputs, regression, plan, alphas, solutions, route)
-        if search is not None:
-            self.n_passes_ += float(search.n_passes.sum())
-        self.alpha_: Any = alpha
-        self.alphas_ = alphas
-        self._store_curves((search or solutions).curves, shape[0])
-        if selection.chooses_alpha:
-            self.alpha_ = solutions.scales if shape[0] > 1 else float(solutions.scales[0])
-            self.alphas_ = np.asarray(self.alpha_)[..., np.newaxis].copy()
-        self._path = solutions.atoms, solutions.values.astype(inputs.X.dtype), solutions.counts
-        self.__dict__.pop("coef_path_", None)
-        warn_unconverged(solutions.verdicts, inputs.X.dtype, "problems")
+        setup = ENTRY.check(vars(self), background=background)
+        data = check_dataset(setup, X, y, sample_weight, background, takes_operators=True)
+        self._fit(X, data, setup.arguments.l1_ratio)
         return self
 
-    def _store_curves(self, curves: Floats, n_targets: int) -> None:
-        for name, column in (("criterion_alphas_", 1), ("criterion_", 2)):
-            self.__dict__.pop(name, None)
-            if len(curves):
-                starts = np.searchsorted(curves[:, 0], np.arange(1, n_targets))
-                parts = np.split(curves[:, column].copy(), starts)
-                setattr(self, name, parts[0] if n_targets == 1 else parts)
 
-    @cached_property
-    def coef_path_(self) -> Any:
-        """The coefficients along ``alphas_``, assembled when first read."""
-        paths = split_paths(sparse_rows(*self._path, self.n_features_in_), self.alphas_.shape[-1])
-        return paths[0] if len(paths) == 1 else paths
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.regressor_tags.poor_score = scores_poorly(self.alpha)
-        return tags
+ENTRY = Entry(JointScreeningLasso)

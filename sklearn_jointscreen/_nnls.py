@@ -8,6 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from sklearn_jointscreen._api.arguments import Arguments
+from sklearn_jointscreen._api.entry import Setup
+from sklearn_jointscreen._api.problem import Problem
 from sklearn_jointscreen._api.rows import check_rows
 from sklearn_jointscreen._api.samples import image_shape, pixels_as_rows
 from sklearn_jointscreen._api.sources import as_source
@@ -19,16 +22,15 @@ from sklearn_jointscreen._core.atoms.measure import measure
 from sklearn_jointscreen._core.gram.compiled import SmallNnls
 from sklearn_jointscreen._core.inner.compiled import QrActiveSet, WorkingSet
 from sklearn_jointscreen._core.penalty.dictionary import weigh
-from sklearn_jointscreen._core.plan.options import automatic_options
+from sklearn_jointscreen._core.plan.options import BY_ALPHA, automatic_options
 from sklearn_jointscreen._core.plan.planner import choose_for_nnls
 from sklearn_jointscreen._core.plan.preparation import make_plan
-from sklearn_jointscreen._core.plan.task import Task
 from sklearn_jointscreen._core.run.batch import Batch
-from sklearn_jointscreen._core.run.run import solve
 from sklearn_jointscreen._core.run.solutions import DenseWriter
 from sklearn_jointscreen._core.run.verdicts import warn_unconverged
 from sklearn_jointscreen._core.solve.compiled import Verdict
 from sklearn_jointscreen._limits import check_dense_size
+from sklearn_jointscreen._methods.squares import LEAST_SQUARES
 from sklearn_jointscreen._types import Floats
 
 FLOAT = np.dtype(np.float64)
@@ -126,6 +128,7 @@ def _solve_laid_out(A: Any, b: Floats, sweeps: int) -> tuple[Floats, Any]:
 
 
 def _solve_one(A: Any, b: Floats, sweeps: int) -> tuple[Floats, float]:
+    """A small call takes ten microseconds, which is less than it takes to make a ``Problem``."""
     if type(A) is np.ndarray and A.size and (part := choose_for_nnls(A.shape)) != "none":
         idle = _idle_solvers(A.shape, part)
         try:
@@ -173,11 +176,12 @@ def _solve_many(A: Any, B: Floats, sweeps: int) -> tuple[Floats, Floats]:
         atoms = source.measure(np.zeros(len(B)), None, False).atoms
     else:
         atoms = measure(as_columns(check_matrix(A), "A"), np.zeros(len(B)), None, "A").atoms
-    options = automatic_options(sweeps)
-    plan = make_plan(weigh(atoms, None, signed=False), options, n_signals=n_signals, has_l1=False)
-    task = Task(np.zeros(1), np.zeros(1), options, FLOAT, wants_residual_norms=True)
-    writer = DenseWriter(n_signals, n_atoms, FLOAT, split_sign=False)
-    found, _ = solve(plan, task, Batch(check_matrix(B).T), writer, check)
+    setup = Setup(Arguments(), LEAST_SQUARES, automatic_options(sweeps), BY_ALPHA)
+    dictionary = weigh(atoms, None, signed=False)
+    plan = make_plan(dictionary, setup.options, n_signals=n_signals, has_l1=False)
+    problem = Problem(setup, plan, Batch(check_matrix(B).T), FLOAT, check)
+    task = problem.task(np.zeros(1), 1.0, wants_residual_norms=True)
+    found, _ = problem.solve(task, writer := DenseWriter(n_signals, n_atoms, FLOAT, False))
     if Verdict.OUT_OF_ROUNDS in found.verdicts.tobytes():
         raise RuntimeError("Maximum number of iterations reached.")
     warn_unconverged(found.verdicts, FLOAT, "right-hand sides")

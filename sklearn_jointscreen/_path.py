@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_jointscreen._api.counts import is_poisson, refuse_option
-from sklearn_jointscreen._api.grid import check_alphas, check_eps, grid_below
-from sklearn_jointscreen._api.inputs import check_inputs
+from sklearn_jointscreen._api.dataset import check_dataset
+from sklearn_jointscreen._api.entry import Entry
+from sklearn_jointscreen._api.grid import grid_below
 from sklearn_jointscreen._api.labels import by_label, labels_of
 from sklearn_jointscreen._api.validation import check_start
-from sklearn_jointscreen._checks import check_flag, check_real
 from sklearn_jointscreen._core.run.solutions import split_paths
 from sklearn_jointscreen._core.run.verdicts import warn_unconverged
 from sklearn_jointscreen._limits import check_dense_size
+from sklearn_jointscreen._methods.method import refuse_argument
 
 
 def joint_lasso_path(
@@ -110,41 +110,41 @@ def joint_lasso_path(
     >>> coefs[:, 1].round(2)
     array([2.7, 1.2, 0. ])
     """
-    inputs = check_inputs(locals(), X, y, sample_weight, background=background)
-    if inputs.fit_intercept and is_poisson(loss):  # the result has no place for the intercepts
-        refuse_option(
-            "fit_intercept of a path", "Add a column of ones, with a penalty weight of 0."
-        )
-    l1_ratio, eps = check_real("l1_ratio", l1_ratio, high=1), check_eps(eps)
-    grid = check_alphas(100 if alphas is None else alphas)
-    check_flag("return_n_iter", return_n_iter)
-    if isinstance(grid, int):
-        regression = inputs.reduce(grid)
-        grid = grid_below(inputs.alpha_max(regression, l1_ratio), eps, grid)
-    else:
-        regression = inputs.reduce(len(grid), float(grid[-1]) * l1_ratio)
-    n_samples, n_features = inputs.X.shape
-    n_targets, dtype = len(regression.signals), inputs.X.dtype
-    if not check_flag("sparse_output", sparse_output):
-        check_dense_size(n_targets * len(grid), n_features, dtype)
+    setup = ENTRY.check(locals() | {"alphas": 100 if alphas is None else alphas})
+    arguments, grid = setup.arguments, setup.arguments.alphas
+    if arguments.fit_intercept and setup.method.is_poisson:  # the result has no place for those
+        advice = "Add a column of ones, with a penalty weight of 0."
+        refuse_argument("fit_intercept of a path", "loss='poisson'", False, advice)
+    data = check_dataset(setup, X, y, sample_weight, background, takes_operators=True)
+    (n_samples, n_features), n_targets, dtype = data.X.shape, data.n_targets, data.X.dtype
+    n_steps = grid if isinstance(grid, int) else len(grid)
+    if not arguments.sparse_output:
+        check_dense_size(n_targets * n_steps, n_features, dtype)
     starts = None
     if coef_init is not None:
         coef_init = by_label("coef_init", coef_init, labels_of(X), n_features, 0.0)
-        starts = check_start("coef_init", coef_init, (n_targets, n_features), inputs.signed)
+        starts = check_start("coef_init", coef_init, (n_targets, n_features), data.penalty.signed)
         if starts is None:
             raise ValueError(
                 f"coef_init must have {n_features} values for each of {n_targets} target(s), "
                 f"got shape {np.shape(coef_init)}."
             )
 
-    plan = inputs.plan(regression, len(grid))
-    solutions, _ = inputs.follow(regression, plan, grid, l1_ratio, starts=starts)
+    l1_ratio = arguments.l1_ratio
+    problem = data.problem(n_steps, None if isinstance(grid, int) else float(grid[-1]) * l1_ratio)
+    if isinstance(grid, int):
+        grid = grid_below(problem.alpha_max(l1_ratio), arguments.eps, grid)
+    problem = problem._replace(batch=problem.batch._replace(starts=starts))
+    solutions, _ = problem.solve(problem.task(grid, l1_ratio))
     warn_unconverged(solutions.verdicts, dtype, "points of the path")
     if sparse_output:
         coefs: Any = split_paths(solutions.sparse(n_features, dtype), len(grid))
     else:
         coefs = solutions.dense(n_features, dtype).reshape(n_targets, len(grid), n_features)
         coefs = coefs.transpose(0, 2, 1)
-    targets = 0 if inputs.y.ndim == 1 else slice(None)
+    targets = 0 if data.y.ndim == 1 else slice(None)
     result = grid, coefs[targets], solutions.gaps[targets] / n_samples
     return (*result, solutions.n_iter[targets].tolist()) if return_n_iter else result
+
+
+ENTRY = Entry(joint_lasso_path)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from sklearn_jointscreen._api.arguments import check_n_jobs, check_verbose
 from sklearn_jointscreen._api.labels import remember_labels
 from sklearn_jointscreen._api.rows import check_sample_labels, refuse_transposed
 from sklearn_jointscreen._api.samples import in_order_of_targets
@@ -26,7 +27,6 @@ from sklearn_jointscreen._continuous.peaks.shapes import each_peak, sum_of_peaks
 from sklearn_jointscreen._continuous.peaks.spectrum import fit_spectrum
 from sklearn_jointscreen._continuous.peaks.stage import Axis
 from sklearn_jointscreen._continuous.units import as_column, in_units, units_of
-from sklearn_jointscreen._core.plan.options import check_n_jobs, check_verbose
 from sklearn_jointscreen._core.run.progress import progress_through
 from sklearn_jointscreen._types import Floats
 from sklearn_jointscreen.families import Family
@@ -199,7 +199,10 @@ class PeakFitter(MultiOutputMixin, RegressorMixin, VersionedEstimator):
         self : PeakFitter
             The fitted estimator.
         """
-        n_jobs, verbose = check_n_jobs(self.n_jobs), check_verbose(self.verbose)
+        n_jobs, verbose = (
+            check_n_jobs("n_jobs", self.n_jobs),
+            check_verbose("verbose", self.verbose),
+        )
         column, came_as_column = as_column(X)
         units = units_of(column)
         x = arguments.check_x(in_units(column, units), self)

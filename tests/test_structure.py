@@ -27,9 +27,7 @@ needs_sources = pytest.mark.skipif(not SOURCES, reason="the tests were copied wi
 LAYERS = """
     __main__ __init__ plotting datasets _lasso _cv _path _coder _group_lasso _nnls _peak_fitter
     _continuous.peaks _peak_names _continuous_lasso _continuous families _api operators
-    _methods.rescaled _methods.selection.noise _methods.groups _methods.smooth
-    _methods.selection _methods.path_trials
-    _methods.counts _methods
+    _methods.selection _methods.groups _methods.smooth _methods.counts _methods
     _core.regression _core.run _core.plan _core.gram _core.solve safe_regions fitters _core.search
     _core.inner _core.penalty _core.atoms _core.kernels _limits _checks _containers _warnings _core
     _types

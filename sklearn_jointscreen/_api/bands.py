@@ -1,6 +1,5 @@
 """Which entry of a coder's signal goes with which band of its dictionary."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sklearn_jointscreen._api.labels import Labels, Order, labels_of
+from sklearn_jointscreen._warnings import warn_user
 
 
 class BandLayout(NamedTuple):
@@ -67,10 +67,8 @@ def known_bands(atoms: Any) -> NDArray[np.bool_]:
     if not known.any():
         raise ValueError("Every band of dictionary contains NaN in some atom, so none is left.")
     if partial.any():
-        warnings.warn(
+        warn_user(
             f"{partial.sum()} band(s) of dictionary, from number {partial.argmax()}, are NaN in "
-            "only some atoms. They are left out for all. To keep them, drop or fill those atoms.",
-            UserWarning,
-            stacklevel=5,
+            "only some atoms. They are left out for all. To keep them, drop or fill those atoms."
         )
     return known

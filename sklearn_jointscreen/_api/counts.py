@@ -1,51 +1,17 @@
-"""Checks of what the Poisson loss needs: nonnegative data, and options that it can serve."""
+"""Checks that the data are nonnegative, as the Poisson loss needs."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sklearn_jointscreen._api.validation import as_columns, require_values
-from sklearn_jointscreen._checks import check_choice, check_nonnegative, real_array
+from sklearn_jointscreen._api.validation import as_columns
+from sklearn_jointscreen._checks import check_nonnegative, real_array
 from sklearn_jointscreen._core.atoms.blur import Blur
 from sklearn_jointscreen._core.atoms.source import Source
-from sklearn_jointscreen._core.plan.options import Options
 
-LOSSES = "squared_error", "poisson"
 #: A negative entry counts as zero within this many roundings of the largest. FFTs err by a few.
 ROUNDINGS = 16
-#: The values that some parameters must have. An entry point may lack any of them.
-ALLOWED = {
-    "positive": (True,),
-    "positive_code": (True,),
-    "lower_bounds": (None,),
-    "upper_bounds": (None,),
-    "sum_to": (None,),
-    "noise_level": (None,),
-    "precompute": (False, "auto"),
-    "safe_region": ("auto",),
-    "solver": ("auto",),
-    "working_set": (True,),
-}
-
-
-def is_poisson(loss: Any, background: Any = None) -> bool:
-    """Check the loss, and refuse a background that it would ignore."""
-    if check_choice("loss", loss, LOSSES) != "poisson" and background is not None:
-        raise ValueError("background needs loss='poisson'. For least squares, subtract it first.")
-    return bool(loss == "poisson")
-
-
-def options_for_counts(params: Mapping[str, Any], options: Options) -> Options:
-    """Refuse what does not work with this loss; return options that prepare no Gram matrix."""
-    require_values(params, ALLOWED, "loss='poisson'")
-    return replace(options, forced={**options.forced, "gram_matrix": "none"})
-
-
-def refuse_option(name: str, cure: str) -> None:
-    raise ValueError(f"{name} does not work with loss='poisson'. {cure}")
 
 
 def without_rounding(values: Any, axis: int | None) -> Any:

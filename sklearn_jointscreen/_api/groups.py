@@ -1,22 +1,22 @@
 """Checks of ``groups`` and ``group_weights``."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_jointscreen._api.labels import Labels, chosen, in_order, labels_of
+from sklearn_jointscreen._api.labels import Labels, by_label, chosen, in_order, labels_of
 from sklearn_jointscreen._checks import check_count, real_array, scalar
-from sklearn_jointscreen._types import Floats
+from sklearn_jointscreen._types import Floats, Indices
 
 
-def check_groups(groups: Any, n_features: int, names: Labels) -> tuple[NDArray[np.intp], list[Any]]:
+def check_groups(groups: Any, n_features: int, names: Labels) -> tuple[Indices, Sequence[Any]]:
     """Return the number of each feature's group, and what the user calls each group."""
     if isinstance(groups := scalar(groups), Integral):
         numbers = np.arange(n_features) // min(check_count("groups", groups), n_features)
-        return numbers, list(range(numbers[-1] + 1))
+        return numbers, range(numbers[-1] + 1)
     if not _is_a_list(groups) or isinstance(groups, Mapping | set):
         raise TypeError(
             f"groups must be a size, a label for each feature, or lists of indices; got {groups!r}."
@@ -28,7 +28,7 @@ def check_groups(groups: Any, n_features: int, names: Labels) -> tuple[NDArray[n
     groups = list(np.asarray(groups) if hasattr(type(groups), "dims") else groups)
     names = chosen(names)
     if any(map(_is_a_list, groups)):
-        return _from_lists(groups, n_features, names), list(range(len(groups)))
+        return _from_lists(groups, n_features, names), range(len(groups))
     if len(groups) != n_features:
         left = (
             f" {_feature(len(groups), names)} is in no group." if len(groups) < n_features else ""
@@ -101,14 +101,18 @@ def _from_lists(groups: list[Any], n_features: int, names: Labels) -> NDArray[np
     return owners[np.argsort(members)]
 
 
-def check_group_weights(group_weights: Any, labels: list[Any]) -> Floats:
+def check_group_weights(group_weights: Any, labels: Sequence[Any]) -> Floats:
     """Return a weight for each group. A dict or a series goes by label, and may name only some."""
     if group_weights is None:
         return np.ones(len(labels))
-    if (named := _weights_by_name(group_weights)) is not None:
-        if unknown := named.keys() - set(labels):
-            raise ValueError(f"group_weights names {unknown.pop()!r}, which is no group.")
-        group_weights = [named.get(label, 1.0) for label in labels]
+    names = labels_of(group_weights) if getattr(group_weights, "ndim", 0) == 1 else None
+    if names is not None:  # even the default labels name groups, which may be numbered as they are
+        values = real_array("group_weights", group_weights)
+        if len(group_weights := dict(zip(names.tolist(), values, strict=True))) < len(names):
+            raise ValueError("group_weights names a group more than once.")
+    if isinstance(group_weights, Mapping):
+        wanted = np.fromiter(labels, object, len(labels))
+        group_weights = by_label("group_weights", group_weights, wanted, len(labels), 1.0)
     weights = real_array("group_weights", group_weights)
     if weights.shape != (len(labels),):
         raise ValueError(
@@ -118,19 +122,3 @@ def check_group_weights(group_weights: Any, labels: list[Any]) -> Floats:
     if not weights.min() >= 0:
         raise ValueError("group_weights must not be negative or NaN.")
     return weights
-
-
-def _weights_by_name(group_weights: Any) -> dict[Any, Any] | None:
-    """Return the weights of a dict, a series or an array of xarray's under their labels."""
-    if isinstance(group_weights, Mapping):
-        return dict(group_weights)
-    names = labels_of(group_weights) if getattr(group_weights, "ndim", 0) == 1 else None
-    if names is None:
-        return None
-    named = dict(zip(names, real_array("group_weights", group_weights), strict=True))
-    if len(named) < len(names):
-        raise ValueError("group_weights names a group more than once.")
-    return {
-        name.item() if isinstance(name, np.str_ | np.number) else name: weight
-        for name, weight in named.items()
-    }

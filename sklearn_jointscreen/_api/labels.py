@@ -126,12 +126,16 @@ def by_label(name: str, values: Any, wanted: Labels, count: int, default: float)
     if (unknown := _places(given, wanted) < 0).any():
         raise ValueError(
             f"{name} has the label {given.tolist()[unknown.argmax()]!r}, which is not among "
-            f"{', '.join(map(repr, wanted[:5].tolist()))}{', ...' * (count > 5)}."
+            f"{', '.join(map(repr, map(_plain, wanted[:5].tolist())))}{', ...' * (count > 5)}."
         )
     numbers = real_array(name, values)
     if numbers.shape != given.shape or len(set(given.tolist())) < len(given):
         raise ValueError(f"{name} must have one number for each of its labels.")
     return np.append(numbers, default)[_places(wanted, given)]
+
+
+def _plain(label: Any) -> Any:
+    return label.item() if isinstance(label, np.str_ | np.number) else label
 
 
 def _places(sought: NDArray[Any], among: NDArray[Any]) -> Order:

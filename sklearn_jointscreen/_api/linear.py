@@ -1,6 +1,5 @@
 """What the regressors share: their fitted attributes and prediction."""
 
-from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,19 +9,20 @@ from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sklearn_jointscreen._api import validation
-from sklearn_jointscreen._api.counts import is_poisson
-from sklearn_jointscreen._api.inputs import Inputs
+from sklearn_jointscreen._api.arguments import check_loss
+from sklearn_jointscreen._api.dataset import Dataset
 from sklearn_jointscreen._api.labels import in_fitted_order, remember_labels
+from sklearn_jointscreen._api.problem import Problem
 from sklearn_jointscreen._api.samples import as_samples, check_background
 from sklearn_jointscreen._api.sources import as_source
 from sklearn_jointscreen._api.stored import VersionedEstimator
 from sklearn_jointscreen._checks import real_array
 from sklearn_jointscreen._containers import opened
 from sklearn_jointscreen._core.atoms.source import Source
-from sklearn_jointscreen._core.plan.plan import Plan
 from sklearn_jointscreen._core.plan.route import Route
-from sklearn_jointscreen._core.regression import Regression
 from sklearn_jointscreen._core.run.solutions import FINISHERS, Solutions, sparse_class
+from sklearn_jointscreen._methods.method import refuse_argument
+from sklearn_jointscreen._methods.squares import LEAST_SQUARES
 from sklearn_jointscreen._types import Floats
 from sklearn_jointscreen._warnings import warn_user
 
@@ -35,6 +35,47 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
     def sparse_coef_(self) -> Any:
         """``coef_`` as a CSR matrix with a row for each target."""
         return sparse_class("csr")(np.atleast_2d(self.coef_))
+
+    def _store(
+        self,
+        X: Any,
+        data: Dataset,
+        problem: Problem,
+        alphas: Floats,
+        found: tuple[Solutions, Route],
+    ) -> Solutions:
+        """Set the fitted attributes, and return the solutions without their intercepts.
+
+        ``X`` is as the user gave it, with its names.
+        """
+        (n_samples, n_features), dtype = data.X.shape, problem.dtype
+        solutions, intercepts = problem.split(found[0])
+        coef = solutions.last_step().dense(n_features, dtype)
+        targets = 0 if len(coef) == 1 else slice(None)
+        intercept, gaps = 0.0, solutions.gaps[:, -1] / n_samples
+        if problem.setup.arguments.fit_intercept:
+            exact = intercepts[len(alphas) - 1 :: len(alphas)]
+            if not np.abs(exact).max() <= float(np.finfo(dtype).max):
+                raise ValueError(f"The intercept is too large for {dtype}. Centre or rescale X.")
+            stored: Any = exact.astype(dtype)
+            intercept, rises = stored[0] if data.y.ndim == 1 else stored, (stored - exact) ** 2 / 2
+            gaps += rises.sum() if problem.setup.method.is_joint else rises
+        remember_labels(self, None if isinstance(data.X, Source) else X)
+        self.n_features_in_ = n_features
+        self.coef_, self.intercept_ = coef[targets], intercept
+        self.dual_gap_: Any = gaps[targets]
+        self.n_iter_ = solutions.n_iter[targets, -1].tolist()
+        self.screened_ = solutions.screened[targets]
+        self.n_screened_ = solutions.n_screened[0].item() if targets == 0 else solutions.n_screened
+        self.n_passes_ = float(solutions.n_passes.sum())
+        history = solutions.history if problem.setup.method.is_joint else _all_rounds(solutions)
+        self.screening_history_ = _as_table(history, alphas, n_samples)
+        self.solver_ = problem.setup.options.solver
+        if self.solver_ == "auto":
+            self.solver_ = FINISHERS[
+                solutions.solvers[0] if targets == 0 else np.bincount(solutions.solvers).argmax()
+            ]
+        return solutions
 
     def predict(self, X: Any) -> NDArray[Any]:
         """Predict with the linear model.
@@ -98,51 +139,18 @@ class RegressorWithLoss(LinearRegressor):
     def _store(
         self,
         X: Any,
-        inputs: Inputs,
-        regression: Regression,
-        plan: Plan,
+        data: Dataset,
+        problem: Problem,
         alphas: Floats,
-        solutions: Solutions,
-        route: Route,
+        found: tuple[Solutions, Route],
     ) -> Solutions:
-        """Set the fitted attributes, and return the solutions without their intercepts.
-
-        ``X`` is as the user gave it, with its names.
-        """
-        solutions, intercepts = inputs.split(regression, solutions)
-        n_samples, n_features = inputs.X.shape
-        dtype = inputs.X.dtype
-        coef = solutions.last_step().dense(n_features, dtype)
-        if inputs.fit_intercept:
-            intercepts = intercepts[len(alphas) - 1 :: len(alphas)]
-            refuse_large_intercepts(intercepts, dtype)
-        remember_labels(self, None if isinstance(inputs.X, Source) else X)
-        self.n_features_in_ = n_features
+        solutions, index = super()._store(X, data, problem, alphas, found), problem.plan.index
         self.__dict__.pop("_had_background", None)
-        if inputs.background is not None and inputs.background.any():
+        if data.background is not None and data.background.any():
             self._had_background = True
-        targets = 0 if len(coef) == 1 else slice(None)
-        self.coef_ = coef[targets]
-        self.intercept_ = 0.0
-        gaps = solutions.gaps[:, -1] / n_samples
-        if inputs.fit_intercept:
-            stored = intercepts.astype(dtype)
-            self.intercept_ = stored[0] if inputs.y.ndim == 1 else stored
-            gaps += (stored - intercepts) ** 2 / 2
-        self.dual_gap_ = gaps[targets]
-        self.n_iter_ = solutions.n_iter[targets, -1].tolist()
-        self.screened_ = solutions.screened[targets]
-        self.n_screened_ = solutions.n_screened[0].item() if targets == 0 else solutions.n_screened
-        self.n_passes_ = float(solutions.n_passes.sum())
-        self.screening_history_ = _history(solutions, alphas, n_samples)
-        self.test_vectors_ = None if plan.index is None else plan.index["test_vectors"]
-        self.labels_ = None if plan.index is None else plan.index["labels"]
-        self.route_, self.screening_ = route, plan.screening
-        self.solver_ = inputs.options.solver
-        if self.solver_ == "auto":
-            self.solver_ = FINISHERS[
-                solutions.solvers[0] if targets == 0 else np.bincount(solutions.solvers).argmax()
-            ]
+        self.test_vectors_ = None if index is None else index["test_vectors"]
+        self.labels_ = None if index is None else index["labels"]
+        self.route_, self.screening_ = found[1], problem.plan.screening
         return solutions
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, background: Any = None) -> float:
@@ -172,7 +180,9 @@ class RegressorWithLoss(LinearRegressor):
                     "In a search, sklearn.set_config(enable_metadata_routing=True) passes it on."
                 )
             return super().score(X, y, sample_weight)
-        is_poisson(self.loss, background)
+        if check_loss("loss", self.loss) != "poisson":
+            squares = LEAST_SQUARES.declaration
+            refuse_argument("background", squares.name, None, squares.advice["background"])
         rows, counts, sample_weight = as_samples(X, y, sample_weight)
         counts = real_array("y", counts)
         known = check_background(background, X, y, counts.shape)
@@ -186,40 +196,42 @@ class RegressorWithLoss(LinearRegressor):
         return tags
 
 
-def refuse_large_intercepts(intercepts: Floats, dtype: Any) -> None:
-    if not np.abs(intercepts).max() <= float(np.finfo(dtype).max):
-        raise ValueError(f"The intercept is too large for {dtype}. Centre or rescale X.")
+def _all_rounds(solutions: Solutions) -> Any:
+    """A signal that was solved on a Gram matrix has had one round, and no record of it yet."""
+    history, (n_signals, n_atoms) = solutions.history, solutions.screened.shape
+    if n_signals == 1:
+        return history
+    lacks_rounds = np.ones(n_signals, bool)
+    lacks_rounds[history["signal"].astype(np.intp)] = False
+    own = np.flatnonzero(lacks_rounds)
+    more = {
+        "signal": own,
+        "step": np.zeros_like(own),
+        "iteration": np.ones_like(own),
+        "n_screened_joint": np.zeros_like(own),
+        "n_screened": solutions.n_screened[own],
+        "n_inner_products": np.full_like(own, n_atoms),
+        "n_nonzero": solutions.counts[own],
+        "gap": solutions.gaps[:, 0][own],
+        "scale": solutions.scales[own],
+    }
+    if len(history) == 0:
+        return more
+    order = np.argsort(np.append(history["signal"], own), kind="stable")
+    return {name: np.append(history[name], column)[order] for name, column in more.items()}
 
 
-def scores_poorly(alpha: Any) -> bool:
-    """Say whether an alpha fits nothing of the standardised data in scikit-learn's checks.
+def _as_table(history: Any, alphas: Floats, n_samples: int) -> dict[str, NDArray[Any]]:
+    def counts(name: str) -> NDArray[Any]:
+        return np.asarray(history[name], np.intp)
 
-    They lower it for their own Lasso, but not for an estimator that also has ``alphas``.
-    """
-    return not (isinstance(alpha, Real) and alpha < 0.1)
-
-
-def _history(solutions: Solutions, alphas: Floats, n_samples: int) -> dict[str, NDArray[Any]]:
-    tests, (n_signals, n_atoms) = solutions.tests, solutions.screened.shape
-    columns: Any = [*tests[:, :7].T.astype(np.intp), tests[:, 7], tests[:, 8]]
-    if n_signals > 1:  # one that was solved on a Gram matrix has had one round, and no row yet
-        has_rows = np.zeros(n_signals, bool)
-        has_rows[columns[0]] = True
-        own = np.flatnonzero(~has_rows)
-        step, number, joint, products = np.repeat([[0], [1], [0], [n_atoms]], len(own), axis=1)
-        more = [own, step, number, joint, solutions.n_screened[own], products]
-        more += [solutions.counts[own], solutions.gaps[:, 0][own], solutions.scales[own]]
-        order = np.argsort(np.append(columns[0], own), kind="stable") if len(tests) else None
-        pairs = zip(columns, more, strict=True)
-        columns = more if order is None else [np.append(*pair)[order] for pair in pairs]
-    target, step, iteration, joint, screened, products, nonzero, gaps, scales = columns
     return {
-        "target": target,
-        "alpha": alphas[step] * scales,
-        "iteration": iteration,
-        "dual_gap": gaps / n_samples,
-        "n_screened_joint": joint,
-        "n_screened": screened,
-        "n_inner_products": products,
-        "n_nonzero": nonzero,
+        "target": counts("signal"),
+        "alpha": alphas[counts("step")] * history["scale"],
+        "iteration": counts("iteration"),
+        "dual_gap": history["gap"] / n_samples,
+        "n_screened_joint": counts("n_screened_joint"),
+        "n_screened": counts("n_screened"),
+        "n_inner_products": counts("n_inner_products"),
+        "n_nonzero": counts("n_nonzero"),
     }

@@ -1,33 +1,69 @@
 """Checks of the arguments that have a value for each atom, by position or by label."""
 
-from collections.abc import Mapping
-from typing import Any
+from math import prod
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from sklearn_jointscreen._api.entry import Setup
+from sklearn_jointscreen._api.groups import check_group_weights, check_groups
 from sklearn_jointscreen._api.labels import Labels, by_label
+from sklearn_jointscreen._api.smoothness import check_smoothness
 from sklearn_jointscreen._checks import real_array
 from sklearn_jointscreen._core.penalty.constraints import Constraints, check_constraints
+from sklearn_jointscreen._core.penalty.dictionary import Dictionary
+from sklearn_jointscreen._core.plan.plan import Plan
+from sklearn_jointscreen._core.plan.preparation import make_plan
+from sklearn_jointscreen._methods.groups.penalty import GroupPenalty, Partition
+from sklearn_jointscreen._methods.groups.run import Grouped
+from sklearn_jointscreen._methods.groups.trials import GroupPlan
+from sklearn_jointscreen._methods.smooth.plan import Smoothing, SmoothPlan
+from sklearn_jointscreen._methods.smooth.run import Smoothed
 from sklearn_jointscreen._types import Floats
 
 
-def check_penalty(
-    params: Mapping[str, Any], positive: bool, labels: Labels, n_atoms: int
-) -> tuple[Floats | None, bool, Constraints | None]:
-    """Return the penalty weights, whether a coefficient may be negative, and the constraints."""
-    defaults = {
-        "penalty_weights": 1.0,
-        "lower_bounds": 0.0 if positive else -np.inf,
-        "upper_bounds": np.inf,
-    }
-    aligned = {
-        name: by_label(name, params[name], labels, n_atoms, default)
-        for name, default in defaults.items()
-        if params[name] is not None
-    }
-    weights = _check_weights(aligned.get("penalty_weights"), n_atoms)
-    params = {**params, **aligned} if aligned else params
-    return weights, *check_constraints(params, positive, weights, n_atoms)
+class PenaltyTerms(NamedTuple):
+    """The penalty and the constraints of each atom, as arrays."""
+
+    weights: Floats | None
+    signed: bool  # some coefficient may be negative
+    constraints: Constraints | None
+    smoothing: Smoothing | None
+    groups: GroupPenalty | None
+
+    def plan(self, dictionary: Dictionary, setup: Setup, **work_ahead: Any) -> Plan:
+        """``work_ahead`` is for ``make_plan``; smoothness and groups prepare nothing in advance."""
+        if self.smoothing is not None:
+            is_an_atom = setup.arguments.fit_intercept and setup.method.is_poisson
+            return SmoothPlan.of(dictionary, self.smoothing, is_an_atom)
+        if self.groups is not None:
+            return GroupPlan(dictionary, "standard", groups=self.groups)
+        return make_plan(dictionary, setup.options, **work_ahead)
+
+
+def check_penalty(setup: Setup, labels: Labels, sides: tuple[int, ...]) -> PenaltyTerms:
+    """``sides`` are those of the grid of atoms."""
+    arguments, method, n_atoms = setup.arguments, setup.method, prod(sides)
+
+    def aligned(name: str, default: float) -> Any:
+        values = getattr(arguments, name)
+        return None if values is None else by_label(name, values, labels, n_atoms, default)
+
+    weights = _check_weights(aligned("penalty_weights", 1.0), n_atoms)
+    lower = aligned("lower_bounds", 0.0 if arguments.positive else -np.inf)
+    limits = lower, aligned("upper_bounds", np.inf), arguments.sum_to
+    signed, constraints = check_constraints(*limits, arguments.positive, weights, n_atoms)
+    if constraints is not None and arguments.max_nonzero is not None:
+        constraints.roomiest(arguments.max_nonzero)  # this refuses a limit that is too low
+    smoothing = groups = None
+    if isinstance(method, Smoothed):
+        roughness = check_smoothness(arguments.smoothness, sides, labels, weights)
+        smoothing = Smoothing(roughness, weights, signed, constraints)
+    elif isinstance(method, Grouped):
+        numbers, names = check_groups(1 if method.is_joint else arguments.groups, n_atoms, labels)
+        strengths = check_group_weights(arguments.group_weights, names)
+        groups = GroupPenalty(Partition.of_labels(numbers), 0.0, strengths, signed)
+    return PenaltyTerms(weights, signed, constraints, smoothing, groups)
 
 
 def _check_weights(penalty_weights: Any, n_atoms: int) -> Floats | None:

@@ -1,7 +1,5 @@
-"""Checks of ``smoothness``, and of the options that it rules out."""
+"""Checks of ``smoothness``."""
 
-from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,65 +7,31 @@ from scipy import sparse
 
 from sklearn_jointscreen._api import validation
 from sklearn_jointscreen._api.labels import Labels, in_order
-from sklearn_jointscreen._checks import check_count, real_array, refuse, scalar
-from sklearn_jointscreen._core.penalty.constraints import Constraints
-from sklearn_jointscreen._methods.smooth.plan import Smoothing
+from sklearn_jointscreen._checks import real_array, refuse
 from sklearn_jointscreen._methods.smooth.roughness import Differences, Roughness, diagonal_matrix
 from sklearn_jointscreen._types import Floats
 from sklearn_jointscreen._warnings import warn_user
 
-#: The values that some parameters must have. They steer a search for few atoms, and a smooth answer
-#: has nearly all.
-ALLOWED = {
-    "max_nonzero": (None,),
-    "refit": (False,),
-    "precompute": (False, "auto"),
-    "screening": ("auto", "none"),
-    "test_vectors": ("auto",),
-    "n_regions": ("auto",),
-    "safe_region": ("auto",),
-    "solver": ("auto",),
-    "working_set": (True,),
-}
 HIGHEST_ORDER = 8  # L'L of a higher order leaves float64 no digits for the smooth part
 #: A coefficient that L scales by under this share of its neighbour's factor is all but zero to it.
 DRAGGING_ROOT = 0.2
 
 
-def check_smooth_options(params: Mapping[str, Any], l1_ratios: Sequence[float]) -> None:
-    """Refuse what does not work with ``smoothness``, if that is set."""
-    if params["smoothness"] is None:
-        return
-    if 1 in l1_ratios:
-        raise ValueError(
-            "smoothness takes the place of the ridge, which l1_ratio=1 leaves out. Use l1_ratio=0 "
-            "for smoothness alone."
-        )
-    validation.require_values(params, ALLOWED, "smoothness")
-
-
 def check_smoothness(
-    smoothness: Any,
-    sides: tuple[int, ...],
-    labels: Labels,
-    penalty: tuple[Floats | None, bool, Constraints | None],
-) -> Smoothing | None:
-    """``sides`` are those of the grid of atoms. Order 0 is the plain ridge, and so gives None."""
-    if (smoothness := scalar(smoothness)) is None:
-        return None
-    if isinstance(smoothness, Integral):
-        if check_count("smoothness", smoothness, low=0) == 0:
-            return None
-        roughness: Roughness = _differences(sides, int(smoothness))
+    smoothness: Any, sides: tuple[int, ...], labels: Labels, weights: Floats | None
+) -> Roughness:
+    """``sides`` are those of the grid of atoms, and ``weights`` are their penalty weights."""
+    if isinstance(smoothness, int):
+        roughness: Roughness = _differences(sides, smoothness)
     else:
         roughness = Roughness(_matrix(smoothness, int(np.prod(sides)), labels))
-    if (weights := penalty[0]) is not None:
+    if weights is not None:
         # An excluded atom is zero, and its neighbours still feel that.
         roots = np.sqrt(np.where(np.isinf(weights), 1, weights))
         if (roots != 1).any():
             _warn_of_dragging(roughness.matrix, roots)
             roughness = Roughness(roughness.matrix @ diagonal_matrix(roots))
-    return Smoothing(roughness, *penalty)
+    return roughness
 
 
 def _warn_of_dragging(L: Any, roots: Floats) -> None:

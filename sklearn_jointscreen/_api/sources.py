@@ -1,19 +1,19 @@
 """Recognises an X that is not an array in memory, and the options that it rules out."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
+from sklearn_jointscreen._api.entry import Setup
 from sklearn_jointscreen._api.validation import is_operator
 from sklearn_jointscreen._containers import is_dask_array
 from sklearn_jointscreen._core.atoms.blur import Blur
 from sklearn_jointscreen._core.atoms.operator import Operator
 from sklearn_jointscreen._core.atoms.shards import Shards
 from sklearn_jointscreen._core.atoms.source import Source
-from sklearn_jointscreen._core.plan.options import Options
 from sklearn_jointscreen._core.search.build import KINDS
 from sklearn_jointscreen._limits import check_memory, check_shape
+from sklearn_jointscreen._warnings import warn_user
 from sklearn_jointscreen.operators import Convolution
 
 
@@ -35,15 +35,15 @@ def as_source(X: Any) -> Source | None:
     return Shards(X) if lazy else Operator(X)
 
 
-def source_for(X: Any, options: Options, precompute: Any, max_nonzero: Any) -> Source | None:
+def source_for(X: Any, setup: Setup) -> Source | None:
     """Return X as a source for a fit; None for an array, or a Dask array that must be fetched."""
     source = as_source(X)
     if source is None:
         return None
-    no_gram = isinstance(precompute, str) or (np.ndim(precompute) == 0 and not precompute)
+    options, max_nonzero = setup.options, setup.selection.max_nonzero
     no_columns, no_norms = not isinstance(source, Blur), isinstance(source, Operator)
     needs = {
-        "precompute": not no_gram,
+        "precompute": setup.arguments.precompute is not False,
         f"screening={options.screening!r}, which test_vectors or n_regions may imply,": (
             options.screening in KINDS
         ),
@@ -62,9 +62,5 @@ def source_for(X: Any, options: Options, precompute: Any, max_nonzero: Any) -> S
         )
     size = source.shape[0] * source.shape[1] * source.dtype.itemsize
     check_memory(size, f"{option} needs the entries of X in one place. That", "Leave it out.")
-    warnings.warn(
-        f"{option} needs the entries of X, so the whole Dask array comes to this process.",
-        UserWarning,
-        stacklevel=4,
-    )
+    warn_user(f"{option} needs the entries of X, so the whole Dask array comes to this process.")
     return None

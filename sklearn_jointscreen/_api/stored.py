@@ -1,5 +1,6 @@
 """The stored format: its version, and the one place that reads and writes a coder's plan."""
 
+import sys
 from inspect import signature
 from typing import Any
 
@@ -17,11 +18,14 @@ from sklearn_jointscreen._core.penalty.constraints import Constraints
 from sklearn_jointscreen._core.penalty.dictionary import Dictionary
 from sklearn_jointscreen._core.plan.plan import Plan
 from sklearn_jointscreen._core.plan.route import NONE, Choice, Route
+from sklearn_jointscreen._core.run.solutions import rows_of_steps
+from sklearn_jointscreen._methods.groups.penalty import GroupPenalty, Partition
+from sklearn_jointscreen._methods.groups.trials import GroupPlan
 from sklearn_jointscreen._methods.smooth.plan import Smoothing, SmoothPlan
 from sklearn_jointscreen._methods.smooth.roughness import roughness_from_state
 
 #: Raise this when the state changes, and migrate older states here.
-FORMAT_VERSION = 9
+FORMAT_VERSION = 10
 # The keys of a stored plan, beside "atoms"; and those of its "dictionary".
 PLAN = "screening", "index", "gram", "gram_is_given", "partial_gram", "orthogonal"
 MOMENTS = "centred", "intercept", "means", "norms", "precision", "atom_cost"
@@ -35,6 +39,9 @@ WEIGHTING = {  # each key, with the field of a Dictionary that it holds
 }
 CONSTRAINTS = "lower", "upper", "total"  # from version 2, under "constraints" and beside "row"
 
+# A route that was pickled by itself, or in a result of ``encode``, may name this former module.
+sys.modules["sklearn_jointscreen._plan"] = sys.modules["sklearn_jointscreen._core.plan"]
+sys.modules["sklearn_jointscreen._plan.route"] = sys.modules[Route.__module__]
 
 #: From 1.10 on, scikit-learn's own estimators ask the router for sample weights by themselves.
 RequestsWeights: Any = getattr(metadata_routing, "AutoRequestMixin", type("NoAutoRequest", (), {}))
@@ -66,6 +73,8 @@ class VersionedEstimator(RequestsWeights, BaseEstimator):
             state["caveats_"] = state["ignored_"] = None
         if version < 9 and "peaks_" in state:
             state["reduced_chi_square_"] = state["bic_"] = state["_uncertainties"] = None
+        if version < 10 and isinstance(state.get("_path"), list):  # that of a group model
+            state["_path"] = rows_of_steps(state["_path"])
         if version < 4 and "solver_" in state:
             state["route_"] = None
         elif (roles := state.get("route_")) is not None:
@@ -85,6 +94,9 @@ def plan_to_state(plan: Plan) -> dict[str, Any]:
     if isinstance(plan, SmoothPlan):  # from version 6
         state["smoothing"] = {"roughness": plan.smoothing.roughness.state()}
         state["smoothing"] |= _constraints_to_state(plan.smoothing.constraints)
+    if isinstance(plan, GroupPlan):  # from version 10
+        partition, weights = plan.groups.groups, plan.groups.strengths
+        state["groups"] = {"atoms": partition.atoms, "sizes": partition.sizes, "weights": weights}
     return state | {"dictionary": dictionary, "atoms": columns.T}
 
 
@@ -116,6 +128,10 @@ def plan_from_state(state: dict[str, Any]) -> Plan:
         return SmoothPlan.of(
             dictionary, Smoothing(roughness_from_state(own["roughness"]), *penalty)
         )
+    if (own := state.get("groups")) is not None:
+        partition = Partition(own["atoms"], own["sizes"])
+        groups = GroupPenalty(partition, 0.0, own["weights"], dictionary.signed)
+        return GroupPlan(dictionary, state["screening"], groups=groups)
     return Plan(dictionary, **{key: state[key] for key in PLAN})
 
 

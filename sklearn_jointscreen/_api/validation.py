@@ -1,6 +1,5 @@
 """Checks of the data that users pass. None of them writes to its argument."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -193,11 +192,3 @@ def check_start(name: str, coef: Any, shape: tuple[int, int], signed: bool) -> F
     if not np.isfinite(start).all():
         refuse(start, name)
     return start if signed else np.maximum(start, 0)
-
-
-def require_values(params: Mapping[str, Any], allowed: Mapping[str, Any], feature: str) -> None:
-    """Refuse a parameter that has none of the values that work with a feature. It may be absent."""
-    for name, values in allowed.items():
-        value = params.get(name, values[0])
-        if not ((value is None or np.isscalar(value)) and value in values):
-            raise ValueError(f"{name} does not work with {feature}. Leave it at {values[0]!r}.")

@@ -1,6 +1,5 @@
 """The warnings of a continuous fit."""
 
-import warnings
 from collections import Counter
 
 from sklearn.exceptions import ConvergenceWarning
@@ -8,6 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_jointscreen._continuous.dictionary import ContinuousDictionary
 from sklearn_jointscreen._continuous.ranges import Ranges
 from sklearn_jointscreen._continuous.target import Target
+from sklearn_jointscreen._warnings import warn_user
 from sklearn_jointscreen.families import Exponential
 
 ADVICE = {
@@ -25,7 +25,7 @@ def warn_of(results: list[Target], dictionary: ContinuousDictionary, has_baselin
     """Warn once of each kind of trouble, at the line that called ``fit``."""
 
     def warn(message: str, category: type[Warning] = UserWarning) -> None:
-        warnings.warn(message, category, stacklevel=4)
+        warn_user(message, category)
 
     def share(count: int) -> str:
         return f" for {count} of {len(results)} targets" if len(results) > 1 else ""

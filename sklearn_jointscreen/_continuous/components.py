@@ -8,7 +8,7 @@ import numpy as np
 
 from sklearn_jointscreen._continuous import tuning
 from sklearn_jointscreen._continuous.compiled import Moves
-from sklearn_jointscreen._continuous.mixture import Problem, candidates
+from sklearn_jointscreen._continuous.mixture import ContinuousProblem, candidates
 from sklearn_jointscreen._continuous.space import Found
 from sklearn_jointscreen._types import Floats
 
@@ -22,7 +22,7 @@ class Search:
 
     moves_type = Moves
 
-    def __init__(self, problem: Problem, start: Floats, n_free: int) -> None:
+    def __init__(self, problem: ContinuousProblem, start: Floats, n_free: int) -> None:
         """``n_free`` is the number of distinct samples, less the rank of the baseline."""
         self.problem, self.n_free = problem, max(n_free, 1)
         self.fit = fit = problem.new_fit(self.moves_type, True)

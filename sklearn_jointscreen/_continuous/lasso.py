@@ -8,7 +8,12 @@ import numpy as np
 
 from sklearn_jointscreen._continuous import tuning
 from sklearn_jointscreen._continuous.compiled import LocalFit
-from sklearn_jointscreen._continuous.mixture import AMPLITUDE, Problem, atom_rows, candidates
+from sklearn_jointscreen._continuous.mixture import (
+    AMPLITUDE,
+    ContinuousProblem,
+    atom_rows,
+    candidates,
+)
 from sklearn_jointscreen._continuous.space import Found
 from sklearn_jointscreen._core.solve.compiled import NoiseLevel
 from sklearn_jointscreen._core.tuning import IDLE_ROUNDS, LEAST_PENALTY, NOISE_MATCH
@@ -23,7 +28,7 @@ class Lasso:
     """
 
     def __init__(
-        self, problem: Problem, region: Any, max_iter: int, report: Callable[[], None]
+        self, problem: ContinuousProblem, region: Any, max_iter: int, report: Callable[[], None]
     ) -> None:
         self.problem, self.region, self.max_iter, self.report = problem, region, max_iter, report
         self.scans, self.whole = problem.scans, problem.whole

@@ -39,7 +39,7 @@ def candidates(found: list[Found], least: float = -np.inf) -> Floats:
     return rows[np.argsort(-rows[:, AMPLITUDE], kind="stable")]
 
 
-class Problem:
+class ContinuousProblem:
     """To fit y by sum c_k a(p_k), with any number of atoms. y is weighted and has no baseline."""
 
     def __init__(self, dictionary: ContinuousDictionary, y: Floats, signed: bool) -> None:

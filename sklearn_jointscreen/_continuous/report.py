@@ -6,14 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sklearn_jointscreen._continuous.compiled import LocalFit
-from sklearn_jointscreen._continuous.mixture import COEF, FAMILY, POINT, Problem, atom_rows
+from sklearn_jointscreen._continuous.mixture import (
+    COEF,
+    FAMILY,
+    POINT,
+    ContinuousProblem,
+    atom_rows,
+)
 from sklearn_jointscreen._continuous.ranges import Ranges
 from sklearn_jointscreen._types import Floats
 
 Table = dict[str, NDArray[Any]]
 
 
-def _blank(problem: Problem, *shape: int) -> Table:
+def _blank(problem: ContinuousProblem, *shape: int) -> Table:
     """Return NaNs for each parameter of any family."""
     return {key: np.full(shape, np.nan) for space in problem.spaces for key in space.ranges.keys}
 
@@ -23,7 +29,7 @@ def in_order(rows: Floats) -> Floats:
     return rows[np.lexsort([*rows[:, POINT].T[::-1], rows[:, FAMILY]])]
 
 
-def atom_table(problem: Problem, rows: Floats) -> Table:
+def atom_table(problem: ContinuousProblem, rows: Floats) -> Table:
     table = _blank(problem, len(rows))
     for space, own in problem.by_family(rows):
         for key, values in space.ranges.parameters(rows[own, POINT]).items():
@@ -31,7 +37,7 @@ def atom_table(problem: Problem, rows: Floats) -> Table:
     return {"family": rows[:, FAMILY].astype(np.intp)} | table
 
 
-def as_reported(problem: Problem, rows: Floats) -> Floats:
+def as_reported(problem: ContinuousProblem, rows: Floats) -> Floats:
     """Move atoms to the nearest places that the families' own parameters can hold in float64."""
     rows = rows.copy()
     for space, own in problem.by_family(rows):
@@ -39,7 +45,7 @@ def as_reported(problem: Problem, rows: Floats) -> Floats:
     return rows
 
 
-def from_table(problem: Problem, table: Table, coef: Floats) -> Floats:
+def from_table(problem: ContinuousProblem, table: Table, coef: Floats) -> Floats:
     """Return the atoms of an ``atom_table`` that belong to these families, within their ranges."""
     parts = [atom_rows()]
     for family, space in enumerate(problem.spaces):
@@ -56,7 +62,7 @@ def from_table(problem: Problem, table: Table, coef: Floats) -> Floats:
     return rows[allowed & (np.abs(rows[:, COEF]) < 1e150)]
 
 
-def cell_table(problem: Problem) -> Table:
+def cell_table(problem: ContinuousProblem) -> Table:
     """Return the ends of each cell along each parameter that it has, and if it was cleared."""
     cleared = [scan.cleared() for scan in problem.scans]
     families = np.repeat(np.arange(len(cleared)), [len(own) for own in cleared])
@@ -68,7 +74,7 @@ def cell_table(problem: Problem) -> Table:
     return {"family": families, "screened": np.concatenate(cleared)} | table
 
 
-def standard_errors(problem: Problem, fit: LocalFit, coef: Floats, n_free: int) -> Table:
+def standard_errors(problem: ContinuousProblem, fit: LocalFit, coef: Floats, n_free: int) -> Table:
     """Return the roots of the diagonal of s^2 (J'J)^-1, with s^2 from the residual.
 
     A fixed parameter has 0, and one that the data do not determine has infinity.
@@ -97,7 +103,7 @@ def standard_errors(problem: Problem, fit: LocalFit, coef: Floats, n_free: int) 
     return table
 
 
-def pinned(problem: Problem, rows: Floats) -> set[tuple[int, str]]:
+def pinned(problem: ContinuousProblem, rows: Floats) -> set[tuple[int, str]]:
     """Return the family and name of each parameter that some atom has at an end of its range."""
     return {
         (int(rows[own, FAMILY][0]), key)

@@ -10,7 +10,7 @@ from sklearn_jointscreen._continuous.compiled import LocalFit
 from sklearn_jointscreen._continuous.components import Search
 from sklearn_jointscreen._continuous.dictionary import ContinuousDictionary
 from sklearn_jointscreen._continuous.lasso import Lasso
-from sklearn_jointscreen._continuous.mixture import COEF, Problem
+from sklearn_jointscreen._continuous.mixture import COEF, ContinuousProblem
 from sklearn_jointscreen._continuous.tuning import LEAST_TOL
 from sklearn_jointscreen._core.atoms.weighting import unit_of
 from sklearn_jointscreen._types import Floats
@@ -60,7 +60,7 @@ def fit_target(
     samples, standardize = dictionary.samples, dictionary.standardize
     reduced, n, started = samples.reduce(y), samples.n, perf_counter()
     unit = unit_of(reduced)
-    problem = Problem(dictionary, reduced / unit, settings.signed)
+    problem = ContinuousProblem(dictionary, reduced / unit, settings.signed)
     to_alpha = unit / (np.sqrt(n) if standardize else n)  # a unit atom has an RMS of 1 / sqrt(n)
 
     def show_round() -> None:
@@ -142,7 +142,9 @@ def _find_components(search: Search, count: int | None, by_bic: bool) -> Caveats
     return Caveats(pinned, search.peaks_left, dips)
 
 
-def _own_coefficients(problem: Problem, rows: Floats, unit: float, standardize: bool) -> Floats:
+def _own_coefficients(
+    problem: ContinuousProblem, rows: Floats, unit: float, standardize: bool
+) -> Floats:
     with np.errstate(over="ignore"):
         root = np.exp(problem.log_factors(rows, standardize) / 2)
         coef = rows[:, COEF] * root * unit * root

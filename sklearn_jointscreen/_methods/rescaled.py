@@ -12,16 +12,13 @@ from scipy import sparse
 
 from sklearn_jointscreen._core.atoms.units import unit_exponents
 from sklearn_jointscreen._core.plan.plan import Plan
-from sklearn_jointscreen._core.plan.preparation import plan_again
 from sklearn_jointscreen._core.plan.route import Route
 from sklearn_jointscreen._core.plan.task import Task
 from sklearn_jointscreen._core.run.batch import Batch
 from sklearn_jointscreen._core.run.progress import Progress
-from sklearn_jointscreen._core.run.run import Check, Method
 from sklearn_jointscreen._core.run.solutions import Solutions, concatenate
 from sklearn_jointscreen._core.solve.compiled import Verdict
-from sklearn_jointscreen._methods.selection.criterion import ByCriterion
-from sklearn_jointscreen._methods.smooth.plan import SmoothPlan
+from sklearn_jointscreen._methods.method import Method, Wrapper
 from sklearn_jointscreen._types import Floats
 
 STRONGEST = 1e300  # a penalty that overflows in the new units has the same effect at this strength
@@ -34,6 +31,7 @@ class Units(NamedTuple):
     signal: int
     weights: int
     objective: int
+    degree: int  # that of the penalty which l2 multiplies
 
     @property
     def coefficients(self) -> int:
@@ -45,32 +43,29 @@ class Units(NamedTuple):
 
     @property
     def l2(self) -> int:
-        return self.objective - 2 * self.coefficients
+        return self.objective - self.degree * self.coefficients
 
 
 @dataclass(frozen=True)
-class Rescaled(Method):
-    """Signals of an ordinary size, on atoms of an ordinary size, go to the method as they are."""
+class Rescaled(Wrapper):
+    """Signals of an ordinary size, on atoms of an ordinary size, go to the solver as they are."""
 
     method: Method
-    is_poisson: bool
-
-    def start(self, plan: Plan, task: Task, batch: Batch, check: Check) -> tuple[Plan, Route]:
-        return self.method.start(plan, task, batch, check)
 
     def solve_block(
         self, plan: Plan, task: Task, route: Route, batch: Batch, progress: Progress | None = None
     ) -> Solutions:
         if task.dtype == np.float32:  # float64 has room for the squares of any such data
-            return self.method.solve_block(plan, task, route, batch, progress)
+            return self.inner.solve_block(plan, task, route, batch, progress)
         exponents = self._exponents(plan, task, batch)
         if not exponents.any():
-            return self.method.solve_block(plan, task, route, batch, progress)
+            return self.inner.solve_block(plan, task, route, batch, progress)
         parts, members = [], []
         for atoms, signal, weights in np.unique(exponents, axis=0).tolist():
-            objective = weights + signal * (1 if self.is_poisson else 2)
+            objective = weights + signal * (1 if self.method.is_poisson else 2)
             members.append(np.flatnonzero((exponents == (atoms, signal, weights)).all(axis=1)))
-            units, own = Units(atoms, signal, weights, objective), batch.take(members[-1])
+            units = Units(atoms, signal, weights, objective, self.method.degree)
+            own = batch.take(members[-1])
             parts.append(self._solve_in(units, plan, task, own.dense(), progress))
         return concatenate(parts).take(np.argsort(np.concatenate(members)))
 
@@ -79,7 +74,7 @@ class Rescaled(Method):
         sizes = np.ones((batch.size, 3))
         sizes[:, 0] = plan.dictionary.norm_range[1]
         # A criterion holds the deviance against a fixed price, so counts then keep their size.
-        if not (self.is_poisson and task.selection.criterion):
+        if not (self.method.is_poisson and task.selection.criterion):
             sizes[:, 1] = _largest(batch.signals)
             if plan.dictionary.is_constrained:
                 sizes[:, 1] = np.maximum(sizes[:, 1], plan.dictionary.extents.forced)
@@ -87,6 +82,8 @@ class Rescaled(Method):
                 sizes[:, 1] = np.maximum(sizes[:, 1], _largest(batch.background))
             if batch.weights is not None:
                 sizes[:, 2] = _largest(batch.weights)
+        if self.is_joint:
+            sizes[:] = sizes.max(axis=0)
         # What is too large to be accepted must reach the method as it is, to be refused there.
         return unit_exponents(np.where(sizes < 1e150, sizes, 1))
 
@@ -103,6 +100,7 @@ class Rescaled(Method):
             l1=_strengths(task.l1, units.l1 - alpha),
             l2=_strengths(task.l2, units.l2 - alpha),
             plan_is_reused=False,
+            signal_unit=2.0**units.signal,
         )
         batch = batch._replace(
             signals=_over(batch.signals, units.signal),
@@ -114,11 +112,10 @@ class Rescaled(Method):
             weights=_over(batch.weights, units.weights),
             background=_over(batch.background, units.signal),
         )
-        method = self.method
-        if isinstance(method, ByCriterion):
-            method = replace(method, signal_unit=2.0**units.signal)
-        plan, route = method.start(_plan_in(units, plan, task, batch), task, batch, lambda: None)
-        found = method.solve_block(plan, task, route, batch, progress)
+        dictionary = plan.dictionary.in_units(units.atoms, units.coefficients)
+        plan = self.method.plan_on(plan, dictionary, units.coefficients, task, batch.size)
+        plan, route = self.inner.start(plan, task, batch, lambda: None)
+        found = self.inner.solve_block(plan, task, route, batch, progress)
         return _restored(found, units, alpha, plan.dictionary.atoms.shape[1])
 
 
@@ -144,15 +141,6 @@ def _usable_starts(starts: Floats | None) -> Floats | None:
     return starts if starts is None or np.abs(starts).max() < STRONGEST else 0 * np.sign(starts)
 
 
-def _plan_in(units: Units, plan: Plan, task: Task, batch: Batch) -> Plan:
-    dictionary = plan.dictionary.in_units(units.atoms, units.coefficients)
-    if not isinstance(plan, SmoothPlan):
-        return plan_again(plan, dictionary, task.options, batch.size)
-    limits = plan.smoothing.constraints
-    smoothing = replace(plan.smoothing, constraints=limits and limits.in_unit(units.coefficients))
-    return SmoothPlan.of(dictionary, smoothing, plan.has_intercept)
-
-
 def _restored(found: Solutions, units: Units, alpha: int, n_atoms: int) -> Solutions:
     """Return solutions in the user's units. The intercept of counts has those of the signal."""
     exponents = np.where(found.atoms < n_atoms, units.coefficients, units.signal)
@@ -162,9 +150,9 @@ def _restored(found: Solutions, units: Units, alpha: int, n_atoms: int) -> Solut
         scales=_over(found.scales, -alpha),
         residual_norms=_over(found.residual_norms, -units.objective // 2),
     )
-    found.tests[:, 7] = _over(found.tests[:, 7], -units.objective)
-    found.tests[:, 8] = _over(found.tests[:, 8], -alpha)
-    found.curves[:, 1] = _over(found.curves[:, 1], -alpha)
+    found.history["gap"] = _over(found.history["gap"], -units.objective)
+    for table in found.history, found.curves:
+        table["scale"] = _over(table["scale"], -alpha)
     if not np.isfinite(found.values).all():
         found.verdicts[:] = Verdict.OVERFLOWED
     return found

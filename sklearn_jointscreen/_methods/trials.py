@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect, insort
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -10,11 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sklearn_jointscreen._core.penalty.dictionary import Dictionary
-from sklearn_jointscreen._core.plan.plan import Plan
-from sklearn_jointscreen._core.plan.route import Route
 from sklearn_jointscreen._core.plan.task import Task, refuse_constant_penalty
-from sklearn_jointscreen._core.run.batch import Batch
-from sklearn_jointscreen._core.run.run import Method
 from sklearn_jointscreen._core.run.solutions import Solutions
 from sklearn_jointscreen._methods import tuning
 from sklearn_jointscreen._methods.observed import Design, Observed
@@ -36,17 +32,6 @@ class Trial(NamedTuple):
         return w
 
 
-class Effort(NamedTuple):
-    """How closely a criterion is searched, which depends on what a trial costs."""
-
-    steps: int  # the sweep takes so many steps to a decade of alpha
-    together: int  # and asks for so many at once
-    rounds: int  # of refinement
-    others: int  # a round splits the two intervals beside the best trial, and so many others
-    pieces: int  # into so many
-    least_gain: float  # that is worth a split
-
-
 class Scales(NamedTuple):
     """Where a search starts, and the ends past which it need not go."""
 
@@ -61,7 +46,7 @@ _scale_of = attrgetter("scale")
 class Trials(ABC):
     """``done`` has all the trials so far, by rising scale."""
 
-    effort: Effort
+    effort: tuning.Effort
     is_dear: bool  # they have so many free atoms that degrees of freedom must be estimated
 
     def __init__(self, design: Design, observed: Observed, penalty: Dictionary, task: Task) -> None:
@@ -73,17 +58,26 @@ class Trials(ABC):
     def fit(self, scales: Sequence[float]) -> list[Trial]:
         """Fit at some scales in their order, starting from the nearest trial that is done."""
 
+    def fit_within(self, scale: float, excess: float) -> Trial:
+        """Fit to within about a share ``excess`` of the objective, or closer."""
+        return self.fit([scale])[0]
+
     @abstractmethod
     def trace(self, trial: Trial, free: NDArray[np.intc]) -> float:
         """Return the degrees of freedom of a trial's free atoms, of which there is at least one."""
 
     @abstractmethod
-    def ridges(self) -> Floats:
-        """Return the diagonal of the quadratic penalty's Hessian, at l2 = 1."""
-
-    @abstractmethod
     def conclude(self, trial: Trial) -> Solutions:
         """Return the certified answer at the scale of a trial."""
+
+    @property
+    def has_ridge(self) -> bool:
+        """Whether l2 multiplies a quadratic penalty."""
+        return self.l2 > 0
+
+    def ridges(self) -> Floats:
+        """Return the diagonal of that penalty's Hessian, at l2 = 1."""
+        return np.append(self.penalty.terms[0], np.zeros(int(self.design.has_intercept)))
 
     def require_a_penalty(self, chooser: str) -> None:
         if self.l1 == self.l2 == 0:
@@ -108,6 +102,13 @@ class Trials(ABC):
         place = bisect(self.done, scale, key=_scale_of)
         return self.done[max(place - 1, 0) : place + 1]
 
+    def nearest_point(self, scale: float) -> Floats:
+        """Return the coefficients of the trial that is nearest to a scale, or zeros."""
+        near = self.neighbours(scale)
+        if len(near) == 2 and scale and near[0].scale / scale < scale / near[1].scale:
+            del near[0]
+        return near[0].dense(self.design.size) if near else np.zeros(self.design.size)
+
     def has_settled(self, share: float) -> bool:
         """Say whether a penalty above that of all trials would add under a ``share`` to the loss.
 
@@ -118,8 +119,10 @@ class Trials(ABC):
         first, second, third = (trial.loss for trial in self.done[-3:])
         if third - second > share * third or third - second > max(second - first, 1e-12 * third):
             return False
+        if not self.has_ridge:
+            return True
         squares = self.design.squares(None).sum() * self.observed.typical_information()
-        return self.l2 == 0 or bool(self.done[-1].scale * self.l2 * self.least_ridge() >= squares)
+        return bool(self.done[-1].scale * self.l2 * self.least_ridge() >= squares)
 
     def least_ridge(self) -> float:
         """Return about the least eigenvalue of the penalty's Hessian at l2 = 1 that is not zero."""
@@ -132,8 +135,7 @@ class Trials(ABC):
         Atoms that are small beside their penalty come in late, so they extend the range downwards.
         """
         penalty, n_atoms = self.penalty, len(self.penalty.scaled_norms)
-        spread = float(penalty.scaled_norms.min(where=penalty.scaled_norms > 0, initial=1))
-        spread = max(spread, tuning.LEAST_NORM_SHARE)
+        spread = self.spread()
         firsts, lowests = [], []
         if self.l1:
             slopes = self.design.adjoint(self.observed.first_slopes())[:n_atoms]
@@ -151,10 +153,7 @@ class Trials(ABC):
         highest = top if self.l1 and ends_at_zero else max(firsts) * tuning.HIGHEST_SCALE
         return Scales(float(min(firsts)), float(min(lowests)), float(highest))
 
-
-class Searchable(Method, ABC):
-    """A method that can also make trials."""
-
-    @abstractmethod
-    def trials(self, plan: Plan, task: Task, route: Route) -> Callable[[Batch], Trials]:
-        """Return what makes the trials of a dense batch of one signal. It serves one thread."""
+    def spread(self) -> float:
+        """Return the least norm of an atom, over its penalty weight, as a share of the largest."""
+        norms = self.penalty.scaled_norms
+        return max(float(norms.min(where=norms > 0, initial=1)), tuning.LEAST_NORM_SHARE)

@@ -1,13 +1,27 @@
 """The chosen numbers of trials, and of the searches for alpha and for a support."""
 
+from typing import NamedTuple
+
+
+class Effort(NamedTuple):
+    """How closely a criterion is searched, which depends on what a trial costs."""
+
+    steps: int  # the sweep takes so many steps to a decade of alpha
+    together: int  # and asks for so many at once
+    rounds: int  # of refinement
+    others: int  # a round splits the two intervals beside the best trial, and so many others
+    pieces: int  # into so many
+    least_gain: float  # that is worth a split
+
+
 # ---- A criterion: the search for its alpha. Its scores are in the units of AIC. ----
 
-# Each search has the six numbers of an `Effort`. On a path, a trial costs little and knots matter.
-PATH_SEARCH = 5, 10, 6, 4, 4, 0.01
+# On a path, a trial costs little and knots matter.
+PATH_SEARCH = Effort(steps=5, together=10, rounds=6, others=4, pieces=4, least_gain=0.01)
 # On a Gram matrix of smooth atoms, each trial needs a factor of its own.
-GRAM_SEARCH = 2, 1, 5, 2, 2, 0.15
+GRAM_SEARCH = Effort(steps=2, together=1, rounds=5, others=2, pieces=2, least_gain=0.15)
 # A large problem has a smooth curve, and each trial takes many products.
-DEAR_SEARCH = 2, 1, 3, 0, 2, 0.15
+DEAR_SEARCH = Effort(steps=2, together=1, rounds=3, others=0, pieces=2, least_gain=0.15)
 # The sweep of such a curve ends once it is this far above its minimum.
 SMOOTH_RISE = 50
 # Its minimum is not refined by less than this share of alpha.
@@ -52,6 +66,13 @@ MOST_PROBES = 16
 PROBE_ERROR = 1e-3
 # It takes at most this many steps.
 PROBE_STEPS = 1000
+
+# ---- A noise level ----
+
+# A trial that is far from a noise level may end within this share.
+LOOSE_EXCESS = 1e-3
+# Rounding to float32 may take a fit this share over its noise level.
+FLOAT32_MATCH = 1e-4
 
 # ---- The choice of a support ----
 

@@ -105,7 +105,7 @@ def test_groups_and_their_weights_go_by_label():
         (pd.DataFrame(X, columns=names), xr.DataArray(labels, {"atom": names})[order]),
     ):
         assert_allclose(fit(data, groups, group_weights=weights).coef_, expected)
-    with pytest.raises(ValueError, match="names 'd', which is no group"):
+    with pytest.raises(ValueError, match="has the label 'd', which is not among 'a'"):
         fit(X, labels, group_weights=xr.DataArray([1], {"group": ["d"]}))
 
 

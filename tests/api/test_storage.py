@@ -171,6 +171,20 @@ def test_stored_group_models_keep_their_paths(version):
         assert set(vars(model)) == set(vars(fresh))
         assert_allclose(model.predict(X), fresh.predict(X), atol=1e-3)
     assert_array_equal(stored["tasks"].coef_path_[1].toarray()[:, -1], stored["tasks"].coef_[1])
+    path = clone(stored["groups"]).fit(X, Y[:, 0]).coef_path_
+    assert_allclose(stored["groups"].coef_path_.toarray(), path.toarray(), atol=1e-3)
+    if version > 9:
+        for model, y in (stored["chosen"], Y), (stored["cv"], Y[:, 0]):
+            assert_allclose(model.predict(X), clone(model).fit(X, y).predict(X), atol=1e-2)
+        coder = stored["coder"]
+        assert coder._is_current()
+        assert_allclose(coder.transform(Y.T), clone(coder).transform(Y.T), atol=1e-6)
+
+
+def test_a_route_that_was_pickled_under_its_former_module_still_opens():
+    route = JointScreeningLasso().fit(X, y).route_
+    former = pickle.dumps(route, 0).replace(b"._core.plan.", b"._plan.")
+    assert b"sklearn_jointscreen._plan.route" in former and pickle.loads(former) == route
 
 
 @pytest.mark.parametrize("version", range(5, _storage.FORMAT_VERSION + 1))

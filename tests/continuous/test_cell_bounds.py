@@ -10,7 +10,7 @@ from sklearn_jointscreen import ContinuousLasso
 from sklearn_jointscreen._continuous.compiled import LocalFit
 from sklearn_jointscreen._continuous.dictionary import ContinuousDictionary
 from sklearn_jointscreen._continuous.fourier import FourierSums
-from sklearn_jointscreen._continuous.mixture import COEF, Problem, atom_rows
+from sklearn_jointscreen._continuous.mixture import COEF, ContinuousProblem, atom_rows
 from sklearn_jointscreen._continuous.samples import Samples
 from sklearn_jointscreen._continuous.zoom_scan import BOUND, NORM
 from sklearn_jointscreen.families import (
@@ -55,7 +55,7 @@ def set_up(name, seed, n):
     samples = Samples(X, weights, bool(seed % 3), 1 if seed % 5 == 1 else None)
     dictionary = ContinuousDictionary([FAMILIES[name]], samples, seed % 4 != 3, [])
     v = samples.reduce(rng.standard_normal(n))
-    return rng, Problem(dictionary, v, signed=seed % 3 == 2)
+    return rng, ContinuousProblem(dictionary, v, signed=seed % 3 == 2)
 
 
 def exact_atoms(problem, points, **extra):

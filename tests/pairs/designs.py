@@ -68,7 +68,7 @@ DESIGNS = {
         "ActiveSet QrActiveSet Fista CoordinateDescent WhileCopied WhileCheaper ExactFinish "
         "InnerLoopWithSum SmallNnls FlatScanner DomeTest SphereTest SubspaceScanner SupportSearch "
         "WorkingSet CopiedSet WholeGramSet WorkingSetUpdate BucketWinners AllUnscreened Screener "
-        "SafeScreener ResidualScreener run_loop _solve_weighted limit_supports refit least_alphas",
+        "SafeScreener ResidualScreener run_loop _solve_weighted least_alphas",
     ),
     "wide batch": Design(
         clustered(12, 250),

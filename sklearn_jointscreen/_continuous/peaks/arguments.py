@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from sklearn.utils import check_array
 
-from sklearn_jointscreen._api.counts import is_poisson
+from sklearn_jointscreen._api.arguments import check_loss
 from sklearn_jointscreen._api.validation import check_sample_weight
 from sklearn_jointscreen._checks import (
     check_choice,
@@ -115,7 +115,7 @@ def check_settings(fitter: Any, x: Floats, takes_column: bool) -> Settings:
         None if fitter.min_snr is None else check_real("min_snr", fitter.min_snr, high=1e100),
         shared,
         check_choice("sign", fitter.sign, ("positive", "negative", "both")),
-        is_poisson(fitter.loss),
+        check_loss("loss", fitter.loss) == "poisson",
     )
 
 

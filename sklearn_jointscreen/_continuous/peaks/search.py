@@ -18,7 +18,7 @@ from sklearn_jointscreen._continuous.mixture import (
     MOST_WIDTH,
     POINT,
     TRIED,
-    Problem,
+    ContinuousProblem,
     atom_rows,
 )
 from sklearn_jointscreen._continuous.peaks import tuning
@@ -92,7 +92,9 @@ class PeakSearch(Search):
         self.is_choosing = True  # False while n_peaks is being met, when a peak costs nothing
 
         self.footing, price = self._footing(), self.price
-        problem = Problem(self.footing.atoms, self.footing.target, self.settings.sign == "both")
+        problem = ContinuousProblem(
+            self.footing.atoms, self.footing.target, self.settings.sign == "both"
+        )
         self.ranges = problem.spaces[0].ranges
         self.low, self.high = self.ranges.low.copy(), self.ranges.high.copy()
         self.widths = self._widths_along_x()

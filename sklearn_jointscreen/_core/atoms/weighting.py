@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sklearn_jointscreen._checks import refuse
+from sklearn_jointscreen._core.atoms.compiled import Atoms
+from sklearn_jointscreen._core.atoms.measure import measure
 from sklearn_jointscreen._types import Floats
 
 
@@ -25,7 +27,9 @@ def centred_rows(rows: NDArray[Any], weights: Floats | None, centre: bool) -> tu
         # Subtracting an entry first makes a constant row exactly zero.
         means += rows[:, 0 if weights is None else weights.argmax()]
         rows -= means[:, np.newaxis]
-        rest = rows.mean(axis=1) if weights is None else rows @ weights / weights.sum()
+        rest = (
+            rows.sum(axis=1) / rows.shape[1] if weights is None else rows @ weights / weights.sum()
+        )
         rows -= rest[:, np.newaxis]
         means += rest
     if weights is not None:
@@ -47,6 +51,12 @@ def scaled_samples(X: Any, roots: Floats) -> Any:
     if sparse.issparse(X):
         return sparse.csc_array((X.data * roots[X.indices], X.indices, X.indptr), X.shape)
     return X * roots[:, np.newaxis]
+
+
+def weighted_atoms(atoms: Atoms, roots: Floats) -> Atoms:
+    """Return a copy of a coder's atoms for one signal, whose weights have these roots."""
+    columns = scaled_samples(atoms.plain.contents()[0], roots)
+    return measure(columns, roots, None, "dictionary, times sample_weight,").atoms
 
 
 def unit_of(values: NDArray[Any]) -> float:

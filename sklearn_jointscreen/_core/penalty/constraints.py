@@ -1,6 +1,5 @@
 """Bounds on the coefficients and on their sum, and the checks that they can be met."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_jointscreen._checks import check_count, real_array
+from sklearn_jointscreen._checks import real_array
 from sklearn_jointscreen._types import EPSILON, Floats
 
 LARGEST = 1e100  # No constraint may force a larger value, because squares must stay in range.
@@ -93,11 +92,10 @@ class Constraints:
 
 
 def check_constraints(
-    params: Mapping[str, Any], positive: bool, weights: Floats | None, n_atoms: int
+    lower: Any, upper: Any, sum_to: Any, positive: bool, weights: Floats | None, n_atoms: int
 ) -> tuple[bool, Constraints | None]:
     """Return whether a coefficient may be negative, and any constraints beyond that."""
-    lower, upper, total = params["lower_bounds"], params["upper_bounds"], params["sum_to"]
-    if lower is None and upper is None and total is None:
+    if lower is None and upper is None and sum_to is None:
         return not positive, None
     implied = " (which is 0, since the coefficients are positive)" * (lower is None and positive)
     lower = _per_atom("lower_bounds", lower, 0.0 if positive else -np.inf, n_atoms)
@@ -119,17 +117,15 @@ def check_constraints(
     lower[~live] = upper[~live] = 0
     with np.errstate(over="ignore"):
         least, most = lower.sum(), upper.sum()
-    total = None if total is None else _check_total(total)
+    total = None if sum_to is None else _check_total(sum_to)
     if total is not None and total[0] <= least and most <= total[1]:
         total = None
     constraints = Constraints(lower, upper, total)
     if not constraints.reaches(constraints.room.sum()):
         raise ValueError(
-            f"sum_to={params['sum_to']!r} is out of reach: within lower_bounds{implied} and "
+            f"sum_to={sum_to!r} is out of reach: within lower_bounds{implied} and "
             f"upper_bounds the sum is between {least:g} and {most:g}."
         )
-    if params.get("max_nonzero") is not None:
-        constraints.roomiest(check_count("max_nonzero", params["max_nonzero"]))
     signed = bool(lower.min() < 0)
     usual = (upper[live] == np.inf).all() and (lower[live] == (-np.inf if signed else 0)).all()
     return signed, None if total is None and usual else constraints

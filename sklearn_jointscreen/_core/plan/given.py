@@ -1,6 +1,5 @@
 """Checks a Gram matrix that the caller has passed as ``precompute``."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from sklearn_jointscreen._core.atoms.measure import SMALLEST_ROOT
 from sklearn_jointscreen._core.penalty.dictionary import Dictionary
 from sklearn_jointscreen._core.penalty.sum_row import extended_gram
 from sklearn_jointscreen._types import Floats
+from sklearn_jointscreen._warnings import warn_user
 
 
 def check_gram(precompute: Any, dictionary: Dictionary) -> Floats | None:
@@ -31,9 +31,7 @@ def check_gram(precompute: Any, dictionary: Dictionary) -> Floats | None:
         raise ValueError(
             "precompute is not the Gram matrix of X, as centred and weighted for this fit."
         )
-    warnings.warn(
-        "precompute is not the Gram matrix of X centred to fit the intercept; recomputing it.",
-        UserWarning,
-        stacklevel=5,
+    warn_user(
+        "precompute is not the Gram matrix of X centred to fit the intercept; recomputing it."
     )
     return None

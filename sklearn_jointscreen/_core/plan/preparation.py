@@ -42,8 +42,7 @@ def threads_for(entries: int, n_jobs: int | None) -> int:
 
 def may_summarise(options: Options, n_signals: int, precompute: Any, has_sum: bool) -> bool:
     """Say whether the scans ahead could read a summary, which the first pass makes of X alone."""
-    no_gram = isinstance(precompute, str) or precompute is False
-    scanned = options.screening == "auto" and options.working_set and no_gram
+    scanned = options.screening == "auto" and options.working_set and precompute is False
     return scanned and n_signals < tuning.FEW_SIGNALS and not has_sum
 
 
@@ -118,10 +117,10 @@ def make_plan(
 ) -> Plan:
     """Weigh the cost of preparing against the work ahead, which has no end if not ``n_signals``."""
     gram = None
-    if not isinstance(precompute, bool | np.bool_ | str):
+    if not isinstance(precompute, bool):
         gram, precompute = check_gram(precompute, dictionary), True
     is_given = gram is not None
-    if is_asked := not isinstance(precompute, str) and bool(precompute):
+    if is_asked := precompute:
         kind = _asked_gram(dictionary, options, is_given)
     else:
         candidates = _gram_matrices(dictionary, options, n_signals or inf, n_steps, has_l1)

@@ -123,7 +123,7 @@ PARTS: dict[str, dict[str, str]] = {
         "dense_hessian": "the atoms are few enough to factor, with the rows of L under them",
         "projected_newton": "the atoms are many, so each step is found from products",
     },
-    # Group fits and nnls report no route, but their parts can be forced too.
+    # These two are no roles of a route, but their parts can be forced too.
     "group_solver": {
         "block_descent": "the groups are unlike, or too many to factor",
         "newton_on_scales": "the groups are alike",

@@ -21,12 +21,11 @@ class Task:
     options: Options
     dtype: Any  # the type in which the coefficients are stored
     stats: Statistics = "none"
-    plan_is_reused: bool = (
-        False  # the plan outlives this call, so that packing pays even for one signal
-    )
+    plan_is_reused: bool = False  # it outlives this call, so packing pays even for one signal
     selection: Selection = BY_ALPHA
-    wants_residual_norms: bool = False  # the norms of the residuals are wanted
+    wants_residual_norms: bool = False
     atom_means: Floats | None = None  # None unless there is an intercept
+    signal_unit: float = 1.0  # the signals have been divided by this, which a criterion undoes
 
     def strengths(self, dictionary: Dictionary) -> tuple[Floats, Floats]:
         """Return l1 and l2. A constant l1 penalty is left out, since it would only cost digits."""

@@ -32,9 +32,10 @@ def run_loop(
         shared = PackedPass(dictionary, n_lanes, plan.packed(route))
     record = task.record(dictionary, batch.size, progress)
     run([make_fit(plan, task, route, record, shared) for _ in range(n_lanes)], Signals(batch))
-    found = Solutions(*record.arrays())
+    found = Solutions.from_compiled(record.arrays())
     if task.wants_residual_norms:
-        norms = dictionary.atoms.plain.residual_norms(batch.signals, *found.last_step()[:3])
+        last, atoms = found.last_step(), dictionary.atoms.plain
+        norms = atoms.residual_norms(batch.signals, last.atoms, last.values, last.counts)
         found = found._replace(residual_norms=norms)
     return found
 

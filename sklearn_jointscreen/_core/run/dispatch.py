@@ -1,6 +1,6 @@
 """Sends each signal of a block down its route, with the atoms that it needs.
 
-A step that changes the problem, as weights or a refit do, asks the planner for a new route.
+A step that changes the problem, as weights do, asks the planner for a new route.
 """
 
 from collections.abc import Callable
@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_jointscreen._core.atoms.measure import measure
-from sklearn_jointscreen._core.atoms.weighting import scaled_samples
+from sklearn_jointscreen._core.atoms.weighting import weighted_atoms
 from sklearn_jointscreen._core.penalty.sum_row import suited_rows, with_row
 from sklearn_jointscreen._core.plan.plan import Plan
 from sklearn_jointscreen._core.plan.planner import ON_GRAM, choose_route
@@ -23,7 +22,6 @@ from sklearn_jointscreen._core.run.batch import Batch, UncheckedSignal
 from sklearn_jointscreen._core.run.blocks import run_loop, run_on_gram
 from sklearn_jointscreen._core.run.progress import Progress
 from sklearn_jointscreen._core.run.solutions import Solutions, concatenate
-from sklearn_jointscreen._core.run.sparsity import least_alphas, limit_supports, refit
 from sklearn_jointscreen._core.run.verdicts import refuse_overflow
 from sklearn_jointscreen._core.solve.compiled import Verdict
 from sklearn_jointscreen._types import Floats
@@ -32,13 +30,21 @@ from sklearn_jointscreen._types import Floats
 def solve_block(
     plan: Plan, task: Task, route: Route, batch: Batch, progress: Progress | None = None
 ) -> Solutions:
-    """Solve for some signals, and then limit and refit their supports if that is asked."""
     found = _solve_convex(plan, task, route, batch, progress)
-    if task.selection.by_noise:
-        found = least_alphas(plan, task, batch, found)
-    if task.selection.max_nonzero is not None:
-        found = limit_supports(_solve_anew, plan, task, batch, found)
-    return refit(_solve_anew, plan, task, batch, found) if task.selection.refit else found
+    return least_alphas(plan, task, batch, found) if task.selection.by_noise else found
+
+
+def least_alphas(plan: Plan, task: Task, batch: Batch, found: Solutions) -> Solutions:
+    """Where zero meets the noise level, no alpha is the largest: report the least that gives it."""
+    dictionary, rows = plan.dictionary, np.flatnonzero(found.counts == 0)
+    if task.l1[0] == 0 or dictionary.has_sum or len(dictionary.unpenalised):
+        return found
+    batch = batch.take(rows).dense()
+    signals = batch.signals * (1 if batch.weights is None else batch.weights)
+    for row, y in zip(rows, signals, strict=True):
+        top = dictionary.top_score(dictionary.atoms.correlate(y)) if y.any() else 0
+        found.scales[row] = min(found.scales[row], top / task.l1[0])
+    return found
 
 
 def write_block(plan: Plan, task: Task, route: Route, batch: Batch) -> NDArray[np.uint8]:
@@ -53,17 +59,13 @@ def write_block(plan: Plan, task: Task, route: Route, batch: Batch) -> NDArray[n
     return verdicts
 
 
-def _solve_anew(plan: Plan, task: Task, batch: Batch) -> Solutions:
-    return _solve_convex(plan, task, choose_route(plan, task, batch.workload()), batch, None)
-
-
 def _solve_convex(
     plan: Plan, task: Task, route: Route, batch: Batch, progress: Progress | None
 ) -> Solutions:
     """Try a solver on a Gram matrix if the route has one, and give the loop what is left."""
     if route.signals.part not in ON_GRAM:
         return _solve_in_loop(plan, task, route, batch.dense(), progress)
-    found = Solutions(*run_on_gram(plan, task, route, batch))
+    found = Solutions.from_compiled(run_on_gram(plan, task, route, batch))
     if Verdict.UNSOLVED in found.verdicts.tobytes():
         left = np.flatnonzero(found.verdicts == Verdict.UNSOLVED)
         found = found.patched(left, _solve_leftovers(plan, task, route, batch.take(left)))
@@ -108,13 +110,12 @@ def _by_groups(
 def _solve_weighted(plan: Plan, task: Task, batch: Batch, weights: Floats) -> Solutions:
     roots = np.sqrt(weights)
     if (roots != 1).any():
-        columns = scaled_samples(plan.dictionary.atoms.plain.contents()[0], roots)
-        atoms = measure(columns, roots, None, "dictionary, times sample_weight,").atoms
+        atoms = weighted_atoms(plan.dictionary.atoms, roots)
         plan = plan_again(plan, plan.dictionary.on(atoms), task.options, batch.size)
     batch = batch._replace(signals=batch.signals * roots, weights=None)
     if batch.noise_levels is not None:
         batch = batch._replace(noise_levels=batch.noise_levels * np.sqrt(weights.mean()))
-    return _solve_anew(plan, task, batch)
+    return _solve_convex(plan, task, choose_route(plan, task, batch.workload()), batch, None)
 
 
 def _solve_with_row(

@@ -26,8 +26,13 @@ from sklearn_jointscreen._core.run.verdicts import refuse_overflow
 Check = Callable[[], None]  # it refuses signals that are not finite
 
 
-class Method:
-    """How the signals of a batch are solved. This is least squares; another loss overrides it."""
+class BlockSolver:
+    """Solves the blocks of a batch. This one is the core; the methods above it override it."""
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether the signals share a penalty, so that they must all be in one block."""
+        return False
 
     def start(self, plan: Plan, task: Task, batch: Batch, check: Check) -> tuple[Plan, Route]:
         """Plan a batch. Its check is put off if the solver reads each signal, and would notice."""
@@ -44,7 +49,7 @@ class Method:
         return solve_block(plan, task, route, batch, progress)
 
 
-LEAST_SQUARES = Method()
+CORE = BlockSolver()
 
 
 def solve(
@@ -53,7 +58,7 @@ def solve(
     batch: Batch,
     writer: DenseWriter | None = None,
     check: Check = lambda: None,
-    method: Method = LEAST_SQUARES,
+    solver: BlockSolver = CORE,
 ) -> tuple[Solutions, Route]:
     """Solve for each signal, and say by which route.
 
@@ -67,11 +72,11 @@ def solve(
             parts[-2:] = [concatenate(parts[-2:])]
 
     parts: list[Solutions] = []
-    plan, route = method.start(plan, task, batch, check)
+    plan, route = solver.start(plan, task, batch, check)
     if batch.size == 0:
-        return Solutions(*task.record(plan.dictionary, 0, None).arrays()), route
+        return Solutions.from_compiled(task.record(plan.dictionary, 0, None).arrays()), route
     try:
-        route = _solve_blocks(method, plan, task, route, batch, collect, light=writer is not None)
+        route = _solve_blocks(solver, plan, task, route, batch, collect, light=writer is not None)
     except UncheckedSignal:
         check()  # its error names the signal
         raise
@@ -87,7 +92,7 @@ def solve_by_core(dictionary: Dictionary, l1: float, batch: Batch, tol: float) -
 
 
 def write_codes(
-    plan: Plan, task: Task, batch: Batch, writer: DenseWriter, check: Check, method: Method
+    plan: Plan, task: Task, batch: Batch, writer: DenseWriter, check: Check, solver: BlockSolver
 ) -> NDArray[np.uint8]:
     """Give a writer the codes, and keep nothing else but the verdicts that call for a warning."""
 
@@ -101,7 +106,7 @@ def write_codes(
     failures = bytearray()
     if batch.size == 0:
         return np.empty(0, np.uint8)
-    plan, route = method.start(plan, task, batch, check)
+    plan, route = solver.start(plan, task, batch, check)
     one_stage = task.selection._replace(by_noise=False) == BY_ALPHA and not writer.split_sign
     try:
         if one_stage and route.signals.part in ON_GRAM and (batch.size == 1 or uses_threads()):
@@ -113,7 +118,7 @@ def write_codes(
                 run_tasks(write_block, tasks, task.options.n_jobs, note_block)
         else:
             _solve_blocks(
-                method, plan, task, route, batch, lambda p: note(writer.take(p).verdicts), True
+                solver, plan, task, route, batch, lambda p: note(writer.take(p).verdicts), True
             )
     except UncheckedSignal:
         check()
@@ -122,7 +127,7 @@ def write_codes(
 
 
 def _solve_blocks(
-    method: Method,
+    solver: BlockSolver,
     plan: Plan,
     task: Task,
     route: Route,
@@ -148,13 +153,13 @@ def _solve_blocks(
         start = tuning.TRIAL_SIGNALS
         first = batch.take(slice(start))
         own_route = choose_route(plan, task, first.workload())
-        take(trial := method.solve_block(plan, task, own_route, first))
+        take(trial := solver.solve_block(plan, task, own_route, first))
         passes = trial.n_passes.sum() / (trial.n_iter.sum() + start)
         route = choose_route(plan, task, batch.workload()._replace(index_passes=passes))
     show_route(route, options.verbose)
-    if batch.size == 1:
+    if batch.size == 1 or solver.is_joint:
         with progress_through(len(task.l1), "alphas", options.verbose) as report:
-            take(method.solve_block(plan, task, route, batch, report if options.verbose else None))
+            take(solver.solve_block(plan, task, route, batch, report if options.verbose else None))
         return route
     if route.signals.part == "shared_scans" and uses_threads():
         plan.packed(route)  # this packs the atoms once, for all the threads
@@ -165,7 +170,7 @@ def _solve_blocks(
     tasks = [(plan, task, route, block) for block in _blocks(plan, task, batch, start, size)]
     with progress_through(batch.size, "signals", options.verbose) as report:
         report(start)
-        run_tasks(method.solve_block, tasks, options.n_jobs, take_block)
+        run_tasks(solver.solve_block, tasks, options.n_jobs, take_block)
     return route
 
 

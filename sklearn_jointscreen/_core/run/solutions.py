@@ -1,6 +1,7 @@
 """The one result type: what was found for each signal and step of a path."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +10,27 @@ from scipy import sparse
 from sklearn import get_config
 
 from sklearn_jointscreen._core.inner.compiled import SOLVERS
-from sklearn_jointscreen._core.solve.compiled import scatter
+from sklearn_jointscreen._core.solve.compiled import Verdict, scatter
+from sklearn_jointscreen._types import Mask
 
 #: The methods that can end a fit. The first are those of the core, which ``solver=`` may name.
 FINISHERS = (
     *SOLVERS,
     *("newton_on_hessian", "newton_by_least_squares", "dense_hessian", "projected_newton"),
+    *("block_descent", "newton_on_scales"),
 )
+#: What is recorded of one round, in the order in which ``DetailedRecord`` writes it.
+ROUND = np.dtype(
+    [
+        (name, np.float64)
+        for name in (
+            *("signal", "step", "iteration", "n_screened_joint", "n_screened"),
+            *("n_inner_products", "n_nonzero", "gap", "scale"),
+        )
+    ]
+)
+#: What is recorded of one trial of a criterion.
+TRIAL = np.dtype([(name, np.float64) for name in ("signal", "scale", "value")])
 
 
 class Solutions(NamedTuple):
@@ -32,16 +47,25 @@ class Solutions(NamedTuple):
     n_passes: NDArray[np.float64]  # (n_signals,)
     n_screened: NDArray[np.intp]  # (n_signals,), at the last step
     solvers: NDArray[np.intc]  # (n_signals,), places in FINISHERS
-    screened: NDArray[np.bool_]  # (n_signals, n_atoms), if detailed
-    tests: NDArray[np.float64]  # the rows that DetailedRecord writes, if detailed
-    #: A row for each trial of a criterion, if detailed: the signal, the scale and the value.
-    curves: NDArray[np.float64] = np.empty((0, 3))
+    screened: Mask  # (n_signals, n_atoms), if the task wants a history
+    history: NDArray[Any]  # a ROUND for each, on the same condition
+    curves: NDArray[Any] = np.empty(0, TRIAL)  # likewise
+
+    @classmethod
+    def from_compiled(cls, arrays: Sequence[Any]) -> "Solutions":
+        """Compiled code gives the fields in their order, and the history as plain rows."""
+        return cls._make([*arrays[:-1], arrays[-1].view(ROUND)[:, 0], np.empty(0, TRIAL)])
 
     def dense(self, n_atoms: int, dtype: DTypeLike) -> NDArray[Any]:
         """Return a row for each signal and step."""
         out = np.zeros((len(self.counts), n_atoms), dtype)
-        scatter(*self[:3], out)
+        scatter(self.atoms, self.values, self.counts, out)
         return out
+
+    def rows(self) -> Iterator[tuple[NDArray[np.intc], NDArray[np.float64]]]:
+        """Yield the nonzero atoms and their values, for each signal and step."""
+        for first, end in pairwise([0, *np.cumsum(self.counts).tolist()]):
+            yield self.atoms[first:end], self.values[first:end]
 
     def last_step(self) -> "Solutions":
         """Return the same with the coefficients of each signal's last step alone."""
@@ -61,11 +85,23 @@ class Solutions(NamedTuple):
         rows = self._with_rows((signals[:, np.newaxis] * n_steps + np.arange(n_steps)).ravel())
         numbers = np.full(n_signals, -1)
         numbers[signals] = np.arange(len(signals))
-        others: list[Any] = [field[signals] for field in self[3:-2]]
-        for table in (self.tests.copy(), self.curves.copy()):
-            table[:, 0] = numbers[table[:, 0].astype(np.intp)]
-            others.append(table[table[:, 0] >= 0])
-        return Solutions._make([*rows[:3], *others])
+        taken = {name: getattr(self, name)[signals] for name in BY_SIGNAL}
+        for name in "history", "curves":
+            table = getattr(self, name).copy()
+            table["signal"] = numbers[table["signal"].astype(np.intp)]
+            taken[name] = table[table["signal"] >= 0]
+        return rows._replace(**taken)
+
+    def shared(self, steps: Sequence[tuple[NDArray[np.intc], NDArray[np.float64]]]) -> "Solutions":
+        """Give all signals of a joint fit this certificate. The first keeps its rounds and work.
+
+        Each step has its atoms, and a row of their values for each signal.
+        """
+        atoms, values, counts = rows_of_steps(steps)
+        n_signals = len(counts) // len(steps)
+        copies = {name: np.repeat(getattr(self, name), n_signals, axis=0) for name in BY_SIGNAL}
+        copies["n_passes"][1:] = 0
+        return self._replace(atoms=atoms, values=values, counts=counts, **copies)
 
     def patched(self, signals: NDArray[np.intp], other: "Solutions") -> "Solutions":
         """Return the same with the signals of another in the place of some."""
@@ -78,7 +114,10 @@ class Solutions(NamedTuple):
         rows = np.arange(len(self.counts))
         rows[(signals + 1) * self.gaps.shape[1] - 1] = len(rows) + np.arange(len(signals))
         self.gaps[signals, -1] = other.gaps[:, 0]
-        self.verdicts[signals, -1] = np.maximum(self.verdicts[signals, -1], other.verdicts[:, 0])
+        if other.verdicts.any():  # its failure matters more than how alpha was chosen
+            first, further = self.verdicts[signals, -1], other.verdicts[:, 0]
+            is_kept = (further == Verdict.CONVERGED) | (first == Verdict.OVERFLOWED)
+            self.verdicts[signals, -1] = np.where(is_kept, first, further)
         self.n_passes[signals] += other.n_passes
         self.residual_norms[signals] = other.residual_norms
         return self._replace(
@@ -91,10 +130,26 @@ class Solutions(NamedTuple):
         """Return a CSR row for each signal and step."""
         return sparse_rows(self.atoms, self.values.astype(dtype), self.counts, n_atoms)
 
+    def without_intercepts(self, n_atoms: int) -> tuple["Solutions", NDArray[np.float64]]:
+        """Take out the intercepts of counts, which stand as one more atom, and return them too."""
+        is_intercept, intercepts = self.atoms == n_atoms, np.zeros(len(self.counts))
+        rows = np.repeat(np.arange(len(self.counts)), self.counts)
+        intercepts[rows[is_intercept]] = self.values[is_intercept]
+        atoms, values = self.atoms[~is_intercept], self.values[~is_intercept]
+        counts = self.counts - (intercepts > 0)
+        return self._replace(atoms=atoms, values=values, counts=counts), intercepts
+
     def split_sign(self, n_atoms: int) -> "Solutions":
         """Give each negative coefficient, as a positive one, to an atom ``n_atoms`` further on."""
         atoms = self.atoms + np.intc(n_atoms) * (self.values < 0)
         return self._replace(atoms=atoms, values=np.abs(self.values))
+
+
+BY_SIGNAL = [
+    name
+    for name in Solutions._fields
+    if name not in ("atoms", "values", "counts", "history", "curves")
+]
 
 
 class DenseWriter:
@@ -123,7 +178,7 @@ class DenseWriter:
         if self.out is None:
             self.out = np.zeros(self.shape, self.dtype)
         for part in self.waiting:
-            scatter(*part[:3], self.out[self.n_written :])
+            scatter(part.atoms, part.values, part.counts, self.out[self.n_written :])
             self.n_written += len(part.counts)
         self.waiting.clear()
         return self.out
@@ -138,6 +193,14 @@ def sparse_rows(atoms: NDArray[Any], values: NDArray[Any], counts: Any, n_atoms:
     return matrix
 
 
+def rows_of_steps(steps: Sequence[tuple[Any, Any]]) -> tuple[Any, Any, Any]:
+    """Return the atoms, the values and the counts of sparse rows, from steps as in ``shared``."""
+    atoms, values = np.concatenate([own for own, _ in steps]), np.hstack([own for _, own in steps])
+    is_used = values != 0
+    counts = np.column_stack([np.count_nonzero(own, axis=1) for _, own in steps]).ravel()
+    return np.broadcast_to(atoms, values.shape)[is_used], values[is_used], counts
+
+
 def split_paths(rows: Any, n_steps: int) -> list[Any]:
     """Return, for each signal of a CSR matrix, a CSC matrix with a column for each step."""
     return [rows[start : start + n_steps].T for start in range(0, rows.shape[0], n_steps)]
@@ -147,24 +210,26 @@ def concatenate(parts: Sequence[Solutions]) -> Solutions:
     """Join the solutions of consecutive blocks of signals."""
     if len(parts) == 1:
         return parts[0]
-    joined = Solutions(*map(np.concatenate, zip(*parts, strict=True)))
+    # Given the type, NumPy does not compare the fields of each part's records, which is slow.
+    fields = zip(*parts, strict=True)
+    joined = Solutions._make(np.concatenate(own, dtype=own[0].dtype) for own in fields)
     firsts = np.cumsum([0] + [len(part.gaps) for part in parts[:-1]])
-    joined.tests[:, 0] += np.repeat(firsts, [len(part.tests) for part in parts])
-    joined.curves[:, 0] += np.repeat(firsts, [len(part.curves) for part in parts])
+    joined.history["signal"] += np.repeat(firsts, [len(part.history) for part in parts])
+    joined.curves["signal"] += np.repeat(firsts, [len(part.curves) for part in parts])
     return joined
 
 
 def as_path(steps: Sequence[Solutions], scale: float) -> Solutions:
     """Join the solutions of one signal at the steps of a path."""
     joined = concatenate(steps)
-    tests = joined.tests.copy()
-    tests[:, 0], tests[:, 1], tests[:, 8] = 0, joined.tests[:, 0], scale
+    history = joined.history.copy()
+    history["signal"], history["step"], history["scale"] = 0, joined.history["signal"], scale
     return steps[-1]._replace(
         **{name: getattr(joined, name) for name in ("atoms", "values", "counts")},
         **{name: getattr(joined, name).T for name in ("gaps", "n_iter", "verdicts")},
         scales=np.array([scale], float),
         n_passes=joined.n_passes.sum(keepdims=True),
-        tests=tests,
+        history=history,
     )
 
 

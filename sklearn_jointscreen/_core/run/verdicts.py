@@ -1,12 +1,11 @@
 """Tells the user why an answer is not certified, and what would help."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_jointscreen._core.solve.compiled import Verdict
+from sklearn_jointscreen._warnings import warn_user
 
 ADVICE = {
     Verdict.OUT_OF_ROUNDS: "the rounds ran out. Raise {limit} or tol, or use solver='auto'.",
@@ -51,28 +50,25 @@ def warn_unconverged(
     total = total or verdicts.size
     counts = np.bincount(verdicts.ravel(), minlength=len(Verdict))
     if counts[Verdict.TOO_NOISY]:
-        warnings.warn(
+        warn_user(
             f"noise_level is out of reach for {counts[Verdict.TOO_NOISY]} of {total} "
             f"{what}: even with no penalty the residual is larger. Their alpha is 0.",
             ConvergenceWarning,
-            stacklevel=3,
         )
     for verdict, place in AT_AN_END.items():
         if counts[verdict]:
-            warnings.warn(
+            warn_user(
                 f"The criterion has its minimum at the end of its range for {counts[verdict]} of "
                 f"{total} {what}: {place}",
                 ConvergenceWarning,
-                stacklevel=3,
             )
     if failures := counts[list(ADVICE)].sum():
         causes = " ".join(f"For {counts[v]}, {text}" for v, text in ADVICE.items() if counts[v])
-        warnings.warn(
+        warn_user(
             f"Objective did not converge for {failures} of {total} "
             f"{what}. The result is the best point found, with its true duality gap. "
             + causes.format(limit=limit, dtype=np.dtype(dtype), cure=_cure(dtype)),
             ConvergenceWarning,
-            stacklevel=3,
         )
 
 

@@ -7,11 +7,13 @@ from sklearn_jointscreen._core.plan.options import Options
 from sklearn_jointscreen._core.plan.plan import Plan
 from sklearn_jointscreen._core.plan.task import Task
 from sklearn_jointscreen._core.run.batch import Batch
-from sklearn_jointscreen._core.run.run import Method, solve
-from sklearn_jointscreen._methods.counts.run import UnexplainedCount
+from sklearn_jointscreen._core.run.run import BlockSolver, solve
+from sklearn_jointscreen._methods.counts.unexplained import UnexplainedCount
 
 
-def largest_l1(dictionary: Dictionary, batch: Batch, options: Options, method: Method) -> float:
+def largest_l1(
+    dictionary: Dictionary, batch: Batch, options: Options, solver: BlockSolver
+) -> float:
     """Return the least l1 that keeps every penalised atom at zero, for all the signals.
 
     If only penalised atoms can explain some count, there is none. Then this is the l1 that at
@@ -22,7 +24,7 @@ def largest_l1(dictionary: Dictionary, batch: Batch, options: Options, method: M
     task = Task(np.zeros(1), np.zeros(1), options.for_null_fit(), np.float64)
     plan = Plan(dictionary.unpenalised_part()[0], "none")
     try:
-        found = solve(plan, task, batch, method=method)
+        found = solve(plan, task, batch, solver=solver)
     except UnexplainedCount:
         return dictionary.top_score(atoms.correlate(weights))
     top, free = 0.0, dictionary.unpenalised

@@ -1,4 +1,4 @@
-"""One signal of counts: its fit on chosen atoms, which ``max_nonzero`` and ``refit`` need."""
+"""One signal of counts: its fit on chosen atoms, which ``max_nonzero`` needs."""
 
 from typing import Any, NamedTuple
 
@@ -17,9 +17,8 @@ class CountAnswer(NamedTuple):
 
     atoms: NDArray[np.intc]
     values: Floats
-    gap: float
-    verdict: int
-    objective: float
+    gap: float = 0.0
+    objective: float = np.inf
 
 
 class Signal:
@@ -31,6 +30,11 @@ class Signal:
             None if rows is None else np.ascontiguousarray(rows[row], np.float64)
             for rows in (batch.signals, batch.weights, batch.background)
         ]
+        self.batch, self.row = batch, row
+
+    def begin(self) -> None:
+        """Set the fit to the atoms and the start that the batch has for this row."""
+        batch, row = self.batch, self.row
         listed: Any = batch.listed
         if listed is not None:
             listed = listed.indices[listed.indptr[row] : listed.indptr[row + 1]].astype(np.intc)
@@ -48,7 +52,7 @@ class Signal:
         return atoms[np.argsort(answer.values[:count] * self.norms[atoms], kind="stable")]
 
     def solve_on(
-        self, atoms: NDArray[np.intc], near: CountAnswer, l1: float, l2: float, single: bool = False
+        self, atoms: NDArray[np.intc], near: CountAnswer, l1: float, l2: float
     ) -> CountAnswer:
         """Solve on some atoms alone, from an answer."""
         start = np.zeros(len(self.norms) + 1)
@@ -56,7 +60,8 @@ class Signal:
         self._begin(np.sort(atoms), True, start)
         verdict = self.fit.solve(l1, l2)
         objective = self.fit.objective
-        return CountAnswer(*self.fit.conclude(verdict, single), objective)
+        atoms, values, gap, _ = self.fit.conclude(verdict, False)
+        return CountAnswer(atoms, values, gap, objective)
 
     def best_few(self, unlimited: CountAnswer, most: int, l1: float, l2: float) -> CountAnswer:
         """Drop the least useful atoms, and then swap some back while the objective falls."""

@@ -1,6 +1,5 @@
 """The rounds of a group fit: solve on a working set, scan, certify, screen, and let groups in."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,8 @@ from numpy.typing import NDArray
 from sklearn_jointscreen._core.atoms.compiled import Atoms
 from sklearn_jointscreen._core.atoms.units import in_unit, unit_exponents
 from sklearn_jointscreen._core.atoms.weighting import unit_of
-from sklearn_jointscreen._core.plan.route import choose, forced_parts
+from sklearn_jointscreen._core.plan.options import Options
+from sklearn_jointscreen._core.plan.route import choose
 from sklearn_jointscreen._core.run.solutions import FINISHERS
 from sklearn_jointscreen._core.solve.compiled import Verdict, after_rounding, gap_limits
 from sklearn_jointscreen._core.tuning import DAMPED_GAP, IDLE_ROUNDS, USEFUL_GAP
@@ -47,44 +47,35 @@ class GroupAnswer(NamedTuple):
 
 
 class GroupFit:
-    """Solves at one multiple of a penalty after another, each time from the last answer."""
+    """Solves at one strength after another, each time from the last answer."""
 
     def __init__(
-        self, atoms: Atoms, signals: Floats, penalty: GroupPenalty, tol: float, max_iter: int
+        self, atoms: Atoms, signals: Floats, penalty: GroupPenalty, options: Options
     ) -> None:
-        self.unit = unit_of(signals)
-        self.signals = np.divide(signals, self.unit, dtype=np.float64, order="C")
-        # The atoms have a unit too, because their scores and their Gram matrix are squares.
-        exponent = int(unit_exponents(atoms.norms.max()))
-        self.atoms, self.atom_unit = in_unit(atoms, exponent), 2.0**exponent
-        self.given, self.tol, self.max_iter = penalty, tol, max_iter
-        self.y_squared = float(np.vdot(self.signals, self.signals))  # |Y|^2, the scale of every gap
-        self.penalty, self.descent = penalty, BlockDescent(len(penalty.strengths))
-        self.held = Held(self.atoms, self.signals, penalty, np.flatnonzero(penalty.is_unpenalised))
-        self.w = np.zeros((len(signals), len(self.held.listed)))
+        self.atoms, self.signals = atoms, np.ascontiguousarray(signals, np.float64)
+        self.given, self.penalty, self.forced = penalty, penalty, options.forced
+        self.max_iter = options.max_iter
+        self.y_squared = float(np.vdot(self.signals, self.signals))  # the scale of every gap
+        self.descent = BlockDescent(len(penalty.strengths))
+        self.held = Held(atoms, self.signals, penalty, np.empty(0, np.intp))
+        self.w = np.zeros((len(signals), 0))
         self.refined: Floats | None = None  # the residuals of w, if a QR factor has given them
         self.uses_qr = False  # the Gram matrix has failed, so Newton's method goes on without it
         self.n_scans, self.solver = 0, "block_descent"
 
-    def largest_factor(self) -> float:
-        """Return the least multiple of the penalty at which all penalised groups are zero."""
-        held = Held(self.atoms, self.signals, self.given, np.flatnonzero(self.given.is_unpenalised))
-        found = certify(self.given, held, np.zeros((len(self.signals), len(held.listed))))
-        scores = np.where(found.scores > LEAST_SCORE, found.scores, 0)
-        return self.given.least_factor_for_zero(scores) * self.atom_unit * self.unit
-
     def start_at(self, coefs: Floats) -> None:
         """Take the coefficients of all atoms, unless they fit worse than zeros."""
-        groups, before = self.given.groups, (self.held, self.w)
+        groups, before = self.given.groups, (self.held, self.w, self.refined)
         is_used = groups.reduce(np.abs(coefs).max(axis=0)[groups.atoms]) > 0
         self._hold(np.flatnonzero(is_used & np.isfinite(self.given.strengths)))
+        self.w, self.refined = np.ascontiguousarray(coefs[:, self.held.listed]), None
         with np.errstate(all="ignore"):
-            self.w = np.ascontiguousarray(coefs[:, self.held.listed] * self.atom_unit / self.unit)
             if not np.sum(self.held.residuals(self.w) ** 2) <= self.y_squared:
-                self.held, self.w = before
+                self.held, self.w, self.refined = before
 
-    def solve(self, factor: float, dtype: Any) -> GroupAnswer:
-        self.penalty = penalty = self._scaled(factor)
+    def solve(self, l1: float, l2: float, dtype: Any, tol: float) -> GroupAnswer:
+        penalty = self.given.at(l1, l2)
+        self.penalty, self.tol = penalty, tol
         self._hold(self._active())
         self.screened = penalty.groups.spread(np.isinf(penalty.strengths))
         self.rounds: list[Round] = []
@@ -99,16 +90,9 @@ class GroupFit:
             gap, verdict = self._round(found, verdict)
         return self._answer(gap, verdict)
 
-    def _scaled(self, factor: float) -> GroupPenalty:
-        """Infinite strengths exclude their groups at any factor, and no others become infinite."""
-        factor, strengths = (
-            min(factor / self.atom_unit / self.unit, 1e300),
-            self.given.strengths.copy(),
-        )
-        finite = np.isfinite(strengths)
-        with np.errstate(over="ignore"):
-            strengths[finite] = np.minimum(factor * strengths[finite], 1e300)
-        return replace(self.given, l1=factor * self.given.l1, strengths=strengths)
+    def loss(self) -> float:
+        """Return the sum of squared errors of the last answer."""
+        return float(np.square(self.held.residuals(self.w)).sum())
 
     def _solve_with_groups(self) -> tuple[Certificate, Verdict]:
         """Where rounding stalls the rounds, the core may help, and failing that QR factors."""
@@ -174,7 +158,7 @@ class GroupFit:
         """
         self._screen(found := self._certify())
         gap = min(max(found.objective - self.bound, 0) + found.rounding, found.gap)
-        self.rounds[-1] = self.rounds[-1]._replace(gap=gap * self.unit * self.unit)
+        self.rounds[-1] = self.rounds[-1]._replace(gap=gap)
         return found._replace(gap=gap)
 
     def _screen(self, found: Certificate) -> None:
@@ -182,7 +166,7 @@ class GroupFit:
         self.screened |= proven_zero(self.atoms, self.penalty, found, self.y_squared)
         in_use = self.penalty.groups.places(self.held.groups)[self.w.any(axis=0)]
         n_screened = self.screened.sum() - self.screened[in_use].sum()
-        self.rounds.append(Round(found.gap * self.unit**2, int(n_screened), len(in_use)))
+        self.rounds.append(Round(found.gap, int(n_screened), len(in_use)))
 
     def _active(self) -> Indices:
         """Return the groups that are not zero, and those with no penalty."""
@@ -216,9 +200,9 @@ class GroupFit:
         budget = newton_cost(held, self.w) / self.descent.sweep_cost(held)
         is_hopeless = self.solver == "newton_on_scales" or budget < 2 * tuning.MIXED_SWEEPS
         candidates = ("newton_on_scales", can_factor and is_hopeless), ("block_descent", True)
-        self.solver = choose("group_solver", forced := forced_parts(), candidates).part
+        self.solver = choose("group_solver", self.forced, candidates).part
         if self.solver == "block_descent":
-            may_quit = can_factor and "group_solver" not in forced
+            may_quit = can_factor and "group_solver" not in self.forced
             most = min(budget if may_quit else np.inf, self.max_iter)
             if self.descent.solve(held, self.w, goal, most, may_quit) or not may_quit:
                 return True
@@ -254,10 +238,9 @@ class GroupFit:
 
     def _round(self, found: Certificate, verdict: Verdict) -> tuple[float, Verdict]:
         """Round to float32, and return the gap that a user would recompute, if that is of use."""
-        unit = self.unit / self.atom_unit
-        if not np.abs(self.w).max(initial=0) * unit <= np.finfo(np.float32).max:
+        if not np.abs(self.w).max(initial=0) <= np.finfo(np.float32).max:
             return np.inf, Verdict.OVERFLOWED
-        self.w, self.refined = (self.w * unit).astype(np.float32).astype(np.float64) / unit, None
+        self.w, self.refined = self.w.astype(np.float32).astype(np.float64), None
         rounded = self._certify()
         rise, useful = rounded.objective - found.objective, max(self.tol, USEFUL_GAP)
         size = self.y_squared
@@ -269,8 +252,17 @@ class GroupFit:
         in_use, screened = self.w.any(axis=0), np.empty(len(self.screened), bool)
         screened[self.penalty.groups.atoms] = self.screened
         screened[atoms := self.held.listed[in_use]] = False
-        with np.errstate(over="ignore"):
-            values = self.w[:, in_use] * self.unit / self.atom_unit
-        verdict = verdict if np.isfinite(values).all() else Verdict.OVERFLOWED
-        gap = gap * self.unit * self.unit
-        return GroupAnswer(atoms, values, gap, verdict, screened, self.rounds, max(self.n_iter, 1))
+        return GroupAnswer(
+            atoms, self.w[:, in_use], gap, verdict, screened, self.rounds, self.n_iter
+        )
+
+
+def largest_factor(atoms: Atoms, signals: Floats, penalty: GroupPenalty) -> float:
+    """Return the least multiple of a penalty at which all penalised groups are zero."""
+    # A grid is made before anything is rescaled, and scores are summed as squares.
+    unit, exponent = unit_of(signals), int(unit_exponents(atoms.norms.max()))
+    signals = np.divide(signals, unit, dtype=np.float64, order="C")
+    held = Held(in_unit(atoms, exponent), signals, penalty, np.flatnonzero(penalty.is_unpenalised))
+    found = certify(penalty, held, np.zeros((len(signals), len(held.listed))))
+    scores = np.where(found.scores > LEAST_SCORE, found.scores, 0)
+    return float(penalty.least_factor_for_zero(scores) * 2.0**exponent * unit)

@@ -60,6 +60,25 @@ class GroupPenalty:
     strengths: Floats
     signed: bool
 
+    def at(self, l1: float, l2: float) -> "GroupPenalty":
+        """Return it with this l1, and with l2 times its strengths.
+
+        Infinite strengths exclude their groups at any l2, and no others become infinite.
+        """
+        strengths, finite = self.strengths.copy(), np.isfinite(self.strengths)
+        with np.errstate(over="ignore"):
+            strengths[finite] = np.minimum(l2 * strengths[finite], 1e300)
+        return replace(self, l1=float(l1), strengths=strengths)
+
+    def without(self, barred: NDArray[Any]) -> "GroupPenalty":
+        """Return it with some atoms moved to a further group, which is excluded."""
+        labels = np.empty(len(self.groups.atoms), np.intp)
+        labels[self.groups.atoms] = self.groups.spread(np.arange(len(self.strengths)))
+        labels[barred] = len(self.strengths)
+        kept, labels = np.unique(labels, return_inverse=True)
+        strengths = np.append(self.strengths, np.inf)[kept]
+        return replace(self, groups=Partition.of_labels(labels), strengths=strengths)
+
     def take(self, groups: Indices) -> "GroupPenalty":
         return replace(self, groups=self.groups.take(groups), strengths=self.strengths[groups])
 

@@ -1,5 +1,7 @@
 """The chosen numbers of group fits."""
 
+from sklearn_jointscreen._methods.tuning import Effort
+
 # A round lets in at least this many groups, and else as many as are active.
 FIRST_GROUPS = 32
 # While that many groups enter, a round is solved to this share of the gap, and else closer.
@@ -28,3 +30,7 @@ EXACT_CURVATURE = 64
 POWER_STEPS = 8
 # An objective from a Gram matrix is right to about this share of |y|^2.
 GRAM_OBJECTIVE_ERROR = 1e-13
+# A criterion's curve jumps wherever a group enters, but each trial takes rounds in Python.
+GROUP_SEARCH = Effort(steps=4, together=1, rounds=6, others=3, pieces=2, least_gain=0.05)
+# Degrees of freedom are exact up to this many free atoms, and are estimated beyond.
+EXACT_GROUP_FREEDOM = 1500

@@ -1,1 +1,1 @@
-"""Chooses each signal's alpha by GCV, AIC or BIC, in a layer above the core."""
+"""The searches for alpha and for a support, which are written once for all methods."""

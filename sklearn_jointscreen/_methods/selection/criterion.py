@@ -9,31 +9,32 @@ from sklearn_jointscreen._core.plan.route import Route
 from sklearn_jointscreen._core.plan.task import Task
 from sklearn_jointscreen._core.run.batch import Batch
 from sklearn_jointscreen._core.run.progress import Progress
-from sklearn_jointscreen._core.run.run import Check, Method
-from sklearn_jointscreen._core.run.solutions import Solutions, concatenate
+from sklearn_jointscreen._core.run.run import Check
+from sklearn_jointscreen._core.run.solutions import TRIAL, Solutions, concatenate
+from sklearn_jointscreen._methods.method import Method, Wrapper
 from sklearn_jointscreen._methods.observed import Observed
 from sklearn_jointscreen._methods.selection.curve import Curve, SmoothCurve
 from sklearn_jointscreen._methods.selection.formulas import Criterion
-from sklearn_jointscreen._methods.trials import Searchable
 
 
 @dataclass(frozen=True)
-class ByCriterion(Method):
+class ByCriterion(Wrapper):
     """The task has the penalty at alpha 1, and the ``scales`` of the result are the alphas."""
 
-    method: Searchable
+    inner: Method
     name: str
     #: If the weights have been rescaled to a mean of 1, this many of them are above zero.
-    n_weighted: int | None = None
-    signal_unit: float = 1.0  # the signals have been divided by this, which the curve undoes
+    n_weighted: int | None
 
     def start(self, plan: Plan, task: Task, batch: Batch, check: Check) -> tuple[Plan, Route]:
-        return self.method.start(plan, task, batch, check)
+        """Every solve will be of one signal, from a start."""
+        starts = np.zeros((1, plan.dictionary.atoms.shape[1]))
+        return self.inner.start(plan, task, batch.take(slice(1))._replace(starts=starts), check)
 
     def solve_block(
         self, plan: Plan, task: Task, route: Route, batch: Batch, progress: Progress | None = None
     ) -> Solutions:
-        make_trials, batch, parts = self.method.trials(plan, task, route), batch.dense(), []
+        make_trials, batch, parts = self.inner.trials(plan, task, route), batch.dense(), []
         for row in range(batch.size):
             trials = make_trials(batch.take(slice(row, row + 1)))
             trials.require_a_penalty("criterion")
@@ -44,7 +45,8 @@ class ByCriterion(Method):
             found.verdicts[found.verdicts == 0] = verdict
             if task.stats == "history":
                 scales, values = curve.table()
-                found = found._replace(curves=np.column_stack([0 * scales, scales, values]))
+                found = found._replace(curves=np.zeros(len(scales), TRIAL))
+                found.curves["scale"], found.curves["value"] = scales, values
             parts.append(found)
         if progress is not None:
             progress()
@@ -59,5 +61,5 @@ class ByCriterion(Method):
             observed.is_poisson,
             loss_factor=(self.n_weighted or length) / length,
             fixed_freedom=task.atom_means is not None,
-            signal_unit=self.signal_unit,
+            signal_unit=task.signal_unit,
         )

@@ -102,11 +102,11 @@ class Curve:
         best, beside, others = self.best, [], []
         for low, high in pairwise(self.points):
             span = high.trial.scale / low.trial.scale
-            is_smooth = self.trials.l2 and len(low.trial.atoms) == len(high.trial.atoms)
+            is_smooth = self.trials.has_ridge and len(low.trial.atoms) == len(high.trial.atoms)
             if span < (tuning.SMOOTH_SPAN if is_smooth else 1 + tuning.LEAST_STEP):
                 continue
             freedom, is_beside = min(low.freedom, high.freedom), best is low or best is high
-            if is_beside and self.trials.l2:
+            if is_beside and self.trials.has_ridge:
                 freedom = min(freedom, _freedom_ahead(low, high.trial.scale))
             bound = self.criterion.score(low.trial.loss, freedom)
             if bound < best.score - self.effort.least_gain and low.trial.solved:

@@ -1,32 +1,57 @@
-"""Finds the largest alpha at which a smooth fit stays within a noise level."""
+"""Finds the largest alpha at which a fit stays within a noise level."""
 
 from contextlib import suppress
+from dataclasses import dataclass
 from math import exp, log
 
 import numpy as np
 from scipy.optimize import brentq
 
-from sklearn_jointscreen._core.run.solutions import Solutions
+from sklearn_jointscreen._core.plan.plan import Plan
+from sklearn_jointscreen._core.plan.route import Route
+from sklearn_jointscreen._core.plan.task import Task
+from sklearn_jointscreen._core.run.batch import Batch
+from sklearn_jointscreen._core.run.progress import Progress
+from sklearn_jointscreen._core.run.solutions import Solutions, concatenate
 from sklearn_jointscreen._core.solve.compiled import Verdict
 from sklearn_jointscreen._core.tuning import NOISE_FACTOR, NOISE_MATCH, NOISE_STEPS
-from sklearn_jointscreen._methods.smooth.squares import SquaresTrials
-from sklearn_jointscreen._methods.smooth.tuning import FLOAT32_MATCH, LOOSE_EXCESS
-from sklearn_jointscreen._methods.trials import Trial
+from sklearn_jointscreen._methods.method import Method, Wrapper
+from sklearn_jointscreen._methods.trials import Trial, Trials
+from sklearn_jointscreen._methods.tuning import FLOAT32_MATCH, LOOSE_EXCESS
 from sklearn_jointscreen._types import EPSILON
 
 #: The loss is off by about the root of the objective's error, so this suits NOISE_MATCH.
 FINEST_EXCESS = (NOISE_MATCH / 4) ** 2
 
 
+@dataclass(frozen=True)
+class ByNoise(Wrapper):
+    """The task has the penalty at alpha 1, and the ``scales`` of the result are the alphas."""
+
+    inner: Method
+
+    def solve_block(
+        self, plan: Plan, task: Task, route: Route, batch: Batch, progress: Progress | None = None
+    ) -> Solutions:
+        make_trials, batch, parts = self.inner.trials(plan, task, route), batch.dense(), []
+        assert batch.noise_levels is not None
+        for row, level in enumerate(batch.noise_levels.tolist()):
+            parts.append(NoiseSearch(make_trials(batch.take(slice(row, row + 1))), level).solve())
+        if progress is not None:
+            progress()
+        return concatenate(parts)
+
+
 class NoiseSearch:
     """The loss rises with alpha. So the search brackets the level, and then uses Brent's method."""
 
-    def __init__(self, trials: SquaresTrials, level: float) -> None:
+    def __init__(self, trials: Trials, level: float) -> None:
         weights = trials.observed.weights
         self.allowed = (
             level * level * (len(trials.observed.y) if weights is None else weights.sum())
         )
         self.trials, self.scales = trials, trials.scales()
+        self.y_squared = trials.observed.loss(np.zeros(trials.design.n_samples))
         self.misses: dict[float, float] = {}
         self.loosest = LOOSE_EXCESS
 
@@ -41,7 +66,7 @@ class NoiseSearch:
             found.n_passes[:] += spent
         rounding = FLOAT32_MATCH if self.trials.task.dtype == np.float32 else 0
         slack = NOISE_MATCH + rounding
-        floor = (EPSILON + rounding**3) * self.trials.y_squared
+        floor = (EPSILON + rounding**3) * self.y_squared
         if self._loss(found) > self.allowed * (1 + slack) + floor and not found.verdicts.any():
             found.verdicts[:] = Verdict.OUT_OF_ROUNDS if found.scales[0] else Verdict.TOO_NOISY
         return found
@@ -55,7 +80,7 @@ class NoiseSearch:
         if self.scales.highest == 0:
             return self._trial(0), False
         if self.allowed == 0:
-            return self._trial(0 if self.trials.y_squared else self.scales.first), False
+            return self._trial(0 if self.y_squared else self.scales.first), False
         scale, n_steps = self.scales.first, 0
         rises = self._miss(scale) < 0
         while (miss := self._miss(scale)) != 0 and (miss < 0) == rises:
@@ -93,9 +118,9 @@ class NoiseSearch:
 
         A trial is made only as exact as it takes to tell the size of its miss.
         """
-        excess = FINEST_EXCESS if self.trials.quadratic.is_exact else self.loosest
+        excess = self.loosest if self.trials.is_dear else FINEST_EXCESS
         while scale not in self.misses:
-            (trial,) = self.trials.fit([scale], excess)
+            trial = self.trials.fit_within(scale, excess)
             miss = log(trial.loss or 1e-300) - log(self.allowed or 1e-300) + NOISE_MATCH / 2
             if miss**2 >= 4 * excess or excess <= FINEST_EXCESS or not trial.solved:
                 self.misses[scale] = miss * (abs(miss) > NOISE_MATCH / 4)

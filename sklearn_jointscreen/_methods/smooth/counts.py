@@ -16,12 +16,13 @@ from sklearn_jointscreen._core.run.run import solve_by_core
 from sklearn_jointscreen._core.run.solutions import Solutions
 from sklearn_jointscreen._core.solve.compiled import Verdict, after_rounding, gap_limits
 from sklearn_jointscreen._core.tuning import IDLE_ROUNDS, SMALL_PIVOT
-from sklearn_jointscreen._methods.counts.run import Poisson, unexplained_count
+from sklearn_jointscreen._methods.counts.run import Poisson
 from sklearn_jointscreen._methods.counts.tuning import (
     LEAST_MEAN,
     MOST_FALL,
     MOST_HALVINGS,
 )
+from sklearn_jointscreen._methods.counts.unexplained import unexplained_count
 from sklearn_jointscreen._methods.observed import DenseDesign, ObservedCounts
 from sklearn_jointscreen._methods.smooth import tuning
 from sklearn_jointscreen._methods.smooth.count_gap import CountGap
@@ -214,5 +215,4 @@ class CountTrials(SmoothTrials):
         batch = self.observed.batch._replace(
             starts=w[np.newaxis, : self.design.n_atoms], penalty_scales=np.zeros(1)
         )
-        plan, route = method.start(plan, task, batch, lambda: None)
-        return method.solve_block(plan, task, route, batch)
+        return method.solve_block(plan, task, method.route(plan, task, batch), batch)

@@ -75,7 +75,7 @@ class SquaresTrials(SmoothTrials):
                 answer = self.keep(self.trial(trial.scale, w, True))
                 return self.report(answer, gap, Verdict.CONVERGED)
         found = self._by_the_core(self.task, trial.scale, w)
-        found.scales[:] = found.tests[:, 8] = trial.scale
+        found.scales[:] = found.history["scale"] = trial.scale
         found.n_passes[0], self.n_steps = found.n_passes[0] + self.n_steps, 0
         return found
 

@@ -13,7 +13,7 @@ from sklearn_jointscreen._core.plan.plan import Plan
 from sklearn_jointscreen._core.plan.preparation import make_plan
 from sklearn_jointscreen._core.plan.task import Task
 from sklearn_jointscreen._core.run.batch import Batch
-from sklearn_jointscreen._core.run.run import LEAST_SQUARES
+from sklearn_jointscreen._core.run.run import CORE
 from sklearn_jointscreen._core.run.solutions import Solutions
 from sklearn_jointscreen._methods.observed import DenseDesign, Design, Observed
 from sklearn_jointscreen._methods.smooth.plan import SmoothPlan
@@ -41,8 +41,8 @@ def solve_stacked(
     own = replace(
         task, l1=np.array([l1]), l2=np.zeros(1), selection=BY_ALPHA, wants_residual_norms=False
     )
-    stacked, route = LEAST_SQUARES.start(stacked, own, padded, lambda: None)
-    found = LEAST_SQUARES.solve_block(stacked, own, route, padded)
+    stacked, route = CORE.start(stacked, own, padded, lambda: None)
+    found = CORE.solve_block(stacked, own, route, padded)
     if task.wants_residual_norms:
         found = found._replace(residual_norms=_residual_norms(design, given, found))
     return found
@@ -83,7 +83,7 @@ def stacked_atoms(design: Design, roots: Floats, roughness: Roughness, l2: float
 def _residual_norms(design: Design, batch: Batch, found: Solutions) -> Floats:
     """Return the norms of the residuals without the rows of L."""
     if batch.weights is None:
-        return design.atoms.residual_norms(batch.signals, *found[:3])
+        return design.atoms.residual_norms(batch.signals, found.atoms, found.values, found.counts)
     fits = map(design.forward, found.dense(design.size, float))
     signals = (Observed(batch.take(slice(row, row + 1))) for row in range(batch.size))
     return np.sqrt(list(map(Observed.loss, signals, fits)))

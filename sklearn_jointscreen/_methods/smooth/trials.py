@@ -8,15 +8,16 @@ import numpy as np
 
 from sklearn_jointscreen._core.penalty.faces import whole_face
 from sklearn_jointscreen._core.plan.task import Task
-from sklearn_jointscreen._core.run.solutions import FINISHERS, Solutions
+from sklearn_jointscreen._core.run.results import Results
+from sklearn_jointscreen._core.run.solutions import Solutions
 from sklearn_jointscreen._core.solve.compiled import Verdict
 from sklearn_jointscreen._methods.observed import Observed
 from sklearn_jointscreen._methods.smooth import tuning
 from sklearn_jointscreen._methods.smooth.plan import SmoothPlan, refuse_too_strong
 from sklearn_jointscreen._methods.smooth.quadratic import Quadratic, Result
 from sklearn_jointscreen._methods.smooth.roughness import padded
-from sklearn_jointscreen._methods.trials import Effort, Scales, Trial, Trials
-from sklearn_jointscreen._methods.tuning import DEAR_SEARCH, GRAM_SEARCH
+from sklearn_jointscreen._methods.trials import Scales, Trial, Trials
+from sklearn_jointscreen._methods.tuning import DEAR_SEARCH, GRAM_SEARCH, LOOSE_EXCESS
 from sklearn_jointscreen._types import EPSILON, Floats
 
 
@@ -27,7 +28,7 @@ class SmoothTrials(Trials):
         super().__init__(quadratic.design, observed, quadratic.penalty, task)
         self.plan, self.quadratic, self.roughness = plan, quadratic, plan.smoothing.roughness
         self.is_dear = not quadratic.is_exact
-        self.effort = Effort(*(DEAR_SEARCH if self.is_dear else GRAM_SEARCH))
+        self.effort = DEAR_SEARCH if self.is_dear else GRAM_SEARCH
         self.most_l2 = plan.most_l2 * (observed.typical_information() or 1)
         self.most_steps = tuning.STEPS_AN_ITERATION * task.options.max_iter
         self.n_steps = self.n_rounds = 0  # since the last answer, and in the last solve
@@ -37,19 +38,19 @@ class SmoothTrials(Trials):
     def minimise(self, scale: float, w: Floats, excess: float) -> Result:
         """Go on from w, until the objective is within about a share ``excess`` of its least."""
 
-    def fit(self, scales: Sequence[float], excess: float = tuning.TRIAL_EXCESS) -> list[Trial]:
-        return [self._fit(scale, excess) for scale in scales]
+    def fit(self, scales: Sequence[float]) -> list[Trial]:
+        return [self.fit_within(scale, tuning.TRIAL_EXCESS) for scale in scales]
 
     def answer(self, scale: float) -> Solutions:
         """Return the certified answer at a scale. With no roughness, a trial would add nothing."""
         refuse_too_strong(scale * self.l2, self.most_l2)
         if scale * self.l2 == 0:
             return self.conclude(self.trial(0.0, self.start(scale), False))
-        trial = self._fit(scale, tuning.LOOSE_EXCESS)
+        trial = self.fit_within(scale, LOOSE_EXCESS)
         self.done = [trial]  # a long path of large answers would fill the memory
         return self.conclude(trial)
 
-    def _fit(self, scale: float, excess: float) -> Trial:
+    def fit_within(self, scale: float, excess: float) -> Trial:
         found = self.tally(self.minimise(scale, self.start(scale), excess))
         self.rounds_at[scale] = found.n_rounds
         return self.keep(self.trial(scale, found.w, found.solved))
@@ -111,25 +112,22 @@ class SmoothTrials(Trials):
     def report(self, trial: Trial, gap: float, verdict: Verdict) -> Solutions:
         """Return an answer that this layer has certified itself. It makes no screening test."""
         n_atoms, zeros = self.design.n_atoms, self.penalty.always_zero
-        is_detailed = self.task.stats == "history"
         # Under least squares, max_iter allows so many steps, and several rounds may share them.
         n_rounds = min(max(self.n_rounds, 1), self.task.options.max_iter)
-        screened = np.zeros((1, n_atoms), bool)
-        screened[0, zeros] = True
+        screened, results = np.zeros(n_atoms, bool), Results(self.task, n_atoms)
+        screened[zeros] = True
         work, self.n_steps = self.n_steps, 0
-        counts = 0, len(zeros), work * n_atoms, np.searchsorted(trial.atoms, n_atoms)
-        return Solutions(
-            trial.atoms,
-            trial.values,
-            np.array([len(trial.atoms)], np.intp),
-            np.array([[gap]]),
-            np.array([[n_rounds]], np.intc),
-            np.array([[verdict]], np.uint8),
-            np.array([trial.scale]),
-            np.sqrt([trial.loss]),
-            np.array([work], float),
-            np.array([len(zeros)], np.intp),
-            np.array([FINISHERS.index(self.quadratic.name)], np.intc),
-            screened[:, : n_atoms * is_detailed],
-            np.array([[0, 0, n_rounds, *counts, gap, trial.scale]], float)[: int(is_detailed)],
+        results.add_round(
+            iteration=n_rounds,
+            gap=gap,
+            n_screened_joint=0,
+            n_screened=len(zeros),
+            n_inner_products=work * n_atoms,
+            n_nonzero=np.count_nonzero(trial.atoms < n_atoms),
         )
+        results.add_answer(trial.atoms, trial.values, gap=gap, n_iter=n_rounds, verdict=verdict)
+        solver = self.quadratic.name
+        results.end_signal(
+            scale=trial.scale, loss=trial.loss, n_passes=work, screened=screened, solver=solver
+        )
+        return results.solutions()

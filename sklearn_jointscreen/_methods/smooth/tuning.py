@@ -30,8 +30,6 @@ STEPS_A_ROUND = 500
 ARMIJO_SHARE = 1e-4
 # An iterative trial of a criterion ends within about this share of its objective.
 TRIAL_EXCESS = 1e-5
-# A trial that is far from a noise level may end within this share.
-LOOSE_EXCESS = 1e-3
 # An exact trial is the answer if its gap is under this share of its objective.
 EXACT_TRIAL_GAP = 1e-13
 # A solve may take this many times `max_iter` products with the Hessian.
@@ -42,7 +40,5 @@ SMOOTH_MODEL_SHARE = 1e-2
 LEAST_CURVATURE = 1e-6
 # Rounding hides a gap under this share of the total count.
 COUNT_ROUNDING = 1e-13
-# Rounding to float32 may take a smooth fit this share over its noise level.
-FLOAT32_MATCH = 1e-4
 # Under counts, an atom whose sum is below this share of the largest is held by smoothness alone.
 UNSEEN_SHARE = 1e-3

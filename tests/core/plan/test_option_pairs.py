@@ -17,20 +17,19 @@ from pairs.entries import ENTRIES, Setting, is_allowed
 from sklearn_jointscreen._core.gram import compiled as gram
 from sklearn_jointscreen._core.inner import compiled as inner
 from sklearn_jointscreen._core.kernels.runtime import parts_used
-from sklearn_jointscreen._core.run import blocks, dispatch, run, sparsity
+from sklearn_jointscreen._core.run import blocks, dispatch, run
 from sklearn_jointscreen._core.search import compiled as search
 from sklearn_jointscreen._core.solve import compiled as solve
 
 SEED = int(os.environ.get("PAIRS_SEED", "0"))
-#: The functions of ``_run`` that take a batch, but for those that every batch goes through.
+#: The functions of ``run`` that take a batch, but for those that every batch goes through.
 BATCH_METHODS = {
     name: function
-    for module in (blocks, dispatch, sparsity)
+    for module in (blocks, dispatch)
     for name, function in inspect.getmembers(module, inspect.isfunction)
     if function.__module__ == module.__name__
     and {"plan", "task"} <= set(inspect.signature(function).parameters)
-    and name not in ("solve_block", "_solve_convex", "_solve_in_loop", "_solve_anew")
-    and name not in ("_by_groups", "_solve_on")
+    and name not in ("solve_block", "_solve_convex", "_solve_in_loop", "_by_groups")
 }
 
 

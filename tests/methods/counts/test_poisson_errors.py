@@ -111,7 +111,7 @@ def test_a_bad_background_is_refused(entry, background, message):
 
 @every_entry
 def test_the_loss_is_checked_and_least_squares_takes_no_background(entry):
-    with pytest.raises(ValueError, match="background needs loss='poisson'"):
+    with pytest.raises(ValueError, match=r"background does not work .* needs loss='poisson'"):
         entry(X, Y, {"background": 1}, loss="squared_error")
     with pytest.raises(ValueError, match="loss must be"):
         entry(X, Y, loss="kl")

@@ -91,7 +91,7 @@ def test_every_way_to_name_groups_and_their_weights_means_the_same():
         ({"groups": 0}, "groups must be at least 1"),
         ({"group_weights": [1, 1]}, "each of the 4 groups"),
         ({"group_weights": [1, 1, -1, 1]}, "must not be negative"),
-        ({"group_weights": {7: 1}}, "names 7, which is no group"),
+        ({"group_weights": {7: 1}}, "has the label 7, which is not among"),
         ({"l1_ratio": 2}, "l1_ratio must be between"),
     ],
 )

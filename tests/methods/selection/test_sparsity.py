@@ -12,7 +12,7 @@ from scipy.optimize import nnls
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso
-from sklearn_jointscreen._core.run import sparsity
+from sklearn_jointscreen._methods import tuning
 
 X, y = oracle.coherent(0, 40, 30)
 
@@ -146,7 +146,7 @@ def test_max_nonzero_is_the_best_on_like_spectra(monkeypatch):
     best = [min(nnls(X[:, some], y)[1] for some in combinations(range(14), 3)) for y in Y]
     coder = JointScreeningCoder(X.T, transform_alpha=0, max_nonzero=3)
     assert_allclose(coder.encode(Y).residual_norm, best)
-    monkeypatch.setattr(sparsity, "FEW_SUPPORTS", 0)
+    monkeypatch.setattr(tuning, "FEW_SUPPORTS", 0)
     assert (coder.encode(Y).residual_norm > 1.001 * np.array(best)).any()
 
 
@@ -155,7 +155,7 @@ def like_spectra():
     rng = np.random.default_rng(0)
     library = rng.uniform(0.2, 0.8, (400, 1)) + np.cumsum(rng.normal(0, 0.01, (400, 60)), axis=1)
     pixels = rng.dirichlet(np.ones(3), (40, 1)) @ library[rng.integers(400, size=(40, 3))]
-    assert len(library) > sparsity.FEW_ATOMS
+    assert len(library) > tuning.FEW_ATOMS
     return library, pixels[:, 0] + 0.003 * rng.standard_normal((40, 60))
 
 
@@ -189,7 +189,7 @@ def test_each_of_two_spectra_has_its_best_partner_under_a_sum():
 
 
 def test_the_heuristic_is_optimal_on_its_support_and_mostly_the_best(monkeypatch):
-    monkeypatch.setattr(sparsity, "FEW_SUPPORTS", 0)
+    monkeypatch.setattr(tuning, "FEW_SUPPORTS", 0)
     assert sum(map(check_max_nonzero, range(60))) >= 55
 
 

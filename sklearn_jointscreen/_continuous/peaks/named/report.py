@@ -37,7 +37,7 @@ def in_order(left: Left) -> Left:
     return Left(ordered)
 
 
-class Results(NamedTuple):
+class Report(NamedTuple):
     """Those of some spectra that have the same peaks. Each array has a row for each spectrum."""
 
     peaks: Parameters
@@ -80,7 +80,7 @@ class Results(NamedTuple):
 
 def results_of(
     left: Left, settings: Settings, goodness: Goodness, remaining: Floats, unnamed: Floats
-) -> Results:
+) -> Report:
     """``unnamed`` has the places of the lines that are known to have been left out."""
     joint, layout = left.joint, left.joint.layout
     described = describe(left)
@@ -95,7 +95,7 @@ def results_of(
     caveats = [own + list(dict.fromkeys(of_all)) for own in caveats]
     names = np.tile(np.array(_names(joint), object), (len(caveats), 1))
     figures = goodness.noises * abs(layout.unit), remaining, *goodness[1:]
-    return Results(
+    return Report(
         {"name": names} | described.peaks,
         described.atoms,
         joint.ground.baseline,
@@ -106,7 +106,7 @@ def results_of(
     )
 
 
-def add_caveats_of_reading(results: Results, reading: Reading, settings: Settings) -> None:
+def add_caveats_of_reading(results: Report, reading: Reading, settings: Settings) -> None:
     steps, dip = steps_under_lines(reading), deepest_dip(reading, settings)
     for caveats in results.caveats:
         # If the lines point the other way, all else follows from that.

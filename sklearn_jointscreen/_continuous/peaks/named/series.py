@@ -19,7 +19,7 @@ from sklearn_jointscreen._continuous.peaks.named.layout import Layout
 from sklearn_jointscreen._continuous.peaks.named.left import Left
 from sklearn_jointscreen._continuous.peaks.named.losses import Deviance, Squares
 from sklearn_jointscreen._continuous.peaks.named.report import (
-    Results,
+    Report,
     add_caveats_of_reading,
     in_order,
     results_of,
@@ -270,7 +270,7 @@ class SeriesFit:
         )
         return judge.of(left.fitted, left.n_parameters)
 
-    def results(self) -> Results:
+    def results(self) -> Report:
         left, summary = self.left, self.summary
         remaining = GAUSSIANS_OVER_RUNS * np.maximum(left.best_windows.scores, 0)
         unnamed = still_seen(summary.unnamed, summary.doubts * abs(self.ratio), left)
