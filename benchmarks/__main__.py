@@ -9,6 +9,7 @@ from time import perf_counter
 from threadpoolctl import threadpool_limits
 
 from benchmarks import (
+    choices,
     cliffs,
     cluster,
     constrained,
@@ -68,6 +69,9 @@ TABLES: dict[str, tuple[Callable[[str, Patience], Iterator[Row]], Sequence[str]]
     "counted": (counts.smooth, ("peaks",)),
     "curvature": (smoothness.one_signal, tuple(smoothness.WORKLOADS)),
     "strengths": (smoothness.many_signals, tuple(smoothness.WORKLOADS)),
+    "truth": (choices.strengths, tuple(choices.KINDS)),
+    "reml": (choices.cost, tuple(smoothness.WORKLOADS)),
+    "tumours": (choices.tumours, ("signatures",)),
     "photograph": (smoothness.photograph, ("astronaut",)),
     "shared": (groups.shared_atoms, ("earthlib_500",)),
     "tasks": (groups.signed_tasks, ("gaussian",)),

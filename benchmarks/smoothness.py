@@ -45,9 +45,9 @@ WORKLOADS = {"deer": deer, "relaxation": relaxation}
 
 
 def quietly(call: Callable[..., Any], *arguments: Any) -> Any:
-    """Some signals have their minimum at an end of the range."""
+    """For some signals the choice is in doubt."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The criterion has its minimum")
+        warnings.filterwarnings("ignore", "The criterion")
         return call(*arguments)
 
 
@@ -154,6 +154,7 @@ def photograph(name: str, patience: Patience) -> Iterator[Row]:
     models = {
         "a ridge by FISTA, with `noise_level`": lasso(solver="fista", noise_level=0.01),
         "`smoothness=2`, with `noise_level`": lasso(smoothness=2, noise_level=0.01),
+        "`smoothness=2`, with REML": lasso(smoothness=2, criterion="reml"),
         "`smoothness=2`, with GCV": lasso(smoothness=2, criterion="gcv"),
         "`smoothness=1`, with GCV": lasso(smoothness=1, criterion="gcv"),
     }

@@ -107,7 +107,7 @@ class JointScreeningCoder(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ver
     noise_level : float, default=None
         In place of ``transform_alpha``, give each signal the largest alpha whose RMS
         residual is at most this.
-    criterion : {"gcv", "aic", "bic"}, default=None
+    criterion : {"reml", "gcv", "aic", "bic"}, default=None
         In place of ``transform_alpha``, give each signal the alpha at which this is least.
     nan_policy : {"raise", "omit"}, default="raise"
         "omit" leaves each NaN or masked entry out of its signal's loss. A signal with

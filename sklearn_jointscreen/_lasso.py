@@ -85,15 +85,17 @@ class JointScreeningLasso(MultiOutputMixin, PathRegressor, RegressorWithLoss):
     noise_level : float, default=None
         In place of ``alpha``, use the largest alpha whose weighted RMS residual is at most
         this. A warning says so if even alpha 0 leaves more.
-    criterion : {"gcv", "aic", "bic"}, default=None
-        In place of ``alpha``, use the alpha at which generalised cross-validation, or Akaike's or
-        the Bayesian information criterion, is least. It serves every penalty, and needs no noise
-        level. A warning says so if the minimum lies at an end of the range of alpha.
-    max_nonzero : int, default=None
-        The most nonzero coefficients. Where the solution has more, the least useful atoms
-        are dropped and swaps are tried. That search is a heuristic, except for least squares
-        with one nonzero, or on up to 200 atoms and 20,000 possible supports. The coefficients
-        are optimal on the support that it finds.
+    criterion : {"reml", "gcv", "aic", "bic"}, default=None
+        In place of ``alpha``, use the alpha at which this is least: restricted maximum likelihood,
+        generalised cross-validation, or Akaike's or the Bayesian information criterion. None needs
+        a noise level. "reml" is the fastest and the most reliable, but serves only ``l1_ratio=0``.
+        A warning says so if the choice is in doubt.
+    max_nonzero : int, "bic" or "aic", default=None
+        The most nonzero coefficients, or the criterion that chooses their number for each target.
+        The least useful atoms of the solution at ``alpha`` are dropped, and others are tried; so
+        use a small alpha, or 0. That search is a heuristic, except for a count under least squares
+        that is 1, or that leaves up to 20,000 supports of up to 200 atoms. The coefficients are
+        optimal on the support that it finds.
     refit : bool, default=False
         Whether to solve again on the support, with no penalty and the same constraints.
     screening : {"auto", "subspace", "dome", "sphere", "standard", "none"}, default="auto"

@@ -50,5 +50,5 @@ def criterion(name, n, squares, df):
 @contextmanager
 def ends_allowed():
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The criterion has its minimum at the end")
+        warnings.filterwarnings("ignore", "The criterion has (its minimum at the end|chosen a far)")
         yield

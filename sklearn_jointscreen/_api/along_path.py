@@ -96,7 +96,7 @@ def _search_alone(problem: Problem, l1_ratio: float) -> Solutions:
             "for several targets: each has an alpha of its own, and so they share no path."
         )
     task = problem.task(np.ones(1), l1_ratio, "history")
-    alone = selection._replace(max_nonzero=None, refit=False)
+    alone = selection._replace(max_nonzero=None, support_criterion=None, refit=False)
     search = problem.solve(replace(task, selection=alone))[0]
     warn_unconverged(search.verdicts, problem.dtype, "problems")
     return search

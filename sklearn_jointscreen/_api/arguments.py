@@ -26,6 +26,11 @@ def _one_of(*choices: str, other: str = "") -> ArgumentCheck:
     return partial(check_choice, choices=choices, other=other)
 
 
+def _count_or(*choices: str) -> ArgumentCheck:
+    check_text = _one_of(*choices, other="a count")
+    return lambda name, value: (check_text if isinstance(value, str) else check_count)(name, value)
+
+
 def _as_it_is(name: str, value: Any) -> Any:
     return value
 
@@ -69,11 +74,6 @@ def _test_vectors(name: str, value: Any) -> Any:
     if isinstance(value, list | tuple) or hasattr(value, "__array__"):
         return FixedVectors(value)
     return check_choice(name, value, FITTERS, "an array or a Fitter object")
-
-
-def _n_regions(name: str, value: Any) -> int | str:
-    is_text = isinstance(value, str)
-    return check_choice(name, value, ("auto",), "a count") if is_text else check_count(name, value)
 
 
 def _seed(name: str, value: Any) -> int:
@@ -128,8 +128,8 @@ class Arguments(NamedTuple):
     alphas: Annotated[Any, check_alphas] = None
     eps: Annotated[float, _above_zero] = 1e-3
     noise_level: Annotated[float | None, check_real] = None
-    criterion: Annotated[str | None, _one_of("gcv", "aic", "bic", other="None")] = None
-    max_nonzero: Annotated[int | None, check_count] = None
+    criterion: Annotated[str | None, _one_of("reml", "gcv", "aic", "bic", other="None")] = None
+    max_nonzero: Annotated[int | str | None, _count_or("bic", "aic")] = None
     refit: Annotated[bool, check_flag] = False
     cv: Annotated[Any, _as_it_is] = None
     rule: Annotated[str, _one_of("min", "1se")] = "min"
@@ -143,7 +143,7 @@ class Arguments(NamedTuple):
     screening: Annotated[str, _one_of("auto", *KINDS, "standard", "none")] = "auto"
     safe_region: Annotated[Any, check_region] = "auto"
     test_vectors: Annotated[Any, _test_vectors] = "auto"
-    n_regions: Annotated[Any, _n_regions] = "auto"
+    n_regions: Annotated[Any, _count_or("auto")] = "auto"
     solver: Annotated[str, _one_of("auto", *SOLVERS)] = "auto"
     working_set: Annotated[bool, check_flag] = True
     random_state: Annotated[int | None, _seed] = None

@@ -98,7 +98,24 @@ def _selection(arguments: Arguments) -> Selection:
     by_noise = arguments.noise_level is not None
     if by_noise and arguments.criterion is not None:
         raise ValueError("Pass criterion or noise_level, not both: each of them chooses alpha.")
-    return Selection(by_noise, arguments.max_nonzero, arguments.refit, arguments.criterion)
+    if arguments.criterion == "reml":
+        _require_a_quadratic_penalty(arguments)
+    if isinstance(most := arguments.max_nonzero, str):
+        return Selection(by_noise, None, arguments.refit, arguments.criterion, most)
+    return Selection(by_noise, most, arguments.refit, arguments.criterion)
+
+
+def _require_a_quadratic_penalty(arguments: Arguments) -> None:
+    advice = "It chooses the strength of a ridge or of smoothness alone."
+    if arguments.groups is not None:
+        raise ValueError(
+            f"criterion='reml' does not work with groups. {advice} Use 'gcv' or 'bic'."
+        )
+    if arguments.l1_ratio > 0:
+        raise ValueError(
+            f"criterion='reml' does not work with l1_ratio={arguments.l1_ratio:g}. {advice} Use "
+            "l1_ratio=0, or else 'gcv' or 'bic'."
+        )
 
 
 def _options(arguments: Arguments, method: Method) -> Options:

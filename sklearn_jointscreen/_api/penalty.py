@@ -34,8 +34,7 @@ class PenaltyTerms(NamedTuple):
     def plan(self, dictionary: Dictionary, setup: Setup, **work_ahead: Any) -> Plan:
         """``work_ahead`` is for ``make_plan``; smoothness and groups prepare nothing in advance."""
         if self.smoothing is not None:
-            is_an_atom = setup.arguments.fit_intercept and setup.method.is_poisson
-            return SmoothPlan.of(dictionary, self.smoothing, is_an_atom)
+            return SmoothPlan.of(dictionary, self.smoothing, setup.method.has_intercept)
         if self.groups is not None:
             return GroupPlan(dictionary, "standard", groups=self.groups)
         return make_plan(dictionary, setup.options, **work_ahead)
@@ -53,8 +52,8 @@ def check_penalty(setup: Setup, labels: Labels, sides: tuple[int, ...]) -> Penal
     lower = aligned("lower_bounds", 0.0 if arguments.positive else -np.inf)
     limits = lower, aligned("upper_bounds", np.inf), arguments.sum_to
     signed, constraints = check_constraints(*limits, arguments.positive, weights, n_atoms)
-    if constraints is not None and arguments.max_nonzero is not None:
-        constraints.roomiest(arguments.max_nonzero)  # this refuses a limit that is too low
+    if constraints is not None and setup.selection.max_nonzero is not None:
+        constraints.roomiest(setup.selection.max_nonzero)  # this refuses a limit that is too low
     smoothing = groups = None
     if isinstance(method, Smoothed):
         roughness = check_smoothness(arguments.smoothness, sides, labels, weights)

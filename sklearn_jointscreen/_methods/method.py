@@ -1,9 +1,9 @@
 """What every kind of fit declares and offers. The searches need nothing else of it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +16,8 @@ from sklearn_jointscreen._core.plan.route import Route
 from sklearn_jointscreen._core.plan.task import Task
 from sklearn_jointscreen._core.run.batch import Batch
 from sklearn_jointscreen._core.run.run import BlockSolver, Check
-from sklearn_jointscreen._core.run.solutions import Solutions
 from sklearn_jointscreen._methods.trials import Trials
+from sklearn_jointscreen._types import Floats
 
 #: Every method supports these. They say in what form the problem comes and its answer goes.
 GENERAL = frozenset(
@@ -51,10 +51,24 @@ def refuse_argument(name: str, feature: str, default: Any, advice: str = "") -> 
     raise ValueError(message.rstrip())
 
 
+class Subset(NamedTuple):
+    """The optimum on some atoms. Its nonzeros are in rising order, so an intercept comes last."""
+
+    atoms: NDArray[np.intc]
+    values: Floats
+    objective: float  # infinite if those atoms cannot meet the constraints, or reach every count
+
+
+#: It takes the atoms that may be used, and a subset that is near, from which it may start.
+SubsetSolver = Callable[[NDArray[np.intc], Subset], Subset]
+
+
 class Method(BlockSolver, ABC):
     """A loss with a penalty. It solves at given strengths, and makes trials for the searches."""
 
     is_poisson: bool = False
+    #: Its answers have one more atom, for an intercept that centring cannot take out.
+    has_intercept: bool = False
     #: Its scans can read what the first pass over X leaves for them.
     reads_summaries: ClassVar[bool] = False
     #: The power of the coefficients in the part of the penalty that l2 multiplies.
@@ -78,10 +92,13 @@ class Method(BlockSolver, ABC):
         Where no strength ends the path, this is only its scale.
         """
 
-    def choose_supports(
-        self, plan: Plan, task: Task, batch: Batch, found: Solutions
-    ) -> list[NDArray[np.intc]]:
-        """Return ``max_nonzero`` atoms for each signal, if the method declares that argument."""
+    def subset_solvers(
+        self, plan: Plan, task: Task, batch: Batch, strengths: tuple[Floats, Floats]
+    ) -> Iterator[SubsetSolver]:
+        """Yield one for each signal of a dense batch, if the method declares ``max_nonzero``.
+
+        Each serves until the next is asked for. The ``strengths`` are each signal's l1 and l2.
+        """
         raise NotImplementedError
 
     def start(self, plan: Plan, task: Task, batch: Batch, check: Check) -> tuple[Plan, Route]:

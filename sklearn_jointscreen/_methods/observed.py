@@ -33,6 +33,10 @@ class Observed:
         """Return the expected curvature of half the loss in each sample; None stands for ones."""
         return self.weights
 
+    def expansion(self, fitted: Floats) -> tuple[Floats, Floats | None]:
+        """Return how fast half the loss falls as each fitted value rises, and its curvature."""
+        return self.weighted(self.y - fitted), self.weights
+
     def typical_information(self) -> float:
         return 1.0 if self.weights is None else float(self.weights.mean())
 
@@ -72,6 +76,15 @@ class ObservedCounts(Observed):
     def information(self, fitted: Floats) -> Floats:
         """No free atom reaches a sample whose mean is zero, so the floor changes nothing there."""
         return self.weights / np.maximum(self.mean(fitted), 1e-12 * (self.mean_count or 1))
+
+    def expansion(self, fitted: Floats) -> tuple[Floats, Floats | None]:
+        """The loss is linear where there is no count, so a low mean must not look stiff there."""
+        mean = np.maximum(fitted + self.background, self._floors)
+        return self.counts / mean - self.weights, self.weights / mean
+
+    @cached_property
+    def _floors(self) -> Floats:
+        return np.where(self.counts > 0, 1e-12, 1.0) * (self.mean_count or 1)
 
     def typical_information(self) -> float:
         return float(self.weights.mean()) / (self.mean_count or 1)
@@ -131,6 +144,9 @@ class DenseDesign(Design):
 
     def adjoint(self, v: Floats) -> Floats:
         return self.matrix @ v
+
+    def rows(self, listed: NDArray[np.intc]) -> Floats:
+        return self.matrix.take(listed, 0)
 
     def gram(self, weights: Floats | None) -> Floats:
         if weights is None:

@@ -74,7 +74,10 @@ class Rescaled(Wrapper):
         sizes = np.ones((batch.size, 3))
         sizes[:, 0] = plan.dictionary.norm_range[1]
         # A criterion holds the deviance against a fixed price, so counts then keep their size.
-        if not (self.method.is_poisson and task.selection.criterion):
+        if not (
+            self.method.is_poisson
+            and (task.selection.criterion or task.selection.support_criterion)
+        ):
             sizes[:, 1] = _largest(batch.signals)
             if plan.dictionary.is_constrained:
                 sizes[:, 1] = np.maximum(sizes[:, 1], plan.dictionary.extents.forced)

@@ -1,6 +1,7 @@
 """Least squares under the elastic net, which the core solves as it is."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from math import comb
 
 import numpy as np
@@ -19,7 +20,14 @@ from sklearn_jointscreen._core.run.solutions import Solutions
 from sklearn_jointscreen._core.solve.compiled import Signals
 from sklearn_jointscreen._limits import check_memory
 from sklearn_jointscreen._methods import tuning
-from sklearn_jointscreen._methods.method import GENERAL, Declaration, Method, strength_for
+from sklearn_jointscreen._methods.method import (
+    GENERAL,
+    Declaration,
+    Method,
+    Subset,
+    SubsetSolver,
+    strength_for,
+)
 from sklearn_jointscreen._methods.observed import Design, Observed
 from sklearn_jointscreen._methods.path_trials import PathTrials
 from sklearn_jointscreen._methods.trials import Trials
@@ -61,10 +69,28 @@ class LeastSquares(Method):
             )
         return strength_for(max(map(dictionary.top_score, products)), l1_ratio)
 
-    def choose_supports(
+    def subset_solvers(
+        self, plan: Plan, task: Task, batch: Batch, strengths: tuple[Floats, Floats]
+    ) -> Iterator[SubsetSolver]:
+        def solve_on(row: int, atoms: NDArray[np.intc], near: Subset) -> Subset:
+            values, objective = search.solve_on(signals, row, atoms, l1[row], l2[row])
+            return Subset(atoms[values != 0], values[values != 0], objective)
+
+        search, signals, (l1, l2) = (
+            SupportSearch(plan.dictionary, 1, False),
+            Signals(batch),
+            strengths,
+        )
+        return (partial(solve_on, row) for row in range(batch.size))
+
+    def best_few(
         self, plan: Plan, task: Task, batch: Batch, found: Solutions
     ) -> list[NDArray[np.intc]]:
-        """The search works on a Gram matrix, which gives the gain of each move without a solve."""
+        """Return ``max_nonzero`` atoms for each signal.
+
+        A fixed count of least squares has a search of its own. It is compiled, and a Gram matrix
+        lets it account for every support of a small dictionary.
+        """
         most, dictionary = task.selection.max_nonzero or 0, plan.dictionary
         l1, l2 = (strengths[-1] * found.scales for strengths in task.strengths(dictionary))
         start = min(found.counts.max(), 2 * most + tuning.SEARCH_START)

@@ -79,18 +79,34 @@ class Trials(ABC):
         """Return the diagonal of that penalty's Hessian, at l2 = 1."""
         return np.append(self.penalty.terms[0], np.zeros(int(self.design.has_intercept)))
 
+    def quadratic_penalty(self, trial: Trial) -> float:
+        """Return twice that penalty, at the trial's own strength."""
+        return trial.scale * self.l2 * float(self.ridges()[trial.atoms] @ trial.values**2)
+
+    def nullity(self, free: NDArray[np.intc]) -> int:
+        """Return in how many directions some atoms can move with no quadratic penalty."""
+        return int(np.count_nonzero(self.ridges()[free] == 0))
+
     def require_a_penalty(self, chooser: str) -> None:
         if self.l1 == self.l2 == 0:
             refuse_constant_penalty(chooser)
 
-    def freedom(self, trial: Trial) -> float:
+    def free_atoms(self, trial: Trial) -> NDArray[np.intc]:
+        """Return the atoms that are neither zero nor at a bound."""
+        if not self.penalty.is_constrained:
+            return trial.atoms
         own = trial.atoms < len(self.penalty.scaled_norms)  # an intercept of counts may follow
         is_free = np.ones(len(own), bool)
         is_free[own] = self.penalty.is_free(trial.atoms[own], trial.values[own])
-        if not is_free.any():
+        return trial.atoms[is_free]
+
+    def sum_binds(self, trial: Trial) -> bool:
+        return any(self.penalty.ends_of_sum(trial.values))
+
+    def freedom(self, trial: Trial) -> float:
+        if len(free := self.free_atoms(trial)) == 0:
             return 0.0
-        binds = any(self.penalty.ends_of_sum(trial.values))
-        return max(self.trace(trial, trial.atoms[is_free]) - binds, 0.0)
+        return max(self.trace(trial, free) - self.sum_binds(trial), 0.0)
 
     def keep(self, trial: Trial) -> Trial:
         self.done = [other for other in self.done if other.scale != trial.scale]

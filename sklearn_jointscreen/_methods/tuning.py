@@ -67,6 +67,35 @@ PROBE_ERROR = 1e-3
 # It takes at most this many steps.
 PROBE_STEPS = 1000
 
+# ---- REML, and the other criteria beside it ----
+
+# The closed form is found at this many strengths to a decade, whose steps no error would show.
+MODE_STEPS = 8
+# A plateau of the closed form begins where it is within this of its least.
+PLATEAU_EDGE = 0.1
+# A step of the walk changes alpha by this factor, over which the curve is about a parabola.
+WALK_FACTOR = 3.0
+# The walk ends once the criterion is this far above its least, since atoms that enter make bumps.
+WALK_RISE = 0.3
+# L'L has a factor of its own only if its rounding is under this share of its least eigenvalue.
+RESOLVED_EIGENVALUE = 1e-4
+# A search by slopes makes at most this many trials.
+SLOPE_TRIALS = 12
+# One of its steps changes alpha by at most this factor.
+LONGEST_SLOPE_STEP = 30
+# It takes the log of the ratio of the slope's two parts to fall at least this fast with log alpha.
+LEAST_SLOPE_FALL = 0.15
+# One penalty is far likelier than another at this difference, which chance gives once in thousands.
+FAR_LIKELIER = 15
+# Where trials are dear, another criterion looks down to the alpha of REML over this.
+DEAR_DEPTH = 100
+# Its fit is far rougher than REML's at this ratio of their |Lw|^2.
+FAR_ROUGHER = 10
+# So it is if the two answers differ by this share of that of REML.
+FAR_APART = 0.5
+# Atoms have equal sums if those differ by under this share, as rounded signatures do.
+EQUAL_SUMS = 0.02
+
 # ---- A noise level ----
 
 # A trial that is far from a noise level may end within this share.
@@ -76,9 +105,23 @@ FLOAT32_MATCH = 1e-4
 
 # ---- The choice of a support ----
 
-# The search of max_nonzero is exact if there are at most this many supports.
+# The search for a fixed count under least squares is exact if there are at most this many supports.
 FEW_SUPPORTS = 20_000
 # It then keeps the Gram matrix of all atoms for each signal, so they must be at most this many.
 FEW_ATOMS = 200
 # The search starts from twice the limit plus this many atoms. The smaller ones go untried.
 SEARCH_START = 256
+# Any other search looks at every atom if X has up to this many entries.
+WHOLE_FIELD = 2**19
+# Beyond that it looks at this many of the atoms at which the residual pulls most.
+PULLED_CANDIDATES = 64
+# It also looks at this many of those that are most like each of the weakest members.
+LIKE_CANDIDATES = 8
+# It solves after this many of the moves that promise most, before it gives up on single ones.
+MOVES_TRIED = 12
+# This many of the nearest misses then get as many second moves each.
+MISSES_TRIED = 4
+# A move is tried unless it seems to lose this share of an atom's price, since that is a guess.
+DOUBTED_PRICE = 0.3
+# A sum of squared errors under this share of |y|^2 is the rounding of a Gram matrix.
+EXACT_LOSS = 1e-13

@@ -13,7 +13,7 @@ from pairs import options as pairs
 from poisson import Counts
 from qp import Problem
 from scipy import sparse
-from smoothing import differences, ends_allowed
+from smoothing import differences
 
 from sklearn_jointscreen._api.arguments import DEFAULTS
 from sklearn_jointscreen._api.entry import Entry
@@ -108,6 +108,10 @@ def solve(entry_name, given):
     return w, intercept, N * gap, N * alpha
 
 
+#: Some arguments have a second value, which takes a way of its own.
+OTHER_VALUES = {"max_nonzero": "bic", "criterion": "reml"}
+
+
 def judge(entry_name, kind_name, given):
     """Hold the answer against Clarabel's, for a problem that is written out here."""
     w, intercept, gap, strength = solve(entry_name, given)
@@ -118,9 +122,10 @@ def judge(entry_name, kind_name, given):
         weights = weights / weights.mean()
     is_usable, factors = ~given.get("exclude", np.zeros(P, bool)), given.get("penalty_weights", 1)
     if {"max_nonzero", "refit"} & given.keys():
-        assert np.count_nonzero(w) <= given.get("max_nonzero", P)
+        assert np.count_nonzero(w) <= (3 if given.get("max_nonzero") == 3 else P)
         is_usable, strength = is_usable & (w != 0), strength * ("refit" not in given)
-    ratio = given.get("l1_ratio") or (0 if entry_name in ("Group", "MultiTask") else 1)
+    if (ratio := given.get("l1_ratio")) is None:
+        ratio = 0 if entry_name in ("Group", "MultiTask") else 1
     l1, l2 = strength * ratio, strength * (1 - ratio)
     rows = np.sqrt(l2 * factors) * (differences(P, 2) if "smoothness" in given else np.eye(P))
     if "loss" in given:
@@ -173,10 +178,18 @@ def test_every_pair_of_supported_arguments_reaches_the_optimum(entry_name, kind_
     kind = KINDS[kind_name]
     names = arguments_of(ENTRIES[entry_name]) & kind.method.declaration.arguments
     options = {name: [False, True] for name in sorted(names - set(kind.asked_by))}
+    for name in options.keys() & OTHER_VALUES.keys() - (
+        {"criterion"} if kind_name == "groups" else set()
+    ):
+        options[name].append("other")
     cases = pairs.covering(options, lambda c: can_go_together(entry_name, kind_name, c), SEED)
     for case in cases:
         given = {name: VALUES[name] for name, is_set in case.items() if is_set}
-        with ends_allowed():
+        given |= {name: OTHER_VALUES[name] for name in case if case[name] == "other"}
+        if given.get("criterion") == "reml":
+            given["l1_ratio"] = 0
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The criterion")
             warnings.filterwarnings("ignore", "transform_n_nonzero_coefs has no effect")
             try:
                 judge(entry_name, kind_name, asking_for(entry_name, kind_name) | given)

@@ -31,6 +31,9 @@ class SupportSearch:
     def search(
         self, signals: Signals, k: int, support: NDArray[np.intc], w: Floats, l1: float, l2: float
     ) -> NDArray[np.intc] | None: ...
+    def solve_on(
+        self, signals: Signals, k: int, atoms: NDArray[np.intc], l1: float, l2: float
+    ) -> tuple[Floats, float]: ...
 
 class SmallNnls:
     def __init__(self, dictionary: Dictionary, qr: InnerSolver, tries_gram: bool) -> None: ...

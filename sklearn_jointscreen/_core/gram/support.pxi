@@ -74,13 +74,9 @@ cdef class SupportSearch:
         note_use(<void*>self)
         self.reserve(max(support.shape[0], self.most, self.atoms.p if self.is_exact else 0))
         with nogil:
-            for i in range(self.atoms.n):
-                self.roots[i] = 1 if signals.weights is None else sqrt(signals.weights[k, i])
-                self.y[i] = signal.y[i] * self.roots[i]
-            self.y_squared, self.l1, self.l2 = dot(&self.y[0], &self.y[0], self.atoms.n), l1, l2
+            self.take_signal(signals, k, l1, l2)
             self.shortlist.begin_signal(signals.weights is not None)
             memset(&self.barred[0], 0, self.atoms.p)
-            self.solver.terms.set_strengths(l1, l2, sqrt(self.y_squared), 0)
             for i in range(self.penalty.always_zero.shape[0]):
                 self.barred[self.penalty.always_zero[i]] = True
             for i in range(signal.n_listed):
@@ -97,6 +93,31 @@ cdef class SupportSearch:
             if found and self.is_exact:
                 self.search_all()
         return np.sort(self.places[:self.size]) if found else None
+
+    def solve_on(self, Signals signals, Py_ssize_t k, const int[::1] atoms, double l1, double l2):
+        """Return the optimum on some atoms and its objective; that is infinite if there is none."""
+        cdef int a, count = <int>atoms.shape[0]
+        cdef double[::1] w = np.zeros(count)
+        self.reserve(count)
+        with nogil:
+            self.take_signal(signals, k, l1, l2)
+            for a in range(count):
+                self.places[a], self.trial[a] = atoms[a], a
+            if count:
+                self.load(0, count, count)
+            self.solve_trial(count)
+            for a in range(count):
+                w[a] = self.solver.w[a]
+        return w.base, self.trial_objective
+
+    cdef void take_signal(self, Signals signals, Py_ssize_t k, double l1, double l2) noexcept nogil:
+        cdef Signal signal = signals.get(k)
+        cdef Py_ssize_t i
+        for i in range(self.atoms.n):
+            self.roots[i] = 1 if signals.weights is None else sqrt(signals.weights[k, i])
+            self.y[i] = signal.y[i] * self.roots[i]
+        self.y_squared, self.l1, self.l2 = dot(&self.y[0], &self.y[0], self.atoms.n), l1, l2
+        self.solver.terms.set_strengths(l1, l2, sqrt(self.y_squared), 0)
 
     cdef double objective_to_beat(self) noexcept nogil:
         """Another support must come in under this, or its gain may be only rounding."""

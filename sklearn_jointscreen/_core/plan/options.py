@@ -54,6 +54,11 @@ class Selection(NamedTuple):
     max_nonzero: int | None = None
     refit: bool = False
     criterion: str | None = None
+    support_criterion: str | None = None  # it chooses the number of atoms, in place of max_nonzero
+
+    @property
+    def limits_support(self) -> bool:
+        return self.max_nonzero is not None or self.support_criterion is not None
 
     @property
     def chooses_alpha(self) -> bool:

@@ -20,14 +20,33 @@ ADVICE = {
     Verdict.STALLED: "rounding keeps Newton's method from gaining more. Use a larger tol.",
 }
 
-AT_AN_END = {
+_AT_AN_END = "The criterion has its minimum at the end of its range for {some}: "
+#: These answers are certified, but the choice of their alpha is in doubt.
+DOUBTS = {
+    Verdict.TOO_NOISY: (
+        "noise_level is out of reach for {some}: even with no penalty the residual is larger. "
+        "Their alpha is 0."
+    ),
     Verdict.AT_LARGEST_ALPHA: (
-        "at the largest alpha that changes the fit, or that it could judge. The data may hold "
-        "nothing that a weaker penalty would reveal."
+        _AT_AN_END + "at the largest alpha that changes the fit, or that it could judge. The data "
+        "may hold nothing that a weaker penalty would reveal."
     ),
     Verdict.AT_LEAST_ALPHA: (
-        "at the least alpha that it could judge. The noise may be correlated or too small to "
-        "estimate; pass noise_level or alpha if the fit follows it."
+        _AT_AN_END + "at the least alpha that it could judge. The noise may be correlated or too "
+        "small to estimate; pass alpha if the fit follows it. To find a few atoms, use "
+        "max_nonzero='bic' at alpha 0."
+    ),
+    Verdict.FAR_ROUGHER: (
+        "The criterion has chosen a far rougher fit than criterion='reml' would for {some}. Such a "
+        "fit mostly follows the noise; use 'reml'."
+    ),
+    Verdict.NO_RIDGE: (
+        "The criterion takes the coefficients of a plain ridge to be unrelated, but for {some} "
+        "they are far smoother than that, and so its alpha is too small. Use smoothness."
+    ),
+    Verdict.SELECTS_NOTHING: (
+        "The criterion cannot choose among the atoms for {some}: they have equal sums, so under "
+        "the Poisson loss an l1 penalty shrinks them all alike. Use max_nonzero='bic' at alpha 0."
     ),
 }
 
@@ -49,19 +68,9 @@ def warn_unconverged(
         return
     total = total or verdicts.size
     counts = np.bincount(verdicts.ravel(), minlength=len(Verdict))
-    if counts[Verdict.TOO_NOISY]:
-        warn_user(
-            f"noise_level is out of reach for {counts[Verdict.TOO_NOISY]} of {total} "
-            f"{what}: even with no penalty the residual is larger. Their alpha is 0.",
-            ConvergenceWarning,
-        )
-    for verdict, place in AT_AN_END.items():
+    for verdict, doubt in DOUBTS.items():
         if counts[verdict]:
-            warn_user(
-                f"The criterion has its minimum at the end of its range for {counts[verdict]} of "
-                f"{total} {what}: {place}",
-                ConvergenceWarning,
-            )
+            warn_user(doubt.format(some=f"{counts[verdict]} of {total} {what}"), ConvergenceWarning)
     if failures := counts[list(ADVICE)].sum():
         causes = " ".join(f"For {counts[v]}, {text}" for v, text in ADVICE.items() if counts[v])
         warn_user(

@@ -44,6 +44,9 @@ cpdef enum Verdict:
     UNEXPLAINED = 9  # no atom and no background reaches some sample that has a count
     AT_LARGEST_ALPHA = 10  # the answer is certified, but its criterion is least at this end
     AT_LEAST_ALPHA = 11    # the same, at the other end of the criterion's range
+    FAR_ROUGHER = 12       # the answer is certified, but far rougher than the one that REML chooses
+    SELECTS_NOTHING = 13   # the answer is certified, but no alpha could have chosen among its atoms
+    NO_RIDGE = 14          # the answer is certified, but far smoother than a plain ridge expects
 
 
 cdef class Schedule:

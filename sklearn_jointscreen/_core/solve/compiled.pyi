@@ -56,6 +56,9 @@ class Verdict(IntEnum):
     UNEXPLAINED = 9
     AT_LARGEST_ALPHA = 10
     AT_LEAST_ALPHA = 11
+    FAR_ROUGHER = 12
+    SELECTS_NOTHING = 13
+    NO_RIDGE = 14
 
 class State(IntEnum):
     DONE = 0

@@ -12,6 +12,7 @@ from sklearn_jointscreen._types import Floats
 class CountFit:
     rounds: int
     has_intercept: bool
+    n_atoms: int
     took_large_step: bool
     deviance: float
     objective: float

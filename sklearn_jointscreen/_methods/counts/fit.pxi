@@ -246,6 +246,10 @@ cdef class CountFit:
         return *self.point.coefficients(), gap, verdict
 
     @property
+    def n_atoms(self):
+        return self.point.atoms.p
+
+    @property
     def deviance(self):
         return INFINITY if self.point.unexplained >= 0 else 2 * self.point.half_deviance(0)
 

@@ -1,13 +1,12 @@
 """Solves blocks of signals under the Poisson loss, and reports as least squares does."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from math import ceil
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sklearn_jointscreen._core.gram.compiled import NonnegativeProgram
 from sklearn_jointscreen._core.penalty.dictionary import Dictionary, unit_atoms, weigh
@@ -27,13 +26,20 @@ from sklearn_jointscreen._methods.counts import ball
 from sklearn_jointscreen._methods.counts.compiled import CountFit
 from sklearn_jointscreen._methods.counts.grid import largest_l1
 from sklearn_jointscreen._methods.counts.model import QuadraticModel
-from sklearn_jointscreen._methods.counts.signal import CountAnswer, Signal
+from sklearn_jointscreen._methods.counts.signal import Signal
 from sklearn_jointscreen._methods.counts.unexplained import unexplained_count
-from sklearn_jointscreen._methods.method import GENERAL, Declaration, Method, strength_for
+from sklearn_jointscreen._methods.method import (
+    GENERAL,
+    Declaration,
+    Method,
+    SubsetSolver,
+    strength_for,
+)
 from sklearn_jointscreen._methods.observed import Design, ObservedCounts
 from sklearn_jointscreen._methods.path_trials import PathTrials
 from sklearn_jointscreen._methods.rescaled import Rescaled
 from sklearn_jointscreen._methods.trials import Trials
+from sklearn_jointscreen._types import Floats
 
 
 @dataclass(frozen=True)
@@ -73,18 +79,12 @@ class Poisson(Method):
             block.solve(batch, row, progress)
         return block.results.solutions()
 
-    def choose_supports(
-        self, plan: Plan, task: Task, batch: Batch, found: Solutions
-    ) -> list[NDArray[np.intc]]:
-        """No Gram matrix foretells what a move does to a deviance, so this search tries each."""
-        fit, batch = self._make_fit(plan, task, self.route(plan, task, batch)), batch.dense()
-        most, supports = task.selection.max_nonzero or 0, []
-        for row, (atoms, values) in enumerate(found.rows()):
-            l1, l2 = found.scales[row] * task.l1[-1], found.scales[row] * task.l2[-1]
-            signal = Signal(fit, batch, row, plan.dictionary.atoms.norms)
-            few = signal.best_few(CountAnswer(atoms, values), most, l1, l2)
-            supports.append(signal.members(few))
-        return supports
+    def subset_solvers(
+        self, plan: Plan, task: Task, batch: Batch, strengths: tuple[Floats, Floats]
+    ) -> Iterator[SubsetSolver]:
+        fit = self._make_fit(plan, task, self.route(plan, task, batch))
+        for row, (l1, l2) in enumerate(zip(*strengths, strict=True)):
+            yield partial(Signal(fit, batch, row).solve_on, l1=l1, l2=l2)
 
     def _make_fit(self, plan: Plan, task: Task, route: Route) -> CountFit:
         dictionary, options = plan.dictionary, task.options
@@ -122,7 +122,7 @@ class _Block:
 
     def solve(self, batch: Batch, row: int, progress: Progress | None) -> None:
         fit, task, at_start, screened = self.fit, self.task, self.fit.n_products, None
-        Signal(fit, batch, row, self.dictionary.atoms.norms).begin()
+        Signal(fit, batch, row).begin()
         scale = 1 if batch.penalty_scales is None else batch.penalty_scales[row]
         for step in range(len(task.l1)):
             before = fit.n_products

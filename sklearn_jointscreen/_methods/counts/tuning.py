@@ -24,5 +24,3 @@ EMPTY_WEIGHT = 1e-3
 FAR_GAP = 0.1
 # A solve of least squares aims at this share of the present gap.
 MODEL_SHARE = 1e-3
-# The search of max_nonzero tries this many of the dropped atoms in the place of a member.
-RETURNS_TRIED = 6

@@ -1,5 +1,6 @@
 """Finds the least value of a criterion, whose curve has jumps and local minima."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from math import exp, inf, log
@@ -10,7 +11,7 @@ import numpy as np
 from sklearn_jointscreen._core.solve.compiled import Verdict
 from sklearn_jointscreen._methods import tuning
 from sklearn_jointscreen._methods.selection.formulas import Criterion
-from sklearn_jointscreen._methods.trials import Trial, Trials
+from sklearn_jointscreen._methods.trials import Scales, Trial, Trials
 from sklearn_jointscreen._types import Floats
 
 
@@ -20,6 +21,13 @@ class ScoredTrial(NamedTuple):
     score: float
 
 
+class Chosen(NamedTuple):
+    trial: Trial
+    verdict: Verdict  # it says whether the choice is in doubt
+    scales: Floats  # those at which the criterion is known and finite, falling
+    values: Floats  # of the criterion there
+
+
 class Curve:
     """Sweeps the whole range of alpha, and then looks closer wherever the minimum may lie.
 
@@ -27,29 +35,30 @@ class Curve:
     of the weaker penalty and the fewer degrees of freedom, unless atoms leave and return there.
     """
 
-    def __init__(self, trials: Trials, criterion: Criterion) -> None:
+    def __init__(self, trials: Trials, criterion: Criterion, scales: Scales) -> None:
         self.trials, self.criterion = trials, criterion
-        self.scales, self.effort = trials.scales(), trials.effort
+        self.scales, self.effort = scales, trials.effort
         self.points: list[ScoredTrial] = []  # by rising scale
 
-    def minimise(self) -> tuple[Trial, Verdict]:
-        """Return the best trial, and a verdict that says whether it is at an end of the range."""
+    def minimise(self) -> Chosen:
         self._add([self.scales.first])
         is_empty = self.scales.highest == 0 or not self.trials.observed.first_slopes().any()
         if is_empty and len(self.points[0].trial.atoms) == 0:  # zero is the answer at every alpha
-            return self.points[0].trial, Verdict.CONVERGED
+            return self._chosen(Verdict.CONVERGED)
         self._search()
         if self.criterion.needs_correction(self.best.freedom):
             self.criterion = replace(self.criterion, is_corrected=True)
             self.points = [self._point(trial, freedom) for trial, freedom, _ in self.points]
             self._search()
-        return self.best.trial, self._verdict()
+        return self._chosen(
+            verdict_at_ends([p.score for p in self.points if p.score < inf] or [inf])
+        )
 
-    def table(self) -> tuple[Floats, Floats]:
-        """Return the falling scales at which the criterion is finite, and its values there."""
+    def _chosen(self, verdict: Verdict) -> Chosen:
         shown = [point for point in reversed(self.points) if point.score < inf] or [self.best]
-        values = [self.criterion.value(point.score) for point in shown]
-        return np.array([point.trial.scale for point in shown]), np.array(values)
+        scales = np.array([point.trial.scale for point in shown])
+        values = np.array([self.criterion.value(point.score) for point in shown])
+        return Chosen(self.best.trial, verdict, scales, values)
 
     @property
     def best(self) -> ScoredTrial:
@@ -116,13 +125,6 @@ class Curve:
         shares = [k / self.effort.pieces for k in range(1, self.effort.pieces)]
         return sorted((a * (b / a) ** share for a, b in chosen for share in shares), reverse=True)
 
-    def _verdict(self) -> Verdict:
-        scores = [point.score for point in self.points if point.score < inf] or [inf]
-        if scores[-1] <= min(scores) + tuning.SCORE_SLACK:
-            return Verdict.AT_LARGEST_ALPHA
-        is_last = scores[0] <= min(scores) + tuning.SCORE_SLACK
-        return Verdict.AT_LEAST_ALPHA if is_last else Verdict.CONVERGED
-
 
 class SmoothCurve(Curve):
     """With many degrees of freedom the jumps are small, and trials are too dear to chase them."""
@@ -142,13 +144,27 @@ class SmoothCurve(Curve):
         near = self.points[max(place - 1, 0) : place + 2]
         if len(near) < 3 or max(point.score for point in near) == inf:
             return super()._splits()
-        best = near[1]
-        (a, f), (b, g) = (
-            (log(point.trial.scale / best.trial.scale), point.score - best.score)
-            for point in near[::2]
-        )
-        move = (b * b * f - a * a * g) / 2 / (b * f - a * g or inf)
-        return [best.trial.scale * exp(move)] if abs(move) > tuning.SMOOTH_STEP else []
+        scale = vertex([(point.trial.scale, point.score) for point in near])
+        return [] if scale is None else [scale]
+
+
+def vertex(points: Sequence[tuple[float, float]]) -> float | None:
+    """Return the scale at which a parabola in log alpha is least, through three scales and scores.
+
+    The middle one has the least score. None means that the vertex is too near that to matter.
+    """
+    middle, least = points[1]
+    (a, f), (b, g) = ((log(scale / middle), score - least) for scale, score in points[::2])
+    move = (b * b * f - a * a * g) / 2 / (b * f - a * g or inf)
+    return middle * exp(move) if abs(move) > tuning.SMOOTH_STEP else None
+
+
+def verdict_at_ends(scores: Sequence[float] | Floats) -> Verdict:
+    """The scores are those of rising scales."""
+    limit = min(scores) + tuning.SCORE_SLACK
+    if scores[-1] <= limit:
+        return Verdict.AT_LARGEST_ALPHA
+    return Verdict.AT_LEAST_ALPHA if scores[0] <= limit else Verdict.CONVERGED
 
 
 def _freedom_ahead(point: ScoredTrial, scale: float) -> float:

@@ -11,7 +11,7 @@ from sklearn_jointscreen._methods.squares import LeastSquares
 
 
 def with_searches(method: Method, selection: Selection, n_weighted: int | None) -> BlockSolver:
-    """Alpha is chosen first, and then the support. ``n_weighted`` is for ``ByCriterion``."""
+    """Alpha is chosen first, and then the support. ``n_weighted`` is for the criteria."""
     solver: BlockSolver = method
     is_the_core = isinstance(method, LeastSquares)
     if selection.criterion is not None:
@@ -19,7 +19,7 @@ def with_searches(method: Method, selection: Selection, n_weighted: int | None) 
     elif selection.by_noise and not is_the_core:
         # The core has a search of its own in its compiled loop, which is some 40 times as fast.
         solver = ByNoise(method)
-    if selection.max_nonzero is not None or selection.refit:
-        solver = OnSupports(solver, method)
-    squares_sizes = not is_the_core or selection.criterion or selection.max_nonzero
+    if selection.limits_support or selection.refit:
+        solver = OnSupports(solver, method, n_weighted)
+    squares_sizes = not is_the_core or selection.criterion or selection.limits_support
     return Rescaled(solver, method) if squares_sizes else solver

@@ -13,21 +13,29 @@ from sklearn_jointscreen._core.plan.task import Task
 from sklearn_jointscreen._core.run.batch import Batch
 from sklearn_jointscreen._core.run.progress import Progress
 from sklearn_jointscreen._core.run.solutions import Solutions
+from sklearn_jointscreen._limits import check_memory
 from sklearn_jointscreen._methods.method import Method, Wrapper
+from sklearn_jointscreen._methods.observed import DenseDesign, Design, Observed, ObservedCounts
+from sklearn_jointscreen._methods.selection.formulas import Criterion
+from sklearn_jointscreen._methods.selection.outlook import Field
+from sklearn_jointscreen._methods.selection.subsets import FixedCount, PricedCount, SubsetSearch
+from sklearn_jointscreen._methods.squares import LeastSquares
+from sklearn_jointscreen._methods.tuning import WHOLE_FIELD
 from sklearn_jointscreen._types import Indices
 
 
 @dataclass(frozen=True)
 class OnSupports(Wrapper):
-    """Solves again on few atoms. Only the search for those is the method's own."""
+    """Solves again on few atoms."""
 
     method: Method
+    n_weighted: int | None  # as for ``ByCriterion``
 
     def solve_block(
         self, plan: Plan, task: Task, route: Route, batch: Batch, progress: Progress | None = None
     ) -> Solutions:
         found = self.inner.solve_block(plan, task, route, batch, progress)
-        if task.selection.max_nonzero is not None:
+        if task.selection.limits_support:
             found = self._limited(plan, task, batch, found)
         if not task.selection.refit:
             return found
@@ -49,7 +57,7 @@ class OnSupports(Wrapper):
             return found
         part = batch.take(rows)._replace(penalty_scales=found.scales[rows])
         too_full = found if len(rows) == batch.size else found.take(rows)
-        supports = self.method.choose_supports(plan, task, part, too_full.last_step())
+        supports = self._search(plan, task, part, too_full.last_step())
         counts = np.array(list(map(len, supports)))
         limited = self._solve_on(plan, task, part, np.concatenate(supports), counts, 1)
         # What the first gap proved zero is so only without the limit.
@@ -58,6 +66,36 @@ class OnSupports(Wrapper):
             found.screened[rows] = False
             found.screened[np.ix_(rows, plan.dictionary.always_zero)] = True
         return found.continued(rows, limited)
+
+    def _search(
+        self, plan: Plan, task: Task, batch: Batch, found: Solutions
+    ) -> list[NDArray[np.intc]]:
+        method, dictionary, selection = self.method, plan.dictionary, task.selection
+        if isinstance(method, LeastSquares) and selection.max_nonzero is not None:
+            return method.best_few(plan, task, batch, found)
+        (n_samples, n_atoms), size = dictionary.atoms.plain.shape, int(found.counts.max())
+        check_memory(
+            24 * size * (n_samples + 2 * size), "The search of max_nonzero", "Raise alpha."
+        )
+        is_small = n_samples * n_atoms <= WHOLE_FIELD
+        design = (DenseDesign if is_small else Design)(dictionary.atoms, method.has_intercept)
+        batch, supports, is_live = batch.dense(), [], np.ones(n_atoms, bool)
+        is_live[dictionary.always_zero] = False
+        l1, l2 = (strengths[-1] * found.scales for strengths in task.strengths(dictionary))
+        solvers = method.subset_solvers(plan, task, batch, (l1, l2))
+        for row, (solve, (atoms, values)) in enumerate(zip(solvers, found.rows(), strict=True)):
+            one, is_usable = batch.take(slice(row, row + 1)), is_live.copy()
+            if one.listed is not None:
+                is_usable[one.listed.indices] = False
+            observed = (ObservedCounts if method.is_poisson else Observed)(one)
+            field = Field(design, observed, dictionary, is_usable, l1[row], l2[row])
+            if (name := selection.support_criterion) is not None:
+                criterion = Criterion.of(name, observed, task, self.n_weighted)
+                search: SubsetSearch = PricedCount(field, solve, criterion)
+            else:
+                search = FixedCount(field, solve, selection.max_nonzero or 0)
+            supports.append(search.run(field.subset(atoms, values)))
+        return supports
 
     def _solve_on(
         self,

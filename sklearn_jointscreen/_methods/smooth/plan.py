@@ -12,6 +12,7 @@ from sklearn_jointscreen._core.penalty.dictionary import Dictionary, unit_atoms,
 from sklearn_jointscreen._core.plan.plan import Plan
 from sklearn_jointscreen._core.plan.route import Route
 from sklearn_jointscreen._methods.observed import DenseDesign, Design
+from sklearn_jointscreen._methods.smooth.curvature_gap import CurvatureGap
 from sklearn_jointscreen._methods.smooth.roughness import Roughness
 from sklearn_jointscreen._methods.smooth.tuning import STRONGEST_ROUGHNESS
 from sklearn_jointscreen._types import Floats
@@ -70,6 +71,12 @@ class SmoothPlan(Plan):
     @cached_property
     def dense_design(self) -> DenseDesign:
         return DenseDesign(self.dictionary.atoms, self.has_intercept)
+
+    @cached_property
+    def unweighted_gap(self) -> CurvatureGap:
+        """All the signals that have no weights share it."""
+        design = Design(self.dictionary.atoms, self.has_intercept)
+        return CurvatureGap(design, None, self.smoothing.roughness)
 
     def design(self, route: Route) -> Design:
         if route.smoothing.part == "dense_hessian":

@@ -87,14 +87,10 @@ class Cosines(Preconditioner):
     def __init__(self, design: Design, roughness: Differences, blur: Blur) -> None:
         super().__init__(design, roughness)
         self.sides = blur.sides
-        # A cosine is a sum of waves that run either way along each axis, so their powers average.
-        powers = np.abs(fft.fftn(blur.kernel, [2 * side for side in blur.sides])) ** 2
-        places = [(np.arange(side), -np.arange(side)) for side in blur.sides]
-        self.blur_powers = np.mean([powers[np.ix_(*some)] for some in product(*places)], axis=0)
-        self.rough_powers = np.zeros(blur.sides)
-        for axis, side in enumerate(blur.sides):
-            own = (2 * np.sin(np.arange(side) * (np.pi / 2 / side))) ** (2 * roughness.order)
-            np.moveaxis(self.rough_powers, axis, -1)[:] += own * (side > roughness.order)
+        self.blur_powers, self.rough_powers = (
+            powers_of_blur(blur),
+            powers_of_differences(roughness).reshape(blur.sides),
+        )
         self.axes = [axis for axis, side in enumerate(blur.sides) if side > 1]
 
     def inverse(self, weights: Floats | None, l2: float, moving: Mask) -> Linear:
@@ -118,6 +114,23 @@ class Cosines(Preconditioner):
             return out
 
         return apply
+
+
+def powers_of_blur(blur: Blur) -> Floats:
+    """A cosine is a sum of waves that run either way along each axis, so their powers average."""
+    powers = np.abs(fft.fftn(blur.kernel, [2 * side for side in blur.sides])) ** 2
+    places = [(np.arange(side), -np.arange(side)) for side in blur.sides]
+    return np.asarray(np.mean([powers[np.ix_(*some)] for some in product(*places)], axis=0))
+
+
+def powers_of_differences(roughness: Differences) -> Floats:
+    """Return the squared differences of each cosine of unit norm."""
+    powers = np.zeros(roughness.sides)
+    for axis in roughness.axes:
+        side = roughness.sides[axis]
+        own = (2 * np.sin(np.arange(side) * (np.pi / 2 / side))) ** (2 * roughness.order)
+        np.moveaxis(powers, axis, -1)[:] += own
+    return powers
 
 
 def make_preconditioner(design: Design, roughness: Roughness) -> Preconditioner:

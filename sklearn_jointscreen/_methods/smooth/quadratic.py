@@ -72,7 +72,10 @@ class OnGram(Quadratic):
         self.root: Floats | None = None  # it has as few columns as the Gram matrix has rank
 
     def weigh(self, weights: Floats | None) -> None:
-        if self.gram is None or weights is not self.weights:
+        is_same = weights is self.weights or (
+            weights is not None and self.weights is not None and (weights == self.weights).all()
+        )
+        if self.gram is None or not is_same:
             self.weights, self.gram, self.root = weights, self.design.gram(weights), None
 
     def minimise(self, targets: Floats, l1: float, l2: float, w: Floats, goal: Goal) -> Result:
@@ -84,10 +87,14 @@ class OnGram(Quadratic):
                 break
         return Result(rows[0], damping == 0)
 
-    def trace(self, free: NDArray[np.intc], l2: float) -> float:
+    def gram_root(self) -> Floats:
         assert self.gram is not None
         if self.root is None:
             self.root = pivoted_factor(self.gram)[0]
+        return self.root
+
+    def trace(self, free: NDArray[np.intc], l2: float) -> float:
+        assert self.gram is not None
         places = free[:, np.newaxis] * np.intp(len(self.gram)) + free
         hessian = self.gram.take(places) + l2 * self.rough_gram.take(places)
-        return exact_freedom(self.root[free], hessian)
+        return exact_freedom(self.gram_root()[free], hessian)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
+from numpy.typing import NDArray
 from scipy import sparse
 
 from sklearn_jointscreen._core.tuning import SMOOTH_ATOMS
@@ -85,11 +86,20 @@ class Roughness:
         _, sizes, rows = np.linalg.svd(self.dense, full_matrices=len(self.dense) < self.n_atoms)
         return sizes[sizes > EPSILON * self.n_atoms * sizes[0]], rows
 
-    @property
+    @cached_property
     def null_space(self) -> Floats:
         """Orthonormal rows that span what L maps to zero."""
         sizes, rows = self._directions
         return rows[len(sizes) :]
+
+    def null_space_on(self, listed: NDArray[np.intc]) -> Floats:
+        """Return the same for some atoms alone, with the others held still."""
+        rows = self.null_space
+        if len(listed) == self.n_atoms or len(rows) == 0:
+            return rows[:, listed]
+        others = np.delete(rows, listed, axis=1)
+        squares, mixes = np.linalg.eigh(others @ others.T)
+        return np.asarray(mixes[:, squares < 16 * EPSILON].T @ rows[:, listed])
 
     def preimage_squares(self, v: Floats) -> float:
         """Return |z|^2 for a z with L'z = v, leaving out the part of v in the null space."""
@@ -99,6 +109,27 @@ class Roughness:
     def state(self) -> dict[str, Any]:
         """Return plain data, from which ``roughness_from_state`` makes the same again."""
         return {"matrix": self.matrix}
+
+
+class Ridge(Roughness):
+    """The L of a plain ridge: the root of each atom's penalty weight, on the diagonal."""
+
+    def __init__(self, weights: Floats) -> None:
+        super().__init__(diagonal_matrix(np.sqrt(weights)))
+
+    @cached_property
+    def dense_gram(self) -> Floats:
+        return np.diag(self.diagonal)
+
+    @cached_property
+    def least_eigenvalue(self) -> float:
+        return float(self.diagonal.min(where=self.diagonal > 0, initial=self.diagonal.max()))
+
+    @cached_property
+    def _directions(self) -> tuple[Floats, Floats]:
+        order = np.argsort(-self.diagonal, kind="stable")
+        sizes = np.sqrt(self.diagonal[order])
+        return sizes[sizes > 0], np.eye(self.n_atoms)[order]
 
 
 class Differences(Roughness):
@@ -172,9 +203,15 @@ class Differences(Roughness):
         powers = (legvander(x, min(self.order, len(x)) - 1) for x in places)
         return [np.linalg.qr(columns)[0] for columns in powers]
 
-    @property
+    @cached_property
     def null_space(self) -> Floats:
         return reduce(lambda a, b: np.kron(a, b).astype(float), self._polynomials).T
+
+    def null_space_on(self, listed: NDArray[np.intc]) -> Floats:
+        """Along one axis, a polynomial of so low a degree cannot have so many zeros."""
+        if max(self.sides) == self.n_atoms >= len(listed) + self.order:
+            return np.empty((0, len(listed)))
+        return super().null_space_on(listed)
 
     def preimage_squares(self, v: Floats) -> float:
         """Repeated cumulative sums undo the differences, one axis after another."""

@@ -48,7 +48,7 @@ class Smoothed(Method):
     """Its plan must be a ``SmoothPlan``."""
 
     def __init__(self, loss: Method) -> None:
-        self.loss, self.is_poisson = loss, loss.is_poisson
+        self.loss, self.is_poisson, self.has_intercept = loss, loss.is_poisson, loss.has_intercept
 
     @property
     def declaration(self) -> Declaration:

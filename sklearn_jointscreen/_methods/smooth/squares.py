@@ -90,7 +90,10 @@ class SquaresTrials(SmoothTrials):
         if self.task.dtype == np.float32 or not isinstance(self.roughness, Differences):
             return None
         rounding = 64 * EPSILON * float(np.linalg.norm(self.targets))
-        gap = CurvatureGap(self.design, self.observed.weights, self.roughness)
+        if (weights := self.observed.weights) is None:
+            gap = self.plan.unweighted_gap
+        else:
+            gap = CurvatureGap(self.design, weights, self.roughness)
         return partial(gap, rounding=rounding) if gap.exists else None
 
     def _aim_and_limit(self, objective: float) -> tuple[float, float]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from math import log
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sklearn_jointscreen._core.penalty.faces import whole_face
 from sklearn_jointscreen._core.plan.task import Task
@@ -80,6 +81,15 @@ class SmoothTrials(Trials):
 
     def ridges(self) -> Floats:
         return padded(self.roughness.diagonal, self.design.size)
+
+    def quadratic_penalty(self, trial: Trial) -> float:
+        return trial.scale * self.l2 * self.roughness.squares(trial.dense(self.design.size))
+
+    def nullity(self, free: NDArray[np.intc]) -> int:
+        """A large L of the user's counts as having no null space, beside its many atoms."""
+        own = free[free < self.design.n_atoms]
+        count = len(self.roughness.null_space_on(own)) if self.roughness.can_be_inverted else 0
+        return count + len(free) - len(own)
 
     def least_ridge(self) -> float:
         return self.roughness.least_eigenvalue

@@ -175,6 +175,7 @@ def test_a_minimum_at_either_end_says_so(route):
             assert_allclose(smooth().fit(X, X @ (w + 1)).coef_, w + 1, atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The criterion has chosen a far rougher")
 def test_each_signal_and_target_gets_its_own_alpha_as_if_it_were_alone():
     X = blurred(0)[0]
     Y = np.array([blurred(seed, noise=0.02 * (seed + 1))[1] for seed in range(3)])

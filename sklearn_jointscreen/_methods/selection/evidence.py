@@ -1,0 +1,91 @@
+"""The restricted likelihood of a trial on a dense Hessian; docs/mathematics.md has the formula."""
+
+from math import inf, log
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from sklearn_jointscreen._methods import tuning
+from sklearn_jointscreen._methods.observed import ObservedCounts
+from sklearn_jointscreen._methods.smooth.quadratic import OnGram
+from sklearn_jointscreen._methods.smooth.roughness import Roughness
+from sklearn_jointscreen._methods.smooth.trials import SmoothTrials
+from sklearn_jointscreen._methods.smooth.tuning import WIDEST_BAND
+from sklearn_jointscreen._methods.trials import Trial
+from sklearn_jointscreen._types import EPSILON, Floats
+
+
+class Evidence(NamedTuple):
+    value: float  # minus twice the log likelihood, but for a constant
+    #: The directions with no penalty, less one for a sum. Their flat prior has no unit of its own,
+    #: and the value takes that to be 1.
+    n_flat: int
+
+
+def evidence(trials: SmoothTrials, trial: Trial, n_samples: int, loss_factor: float) -> Evidence:
+    quadratic, observed, l2 = trials.quadratic, trials.observed, trial.scale * trials.l2
+    assert isinstance(quadratic, OnGram)
+    free, misfit = trials.free_atoms(trial), trial.loss + trials.quadratic_penalty(trial)
+    value, n_flat = 0.0, 0
+    if len(free):
+        if isinstance(observed, ObservedCounts):
+            # The expected curvature would be huge where a mean is tiny, and make the curve ragged.
+            mean = observed.mean(trials.design.forward_some(trial.atoms, trial.values))
+            quadratic.weigh(observed.counts / np.where(observed.counts > 0, mean, 1) ** 2)
+        assert quadratic.gram is not None
+        factor = _factor((quadratic.gram + l2 * quadratic.rough_gram).take(free, 0).take(free, 1))
+        if factor is None:  # rounding has lost X beside L, or L beside X
+            rows = np.pad(trials.roughness.dense, ((0, 0), (0, 1)))[:, free]  # 0 for an intercept
+            factor = _stacked_factor(quadratic.gram_root()[free].T, np.sqrt(l2) * rows)
+        rank, log_rough = _log_pseudo_determinant(
+            trials.roughness, free[free < trials.design.n_atoms]
+        )
+        value, n_flat = _log_determinant(factor) - log_rough - rank * log(l2), len(free) - rank
+        if trials.sum_binds(trial):  # it is one more sample, which has no noise
+            spread = lapack.dtrtrs(factor, np.ones(len(free)), lower=1)[0]
+            value, n_flat = value + log(spread @ spread), n_flat - 1
+    misfit *= loss_factor
+    value += n_flat * log(loss_factor)  # the Hessian has that factor too
+    value += misfit if observed.is_poisson else (n_samples - n_flat) * log(max(misfit, 1e-300))
+    return Evidence(value if trial.solved and np.isfinite(value) else inf, n_flat)
+
+
+def _log_pseudo_determinant(roughness: Roughness, free: NDArray[np.intc]) -> tuple[int, float]:
+    """Return the rank of L'L on some atoms, and the sum of the logs of its eigenvalues above zero.
+
+    Its null space is known, so it is filled in, where a test of the pivots could mistake it.
+    """
+    null, size = roughness.null_space_on(free), float(roughness.diagonal.max())
+    if (rank := len(free) - len(null)) == 0:
+        return 0, 0.0
+    factor, gram = None, roughness.dense_gram
+    if EPSILON * size < tuning.RESOLVED_EIGENVALUE * roughness.least_eigenvalue:
+        if len(null) == 0 and roughness.bandwidth <= WIDEST_BAND:
+            places = np.add.outer(np.arange(roughness.bandwidth + 1), np.arange(len(free)))
+            bands, failed = lapack.dpbtrf(gram[free.take(places, mode="clip"), free], lower=1)
+            if not failed:
+                return rank, 2 * float(np.log(bands[0]).sum())
+        factor = _factor(gram.take(free, 0).take(free, 1) + size * null.T @ null)
+    if factor is None:
+        factor = _stacked_factor(np.sqrt(size) * null, roughness.dense[:, free])
+    return rank, _log_determinant(factor) - len(null) * log(size)
+
+
+def _factor(matrix: Floats) -> Floats | None:
+    """Return Cholesky's lower factor, unless a pivot has lost its digits."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0)
+    is_lost = failed or (factor.diagonal() ** 2 <= tuning.RANK_PIVOT * matrix.diagonal()).any()
+    return None if is_lost else factor
+
+
+def _stacked_factor(*blocks: Floats) -> Floats:
+    """Return the same from the rows of a root. A direction that none has counts as tiny."""
+    rows = np.vstack(blocks)
+    floor = EPSILON * np.diag(np.linalg.norm(rows, axis=0) + 1e-140)
+    return np.asarray(np.linalg.qr(np.vstack([rows, floor]), "r")).T
+
+
+def _log_determinant(factor: Floats) -> float:
+    return 2 * float(np.log(np.abs(factor.diagonal())).sum())
