@@ -281,7 +281,7 @@ class ErrorCurveDisplay(_Display):
 
 
 class CriterionDisplay(_Display):
-    """GCV, AIC or BIC against alpha, with the point that was chosen.
+    """REML, GCV, AIC or BIC against alpha, with the point that was chosen.
 
     Parameters
     ----------
@@ -332,6 +332,10 @@ class CriterionDisplay(_Display):
         label = f"chosen alpha = {self.chosen:.3g}"
         (self.point_,) = ax.plot(self.chosen, value, "o", color="black", label=label)
         ax.set(xscale="log", xlabel="alpha", ylabel=self.name)
+        # A search may try alphas within one decade, where the labels of minor ticks would collide.
+        low, high = np.log10(ax.get_xlim())
+        if high - low < 2:
+            ax.set_xlim(10 ** ((low + high) / 2 - 1), 10 ** ((low + high) / 2 + 1))
         ax.legend()
         return self
 

@@ -132,8 +132,9 @@ class RegressorWithLoss(LinearRegressor):
     """A regressor that has a ``loss``, and so may be given the background of counts."""
 
     loss: str
-    # A background that reaches a router can only be meant for these two methods.
+    # A background that reaches a router can only be meant for these three methods.
     __metadata_request__fit: ClassVar[dict[str, Any]] = {"background": True}
+    __metadata_request__predict: ClassVar[dict[str, Any]] = {"background": True}
     __metadata_request__score: ClassVar[dict[str, Any]] = {"background": True}
 
     def _store(
@@ -152,6 +153,34 @@ class RegressorWithLoss(LinearRegressor):
         self.labels_ = None if index is None else index["labels"]
         self.route_, self.screening_ = found[1], problem.plan.screening
         return solutions
+
+    def predict(self, X: Any, background: Any = None) -> NDArray[Any]:
+        """Predict with the linear model, and add the background.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, LinearOperator} of shape (n_samples, n_features)
+            The samples. A Dask array is multiplied on its workers.
+        background : float or array-like of shape (n_samples,) or that of y, default=None
+            As in :meth:`fit`, with its targets in the order of ``coef_``. If the fit had one, a
+            prediction without it gives a warning; pass 0 to leave it out on purpose.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,) or (n_samples, n_targets)
+            The predictions.
+        """
+        means = super().predict(X)
+        if background is not None:
+            return means + self._known(background, X, None, means.shape).reshape(means.shape)
+        if getattr(self, "_had_background", False):
+            warn_user(
+                "This model was fitted with a background, but predicts without one, so the "
+                "prediction is too low. Pass background= to predict, or 0 to leave it out. In a "
+                "search, leave scoring=None: a scorer of scikit-learn's cannot pass it, and so "
+                "favours too small an alpha."
+            )
+        return means
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, background: Any = None) -> float:
         """Return the coefficient of determination of the prediction plus the background.
@@ -173,21 +202,25 @@ class RegressorWithLoss(LinearRegressor):
             R², which is at most 1.
         """
         if background is None:
-            if getattr(self, "_had_background", False):
-                warn_user(
-                    "This model was fitted with a background, but is scored without one, so the "
-                    "score is too low and favours too small an alpha. Pass background= to score. "
-                    "In a search, sklearn.set_config(enable_metadata_routing=True) passes it on."
-                )
-            return super().score(X, y, sample_weight)
+            if not getattr(self, "_had_background", False):
+                return super().score(X, y, sample_weight)
+            warn_user(
+                "This model was fitted with a background, but is scored without one, so the "
+                "score is too low and favours too small an alpha. Pass background= to score. "
+                "In a search, sklearn.set_config(enable_metadata_routing=True) passes it on."
+            )
+        rows, counts, sample_weight = as_samples(X, y, sample_weight)
+        counts = real_array("y", counts)
+        known = 0 if background is None else self._known(background, X, y, counts.shape)
+        means = np.reshape(super().predict(rows), (len(counts), -1)) + known
+        return float(r2_score(counts, means, sample_weight=sample_weight))
+
+    def _known(self, background: Any, X: Any, y: Any, shape: tuple[int, ...]) -> Floats:
+        """Return the checked background, with a column for each target."""
         if check_loss("loss", self.loss) != "poisson":
             squares = LEAST_SQUARES.declaration
             refuse_argument("background", squares.name, None, squares.advice["background"])
-        rows, counts, sample_weight = as_samples(X, y, sample_weight)
-        counts = real_array("y", counts)
-        known = check_background(background, X, y, counts.shape)
-        means = np.reshape(self.predict(rows), (len(counts), -1)) + known
-        return float(r2_score(counts, means, sample_weight=sample_weight))
+        return np.asarray(check_background(background, X, y, shape))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

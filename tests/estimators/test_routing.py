@@ -119,6 +119,38 @@ def test_a_search_without_routing_warns_that_it_leaves_the_background_out():
         search.fit(atoms, counts, background=background)
 
 
-def test_least_squares_has_no_background_to_score_with():
+@pytest.mark.parametrize("model", [JointScreeningLasso(1e-3), JointScreeningLassoCV(alphas=3)])
+def test_a_prediction_takes_the_background_and_warns_without_it(model, routing, recwarn):
+    atoms, counts, background = counts_on_a_background()
+    model = clone(model).set_params(loss="poisson").fit(atoms, counts, background=background)
+    net = atoms @ model.coef_ + model.intercept_
+    with pytest.warns(UserWarning, match="but predicts without"):
+        assert_allclose(model.predict(atoms), net)
+    assert_allclose(model.predict(atoms, background=0), net)
+    assert_allclose(make_pipeline(model).predict(atoms, background=background), net + background)
+    with pytest.raises(ValueError, match="background must"):
+        model.predict(atoms, background=background[1:])
+    assert not recwarn
+
+
+def test_each_target_is_predicted_with_its_own_background():
+    atoms, counts, background = counts_on_a_background()
+    both = np.column_stack([background, background / 2])
+    model = JointScreeningLasso(1e-3, loss="poisson", fit_intercept=False)
+    model.fit(atoms, np.column_stack([counts, counts]), background=both)
+    assert_allclose(model.predict(atoms, both), atoms @ model.coef_.T + both)
+    assert_allclose(model.predict(atoms, background), atoms @ model.coef_.T + both[:, :1])
+
+
+def test_a_scorer_that_cannot_pass_the_background_warns(routing):
+    atoms, counts, background = counts_on_a_background()
+    search = GridSearchCV(JointScreeningLasso(loss="poisson"), {"alpha": [1e-3, 1]}, scoring="r2")
+    with pytest.warns(UserWarning, match="leave scoring=None"):
+        search.fit(atoms, counts, background=background)
+
+
+def test_least_squares_has_no_background_to_score_or_predict_with():
+    with pytest.raises(ValueError, match="background"):
+        JointScreeningLasso().fit(X, y).predict(X, background=1)
     with pytest.raises(ValueError, match="background"):
         JointScreeningLasso().fit(X, y).score(X, y, background=1)

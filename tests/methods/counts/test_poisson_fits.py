@@ -154,7 +154,7 @@ def test_cross_validation_scores_by_deviance(intercept):
         for step, alpha in enumerate(model.alphas_):
             fit = JointScreeningLasso(alpha, **options)
             fit.fit(X[train], y[train], weights[train], background=background[train])
-            losses = 2 * kl_div(y[test], fit.predict(X[test]) + background[test])
+            losses = 2 * kl_div(y[test], fit.predict(X[test], background[test]))
             expected = np.average(losses, weights=weights[test])
             assert model.deviance_path_[step, fold] == pytest.approx(expected, rel=1e-5)
     assert model.alpha_ == model.alphas_[model.deviance_path_.mean(axis=1).argmin()]
