@@ -70,7 +70,7 @@ def _within_range(trials: Trials, closed_form: ClosedForm) -> tuple[Floats, Floa
     return np.minimum(strengths[:count], most) / trials.l2, scores[:count]
 
 
-class Step(NamedTuple):
+class WalkStep(NamedTuple):
     scale: float
     score: float
     n_flat: int
@@ -84,7 +84,7 @@ class Walk:
         self, trials: SmoothTrials, criterion: Criterion, n_samples: int, ends: tuple[float, float]
     ) -> None:
         self.trials, self.criterion, self.n_samples, self.ends = trials, criterion, n_samples, ends
-        self.steps: list[Step] = []  # by rising scale
+        self.steps: list[WalkStep] = []  # by rising scale
         # The flat prior gets the size of a coefficient that would fit y by itself, so that the
         # choice is the same in any units.
         y, norms = trials.observed.y, trials.design.squares(trials.observed.weights)
@@ -103,9 +103,9 @@ class Walk:
     def _add(self, scale: float) -> None:
         (trial,) = self.trials.fit([scale])
         value, n_flat = evidence(self.trials, trial, self.n_samples, self.criterion.loss_factor)
-        insort(self.steps, Step(scale, value + n_flat * self.flat_price, n_flat, trial))
+        insort(self.steps, WalkStep(scale, value + n_flat * self.flat_price, n_flat, trial))
 
-    def _best(self) -> Step:
+    def _best(self) -> WalkStep:
         return min(reversed(self.steps), key=lambda step: step.score)
 
     def _further(self) -> float | None:
