@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 
 from sklearn_jointscreen._methods import tuning
 from sklearn_jointscreen._methods.observed import ObservedCounts
+from sklearn_jointscreen._methods.selection.formulas import TINY
 from sklearn_jointscreen._methods.smooth.quadratic import OnGram
 from sklearn_jointscreen._methods.smooth.roughness import Roughness
 from sklearn_jointscreen._methods.smooth.trials import SmoothTrials
@@ -48,7 +49,7 @@ def evidence(trials: SmoothTrials, trial: Trial, n_samples: int, loss_factor: fl
             value, n_flat = value + log(spread @ spread), n_flat - 1
     misfit *= loss_factor
     value += n_flat * log(loss_factor)  # the Hessian has that factor too
-    value += misfit if observed.is_poisson else (n_samples - n_flat) * log(max(misfit, 1e-300))
+    value += misfit if observed.is_poisson else (n_samples - n_flat) * log(max(misfit, TINY))
     return Evidence(value if trial.solved and np.isfinite(value) else inf, n_flat)
 
 

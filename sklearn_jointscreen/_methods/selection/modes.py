@@ -14,6 +14,7 @@ from scipy.linalg import blas, lapack
 from sklearn_jointscreen._core.atoms.blur import Blur
 from sklearn_jointscreen._methods import tuning
 from sklearn_jointscreen._methods.observed import Observed, ObservedCounts
+from sklearn_jointscreen._methods.selection.formulas import TINY
 from sklearn_jointscreen._methods.smooth.preconditioners import (
     powers_of_blur,
     powers_of_differences,
@@ -26,7 +27,7 @@ from sklearn_jointscreen._types import EPSILON, Floats
 
 
 class Modes:
-    """Those that have a penalty. ``strengths`` is a rising grid that spans their ratios."""
+    """The modes that have a penalty. ``strengths`` is a rising grid that spans their ratios."""
 
     def __init__(self, ratios: Floats, counts: Floats | None = None) -> None:
         """Each ratio may stand for a count of modes."""
@@ -55,7 +56,7 @@ class ClosedForm(NamedTuple):
         """Return the criterion at each strength, but for a constant."""
         misfits = self.modes.unfitted @ self.squares + self.rest
         if self.n_samples is not None:
-            misfits = self.n_samples * np.log(np.maximum(misfits, 1e-300))
+            misfits = self.n_samples * np.log(np.maximum(misfits, TINY))
         return np.asarray(misfits + self.modes.log_determinants)
 
     def is_far_smoother(self) -> bool:
@@ -104,7 +105,10 @@ class DenseModes:
 
 
 def in_cosines(trials: Trials) -> ClosedForm | None:
-    """Do the same for a convolution, whose modes are all but cosines; None if this is none."""
+    """Return the closed form of a convolution, whose modes are nearly cosines.
+
+    Return None if X is no convolution, or if weights or the user's own L would mix the cosines.
+    """
     blur, observed = trials.design.atoms.contents()[0], trials.observed
     if not (isinstance(blur, Blur) and _is_plain(blur, observed, trials)):
         return None

@@ -24,6 +24,10 @@ class Field(NamedTuple):
     l1: float
     l2: float
 
+    def members(self, atoms: NDArray[np.intc]) -> NDArray[np.intc]:
+        """Return the sorted atoms of a fit without its intercept, which would come last."""
+        return atoms[: atoms.searchsorted(self.design.n_atoms)]
+
     def subset(self, atoms: NDArray[np.intc], values: Floats) -> Subset:
         """Return a solution of the convex problem, with its objective."""
         atoms, values = atoms[order := atoms.argsort()], values[order]
@@ -33,8 +37,9 @@ class Field(NamedTuple):
     def penalty(self, atoms: NDArray[np.intc], values: Floats) -> float:
         if not (self.l1 or self.l2):
             return 0.0
-        w = np.abs(values[: atoms.searchsorted(self.design.n_atoms)])
-        return float(self.dictionary.terms[0][atoms[: len(w)]] @ (w * (self.l1 + self.l2 * w / 2)))
+        members = self.members(atoms)
+        w = np.abs(values[: len(members)])
+        return float(self.dictionary.terms[0][members] @ (w * (self.l1 + self.l2 * w / 2)))
 
 
 class Outlook:
@@ -45,7 +50,7 @@ class Outlook:
         self.rows = field.design.rows(fit.atoms)
         self.slopes, self.weights = field.observed.expansion(fit.values @ self.rows)
         self.weighted = self.rows if self.weights is None else self.rows * self.weights
-        self.members = fit.atoms[: fit.atoms.searchsorted(field.design.n_atoms)]
+        self.members = field.members(fit.atoms)
         self.hessian = self.weighted @ self.rows.T
         diagonal = self.hessian.reshape(-1)[:: len(fit.atoms) + 1]
         if field.l2:
@@ -62,7 +67,7 @@ class Outlook:
         if dictionary.is_constrained:
             self.costs[~dictionary.may_be_zero(self.members)] = np.inf
 
-    def tails(self) -> tuple[NDArray[np.intc], Floats]:
+    def costs_of_dropping(self) -> tuple[NDArray[np.intc], Floats]:
         """Return the members from the cheapest up, and what dropping the first so many would cost.
 
         Two like atoms are each cheap by themselves, and only this shows that one must stay.
@@ -75,7 +80,7 @@ class Outlook:
         costs[np.isinf(self.costs[order])] = np.inf
         return self.members[order], costs.cumsum()
 
-    def entries(self) -> tuple[NDArray[np.intc], Floats, Floats]:
+    def gains_of_others(self) -> tuple[NDArray[np.intc], Floats, Floats]:
         """Return some other atoms, the gain of adding each, and that in each member's place."""
         field, count = self.field, len(self.members)
         others = self._candidates()

@@ -51,7 +51,7 @@ def _n_samples(criterion: Criterion) -> int:
 
 
 def _start_among(scales: Floats, scores: Floats) -> float:
-    """Where the curve ends in a plateau, this is its edge."""
+    """Return the least scale whose score is near the best, which on a plateau is its edge."""
     return float(scales[(scores <= scores.min() + tuning.PLATEAU_EDGE).argmax()])
 
 

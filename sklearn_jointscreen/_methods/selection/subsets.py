@@ -44,7 +44,7 @@ class SubsetSearch(ABC):
         """Return how far a move may seem to lose and still be tried, in twice the objective."""
 
     def run(self, fit: Subset) -> NDArray[np.intc]:
-        return self.members(self.best_from(fit))
+        return self.field.members(self.best_from(fit).atoms)
 
     def best_from(self, fit: Subset) -> Subset:
         while (fewer := self.thinned(fit, outlook := Outlook(self.field, fit))) is not None:
@@ -55,10 +55,8 @@ class SubsetSearch(ABC):
             fit, outlook = better, Outlook(self.field, better)
         return fit
 
-    def members(self, fit: Subset) -> NDArray[np.intc]:
-        return fit.atoms[: fit.atoms.searchsorted(self.field.design.n_atoms)]
-
     def on(self, atoms: NDArray[np.intc], near: Subset) -> Subset:
+        """Return the fit on these atoms. It starts from ``near``, unless it was solved before."""
         atoms = np.sort(atoms)
         if (key := atoms.tobytes()) not in self.tried:
             self.tried[key] = self.solve(atoms, near)
@@ -91,7 +89,7 @@ class SubsetSearch(ABC):
         They must seem to lose less than the ``limits``, of which the second is for swaps.
         """
         members = outlook.members
-        others, as_new, in_place = outlook.entries()
+        others, as_new, in_place = outlook.gains_of_others()
         # A row for each member that leaves, and a column for each atom that enters; or for none.
         changes = np.empty((len(members) + 1, len(others) + 1))
         changes[:-1, :-1] = outlook.costs[:, np.newaxis] - in_place
@@ -163,7 +161,7 @@ class PricedCount(SubsetSearch):
         if self.criterion.needs_correction(len(fit.atoms)):
             self.criterion = replace(self.criterion, is_corrected=True)
             fit = self.best_from(fit)
-        return self.members(fit)
+        return self.field.members(fit.atoms)
 
     def _loss(self, fit: Subset) -> float:
         return max(2 * (fit.objective - self.field.penalty(fit.atoms, fit.values)), self.floor)
@@ -172,7 +170,7 @@ class PricedCount(SubsetSearch):
         return self.criterion.score(self._loss(fit), self._size(fit))
 
     def _size(self, fit: Subset) -> int:
-        return len(self.members(fit) if self.field.design.has_intercept else fit.atoms)
+        return len(self.field.members(fit.atoms))
 
     def price(self, fit: Subset) -> float:
         if (criterion := self.criterion).is_poisson:
@@ -190,7 +188,7 @@ class PricedCount(SubsetSearch):
     def thinned(self, fit: Subset, outlook: Outlook) -> Subset | None:
         if len(outlook.members) == 0:
             return None
-        (order, costs), score = outlook.tails(), self.score(fit)
+        (order, costs), score = outlook.costs_of_dropping(), self.score(fit)
         savings = self.price(fit) * np.arange(1, len(order) + 1) - costs
         count = int(savings.argmax()) + 1 if savings.max() > 0 else int(score == inf)
         while count:
