@@ -28,15 +28,20 @@ def search_cells(
     cells: list[Any], v: Floats, floor: float, slack: float, signed: bool
 ) -> tuple[Floats, Floats, Floats]: ...
 
+class Basis:
+    def __init__(self, rows: Floats) -> None: ...
+
+class SplineBasis(Basis):
+    def __init__(self, splines: Floats, starts: Any, mixes: Floats, penalties: Floats) -> None: ...
+
 class Panels:
     def __init__(
         self,
         x: Floats,
         roots: Floats,
-        basis: Floats,
+        basis: Basis,
         with_tree: bool,
         image: Any,
-        is_penalised: bool = False,
     ) -> None: ...
 
 class Profile:
@@ -131,6 +136,7 @@ class PeakMoves(Moves):
     precision: float
     asymmetry_costs: bool
     def hold(self, axis: int, value: float) -> None: ...
+    def rough_covariances(self) -> Floats: ...
     def pull_towards(self, axis: int, usual: float, pull: float) -> None: ...
     def limit_widths(self, widths: Floats) -> None: ...
     def measure_all(self) -> None: ...

@@ -22,8 +22,8 @@ from sklearn_jointscreen._core.kernels.profiles cimport (
 )
 from sklearn_jointscreen._core.kernels.runtime cimport require, tick
 from sklearn_jointscreen._core.kernels.tensors cimport (
-    ACROSS, PROXIES, add_outer, along_axis, atom_sums, gather_on_nodes, spread_from_nodes,
-    sum_along_row,
+    ACROSS, PROXIES, ROWS_TOGETHER, add_dots, add_outer, along_axis, atom_sums, gather_on_nodes,
+    solve_side_by_side, spread_from_nodes, sum_along_row,
 )
 
 ctypedef struct Tuning:  # the numbers of those two modules that compiled code reads here
@@ -50,6 +50,7 @@ load_tuning()
 include "buffers.pxi"
 include "bernstein.pxi"
 include "interpolant.pxi"
+include "basis.pxi"
 include "panels.pxi"
 include "profiles.pxi"
 include "shapes.pxi"

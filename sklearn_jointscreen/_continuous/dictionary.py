@@ -9,7 +9,7 @@ import numpy as np
 from sklearn_jointscreen import families as public
 from sklearn_jointscreen._continuous import built_in
 from sklearn_jointscreen._continuous.cells import Cover
-from sklearn_jointscreen._continuous.compiled import Panels
+from sklearn_jointscreen._continuous.compiled import Basis, Panels
 from sklearn_jointscreen._continuous.formula import FormulaSpace
 from sklearn_jointscreen._continuous.ranges import Ranges
 from sklearn_jointscreen._continuous.samples import Samples
@@ -93,7 +93,7 @@ class ContinuousDictionary:
     def panels(self) -> Panels:
         samples = self.samples
         roots = np.ones(samples.n) if samples.roots is None else samples.roots
-        return Panels(self.places, roots, samples.basis, self.has_peaks, self.image)
+        return Panels(self.places, roots, Basis(samples.basis), self.has_peaks, self.image)
 
 
 def _image(x: Any, y: Any) -> tuple[Any, ...]:

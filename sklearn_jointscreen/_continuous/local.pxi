@@ -103,7 +103,7 @@ cdef class LocalFit:
     cdef void keep_residual(self) noexcept nogil:
         """Projecting twice leaves no baseline, however much of it the atoms have."""
         memcpy(self.unfitted, self.fit.residual, self.panels.n * sizeof(double))
-        self.panels.project(self.unfitted)
+        self.fit.project(self.unfitted)
         memset(self.in_basis, 0, self.panels.n_basis * sizeof(double))
         self.squares = dot(self.unfitted, self.unfitted, self.panels.n)
 
@@ -166,9 +166,10 @@ cdef class LocalFit:
         for i in range(first, first + length):
             self.fit.target[i] = self.unfitted[i] - self.fit.unfitted[i]
             self.fit.unfitted[i] = self.unfitted[i]
+        memset(self.fit.outside, 0, self.panels.n_basis * sizeof(double))
+        self.panels.basis.add_products(self.unfitted + first, first, length, self.fit.outside)
         for b in range(self.panels.n_basis):
-            self.fit.outside[b] = self.in_basis[b] - dot(&self.panels.basis[b, first],
-                                                         self.unfitted + first, length)
+            self.fit.outside[b] = self.in_basis[b] - self.fit.outside[b]
         self.before = self.fit.fit_baseline() + self.fit.penalty()
         return 0
 
@@ -184,16 +185,15 @@ cdef class LocalFit:
 
     cdef int commit(self, AtomList chosen) except -1 nogil:
         """Put the atoms of a trial in the place of the group's."""
-        cdef int k, b, first = self.fit.first, length = self.fit.stop - first
+        cdef int k, first = self.fit.first, length = self.fit.stop - first
         cdef double objective = self.fit.place(chosen.items, chosen.count, False)
         if self.fit.is_whole():
             self.keep_residual()
         else:
             self.squares = max(0, self.squares + 2 * (objective - self.before))
             memcpy(self.unfitted + first, self.fit.unfitted + first, length * sizeof(double))
-            for b in range(self.panels.n_basis):
-                self.in_basis[b] = self.fit.outside[b] + dot(&self.panels.basis[b, first],
-                                                             self.unfitted + first, length)
+            memcpy(self.in_basis, self.fit.outside, self.panels.n_basis * sizeof(double))
+            self.panels.basis.add_products(self.unfitted + first, first, length, self.in_basis)
         for k in range(self.group.count):  # the others keep their places until the next polish
             self.atoms.items[self.members[k]].family = -1
             self.atoms.items[self.members[k]].core[0] = INFINITY
@@ -232,7 +232,7 @@ cdef class LocalFit:
                 if atom.worth > excess / 2 * fabs(atom.amplitude):
                     self.fit.near.axpy(self.fit.rows, -atom.coef, self.fit.residual)
                     if self.fit.norm ** 2 > TUNING.WIDE_ATOM * self.fit.overlaps[0]:
-                        self.panels.project(self.fit.residual)
+                        self.fit.project(self.fit.residual)
                     self.atoms.add(atom, 1)
             self.descend_whole(0, 0)
             # Damping that suits one cluster holds back all, so the clusters first settle apart.
@@ -255,11 +255,11 @@ cdef class LocalFit:
         cdef Atom* atom
         cdef int k, b
         self.open_whole()
-        if self.panels.is_penalised:
+        if self.panels.basis.is_penalised:
             fit.place(self.atoms.items, self.atoms.count, False)
-            for b in range(self.panels.n_basis):
-                out[b] = (dot(&self.panels.basis[b, 0], fit.target, self.panels.n)
-                          - dot(&self.panels.basis[b, 0], fit.unfitted, self.panels.n))
+            axpy(fit.unfitted, -1, fit.target, self.panels.n)
+            self.panels.basis.add_products(fit.target, 0, self.panels.n, &out[0])
+            self.open_whole()
             return out.base[:self.panels.n_basis]
         fit.prepare(self.atoms.items, self.atoms.count, False)
         for k in range(self.atoms.count):
@@ -271,8 +271,8 @@ cdef class LocalFit:
                 out[b] += atom.coef * (fit.near.dot(near, self.panels.basis_weights(b))
                                        + fit.tails.dot(tails, self.panels.basis_weights(b)))
                 if (<Profile>fit.kind(atom)).omits_one(atom.point):
-                    out[b] += atom.coef * dot(&self.panels.basis[b, 0], &self.panels.roots[0],
-                                              self.panels.n)
+                    out[b] += atom.coef * dot(&self.panels.basis.rows[b, 0],
+                                              &self.panels.roots[0], self.panels.n)
         return out.base[:self.panels.n_basis]
 
     def covariances(self):

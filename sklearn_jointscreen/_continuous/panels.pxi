@@ -54,24 +54,18 @@ cdef class Panels:
     cdef double* weight_sums   # for each sample, the sum of the weights before it
     cdef double* ends          # the first and last x of each panel
     cdef const double[::1] y, roots, row_places, column_places
-    cdef const double[:, ::1] basis
+    cdef Basis basis  # if it is penalised, the panels have no `basis_weights`, and cannot be scanned
     cdef const int[::1] row_starts, columns
     cdef double signs[PROXIES]
     cdef double cosines[PROXIES]
     cdef double least_weight
-    # The baseline pays for following an atom, so none is lost in it. An atom's size is then its
-    # own norm, which spares the products of its tails with a basis of up to a hundred terms.
-    # Such panels have no `basis_weights`, and cannot be scanned.
-    cdef bint is_penalised
 
-    def __init__(self, const double[::1] x, roots, basis, bint with_tree, image,
-                 bint is_penalised=False):
+    def __init__(self, const double[::1] x, roots, Basis basis, bint with_tree, image):
         """``image`` is None, or y, the distinct x and where each starts, the distinct y and which
         of them each sample has."""
-        cdef int i, b, n_gathered = 0 if is_penalised else len(basis)
-        self.arguments = np.asarray(x), roots, basis, with_tree, image, is_penalised
-        self.is_penalised = is_penalised
-        self.roots, self.basis, self.n, self.n_basis = roots, basis, x.shape[0], len(basis)
+        cdef int i, b, n_gathered = 0 if basis.is_penalised else basis.size
+        self.arguments = np.asarray(x), roots, basis, with_tree, image
+        self.roots, self.basis, self.n, self.n_basis = roots, basis, x.shape[0], basis.size
         self.y = x
         if image is not None:
             self.y, self.row_places, self.row_starts, self.column_places, self.columns = image
@@ -97,7 +91,7 @@ cdef class Panels:
             self.place_proxies(0, 0, self.n)
             self.gather(0, 0, self.n, self.weights)
         for b in range(n_gathered):
-            self.to_weights(&self.basis[b, 0], self.basis_weights(b))
+            self.to_weights(&basis.rows[b, 0], self.basis_weights(b))
 
     def __reduce__(self):
         return Panels, self.arguments
@@ -184,8 +178,8 @@ cdef class Panels:
         cdef double squares = envelope * envelope * (self.weight_sums[stop]
                                                      - self.weight_sums[first])
         # A Voigt profile is as smooth as a Lorentzian wherever its Gaussian has died out.
-        cdef double smooth = walk.accuracy.lorentz * hypot(
-            line_ranges.lorentz[0], max(0, distance - EXACTLY.cut * line_ranges.gauss[1]))
+        cdef double smooth = walk.accuracy.lorentz * sqrt(
+            line_ranges.lorentz[0] ** 2 + max(0, distance - EXACTLY.cut * line_ranges.gauss[1]) ** 2)
         if line_ranges.lorentz[1] == 0:
             smooth = 0
         if walk.near_samples:
@@ -212,9 +206,3 @@ cdef class Panels:
             out.add(first + count_below(&self.y[first], count, box.low[1] - radius),
                     first + count_below(&self.y[first], count, box.high[1] + radius))
         return 0
-
-    cdef void project(self, double* v) noexcept nogil:
-        """Take the baseline out of a weighted vector over all the samples."""
-        cdef int b
-        for b in range(self.n_basis):
-            axpy(&self.basis[b, 0], -dot(&self.basis[b, 0], v, self.n), v, self.n)

@@ -33,6 +33,10 @@ cdef class PeakMoves(Moves):
         self.profile.tail_window = TUNING.LORENTZ_CORE  # and so are short tails, but for errors
         self.own_memory, self.other_memory = Buffer(), Buffer()
 
+    def rough_covariances(self):
+        """Return those of each peak, from the short tails that the steps use."""
+        return Moves.covariances(self)[0]
+
     def covariances(self):
         self.profile.tail_window = TUNING.LORENTZ_WINDOW
         found = Moves.covariances(self)

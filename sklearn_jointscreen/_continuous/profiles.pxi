@@ -402,8 +402,8 @@ cdef class WaveProfile(Profile):
         for i in range(n):
             sines[i] *= self.panels.roots[i]
             cosines[i] *= self.panels.roots[i]
-        self.panels.project(sines)
-        self.panels.project(cosines)
+        self.panels.basis.project(sines, NULL)
+        self.panels.basis.project(cosines, NULL)
         out[0] = self.whiten(dot(sines, sines, n), dot(sines, cosines, n), dot(cosines, cosines, n),
                              dot(sines, v, n), dot(cosines, v, n))
         return tick(30.0 * n)

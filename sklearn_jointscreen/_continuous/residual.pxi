@@ -21,6 +21,7 @@ cdef class Residual:
     cdef double* unfitted  # the target less the atoms
     cdef double* residual  # the target less the atoms and the baseline
     cdef double* outside   # the products of the baseline's basis with what lies outside the stretch
+    cdef double* shares    # scratch for one value a term of that basis
     # Scratch on samples and proxies: the sum of the tails, or the residual as weights.
     cdef double* far
     cdef double l1, l1_norm
@@ -52,16 +53,21 @@ cdef class Residual:
         self.kinds = <void**>self.pointers.reserve(self.n_kinds * sizeof(void*))
         for k, profile in enumerate(profiles):
             self.kinds[k] = <void*><Profile?>profile
-        self.target = self.memory.zeros(3 * n + panels.n_all + panels.n_basis)
+        self.target = self.memory.zeros(3 * n + panels.n_all + 2 * panels.n_basis)
         self.unfitted, self.residual = self.target + n, self.target + 2 * n
         self.far = self.residual + n
         self.outside, self.stop = self.far + panels.n_all, panels.n
+        self.shares = self.outside + panels.n_basis
 
     cdef inline bint is_whole(self) noexcept nogil:
         return self.stop - self.first == self.panels.n
 
     cdef inline void* kind(self, const Atom* atom) noexcept nogil:
         return self.kinds[<int>atom.family]
+
+    cdef inline void project(self, double* v) noexcept nogil:
+        """Take the baseline out of a weighted vector over all the samples."""
+        self.panels.basis.project(v, self.shares)
 
     cdef int prepare(self, Atom* atoms, int count, bint derivatives) except -1 nogil:
         cdef int family
@@ -100,7 +106,7 @@ cdef class Residual:
         """Evaluate an atom, and find its size. After ``prepare``, atoms must come in order."""
         cdef int n_rows = (<Profile>self.kind(atom)).rows_in_use() if derivatives else 1
         cdef int n_unknowns = 1 + (<Profile>self.kind(atom)).n_dims if derivatives else 1
-        cdef int row, b, i, n_basis = self.panels.n_basis
+        cdef int row, i, n_basis = self.panels.n_basis
         self.list_points(atom)
         cdef Py_ssize_t length = self.near.length, tail = self.tails.length
         self.rows = self.evaluate(atom, self.near, n_rows, self.row_memory)
@@ -115,31 +121,43 @@ cdef class Residual:
         self.tails.pack(self.panels.weights, packed)
         for i in range(tail):
             packed[i] *= self.tail_rows[i]
-        cdef double own = 0, product
         cdef double whole = dot(self.rows, self.rows, length) + dot(packed, self.tail_rows, tail)
         self.norm = sqrt(whole)
         # An atom that has all the samples may lie near the baseline, and so is projected at once.
-        cdef bint is_projected = length == self.panels.n and not self.panels.is_penalised
+        cdef bint is_projected = length == self.panels.n and not self.panels.basis.is_penalised
         if is_projected:
             whole = (<Profile>self.kind(atom)).whole_square(atom.point, self.rows)
         for row in range(n_rows if is_projected else 0):
-            self.panels.project(self.rows + row * length)
+            self.project(self.rows + row * length)
         for row in range(n_unknowns):
             self.overlaps[row] = (dot(self.rows, self.rows + row * length, length)
                                   + dot(packed, self.tail_rows + row * tail, tail))
-        for b in range(0 if is_projected or self.panels.is_penalised and n_rows == 1 else n_basis):
-            for row in range(n_rows):
-                product = self.near.dot(self.rows + row * length, &self.panels.basis[b, 0])
-                self.in_basis[row * n_basis + b] = product
-                if row < n_unknowns and not self.panels.is_penalised:
-                    product += self.tails.dot(self.tail_rows + row * tail,
-                                              self.panels.basis_weights(b))
-                    own = own if row else product
-                    self.overlaps[row] -= own * product
+        if not is_projected and (derivatives or not self.panels.basis.is_penalised):
+            self.meet_baseline(n_rows, n_unknowns)
         self.overlaps[0] = max(self.overlaps[0], 0)
         self.size = (<Profile>self.kind(atom)).size_from(whole, self.overlaps[0], &self.size_share)
         self.is_gone = not self.size > UNDERFLOWED or self.is_in_baseline(atom, whole)
         return tick(4.0 * (n_rows + 4) * (length + tail))
+
+    cdef void meet_baseline(self, int n_rows, int n_unknowns) noexcept nogil:
+        """Fill ``in_basis`` for the loaded rows, and take the baseline out of ``overlaps``."""
+        cdef const double* values = self.rows
+        cdef int row, k, b, n_basis = self.panels.n_basis
+        cdef double own = 0, product
+        cdef Span span
+        for row in range(n_rows):
+            for k in range(self.near.count):
+                span = self.near.items[k]
+                self.panels.basis.add_products(values, span.start, span.count,
+                                               self.in_basis + row * n_basis)
+                values += span.count
+        for b in range(0 if self.panels.basis.is_penalised else n_basis):
+            for row in range(n_unknowns):
+                product = self.in_basis[row * n_basis + b] + self.tails.dot(
+                    self.tail_rows + row * <Py_ssize_t>self.tails.length,
+                    self.panels.basis_weights(b))
+                own = own if row else product
+                self.overlaps[row] -= own * product
 
     cdef bint is_in_baseline(self, const Atom* atom, double whole) noexcept nogil:
         """Say whether only rounding parts a loaded atom from the baseline.
@@ -204,17 +222,14 @@ cdef class Residual:
 
     cdef double fit_baseline(self) noexcept nogil:
         """Set the residual, and return the loss."""
-        cdef int b, length = self.stop - self.first
+        cdef int n_basis = self.panels.n_basis, length = self.stop - self.first
         cdef const double* unfitted = self.unfitted + self.first
         cdef double* residual = self.residual + self.first
-        cdef double share, squares
         memcpy(residual, unfitted, length * sizeof(double))
         if self.is_whole():
-            self.panels.project(residual)
+            self.project(residual)
             return dot(residual, residual, length) / 2
-        squares = dot(unfitted, unfitted, length)
-        for b in range(self.panels.n_basis):
-            share = self.outside[b] + dot(&self.panels.basis[b, self.first], unfitted, length)
-            axpy(&self.panels.basis[b, self.first], -share, residual, length)
-            squares -= share * share
-        return squares / 2
+        memcpy(self.shares, self.outside, n_basis * sizeof(double))
+        self.panels.basis.add_products(unfitted, self.first, length, self.shares)
+        self.panels.basis.subtract(self.shares, self.first, length, residual)
+        return (dot(unfitted, unfitted, length) - dot(self.shares, self.shares, n_basis)) / 2

@@ -171,7 +171,7 @@ cdef class LineScores(Scores):
             atom[i] *= self.panels.roots[i]
         cdef double unused, whole = self.profile.whole_square(point, atom)
         cdef double norm = sqrt(dot(atom, atom, n))
-        self.panels.project(atom)
+        self.panels.basis.project(atom, NULL)
         cdef double left = dot(atom, atom, n), size = self.profile.size_from(whole, left, &unused)
         grid.squares[node] = max(left, TUNING.IN_BASELINE ** 2 * whole)
         grid.scores[node] = dot(atom, self.v, n) / size if size > UNDERFLOWED else 0

@@ -154,15 +154,14 @@ cdef class Tangents:
         cdef const double* b = self.rows(other)
         cdef Py_ssize_t a_step = own.length + self.fit.panels.n_basis
         cdef Py_ssize_t b_step = other.length + self.fit.panels.n_basis
-        cdef int i, j, start, stop, s = 0, t = 0
+        cdef int i, start, stop, s = 0, t = 0
         while s < own.n_spans and t < other.n_spans:
             start = max(ours[s].start, theirs[t].start)
             stop = min(ours[s].start + ours[s].count, theirs[t].start + theirs[t].count)
             for i in range(own.n_unknowns if start < stop else 0):
-                for j in range(i + 1 if own == other else other.n_unknowns):
-                    self.hessian.row(own.unknown + i)[other.unknown + j] += dot(
-                        a + i * a_step + (start - ours[s].start),
-                        b + j * b_step + (start - theirs[t].start), stop - start)
+                add_dots(a + i * a_step + (start - ours[s].start), b + (start - theirs[t].start),
+                         i + 1 if own == other else other.n_unknowns, b_step, stop - start,
+                         self.hessian.row(own.unknown + i) + other.unknown)
             if stop == ours[s].start + ours[s].count:
                 a, s = a + ours[s].count, s + 1
             else:

@@ -10,7 +10,7 @@ from copy import copy
 import numpy as np
 from scipy.linalg import eigh
 
-from sklearn_jointscreen._continuous.compiled import Panels
+from sklearn_jointscreen._continuous.compiled import Panels, SplineBasis
 from sklearn_jointscreen._continuous.dictionary import ContinuousDictionary
 from sklearn_jointscreen._continuous.peaks.roughness import Stiff
 from sklearn_jointscreen._continuous.peaks.stage import Stage
@@ -79,22 +79,23 @@ class Penalised(Footing):
         # In these terms the penalty shrinks each coefficient by itself.
         freedoms, mixes = eigh(gram, whole, check_finite=False)
         is_kept = freedoms > LEAST_FREEDOM
-        freedoms, self.mixes = np.minimum(freedoms[is_kept], 1), mixes[:, is_kept]
+        freedoms, self.mixes = np.minimum(freedoms[is_kept], 1), mixes[:, is_kept].copy()
         count, places = len(freedoms), self.atoms.places
-        basis = np.empty((count, samples.n + count))
-        basis[:, : samples.n] = (weighted @ self.mixes).T
-        basis[:, samples.n :] = np.diag(np.sqrt(1 - freedoms))
+        penalties = np.sqrt(1 - freedoms)
+        starts = np.searchsorted(weighted.indices[::4], np.arange(len(mixes) - 2)).astype(np.intc)
+        basis = SplineBasis(weighted.data.reshape(-1, 4).T.copy(), starts, self.mixes, penalties)
         self.atoms.panels = Panels(
             np.append(places, np.full(count, places[-1] + 1)),
             np.append(roots, np.zeros(count)),
             basis,
             True,
             None,
-            is_penalised=True,
         )
-        target = np.append(roots * (y - self.splines @ self.rest), np.zeros(count))
-        self.shares = basis @ target
-        self.target, self.n_terms = target - self.shares @ basis, round(freedoms.sum())
+        target = roots * (y - self.splines @ self.rest)
+        self.shares = (weighted.T @ target) @ self.mixes
+        target -= weighted @ (self.mixes @ self.shares)
+        self.target = np.append(target, -penalties * self.shares)
+        self.n_terms = round(freedoms.sum())
 
     def level(self, explained: Floats) -> Floats:
         return self.splines @ (self.rest + self.mixes @ (self.shares - explained))

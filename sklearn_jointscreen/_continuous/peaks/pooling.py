@@ -53,7 +53,7 @@ def pool_shapes(fit: PeakMoves, places: Floats, unit_variance: float) -> None:
 
 def _true_spreads(fit: PeakMoves, shapes: Floats, variances: Floats, least: Floats) -> Floats:
     """Return the variance of both coordinates among the peaks, less that of their errors."""
-    errors = np.diagonal(fit.covariances()[0], axis1=1, axis2=2)[:, 1 + FRACTION :]
+    errors = np.diagonal(fit.rough_covariances(), axis1=1, axis2=2)[:, 1 + FRACTION :]
     errors = np.minimum(np.minimum(errors, 1e100) * variances[:, np.newaxis], 1)
     errors[fit.rows[:, HELD] > 0, 1] = 0  # a peak whose asymmetry did not pay is symmetric
     weights = (errors + least) ** -2

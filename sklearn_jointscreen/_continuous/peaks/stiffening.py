@@ -96,7 +96,7 @@ def without_humps(scope: Scope, search: PeakSearch) -> PeakSearch:
     usual = np.interp(table["center"], reading.trace.x, reading.lines.usual * reading.spacing)
     if not (is_hump := table["fwhm"] > tuning.FAR_WIDER * usual).any():
         return search
-    errors = search.fit.covariances()[0][:, 0, 0] * search.unit_variance  # of log heights
+    errors = search.fit.rough_covariances()[:, 0, 0] * search.unit_variance  # of log heights
     # The error of a strong band is that of its shape, and says nothing of whether it is there.
     is_hump &= (errors * tuning.CLEAR * search.price > 1) & (rows[:, NOISE] > 1 / 2)
     return search.under(search.terms, rows[~is_hump]) if is_hump.any() else search

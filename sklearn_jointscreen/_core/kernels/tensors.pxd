@@ -2,10 +2,15 @@ cdef extern from "tensors.h" nogil:
     enum:
         PROXIES
         ACROSS
+        ROWS_TOGETHER
     void gather_on_nodes(const double* nodes, const double* signs, const double* x,
                          const double* weights, int count, double* out)
     void spread_from_nodes(const double* nodes, const double* signs, const double* x,
                            const double* values, int count, double* out)
+    void add_dots(const double* v, const double* rows, int n_rows, Py_ssize_t stride, int count,
+                  double* out)
+    void solve_side_by_side(const double* factor, const ptrdiff_t* base, const int* first,
+                            const double* inverse_diagonal, int start, int stop, double* sides)
     void atom_sums(const double* a, const double* rows, int n_rows, Py_ssize_t stride, int count,
                    double* out)
     void along_axis(const double* matrix, const double* tensor, int outer, int length, int inner,
