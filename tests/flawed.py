@@ -274,6 +274,14 @@ def wide_feet(rng):
     return Case(x, y + x / 10 + noise(rng, len(x)), truth, slack=0.03)
 
 
+def fluorescence(rng):
+    """Narrow lines stand on a taller hump, which fills x and is no peak of any shape."""
+    x = np.linspace(0, 100, rng.integers(1500, 2500))
+    y, truth = peaks(x, rng.uniform([8, 18, 30], [14, 26, 40]), 0.4, rng.uniform(100, 500, 3))
+    y += rng.uniform(600, 1500) * G(x, rng.uniform(45, 60), rng.uniform(35, 55))
+    return Case(x, y + 20 * np.sin(x / 6) + 2 * noise(rng, len(x)), truth)
+
+
 KINDS = {
     kind.__name__: kind
     for kind in (
@@ -281,6 +289,7 @@ KINDS = {
         *(uneven_noise, spike, clipped, giant, rounded, dips, windows, logarithmic, wide_range),
         *(two_places, rates, needles, on_a_slope, powder),
         *(scintillator, threshold_in_noise, interpolated, unlike_shapes, bent_wings, wide_feet),
+        fluorescence,
     )
 }
 

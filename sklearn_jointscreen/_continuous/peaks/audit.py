@@ -21,7 +21,7 @@ from sklearn_jointscreen._continuous.peaks.reading import Reading
 from sklearn_jointscreen._continuous.peaks.search import PeakSearch
 from sklearn_jointscreen._continuous.peaks.shapes import BuiltInShape, Parameters, Shape
 from sklearn_jointscreen._continuous.peaks.stage import Settings, Stage
-from sklearn_jointscreen._continuous.peaks.trace import Trace
+from sklearn_jointscreen._continuous.peaks.trace import Trace, middle
 from sklearn_jointscreen._continuous.space import CellScan
 from sklearn_jointscreen._types import Floats, Mask
 
@@ -104,6 +104,10 @@ def _missed_lines(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
     heights = np.abs(marks.heights)
     snr = heights * np.sqrt(marks.widths / 2) / reading.noise.deviations[marks.samples]
     is_worth = (snr > 2 * sqrt(search.price)) & (heights > reading.shape_errors[marks.samples] / 2)
+    # Nobody misses a maximum that is far lower than most lines, and lost beside the tallest.
+    is_worth &= heights > tuning.FLANK * min(
+        -middle(-heights), settings.shape_error * heights.max()
+    )
     if settings.n_peaks:
         is_worth &= heights * abs(reading.trace.unit) > 2 * np.abs(peaks["height"]).min(
             initial=np.inf

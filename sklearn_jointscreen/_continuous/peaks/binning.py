@@ -20,7 +20,8 @@ def in_bins(reading: Reading) -> Reading:
     is_start[1:] = np.diff(np.floor(bins - bins[main_line(trace.y)] + 1e-6)) > 0
     is_start[1:] |= np.diff(trace.x) > tuning.FAR_WIDER**2 * reading.spacing[1:]  # after a gap
     if envelope is not None:
-        is_start[envelope.steps] = True
+        # The samples on either side of a step stay single, so that its place is not lost.
+        is_start[np.add.outer(envelope.steps, [-1, 0, 1]).clip(0, n_samples - 1)] = True
     starts = np.flatnonzero(is_start)
     # A search of few samples is over before bins would pay for a second fit.
     if 2 * len(starts) > n_samples or n_samples < FEW_SAMPLES:

@@ -1,5 +1,7 @@
 """The baseline that a reading calls for, and the widest peaks that may stand on it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sklearn_jointscreen._continuous.peaks import tuning
@@ -12,10 +14,22 @@ from sklearn_jointscreen._continuous.peaks.stage import Settings
 from sklearn_jointscreen._types import Floats
 
 
+class FittedLines(NamedTuple):
+    """What a first fit has shown of the lines."""
+
+    total: Floats  # their sum at each sample
+    fraction: float = 1.0  # how much of a Lorentzian's tails they usually have
+
+    @property
+    def longest(self) -> float:
+        """The fraction that any one of them may have."""
+        return min(self.fraction + tuning.SHAPE_SPREAD, 1)
+
+
 def baseline_under(
-    reading: Reading, settings: Settings, peaks: Floats | None = None, is_curved: bool = False
+    reading: Reading, settings: Settings, fitted: FittedLines | None = None, is_curved: bool = False
 ) -> Baseline:
-    """Choose the baseline from the envelope, or from what some fitted ``peaks`` leave of y.
+    """Choose the baseline from the envelope, or from what some ``fitted`` lines leave of y.
 
     ``is_curved`` says that a fit has already ruled out a straight one.
     """
@@ -24,16 +38,16 @@ def baseline_under(
         assert isinstance(settings.baseline, Baseline)
         return settings.baseline
     floors = np.maximum(reading.shape_errors, envelope.errors)
-    if peaks is None:
+    if fitted is None:
         is_covered = lines.covering > 0
         curve = np.where(is_covered, envelope.values, trace.y)
         # An opening follows the lowest of the noise.
         floors += is_covered * tuning.CLEAR / 2 * noise.of_means(lines.usual / 2)
     else:
-        curve = trace.y - peaks
+        curve = trace.y - fitted.total
     means = local_means(trace.x, curve, noise.deviations**2, floors, envelope)
     least_degree = 0 if settings.baseline == "auto" and not is_curved else 3
-    if peaks is None and (reading.shape_errors > noise.deviations).any():
+    if fitted is None and (reading.shape_errors > noise.deviations).any():
         # The feet of strong lines hide much of the baseline. Only a fit can show it to be straight.
         least_degree = max(least_degree, 3 if envelope.may_bend else 1)
     baseline = stiffest_baseline(trace.x, means, envelope, least_degree)
@@ -41,13 +55,20 @@ def baseline_under(
         baseline = Bent(baseline.low, baseline.high, ())
     if not (isinstance(baseline, Bent) and settings.is_tempered):
         return baseline
+    # A bend is no evidence if tails could make it. Before a fit they may be a Lorentzian's.
     tails = _lorentzians(reading, means.x)
-    tie = _under_the_envelope(reading, envelope, means, tails)
-    if peaks is not None:
-        tails = np.maximum(tails, np.interp(means.x, trace.x, np.abs(peaks)))
-    # A bend is no evidence if tails could make it, and they may be as long as a Lorentzian's.
+    tie = _under_the_envelope(reading, envelope, means, tails, fitted)
+    if fitted is not None:
+        tails = np.maximum(
+            fitted.longest * tails, np.interp(means.x, trace.x, np.abs(fitted.total))
+        )
     means = means._replace(weights=1 / (1 / means.weights + (tails / 2) ** 2))
-    return stiffened(baseline, means, tie)
+    if fitted is None:
+        return stiffened(baseline, means, tie, tuning.STIFFNESS)
+    # Under a crowd the means say nothing of the bends, but the lowered envelope does.
+    weights = means.weights + tie.weights
+    means = means._replace(y=tie.y + (means.y - tie.y) * means.weights / weights, weights=weights)
+    return stiffened(baseline, means, tie, tuning.STIFFNESS / tuning.FIT_TRUST)
 
 
 def _lorentzians(reading: Reading, x: Floats) -> Floats:
@@ -58,10 +79,13 @@ def _lorentzians(reading: Reading, x: Floats) -> Floats:
     return total
 
 
-def _under_the_envelope(reading: Reading, envelope: Envelope, bins: Means, tails: Floats) -> Means:
+def _under_the_envelope(
+    reading: Reading, envelope: Envelope, bins: Means, tails: Floats, fitted: FittedLines | None
+) -> Means:
     """Return the envelope in some bins, with weights for how far the baseline may be from it.
 
     The tails lift it, it makes stairs under the lines on a slope, and it follows the lowest noise.
+    Once a fit has shown how long the tails are, their lift is taken off, and the tie is tighter.
     """
     lines, values, x = reading.lines, envelope.values, reading.trace.x
     samples = np.minimum(np.searchsorted(x, bins.x), len(x) - 1)
@@ -70,8 +94,12 @@ def _under_the_envelope(reading: Reading, envelope: Envelope, bins: Means, tails
     lifts = at_local_scales(opening, tails, sizes)
     beside = (samples + np.outer([-2, 0, 2], widths)).clip(0, len(x) - 1).astype(np.intp)
     noise = tuning.CLEAR * reading.noise.of_means(lines.usual / 2)[samples]
-    variances = lifts**2 + np.ptp(values[beside], axis=0) ** 2 + noise**2
-    return bins._replace(y=values[samples], weights=1 / variances)
+    variances = np.ptp(values[beside], axis=0) ** 2 + noise**2
+    if fitted is None:
+        return bins._replace(y=values[samples], weights=1 / (variances + lifts**2))
+    variances += (fitted.longest * lifts) ** 2
+    lowered = values[samples] - fitted.fraction * lifts
+    return bins._replace(y=lowered, weights=tuning.FIT_TRUST / variances)
 
 
 def widest_peaks(reading: Reading, baseline: Baseline) -> Floats:

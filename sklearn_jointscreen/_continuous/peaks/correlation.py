@@ -50,7 +50,12 @@ class LeftNoise:
         # Each fitted parameter has taken a stretch of the noise along. The estimate may also be low
         # because it rests on few independent samples, as Student's t allows for.
         taken = np.minimum(tuning.FITTED_STRETCH * (gains - 1) * n_fitted / n, 2)
-        few = 2 * tuning.FITTED_STRETCH * (1 + len(correlations)) / (n_trusted * share_left)
+        # A slow drift adds many lags, but they have no part in the noise of a narrow peak.
+        n_lags = np.minimum(
+            len(correlations),
+            EXTENTS + tuning.FITTED_STRETCH * (1 + 2 * correlations @ correlations),
+        )
+        few = 2 * tuning.FITTED_STRETCH * (1 + n_lags) / (n_trusted * share_left)
         self.for_errors = variance * gains * (1 + taken / 2)
         self.for_prices = np.minimum(variance * gains * (1 + taken) * (1 + few), most)
 

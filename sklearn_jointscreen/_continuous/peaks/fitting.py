@@ -29,6 +29,9 @@ def fit_peaks(scope: Scope) -> tuple[PeakSearch, bool]:
         terms = scope.terms(scope.reading, search.terms.baseline)
         _meet_constraints(search := scope.on_all_samples(search, terms))
     search, has_settled = settle(scope, search, settings.pools_shapes)
+    # With the weights that they now have, two peaks may have moved to one place.
+    if (merged := with_feet_merged(search)) is not search:
+        search, has_settled = settle(scope, merged, settings.pools_shapes)
     while (fewer := without_flukes(scope, search)) is not None:
         search, has_settled = settle(scope, fewer, settings.pools_shapes)
     return search, has_settled

@@ -245,6 +245,8 @@ def _is_background(marks: Landmarks, n_samples: int) -> Mask:
     narrow = _running_median(widths[is_bare])
     usual = np.minimum(np.interp(marks.places, marks.places[is_bare], narrow), 2 * middle(narrow))
     is_cut = (marks.places < 2 * marks.lefts) | (n_samples - marks.places < 2 * marks.rights)
+    # Fluorescence fills x, and so leaves no place where a baseline could show beside it.
+    is_cut |= (tuning.FAR_WIDER * widths > n_samples) & (widths > tuning.FAR_WIDER**2 * usual)
     # The tails of a line are a hump too, but not so wide a one.
     is_carrier = (marks.tallest_on >= heights) & (widths > 2 * tuning.FAR_WIDER * marks.width_on)
     is_like = (widths[:, None] > widths[is_carrier] / 2) & (

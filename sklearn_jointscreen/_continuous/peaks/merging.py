@@ -31,7 +31,9 @@ def with_feet_merged(search: PeakSearch) -> PeakSearch:
         if apart[line := apart.argmin()] > 1:
             continue
         merged, misfit = _as_one(search, {key: own[[line, foot]] for key, own in atoms.items()})
-        if misfit < search.settings.shape_error:
+        # Two peaks in one place are a line with a wide foot, and so may be twice as far off.
+        is_centred = abs(centers[line] - centers[foot]) < widths[[line, foot]].min() / 2
+        if misfit < search.settings.shape_error * (1 + is_centred):
             for key, values in atoms.items():
                 values[line] = merged[key][0]
             is_kept[foot], rows[line, COEF] = False, merged["coef"][0]

@@ -6,10 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import binary_opening, maximum_filter1d, median_filter, uniform_filter1d
-from scipy.signal import find_peaks
+from scipy.signal import find_peaks, peak_prominences, peak_widths
 
 from sklearn_jointscreen._continuous.peaks import tuning
-from sklearn_jointscreen._continuous.peaks.trace import least_deviation, middle, quantile
+from sklearn_jointscreen._continuous.peaks.trace import (
+    least_deviation,
+    main_line,
+    middle,
+    prominent_among,
+    quantile,
+)
 from sklearn_jointscreen._types import Floats
 
 ORDER = 4  # of the differences: a line of ten samples leaves them a thousandth of its height
@@ -209,10 +215,14 @@ def _wiggles(y: Floats, scales: Floats | None) -> Wiggles:
 
 def _tallest_maxima(y: Floats) -> tuple[float, float]:
     """Return the largest prominence, and the usual width of those that reach a good part of it."""
-    facts = find_peaks(y, prominence=tuning.LEAST_DEVIATION * np.ptp(y) + 1e-300, width=0)[1]
-    tallest = facts["prominences"].max(initial=0)
-    widths = facts["widths"][facts["prominences"] > tuning.FLANK * tallest]
-    return tallest, middle(widths) if len(widths) else 1.0
+    tops = find_peaks(y)[0]
+    if len(tops) == 0:
+        return 0.0, 1.0
+    tallest = float(peak_prominences(y, [main_line(y)])[0][0])
+    tops = prominent_among(y, tops, tuning.FLANK * tallest)
+    facts = peak_prominences(y, tops)
+    widths = peak_widths(y, tops, prominence_data=facts)[0][facts[0] > tuning.FLANK * tallest]
+    return tallest, middle(widths)
 
 
 def _along_x(variances: Floats, level: float, n_samples: int) -> Floats:

@@ -123,17 +123,17 @@ def _narrowest(lines: Lines, noise: Noise) -> Floats:
     return np.maximum(widths / tuning.FAR_WIDER, np.minimum(noise.length, widths / 2))
 
 
-def errors_of_shape(marks: Landmarks, sizes: Floats, noise: Noise) -> Floats:
+def errors_of_shape(marks: Landmarks, sizes: Floats, noise: Noise, power: int = 4) -> Floats:
     """Each line may be off by its entry in ``sizes``, for a few widths on either side.
 
-    Beyond that the error falls faster than the tail of any line, so that the far samples decide
-    how much of a tail there is.
+    Beyond that the error falls with this power of the distance. By default that is faster than
+    the tail of any line, so that the far samples decide how much of a tail there is.
     """
     errors, least = np.zeros(len(noise.deviations)), float(noise.deviations.min())
     reaches = tuning.FAR_WIDER / 2 * marks.widths
     for k in np.flatnonzero(sizes > least / 2):
-        place, far = marks.places[k], reaches[k] * (4 * sizes[k] / least) ** 0.25
+        place, far = marks.places[k], reaches[k] * (4 * sizes[k] / least) ** (1 / power)
         near = slice(max(int(place - far), 0), min(int(place + far) + 1, len(errors)))
         squares = np.square((np.arange(near.start, near.stop) - place) / reaches[k])
-        np.maximum(errors[near], sizes[k] / (1 + squares * squares), out=errors[near])
+        np.maximum(errors[near], sizes[k] / (1 + squares ** (power // 2)), out=errors[near])
     return errors

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from sklearn_jointscreen._continuous.peaks import tuning
 from sklearn_jointscreen._continuous.peaks.baselines import Bent
 from sklearn_jointscreen._continuous.peaks.knots import Means
 from sklearn_jointscreen._types import Floats
@@ -37,10 +36,11 @@ class Stiff(Bent):
         return Bent(self.low, self.high, self.knots)
 
 
-def stiffened(coarse: Bent, means: Means, envelope: Means) -> Stiff:
+def stiffened(coarse: Bent, means: Means, envelope: Means, stiffness: float) -> Stiff:
     """Halve the pieces of a spline, and let the means say how much it bends at each knot.
 
-    It is also tied to the ``envelope``, at the same places, or wide peaks would sink it.
+    It is also tied to the ``envelope``, at the same places, or wide peaks would sink it. A bend
+    costs ``stiffness`` times what the means suggest.
     """
     ends = np.unique([coarse.low, *coarse.knots, coarse.high])
     parts = 2 if len(ends) > 4 else 4
@@ -49,7 +49,7 @@ def stiffened(coarse: Bent, means: Means, envelope: Means) -> Stiff:
     bends = _second_derivatives(fine.all_knots())
     splines = fine.splines(means.x).toarray()
     variances, tied = _variances_of(bends, splines, means), splines.T * envelope.weights
-    penalty = tuning.STIFFNESS * bends.T @ (bends / variances[:, np.newaxis]) + tied @ splines
+    penalty = stiffness * bends.T @ (bends / variances[:, np.newaxis]) + tied @ splines
     rest = (
         envelope.y[0]
         + np.linalg.lstsq(penalty, tied @ (envelope.y - envelope.y[0]), rcond=1e-14)[0]

@@ -36,6 +36,7 @@ from sklearn_jointscreen._continuous.tuning import (
     HIDDEN_SHARE,
     LIKE_LENGTH,
     POLISH_STEPS,
+    ROUND_SHARE,
     SMALL_GROUP,
 )
 from sklearn_jointscreen._types import Floats
@@ -347,7 +348,7 @@ class PeakSearch(Search):
             self._polish()
 
     def _grow_once(self) -> bool:
-        has_grown = self._grow(tuning.PEAK_ROUND_SHARE, True)
+        has_grown = self._grow(ROUND_SHARE, True)
         self.peaks_left = self.fit.crowded
         return has_grown
 

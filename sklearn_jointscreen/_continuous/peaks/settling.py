@@ -80,7 +80,14 @@ def _errors_seen(scope: Scope, search: PeakSearch) -> Floats:
     )
     misfits = np.sqrt(np.where(squares > tuning.NOISE_MARGIN**2 * expected, squares, 0))
     sizes = np.minimum(misfits, search.reading.shape_errors[marks.samples])
-    return errors_of_shape(scope.reading.lines.marks, sizes, scope.reading.noise)
+    short, long = (
+        errors_of_shape(scope.reading.lines.marks, sizes, scope.reading.noise, power)
+        for power in (4, 2)
+    )
+    # A line whose top is off has tails that are off too, and they must not overrule its top. But
+    # where the search has found no tail, the far samples go on denying one.
+    tails = np.interp(scope.reading.trace.x, search.reading.trace.x, np.abs(search.peaks))
+    return np.clip(tails, short, np.maximum(short, long))
 
 
 def baseline_for(search: PeakSearch) -> Baseline:

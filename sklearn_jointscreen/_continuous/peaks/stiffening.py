@@ -1,17 +1,17 @@
 """Chooses the baseline again, now that the peaks are known, under the same noise."""
 
-from math import log
+from math import log, pi, sqrt
 
 import numpy as np
 
 from sklearn_jointscreen._continuous.mixture import AMPLITUDE, IS_LANDMARK, NOISE
 from sklearn_jointscreen._continuous.peaks import tuning
 from sklearn_jointscreen._continuous.peaks.baselines import Bent, Polynomial, Spline
-from sklearn_jointscreen._continuous.peaks.choosing import baseline_under
+from sklearn_jointscreen._continuous.peaks.choosing import FittedLines, baseline_under
 from sklearn_jointscreen._continuous.peaks.roughness import Stiff
 from sklearn_jointscreen._continuous.peaks.scope import Scope
 from sklearn_jointscreen._continuous.peaks.search import PeakSearch
-from sklearn_jointscreen._continuous.peaks.shapes import sum_of_peaks
+from sklearn_jointscreen._continuous.peaks.shapes import BuiltInShape, sum_of_peaks
 from sklearn_jointscreen._continuous.peaks.table import own_atoms
 from sklearn_jointscreen._types import Floats, Mask
 
@@ -22,11 +22,12 @@ def on_a_better_baseline(scope: Scope, search: PeakSearch, has_grown: bool) -> P
     rows, n_terms = search.fit.rows, baseline.n_terms(x)
     is_bend = _may_be_bends(scope, search)
     if is_bend.any() or isinstance(baseline, Bent):
-        peaks = search.peaks - _sum_of(search, is_bend)
-        chosen = baseline_under(reading, scope.settings, peaks)
+        fitted = FittedLines(search.peaks - _sum_of(search, is_bend), _usual_fraction(search))
+        chosen = baseline_under(reading, scope.settings, fitted)
         if is_bend.any() and chosen.n_terms(x) > n_terms:
             return search.under(scope.terms(reading, chosen), rows[~is_bend])
-        if isinstance(baseline, Bent) and (has_grown or chosen.n_terms(x) < n_terms):
+        is_dated = has_grown or isinstance(baseline, Stiff) or chosen.n_terms(x) < n_terms
+        if isinstance(baseline, Bent) and is_dated:
             search = search.under(scope.terms(reading, chosen))
     if n_terms > 1 and scope.settings.baseline != "spline" and _may_be_straight(search):
         search = _straightened(search)
@@ -36,6 +37,17 @@ def on_a_better_baseline(scope: Scope, search: PeakSearch, has_grown: bool) -> P
         chosen = baseline_under(reading, scope.settings, is_curved=True)
         return search.under(scope.terms(reading, chosen))
     return search
+
+
+def _usual_fraction(search: PeakSearch) -> float:
+    """Compare the areas with a Gaussian's and a Lorentzian's, so that any shape has a fraction."""
+    rows = search.fit.rows
+    if len(rows) == 0 or not isinstance(shape := search.settings.shape, BuiltInShape):
+        return 1.0
+    table = shape.measure(search.parameters, len(rows))
+    areas = table["area"] / shape.ratios.sum() / table["fwhm"]
+    usual = np.average(areas, weights=np.abs(rows[:, AMPLITUDE]))
+    return float(np.interp(usual, [sqrt(pi / log(16)), pi / 2], [0, 1]))
 
 
 def _straightened(search: PeakSearch) -> PeakSearch:

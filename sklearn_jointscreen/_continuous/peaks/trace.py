@@ -72,6 +72,22 @@ def main_line(y: Floats) -> int:
     return int(tops[(y - feet)[tops].argmax()]) if len(tops) else 0
 
 
+def prominent_among(y: Floats, tops: Indices, least: float) -> Indices:
+    """Drop the maxima from which a higher one is reached by a fall of less than ``least``.
+
+    Few are left, so it no longer matters that SciPy walks from each of them to its feet.
+    """
+    while len(tops) > 1:
+        heights, valleys = y[tops], np.minimum.reduceat(y, tops)[:-1]
+        is_shallow = np.minimum(heights[1:], heights[:-1]) - valleys < least
+        is_dropped = np.append(is_shallow & (heights[:-1] < heights[1:]), False)
+        is_dropped[1:] |= is_shallow & (heights[1:] < heights[:-1])
+        if not is_dropped.any():
+            break
+        tops = tops[~is_dropped]
+    return tops
+
+
 def middle(values: Floats) -> float:
     """Return the median, or the value above it, in a fraction of the time of NumPy's."""
     return quantile(values, 0.5)

@@ -25,14 +25,15 @@ FITTED_STRETCH = 4.0
 MOST_PIECES = 48
 # A spline pays this many times the usual price of a bend, since a wrong tail errs at many samples.
 STIFFNESS = 15.0
+# Once a fit has shown the tails, a spline's tie to the envelope counts this many times more, and
+# the price of its bends this many times less.
+FIT_TRUST = 3.5
 # The fractions of the peaks of one spectrum usually differ by this much.
-SHAPE_SPREAD = 0.12
+SHAPE_SPREAD = 0.07
 # By default a peak needs a squared signal-to-noise ratio of this plus 2 log(n_samples).
 SNR_MARGIN = 7.5
 # While peaks are being chosen, steps stop at a gain of this share of a typical price.
 PRICE_PRECISION = 0.005
-# A peak that gains less than this share of the best in its round waits for the next round.
-PEAK_ROUND_SHARE = 0.03
 # Overlapping peaks try exchanges only if shape_error is under this.
 EXCHANGE_ERROR = 0.03
 # No variance is under this many counts, or this share of the average count if that is less.

@@ -16,6 +16,7 @@ from sklearn_jointscreen._continuous.mixture import COEF
 from sklearn_jointscreen._continuous.peaks import tuning
 from sklearn_jointscreen._continuous.peaks.arguments import check_settings
 from sklearn_jointscreen._continuous.peaks.audit import of_fit
+from sklearn_jointscreen._continuous.peaks.correlation import LeftNoise
 from sklearn_jointscreen._continuous.peaks.fitting import fit_peaks
 from sklearn_jointscreen._continuous.peaks.flaws import find_flaws
 from sklearn_jointscreen._continuous.peaks.landmarks import find_landmarks
@@ -25,7 +26,7 @@ from sklearn_jointscreen._continuous.peaks.shapes import sum_of_peaks
 from sklearn_jointscreen._continuous.peaks.spectrum import make_trace, read_spectrum
 from sklearn_jointscreen._continuous.peaks.stage import Axis
 from sklearn_jointscreen._continuous.peaks.table import describe, own_atoms
-from sklearn_jointscreen._continuous.peaks.trace import main_line
+from sklearn_jointscreen._continuous.peaks.trace import main_line, prominent_among
 
 SAMPLES = np.arange(2000.0)
 
@@ -199,3 +200,36 @@ def test_a_line_that_has_left_part_of_its_area_in_the_residual_is_named():
     search.fit.start(rows, 0)
     (caveat,) = of_fit(search, describe(search, None, 1.0)[0])
     assert caveat.kind == "misfit" and abs(caveat.x - 700) < 2
+
+
+def test_no_prominent_maximum_is_dropped_and_few_others_are_left():
+    for seed in range(50):
+        y = np.round(np.random.default_rng(seed).normal(size=500).cumsum(), 1 + seed % 2 * 9)
+        left = prominent_among(y, find_peaks(y)[0], 4)
+        assert set(find_peaks(y, prominence=4)[0]) <= set(left) and len(left) < 30
+
+
+def test_a_step_keeps_its_place_when_the_search_is_in_bins():
+    for seed in range(6):
+        case = KINDS["scintillator"](np.random.default_rng(seed + 8))
+        first = np.flatnonzero(case.y)[0]
+        baseline = fit_of(case).predict_baseline(case.x)
+        assert np.abs(baseline[:first]).max() < 0.05 * case.y[first] < baseline[first] / 10
+
+
+def test_a_slow_drift_does_not_raise_the_price_of_a_narrow_peak():
+    values = noise(np.random.default_rng(0), 2000) + 0.4 * np.sin(SAMPLES / 300)
+    left = LeftNoise(values, np.zeros(2000), 4, 0, 100)
+    assert left.for_prices[0] < 1.5 * left.variances[0]
+
+
+def test_a_maximum_far_under_the_lines_needs_no_caveat_but_a_lone_one_does():
+    for heights, n_caveats in ([2000, 2000, 2000, 15], 0), ([2000, 0, 0, 15], 1):
+        y = G(SAMPLES[:, None], np.array([200, 500, 800, 1700]), 20) @ heights
+        y += noise(np.random.default_rng(0), 2000)
+        axis = Axis(check_settings(PeakFitter(), SAMPLES, False), SAMPLES, None)
+        reading = read_spectrum(axis, make_trace(axis, y, None), None)
+        search = fit_peaks(Scope(axis, reading, None))[0]
+        search = search.under(search.terms, search.fit.rows[search.parameters["center"] < 1000])
+        kinds = [caveat.kind for caveat in of_fit(search, describe(search, None, 1.0)[0])]
+        assert kinds.count("missed") == n_caveats

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_jointscreen._continuous.peaks.baselines import Baseline, Bent, Polynomial, Spline
-from sklearn_jointscreen._continuous.peaks.choosing import baseline_under, widest_peaks
+from sklearn_jointscreen._continuous.peaks.choosing import FittedLines, baseline_under, widest_peaks
 from sklearn_jointscreen._continuous.peaks.fitting import fit_peaks
 from sklearn_jointscreen._continuous.peaks.goodness import variances_between
 from sklearn_jointscreen._continuous.peaks.landmarks import means_over
@@ -100,7 +100,8 @@ class NamedFit:
 
     def _ground(self, peaks: Floats | None) -> Ground:
         """A chosen spline has few knots and pays nothing, as it does with ``n_peaks``."""
-        baseline = baseline_under(self.reading, self.settings._replace(n_peaks=1), peaks)
+        fitted = None if peaks is None else FittedLines(peaks)
+        baseline = baseline_under(self.reading, self.settings._replace(n_peaks=1), fitted)
         return Ground(self.axis, baseline)
 
     def _first_fit(self) -> tuple[Left, Floats]:
