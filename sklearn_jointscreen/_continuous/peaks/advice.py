@@ -28,6 +28,10 @@ ADVICE = {
         "Its spectrum may have drifted, and lack other lines. Align the spectra, or give each "
         "center a range.",
     ),
+    "strayed": (
+        "A peak has left its hint for the line of another",
+        "That line may need another shape. Give the peak a range of center, and one of fwhm.",
+    ),
     "misfit": (
         "The fit is off by far more than noise and shape_error allow",
         "Try another shape or baseline, or crop x.",

@@ -29,7 +29,7 @@ from sklearn_jointscreen._types import Floats, Mask
 class Caveat(NamedTuple):
     kind: str  # a key of ``advice.ADVICE``
     x: float = nan  # NaN if it concerns the whole spectrum
-    parameter: str = ""  # the one that is at the end of its range
+    parameter: str = ""  # the one that is at the end of its range, or the peak that has strayed
 
 
 def of_data(trace: Trace, flaws: Flaws, counting: Counting | None) -> list[Caveat]:

@@ -158,6 +158,9 @@ def test_no_start_is_needed(peaks, sign):
 
 
 @pytest.mark.parametrize("place", [80, 23])
+@pytest.mark.filterwarnings(
+    "ignore:A peak has left its hint.* in 1 of"
+)  # by chance, half of a line
 def test_an_absent_peak_has_an_area_near_zero_and_an_honest_error(place):
     y = line(X, 20, 3, 150)[:, None] + np.random.default_rng(1).standard_normal((500, 25))
     table = PeakFitter("gaussian", peaks=[20, place], baseline=0).fit(X, y).peaks_
@@ -332,3 +335,10 @@ def test_a_bad_option_is_named(options, message):
 def test_peaks_are_cloned_and_compared():
     fitter = PeakFitter(peaks=[Peak("a", near=1), Peak("b", gamma=Tied("a", factor=2))])
     assert clone(fitter).peaks == fitter.peaks != [Peak("a", near=1), Peak("b", gamma=Tied("a"))]
+
+
+def test_a_peak_that_leaves_its_hint_to_mend_another_line_is_named():
+    y = line(X, 40, 4, 2000) + line(X, 41, 9, 1500) + line(X, 47, 3, 30) + NOISE
+    with pytest.warns(UserWarning, match="left its hint.*'satellite'"):
+        fit = PeakFitter("gaussian", peaks=[40, Peak("satellite", near=46)], baseline=0).fit(X, y)
+    assert fit.caveats_["x"][fit.caveats_["kind"] == "strayed"] == pytest.approx([41], abs=1)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from known import line, optimum
 from numpy.testing import assert_allclose
+from scipy.stats import exponnorm
 from sklearn.exceptions import FitFailedWarning
 
 from sklearn_jointscreen import Peak, PeakFitter, Tied
@@ -215,3 +216,11 @@ def test_blocks_and_the_order_of_x_change_nothing(monkeypatch):
     for key in "area", "area_stderr", "center_stderr":
         assert_allclose(found.peaks_[key], wanted.peaks_[key], rtol=1e-4)
     assert_allclose(found.reduced_chi_square_, 1, atol=0.25)
+
+
+def test_a_line_of_another_shape_is_one_row_of_a_series():
+    x, rng = np.linspace(0, 100, 600), np.random.default_rng(0)
+    tailing = exponnorm.pdf(x, 1.2, 40, 1.5) + 0.03 * exponnorm.pdf(x, 6, 40, 1.5)
+    y = np.outer(tailing, rng.uniform(2e4, 2e5, 8)) + rng.standard_normal((600, 8))
+    assert len(PeakFitter().fit(x, y[:, 0]).peaks_["area"]) == 1
+    assert len(PeakFitter(common=("center", "fwhm")).fit(x, y).peaks_["area"]) == 8

@@ -109,6 +109,8 @@ def grown(left: Left, settings: Settings) -> Left:
             break
         best = windows.scores.argmax()
         fwhm = max(windows.lengths[best] * 0.8, settings.fwhm.low)
+        if request.n_peaks is None and _is_error_of_shape(left, windows.centers[best], fwhm):
+            break
         larger = with_found(joint, request.form.start(windows.centers[best], fwhm)[np.newaxis])
         if len(larger.own_and_common()[0]) >= left.n_samples.min():
             break
@@ -123,6 +125,20 @@ def grown(left: Left, settings: Settings) -> Left:
             break
         left = after
     return left
+
+
+def _is_error_of_shape(left: Left, place: float, length: float) -> bool:
+    """Say whether what a series has left at some place only grows with the peak that is there.
+
+    The search on the sum of the spectra has seen that too, and has found no peak in it.
+    """
+    joint, n_spectra = left.joint, len(left.residual)
+    near = np.abs(joint.ground.x - place) <= length / 2
+    residuals, peaks = (values[:, near].sum(axis=1) for values in (left.residual, left.peaks))
+    if n_spectra < 3 or residuals @ residuals > peaks @ peaks:
+        return False
+    explained = (residuals @ peaks) ** 2
+    return bool(explained > (1 - tuning.FLANK) * (residuals @ residuals) * (peaks @ peaks))
 
 
 class Prices(NamedTuple):
@@ -142,6 +158,8 @@ class Prices(NamedTuple):
             grams = (rows * left.weights_of(block)[:, np.newaxis]) @ rows.transpose(0, 2, 1)
             squares, areas = diagonals(grams), joint.slots[block][:, layout.areas]
             overlaps = (grams @ areas[:, :, np.newaxis])[:, :, 0] - squares * areas
+            # As in the search, a line that two peaks share may be off by a share of both.
+            overlaps = np.abs(overlaps) + np.minimum(np.abs(overlaps), squares * np.abs(areas))
             of_shape[block] = settings.shape_error**2 * overlaps**2 / np.maximum(squares, 1e-300)
         snr = settings.least_snr(joint.loss.y.size)
         # Each own unknown gains one, but an area that may not be negative only half the time.

@@ -19,6 +19,7 @@ from sklearn_jointscreen._continuous.peaks.named.errors import Described, descri
 from sklearn_jointscreen._continuous.peaks.named.joint import Joint
 from sklearn_jointscreen._continuous.peaks.named.left import Left
 from sklearn_jointscreen._continuous.peaks.named.others import found_peaks, free_names, with_only
+from sklearn_jointscreen._continuous.peaks.named.starts import hints_of
 from sklearn_jointscreen._continuous.peaks.reading import Reading
 from sklearn_jointscreen._continuous.peaks.shapes import Parameters
 from sklearn_jointscreen._continuous.peaks.spectrum import Spectrum
@@ -85,7 +86,9 @@ def results_of(
     joint, layout = left.joint, left.joint.layout
     described = describe(left)
     caveats = _of_residuals(left, settings, unnamed)
-    for spectrum, caveat in _at_ends(joint, described, settings):
+    for spectrum, caveat in _at_ends(joint, described, settings) + _strays(
+        joint, described, settings
+    ):
         caveats[spectrum].append(caveat)
     for spectrum in np.flatnonzero(~joint.has_settled).tolist():
         caveats[spectrum].append(Caveat("unsettled"))
@@ -159,3 +162,30 @@ def _at_ends(joint: Joint, described: Described, settings: Settings) -> list[tup
             for k, j in zip(*np.nonzero(is_too_wide), strict=True)
         ]
     return found
+
+
+def _strays(joint: Joint, described: Described, settings: Settings) -> list[tuple[int, Caveat]]:
+    """Find the clear peaks that have left their hint, and lie on the peak of another hint.
+
+    Such a one mends the shape of that line, and its own line goes to a neighbour or the baseline.
+    """
+    layout, table = joint.layout, described.peaks
+    hints = hints_of(layout)
+    hinted = np.flatnonzero(~np.isnan(hints))
+    if len(hinted) < 2:
+        return []
+    hints, centers, fwhms = hints[hinted], table["center"][:, hinted], table["fwhm"][:, hinted]
+    is_clear = table["snr"][:, hinted] > settings.least_snr(len(joint.ground.x))
+    # All the lines of a spectrum may have drifted together.
+    moves = np.abs(centers - hints)
+    drifts = np.take_along_axis(centers - hints, moves.argmin(axis=1)[:, np.newaxis], 1)
+    apart = np.abs((centers - drifts)[..., np.newaxis] - hints)
+    hosts = apart.argmin(axis=2)
+    its_center, its_fwhm = (np.take_along_axis(own, hosts, 1) for own in (centers, fwhms))
+    is_stray = is_clear & (np.diagonal(apart, axis1=1, axis2=2) > 2 * apart.min(axis=2))
+    is_stray &= np.abs(centers - its_center) < np.maximum(fwhms, its_fwhm) / 2
+    is_stray &= np.abs(hints - hints[hosts]) > np.minimum(fwhms, its_fwhm)
+    return [
+        (int(k), Caveat("strayed", centers[k, j], layout.wishes[hinted[j]].name))
+        for k, j in zip(*np.nonzero(is_stray), strict=True)
+    ]
