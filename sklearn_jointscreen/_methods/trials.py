@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from bisect import bisect, insort
 from collections.abc import Sequence
+from math import lgamma
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -41,6 +42,10 @@ class Scales(NamedTuple):
 
 
 _scale_of = attrgetter("scale")
+
+
+def log_choices(count: int, n_chosen: int) -> float:
+    return lgamma(count + 1) - lgamma(n_chosen + 1) - lgamma(count - n_chosen + 1)
 
 
 class Trials(ABC):
@@ -107,6 +112,10 @@ class Trials(ABC):
         if len(free := self.free_atoms(trial)) == 0:
             return 0.0
         return max(self.trace(trial, free) - self.sum_binds(trial), 0.0)
+
+    def log_supports(self, trial: Trial) -> float:
+        """Return the log of the number of supports of a trial's size."""
+        return log_choices(self.design.n_atoms, len(trial.atoms))
 
     def keep(self, trial: Trial) -> Trial:
         self.done = [other for other in self.done if other.scale != trial.scale]

@@ -52,6 +52,8 @@ FREEDOM_FACTOR = 1.25
 FREEDOM_MARGIN = 100
 # A fit with more degrees of freedom than this share of the samples leaves too few to judge it by.
 INTERPOLATING_SHARE = 0.9
+# A fit is better than another beyond chance if noise leaves so small a residual only this often.
+BY_CHANCE = 0.01
 # The trials of a path have at most this tol, since a loose one would blur where an atom enters.
 TRIAL_TOL = 1e-10
 # A unit atom depends on others if its squared distance from their span is under this.

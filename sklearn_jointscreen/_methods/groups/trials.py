@@ -19,7 +19,7 @@ from sklearn_jointscreen._methods.groups import tuning
 from sklearn_jointscreen._methods.groups.fit import GroupAnswer, GroupFit, largest_factor
 from sklearn_jointscreen._methods.groups.penalty import GroupPenalty
 from sklearn_jointscreen._methods.observed import Design, Observed
-from sklearn_jointscreen._methods.trials import Scales, Trial, Trials
+from sklearn_jointscreen._methods.trials import Scales, Trial, Trials, log_choices
 from sklearn_jointscreen._methods.tuning import LOWEST_L1, TRIAL_TOL
 from sklearn_jointscreen._types import Floats
 
@@ -123,6 +123,14 @@ class GroupTrials(Trials):
         steps = np.zeros(len(w))
         steps[free] = 1 / (self.design.squares(weights)[free] + bends * (1 - directions**2))
         return probed_freedom(self.design, weights, times, lambda v: steps * v)
+
+    def log_supports(self, trial: Trial) -> float:
+        """Whole groups enter, but under ``positive`` each may leave out any of its atoms."""
+        groups, w = self.groups.groups, trial.dense(self.design.size)
+        norms = groups.norms(w[np.newaxis, groups.atoms])
+        n_within = int(np.count_nonzero(groups.spread(norms)))
+        of_groups = log_choices(len(norms), int(np.count_nonzero(norms)))
+        return of_groups + log_choices(n_within, len(trial.atoms))
 
     def conclude(self, trial: Trial) -> Solutions:
         self.solver.start_at(trial.dense(self.design.size)[np.newaxis])

@@ -7,6 +7,7 @@ from math import exp, inf, log
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from sklearn_jointscreen._core.solve.compiled import Verdict
 from sklearn_jointscreen._methods import tuning
@@ -47,12 +48,36 @@ class Curve:
             return self._chosen(Verdict.CONVERGED)
         self._search()
         if self.criterion.needs_correction(self.best.freedom):
-            self.criterion = replace(self.criterion, is_corrected=True)
-            self.points = [self._point(trial, freedom) for trial, freedom, _ in self.points]
+            self._rescore(is_corrected=True)
             self._search()
+            # The correction also bars a true answer that has nearly as many atoms as samples.
+            if (barred := self._barred()) is not None:
+                self.points = [p for p in self.points if p.trial.scale >= barred.trial.scale]
+                self._rescore(is_corrected=False)
+                return self._chosen(Verdict.CONVERGED)
         return self._chosen(
             verdict_at_ends([p.score for p in self.points if p.score < inf] or [inf])
         )
+
+    def _rescore(self, is_corrected: bool) -> None:
+        self.criterion = replace(self.criterion, is_corrected=is_corrected)
+        self.points = [self._point(trial, freedom) for trial, freedom, _ in self.points]
+
+    def _barred(self) -> ScoredTrial | None:
+        """Return the trial of the least alpha that predicts better than the best, beyond chance.
+
+        GCV judges that, since it has a floor where AIC has none. But it rests on the few samples
+        that a fit leaves free, and it flatters a support that was chosen among many.
+        """
+        gcv, n = replace(self.criterion, name="gcv", is_corrected=False), self.criterion.n_samples
+        limit = gcv.score(self.best.trial.loss, self.best.freedom)
+        for point in self.points:
+            if point.trial.solved and (score := gcv.score(point.trial.loss, point.freedom)) < limit:
+                half = (n - gcv.fixed_freedom - point.freedom) / 2
+                margin = n * log(half / gammaincinv(half, tuning.BY_CHANCE))
+                if score + margin + self.trials.log_supports(point.trial) < limit:
+                    return point
+        return None
 
     def _chosen(self, verdict: Verdict) -> Chosen:
         shown = [point for point in reversed(self.points) if point.score < inf] or [self.best]

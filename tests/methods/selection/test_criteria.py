@@ -21,7 +21,7 @@ from smoothing import (
     stacked_nnls,
 )
 
-from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso
+from sklearn_jointscreen import JointScreeningCoder, JointScreeningGroupLasso, JointScreeningLasso
 from sklearn_jointscreen._core.plan.route import forcing
 from sklearn_jointscreen.operators import Convolution
 from sklearn_jointscreen.plotting import CriterionDisplay
@@ -228,3 +228,22 @@ def test_a_criterion_that_cannot_work_is_refused(options, message):
 @pytest.mark.parametrize("options", [{}, {"smoothness": None, "l1_ratio": 1}, {"loss": "poisson"}])
 def test_a_signal_of_zeros_gets_zeros(options):
     assert not smooth(**options).fit(blurred(0)[0], np.zeros(60)).coef_.any()
+
+
+@pytest.mark.parametrize("name", ["aic", "bic"])
+def test_a_true_support_of_nearly_all_the_samples_is_not_barred(name):
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        X, w = rng.normal(size=(40, 36)), np.append(rng.uniform(0.5, 1.5, 30), np.zeros(6))
+        model = JointScreeningLasso(criterion=name, positive=False)
+        model.fit(X, X @ w + 0.05 * rng.normal(size=40))
+        assert np.linalg.norm(model.coef_ - w) < 0.15 * np.linalg.norm(w)
+        assert np.count_nonzero(model.fit(X, 3 * X[:, 0] + rng.normal(size=40)).coef_) < 20
+
+
+def test_bic_keeps_a_true_group_of_most_of_the_samples():
+    rng = np.random.default_rng(0)
+    X, w = rng.normal(size=(100, 300)), np.append(rng.uniform(0.5, 1.5, 75), np.zeros(225))
+    model = JointScreeningGroupLasso(75, criterion="bic", positive=False)
+    model.fit(X, X @ w + 0.5 * rng.normal(size=100))
+    assert np.linalg.norm(model.coef_ - w) < 0.6 * np.linalg.norm(w)
