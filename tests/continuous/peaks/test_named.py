@@ -1,5 +1,7 @@
 """Peaks that the user names, against SciPy's and lmfit's fits from the truth."""
 
+import warnings
+
 import lines
 import numpy as np
 import pytest
@@ -158,12 +160,12 @@ def test_no_start_is_needed(peaks, sign):
 
 
 @pytest.mark.parametrize("place", [80, 23])
-@pytest.mark.filterwarnings(
-    "ignore:A peak has left its hint.* in 1 of"
-)  # by chance, half of a line
 def test_an_absent_peak_has_an_area_near_zero_and_an_honest_error(place):
     y = line(X, 20, 3, 150)[:, None] + np.random.default_rng(1).standard_normal((500, 25))
-    table = PeakFitter("gaussian", peaks=[20, place], baseline=0).fit(X, y).peaks_
+    with warnings.catch_warnings():
+        # By chance the absent peak takes half of the line beside it in one spectrum.
+        warnings.filterwarnings("ignore", "A peak has left its hint .* in 1 of")
+        table = PeakFitter("gaussian", peaks=[20, place], baseline=0).fit(X, y).peaks_
     areas, errors = table["area"][1::2], table["area_stderr"][1::2]
     assert np.mean(areas < 2 * errors) > 0.85 and np.median(errors) < 2 and np.median(areas) < 1
     assert np.mean(np.isinf(table["center_stderr"][1::2])) > 0.85
