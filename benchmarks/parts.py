@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from benchmarks import counts, deconvolution, groups, small, smoothness, supports
+from benchmarks import counts, deconvolution, groups, images, small, smoothness, supports
 from benchmarks.timing import Patience, Row, in_turns
 from benchmarks.workloads import load, mixtures
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso, joint_lasso_path, nnls
@@ -195,6 +195,12 @@ PARTS = {
     ),
     "flat": Part('a plain pass, for `one_by_one` signals; `screening="standard"` names it'),
     "products": Part("a scan that rests on no norm; right answers on operators need it"),
+    "cells": Part(
+        "joint tests on a finer grid; the screening statistics show them",
+        "60 molecules, counts",
+        lambda: partial(images.molecule_model().fit, *images.molecule_frame(60)[:2], background=10),
+        {"scanner": "products"},
+    ),
     "dome": Part("the paper's dome test; `screening=` names it"),
     "sphere": Part("the paper's sphere test; `screening=` names it"),
     "subspace": Part(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sklearn_jointscreen._api.arguments import Arguments
+from sklearn_jointscreen._api.convolution import check_convolution
 from sklearn_jointscreen._api.entry import Setup
 from sklearn_jointscreen._api.problem import Problem
 from sklearn_jointscreen._api.rows import check_rows
@@ -173,6 +174,8 @@ def _solve_many(A: Any, B: Floats, sweeps: int) -> tuple[Floats, Floats]:
         return np.zeros((n_atoms, n_signals)), np.linalg.norm(B, axis=0)
     check_dense_size(n_signals, n_atoms, FLOAT)
     if (source := as_source(A)) is not None:
+        check()
+        check_convolution(A, B)
         atoms = source.measure(np.zeros(len(B)), None, False).atoms
     else:
         atoms = measure(as_columns(check_matrix(A), "A"), np.zeros(len(B)), None, "A").atoms

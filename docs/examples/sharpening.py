@@ -22,7 +22,7 @@ noise = 0.002 * np.random.default_rng(0).standard_normal(sky.size)
 y = blur @ (sky - background).ravel() + background + noise
 
 model = JointScreeningLasso(alpha=1e-7, l1_ratio=0.7).fit(blur, y)
-found = model.coef_.reshape(sky.shape) + model.intercept_
+found = blur.image(model.coef_) + model.intercept_
 
 used = f"{np.count_nonzero(model.coef_):,} pixels used"
 images = {"blurred, with noise": y.reshape(sky.shape), used: found, "before the blur": sky}

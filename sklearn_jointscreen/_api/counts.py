@@ -40,11 +40,11 @@ def check_atoms(X: Any, name: str) -> Any:
     What is not finite is left for the first pass to refuse.
     """
     if isinstance(X, Blur):
-        if X.kernel.min() >= 0:
+        if X.kernels.min() >= 0:
             return X
-        if (kernel := without_rounding(X.kernel, None)).min() < 0:
+        if (kernels := without_rounding(X.kernels, None)).min() < 0:
             raise ValueError("loss='poisson' needs nonnegative atoms, but the kernel is negative.")
-        return X.with_kernel(kernel)
+        return X.with_kernels(kernels)
     if isinstance(X, Source):
         raise ValueError(
             f"loss='poisson' needs the entries of {name}, to know that none is negative. Pass an "

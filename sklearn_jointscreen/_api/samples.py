@@ -71,7 +71,7 @@ def grid_of_atoms(X: Any) -> tuple[int, ...] | None:
     """Return the shape of the images that an operator takes, if it says so."""
     if not is_operator(X):
         return None
-    shape = getattr(X, "image_shape", getattr(X, "dims", None))  # ours, and PyLops'
+    shape = getattr(X, "scene_shape", getattr(X, "dims", None))  # ours, and PyLops'
     return tuple(map(int, shape)) if shape is not None and prod(shape) == X.shape[1] else None
 
 

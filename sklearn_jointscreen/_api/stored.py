@@ -25,7 +25,7 @@ from sklearn_jointscreen._methods.smooth.plan import Smoothing, SmoothPlan
 from sklearn_jointscreen._methods.smooth.roughness import roughness_from_state
 
 #: Raise this when the state changes, and migrate older states here.
-FORMAT_VERSION = 10
+FORMAT_VERSION = 11
 # The keys of a stored plan, beside "atoms"; and those of its "dictionary".
 PLAN = "screening", "index", "gram", "gram_is_given", "partial_gram", "orthogonal"
 MOMENTS = "centred", "intercept", "means", "norms", "precision", "atom_cost"

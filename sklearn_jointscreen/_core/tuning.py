@@ -23,10 +23,15 @@ INDEX_READ = 6
 SPARSE_ENTRY = 5
 # A pass over packed atoms is this many times faster than a plain one.
 PACKED_GAIN = 6
+# The atoms of a cell are bounded by so many directions that what those leave out adds at most this
+# many deviations of the noise to a product.
+CELL_SLACK = 1.0
 # A filter by Fourier transforms takes as long as this many multiply-adds, for each n log n.
 TRANSFORM_COST = 5
 # Calling it takes as long as this many more.
 TRANSFORM_CALL = 50_000
+# A multiply-add on the overlap of two atoms takes as long as this many in a product of matrices.
+PAIR_COST = 8
 # Each row of a kernel that is read directly costs as much as this many further entries.
 ROW_LATENCY = 20
 # For the same work, a product of two matrices is this many times faster than one with a vector.

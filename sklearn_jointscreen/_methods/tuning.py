@@ -127,3 +127,5 @@ MISSES_TRIED = 4
 DOUBTED_PRICE = 0.3
 # A sum of squared errors under this share of |y|^2 is the rounding of a Gram matrix.
 EXACT_LOSS = 1e-13
+# If this share of an image is free, its bounds are taken to have no part in REML.
+MOSTLY_FREE = 0.65

@@ -130,6 +130,12 @@ def test_a_stored_convolution_still_blurs(version):
     image = signal.convolve(sources, stored["kernel"], "same").ravel()
     assert_allclose(blur @ sources.ravel(), image, atol=1e-12)
     assert_allclose(model.predict(blur), clone(model).fit(blur, image).predict(blur), atol=1e-6)
+    assert (blur.edges, blur.upsample, blur.origin) == ("dark", (1, 1), (1, 1))
+    if version >= 11:
+        finer, scene = stored["finer"], np.arange(72.0).reshape(8, 9)
+        blocks = signal.convolve(scene, stored["kernel"], "valid").reshape(3, 2, 2, 3)
+        assert_allclose(finer @ scene.ravel(), blocks.sum(axis=(1, 3)).ravel())
+        assert_allclose(finer.image(scene.ravel()), scene[2:, 2:8])
 
 
 def test_every_class_that_users_store_is_in_a_sample_of_this_format():

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import dask.array as da
 import numpy as np
 import oracle
+from scenes import matrix_of
 from scipy import sparse
 from scipy.linalg import toeplitz
 from scipy.sparse.linalg import aslinearoperator
@@ -24,6 +25,7 @@ class Design(NamedTuple):
     share: float = 0.1  # the penalty over the least that leaves every coefficient zero
     wrap: Callable | None = None  # makes the X that is passed, if that is no matrix
     is_large: bool = False  # then only the pairs that keep its route are tried
+    may_cancel: bool = False  # with both signs and no penalty, an exact fit may have huge entries
 
 
 def clustered(n, p, spread=0.5):
@@ -60,6 +62,7 @@ def unequal(rng):
     return rng.random((10, 30)) * np.where(np.arange(30) < 8, 1, 300)
 
 
+FINER = Convolution(KERNEL, 30, edges="open", upsample=2)
 DESIGNS = {
     "wide": Design(
         clustered(16, 50),
@@ -103,6 +106,15 @@ DESIGNS = {
         "ProductScanner Race Neighbourhoods",
         0.01,
         lambda X: Convolution(KERNEL, len(X)),
+    ),
+    "finer grid": Design(
+        lambda rng: matrix_of(FINER),
+        2,
+        "lasso path nnls",
+        "CellScanner",
+        0.1,
+        lambda X: FINER,
+        may_cancel=True,
     ),
     "operator": Design(gaussian(20, 40), 2, "lasso nnls", "CopiedSet", wrap=aslinearoperator),
     "large operator": Design(

@@ -32,6 +32,8 @@ def is_excused(cause, setting):
     # With no penalty, the optimum on like atoms may cancel in more digits than its type has.
     case = setting.case
     unpenalised = setting.strength == 0 or case["sparsity"] in ("refit", "noise_level")
+    if "numerically dependent" in cause:
+        return setting.design.may_cancel and setting.strength == 0 and not case["positive"]
     return "float32 cannot hold" in cause and unpenalised
 
 

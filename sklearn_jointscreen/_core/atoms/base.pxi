@@ -97,6 +97,14 @@ cdef class Atoms:
                      Py_ssize_t n_rows, double* out) noexcept nogil:
         """Copy some rows of some atoms, one atom after another."""
 
+    cdef int weighted_gram(self, const int* listed, int count, const double* weights, double* gram,
+                           int ld) except -1 nogil:
+        """Write the products of uncentred atoms under weights, each with those listed before it.
+
+        Return False instead, unless ``costs.pair`` is finite.
+        """
+        return False
+
     cdef int extend_gram(self, const int* listed, int known, int count, const double* y,
                          double* gram, int ld, double* targets) except -1 nogil:
         """Fill in the Gram matrix, and the products with y, past the ``known`` atoms."""

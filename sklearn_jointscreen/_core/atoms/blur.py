@@ -17,26 +17,51 @@ from sklearn_jointscreen._types import EPSILON, Floats
 
 
 class Blur(Source):
-    """An image of three dimensions. Atom j is ``kernel``, with its corner at pixel j + offsets."""
+    """A scene, and the image that is measured of it. Both have three dimensions.
+
+    Along each axis a pixel of the image has ``steps`` of the scene, which make up a *cell*. An
+    atom's place in its cell is its *phase*, and ``kernels`` has the image of each phase. That of an
+    atom in cell q has its corner at pixel q + offsets.
+    """
 
     roots: Floats | None  # the square roots of the pixels' weights
 
-    def __init__(self, kernel: Floats, sides: tuple[int, ...]) -> None:
-        self.sides = (1,) * (3 - len(sides)) + sides
-        self.shape, self.roots = (prod(sides), prod(sides)), None
-        self.kernel, self.offsets = _trimmed(kernel[(None,) * (3 - len(sides))], self.sides)
+    def __init__(
+        self,
+        kernel: Floats,
+        sides: tuple[int, ...],
+        origin: tuple[int, ...],
+        steps: tuple[int, ...],
+        is_open: bool,
+    ) -> None:
+        """The kernel and its ``origin`` are on the grid of the scene."""
+        ones, kernel = (1,) * (3 - len(sides)), kernel[(None,) * (3 - len(sides))]
+        self.sides, self.steps, self.is_open = ones + sides, ones + steps, is_open
+        sizes, middles = np.array(kernel.shape), np.append([0] * len(ones), origin).astype(int)
+        #: The pixels of the scene that lie before the image, along each axis.
+        self.margins = tuple((is_open * (sizes - 1 - middles)).tolist())
+        self.scene = tuple((np.multiply(self.sides, self.steps) + is_open * (sizes - 1)).tolist())
+        self.cells = tuple(
+            -(-side // step) for side, step in zip(self.scene, self.steps, strict=True)
+        )
+        self.shape, self.roots = (prod(self.sides), prod(self.scene)), None
+        kernels, offsets = _by_phase(kernel, (middles + self.margins).tolist(), self.steps)
+        self.kernels, self.offsets = _trimmed(kernels, offsets, self.cells, self.sides)
+        self.widths = self.kernels.shape[1:]
+        ends = zip(self.sides, self.cells, self.offsets, self.widths, strict=True)
         self.lengths = [
-            fft.next_fast_len(side + max(-offset, offset + width - 1), True)
-            for side, offset, width in zip(self.sides, self.offsets, self.kernel.shape, strict=True)
+            fft.next_fast_len(max(side, count, side - offset, count + offset + width - 1), True)
+            for side, count, offset, width in ends
         ]
-        size = prod(self.lengths)
-        self.transform_cost = tuning.TRANSFORM_COST * size * log2(size + 1)
+        size, n_transforms = prod(self.lengths), (1 + len(self.kernels)) / 2
+        self.transform_cost = tuning.TRANSFORM_COST * n_transforms * size * log2(size + 1)
+        self.axes = [axis - 3 for axis, length in enumerate(self.lengths) if length > 1] or [-1]
 
-    def with_kernel(self, kernel: Floats) -> "Blur":
-        """Return the same with other entries in its kernel."""
+    def with_kernels(self, kernels: Floats) -> "Blur":
+        """Return the same with other entries in its kernels."""
         other = copy(self)
-        other.kernel = kernel
-        vars(other).pop("spectrum", None)
+        other.kernels = kernels
+        vars(other).pop("spectra", None)
         return other
 
     @property
@@ -45,39 +70,67 @@ class Blur(Source):
 
         Each of the three errs by under 4 roundings for each halving of its length.
         """
-        largest = np.abs(self.kernel).sum() * (1 if self.roots is None else self.roots.max())
+        largest = np.linalg.norm(np.abs(self.kernels).sum(axis=(1, 2, 3)))
+        largest *= 1 if self.roots is None else self.roots.max()
         return float(12 * log2(2 * prod(self.lengths)) * EPSILON * largest)
 
     @cached_property
-    def spectrum(self) -> NDArray[np.complex128]:
-        placed = np.zeros(self.lengths)
-        places = zip(self.offsets, self.kernel.shape, self.lengths, strict=True)
-        placed[np.ix_(*(np.arange(o, o + k) % length for o, k, length in places))] = self.kernel
-        return fft.rfftn(np.atleast_1d(placed.squeeze()))
+    def spectra(self) -> NDArray[np.complex128]:
+        placed = np.zeros((len(self.kernels), *self.lengths))
+        places = zip(self.offsets, self.widths, self.lengths, strict=True)
+        corners = np.ix_(*(np.arange(o, o + k) % length for o, k, length in places))
+        placed[(slice(None), *corners)] = self.kernels
+        return self._waves(placed)
 
-    def _filter(self, image: Floats, transposed: bool) -> Floats:
-        axes = [axis for axis, side in enumerate(self.sides) if side > 1] or [2]
-        sides, lengths = [self.sides[a] for a in axes], [self.lengths[a] for a in axes]
-        spectrum = fft.rfftn(image.reshape(sides), lengths)
-        spectrum *= self.spectrum.conj() if transposed else self.spectrum
-        return fft.irfftn(spectrum, lengths, overwrite_x=True)[tuple(map(slice, sides))].ravel()
+    def _waves(self, images: Floats) -> Any:
+        return fft.rfftn(images, [self.lengths[axis] for axis in self.axes], self.axes)
+
+    def _images(self, waves: Any, sides: tuple[int, ...]) -> Floats:
+        lengths = [self.lengths[axis] for axis in self.axes]
+        return fft.irfftn(waves, lengths, self.axes, overwrite_x=True)[(..., *map(slice, sides))]
+
+    def _split(self, w: Floats) -> Floats:
+        """Return a value for each cell, for each phase in turn."""
+        scene = w.reshape(self.scene)
+        if any(missing := np.multiply(self.cells, self.steps) - self.scene):
+            scene = np.pad(scene, [(0, count) for count in missing])
+        blocks = scene.reshape(np.column_stack([self.cells, self.steps]).ravel())
+        return blocks.transpose(1, 3, 5, 0, 2, 4).reshape(-1, *self.cells)
+
+    def _joined(self, phases: Floats) -> Floats:
+        blocks = phases.reshape(*self.steps, *self.cells).transpose(3, 0, 4, 1, 5, 2)
+        scene = blocks.reshape(np.multiply(self.cells, self.steps))
+        return scene[tuple(map(slice, self.scene))].ravel()
+
+    def kernel_of_a_pixel(self) -> Floats:
+        """Return what one pixel of the image takes from each pixel of the scene near it."""
+        blocks = self.kernels[:, ::-1, ::-1, ::-1].reshape(*self.steps, *self.widths)
+        return blocks.transpose(3, 0, 4, 1, 5, 2).reshape(np.multiply(self.steps, self.widths))
 
     def apply(self, w: Floats) -> Floats:
-        image = self._filter(w, False)
+        waves = self._waves(self._split(w))
+        waves *= self.spectra
+        image = self._images(waves[0] if len(waves) == 1 else waves.sum(axis=0), self.sides).ravel()
         return image if self.roots is None else image * self.roots
 
     def transpose(self, v: Floats) -> Floats:
-        return self._filter(v if self.roots is None else v * self.roots, True)
+        return self._joined(self.products_by_cell(v))
+
+    def products_by_cell(self, v: Floats) -> Floats:
+        """Return the product of v with each of the kernels, placed at each cell."""
+        waves = self._waves((v if self.roots is None else v * self.roots).reshape(self.sides))
+        return self._images(self.spectra.conj() * waves, self.cells)
 
     def predict(self, coef: NDArray[Any]) -> Floats:
         return np.column_stack([self.apply(w.astype(np.float64)) for w in coef.T])
 
     def measure(self, probe: Floats, roots: Floats | None, centre: bool) -> Measured:
-        own, n = copy(self), self.shape[0]
-        own.roots, own.spectrum = roots, self.spectrum
+        own, (n, p) = copy(self), self.shape
+        own.roots, own.spectra = roots, self.spectra
         intercept = (np.ones(n) if roots is None else roots) if centre else None
-        precision, cost = (n + 8) * EPSILON, float(min(self.kernel.size, n))
-        moments = Moments(centre, intercept, np.zeros(n), np.zeros(n), precision, cost)
+        # A transform sums over the phases too, and this precision lets it serve them.
+        precision, cost = (n * len(self.kernels) + 8) * EPSILON, float(min(prod(self.widths), n))
+        moments = Moments(centre, intercept, np.zeros(p), np.zeros(p), precision, cost)
         raw, sums = ConvolvedAtoms(own, moments).sum_up()
         squares = raw
         if intercept is not None:
@@ -86,25 +139,44 @@ class Blur(Source):
             for atom in np.flatnonzero(squares < raw / tuning.IMPLICIT_MEAN):  # it has cancelled
                 squares[atom] = np.sum(unmeasured.rows(np.array([atom], np.intc)) ** 2)
             squares[squares < raw * (4 * n * EPSILON) ** 2] = 0  # constant, but for rounding
-            precision *= np.divide(raw, squares, np.ones(n), where=squares > 0).max()
+            precision *= np.divide(raw, squares, np.ones(p), where=squares > 0).max()
         atoms = ConvolvedAtoms(own, moments._replace(norms=np.sqrt(squares), precision=precision))
         return Measured(atoms, atoms.correlate(probe), None)
 
 
-def _trimmed(kernel: Floats, sides: tuple[int, ...]) -> tuple[Floats, list[int]]:
-    """Drop the slices that never meet the image, and the outer ones that are lost in rounding."""
+def _by_phase(
+    kernel: Floats, origin: list[int], steps: tuple[int, ...]
+) -> tuple[Floats, list[int]]:
+    """Return the image of a source at each place in a cell, and the offsets of their corner."""
     offsets = []
-    for axis, side in enumerate(sides):
-        middle = (kernel.shape[axis] - 1) // 2
-        first = max(0, middle - side + 1)
-        kernel = kernel.take(range(first, min(kernel.shape[axis], middle + side)), axis)
-        offsets.append(first - middle)
-    least = np.abs(kernel).max() * EPSILON / 32
+    for axis, (middle, step) in enumerate(zip(origin, steps, strict=True)):
+        # The entries before the origin are filled up to whole pixels.
+        before, lines = -middle % step, np.moveaxis(kernel, axis - 3, -1)
+        size = lines.shape[-1]
+        shifted = np.zeros((step, *lines.shape[:-1], -(-(before + size + step - 1) // step) * step))
+        for phase in range(step):
+            shifted[phase, ..., before + phase : before + phase + size] = lines
+        summed = shifted.reshape(*shifted.shape[:-1], -1, step).sum(axis=-1)
+        kernel = np.moveaxis(np.moveaxis(summed, -1, axis - 3), 0, axis)
+        offsets.append(-((middle + before) // step))
+    return kernel.reshape(-1, *kernel.shape[3:]), offsets
+
+
+def _trimmed(
+    kernels: Floats, offsets: list[int], cells: tuple[int, ...], sides: tuple[int, ...]
+) -> tuple[Floats, list[int]]:
+    """Drop the slices that never meet the image, and the outer ones that are lost in rounding."""
+    offsets = offsets.copy()
+    for axis, (count, side) in enumerate(zip(cells, sides, strict=True)):
+        first, stop = max(0, 1 - count - offsets[axis]), side - offsets[axis]
+        kernels = kernels.take(range(first, min(kernels.shape[1 + axis], stop)), 1 + axis)
+        offsets[axis] += first
+    least = np.abs(kernels).max() * EPSILON / 32
     if least == 0:
-        return np.zeros((1, 1, 1)), [0, 0, 0]
+        return np.zeros((len(kernels), 1, 1, 1)), [0, 0, 0]
     for axis in range(3):
-        sizes = np.abs(kernel).sum(axis=tuple({0, 1, 2} - {axis}))
+        sizes = np.abs(kernels).sum(axis=tuple({0, 1, 2, 3} - {1 + axis}))
         kept = np.flatnonzero((sizes.cumsum() >= least) & (sizes[::-1].cumsum()[::-1] >= least))
-        kernel = kernel.take(kept, axis)
+        kernels = kernels.take(kept, 1 + axis)
         offsets[axis] += int(kept[0])
-    return np.ascontiguousarray(kernel), offsets
+    return np.ascontiguousarray(kernels), offsets

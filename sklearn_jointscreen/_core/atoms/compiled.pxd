@@ -48,6 +48,8 @@ cdef class Atoms:
                      Py_ssize_t n_rows, double* out) noexcept nogil
     cdef int extend_gram(self, const int* listed, int known, int count, const double* y,
                          double* gram, int ld, double* targets) except -1 nogil
+    cdef int weighted_gram(self, const int* listed, int count, const double* weights, double* gram,
+                           int ld) except -1 nogil
     cdef double cost(self, Py_ssize_t j) noexcept nogil
     cdef void fail(self, error) noexcept
     cdef int tick(self, double work) except -1 nogil

@@ -34,5 +34,11 @@ class Costs(NamedTuple):
     sparse_gram: float = inf
     #: The passes that it takes to list which atoms of a working set overlap, with their products.
     overlaps: float = inf
+    #: The multiply-adds on dense atoms that the product of two atoms takes on average, where it is
+    #: found from their overlap and is cheaper than a product of dense copies.
+    pair: float = inf
+    #: How many atoms one bound covers without an index. On a grid that is finer than its image,
+    #: those of a cell share one.
+    cell: int = 1
     #: The passes that it takes to update the residual and correlate it in one reading of X.
     fused_step: float = inf

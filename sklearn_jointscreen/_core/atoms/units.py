@@ -29,7 +29,7 @@ def in_unit(atoms: Atoms, exponent: int) -> Atoms:
     if isinstance(X, External):
         return ExternalAtoms(_Multiple(X, factor), moments)
     if isinstance(X, Blur):
-        return ConvolvedAtoms(X.with_kernel(X.kernel * factor), moments)
+        return ConvolvedAtoms(X.with_kernels(X.kernels * factor), moments)
     if sparse.issparse(X):
         values = np.multiply(X.data, factor, dtype=np.float64)
         return make_atoms(sparse.csc_array((values, X.indices, X.indptr), X.shape), moments)

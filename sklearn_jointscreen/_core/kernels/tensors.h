@@ -9,11 +9,11 @@ enum { PROXIES = 24 }; /* Chebyshev nodes that stand in for the samples of a pan
 /* The samples that are interpolated side by side. */
 #if VECTORS
 typedef f64x4 beside;
-#define EACH(x) SPLAT(x)
+#define SAME(x) SPLAT(x)
 #define TOTAL(v) SUM4(v)
 #else
 typedef double beside;
-#define EACH(x) (x)
+#define SAME(x) (x)
 #define TOTAL(v) (v)
 #endif
 enum { BESIDE = sizeof(beside) / sizeof(double) };
@@ -26,7 +26,7 @@ INLINE void gather_beside(const double *nodes, const double *signs, const double
                           const double *weights, beside *restrict sums)
 {
     /* These are the products of the distances to the nodes before a node, and after it. */
-    beside before[PROXIES], after, distances[PROXIES], product = EACH(1), total = EACH(0);
+    beside before[PROXIES], after, distances[PROXIES], product = SAME(1), total = SAME(0);
     double unit = 2 / (nodes[PROXIES - 1] - nodes[0]);
     for (int j = 0; j < PROXIES; j++) {
         distances[j] = (*(const beside *)x - nodes[j]) * unit;
@@ -65,7 +65,7 @@ KERNEL void gather_on_nodes(const double *nodes, const double *signs, const doub
 INLINE void spread_beside(const double *nodes, const double *signs, const double *x,
                           const double *values, double *restrict out)
 {
-    beside product = EACH(1), total = EACH(0), sum = EACH(0);
+    beside product = SAME(1), total = SAME(0), sum = SAME(0);
     double unit = 2 / (nodes[PROXIES - 1] - nodes[0]);
     for (int j = 0; j < PROXIES; j++) {
         beside distance = (*(const beside *)x - nodes[j]) * unit, before = signs[j] * product;
@@ -138,7 +138,7 @@ KERNEL void solve_side_by_side(const double *factor, const ptrdiff_t *base, cons
         if (inverse_diagonal[j] == 0)
             k = j;
         for (int part = 0; part < PARTS; part++)
-            even[part] = solved[j * PARTS + part], odd[part] = EACH(0);
+            even[part] = solved[j * PARTS + part], odd[part] = SAME(0);
         for (; k + 2 <= j; k += 2)
             for (int part = 0; part < PARTS; part++) {
                 even[part] -= row[k] * solved[k * PARTS + part];

@@ -37,9 +37,8 @@ cdef class SummedAtoms(Atoms):
         self.cancellation, self.step_cost = base.cancellation, base.step_cost
         self.exact_norms = base.exact_norms
         # With the row, every atom overlaps every other.
-        self.costs = base.costs._replace(sparse_gram=INFINITY, overlaps=INFINITY,
-                                         fused_step=INFINITY)
-
+        self.costs = base.costs._replace(sparse_gram=INFINITY, overlaps=INFINITY, pair=INFINITY,
+                                         cell=1, fused_step=INFINITY)
     def __reduce__(self):
         return SummedAtoms, (self.base, self.row)
 

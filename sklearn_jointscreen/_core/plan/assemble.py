@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from sklearn_jointscreen._core import tuning
+from sklearn_jointscreen._core.atoms.cells import Cells
 from sklearn_jointscreen._core.inner import compiled as inner
 from sklearn_jointscreen._core.penalty.compiled import Penalty
 from sklearn_jointscreen._core.plan.options import REGIONS
@@ -100,6 +101,8 @@ def _plain_scanner(plan: Plan, route: Route, part: str, scan: search.Scan) -> se
         return search.PackedScanner(scan, search.PackedPass(plan.dictionary, 1, plan.packed(route)))
     if part == "coarse" and plan.coarse is not None:
         return search.CoarseScanner(scan, plan.coarse)
+    if part == "cells":
+        return search.CellScanner(scan, Cells(plan.dictionary.atoms.contents()[0]))
     return PLAIN_SCANNERS[part](scan)
 
 

@@ -37,7 +37,9 @@ def most_free(plan: Plan, route: Route) -> int:
         return -1
     if has_dense_atoms(plan) and atoms.costs.repack < inf:
         return tuning.DENSE_HESSIAN
-    return min(tuning.DENSE_HESSIAN, int(sqrt(tuning.HESSIAN_WORK / atoms.shape[0])))
+    return min(
+        tuning.DENSE_HESSIAN, int(sqrt(tuning.HESSIAN_WORK / min(atoms.shape[0], atoms.costs.pair)))
+    )
 
 
 def candidate_count(plan: Plan) -> int:

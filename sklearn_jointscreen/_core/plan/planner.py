@@ -180,6 +180,8 @@ def _plain_scanners(plan: Plan, task: Task) -> Candidates:
     """List the scanners that need no index."""
     atoms, options = plan.dictionary.atoms, task.options
     if atoms.costs.least_scan:
+        if atoms.costs.cell > 1 and options.screening == "auto":
+            yield "cells", True
         yield "products", True
         return
     # With a Gram matrix, or on very long atoms, scans are too few to be worth sparing.

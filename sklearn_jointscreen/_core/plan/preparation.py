@@ -140,6 +140,8 @@ def make_plan(
     if screening in KINDS and index is None:
         grouping = grouping or find_groups(dictionary, screening, options)
         index = build_index(dictionary, screening, grouping, options.seed)
+    elif options.screening == "auto" and dictionary.atoms.costs.cell > 1:
+        screening = "subspace"  # the cells need no index
     # A whole matrix cannot serve signals that exclude atoms, so those may need a partial one.
     partial_gram = is_asked or kind == "working_set"
     partial_gram |= kind == "whole" and _steps_are_long(dictionary.atoms, n_steps)

@@ -75,6 +75,7 @@ PARTS: dict[str, dict[str, str]] = {
         "subspace": "joint tests spare most of a scan",
         "dome": "joint tests spare most of a scan",
         "sphere": "joint tests spare most of a scan",
+        "cells": "one joint test covers the atoms within a pixel",
         "products": "all products come at once",
         "packed": "many signals repay a 16-bit copy",
         "coarse": "there is a one-byte copy",

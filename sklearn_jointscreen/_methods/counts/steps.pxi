@@ -109,7 +109,8 @@ cdef class NewtonStep(Step):
     cdef Joiners joining
     cdef int most_free, count
     cdef int[::1] slots, atoms
-    cdef double[::1] w
+    cdef double[::1] w, curvatures
+    cdef bint by_overlaps
     cdef double[:, ::1] block
     cdef int rows[BLOCK_ROWS]
     cdef double roots[BLOCK_ROWS]
@@ -118,6 +119,8 @@ cdef class NewtonStep(Step):
         Step.__init__(self, point)
         self.program, self.most_free = program, most_free
         self.joining, self.w = Joiners(), np.empty(0)
+        self.by_overlaps = point.atoms.costs.pair < INFINITY
+        self.curvatures = np.empty(point.n if self.by_overlaps else 0)
 
     cdef int reserve(self, int count) except -1 nogil:
         if count > self.w.shape[0]:
@@ -148,7 +151,8 @@ cdef class NewtonStep(Step):
             self.enlist(self.joining.slots[k])
         if self.count == 0:
             return True
-        self.form_hessian()
+        if not self.form_from_overlaps():
+            self.form_from_copies()
         for k in range(self.count):
             slot = self.point.slots[self.slots[k]]
             descent = slot.product - slot.threshold - slot.ridge * slot.w
@@ -165,7 +169,25 @@ cdef class NewtonStep(Step):
         self.point.atoms.tick(<double>self.count ** 3)
         return True
 
-    cdef int form_hessian(self) except -1 nogil:
+    cdef int form_from_overlaps(self) except -1 nogil:
+        """Form the Hessian of atoms that each meet few others, or else return False."""
+        cdef Py_ssize_t i
+        cdef int k, last = self.count - 1, p = <int>self.point.atoms.p
+        if not self.by_overlaps:
+            return False
+        for k in range(last):  # the intercept is no atom, and so goes last
+            if self.atoms[k] == p:
+                self.atoms[k], self.atoms[last] = self.atoms[last], p
+                self.slots[k], self.slots[last] = self.slots[last], self.slots[k]
+        for i in range(self.point.n):
+            self.curvatures[i] = self.point.ratios[i] / self.point.mean[i]
+        for k in range(self.count if self.atoms[last] == p else 0):
+            self.program.hessian[last, k] = self.point.multiply(self.atoms[k], &self.curvatures[0])
+        return self.point.atoms.weighted_gram(
+            &self.atoms[0], self.count - (self.atoms[last] == p), &self.curvatures[0],
+            &self.program.hessian[0, 0], <int>self.program.hessian.shape[1])
+
+    cdef int form_from_copies(self) except -1 nogil:
         cdef int height, kept, i, k, stride = <int>self.program.hessian.shape[1]
         cdef int width = <int>self.block.shape[1]
         cdef double one = 1, keep = 0

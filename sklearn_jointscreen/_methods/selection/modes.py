@@ -117,20 +117,20 @@ def in_cosines(trials: Trials) -> ClosedForm | None:
             return None
         roughs = powers_of_differences(trials.roughness)
     else:
-        roughs = np.ones(blur.sides)
+        roughs = np.ones(blur.scene)
     y, information = observed.y, observed.typical_information()
     if isinstance(observed, ObservedCounts):  # each cosine has the noise of the mean count
         y = y - observed.background
     # A cosine goes on past the edges, so their darkening would pass for fine detail.
-    margins = np.minimum(np.array(blur.kernel.shape) // 2, np.array(blur.sides) // 4)
+    margins = np.minimum(np.array(blur.widths) // 2, np.array(blur.sides) // 4)
     inner = y.reshape(blur.sides)[tuple(slice(m, -m or None) for m in margins.tolist())]
     squares = information * fft.dctn(inner, norm="ortho").ravel() ** 2
-    pairs = zip(inner.shape, blur.sides, strict=True)
+    pairs = zip(inner.shape, np.divide(blur.scene, blur.steps), strict=True)
     nearest = np.ix_(
         *(np.round(np.arange(own) * side / own).astype(np.intp) for own, side in pairs)
     )
-    gains = information * powers_of_blur(blur)[nearest].ravel()
-    roughs = roughs.reshape(blur.sides)[nearest].ravel()
+    gains = information * powers_of_blur(blur, blur.scene)[nearest].ravel()
+    roughs = roughs.reshape(blur.scene)[nearest].ravel()
     has_penalty = roughs > 0
     has_penalty[0] &= not (trials.design.has_intercept or trials.task.atom_means is not None)
     gains = np.maximum(gains, EPSILON * gains.max() + 1e-300)

@@ -57,9 +57,19 @@ def _start_among(scales: Floats, scores: Floats) -> float:
 
 def _at_least_score(trials: Trials, closed_form: ClosedForm) -> Chosen:
     scales, scores = _within_range(trials, closed_form)
-    (trial,) = trials.fit([float(scales[best := scores.argmin()])])
+    scale, verdict = float(scales[best := scores.argmin()]), verdict_at_ends(scores)
+    trial = trials.fit_within(
+        scale, inf if isinstance(trials, SmoothTrials) else tuning.LOOSE_EXCESS
+    )
+    # The closed form spreads the penalty over all the atoms. On a dark field a few carry it all,
+    # so their own variance is larger by the inverse of their share.
+    if 0 < (share := len(trials.free_atoms(trial)) / trials.design.size) < tuning.MOSTLY_FREE:
+        scales = scales * share
+        trial = trials.fit_within(
+            scale * share, inf if isinstance(trials, SmoothTrials) else tuning.LOOSE_EXCESS
+        )
     near = np.abs(np.arange(len(scales)) - best) <= 3 * tuning.MODE_STEPS
-    return Chosen(trial, verdict_at_ends(scores), scales[near][::-1], scores[near][::-1])
+    return Chosen(trial, verdict, scales[near][::-1], scores[near][::-1])
 
 
 def _within_range(trials: Trials, closed_form: ClosedForm) -> tuple[Floats, Floats]:

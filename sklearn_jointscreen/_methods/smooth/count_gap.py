@@ -62,10 +62,10 @@ class CountGap:
         excess = products - l2 * self.roughness.times(w) - thresholds
         # An atom at zero may keep any slack. What it has now is best, unless that is rounding.
         choices = [np.where(w > 0, 0, np.where(self.live, np.maximum(-excess, 0), -excess))]
-        if not w.all():
+        if not w.all() and mender.waves is None:  # on an image, such slacks are far too rough
             choices.append(mender.best_slacks(excess, w == 0, self.live))
         return min(
-            self._after(mender.mend(excess + slacks), w, thresholds, slacks, l2)
+            self._after(mender.mend(excess + slacks, l2), w, thresholds, slacks, l2)
             for slacks in choices
         )
 

@@ -84,6 +84,20 @@ class CountTrials(SmoothTrials):
             return (w + self.level) / 2
         return w
 
+    def with_finite_loss(self, w: Floats) -> Floats:
+        """Raise the atoms near each count whose mean is lower than an optimum could leave it.
+
+        Even a lone count draws its own source, which puts a share of it on that very sample.
+        """
+        observed, design, own = self.observed, self.design, slice(self.design.n_atoms)
+        share = design.squares(None)[own].max() / self.sums[own].max() ** 2
+        lacking = np.maximum(min(share, 1) / 2 * observed.y - observed.mean(design.forward(w)), 0)
+        if not lacking.any():
+            return w
+        reach = np.maximum(design.forward(design.adjoint(lacking)), 1e-300)
+        lifts = design.adjoint(lacking * lacking / reach)
+        return w + np.where(self.live & (lifts > tuning.LEAST_LIFT * lifts.max()), lifts, 0)
+
     def minimise(self, scale: float, w: Floats, excess: float) -> Result:
         if scale * self.l2 == 0:
             found = self._without_roughness(replace(self.task, dtype=np.float64), w)

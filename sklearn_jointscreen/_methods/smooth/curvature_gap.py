@@ -10,8 +10,9 @@ from sklearn_jointscreen._core.penalty.dictionary import weigh
 from sklearn_jointscreen._core.run.batch import Batch
 from sklearn_jointscreen._core.run.run import solve_by_core
 from sklearn_jointscreen._core.tuning import SMALL_PIVOT
-from sklearn_jointscreen._methods.observed import Design
+from sklearn_jointscreen._methods.observed import DenseDesign, Design
 from sklearn_jointscreen._methods.smooth.roughness import Roughness
+from sklearn_jointscreen._methods.smooth.waves import SlowWaves, Waves
 from sklearn_jointscreen._types import EPSILON, Floats, Mask
 
 
@@ -33,6 +34,9 @@ class CurvatureGap:
 
     def __init__(self, design: Design, weights: Floats | None, roughness: Roughness) -> None:
         self.roughness, flat = roughness, roughness.null_space
+        self.design, self.weights = design, weights
+        self.waves = None if isinstance(design, DenseDesign) else Waves.of(roughness)
+        self.slow: SlowWaves | None = None
         if design.has_intercept:
             flat = np.pad(flat, (0, 1))
             flat[-1, -1] = 1
@@ -51,11 +55,21 @@ class CurvatureGap:
         products = [design.adjoint(roots * unit) for unit in self.units]
         self.products = np.reshape(products, self.seen.shape)
 
-    def mend(self, violations: Floats) -> Mend:
+    def mend(self, violations: Floats, l2: float) -> Mend:
+        """On a grid, a takes the slow waves too, for which z would be long."""
+        a: Floats | float = 0.0
+        if self.waves is not None:
+            roots = 1 if self.weights is None else np.sqrt(self.weights)
+            slow = self.slow  # it is read once, since threads may share this gap
+            if slow is None or slow.l2 != l2:
+                slow = self.slow = SlowWaves(self.waves, self.design, self.weights, l2)
+            a = roots * self.design.forward(slow.step(violations))
+            violations = violations - self.design.adjoint(roots * a)
         shares = self.seen @ violations
         rest = (violations - shares @ self.products)[: self.roughness.n_atoms]
         left = self.unseen @ violations @ self.unseen
-        return Mend(shares @ self.units, self.roughness.preimage_squares(rest), left)
+        z_squared = (self.waves or self.roughness).preimage_squares(rest)
+        return Mend(a + shares @ self.units, z_squared, left)
 
     def best_slacks(self, excess: Floats, at_zero: Mask, live: Mask) -> Floats:
         """Return what to add to an excess, at atoms that are zero, so that a has the least to take.
@@ -77,5 +91,5 @@ class CurvatureGap:
 
     def __call__(self, violations: Floats, l2: float, rounding: float) -> float:
         """``rounding`` bounds the norm of the error in the vector of violations."""
-        a, z_squared, left = self.mend(violations)
+        a, z_squared, left = self.mend(violations, l2)
         return float(a @ a + z_squared / l2) / 2 if np.linalg.norm(left) <= rounding else inf

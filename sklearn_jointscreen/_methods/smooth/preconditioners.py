@@ -13,6 +13,7 @@ from sklearn_jointscreen._methods.conjugate import Linear
 from sklearn_jointscreen._methods.observed import Design
 from sklearn_jointscreen._methods.smooth import tuning
 from sklearn_jointscreen._methods.smooth.roughness import Differences, Roughness, padded
+from sklearn_jointscreen._methods.smooth.sight import Sight
 from sklearn_jointscreen._types import Floats, Mask
 
 
@@ -82,23 +83,30 @@ class Sketched(Preconditioner):
 
 
 class Cosines(Preconditioner):
-    """Away from the edges, a blur and differences both act on each cosine by itself."""
+    """Away from the edges, a blur and differences both act on each cosine by itself.
+
+    That is far from so for the atoms that the image hardly sees, past an open edge or under
+    weights of zero. Smoothness alone holds those, so they get a sparse factor of their own too.
+    """
 
     def __init__(self, design: Design, roughness: Differences, blur: Blur) -> None:
         super().__init__(design, roughness)
-        self.sides = blur.sides
-        self.blur_powers, self.rough_powers = (
-            powers_of_blur(blur),
-            powers_of_differences(roughness).reshape(blur.sides),
-        )
-        self.axes = [axis for axis, side in enumerate(blur.sides) if side > 1]
+        self.differences = roughness
+        self.sides, self.blur_powers = blur.scene, powers_of_blur(blur, blur.scene)
+        self.rough_powers = powers_of_differences(roughness).reshape(blur.scene)
+        self.axes = [axis for axis, side in enumerate(blur.scene) if side > 1]
+        self.last: tuple[Floats | None, Sight] | None = None  # it lasts as long as the weights
 
     def inverse(self, weights: Floats | None, l2: float, moving: Mask) -> Linear:
-        n_atoms, mean = self.roughness.n_atoms, 1 if weights is None else weights.mean()
+        if self.last is None or self.last[0] is not weights:
+            self.last = weights, Sight(self.design, self.differences, weights)
+        n_atoms, sight = self.roughness.n_atoms, self.last[1]
+        mean, (dim, solve_dim) = sight.usual_weight(moving), sight.inverse(l2, moving)
         powers = mean * self.blur_powers + l2 * self.rough_powers
         powers = np.maximum(powers, tuning.LEAST_POWER * mean * self.blur_powers.max()) + 1e-300
         gains = ((least := powers.min()) / powers).astype(np.float32)
-        last = 1 / (mean * self.design.n_samples or 1)  # for an intercept of counts
+        # The last coefficient may be the intercept of counts.
+        last = 1 / (self.design.n_samples if weights is None else weights.sum() or 1)
 
         def apply(v: Floats) -> Floats:
             out = v * moving
@@ -110,16 +118,23 @@ class Cosines(Preconditioner):
             image = fft.idctn(waves, axes=self.axes, overwrite_x=True)
             np.multiply(image.ravel(), unit / least, out=out[:n_atoms], dtype=np.float64)
             out[n_atoms:] *= last
+            out[dim] += solve_dim(v[dim] * moving[dim])
             out *= moving
             return out
 
         return apply
 
 
-def powers_of_blur(blur: Blur) -> Floats:
-    """A cosine is a sum of waves that run either way along each axis, so their powers average."""
-    powers = np.abs(fft.fftn(blur.kernel, [2 * side for side in blur.sides])) ** 2
-    places = [(np.arange(side), -np.arange(side)) for side in blur.sides]
+def powers_of_blur(blur: Blur, sides: tuple[int, ...]) -> Floats:
+    """Return the squared image of each cosine of unit norm, in a scene with these sides.
+
+    A cosine is a sum of waves that run either way along each axis, so their powers average.
+    """
+    kernel, lengths = blur.kernel_of_a_pixel(), [2 * side for side in sides]
+    folded = np.zeros(lengths)
+    np.add.at(folded, np.ix_(*map(np.mod, map(np.arange, kernel.shape), lengths)), kernel)
+    powers = np.abs(fft.rfftn(folded)[..., : sides[2]]) ** 2 / len(blur.kernels)
+    places = [(np.arange(side), -np.arange(side)) for side in sides[:2]]
     return np.asarray(np.mean([powers[np.ix_(*some)] for some in product(*places)], axis=0))
 
 

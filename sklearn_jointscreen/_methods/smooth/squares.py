@@ -53,14 +53,11 @@ class SquaresTrials(SmoothTrials):
         """The objective may fall far below that of the start, so the goal follows it down."""
 
         def shortfall(_: Violations, w: Floats, estimate: float) -> float:
-            return estimate / (excess * self._objective(scale, w) + floor)
+            return estimate / (excess * self.objective(scale, w) + floor)
 
         floor = EPSILON**2 * self.size + 1e-300
-        allowed = excess * self._objective(scale, w) + floor
+        allowed = excess * self.objective(scale, w) + floor
         return Goal(self.size, allowed, self.most_steps, shortfall)
-
-    def _objective(self, scale: float, w: Floats) -> float:
-        return self.observed.loss(self.design.forward(w)) / 2 + self.roughness_and_l1(scale, w)
 
     def trace(self, trial: Trial, free: NDArray[np.intc]) -> float:
         return self.quadratic.trace(free, trial.scale * self.l2)
@@ -108,12 +105,12 @@ class SquaresTrials(SmoothTrials):
         descent = self.design.adjoint(self.observed.weighted(residual))
         descent -= l2 * self.roughness.times(w)
         gap = self._gap(violations(self.penalty, scale * self.l1, w, descent).rates, l2)
-        aim = self._aim_and_limit(objective := self._objective(scale, w))[0]
+        aim = self._aim_and_limit(objective := self.objective(scale, w))[0]
         return w, gap, gap <= min(aim, tuning.EXACT_TRIAL_GAP * objective)
 
     def _polish(self, scale: float, w: Floats) -> tuple[Floats, float, bool]:
         """Return the same, after iterating to a small gap or as far as rounding allows."""
-        aim, limit = self._aim_and_limit(self._objective(scale, w))
+        aim, limit = self._aim_and_limit(self.objective(scale, w))
         l1, l2, best, least = scale * self.l1, scale * self.l2, w, inf
 
         def shortfall(found: Violations, w: Floats, _: float) -> float:

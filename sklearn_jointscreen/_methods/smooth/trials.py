@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from math import log
+from functools import cached_property
+from math import inf, log
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from sklearn_jointscreen._methods.smooth import tuning
 from sklearn_jointscreen._methods.smooth.plan import SmoothPlan, refuse_too_strong
 from sklearn_jointscreen._methods.smooth.quadratic import Quadratic, Result
 from sklearn_jointscreen._methods.smooth.roughness import padded
+from sklearn_jointscreen._methods.smooth.splitting import Splitting
 from sklearn_jointscreen._methods.trials import Scales, Trial, Trials
 from sklearn_jointscreen._methods.tuning import DEAR_SEARCH, GRAM_SEARCH, LOOSE_EXCESS
 from sklearn_jointscreen._types import EPSILON, Floats
@@ -47,14 +49,52 @@ class SmoothTrials(Trials):
         refuse_too_strong(scale * self.l2, self.most_l2)
         if scale * self.l2 == 0:
             return self.conclude(self.trial(0.0, self.start(scale), False))
-        trial = self.fit_within(scale, LOOSE_EXCESS)
+        trial = self.fit_within(scale, inf)
         self.done = [trial]  # a long path of large answers would fill the memory
         return self.conclude(trial)
 
     def fit_within(self, scale: float, excess: float) -> Trial:
-        found = self.tally(self.minimise(scale, self.start(scale), excess))
+        """On an image, an infinite ``excess`` gives only the splitting's rough answer."""
+        w = self.start(scale)
+        if (rough := self._by_splitting(scale, w)) is not None:
+            w = rough
+        if rough is not None and excess == inf:
+            found = Result(w, False, 0, 0)
+        else:
+            found = self.tally(self.minimise(scale, w, min(excess, LOOSE_EXCESS)))
         self.rounds_at[scale] = found.n_rounds
         return self.keep(self.trial(scale, found.w, found.solved))
+
+    @cached_property
+    def _splitting(self) -> Splitting | None:
+        parts = self.design, self.observed, self.penalty, self.roughness
+        return Splitting.of(*parts) if self.is_dear else None
+
+    def _by_splitting(self, scale: float, start: Floats) -> Floats | None:
+        """Return a better point than a start, unless that is a user's or from a like strength."""
+        if not self.done and self.observed.batch.starts is not None:
+            return None
+        is_near = any(
+            t.scale / tuning.LIKE_STRENGTH < scale < t.scale * tuning.LIKE_STRENGTH
+            for t in self.neighbours(scale)
+        )
+        if is_near or scale * self.l2 == 0 or self._splitting is None:
+            return None
+        with np.errstate(all="ignore"):  # float32 may overflow at an extreme strength
+            w, n_steps = self._splitting.solve(scale * self.l1, scale * self.l2)
+        self.n_steps += n_steps
+        if not np.isfinite(w).all():
+            self._splitting = None
+            return None
+        w = self.with_finite_loss(w)
+        return w if self.objective(scale, w) < self.objective(scale, start) else None
+
+    def with_finite_loss(self, w: Floats) -> Floats:
+        """Return a point near w from which Newton's method can start."""
+        return w
+
+    def objective(self, scale: float, w: Floats) -> float:
+        return self.observed.loss(self.design.forward(w)) / 2 + self.roughness_and_l1(scale, w)
 
     def trial(self, scale: float, w: Floats, solved: bool) -> Trial:
         atoms = np.flatnonzero(w).astype(np.intc)

@@ -42,3 +42,39 @@ LEAST_CURVATURE = 1e-6
 COUNT_ROUNDING = 1e-13
 # Under counts, an atom whose sum is below this share of the largest is held by smoothness alone.
 UNSEEN_SHARE = 1e-3
+# The eigenvectors of the differences are found along an axis of at most this many atoms.
+LONGEST_WAVES = 2200
+# One whose eigenvalue is under this share of the largest is lost in their rounding.
+RESOLVED_POWER = 1e-14
+# The data pays for the violations in about this many of the slowest of them.
+SLOW_WAVES = 256
+# Conjugate gradients find how, to this share of its energy.
+SLOW_ERROR = 1e-7
+# They take at most this many steps for that.
+SLOW_STEPS = 12
+# The splitting looks at its progress after this many steps.
+SPLITTING_STEPS = 10
+# It does so at most this often.
+SPLITTING_TURNS = 8
+# It stops once those steps have changed the scene by under this share.
+SPLITTING_CHANGE = 0.01
+# The split of the loss weighs this share of the loss's curvature.
+LOSS_WEIGHT = 0.15
+# That of the bounds weighs this many times more if all the pixels meet them than if none does.
+BOUND_WEIGHT = 60
+# A step of the splitting goes this many times as far as its aim.
+RELAXATION = 1.8
+# An intercept of counts starts at a level under which this share of the image lies.
+DARK_SHARE = 0.1
+# A trial within this factor of a strength is a better start than the splitting would give.
+LIKE_STRENGTH = 1.5
+# A start is raised under a stray count only by the atoms that have this share of the most.
+LEAST_LIFT = 1e-3
+# An atom is dim if its square is under this share of that of the well seen.
+DIM_SHARE = 0.2
+# So it is if the weights under it are below this share of the usual ones.
+DIM_WEIGHT = 0.02
+# At most this many dim atoms are factored, in an image and in a volume.
+MOST_DIM = 200_000, 8000
+# Their factor serves until this share of them has come to rest or left it.
+STALE_SHARE = 0.03

@@ -325,7 +325,7 @@ def test_a_bad_convolution_is_refused(kernel, shape, message):
 
 
 def test_a_kernel_that_misses_the_image_gives_zeros():
-    X = Convolution([1, 0, 0, 0, 0, 0, 0], 2)
+    X = Convolution([1, 0, 0, 0, 0, 0, 0], 2, origin=3)
     assert not JointScreeningLasso(0).fit(X, [1, 2]).coef_.any()
 
 

@@ -7,6 +7,7 @@ import oracle
 import pytest
 from numpy.testing import assert_allclose
 from pairs.designs import KERNEL, blurred
+from scenes import matrix_of
 from scipy import optimize, sparse
 from scipy.sparse.linalg import aslinearoperator
 from sklearn.base import clone
@@ -24,6 +25,7 @@ from sklearn_jointscreen.operators import Convolution
 WIDE, Y = oracle.coherent(0, 40, 300, spread=0.5)
 TALL = np.random.default_rng(0).standard_normal((40, 12))
 BLUR = blurred(40)(None)
+FINER = Convolution(KERNEL, 40, upsample=2, edges="open")
 #: Each X as it is passed, and as a matrix.
 DATA = {
     "wide": (np.asfortranarray(WIDE), WIDE),
@@ -31,6 +33,7 @@ DATA = {
     "tall": (np.asfortranarray(TALL), TALL),
     "sparse": (sparse.csc_array(BLUR), BLUR),
     "blur": (Convolution(KERNEL, 40), BLUR),
+    "finer": (FINER, matrix_of(FINER)),
     "operator": (aslinearoperator(WIDE), WIDE),
 }
 ITERATE = {"first_solver": "none"}
@@ -52,6 +55,8 @@ FORCED = [
     ({"scanner": "sketch"}, "wide", 1, "SketchScanner"),
     ({"scanner": "flat"}, "wide", 1, "FlatScanner"),
     ({"scanner": "products"}, "blur", 1, "ProductScanner"),
+    ({"scanner": "cells"}, "finer", 1, "CellScanner"),
+    ({"scanner": "products"}, "finer", 1, "ProductScanner"),
     ({"screening": "none"}, "wide", 1, "Screener"),
     ({"working_set": "in_place"}, "rows", 1, "WorkingSet"),
     ({"working_set": "copied"}, "rows", 1, "CopiedSet"),

@@ -16,6 +16,7 @@ from sklearn_jointscreen import (
     JointScreeningLassoCV,
     joint_lasso_path,
 )
+from sklearn_jointscreen._core import tuning
 from sklearn_jointscreen._core.kernels.runtime import parts_used
 from sklearn_jointscreen.operators import Convolution
 
@@ -91,7 +92,10 @@ def test_an_atom_that_the_weights_nearly_hide_is_still_found():
 
 @pytest.mark.parametrize("options", ["plain", "background", "intercept", "masked"])
 @pytest.mark.parametrize(("alpha", "l1_ratio"), [(0, 1), (1e-4, 1), (1e-4, 0.5)])
-def test_points_in_an_image(alpha, options, l1_ratio):
+@pytest.mark.parametrize("step", ["NewtonStep", "LeastSquaresStep"])
+def test_points_in_an_image(alpha, options, l1_ratio, step, monkeypatch):
+    if step == "LeastSquaresStep":
+        monkeypatch.setattr(tuning, "DENSE_HESSIAN", 100)
     rng, line = np.random.default_rng(0), np.exp(-(np.arange(-4, 5) ** 2) / 3)
     blur = Convolution(np.outer(line, line) / line.sum() ** 2, (44, 44))
     M, level = np.maximum(blur @ np.eye(44**2), 0), 0.5 * (options in ("background", "intercept"))
@@ -103,7 +107,7 @@ def test_points_in_an_image(alpha, options, l1_ratio):
     model = lasso(alpha, l1_ratio=l1_ratio, fit_intercept=options == "intercept")
     with parts_used() as used:
         model.fit(blur, y.reshape(44, 44), weights, background=known)
-    assert {"SeedStep", "LeastSquaresStep"} <= used
+    assert {"SeedStep", step} <= used
     strengths = alpha * len(y) * l1_ratio, alpha * len(y) * (1 - l1_ratio)
     problem = Counts(
         M, y, *strengths, level * (known is not None), weights.ravel() / weights.mean()

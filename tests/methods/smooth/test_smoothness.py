@@ -45,7 +45,7 @@ def objective(X, y, L, alpha, w):
 @pytest.mark.parametrize("tol", [0.1, 1e-10])
 def test_differences_run_along_each_axis_and_their_gap_is_true(order, shape, tol):
     rng, L = np.random.default_rng(order), differences(shape, order)
-    blur = Convolution(rng.random([3] * len(shape)), shape)
+    blur = Convolution(rng.random([3] * len(shape)), shape, origin=1)
     A = blur @ np.eye(blur.shape[1])
     y = A @ np.maximum(rng.standard_normal(len(A)).cumsum(), 0) + rng.standard_normal(len(A))
     with forcing(smoothing="projected_newton"), parts_used() as used:

@@ -1,0 +1,90 @@
+"""A fit warns where the image or the kernel belies the convolution, and nowhere else."""
+
+import numpy as np
+import pytest
+from scenes import points, spot, texture
+from scipy import signal
+
+from sklearn_jointscreen import JointScreeningLasso, joint_lasso_path, nnls
+from sklearn_jointscreen.operators import Convolution
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+BRIGHT = 'bright along an edge.*edges="open"'
+
+
+def fit(X, y, intercept=False, **given):
+    """The penalty is so strong that the fit costs nothing."""
+    loss = "poisson" if "background" in given else "squared_error"
+    return JointScreeningLasso(1e6, fit_intercept=intercept, loss=loss).fit(X, y, **given)
+
+
+def cropped(seed, n_dims=2):
+    rng = np.random.default_rng(seed)
+    kernel, shape = spot(rng.uniform(1, 3), n_dims), rng.integers(40, 70, n_dims)
+    y = signal.convolve(texture(shape + len(kernel) - 1, rng), kernel, "valid")
+    return kernel, y + rng.standard_normal(shape)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_cropped_photograph_needs_open_edges(seed):
+    kernel, y = cropped(seed, 2 + (seed == 0))
+    for intercept in (False, True):
+        with pytest.warns(UserWarning, match=BRIGHT):
+            fit(Convolution(kernel, y.shape), y, intercept)
+    fit(Convolution(kernel, y.shape, edges="open"), y)
+
+
+def test_every_entry_point_warns():
+    X, y = Convolution(spot(1, 1), 30), 5 + np.sin(np.arange(30) / 9)
+    for call in (
+        lambda: nnls(X, y),
+        lambda: joint_lasso_path(X, y, alphas=2, eps=0.5),
+        lambda: fit(X, np.array([y, 2 * y])),
+        lambda: fit(X, y, background=1),
+    ):
+        with pytest.warns(UserWarning, match=BRIGHT) as caught:
+            call()
+        assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_scene_that_ends_at_the_edge_is_silent(seed):
+    kernel, y = cropped(seed)
+    X, rng = Convolution(kernel, y.shape), np.random.default_rng(seed)
+    fit(X, X @ texture(y.shape, rng).ravel() + rng.standard_normal(y.size))
+    counts = rng.poisson((X @ points(X, y.size // 200, rng)).clip(0) + 20)
+    fit(X, counts, intercept=True)
+    fit(X, counts, background=20)
+    padded = Convolution(kernel, np.add(y.shape, 30))
+    fit(padded, np.pad(y, 15, mode="edge"), sample_weight=np.pad(np.ones(y.shape), 15))
+
+
+@pytest.mark.parametrize("kernel", [np.fft.ifftshift(spot(1.5)), np.fft.ifftshift(spot(2)[1:, 1:])])
+def test_a_kernel_in_fft_order_is_noticed_and_the_advice_is_right(kernel):
+    truth = np.zeros((32, 32))
+    truth[[12, 20], [15, 18]] = 4000
+    placed = np.zeros((32, 32))
+    places = np.fft.fftfreq(len(kernel), 1 / len(kernel)).round().astype(int)
+    placed[np.ix_(places, places)] = kernel
+    y = np.fft.ifft2(np.fft.fft2(truth) * np.fft.fft2(placed)).real
+    middle = len(kernel) // 2
+    with pytest.warns(UserWarning, match=rf"fftshift.kernel. with origin=.{middle}, {middle}"):
+        fit(Convolution(kernel, y.shape), y)
+    x, _ = nnls(Convolution(np.fft.fftshift(kernel), y.shape, origin=middle), y)
+    assert np.abs(x - truth).max() < 1
+
+
+def test_a_causal_kernel_needs_its_origin():
+    decay, y = 0.9 ** np.arange(30), np.zeros(100)
+    with pytest.warns(UserWarning, match="largest in a corner.*origin=0"):
+        fit(Convolution(decay, 100), y)
+    for X in (Convolution(decay, 100, origin=0), Convolution(np.ones(5), 100)):
+        fit(X, y)
+
+
+def test_an_intercept_that_nothing_determines_is_reported():
+    kernel, y = cropped(0, 1)
+    X, model = Convolution(kernel, y.shape, edges="open"), JointScreeningLasso(smoothness=2)
+    model.set_params(l1_ratio=0.5).fit(X, y)
+    with pytest.warns(UserWarning, match="the level of coef_ is arbitrary"):
+        model.set_params(l1_ratio=0).fit(X, y)
