@@ -177,7 +177,8 @@ class JointScreeningLasso(MultiOutputMixin, PathRegressor, RegressorWithLoss):
         it and the ``reason``. It prints as a table. It is None in a model that an earlier release
         stored.
     screening_ : str
-        The screening that ran.
+        The screening that ran. The joint tests of a ``Convolution`` on a finer grid count as
+        "subspace", though they have no ``test_vectors_``.
     solver_ : str
         The inner solver that was chosen; under "auto", the one that finished most targets. Counts
         and smoothness have solvers of their own, which ``route_`` explains.

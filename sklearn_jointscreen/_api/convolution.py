@@ -37,7 +37,7 @@ def check_convolution(
         return
     if X._is_centred and _is_largest_in_a_corner(X):
         warn_user(
-            f"The kernel is largest in a corner, but its middle entry is taken for "
+            "The kernel is largest in a corner, but its middle entry is taken for "
             "the source's own pixel. If it is in FFT order, pass np.fft.fftshift(kernel) with "
             f"origin={tuple(size // 2 for size in X.kernel.shape)}. For a response that follows "
             "its source, pass origin=0. Any origin silences this warning."
@@ -94,9 +94,8 @@ def _goes_on(X: Convolution, image: Floats, has_intercept: bool) -> bool:
             # From the edge inwards, each pixel keeps this share of a level scene.
             kept = profile[::way].cumsum()[own + step // 2 :: step] / profile.sum()
             depth = 2 * np.count_nonzero(kept < 1 - LEAST_FADE) + 1
-            if 1 < depth <= len(lines) // 2 and _is_level(
-                lines[::way][:depth] - floor, kept[0], least
-            ):
+            strip = lines[::way][:depth] - floor
+            if 1 < depth <= len(lines) // 2 and _is_level(strip, kept[0], least):
                 return True
     return False
 
