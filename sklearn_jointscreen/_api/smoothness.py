@@ -46,7 +46,7 @@ def _warn_of_dragging(L: Any, roots: Floats) -> None:
             "its neighbours. smoothness then takes that coefficient for zero, and drags its "
             "neighbours there. To add a free column, pass smoothness as a matrix that is zero in "
             "that column. For the last of p columns and order 2, that is "
-            "operators.differences(p - 1, 2, n_free=1)."
+            "np.pad(np.diff(np.eye(p - 1), 2, axis=0), [(0, 0), (0, 1)])."
         )
 
 
