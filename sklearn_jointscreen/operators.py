@@ -98,10 +98,8 @@ class Convolution(LinearOperator):
             raise ValueError(
                 f"The largest entry of kernel must be between 1e-100 and 1e100, got {largest:g}."
             )
-        is_open, sizes = (
-            check_choice("edges", edges, ("dark", "open")) == "open",
-            self._kernel.shape,
-        )
+        is_open = check_choice("edges", edges, ("dark", "open")) == "open"
+        sizes = self._kernel.shape
         self._steps = _for_each_axis("upsample", upsample, len(sides), 1)
         self._origin, self._is_centred = tuple((size - 1) // 2 for size in sizes), origin is None
         if origin is not None:

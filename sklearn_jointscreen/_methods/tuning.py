@@ -87,6 +87,8 @@ SLOPE_TRIALS = 12
 LONGEST_SLOPE_STEP = 30
 # It takes the log of the ratio of the slope's two parts to fall at least this fast with log alpha.
 LEAST_SLOPE_FALL = 0.15
+# If this share of an image is free, its bounds are taken to have no part in REML.
+MOSTLY_FREE = 0.65
 # One penalty is far likelier than another at this difference, which chance gives once in thousands.
 FAR_LIKELIER = 15
 # Where trials are dear, another criterion looks down to the alpha of REML over this.
@@ -127,5 +129,3 @@ MISSES_TRIED = 4
 DOUBTED_PRICE = 0.3
 # A sum of squared errors under this share of |y|^2 is the rounding of a Gram matrix.
 EXACT_LOSS = 1e-13
-# If this share of an image is free, its bounds are taken to have no part in REML.
-MOSTLY_FREE = 0.65

@@ -43,7 +43,7 @@ cdef class ConvolvedAtoms(UncentredAtoms):
         self.scene, self.steps = X.scene, X.steps
         self.roots, self.weights = X.roots, None if X.roots is None else X.roots ** 2
         self.transform_cost, self.entries = X.transform_cost, 0
-        # Two atoms at random places share this many pixels.
+        # The cost of a pair is that of the pixels which two atoms at random places share.
         pair = self.atom_cost ** 2 / self.n * tuning.PAIR_COST + tuning.ROW_LATENCY
         self.pairs_pay = pair < self.n and X.roots is None and not self.centred
         self.costs = Costs(entry=1 + tuning.ROW_LATENCY / <double>X.widths[2], least_scan=1,

@@ -39,6 +39,7 @@ cdef class SummedAtoms(Atoms):
         # With the row, every atom overlaps every other.
         self.costs = base.costs._replace(sparse_gram=INFINITY, overlaps=INFINITY, pair=INFINITY,
                                          cell=1, fused_step=INFINITY)
+
     def __reduce__(self):
         return SummedAtoms, (self.base, self.row)
 

@@ -129,7 +129,7 @@ def in_cosines(trials: Trials) -> ClosedForm | None:
     nearest = np.ix_(
         *(np.round(np.arange(own) * side / own).astype(np.intp) for own, side in pairs)
     )
-    gains = information * powers_of_blur(blur, blur.scene)[nearest].ravel()
+    gains = information * powers_of_blur(blur)[nearest].ravel()
     roughs = roughs.reshape(blur.scene)[nearest].ravel()
     has_penalty = roughs > 0
     has_penalty[0] &= not (trials.design.has_intercept or trials.task.atom_means is not None)

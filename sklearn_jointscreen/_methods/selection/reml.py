@@ -58,16 +58,14 @@ def _start_among(scales: Floats, scores: Floats) -> float:
 def _at_least_score(trials: Trials, closed_form: ClosedForm) -> Chosen:
     scales, scores = _within_range(trials, closed_form)
     scale, verdict = float(scales[best := scores.argmin()]), verdict_at_ends(scores)
-    trial = trials.fit_within(
-        scale, inf if isinstance(trials, SmoothTrials) else tuning.LOOSE_EXCESS
-    )
+    # A smooth fit needs only a rough answer here, since its last steps come with its gap.
+    excess = inf if isinstance(trials, SmoothTrials) else tuning.LOOSE_EXCESS
+    trial = trials.fit_within(scale, excess)
     # The closed form spreads the penalty over all the atoms. On a dark field a few carry it all,
     # so their own variance is larger by the inverse of their share.
     if 0 < (share := len(trials.free_atoms(trial)) / trials.design.size) < tuning.MOSTLY_FREE:
         scales = scales * share
-        trial = trials.fit_within(
-            scale * share, inf if isinstance(trials, SmoothTrials) else tuning.LOOSE_EXCESS
-        )
+        trial = trials.fit_within(scale * share, excess)
     near = np.abs(np.arange(len(scales)) - best) <= 3 * tuning.MODE_STEPS
     return Chosen(trial, verdict, scales[near][::-1], scores[near][::-1])
 

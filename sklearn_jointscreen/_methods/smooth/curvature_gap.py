@@ -56,7 +56,7 @@ class CurvatureGap:
         self.products = np.reshape(products, self.seen.shape)
 
     def mend(self, violations: Floats, l2: float) -> Mend:
-        """On a grid, a takes the slow waves too, for which z would be long."""
+        """Split the violations into X'a + L'z. On a grid, ``a`` also takes their slow waves."""
         a: Floats | float = 0.0
         if self.waves is not None:
             roots = 1 if self.weights is None else np.sqrt(self.weights)

@@ -92,7 +92,7 @@ class Cosines(Preconditioner):
     def __init__(self, design: Design, roughness: Differences, blur: Blur) -> None:
         super().__init__(design, roughness)
         self.differences = roughness
-        self.sides, self.blur_powers = blur.scene, powers_of_blur(blur, blur.scene)
+        self.sides, self.blur_powers = blur.scene, powers_of_blur(blur)
         self.rough_powers = powers_of_differences(roughness).reshape(blur.scene)
         self.axes = [axis for axis, side in enumerate(blur.scene) if side > 1]
         self.last: tuple[Floats | None, Sight] | None = None  # it lasts as long as the weights
@@ -125,11 +125,12 @@ class Cosines(Preconditioner):
         return apply
 
 
-def powers_of_blur(blur: Blur, sides: tuple[int, ...]) -> Floats:
-    """Return the squared image of each cosine of unit norm, in a scene with these sides.
+def powers_of_blur(blur: Blur) -> Floats:
+    """Return the squared image of each cosine of unit norm on the scene.
 
     A cosine is a sum of waves that run either way along each axis, so their powers average.
     """
+    sides = blur.scene
     kernel, lengths = blur.kernel_of_a_pixel(), [2 * side for side in sides]
     folded = np.zeros(lengths)
     np.add.at(folded, np.ix_(*map(np.mod, map(np.arange, kernel.shape), lengths)), kernel)

@@ -102,9 +102,8 @@ class Splitting:
         for turn in range(1, tuning.SPLITTING_TURNS + 1):  # noqa: B007
             before = self.bounded
             self._take_steps(l1_terms, roughs)
-            if np.linalg.norm(self.bounded - before) <= tuning.SPLITTING_CHANGE * np.linalg.norm(
-                before
-            ):
+            change = np.linalg.norm(self.bounded - before)
+            if change <= tuning.SPLITTING_CHANGE * np.linalg.norm(before):
                 break
         w = self.bounded[self.scene].ravel().astype(np.float64) * self.unit
         if self.has_intercept:

@@ -86,9 +86,8 @@ def results_of(
     joint, layout = left.joint, left.joint.layout
     described = describe(left)
     caveats = _of_residuals(left, settings, unnamed)
-    for spectrum, caveat in _at_ends(joint, described, settings) + _strays(
-        joint, described, settings
-    ):
+    of_peaks = _at_ends(joint, described, settings) + _strays(joint, described, settings)
+    for spectrum, caveat in of_peaks:
         caveats[spectrum].append(caveat)
     for spectrum in np.flatnonzero(~joint.has_settled).tolist():
         caveats[spectrum].append(Caveat("unsettled"))
