@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from math import prod
 from numbers import Integral
-from typing import Any
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,40 @@ from sklearn_jointscreen._methods.smooth.roughness import Differences
 from sklearn_jointscreen._types import Floats
 
 __all__ = ["Convolution", "differences"]
+
+
+_Value = TypeVar("_Value")
+
+
+class _Geometry(NamedTuple):
+    """How the scene lies to the image. ``is_centred`` says that no origin was given."""
+
+    edges: str
+    upsample: tuple[int, ...]
+    origin: tuple[int, ...]
+    scene_shape: tuple[int, ...]
+    is_centred: bool
+
+
+class _OfGeometry(Generic[_Value]):
+    """A read-only field of the geometry, whose name a subclass may use for a value of its own."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, operator: Any, owner: type | None = None) -> _Value:
+        if operator is None:
+            return self  # type: ignore[return-value]
+        own = vars(operator)
+        value: _Value = (
+            own[self._name] if self._name in own else getattr(operator._geometry, self._name)
+        )
+        return value
+
+    def __set__(self, operator: Any, value: Any) -> None:
+        if type(operator) is Convolution:
+            raise AttributeError(f"{self._name} is read-only. Make another Convolution.")
+        vars(operator)[self._name] = value
 
 
 class Convolution(LinearOperator):
@@ -76,6 +110,11 @@ class Convolution(LinearOperator):
     ((6, 16), array([ 2,  3,  4,  5,  6,  7,  8,  9, 10, 11, 12, 13]))
     """
 
+    edges = _OfGeometry[str]()
+    upsample = _OfGeometry[tuple[int, ...]]()
+    origin = _OfGeometry[tuple[int, ...]]()
+    scene_shape = _OfGeometry[tuple[int, ...]]()
+
     def __init__(
         self,
         kernel: Any,
@@ -100,20 +139,21 @@ class Convolution(LinearOperator):
             )
         is_open = check_choice("edges", edges, ("dark", "open")) == "open"
         sizes = self._kernel.shape
-        self._steps = _for_each_axis("upsample", upsample, len(sides), 1)
-        self._origin, self._is_centred = tuple((size - 1) // 2 for size in sizes), origin is None
+        steps = _for_each_axis("upsample", upsample, len(sides), 1)
+        own_entry = tuple((size - 1) // 2 for size in sizes)
         if origin is not None:
-            self._origin = _for_each_axis("origin", origin, len(sides), 0)
-            if any(np.greater_equal(self._origin, sizes)):
+            own_entry = _for_each_axis("origin", origin, len(sides), 0)
+            if any(np.greater_equal(own_entry, sizes)):
                 raise ValueError(f"origin={origin!r} is no entry of a kernel of shape {sizes}.")
-        self._scene = tuple(
+        scene = tuple(
             side * step + is_open * (size - 1)
-            for side, step, size in zip(sides, self._steps, sizes, strict=True)
+            for side, step, size in zip(sides, steps, sizes, strict=True)
         )
-        check_shape(prod(sides), prod(self._scene), "An image of this shape")
+        check_shape(prod(sides), prod(scene), "An image of this shape")
         self._kernel.flags.writeable = False
         self._sides = sides
-        self._blur = Blur(self._kernel, sides, self._origin, self._steps, is_open)
+        self._geometry = _Geometry(edges, steps, own_entry, scene, is_centred=origin is None)
+        self._blur = Blur(self._kernel, sides, own_entry, steps, is_open)
         super().__init__(np.dtype(np.float64), self._blur.shape)
 
     @property
@@ -123,22 +163,6 @@ class Convolution(LinearOperator):
     @property
     def image_shape(self) -> tuple[int, ...]:
         return self._sides
-
-    @property
-    def scene_shape(self) -> tuple[int, ...]:
-        return self._scene
-
-    @property
-    def edges(self) -> str:
-        return "open" if self._blur.is_open else "dark"
-
-    @property
-    def upsample(self) -> tuple[int, ...]:
-        return self._steps
-
-    @property
-    def origin(self) -> tuple[int, ...]:
-        return self._origin
 
     def image(self, coef: Any) -> NDArray[Any]:
         """Return the part of a scene that lies inside the frame of the image.
@@ -160,16 +184,17 @@ class Convolution(LinearOperator):
                 f"coef must have the {self.shape[1]} atoms of the scene along its last axis, as "
                 f"coef_ has; got the shape {values.shape}."
             )
-        ends = zip(self._blur.margins[-len(self._sides) :], self._sides, self._steps, strict=True)
+        steps, scene = self._geometry.upsample, self._geometry.scene_shape
+        ends = zip(self._blur.margins[-len(self._sides) :], self._sides, steps, strict=True)
         inside: Any = (..., *(slice(first, first + side * step) for first, side, step in ends))
-        return values.reshape(*values.shape[:-1], *self._scene)[inside]
+        return values.reshape(*values.shape[:-1], *scene)[inside]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A subclass keeps its class and its own attributes, whatever its constructor takes."""
         inherited = vars(Convolution([1], 1))
         own = {name: value for name, value in vars(self).items() if name not in inherited}
-        origin = None if self._is_centred else self._origin
-        options = {"edges": self.edges, "upsample": self._steps, "origin": origin}
+        edges, steps, origin, _, is_centred = self._geometry
+        options = {"edges": edges, "upsample": steps, "origin": None if is_centred else origin}
         return _restore_subclass, (type(self), self._kernel, self._sides, own, options)
 
     def _matvec(self, w: Any) -> NDArray[np.float64]:

@@ -33,16 +33,16 @@ def check_convolution(
     has_intercept: bool = False,
 ) -> None:
     """y and the background have a row for each pixel. Any other X passes."""
-    if type(X) is not Convolution:
+    if not _blurs_by_its_kernel(X):
         return
-    if X._is_centred and _is_largest_in_a_corner(X):
+    if X._geometry.is_centred and _is_largest_in_a_corner(X):
         warn_user(
             "The kernel is largest in a corner, but its middle entry is taken for "
             "the source's own pixel. If it is in FFT order, pass np.fft.fftshift(kernel) with "
             f"origin={tuple(size // 2 for size in X.kernel.shape)}. For a response that follows "
             "its source, pass origin=0. Any origin silences this warning."
         )
-    elif X.edges == "dark" and X.kernel.sum() > np.abs(X.kernel).sum() / 2:
+    elif X._geometry.edges == "dark" and X.kernel.sum() > np.abs(X.kernel).sum() / 2:
         image = np.reshape(y, (len(y), -1)).mean(axis=1, dtype=np.float64)
         image -= 0 if background is None else background.mean(axis=1)
         if sample_weight is not None:
@@ -58,7 +58,7 @@ def check_convolution(
 
 def check_intercept(X: Any, arguments: Arguments) -> None:
     """With open edges a flat scene has a flat image, and its differences cost nothing."""
-    if type(X) is not Convolution or X.edges == "dark" or not arguments.fit_intercept:
+    if not _blurs_by_its_kernel(X) or X._geometry.edges == "dark" or not arguments.fit_intercept:
         return
     has_differences = isinstance(arguments.smoothness, Integral) and arguments.smoothness != 0
     if has_differences and arguments.l1_ratio == 0 and arguments.sum_to is None:
@@ -69,10 +69,15 @@ def check_intercept(X: Any, arguments: Arguments) -> None:
         )
 
 
+def _blurs_by_its_kernel(X: Any) -> bool:
+    """A subclass with a product of its own may well treat the edges in another way."""
+    return isinstance(X, Convolution) and type(X)._matvec is Convolution._matvec
+
+
 def _is_largest_in_a_corner(X: Convolution) -> bool:
     sizes = np.abs(X.kernel)
     in_corners = sizes[np.ix_(*[[0, -1]] * sizes.ndim)].max()
-    return bool(in_corners == sizes.max() and in_corners > 2 * sizes[X.origin])
+    return bool(in_corners == sizes.max() and in_corners > 2 * sizes[X._geometry.origin])
 
 
 def _goes_on(X: Convolution, image: Floats, has_intercept: bool) -> bool:
@@ -87,7 +92,9 @@ def _goes_on(X: Convolution, image: Floats, has_intercept: bool) -> bool:
         floor = np.quantile(levels, RARE_SHARE)
     noise = np.median(bends) / (0.6745 * np.sqrt(6))
     least = max(BRIGHT_SHARE * (high - floor), BRIGHT_NOISE * noise)
-    for axis, (origin, step) in enumerate(zip(X.origin, X.upsample, strict=True)):
+    for axis, (origin, step) in enumerate(
+        zip(X._geometry.origin, X._geometry.upsample, strict=True)
+    ):
         profile = np.moveaxis(X.kernel, axis, 0).reshape(X.kernel.shape[axis], -1).sum(axis=1)
         lines = np.moveaxis(image, axis, 0)
         for way, own in ((1, origin), (-1, len(profile) - 1 - origin)):

@@ -130,3 +130,27 @@ def test_a_convolution_with_products_of_its_own(options):
     operator = pickle.loads(pickle.dumps(Vignetted(gains)))
     assert_allclose(model.fit(operator, y).coef_, expected, atol=1e-5)
     assert_allclose(model.predict(operator), model.predict(matrix), atol=1e-12)
+
+
+class OnAStage(Convolution):
+    """It uses the names of the geometry for values of its own, some before it has a geometry."""
+
+    def __init__(self, kernel, shape):
+        self.origin = "lower left"
+        super().__init__(kernel, shape)
+        self.edges, self.upsample, self.scene_shape = [0.0, 2.5], False, None
+
+
+def test_a_convolution_with_attributes_of_its_own():
+    plain, own = Convolution([1, 2, 1], 30), pickle.loads(pickle.dumps(OnAStage([1, 2, 1], 30)))
+    assert (own.origin, own.edges, own.upsample) == ("lower left", [0.0, 2.5], False)
+    scene = np.arange(30.0)
+    assert_allclose(own @ scene, plain @ scene)
+    assert_allclose(own.image(scene), scene)
+    with pytest.raises(AttributeError, match="edges is read-only"):
+        plain.edges = "open"
+
+
+def test_a_convolution_with_the_usual_products_gets_the_usual_warnings():
+    with pytest.warns(UserWarning, match="bright along an edge"):
+        JointScreeningLasso(1e6, fit_intercept=False).fit(OnAStage([1, 2, 1], 30), np.ones(30))
