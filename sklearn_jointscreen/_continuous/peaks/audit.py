@@ -117,19 +117,10 @@ def _missed_lines(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
 
 
 def steps_under_lines(reading: Reading) -> list[Caveat]:
-    """Find the main lines under which the envelope goes from one level to another.
-
-    Where a chosen baseline takes that step decides much of such a line's area, and is a guess.
-    """
-    marks = reading.lines.marks
-    if reading.envelope is None or marks.size == 0:
-        return []
-    places = marks.places + np.outer([-6, -2, 2, 6], marks.widths)
-    levels = reading.envelope.values[places.clip(0, len(reading.spacing) - 1).astype(np.intp)]
-    (before, under, after), heights = np.abs(np.diff(levels, axis=0)), np.abs(marks.heights)
-    is_step = (under > heights / 2) & (under > tuning.FAR_WIDER * np.maximum(before, after))
-    is_main = heights > heights.max() / 2
-    return [Caveat("step", x) for x in reading.centers[is_step & is_main]]
+    """Where a chosen baseline takes a high step decides much of a line's area, and is a guess."""
+    ramps = () if reading.envelope is None else reading.envelope.ramps
+    least = 2 * tuning.FLANK * reading.tops.max(initial=0)
+    return [Caveat("step", ramp.center) for ramp in ramps if abs(ramp.rise) > least]
 
 
 def tails_in_baseline(shape: Shape, baseline: Baseline, settings: Settings) -> list[Caveat]:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from sklearn_jointscreen._continuous.peaks import tuning
-from sklearn_jointscreen._continuous.peaks.envelope import Envelope
 from sklearn_jointscreen._continuous.peaks.reading import Reading
 from sklearn_jointscreen._continuous.peaks.trace import Trace, main_line
 from sklearn_jointscreen._continuous.tuning import FEW_SAMPLES
@@ -43,8 +42,11 @@ def in_bins(reading: Reading) -> Reading:
     if envelope is not None:
         steps: Indices = np.searchsorted(starts, envelope.steps)
         pieces = means(envelope.least_pieces) / counts
-        envelope = Envelope(
-            means(envelope.values), steps, largest(envelope.errors), pieces, envelope.may_bend
+        envelope = envelope._replace(
+            values=means(envelope.values),
+            steps=steps,
+            errors=largest(envelope.errors),
+            least_pieces=pieces,
         )
     return Reading(
         Trace(np.arange(len(starts)), means(trace.x), means(trace.y), None, trace.unit),

@@ -8,6 +8,7 @@ from sklearn_jointscreen._continuous.peaks import tuning
 from sklearn_jointscreen._continuous.peaks.baselines import Baseline, Bent, Spline
 from sklearn_jointscreen._continuous.peaks.envelope import Envelope, at_local_scales, opening
 from sklearn_jointscreen._continuous.peaks.knots import Means, local_means, stiffest_baseline
+from sklearn_jointscreen._continuous.peaks.ramps import sum_of_ramps
 from sklearn_jointscreen._continuous.peaks.reading import Reading
 from sklearn_jointscreen._continuous.peaks.roughness import stiffened
 from sklearn_jointscreen._continuous.peaks.stage import Settings
@@ -45,6 +46,11 @@ def baseline_under(
         floors += is_covered * tuning.CLEAR / 2 * noise.of_means(lines.usual / 2)
     else:
         curve = trace.y - fitted.total
+    # Only a spline that pays for its bends can be told of a ramp.
+    ramps = envelope.ramps if settings.is_tempered else ()
+    if ramps:
+        rises, is_curved = sum_of_ramps(ramps, trace.x), True
+        curve, envelope = curve - rises, envelope._replace(values=envelope.values - rises)
     means = local_means(trace.x, curve, noise.deviations**2, floors, envelope)
     least_degree = 0 if settings.baseline == "auto" and not is_curved else 3
     if fitted is None and (reading.shape_errors > noise.deviations).any():
@@ -64,11 +70,11 @@ def baseline_under(
         )
     means = means._replace(weights=1 / (1 / means.weights + (tails / 2) ** 2))
     if fitted is None:
-        return stiffened(baseline, means, tie, tuning.STIFFNESS)
+        return stiffened(baseline, means, tie, tuning.STIFFNESS, ramps)
     # Under a crowd the means say nothing of the bends, but the lowered envelope does.
     weights = means.weights + tie.weights
     means = means._replace(y=tie.y + (means.y - tie.y) * means.weights / weights, weights=weights)
-    return stiffened(baseline, means, tie, tuning.STIFFNESS / tuning.FIT_TRUST)
+    return stiffened(baseline, means, tie, tuning.STIFFNESS / tuning.FIT_TRUST, ramps)
 
 
 def _lorentzians(reading: Reading, x: Floats) -> Floats:

@@ -14,6 +14,7 @@ from scipy import ndimage
 from sklearn_jointscreen._continuous.peaks import tuning
 from sklearn_jointscreen._continuous.peaks.landmarks import Landmarks, Lines
 from sklearn_jointscreen._continuous.peaks.noise import Noise
+from sklearn_jointscreen._continuous.peaks.ramps import Ramp
 from sklearn_jointscreen._continuous.peaks.trace import middle
 from sklearn_jointscreen._types import Floats, Indices, Mask
 
@@ -26,6 +27,7 @@ class Envelope(NamedTuple):
     errors: Floats  # how far a spline may be off at each sample, within a step
     least_pieces: Floats  # the samples that a piece must have, at each
     may_bend: bool  # x is long enough for a curve that has no bend as narrow as the widest line
+    ramps: tuple[Ramp, ...] = ()  # the rises under lines, which ``values`` includes
 
 
 def find_envelope(y: Floats, noise: Noise, lines: Lines, is_two_sided: bool) -> Envelope:
@@ -80,7 +82,9 @@ def with_dead_ends(envelope: Envelope, y: Floats, live: slice) -> Envelope:
             errors[dead] = tuning.FLANK * abs(y[step] - y[step - 1])
             values[dead], least[dead] = y[dead], max(len(y[dead]) / 2, BINS_A_PIECE)
             steps.append(step)
-    return Envelope(values, np.unique(np.array(steps, np.intp)), errors, least, True)
+    return Envelope(
+        values, np.unique(np.array(steps, np.intp)), errors, least, True, envelope.ramps
+    )
 
 
 def are_corners(marks: Landmarks, envelope: Envelope) -> Mask:

@@ -22,6 +22,7 @@ from sklearn_jointscreen._continuous.peaks.landmarks import (
     sort_out_lines,
 )
 from sklearn_jointscreen._continuous.peaks.noise import Noise
+from sklearn_jointscreen._continuous.peaks.ramps import find_ramps, refined, sum_of_ramps
 from sklearn_jointscreen._continuous.peaks.stage import Axis, Settings
 from sklearn_jointscreen._continuous.peaks.trace import Trace, middle, rounding_step
 from sklearn_jointscreen._types import Floats, Mask
@@ -66,15 +67,28 @@ def read(axis: Axis, trace: Trace, spacing: Floats, noise: Noise) -> Reading:
     y, live = trace.y, live_part(trace.y, noise)
     if is_cut := len(y[live]) < len(y):
         y = np.pad(y[live], (live.start, len(y) - live.stop), "edge")
-    marks = (of_both_signs if is_two_sided else find_landmarks)(
-        y[live], noise._replace(deviations=noise.deviations[live])
-    )
-    marks = marks._replace(places=marks.places + live.start)
-    lines = _lines_among(marks, settings, spacing)
-    envelope = find_envelope(y, noise, lines, is_two_sided)
-    if (is_corner := are_corners(marks, envelope)).any():
-        lines = _lines_among(marks.some(~is_corner), settings, spacing)
+
+    def lines_and_envelope(y: Floats) -> tuple[Lines, Envelope]:
+        marks = (of_both_signs if is_two_sided else find_landmarks)(
+            y[live], noise._replace(deviations=noise.deviations[live])
+        )
+        marks = marks._replace(places=marks.places + live.start)
+        lines = _lines_among(marks, settings, spacing)
         envelope = find_envelope(y, noise, lines, is_two_sided)
+        if (is_corner := are_corners(marks, envelope)).any():
+            lines = _lines_among(marks.some(~is_corner), settings, spacing)
+            envelope = find_envelope(y, noise, lines, is_two_sided)
+        return lines, envelope
+
+    lines, envelope = lines_and_envelope(y)
+    is_chosen = isinstance(settings.baseline, str)
+    if is_chosen and (ramps := find_ramps(trace, envelope.values, lines.marks, noise)):
+        # A rise hides a part of its line, and shifts it. So read again without the rises.
+        lines, envelope = lines_and_envelope(y - sum_of_ramps(ramps, trace.x))
+        ramps = refined(ramps, trace, envelope.values, lines.marks)
+        rises = sum_of_ramps(ramps, trace.x)
+        envelope = find_envelope(y - rises, noise, lines, is_two_sided)
+        envelope = envelope._replace(values=envelope.values + rises, ramps=ramps)
     if is_cut:
         envelope = with_dead_ends(envelope, trace.y, live)
     # In a blend, a line is far taller than the tip that shows of it.
@@ -92,7 +106,7 @@ def read(axis: Axis, trace: Trace, spacing: Floats, noise: Noise) -> Reading:
         spacing,
         noise,
         lines,
-        envelope if isinstance(settings.baseline, str) else None,
+        envelope if is_chosen else None,
         errors,
         narrowest,
         tops,

@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from sklearn_jointscreen._continuous.peaks.baselines import Bent
 from sklearn_jointscreen._continuous.peaks.knots import Means
+from sklearn_jointscreen._continuous.peaks.ramps import Ramp, sum_of_ramps
 from sklearn_jointscreen._types import Floats
 
 N_UPDATES = 10  # the rounds in which the variances of the bends are estimated
@@ -36,15 +37,19 @@ class Stiff(Bent):
         return Bent(self.low, self.high, self.knots)
 
 
-def stiffened(coarse: Bent, means: Means, envelope: Means, stiffness: float) -> Stiff:
+def stiffened(
+    coarse: Bent, means: Means, envelope: Means, stiffness: float, ramps: tuple[Ramp, ...]
+) -> Stiff:
     """Halve the pieces of a spline, and let the means say how much it bends at each knot.
 
     It is also tied to the ``envelope``, at the same places, or wide peaks would sink it. A bend
-    costs ``stiffness`` times what the means suggest.
+    costs ``stiffness`` times what the means suggest. Both sets of means are without the ``ramps``.
     """
     ends = np.unique([coarse.low, *coarse.knots, coarse.high])
     parts = 2 if len(ends) > 4 else 4
     between = np.linspace(ends[:-1], ends[1:], parts + 1)[1:-1].ravel()
+    for knots in (ramp.knots for ramp in ramps):
+        between = np.union1d(between, knots[(ends[0] < knots) & (knots < ends[-1])])
     fine = Bent(coarse.low, coarse.high, tuple(sorted([*coarse.knots, *between.tolist()])))
     bends = _second_derivatives(fine.all_knots())
     splines = fine.splines(means.x).toarray()
@@ -54,6 +59,10 @@ def stiffened(coarse: Bent, means: Means, envelope: Means, stiffness: float) -> 
         envelope.y[0]
         + np.linalg.lstsq(penalty, tied @ (envelope.y - envelope.y[0]), rcond=1e-14)[0]
     )
+    if ramps:
+        ends = np.unique([fine.low, *fine.knots, fine.high])
+        places = np.linspace(ends[:-1], ends[1:], 6)[1:-1].ravel()  # four in each piece fix a cubic
+        rest += np.linalg.lstsq(fine.splines(places).toarray(), sum_of_ramps(ramps, places))[0]
     return Stiff(fine.low, fine.high, fine.knots, penalty, rest, coarse)
 
 
