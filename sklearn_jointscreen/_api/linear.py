@@ -1,5 +1,6 @@
 """What the regressors share: their fitted attributes and prediction."""
 
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from sklearn_jointscreen._api.arguments import check_loss
 from sklearn_jointscreen._api.dataset import Dataset
 from sklearn_jointscreen._api.labels import in_fitted_order, remember_labels
 from sklearn_jointscreen._api.problem import Problem
+from sklearn_jointscreen._api.rounds import Rounds
 from sklearn_jointscreen._api.samples import as_samples, check_background
 from sklearn_jointscreen._api.sources import as_source
 from sklearn_jointscreen._api.stored import VersionedEstimator
@@ -35,6 +37,19 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
     def sparse_coef_(self) -> Any:
         """``coef_`` as a CSR matrix with a row for each target."""
         return sparse_class("csr")(np.atleast_2d(self.coef_))
+
+    @cached_property
+    def screening_history_(self) -> dict[str, NDArray[Any]]:
+        """A row for each round of the fit, assembled when first read."""
+        if not hasattr(self, "_rounds"):
+            raise AttributeError(f"{type(self).__name__} has no screening_history_ before a fit.")
+        return self._rounds.table()
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if state.pop("_rounds", None) is not None:  # the table is stored, and not its makings
+            state["screening_history_"] = self.screening_history_
+        return state
 
     def _store(
         self,
@@ -68,8 +83,8 @@ class LinearRegressor(RegressorMixin, VersionedEstimator):
         self.screened_ = solutions.screened[targets]
         self.n_screened_ = solutions.n_screened[0].item() if targets == 0 else solutions.n_screened
         self.n_passes_ = float(solutions.n_passes.sum())
-        history = solutions.history if problem.setup.method.is_joint else _all_rounds(solutions)
-        self.screening_history_ = _as_table(history, alphas, n_samples)
+        self.__dict__.pop("screening_history_", None)
+        self._rounds = Rounds.of(solutions, alphas, n_samples, problem.setup.method.is_joint)
         self.solver_ = problem.setup.options.solver
         if self.solver_ == "auto":
             self.solver_ = FINISHERS[
@@ -227,44 +242,3 @@ class RegressorWithLoss(LinearRegressor):
         if isinstance(self.loss, str) and self.loss == "poisson":
             tags.input_tags.positive_only = tags.target_tags.positive_only = True
         return tags
-
-
-def _all_rounds(solutions: Solutions) -> Any:
-    """A signal that was solved on a Gram matrix has had one round, and no record of it yet."""
-    history, (n_signals, n_atoms) = solutions.history, solutions.screened.shape
-    if n_signals == 1:
-        return history
-    lacks_rounds = np.ones(n_signals, bool)
-    lacks_rounds[history["signal"].astype(np.intp)] = False
-    own = np.flatnonzero(lacks_rounds)
-    more = {
-        "signal": own,
-        "step": np.zeros_like(own),
-        "iteration": np.ones_like(own),
-        "n_screened_joint": np.zeros_like(own),
-        "n_screened": solutions.n_screened[own],
-        "n_inner_products": np.full_like(own, n_atoms),
-        "n_nonzero": solutions.counts[own],
-        "gap": solutions.gaps[:, 0][own],
-        "scale": solutions.scales[own],
-    }
-    if len(history) == 0:
-        return more
-    order = np.argsort(np.append(history["signal"], own), kind="stable")
-    return {name: np.append(history[name], column)[order] for name, column in more.items()}
-
-
-def _as_table(history: Any, alphas: Floats, n_samples: int) -> dict[str, NDArray[Any]]:
-    def counts(name: str) -> NDArray[Any]:
-        return np.asarray(history[name], np.intp)
-
-    return {
-        "target": counts("signal"),
-        "alpha": alphas[counts("step")] * history["scale"],
-        "iteration": counts("iteration"),
-        "dual_gap": history["gap"] / n_samples,
-        "n_screened_joint": counts("n_screened_joint"),
-        "n_screened": counts("n_screened"),
-        "n_inner_products": counts("n_inner_products"),
-        "n_nonzero": counts("n_nonzero"),
-    }

@@ -159,7 +159,7 @@ def test_stored_smooth_models_keep_their_penalty_and_their_curve(version):
     )
     X, y, model = stored["X"], stored["y"], stored["lasso"]
     fresh = clone(model).fit(X, y)
-    assert set(vars(model)) == set(vars(fresh))
+    assert set(model.__getstate__()) == set(fresh.__getstate__())
     assert_allclose(model.criterion_.min(), fresh.criterion_.min(), rtol=1e-2)
     for coder in stored["coders"]:
         assert coder._is_current()
@@ -174,7 +174,7 @@ def test_stored_group_models_keep_their_paths(version):
     X, Y = stored["X"], stored["Y"]
     for model, y in (stored["groups"], Y[:, 0]), (stored["tasks"], Y):
         fresh = clone(model).fit(X, y)
-        assert set(vars(model)) == set(vars(fresh))
+        assert set(model.__getstate__()) == set(fresh.__getstate__())
         assert_allclose(model.predict(X), fresh.predict(X), atol=1e-3)
     assert_array_equal(stored["tasks"].coef_path_[1].toarray()[:, -1], stored["tasks"].coef_[1])
     path = clone(stored["groups"]).fit(X, Y[:, 0]).coef_path_
@@ -201,7 +201,7 @@ def test_stored_models_of_counts_keep_their_loss(version):
     y = stored["y"]
     for name, X in ("lasso", stored["X"]), ("cv", stored["X"]), ("peaks", stored["x"]):
         model, fresh = stored[name], clone(stored[name]).fit(X, y)
-        assert model.loss == "poisson" and set(vars(model)) == set(vars(fresh))
+        assert model.loss == "poisson" and set(model.__getstate__()) == set(fresh.__getstate__())
         assert_allclose(model.predict(X), fresh.predict(X), rtol=1e-2)
     if version > 6:
         with pytest.warns(UserWarning, match="fitted with a background"):

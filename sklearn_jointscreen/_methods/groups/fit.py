@@ -132,7 +132,7 @@ class GroupFit:
             active, self.n_iter = self._active(), self.n_iter + 1
             violators = self._violators(found, active)
             room = max(tuning.FIRST_GROUPS, len(active))
-            self._hold(np.union1d(active, violators[:room]))
+            self._hold(np.sort(np.concatenate([active, violators[:room]])))
             share = tuning.GROUP_GAP_SHARE * min(len(violators) / tuning.FIRST_GROUPS, 1)
             aim = gap_limits(self.tol, self.y_squared, found.objective)[0]
             if len(self.held.groups):
@@ -170,8 +170,9 @@ class GroupFit:
 
     def _active(self) -> Indices:
         """Return the groups that are not zero, and those with no penalty."""
-        nonzero = self.held.groups[self.held.penalty.groups.norms(self.w) > 0]
-        return np.union1d(nonzero, np.flatnonzero(self.penalty.is_unpenalised))
+        is_active = self.penalty.is_unpenalised.copy()
+        is_active[self.held.groups[self.held.penalty.groups.norms(self.w) > 0]] = True
+        return is_active.nonzero()[0]
 
     def _violators(self, found: Certificate, active: Indices) -> Indices:
         """Return the other groups that should enter, the one that would gain most first."""

@@ -17,6 +17,7 @@ class Held:
     def __init__(
         self, atoms: Atoms, signals: Floats, penalty: GroupPenalty, groups: Indices
     ) -> None:
+        """The ``groups`` must rise."""
         self.signals, self.groups, self.penalty = signals, groups, penalty.take(groups)
         self.atoms, self.listed = atoms, self.penalty.groups.atoms
         self.norms = atoms.norms[self.listed]
@@ -75,7 +76,9 @@ class Held:
 
     def carry(self, before: "Held", w: Floats) -> Floats:
         """Return the coefficients of another working set, in the columns of this one."""
-        _, own, other = np.intersect1d(self.groups, before.groups, True, return_indices=True)
         out = np.zeros((len(w), len(self.listed)))
-        out[:, self.penalty.groups.places(own)] = w[:, before.penalty.groups.places(other)]
+        if len(self.groups) and len(before.groups):
+            other = before.groups.searchsorted(self.groups)
+            (own,) = (before.groups.take(other, mode="clip") == self.groups).nonzero()
+            out[:, self.penalty.groups.places(own)] = w[:, before.penalty.groups.places(other[own])]
         return out

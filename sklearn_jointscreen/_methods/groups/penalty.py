@@ -26,26 +26,35 @@ class Partition:
 
     @cached_property
     def starts(self) -> Indices:
-        return np.append(0, np.cumsum(self.sizes))
+        starts = np.zeros(len(self.sizes) + 1, np.intp)
+        self.sizes.cumsum(out=starts[1:])
+        return starts
+
+    @property
+    def are_single(self) -> bool:
+        """Whether each group is one atom, as where several targets share their atoms."""
+        return len(self.sizes) == len(self.atoms)
 
     def places(self, groups: Indices) -> Indices:
         """Return the columns of some groups."""
+        if self.are_single or len(groups) == 0:
+            return groups
         sizes = self.sizes[groups]
-        ends = np.cumsum(sizes)
-        return np.arange(sizes.sum()) + np.repeat(self.starts[groups] + sizes - ends, sizes)
+        ends = sizes.cumsum()
+        return np.arange(ends[-1]) + (self.starts[groups] + sizes - ends).repeat(sizes)
 
     def take(self, groups: Indices) -> "Partition":
         return Partition(self.atoms[self.places(groups)], self.sizes[groups])
 
     def reduce(self, values: Floats, how: Any = np.add) -> Floats:
         """Return one number for each group, from one for each column."""
-        if len(self.sizes) == len(values):
+        if self.are_single:
             return values
         return np.asarray(how.reduceat(values, self.starts[:-1]))
 
     def spread(self, values: Any) -> Any:
         """Give each column the value of its group."""
-        return np.repeat(values, self.sizes)
+        return values.copy() if self.are_single else values.repeat(self.sizes)
 
     def norms(self, w: Floats) -> Floats:
         return np.sqrt(self.reduce(np.einsum("tj,tj->j", w, w)))
