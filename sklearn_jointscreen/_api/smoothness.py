@@ -8,7 +8,12 @@ from scipy import sparse
 from sklearn_jointscreen._api import validation
 from sklearn_jointscreen._api.labels import Labels, in_order
 from sklearn_jointscreen._checks import real_array, refuse
-from sklearn_jointscreen._methods.smooth.roughness import Differences, Roughness, diagonal_matrix
+from sklearn_jointscreen._methods.smooth.roughness import (
+    Differences,
+    Roughness,
+    diagonal_matrix,
+    differences_on,
+)
 from sklearn_jointscreen._types import Floats
 from sklearn_jointscreen._warnings import warn_user
 
@@ -58,7 +63,7 @@ def _differences(sides: tuple[int, ...], order: int) -> Differences:
             f"smoothness={order} needs more than {order} atoms in a row, but there are only "
             f"{max(sides)} feature(s)."
         )
-    return Differences(sides, order)
+    return differences_on(sides, order)
 
 
 def _matrix(L: Any, n_atoms: int, labels: Labels) -> Any:

@@ -4,9 +4,10 @@ from cpython.buffer cimport PyBUF_STRIDES, PyBUF_WRITABLE, PyBuffer_Release, PyO
 from cython cimport final
 from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_MAX
 from libc.limits cimport INT_MAX
-from libc.math cimport INFINITY, NAN, copysign, fabs, isnan, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs, isnan, log, sqrt
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm, dsyrk
+from scipy.linalg.cython_lapack cimport dpbtrf
 
 import numpy as np
 

@@ -118,3 +118,32 @@ cdef class PenalisedProgram:
                 memcpy(&w[row, 0], self.solver.w, size * sizeof(double))
                 tick(<double>size * size * size)
         return solved
+
+    def log_determinant(self, int n_free):
+        """Return that of H on the free atoms of the last optimum, from the solver's own factor.
+
+        None says that the factor has another number of atoms, or has the row of a sum in it.
+        """
+        cdef double total = 0
+        cdef int k
+        if self.solver.factor.size != n_free or not isnan(self.solver.goal):
+            return None
+        for k in range(n_free):
+            total -= 2 * log(self.solver.factor.inverse_diagonal[k])
+        return total - n_free * log(self.unit)
+
+
+def banded_log_determinant(const double[:, ::1] matrix, const int[::1] listed, int bandwidth):
+    """Return that of a banded matrix on some rising atoms; None unless it is definite there."""
+    cdef int count = <int>listed.shape[0], height = bandwidth + 1, failed, k, offset
+    cdef double[:, ::1] bands = np.zeros((count, height))
+    cdef double total = 0
+    for k in range(count):
+        for offset in range(min(height, count - k)):
+            bands[k, offset] = matrix[listed[k], listed[k + offset]]
+    dpbtrf("L", &count, &bandwidth, &bands[0, 0], &height, &failed)
+    if failed:
+        return None
+    for k in range(count):
+        total += 2 * log(bands[k, 0])
+    return total

@@ -1,12 +1,13 @@
 """The restricted likelihood of a trial on a dense Hessian; docs/mathematics.md has the formula."""
 
-from math import inf, log
+from math import inf, isfinite, log
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
+from sklearn_jointscreen._core.gram.compiled import banded_log_determinant
 from sklearn_jointscreen._methods import tuning
 from sklearn_jointscreen._methods.observed import ObservedCounts
 from sklearn_jointscreen._methods.selection.formulas import TINY
@@ -26,6 +27,7 @@ class Evidence(NamedTuple):
 
 
 def evidence(trials: SmoothTrials, trial: Trial, n_samples: int, loss_factor: float) -> Evidence:
+    """The trial must be the last that was made, since the solver may still have its factor."""
     quadratic, observed, l2 = trials.quadratic, trials.observed, trial.scale * trials.l2
     assert isinstance(quadratic, OnGram)
     free, misfit = trials.free_atoms(trial), trial.loss + trials.quadratic_penalty(trial)
@@ -35,22 +37,32 @@ def evidence(trials: SmoothTrials, trial: Trial, n_samples: int, loss_factor: fl
             # The expected curvature would be huge where a mean is tiny, and make the curve ragged.
             mean = observed.mean(trials.design.forward_some(trial.atoms, trial.values))
             quadratic.weigh(observed.counts / np.where(observed.counts > 0, mean, 1) ** 2)
-        assert quadratic.gram is not None
-        factor = _factor((quadratic.gram + l2 * quadratic.rough_gram).take(free, 0).take(free, 1))
-        if factor is None:  # rounding has lost X beside L, or L beside X
-            rows = np.pad(trials.roughness.dense, ((0, 0), (0, 1)))[:, free]  # 0 for an intercept
-            factor = _stacked_factor(quadratic.gram_root()[free].T, np.sqrt(l2) * rows)
-        rank, log_rough = _log_pseudo_determinant(
-            trials.roughness, free[free < trials.design.n_atoms]
-        )
-        value, n_flat = _log_determinant(factor) - log_rough - rank * log(l2), len(free) - rank
-        if trials.sum_binds(trial):  # it is one more sample, which has no noise
+        binds = trials.sum_binds(trial)
+        is_at_hand = not (binds or observed.is_poisson)
+        log_hessian = quadratic.last_log_determinant(len(free), l2) if is_at_hand else None
+        if log_hessian is None:
+            log_hessian = _log_determinant(factor := _factor_of_hessian(trials, free, l2))
+        own = free[:-1] if free[-1] == trials.design.n_atoms else free  # without an intercept
+        rank, log_rough = _log_pseudo_determinant(trials.roughness, own)
+        value, n_flat = log_hessian - log_rough - rank * log(l2), len(free) - rank
+        if binds:  # the sum is one more sample, which has no noise
             spread = lapack.dtrtrs(factor, np.ones(len(free)), lower=1)[0]
             value, n_flat = value + log(spread @ spread), n_flat - 1
     misfit *= loss_factor
     value += n_flat * log(loss_factor)  # the Hessian has that factor too
     value += misfit if observed.is_poisson else (n_samples - n_flat) * log(max(misfit, TINY))
-    return Evidence(value if trial.solved and np.isfinite(value) else inf, n_flat)
+    return Evidence(value if trial.solved and isfinite(value) else inf, n_flat)
+
+
+def _factor_of_hessian(trials: SmoothTrials, free: NDArray[np.intc], l2: float) -> Floats:
+    quadratic = trials.quadratic
+    assert isinstance(quadratic, OnGram) and quadratic.gram is not None
+    factor = _factor((quadratic.gram + l2 * quadratic.rough_gram).take(free, 0).take(free, 1))
+    if factor is not None:
+        return factor
+    # Rounding has lost X beside L, or L beside X.
+    rows = np.pad(trials.roughness.dense, ((0, 0), (0, 1)))[:, free]  # 0 for an intercept
+    return _stacked_factor(quadratic.gram_root()[free].T, np.sqrt(l2) * rows)
 
 
 def _log_pseudo_determinant(roughness: Roughness, free: NDArray[np.intc]) -> tuple[int, float]:
@@ -58,16 +70,15 @@ def _log_pseudo_determinant(roughness: Roughness, free: NDArray[np.intc]) -> tup
 
     Its null space is known, so it is filled in, where a test of the pivots could mistake it.
     """
-    null, size = roughness.null_space_on(free), float(roughness.diagonal.max())
+    null, size = roughness.null_space_on(free), roughness.largest
     if (rank := len(free) - len(null)) == 0:
         return 0, 0.0
     factor, gram = None, roughness.dense_gram
     if EPSILON * size < tuning.RESOLVED_EIGENVALUE * roughness.least_eigenvalue:
-        if len(null) == 0 and roughness.bandwidth <= WIDEST_BAND:
-            places = np.add.outer(np.arange(roughness.bandwidth + 1), np.arange(len(free)))
-            bands, failed = lapack.dpbtrf(gram[free.take(places, mode="clip"), free], lower=1)
-            if not failed:
-                return rank, 2 * float(np.log(bands[0]).sum())
+        is_banded = len(null) == 0 and roughness.bandwidth <= WIDEST_BAND
+        banded = banded_log_determinant(gram, free, roughness.bandwidth) if is_banded else None
+        if banded is not None:
+            return rank, banded
         factor = _factor(gram.take(free, 0).take(free, 1) + size * null.T @ null)
     if factor is None:
         factor = _stacked_factor(np.sqrt(size) * null, roughness.dense[:, free])

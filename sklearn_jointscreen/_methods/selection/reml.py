@@ -96,7 +96,9 @@ class Walk:
         # The flat prior gets the size of a coefficient that would fit y by itself, so that the
         # choice is the same in any units.
         y, norms = trials.observed.y, trials.design.squares(trials.observed.weights)
-        self.flat_price = log((y @ trials.observed.weighted(y) or 1) / (norms.mean() or 1))
+        self.flat_price = log(
+            (y @ trials.observed.weighted(y) or 1) / (norms.sum() / len(norms) or 1)
+        )
 
     def from_(self, start: float) -> Chosen:
         self._add(start)

@@ -66,7 +66,7 @@ class SmoothPlan(Plan):
     def most_l2(self) -> float:
         """Beyond this, X would be lost in the rounding of the rows of L under it."""
         squares = float(self.dictionary.atoms.plain.norms.max()) ** 2 or np.inf
-        return STRONGEST_ROUGHNESS * squares / float(self.smoothing.roughness.diagonal.max() or 1)
+        return STRONGEST_ROUGHNESS * squares / (self.smoothing.roughness.largest or 1)
 
     @cached_property
     def dense_design(self) -> DenseDesign:

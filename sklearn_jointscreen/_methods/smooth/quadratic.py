@@ -70,6 +70,7 @@ class OnGram(Quadratic):
         self.program = PenalisedProgram(penalty.penalty(), design.size)
         self.gram: Floats | None = None
         self.root: Floats | None = None  # it has as few columns as the Gram matrix has rank
+        self.factored_l2: float | None = None  # the program still has the factor of that Hessian
 
     def weigh(self, weights: Floats | None) -> None:
         is_same = weights is self.weights or (
@@ -77,6 +78,7 @@ class OnGram(Quadratic):
         )
         if self.gram is None or not is_same:
             self.weights, self.gram, self.root = weights, self.design.gram(weights), None
+            self.factored_l2 = None
 
     def minimise(self, targets: Floats, l1: float, l2: float, w: Floats, goal: Goal) -> Result:
         assert self.gram is not None
@@ -85,7 +87,12 @@ class OnGram(Quadratic):
             self.program.load(self.gram, self.rough_gram, l2, damping)
             if self.program.minimise(targets[np.newaxis], np.array([goal.scale]), l1, rows):
                 break
+        self.factored_l2 = None if damping else l2
         return Result(rows[0], damping == 0)
+
+    def last_log_determinant(self, n_free: int, l2: float) -> float | None:
+        """Return that of the Hessian on the free atoms of the last solve, if that has left it."""
+        return self.program.log_determinant(n_free) if l2 == self.factored_l2 else None
 
     def gram_root(self) -> Floats:
         assert self.gram is not None

@@ -1,6 +1,6 @@
 """The matrix L of the penalty |Lw|^2."""
 
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from math import comb, prod
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sklearn_jointscreen._core.tuning import SMOOTH_ATOMS
-from sklearn_jointscreen._methods.smooth.tuning import WIDEST_BAND
+from sklearn_jointscreen._methods.smooth.tuning import KEPT_GRID, WIDEST_BAND
 from sklearn_jointscreen._types import EPSILON, Floats
 
 
@@ -44,6 +44,11 @@ class Roughness:
         return np.bincount(self.matrix.indices, self.matrix.data**2, self.n_atoms).astype(float)
 
     @cached_property
+    def largest(self) -> float:
+        """The largest entry of L'L."""
+        return float(self.diagonal.max())
+
+    @cached_property
     def dense(self) -> Floats:
         return np.asarray(self.matrix.toarray())
 
@@ -69,7 +74,7 @@ class Roughness:
     @cached_property
     def least_eigenvalue(self) -> float:
         """The least of L'L that is not zero. For a large L, it is the least that could matter."""
-        floor = 16 * EPSILON * float(self.diagonal.max())
+        floor = 16 * EPSILON * self.largest
         if self.n_atoms > SMOOTH_ATOMS:
             return floor
         values = np.linalg.eigvalsh(self.dense_gram)
@@ -155,13 +160,22 @@ class Differences(Roughness):
     @cached_property
     def dense(self) -> Floats:
         grid = np.eye(self.n_atoms).reshape(*self.sides, -1)
-        blocks = [np.diff(grid, self.order, axis) for axis in self.axes]
+        blocks = [self._along(axis, grid) for axis in self.axes]
         return np.vstack([block.reshape(-1, self.n_atoms) for block in blocks])
 
     def squares(self, w: Floats) -> float:
-        grid = w[: self.n_atoms].reshape(self.sides)
-        differences = (np.diff(grid, self.order, axis).ravel() for axis in self.axes)
-        return float(sum(z @ z for z in differences))
+        grid, total = w[: self.n_atoms].reshape(self.sides), 0.0
+        for axis in self.axes:
+            z = self._along(axis, grid).ravel()
+            total += z.dot(z)
+        return float(total)
+
+    def _along(self, axis: int, grid: Floats) -> Floats:
+        """On a short curve this takes a third of the time of ``np.diff``."""
+        lines = grid.swapaxes(0, axis)
+        for _ in range(self.order):
+            lines = lines[1:] - lines[:-1]
+        return lines.swapaxes(0, axis)
 
     def times(self, w: Floats) -> Floats:
         out = np.zeros(len(w))
@@ -172,8 +186,8 @@ class Differences(Roughness):
             shape[axis] += self.order
             surrounded = np.zeros(shape)
             inner = (slice(None),) * axis + (slice(self.order, self.sides[axis]),)
-            surrounded[inner] = np.diff(grid, self.order, axis)
-            total += np.diff(surrounded, self.order, axis)
+            surrounded[inner] = self._along(axis, grid)
+            total += self._along(axis, surrounded)
         return np.negative(out, out) if self.order % 2 else out
 
     @cached_property
@@ -217,17 +231,25 @@ class Differences(Roughness):
         """Repeated cumulative sums undo the differences, one axis after another."""
         rest, squares = v.reshape(self.sides), 0.0
         for axis in self.axes:
-            lines, basis = np.moveaxis(rest, axis, -1), self._polynomials[axis]
+            lines, basis = rest.swapaxes(axis, -1), self._polynomials[axis]
             polynomial = lines @ basis @ basis.T
             z = lines - polynomial
             for _ in range(self.order):
                 z = z.cumsum(axis=-1)[..., :-1]
             squares += float(np.vdot(z, z))
-            rest = np.moveaxis(polynomial, -1, axis)
+            rest = polynomial.swapaxes(axis, -1)
         return squares
 
     def state(self) -> dict[str, Any]:
         return {"sides": self.sides, "order": self.order}
+
+
+def differences_on(sides: tuple[int, ...], order: int) -> Differences:
+    """Fits on one small grid share what is known of its L, which costs as much as two trials."""
+    return (_kept if prod(sides) <= KEPT_GRID else Differences)(sides, order)
+
+
+_kept = lru_cache(2)(Differences)
 
 
 def roughness_from_state(state: dict[str, Any]) -> Roughness:

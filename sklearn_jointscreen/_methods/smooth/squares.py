@@ -30,7 +30,7 @@ class SquaresTrials(SmoothTrials):
         super().__init__(plan, task, quadratic, Observed(batch))
         quadratic.weigh(self.observed.weights)
         self.targets = self.design.adjoint(self.observed.first_slopes())
-        self.y_squared = self.observed.loss(np.zeros(self.design.n_samples))
+        self.y_squared = float(self.observed.y @ self.observed.first_slopes())
         # This allows for constraints that force a fit far larger than y.
         self.size = self.y_squared + plan.dictionary.extents.forced**2
 
@@ -66,11 +66,13 @@ class SquaresTrials(SmoothTrials):
         w = trial.dense(self.design.size)
         # With an l1 part, the core is worth its time on a small problem, since it screens too.
         if trial.scale * self.l2 > 0 and not (self.quadratic.is_exact and self.l1):
-            finish = self._certify if self.quadratic.is_exact else self._polish
-            w, gap, is_certified = finish(trial.scale, w)
-            if is_certified:
-                answer = self.keep(self.trial(trial.scale, w, True))
-                return self.report(answer, gap, Verdict.CONVERGED)
+            if self.quadratic.is_exact:
+                gap = self._gap_as_it_is(trial, w)
+            else:
+                w, gap = self._polish(trial.scale, w)
+                trial = self.trial(trial.scale, w, True)
+            if gap < inf:
+                return self.report(self.keep(trial), gap, Verdict.CONVERGED)
         found = self._by_the_core(self.task, trial.scale, w)
         found.scales[:] = found.history["scale"] = trial.scale
         found.n_passes[0], self.n_steps = found.n_passes[0] + self.n_steps, 0
@@ -97,19 +99,20 @@ class SquaresTrials(SmoothTrials):
         aim, limit = gap_limits(self.task.options.tol, self.y_squared or self.size, objective)
         return max(aim, 1e-300), limit
 
-    def _certify(self, scale: float, w: Floats) -> tuple[Floats, float, bool]:
-        """Return an exact trial as it is, with its gap, and say whether that is small enough."""
+    def _gap_as_it_is(self, trial: Trial, w: Floats) -> float:
+        """Return the gap of an exact trial with no l1 part, or infinity if that is too large."""
         if self._gap is None:
-            return w, inf, False
-        residual, l2 = self.observed.y - self.design.forward(w), scale * self.l2
-        descent = self.design.adjoint(self.observed.weighted(residual))
-        descent -= l2 * self.roughness.times(w)
-        gap = self._gap(violations(self.penalty, scale * self.l1, w, descent).rates, l2)
-        aim = self._aim_and_limit(objective := self.objective(scale, w))[0]
-        return w, gap, gap <= min(aim, tuning.EXACT_TRIAL_GAP * objective)
+            return inf
+        residual, l2 = self.observed.y - self.design.forward(w), trial.scale * self.l2
+        slopes = self.observed.weighted(residual)
+        descent = self.design.adjoint(slopes) - l2 * self.roughness.times(w)
+        gap = self._gap(violations(self.penalty, 0, w, descent).rates, l2)
+        objective = float(residual @ slopes) / 2 + self.roughness_and_l1(trial.scale, w)
+        aim = self._aim_and_limit(objective)[0]
+        return gap if gap <= min(aim, tuning.EXACT_TRIAL_GAP * objective) else inf
 
-    def _polish(self, scale: float, w: Floats) -> tuple[Floats, float, bool]:
-        """Return the same, after iterating to a small gap or as far as rounding allows."""
+    def _polish(self, scale: float, w: Floats) -> tuple[Floats, float]:
+        """Iterate to a small gap, or as far as rounding allows; return infinity for a large one."""
         aim, limit = self._aim_and_limit(self.objective(scale, w))
         l1, l2, best, least = scale * self.l1, scale * self.l2, w, inf
 
@@ -124,4 +127,4 @@ class SquaresTrials(SmoothTrials):
         if self._gap is None:
             goal = goal._replace(excess=0, shortfall=None)
         found = self.tally(self.quadratic.minimise(self.targets, l1, l2, w, goal))
-        return (best, least, True) if least <= limit else (found.w, inf, False)
+        return (best, least) if least <= limit else (found.w, inf)

@@ -68,11 +68,11 @@ class SmoothTrials(Trials):
     @cached_property
     def _splitting(self) -> Splitting | None:
         parts = self.design, self.observed, self.penalty, self.roughness
-        return Splitting.of(*parts) if self.is_dear else None
+        return Splitting.of(*parts)
 
     def _by_splitting(self, scale: float, start: Floats) -> Floats | None:
         """Return a better point than a start, unless that is a user's or from a like strength."""
-        if not self.done and self.observed.batch.starts is not None:
+        if not self.is_dear or (not self.done and self.observed.batch.starts is not None):
             return None
         is_near = any(
             t.scale / tuning.LIKE_STRENGTH < scale < t.scale * tuning.LIKE_STRENGTH
@@ -97,7 +97,7 @@ class SmoothTrials(Trials):
         return self.observed.loss(self.design.forward(w)) / 2 + self.roughness_and_l1(scale, w)
 
     def trial(self, scale: float, w: Floats, solved: bool) -> Trial:
-        atoms = np.flatnonzero(w).astype(np.intc)
+        atoms = w.nonzero()[0].astype(np.intc)
         self.n_steps += 1
         return Trial(scale, atoms, w[atoms], self.observed.loss(self.design.forward(w)), solved)
 

@@ -78,3 +78,5 @@ DIM_WEIGHT = 0.02
 MOST_DIM = 200_000, 8000
 # Their factor serves until this share of them has come to rest or left it.
 STALE_SHARE = 0.03
+# The differences of a grid of up to this many atoms are kept between fits, in a few megabytes.
+KEPT_GRID = 400
