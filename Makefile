@@ -8,17 +8,26 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
 # TESTS may name some files or folders of tests/, to run only those.
 TEST_PATHS = $(addprefix $(CURDIR)/tests/,$(or $(TESTS),.))
 INSTALL = $(BIN)/pip install -q --no-compile
-SOURCES := setup.py $(wildcard $(foreach in,*/* */*/*,$(addprefix sklearn_jointscreen/$(in).,pyx pxi pxd h)))
+SOURCES := setup.py $(wildcard $(foreach in,*/* */*/*,$(addprefix sklearn_jointscreen/$(in).,pyx pxi pxd h c)))
 BUILD_REQUIRES := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 
 .PHONY: demo test lint docs pictures packages bench
-.PHONY: test-bounds test-asan test-plain test-clang test-aarch64 test-oldest test-newest
+.PHONY: test-bounds test-asan test-plain test-clang test-levels test-aarch64 test-oldest test-newest
 
 demo: $(VENV)/.with-plot $(VENV)/.compiled
 	$(BIN)/python -m sklearn_jointscreen
 
 test: $(VENV)/.with-dev $(VENV)/.compiled
 	$(PYTEST) $(TEST_PATHS)
+
+# `make test` has the highest level of kernels that the processor can run. This takes the others.
+test-levels: TESTS = core/search core/gram core/atoms/test_products.py core/atoms/test_operators.py \
+	methods/counts/test_poisson_lanes.py continuous/test_line_shapes.py
+test-levels: $(VENV)/.with-dev $(VENV)/.compiled
+	for level in $$($(BIN)/python -c "from sklearn_jointscreen._core.kernels import runtime; \
+		print(*runtime.AVAILABLE[:-1])"); do \
+		JOINTSCREEN_KERNELS=$$level $(PYTEST) $(TEST_PATHS) || exit 1; \
+	done
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .

@@ -26,6 +26,8 @@ GNU_MODES = {
 
 PACKAGE = Path("sklearn_jointscreen")
 KERNELS = PACKAGE / "_core" / "kernels"
+# Each of these compiles the kernels for one instruction set. They all go into the module `runtime`.
+LEVELS = sorted(KERNELS.glob("*.c"))
 # Cython's support code, such as that of memoryviews, is compiled once into this module.
 SHARED_CODE = "sklearn_jointscreen._core.kernels.cython_support"
 JOBS = os.cpu_count() or 1
@@ -65,11 +67,11 @@ class BuildModules(build_ext):
 
     def build_extensions(self):
         # With the longest first, no core is left to finish a long one alone.
-        self.extensions.sort(key=lambda extension: -os.path.getsize(extension.sources[0]))
+        self.extensions.sort(key=lambda own: (-len(own.sources), -os.path.getsize(own.sources[0])))
         super().build_extensions()
 
     def build_extension(self, extension):
-        headers = included_headers(Path(extension.sources[0]))
+        headers = set().union(*(included_headers(Path(source)) for source in extension.sources))
         extension.depends = ["setup.py", *sorted(header.as_posix() for header in headers)]
         if self.compiler.compiler_type == "msvc":  # which is known only once the build has begun
             extension.extra_compile_args = MSVC
@@ -82,7 +84,7 @@ class BuildModules(build_ext):
 extensions = [
     Extension(
         ".".join(source.with_suffix("").parts),
-        [source.as_posix()],
+        [path.as_posix() for path in [source, *(LEVELS if source.stem == "runtime" else [])]],
         include_dirs=[KERNELS.as_posix()],
         define_macros=[("JOINTSCREEN_PLAIN", None)] * (mode == "plain"),
     )

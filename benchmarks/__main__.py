@@ -66,6 +66,7 @@ TABLES: dict[str, tuple[Callable[[str, Patience], Iterator[Row]], Sequence[str]]
     "worst": (regret.worst, ("seeded",)),
     "cliffs": (cliffs.neighbours, ("neighbours",)),
     "counts": (counts.batches, ("signatures", "lifetimes")),
+    "lanes": (counts.few_atoms, ("lifetimes",)),
     "photons": (counts.points, ("image",)),
     "counted": (counts.smooth, ("peaks",)),
     "curvature": (smoothness.one_signal, tuple(smoothness.WORKLOADS)),

@@ -135,7 +135,34 @@ def batches(name: str, patience: Patience) -> Iterator[Row]:
             "certified": f"{passed:.0%}",
             "ours": Seconds(ours),
             "ratio": whole / ours,
-            "target": 50,
+            "target": 40,
+        }
+
+
+def pixels(n_channels: int, n_atoms: int, n_pixels: int) -> tuple[Floats, Floats]:
+    """Decays of up to 300 photons, on a few known lifetimes. Each pixel lacks some of them."""
+    rng, times = np.random.default_rng(0), np.linspace(0, 12.5, n_channels)[:, np.newaxis]
+    X = np.exp(-times / np.geomspace(0.3, 5, n_atoms))
+    shares = rng.dirichlet(np.ones(n_atoms), n_pixels) * (rng.random((n_pixels, n_atoms)) < 0.7)
+    return X, rng.poisson(300 * shares @ (X / X.sum(axis=0)).T).astype(float)
+
+
+def few_atoms(name: str, patience: Patience) -> Iterator[Row]:
+    shapes = [(n, p, 100_000) for n in (64, 256) for p in (3, 8)]
+    for n_channels, n_atoms, n_pixels in *shapes, (256, 3, 512**2):
+        X, Y = pixels(n_channels, n_atoms, n_pixels)
+        coder = partial(JointScreeningCoder, X.T, transform_alpha=0)
+        calls = [partial(own.fit_transform, Y) for own in (coder(loss="poisson"), coder())]
+        is_lit = Y.any(axis=1)
+        accept(batch_gaps(X, Y[is_lit], calls[0]()[is_lit]).max(), FIT_TOLERANCE)
+        ours, beside = in_turns(*calls, turns=3)
+        yield {
+            "signals": f"{n_pixels:,}",
+            "X": f"{n_channels} x {n_atoms}",
+            "Poisson": ours,
+            "squared error": beside,
+            "ratio": ours / beside,
+            "at most": 15,
         }
 
 

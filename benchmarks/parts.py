@@ -164,10 +164,16 @@ PARTS = {
         {"signals": "one_by_one"},
     ),
     "block_pivoting": Part(
-        "four signals at once, on a few independent atoms",
+        "several signals at once, on a few independent atoms",
         "224 x 6",
         lambda: codes(*small.problem("224 x 6")),
         {"pivoting": "none"},
+    ),
+    "newton_in_lanes": Part(
+        "several signals of counts at once, on a few atoms",
+        "3 lifetimes, 2,000 pixels",
+        lambda: codes(*counts.pixels(256, 3, 2000), loss="poisson"),
+        {"signals": "one_by_one"},
     ),
     "block_start": Part(
         "frees all atoms at once, where the support is nearly full",

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.timing import Row, Seconds
+from sklearn_jointscreen._core.kernels.runtime import LEVEL
 
 # The libraries under the solver, and every peer that runs in the same environment.
 PACKAGES = (
@@ -41,8 +42,8 @@ def setting(seconds: float) -> str:
     installed = {package.name: package.version for package in metadata.distributions()}
     versions = ", ".join(f"{name} {installed[name]}" for name in PACKAGES if name in installed)
     return (
-        f"The run took {seconds / 60:.0f} minutes on {processor()}, with Python "
-        f"{platform.python_version()}, {versions}."
+        f"The run took {seconds / 60:.0f} minutes on {processor()}, with the {LEVEL} kernels, "
+        f"Python {platform.python_version()}, {versions}."
     )
 
 

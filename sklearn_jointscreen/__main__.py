@@ -8,6 +8,7 @@ from sklearn.datasets import load_digits
 from sklearn.linear_model import Lasso
 
 from sklearn_jointscreen import JointScreeningLasso
+from sklearn_jointscreen._core.kernels.runtime import LEVEL
 from sklearn_jointscreen.datasets import make_clustered_dictionary, make_peaks_dictionary
 
 
@@ -40,6 +41,7 @@ def race(title: str, X: Any, y: Any, ratio: float, peer: bool = True) -> None:
 
 
 def main() -> None:
+    print(f"Kernels in use: {LEVEL}")
     paper = make_clustered_dictionary(random_state=0)
     race("The paper's dictionary", paper.X, paper.y, 10**-1.5)
     digits = load_digits().data

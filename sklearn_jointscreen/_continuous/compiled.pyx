@@ -20,7 +20,7 @@ from sklearn_jointscreen._core.kernels.profiles cimport (
     pseudo_voigt_bends, pseudo_voigt_slopes, pseudo_voigt_values, spot_rows, voigt_rows,
     wave_values,
 )
-from sklearn_jointscreen._core.kernels.runtime cimport require, tick
+from sklearn_jointscreen._core.kernels.runtime cimport chosen_kernels, require, tick, use_kernels
 from sklearn_jointscreen._core.kernels.tensors cimport (
     ACROSS, PROXIES, ROWS_TOGETHER, add_dots, add_outer, along_axis, atom_sums, gather_on_nodes,
     solve_side_by_side, spread_from_nodes, sum_along_row,
@@ -46,6 +46,8 @@ def load_tuning():
 
 
 load_tuning()
+
+use_kernels(chosen_kernels())
 
 include "buffers.pxi"
 include "bernstein.pxi"

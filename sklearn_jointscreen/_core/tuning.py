@@ -502,6 +502,10 @@ ATOMS_A_CANDIDATE = 200
 LEAST_CANDIDATES = 64
 # On dense atoms, Newton's step forms the Hessian of a support of up to this many.
 DENSE_HESSIAN = 600
+# Counts are solved in lanes on up to this many atoms, where each step forms the whole Hessian.
+COUNT_LANE_ATOMS = 16
+# For that, the samples times the square of the atoms may be at most this.
+COUNT_LANE_TABLE = 2**21
 # On others it does so while that takes up to this many multiply-adds.
 HESSIAN_WORK = 2e7
 # Up to this many atoms, smoothness factors a dense Hessian.

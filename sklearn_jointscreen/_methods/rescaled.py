@@ -128,7 +128,8 @@ def _largest(rows: Any) -> Floats:
         entries, sizes = rows.tocoo(), np.zeros(rows.shape[0])
         np.fmax.at(sizes, entries.row, np.abs(entries.data))
         return sizes
-    return np.asarray(np.fmax.reduce(np.abs(rows, dtype=np.float64), axis=1, initial=0))
+    highest, lowest = (end.reduce(rows, 1, np.float64, initial=0) for end in (np.fmax, np.fmin))
+    return np.asarray(np.fmax(highest, -lowest))
 
 
 def _over(values: Any, exponent: Any) -> Any:

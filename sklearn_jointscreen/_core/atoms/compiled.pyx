@@ -20,7 +20,9 @@ from sklearn_jointscreen._core.kernels.rows cimport (
     row_list_axpy, row_list_copy, row_list_dots, row_moments, row_products, row_fused,
 )
 from sklearn_jointscreen._core.kernels.runs cimport COORDINATES, LEAF, RANK, column_leaf, row_leaf
-from sklearn_jointscreen._core.kernels.runtime cimport TUNING, Job, require, tick
+from sklearn_jointscreen._core.kernels.runtime cimport (
+    TUNING, Job, chosen_kernels, require, tick, use_kernels,
+)
 from sklearn_jointscreen._core.kernels.scattered cimport (
     Compressed, column_dot, column_dots, column_moments,
 )
@@ -28,6 +30,8 @@ from sklearn_jointscreen._core.kernels.scattered cimport (
 from sklearn_jointscreen._core import tuning
 from sklearn_jointscreen._core.atoms.costs import Costs
 from sklearn_jointscreen._core.atoms.mapped import empty_beside
+
+use_kernels(chosen_kernels())
 
 include "base.pxi"
 include "dense.pxi"

@@ -5,8 +5,9 @@ cdef extern from "boxes.h" nogil:
         double* first
         Py_ssize_t plane
         Py_ssize_t row
-    double window_dot(const Py_ssize_t* box, Window a, Window b, Window c)
-    void window_axpy(const Py_ssize_t* box, double share, Window a, Window b, Window c)
+    double window_dot "CHOSEN(window_dot)"(const Py_ssize_t* box, Window a, Window b, Window c)
+    void window_axpy "CHOSEN(window_axpy)"(
+        const Py_ssize_t* box, double share, Window a, Window b, Window c)
 
 ctypedef struct Overlap:  # the box of pixels in which two atoms and the image meet
     Py_ssize_t box[3]

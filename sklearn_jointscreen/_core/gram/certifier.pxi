@@ -82,15 +82,15 @@ cdef class GramCertifier:
                     return gap
         return REFUSED
 
-    cdef inline void accept_four(self, const Lanes* lanes, double trace, double* gaps,
-                                 double* safe_gaps) noexcept nogil:
+    cdef inline void accept_lanes(self, const Lanes* lanes, int count, double trace, double* gaps,
+                                  double* safe_gaps) noexcept nogil:
         """Do as ``accept`` does, by the curvature alone and with a goal that suits any penalty."""
         cdef Tolerance tolerance = tolerance_for(self.tol, 1, 1)
         cdef double magnitude, gap, goal, rounding = self.rounding, share = min(
             TUNING.GRAM_EXACT_SHARE, max(tolerance.aimed, TUNING.LEAST_GAP) / TUNING.NEAR_OPTIMAL)
         cdef int lane
         trace *= lanes.p  # every atom may violate as much as the worst
-        for lane in range(4):
+        for lane in range(count):
             tolerance.size = lanes.y_squared[lane]
             magnitude = sqrt(tolerance.size) + lanes.scaled_l1_norm[lane]
             goal = exact_gap_goal(tolerance, lanes.squares[lane] / 2 - rounding * magnitude ** 2,

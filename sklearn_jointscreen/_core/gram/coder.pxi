@@ -90,8 +90,8 @@ cdef class GramCoder:
                 if self.pivoting is not None:
                     for k in range(0 if self.signals.penalty_scales is None else height):
                         self.penalty_scales[k] = self.signals.penalty_scales[first + k]
-                    for k from 0 <= k < height by 4:
-                        self.solve_four(rows, first, k, min(4, height - k))
+                    for k from 0 <= k < height by self.pivoting.width:
+                        self.solve_lanes(rows, first, k, min(self.pivoting.width, height - k))
                 for k in range(height):
                     if self.codes.verdicts[first + k] == UNSOLVED:
                         self.solve_one(reader.read(first + k, 1) if in_place
@@ -126,23 +126,23 @@ cdef class GramCoder:
             if is_listed != signal.only_listed:
                 self.terms.exclude(atom)
 
-    cdef int solve_four(self, const double* rows, Py_ssize_t first, int place,
-                        int count) except -1 nogil:
-        """Pivot on four signals of a chunk. Lanes past ``count`` work on what is left there."""
-        cdef double gaps[4]
-        cdef double safe_gaps[4]
+    cdef int solve_lanes(self, const double* rows, Py_ssize_t first, int place,
+                         int count) except -1 nogil:
+        """Pivot on some signals of a chunk. Lanes past ``count`` work on what is left there."""
+        cdef double gaps[MOST_LANES]
+        cdef double safe_gaps[MOST_LANES]
         cdef const double* scales = &self.penalty_scales[place]
         cdef const double* y = NULL
         cdef int lane
         note_use(<void*>self.pivoting)
         self.pivoting.solve(&self.products[place, 0], &self.squares[place], scales)
-        self.certifier.accept_four(&self.pivoting.lanes, self.trace, gaps, safe_gaps)
+        self.certifier.accept_lanes(&self.pivoting.lanes, count, self.trace, gaps, safe_gaps)
         for lane in range(count):
             if not (gaps[lane] >= 0 and 1e-100 < self.squares[place + lane] < 1e100):
                 continue
             if not (self.single or self.counts_screened or self.measures_residuals):
                 self.codes.add_lane(first + place + lane, self.pivoting.lanes.w + lane, self.p,
-                                    gaps[lane], scales[lane])
+                                    self.pivoting.width, gaps[lane], scales[lane])
                 continue
             if self.single:  # the cost of rounding depends on this signal's penalty
                 self.terms.set_strengths(self.pivoting.lanes.l1[lane], self.pivoting.lanes.l2[lane],

@@ -13,9 +13,9 @@ cdef class Codes:
                  int verdict) except -1 nogil:
         """Take a solver's point."""
 
-    cdef int add_lane(self, Py_ssize_t signal, const double* w, Py_ssize_t p, double gap,
-                      double scale) except -1 nogil:
-        """Take a float64 code from a lane of block pivoting: it is every fourth number of w."""
+    cdef int add_lane(self, Py_ssize_t signal, const double* w, Py_ssize_t p, Py_ssize_t width,
+                      double gap, double scale) except -1 nogil:
+        """Take a float64 code from a lane of block pivoting; its numbers are ``width`` apart."""
 
     cdef tuple arrays(self):
         return (self.verdicts.base,)
@@ -43,12 +43,12 @@ cdef class DenseCodes(Codes):
         self.verdicts[signal] = verdict
         return 0
 
-    cdef int add_lane(self, Py_ssize_t signal, const double* w, Py_ssize_t p, double gap,
-                      double scale) except -1 nogil:
+    cdef int add_lane(self, Py_ssize_t signal, const double* w, Py_ssize_t p, Py_ssize_t width,
+                      double gap, double scale) except -1 nogil:
         cdef double* row = &self.doubles[signal, 0]
         cdef Py_ssize_t j
         for j in range(p):
-            row[j] = w[4 * j]
+            row[j] = w[width * j]
         self.verdicts[signal] = CONVERGED
         return 0
 
@@ -100,15 +100,15 @@ cdef class SparseCodes(Codes):
         self.close(signal, end, gap, scale, verdict)
         return 0
 
-    cdef int add_lane(self, Py_ssize_t signal, const double* w, Py_ssize_t p, double gap,
-                      double scale) except -1 nogil:
+    cdef int add_lane(self, Py_ssize_t signal, const double* w, Py_ssize_t p, Py_ssize_t width,
+                      double gap, double scale) except -1 nogil:
         cdef Py_ssize_t j, end = self.n_entries
         self.reserve(p)
         cdef int* indices = &self.indices[0]
         cdef double* values = &self.values[0]
         for j in range(p):
-            indices[end], values[end] = <int>j, w[4 * j]
-            end += w[4 * j] != 0
+            indices[end], values[end] = <int>j, w[width * j]
+            end += w[width * j] != 0
         self.close(signal, end, gap, scale, CONVERGED)
         return 0
 

@@ -15,11 +15,14 @@ from sklearn_jointscreen._core.atoms.compiled cimport TILE, Atoms
 from sklearn_jointscreen._core.inner.compiled cimport (
     EXACT, BlockStart, Cholesky, InnerSolver, Quadratic, WorkingSet, rotate_pair,
 )
+from sklearn_jointscreen._core.kernels.lanes cimport MOST_LANES, lanes_in_a_vector
 from sklearn_jointscreen._core.kernels.products cimport axpy, dot, list_axpy, list_dots
 from sklearn_jointscreen._core.kernels.reading cimport (
     multiply_columns, multiply_rows, read_rows, square_rows, weigh_signal,
 )
-from sklearn_jointscreen._core.kernels.runtime cimport TUNING, grown, note_use, require, tick
+from sklearn_jointscreen._core.kernels.runtime cimport (
+    TUNING, chosen_kernels, grown, note_use, require, tick, use_kernels,
+)
 from sklearn_jointscreen._core.kernels.slots cimport count_nonzero, exact_sum, list_nonzero
 from sklearn_jointscreen._core.penalty.compiled cimport (
     Certificate, GramPoint, Penalty, SumConstraint, Term, Terms, ViolationGap, at_rest,
@@ -33,6 +36,8 @@ from sklearn_jointscreen._core.solve.compiled cimport (
 )
 
 from sklearn_jointscreen._core.inner.compiled import SOLVERS
+
+use_kernels(chosen_kernels())
 
 include "matrix.pxi"
 include "solver.pxi"

@@ -1,6 +1,6 @@
-"""Four signals at once, against a few well-conditioned atoms."""
+"""Several signals at once, against a few well-conditioned atoms."""
 
-cdef extern from "lanes.h" nogil:
+cdef extern from "pivoting.h" nogil:
     ctypedef struct Lanes:
         int p, most_steps, shifts
         const double* gram
@@ -17,17 +17,17 @@ cdef extern from "lanes.h" nogil:
         double* w
         double* products
         double* violations
-        double l1[4]
-        double l2[4]
-        double y_squared[4]
-        double multiplier[4]
-        double worst[4]
-        double scaled_l1_norm[4]
-        double squares[4]
-        double objective[4]
+        double l1[MOST_LANES]
+        double l2[MOST_LANES]
+        double y_squared[MOST_LANES]
+        double multiplier[MOST_LANES]
+        double worst[MOST_LANES]
+        double scaled_l1_norm[MOST_LANES]
+        double squares[MOST_LANES]
+        double objective[MOST_LANES]
     Py_ssize_t LANE_SCRATCH(int p)
-    void pivot_lanes(Lanes* given, const double* targets, const double* y_squared,
-                     const double* scales)
+    void pivot_lanes "CHOSEN(pivot_lanes)"(
+        Lanes* given, const double* targets, const double* y_squared, const double* scales)
 
 
 @final
@@ -38,6 +38,7 @@ cdef class Pivoting:
     """
 
     cdef Lanes lanes
+    cdef int width  # the number of lanes
     cdef const double[::1] gram, factored
     cdef const double[:, ::1] pieces
     cdef double[::1] space
@@ -49,11 +50,13 @@ cdef class Pivoting:
         self.pieces, self.gram = np.array(pieces), np.append(solver.gram, np.zeros(3))
         self.factored = self.gram.base + solver.sum.row_squared
         self.one_lane, self.support = np.empty((4, p + 1)), np.empty(p + 1, np.intc)
-        self.space = np.zeros(LANE_SCRATCH(p) + 16 * p + 8)
+        self.width = lanes_in_a_vector()
+        cdef Py_ssize_t size = self.width * p
+        self.space = np.zeros(self.width * LANE_SCRATCH(p) + 4 * size + 8)
         cdef double* aligned = &self.space[(-(<size_t>&self.space[0]) % 64) // sizeof(double)]
-        self.lanes.targets, self.lanes.w = aligned, aligned + 4 * p
-        self.lanes.products, self.lanes.violations = aligned + 8 * p, aligned + 12 * p
-        self.lanes.scratch = aligned + 16 * p
+        self.lanes.targets, self.lanes.w = aligned, aligned + size
+        self.lanes.products, self.lanes.violations = aligned + 2 * size, aligned + 3 * size
+        self.lanes.scratch = aligned + 4 * size
         self.lanes.p, self.lanes.gram, self.lanes.factored = p, &self.gram[0], &self.factored[0]
         self.lanes.norms, self.lanes.inverse_norms = solver.norms, solver.inverse_norms
         self.lanes.slopes, self.lanes.curvatures = &self.pieces[0, 0], &self.pieces[1, 0]
@@ -73,17 +76,17 @@ cdef class Pivoting:
 
     cdef inline GramPoint point(self, int lane, bint in_full) noexcept nogil:
         """Return a lane's point. Unless ``in_full``, its arrays for all atoms stay unfilled."""
-        cdef Py_ssize_t j, count = 0
+        cdef Py_ssize_t j, count = 0, width = self.width
         cdef const double* w = self.lanes.w + lane
         cdef int* support = &self.support[0]
         cdef double* negated = &self.one_lane[3, 0]
         for j in range(self.lanes.p):
-            support[count], negated[count] = <int>j, -w[4 * j]
-            count += w[4 * j] != 0
+            support[count], negated[count] = <int>j, -w[width * j]
+            count += w[width * j] != 0
         for j in range(self.lanes.p if in_full else 0):
-            self.one_lane[0, j] = w[4 * j]
-            self.one_lane[1, j] = self.lanes.products[4 * j + lane]
-            self.one_lane[2, j] = self.lanes.violations[4 * j + lane]
+            self.one_lane[0, j] = w[width * j]
+            self.one_lane[1, j] = self.lanes.products[width * j + lane]
+            self.one_lane[2, j] = self.lanes.violations[width * j + lane]
         return GramPoint(
             &self.one_lane[0, 0], &self.one_lane[1, 0], &self.one_lane[2, 0], <int>count, support,
             negated, self.lanes.multiplier[lane], self.lanes.y_squared[lane],

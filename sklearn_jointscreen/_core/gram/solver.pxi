@@ -12,7 +12,7 @@ cdef extern from "violations.h" nogil:
         const double* inverse_norms
         double* products
         double* violations
-    int sweep(const Sweep* given, int p)
+    int sweep "CHOSEN(sweep)"(const Sweep* given, int p)
 
 ctypedef struct Free:  # a coefficient that lies between two breakpoints of its penalty
     int atom

@@ -1,8 +1,10 @@
 """A Cholesky factor L that gains and loses one row at a time."""
 
 cdef extern from "triangular.h" nogil:
-    void solve_lower(const double* L, Py_ssize_t ld, const double* inverse, int size, double* v)
-    void solve_upper(const double* L, Py_ssize_t ld, const double* inverse, int size, double* v)
+    void solve_lower "CHOSEN(solve_lower)"(
+        const double* L, Py_ssize_t ld, const double* inverse, int size, double* v)
+    void solve_upper "CHOSEN(solve_upper)"(
+        const double* L, Py_ssize_t ld, const double* inverse, int size, double* v)
 
 
 cdef class Cholesky:

@@ -12,12 +12,16 @@ from scipy.linalg.cython_lapack cimport dposv, dpotrf, dpotrs, dtrtri
 import numpy as np
 
 from sklearn_jointscreen._core.kernels.products cimport axpy, dot, list_axpy, list_dots
-from sklearn_jointscreen._core.kernels.runtime cimport TUNING, grown, note_use, require
+from sklearn_jointscreen._core.kernels.runtime cimport (
+    TUNING, chosen_kernels, grown, note_use, require, use_kernels,
+)
 from sklearn_jointscreen._core.kernels.slots cimport count_nonzero, list_nonzero
 from sklearn_jointscreen._core.penalty.compiled cimport (
     MultiplierSearch, breakpoint_ahead, descent_direction, l1_change, l1_value, penalty_value,
     sign_after_move,
 )
+
+use_kernels(chosen_kernels())
 
 include "working_set.pxi"
 include "copied_set.pxi"

@@ -2,7 +2,7 @@
 #ifndef JOINTSCREEN_BOUNDS_H
 #define JOINTSCREEN_BOUNDS_H
 
-#include "dispatch.h"
+#include "vectors.h"
 
 /* Products with a unit vector, as cosines. A zero atom has cosine zero. */
 KERNEL void to_cosines(const double *products, const double *norms, ptrdiff_t count,

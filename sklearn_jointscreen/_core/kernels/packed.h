@@ -36,27 +36,11 @@ typedef struct {
 /* Each path has a `panel_sums`, which writes the products of a panel with `count` vectors. */
 typedef int32_t Sums[ABREAST][PANEL];
 
-INLINE void plain_panel_sums(int count, const pair *panel, const pair *vectors, ptrdiff_t n_pairs,
-                             Sums out)
-{
-    memset(out, 0, sizeof(Sums));
-    for (ptrdiff_t i = 0; i < n_pairs; i++)
-        for (int k = 0; k < count; k++) {
-            int16_t atoms[PANEL][2], entries[2];
-            memcpy(atoms, panel + PANEL * i, sizeof atoms);
-            memcpy(entries, vectors + k * n_pairs + i, sizeof entries);
-            for (int a = 0; a < PANEL; a++)
-                out[k][a] += atoms[a][0] * entries[0] + atoms[a][1] * entries[1];
-        }
-}
+#if LEVEL >= AVX2
+#define PAIRS_ARE_FAST 1
 
-#if VECTORS && defined(__x86_64__)
-#include <immintrin.h>
-#define PAIRS_ARE_FAST (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-#define PAIR_TARGET __attribute__((target("avx2,fma")))
-
-PAIR_TARGET INLINE void panel_sums(int count, const pair *panel, const pair *vectors,
-                                   ptrdiff_t n_pairs, Sums out)
+INLINE void panel_sums(int count, const pair *panel, const pair *vectors, ptrdiff_t n_pairs,
+                       Sums out)
 {
     i32x8 sums[ABREAST][2] = {{{0}}};
     for (ptrdiff_t i = 0; i < n_pairs; i++) {
@@ -76,7 +60,6 @@ PAIR_TARGET INLINE void panel_sums(int count, const pair *panel, const pair *vec
 #elif VECTORS && defined(__aarch64__) && defined(__ARM_NEON)
 #include <arm_neon.h>
 #define PAIRS_ARE_FAST 1
-#define PAIR_TARGET
 
 /* The two entries of a pair are summed apart until the end, so the registers hold half a panel. */
 INLINE void panel_sums(int count, const pair *panel, const pair *vectors, ptrdiff_t n_pairs,
@@ -105,8 +88,21 @@ INLINE void panel_sums(int count, const pair *panel, const pair *vectors, ptrdif
 
 #else
 #define PAIRS_ARE_FAST 0
-#define PAIR_TARGET
-#define panel_sums plain_panel_sums
+
+INLINE void panel_sums(int count, const pair *panel, const pair *vectors, ptrdiff_t n_pairs,
+                       Sums out)
+{
+    memset(out, 0, sizeof(Sums));
+    for (ptrdiff_t i = 0; i < n_pairs; i++)
+        for (int k = 0; k < count; k++) {
+            int16_t atoms[PANEL][2], entries[2];
+            memcpy(atoms, panel + PANEL * i, sizeof atoms);
+            memcpy(entries, vectors + k * n_pairs + i, sizeof entries);
+            for (int a = 0; a < PANEL; a++)
+                out[k][a] += atoms[a][0] * entries[0] + atoms[a][1] * entries[1];
+        }
+}
+
 #endif
 
 INLINE void read_sums(int count, Sums sums, const float *lengths, const Reading *readings,
@@ -121,10 +117,10 @@ INLINE void read_sums(int count, Sums sums, const float *lengths, const Reading 
         }
 }
 
-PAIR_TARGET static void fast_panel_bounds(int count, const pair *panel, const float *lengths,
-                                          const pair *vectors, const Reading *readings,
-                                          ptrdiff_t n_pairs, int both_signs, float *out,
-                                          ptrdiff_t ld)
+/* Bound one panel against 1 or ABREAST vectors, into rows that are `ld` apart. */
+KERNEL void panel_bounds(int count, const pair *panel, const float *lengths, const pair *vectors,
+                         const Reading *readings, ptrdiff_t n_pairs, int both_signs, float *out,
+                         ptrdiff_t ld)
 {
     Sums sums;
     if (count == ABREAST)
@@ -137,18 +133,10 @@ PAIR_TARGET static void fast_panel_bounds(int count, const pair *panel, const fl
         read_sums(count, sums, lengths, readings, 0, out, ld);
 }
 
-/* Bound one panel against 1 or ABREAST vectors, into rows that are `ld` apart. */
-INLINE void panel_bounds(int count, const pair *panel, const float *lengths, const pair *vectors,
-                         const Reading *readings, ptrdiff_t n_pairs, int both_signs, float *out,
-                         ptrdiff_t ld)
+/* Whether this level multiplies packed atoms fast enough for them to pay. */
+KERNEL int pairs_are_fast(void)
 {
-    Sums sums;
-    if (PAIRS_ARE_FAST) {
-        fast_panel_bounds(count, panel, lengths, vectors, readings, n_pairs, both_signs, out, ld);
-    } else {
-        plain_panel_sums(count, panel, vectors, n_pairs, sums);
-        read_sums(count, sums, lengths, readings, both_signs, out, ld);
-    }
+    return PAIRS_ARE_FAST;
 }
 
 #endif

@@ -3,7 +3,7 @@
 #ifndef JOINTSCREEN_PRODUCTS_H
 #define JOINTSCREEN_PRODUCTS_H
 
-#include "dispatch.h"
+#include "vectors.h"
 
 /* Compile `body` once for each atom type, which it takes as its first argument. */
 #define BY_TYPE(body, ...) (single ? body(1, __VA_ARGS__) : body(0, __VA_ARGS__))

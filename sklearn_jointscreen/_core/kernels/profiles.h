@@ -6,7 +6,7 @@
 #ifndef JOINTSCREEN_PROFILES_H
 #define JOINTSCREEN_PROFILES_H
 
-#include "dispatch.h"
+#include "vectors.h"
 
 #define ROUNDER 6755399441055744.0 /* 1.5 * 2^52: adding it leaves an integer in the last bits */
 #define TURN 6.283185307179586
@@ -109,7 +109,7 @@ KERNEL void pseudo_voigt_slopes(const double *restrict x, int count, double cent
 }
 
 /* Its second derivatives: six rows for a symmetric peak, and ten with the asymmetry. */
-static void pseudo_voigt_bends(const double *x, int count, double center, double width,
+KERNEL void pseudo_voigt_bends(const double *x, int count, double center, double width,
                                double fraction, double asymmetry, int n_rows, double *out,
                                ptrdiff_t stride)
 {
@@ -146,7 +146,7 @@ KERNEL void wave_values(const double *restrict x, int count, double frequency, d
 }
 
 /* The derivatives of a round spot by its two centres and its width, from its values. */
-static void spot_rows(const double *x, const double *y, int count, const double *point,
+KERNEL void spot_rows(const double *x, const double *y, int count, const double *point,
                       double width, double *out, ptrdiff_t stride)
 {
     double inverse = 1 / (width * width);
@@ -193,7 +193,7 @@ KERNEL void faddeeva(const double *restrict x, int count, double center, double 
 
 /* The derivatives of the real part of w by the centre, the width and gamma. The first two rows
  * come in as the real and imaginary parts of w, from which w' and w'' follow. */
-static void voigt_rows(const double *x, int count, double center, double width, double gamma,
+KERNEL void voigt_rows(const double *x, int count, double center, double width, double gamma,
                        double *out, ptrdiff_t stride)
 {
     double k = 0.7071067811865476 / width, b = gamma * k;

@@ -1,3 +1,7 @@
+cdef extern from "levels.h" nogil:
+    ctypedef void (*Kernel)() noexcept
+    void use_kernels(const Kernel* table)  # each module calls this first, with `chosen_kernels()`
+
 ctypedef struct Tuning:  # the numbers of tuning.py that compiled code reads, in its order
     double BLAS_GAIN, TRUSTED_TRACE, POLL_WORK, COARSE_COST, COARSE_MANY, SKETCH_PASS_SHARE
     double SKETCH_TOTAL_SHARE, SKETCH_LEAST_SHARE, IN_SPAN, RELEVANT_SHARE, PLAIN_NOISE, WEAK_SCORE
@@ -23,6 +27,7 @@ ctypedef struct Tuning:  # the numbers of tuning.py that compiled code reads, in
 
 cdef Tuning TUNING
 
+cdef const Kernel* chosen_kernels() noexcept
 cdef int tick(double work) except -1 nogil
 cdef void note_use(void* part) noexcept nogil
 cdef void note_transition(int old, int new) noexcept nogil

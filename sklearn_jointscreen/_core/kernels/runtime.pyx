@@ -1,7 +1,8 @@
-"""What all compiled code leans on: tuning numbers, Ctrl-C, threads and a record of use."""
+"""What all compiled code leans on: kernels, tuning numbers, Ctrl-C, threads, a record of use."""
 
 from cpython.exc cimport PyErr_CheckSignals
 
+import os
 from contextlib import contextmanager
 from contextvars import ContextVar
 from threading import Lock, Thread
@@ -10,7 +11,7 @@ import numpy as np
 
 from sklearn_jointscreen._core import tuning
 
-cdef extern from "dispatch.h" nogil:
+cdef extern from "vectors.h" nogil:
     "static THREAD_LOCAL double unpolled_work;"
     double unpolled_work
 
@@ -85,4 +86,5 @@ cdef object grown(object view, Py_ssize_t rows, Py_ssize_t columns=0):
     return new
 
 
+include "choice.pxi"
 include "threads.pxi"

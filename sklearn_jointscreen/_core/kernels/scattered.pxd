@@ -8,7 +8,8 @@ cdef extern from "scattered.h" nogil:
         const int64_t* starts
         bint single
         bint narrow
-    double column_dot(const Compressed* X, Py_ssize_t j, const double* v)
-    double column_moments(const Compressed* X, Py_ssize_t j, const double* v, double* square)
-    void column_dots(const Compressed* X, const int* listed, Py_ssize_t count, const double* v,
-                     double* out)
+    double column_dot "CHOSEN(column_dot)"(const Compressed* X, Py_ssize_t j, const double* v)
+    double column_moments "CHOSEN(column_moments)"(
+        const Compressed* X, Py_ssize_t j, const double* v, double* square)
+    void column_dots "CHOSEN(column_dots)"(
+        const Compressed* X, const int* listed, Py_ssize_t count, const double* v, double* out)

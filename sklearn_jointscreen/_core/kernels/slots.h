@@ -3,7 +3,7 @@
 #ifndef JOINTSCREEN_SLOTS_H
 #define JOINTSCREEN_SLOTS_H
 
-#include "dispatch.h"
+#include "vectors.h"
 
 INLINE uint64_t mark_above(const double *values, int count, double least)
 {

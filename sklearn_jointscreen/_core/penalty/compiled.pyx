@@ -8,10 +8,14 @@ from libc.string cimport memmove
 import numpy as np
 
 from sklearn_jointscreen._core.kernels.products cimport dot
-from sklearn_jointscreen._core.kernels.runtime cimport TUNING, grown, require
+from sklearn_jointscreen._core.kernels.runtime cimport (
+    TUNING, chosen_kernels, grown, require, use_kernels,
+)
 from sklearn_jointscreen._core.kernels.slots cimport count_nonzero, exact_sum, list_violators
 
 from sklearn_jointscreen._core.tuning import ROW_SAMPLE
+
+use_kernels(chosen_kernels())
 
 include "terms.pxi"
 include "base.pxi"

@@ -5,7 +5,7 @@ from math import inf, sqrt
 from sklearn_jointscreen._core import tuning
 from sklearn_jointscreen._core.plan.plan import Plan
 from sklearn_jointscreen._core.plan.planner import Workload, choose_route, has_dense_atoms
-from sklearn_jointscreen._core.plan.route import CHOICES, NONE, Route, choose
+from sklearn_jointscreen._core.plan.route import CHOICES, NONE, Candidates, Route, choose
 from sklearn_jointscreen._core.plan.task import Task
 
 #: These roles belong to the loop of least squares, so the route of counts leaves them empty.
@@ -15,7 +15,7 @@ UNUSED = (
 )
 
 
-def choose_for_counts(plan: Plan, task: Task) -> Route:
+def choose_for_counts(plan: Plan, task: Task, work: Workload) -> Route:
     """Take the route of least squares for its scanner, and put Newton's method after that."""
     route = choose_route(plan, task, Workload(has_starts=True))
     # The products of a transform are not exact enough where the mean is tiny.
@@ -23,11 +23,21 @@ def choose_for_counts(plan: Plan, task: Task) -> Route:
     steps = ("newton_on_hessian", True), ("newton_by_least_squares", True)
     return route._replace(
         **dict.fromkeys(UNUSED, NONE),
-        signals=CHOICES["signals"]["one_by_one"],
+        signals=choose("signals", task.options.forced, _ways(plan, task, work)),
         scanner=scanner,
         screening=NONE if route.screening.part == "none" else CHOICES["screening"]["scaled_ratios"],
         last_solver=choose("last_solver", task.options.forced, steps),
     )
+
+
+def _ways(plan: Plan, task: Task, work: Workload) -> Candidates:
+    """Lanes solve at one strength, from no start. They hold every atom, and so need no index."""
+    n_samples, n_atoms = plan.dictionary.atoms.shape
+    is_single_solve = len(task.l1) == 1 and not (work.has_starts or task.selection.chooses_alpha)
+    if is_single_solve and plan.index is None and n_samples * n_atoms**2 <= tuning.COUNT_LANE_TABLE:
+        is_many = work.n_signals >= tuning.FEW_SIGNALS and "last_solver" not in task.options.forced
+        yield "newton_in_lanes", is_many and n_atoms <= tuning.COUNT_LANE_ATOMS
+    yield "one_by_one", True
 
 
 def most_free(plan: Plan, route: Route) -> int:

@@ -165,7 +165,7 @@ def _pivoting(plan: Plan, task: Task, work: Workload, signals: str) -> Candidate
     """List the ways to exchange many atoms at once. Both need a Gram matrix that is regular."""
     n_samples, n_atoms = plan.dictionary.atoms.shape
     if signals == "gram_active_set" and n_atoms <= tuning.PIVOT_ATOMS:
-        # Four signals pivot side by side, so they must share the matrix, and meet no kink.
+        # Several signals pivot side by side, so they must share the matrix, and meet no kink.
         alike = not (work.has_weights or work.excludes or task.selection.by_noise)
         smooth = task.l1[0] == 0 or not plan.dictionary.has_kinks
         if alike and smooth and plan.inverse_trace < inf:

@@ -64,6 +64,7 @@ PARTS: dict[str, dict[str, str]] = {
     "signals": {
         "gram_active_set": "the dictionary is small",
         "gram_descent": "sparse atoms have large supports",
+        "newton_in_lanes": "the loss is Poisson's, and many signals share a few atoms",
         "shared_scans": "one pass can serve many signals",
         "one_by_one": "sharing would gain nothing",
     },

@@ -17,7 +17,11 @@ from sklearn_jointscreen._core.kernels.bounds cimport (
 from sklearn_jointscreen._core.kernels.coarse cimport SHEET, sheet_bounds
 from sklearn_jointscreen._core.kernels.products cimport axpy, dot, fetch
 from sklearn_jointscreen._core.kernels.runs cimport COORDINATES, LEAF, close_leaf
-from sklearn_jointscreen._core.kernels.runtime cimport TUNING, Job, grown, note_use, require, tick
+from sklearn_jointscreen._core.kernels.runtime cimport (
+    TUNING, Job, chosen_kernels, grown, note_use, require, tick, use_kernels,
+)
+
+use_kernels(chosen_kernels())
 
 include "status.pxi"
 include "result.pxi"

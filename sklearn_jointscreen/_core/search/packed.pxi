@@ -2,7 +2,6 @@
 
 cdef extern from "packed.h" nogil:
     const double UNIT
-    const bint PAIRS_ARE_FAST
     enum:
         PANEL
         ABREAST
@@ -11,13 +10,14 @@ cdef extern from "packed.h" nogil:
         float offset
         float scale
         float error
-    double round_direction(double* v, Py_ssize_t n, pair* out)
-    void panel_bounds(int count, const pair* panel, const float* lengths, const pair* vectors,
-                      const Reading* readings, Py_ssize_t n_pairs, bint both_signs, float* out,
-                      Py_ssize_t ld)
+    bint pairs_are_fast "CHOSEN(pairs_are_fast)"()
+    double round_direction "CHOSEN(round_direction)"(double* v, Py_ssize_t n, pair* out)
+    void panel_bounds "CHOSEN(panel_bounds)"(
+        int count, const pair* panel, const float* lengths, const pair* vectors,
+        const Reading* readings, Py_ssize_t n_pairs, bint both_signs, float* out, Py_ssize_t ld)
 
 #: Whether this processor multiplies packed atoms fast enough for them to pay.
-IS_FAST = bool(PAIRS_ARE_FAST)
+IS_FAST = pairs_are_fast()
 
 
 cdef void shorten(Atoms atoms, const double[:, ::1] basis, double* vectors, int count,

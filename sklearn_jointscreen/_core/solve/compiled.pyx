@@ -14,7 +14,9 @@ from sklearn_jointscreen._core.inner.compiled cimport (
     EXACT, ON_TARGET, OVER_BUDGET, InnerLoop, WorkingSet,
 )
 from sklearn_jointscreen._core.kernels.products cimport axpy, dot
-from sklearn_jointscreen._core.kernels.runtime cimport grown, note_transition, note_use, require
+from sklearn_jointscreen._core.kernels.runtime cimport (
+    chosen_kernels, grown, note_transition, note_use, require, use_kernels,
+)
 from sklearn_jointscreen._core.penalty.compiled cimport (
     IN_RANGE, Penalty, Rates, add_penalty_rates, add_rates, curvature_gap, l1_value,
     no_rates, to_float32,
@@ -26,6 +28,8 @@ from sklearn_jointscreen._core.search.compiled cimport (
 
 from sklearn_jointscreen._core.penalty.unpenalised import inverse_trace
 from sklearn_jointscreen.safe_regions import DualState, checked_ball
+
+use_kernels(chosen_kernels())
 
 include "signals.pxi"
 include "schedule.pxi"

@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 from sklearn_jointscreen._core.gram.compiled import NonnegativeProgram
 from sklearn_jointscreen._core.penalty.dictionary import Dictionary
+from sklearn_jointscreen._core.plan.task import Task
+from sklearn_jointscreen._core.run.batch import Batch
 from sklearn_jointscreen._core.search.compiled import Scanner
 from sklearn_jointscreen._types import Floats
 
@@ -42,3 +44,14 @@ class CountFit:
     def solve(self, l1: float, l2: float) -> int: ...
     def screen(self, find_radius: Callable[..., float]) -> tuple[NDArray[np.bool_], int]: ...
     def conclude(self, verdict: int, single: bool) -> tuple[Any, Floats, float, int]: ...
+
+class NewtonInLanes:
+    codes: Floats
+    screened: NDArray[np.uint8]
+    gaps: Floats
+    deviances: Floats
+    steps: NDArray[np.intc]
+    def __init__(self, columns: Floats, factors: Floats, task: Task, screens: bool) -> None: ...
+    def solve(self, batch: Batch) -> None: ...
+
+def find_radius(counts: Floats, ratios: Floats, gap: float) -> float: ...

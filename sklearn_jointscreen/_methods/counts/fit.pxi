@@ -93,12 +93,10 @@ cdef class CountFit:
             self.rounds += 1
 
     cdef double rounding(self) noexcept nogil:
-        """Return the most that rounding can add to a gap."""
-        return 4 * self.precision() * self.point.total
+        return gap_rounding(self.precision(), self.point.total)
 
     cdef double precision(self) noexcept nogil:
-        """Return the most that the product of an atom with the ratios is off, as a share of it."""
-        return (self.point.n + self.point.size + 8) * DBL_EPSILON
+        return product_precision(self.point.n, self.point.size)
 
     cdef bint is_reached(self, double share) noexcept nogil:
         """The goal is that of least squares, with the null deviance in the place of |y|^2."""
@@ -202,15 +200,12 @@ cdef class CountFit:
         return found
 
     cdef int test(self, double radius) except -1 nogil:
-        """The centre is a multiple of the scanned vector, but for a part that joins the radius."""
         cdef double scale = self.gap.scale, l1 = self.point.l1, span
-        cdef double* ratios = &self.point.ratios[0]
-        cdef double* weights = &self.point.weights[0]
         cdef Py_ssize_t k
         cdef Slot slot
         cdef Test test
-        radius += (1 - scale + 8 * self.precision()) * (
-            sqrt(dot(ratios, ratios, self.point.n)) + sqrt(dot(weights, weights, self.point.n)))
+        radius += centre_shift(&self.point.ratios[0], &self.point.weights[0], self.point.n, scale,
+                               self.precision())
         if not self.holds_all and self.scan.penalty.max_scaled_norm > 0:
             span = scale * self.scan.length + radius
             test = Test(scale * self.scan.length / span, radius / span,

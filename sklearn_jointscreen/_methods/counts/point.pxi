@@ -1,18 +1,5 @@
 """A point of the Poisson problem: the atoms in play, the mean that they give, and its gap."""
 
-ctypedef struct Slot:
-    int atom          # among p atoms, p stands for the intercept, which is a column of ones
-    double w
-    double mass       # the weighted sum of the atom's entries
-    double product    # its product with the `ratios`
-    double threshold  # its mass plus its l1 penalty; it should rise from zero above this product
-    double ridge
-    double change     # what the next move adds to w
-
-ctypedef struct Gap:
-    double value
-    double scale  # the factor that makes the ratios dual feasible
-
 
 @final
 cdef class CountPoint:
@@ -65,7 +52,7 @@ cdef class CountPoint:
             self.background[i] = 0 if background == NULL else background[i]
             self.counts[i] = self.weights[i] * y[i]
         self.size, self.total = 0, dot(&self.counts[0], &self.ones[0], self.n)
-        self.least_mean = max(TUNING.LEAST_MEAN * self.constant_mean(), 1e-300)
+        self.least_mean = least_mean(self.constant_mean())
 
     cdef double constant_mean(self) noexcept nogil:
         return self.total / dot(&self.weights[0], &self.ones[0], self.n) if self.total else 0
@@ -148,49 +135,13 @@ cdef class CountPoint:
         return self.atoms.tick(2 * self.size * self.atoms.atom_cost + self.n)
 
     cdef Gap gap(self, double outside) noexcept nogil:
-        """Return the gap, if no atom that is not held has a product over ``outside`` thresholds.
-
-        Under a ridge an atom need not be dual feasible, but a weak one makes that dear.
-        """
-        cdef double of_all = max(1, outside), needed = of_all
-        cdef Slot slot
-        cdef int k
         if self.unexplained >= 0:
             return Gap(INFINITY, 0)
-        for k in range(self.size):
-            slot = self.slots[k]
-            if slot.product > slot.threshold:
-                of_all = max(of_all, slot.product / slot.threshold)
-                needed = max(needed, 0 if slot.ridge else slot.product / slot.threshold)
-        cdef Gap strict = self.gap_at(1 / of_all)
-        cdef Gap lenient = strict if needed == of_all else self.gap_at(1 / needed)
-        return lenient if lenient.value < strict.value else strict
-
-    cdef Gap gap_at(self, double scale) noexcept nogil:
-        """The gap is what scaling the ratios costs, plus what each atom could gain by itself."""
-        cdef double excess, value = self.total * (scale - 1 - log(scale)) if scale < 1 else 0
-        cdef Slot slot
-        cdef int k
-        for k in range(self.size):
-            slot = self.slots[k]
-            excess = scale * slot.product - slot.threshold
-            if excess > 0 and slot.ridge:
-                value += (excess - slot.ridge * slot.w) ** 2 / (2 * slot.ridge)
-            elif slot.w > 0:
-                value += slot.w * (slot.ridge * slot.w / 2 + max(0, -excess))
-        return Gap(value, scale)
+        return duality_gap(self.slots, self.size, self.total, outside)
 
     cdef double half_deviance(self, double constant) noexcept nogil:
-        """Return that of the present mean, or of a constant one if that is above zero."""
-        cdef double expected, total = 0
-        cdef Py_ssize_t i
-        for i in range(self.n):
-            expected = self.weights[i] * (constant if constant else self.mean[i])
-            if self.counts[i] > 0:
-                total += expected - self.counts[i] + self.counts[i] * log(self.counts[i] / expected)
-            elif constant or self.mean[i] > self.least_mean:
-                total += expected
-        return max(total, 0)
+        return half_deviance(&self.counts[0], &self.weights[0], &self.mean[0], self.n, constant,
+                             self.least_mean)
 
     cdef double penalty_value(self) noexcept nogil:
         cdef double total = 0, w

@@ -22,9 +22,9 @@ from sklearn_jointscreen._core.run.results import Results
 from sklearn_jointscreen._core.run.solutions import Solutions
 from sklearn_jointscreen._core.search.compiled import Scan
 from sklearn_jointscreen._core.solve.compiled import Verdict
-from sklearn_jointscreen._methods.counts import ball
-from sklearn_jointscreen._methods.counts.compiled import CountFit
+from sklearn_jointscreen._methods.counts.compiled import CountFit, find_radius
 from sklearn_jointscreen._methods.counts.grid import largest_l1
+from sklearn_jointscreen._methods.counts.in_lanes import solve_in_lanes
 from sklearn_jointscreen._methods.counts.model import QuadraticModel
 from sklearn_jointscreen._methods.counts.signal import Signal
 from sklearn_jointscreen._methods.counts.unexplained import unexplained_count
@@ -59,7 +59,7 @@ class Poisson(Method):
     )
 
     def route(self, plan: Plan, task: Task, batch: Batch) -> Route:
-        return choose_for_counts(plan, task)
+        return choose_for_counts(plan, task, batch.workload())
 
     def trials(self, plan: Plan, task: Task, route: Route) -> Callable[[Batch], Trials]:
         design = Design(plan.dictionary.atoms, self.has_intercept)
@@ -72,9 +72,20 @@ class Poisson(Method):
     def solve_block(
         self, plan: Plan, task: Task, route: Route, batch: Batch, progress: Progress | None = None
     ) -> Solutions:
-        fit, batch = self._make_fit(plan, task, route), batch.dense()
-        find_radius = _no_ball if route.screening.part == "none" else ball.find_radius
-        block = _Block(fit, plan.dictionary, task, find_radius)
+        batch = batch.dense()
+        if route.signals.part != "newton_in_lanes":
+            return self._one_by_one(plan, task, route, batch, progress)
+        screens = route.screening.part != "none"
+        found = solve_in_lanes(plan.dictionary, self.has_intercept, task, batch, screens)
+        if len(left := np.flatnonzero(found.verdicts == Verdict.UNSOLVED)):
+            found = found.patched(left, self._one_by_one(plan, task, route, batch.take(left), None))
+        return found
+
+    def _one_by_one(
+        self, plan: Plan, task: Task, route: Route, batch: Batch, progress: Progress | None
+    ) -> Solutions:
+        radius = _no_ball if route.screening.part == "none" else find_radius
+        block = _Block(self._make_fit(plan, task, route), plan.dictionary, task, radius)
         for row in range(batch.size):
             block.solve(batch, row, progress)
         return block.results.solutions()

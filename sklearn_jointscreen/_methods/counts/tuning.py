@@ -24,3 +24,9 @@ EMPTY_WEIGHT = 1e-3
 FAR_GAP = 0.1
 # A solve of least squares aims at this share of the present gap.
 MODEL_SHARE = 1e-3
+# In lanes there is no line search. Up to this fall of a mean, a step is sure to gain.
+LANE_FALL = 2 / 3
+# A Hessian in lanes gains this share of its diagonal, which is a few dozen roundings.
+LANE_DAMPING = 1e-14
+# A lane that has taken this many steps leaves its signal to the solver that has a line search.
+LANE_STEPS = 40

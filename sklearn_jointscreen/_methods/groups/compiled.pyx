@@ -8,7 +8,9 @@ from scipy.linalg.cython_lapack cimport dpotrf
 import numpy as np
 
 from sklearn_jointscreen._core.atoms.compiled cimport Atoms
-from sklearn_jointscreen._core.kernels.runtime cimport tick
+from sklearn_jointscreen._core.kernels.runtime cimport chosen_kernels, tick, use_kernels
+
+use_kernels(chosen_kernels())
 
 include "sweep.pxi"
 include "curvature.pxi"

@@ -26,6 +26,7 @@ VALUES = {
     "background": [None, "number", "varying"],
     "screening": ["auto", "standard", "none", "dome", "sphere", "subspace"],
     "step": ["newton_on_hessian", "newton_by_least_squares"],
+    "signals": ["one_by_one", "newton_in_lanes"],
     "entry": ["fit", "intercept", "warm", "path", "encode", "exclude", "gaps", "refit"],
 }
 
@@ -74,7 +75,7 @@ def test_every_pair_of_options_reaches_the_optimum(case):
     shared |= {name: case[name] for name in ("l1_ratio", "screening")}
     data = {"sample_weight": weights, "background": background}
     screened = None
-    with forcing(last_solver=case["step"]), parts_used() as used:
+    with forcing(last_solver=case["step"], signals=case["signals"]), parts_used() as used:
         if entry == "path":
             alphas = np.array([10, 3, 1]) * strength / n
             _, coefs, gaps = joint_lasso_path(case["layout"](X), y, alphas=alphas, **shared, **data)

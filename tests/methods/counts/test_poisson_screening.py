@@ -6,7 +6,7 @@ from poisson import Counts, atoms_of, counts_of
 
 from sklearn_jointscreen import JointScreeningLasso
 from sklearn_jointscreen._core.plan.route import forcing
-from sklearn_jointscreen._methods.counts import ball
+from sklearn_jointscreen._methods.counts import run
 
 SCANS = {
     "standard": {},
@@ -63,7 +63,7 @@ def test_no_needed_atom_is_screened_near_the_optimum_or_far_from_it(scan):
 
 @pytest.mark.parametrize("scan", ["standard", "subspace"])
 def test_the_check_catches_a_radius_that_is_too_small(scan, monkeypatch):
-    monkeypatch.setattr(ball, "find_radius", lambda *_: 0.0)
+    monkeypatch.setattr(run, "find_radius", lambda *_: 0.0)
     assert wrongly_screened(scan)[0] > 0
 
 
@@ -77,7 +77,7 @@ def test_the_ball_holds_the_optimal_ratios(seed):
         w = best * (1 + size * rng.standard_normal(20))
         ratios, optimal = (counts / (X @ own + 0.1) for own in (w, best))
         feasible = ratios / max(1, (ratios @ X / (weights @ X + 0.1)).max())
-        radius = ball.find_radius(counts, ratios, problem.gap(w))
+        radius = run.find_radius(counts, ratios, problem.gap(w))
         shares.append(np.linalg.norm(feasible - optimal) / radius)
     assert 1e-3 < max(shares) <= 1
 

@@ -1,23 +1,14 @@
-/* What depends on the compiler: vector types, hints, and the choice of instructions at run time.
+/* What depends on the compiler: vector types, and hints.
  *
  * With GCC and Clang, VECTORS is 1. Any other C11 compiler gets the plain path, as does
- * -DJOINTSCREEN_PLAIN. In most kernels that is the scalar loop which finishes the vector loop.
- *
- * On x86-64 a KERNEL is compiled twice, for the baseline and for AVX2. The loader picks one, so a
- * wheel runs on any processor of its architecture. */
-#ifndef JOINTSCREEN_DISPATCH_H
-#define JOINTSCREEN_DISPATCH_H
+ * -DJOINTSCREEN_PLAIN. In most kernels that is the scalar loop which finishes the vector loop. */
+#ifndef JOINTSCREEN_VECTORS_H
+#define JOINTSCREEN_VECTORS_H
 
-#include <math.h>
-#include <stddef.h>
-#include <stdint.h>
-#include <stdlib.h>
-#include <string.h>
+#include "levels.h"
 
-#if defined(__GNUC__) && (__GNUC__ >= 9 || defined(__clang__)) && !defined(JOINTSCREEN_PLAIN)
-#define VECTORS 1
-#else
-#define VECTORS 0
+#ifndef LEVEL
+#define LEVEL BASELINE
 #endif
 
 #ifdef _MSC_VER
@@ -28,24 +19,11 @@
 
 #if VECTORS
 
-/* Only the loaders of glibc and macOS can pick. Older compilers cannot ask for FMA with AVX2. */
-#if !defined(__x86_64__) || !__has_attribute(target_clones) || !__has_attribute(ifunc)
-#define CLONES
-#elif defined(__GLIBC__) && (__GNUC__ >= 12 || __clang_major__ >= 19)
-#define CLONES __attribute__((target_clones("arch=x86-64-v3", "default")))
-#elif defined(__GLIBC__) || defined(__APPLE__)
-#define CLONES __attribute__((target_clones("avx2", "default")))
-#else
-#define CLONES
-#endif
-
 #pragma GCC diagnostic ignored "-Wunused-function" /* no module uses every kernel */
 
-/* Clang does not let a KERNEL pass a vector to a function, even to an INLINE one. */
-#define KERNEL static CLONES
+#define KERNEL static
 #define INLINE static inline __attribute__((always_inline))
 
-#define PRAGMA(text) _Pragma(#text)
 #define UNROLL(times) PRAGMA(GCC unroll times)
 #define PREFETCH(address) __builtin_prefetch(address)
 #define PREFETCH_FAR(address) __builtin_prefetch(address, 0, 2) /* short of the first cache */
