@@ -33,6 +33,7 @@ from benchmarks import (
     spectra,
     speed,
     supports,
+    tenfold,
 )
 from benchmarks.timing import Patience, Row
 from benchmarks.workloads import REAL
@@ -53,6 +54,7 @@ TABLES: dict[str, tuple[Callable[[str, Patience], Iterator[Row]], Sequence[str]]
     "parts": (parts.gains, tuple(parts.PARTS)),
     "detection": (detection.detection, ("paper",)),
     "growth": (scale.growth, ("peaks",)),
+    "tenfold": (tenfold.growth, tuple(tenfold.FAMILIES)),
     "memory": (scale.memory, (*speed.TARGETS, "earthlib_500")),
     "large": (scale.large, ("indian_pines", "peaks")),
     "constraints": (constrained.constraints, tuple(constrained.WORKLOADS)),

@@ -24,6 +24,12 @@ EMPTY_WEIGHT = 1e-3
 FAR_GAP = 0.1
 # A solve of least squares aims at this share of the present gap.
 MODEL_SHARE = 1e-3
+# The intercept of such a solve may leave this share of the present gap.
+INTERCEPT_SHARE = 0.03
+# It is moved at most this often for one step.
+INTERCEPT_STEPS = 8
+# From one move to the next, the estimate of its curvature falls by at most this factor.
+INTERCEPT_REACH = 10
 # In lanes there is no line search. Up to this fall of a mean, a step is sure to gain.
 LANE_FALL = 2 / 3
 # A Hessian in lanes gains this share of its diagonal, which is a few dozen roundings.
