@@ -211,7 +211,9 @@ FAMILIES = {
             of(Tasks, lasso(partial(peaks, signals=10))),
             {"samples": 200, "atoms": 3000, "signals": 20},
         ),
-        "groups, a batch": Case(coder(peaks, transform_alpha=0.1, groups=10, l1_ratio=0), {"signals": 10}),
+        "groups, a batch": Case(
+            coder(peaks, transform_alpha=0.1, groups=10, l1_ratio=0), {"signals": 10}
+        ),
     },
     "continuum": {
         "Gaussian lines": Case(

@@ -510,6 +510,8 @@ COUNT_LANE_TABLE = 2**21
 HESSIAN_WORK = 2e7
 # Up to this many atoms, smoothness factors a dense Hessian.
 SMOOTH_ATOMS = 1500
+# Beyond this many, it is quicker not to where X has a low rank and L links only close atoms.
+STRUCTURED_ATOMS = 500
 # A layer makes a dense copy of atoms that are not dense only up to this many entries.
 COPIED_ENTRIES = 2**23
 

@@ -115,6 +115,12 @@ class Design:
         products = self.atoms.correlate(v)
         return np.append(products, v.sum()) if self.has_intercept else products
 
+    def forward_rows(self, rows: Floats) -> Floats:
+        return np.array([self.forward(w) for w in rows])
+
+    def adjoint_rows(self, rows: Floats) -> Floats:
+        return np.array([self.adjoint(v) for v in rows])
+
     def gram_times(self, weights: Floats | None, w: Floats) -> Floats:
         """Return X'WXw, where None stands for weights of one."""
         fitted = self.forward(w)

@@ -79,6 +79,8 @@ PLATEAU_EDGE = 0.1
 WALK_FACTOR = 3.0
 # The walk ends once the criterion is this far above its least, since atoms that enter make bumps.
 WALK_RISE = 0.3
+# An iterative trial of the walk ends within this share, since each free atom counts.
+WALK_EXCESS = 1e-10
 # L'L has a factor of its own only if its rounding is under this share of its least eigenvalue.
 RESOLVED_EIGENVALUE = 1e-4
 # A search by slopes makes at most this many trials.

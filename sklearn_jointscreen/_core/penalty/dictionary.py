@@ -238,6 +238,13 @@ def unit_atoms(count: int) -> Atoms:
     return measure(np.ones((1, count)), np.zeros(1), None).atoms
 
 
+def box_penalty(lower: Floats, upper: Floats) -> Dictionary:
+    """Return bounds alone, on such atoms."""
+    is_plain = not lower.any() and np.isinf(upper).all()
+    constraints = None if is_plain else Constraints(lower, upper, None)
+    return weigh(unit_atoms(len(lower)), None, signed=lower.min() < 0, constraints=constraints)
+
+
 def weigh(
     atoms: Atoms, weights: Floats | None, *, signed: bool, constraints: Constraints | None = None
 ) -> Dictionary:

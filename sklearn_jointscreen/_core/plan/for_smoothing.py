@@ -1,6 +1,9 @@
 """The route of a fit with ``smoothness``."""
 
 from math import inf
+from typing import Protocol
+
+import numpy as np
 
 from sklearn_jointscreen._core import tuning
 from sklearn_jointscreen._core.plan.plan import Plan
@@ -8,15 +11,31 @@ from sklearn_jointscreen._core.plan.route import CHOICES, NONE, Route, choose
 from sklearn_jointscreen._core.plan.task import Task
 
 
-def choose_for_smoothing(plan: Plan, task: Task) -> Route:
-    """The other roles stay empty, because the core's route on stacked rows changes with alpha."""
+class Roughs(Protocol):
+    """What the planner asks about the penalty on roughness."""
+
+    def can_copy_rows(self) -> bool: ...
+
+    def is_structured(self) -> bool: ...
+
+
+def choose_for_smoothing(
+    plan: Plan, task: Task, roughs: Roughs | None = None, n_sharing: int = 1
+) -> Route:
+    """``n_sharing`` signals could share one factor. A plain ridge has no ``roughs``.
+
+    The other roles stay empty, because the core's route on stacked rows changes with alpha.
+    """
     atoms = plan.dictionary.atoms.plain
     n_samples, n_atoms = atoms.shape
-    can_copy = atoms.costs.repack < inf or n_samples * n_atoms <= tuning.COPIED_ENTRIES
-    parts = (
-        ("dense_hessian", can_copy and n_atoms <= tuning.SMOOTH_ATOMS),
-        ("projected_newton", True),
-    )
+    is_dense = atoms.costs.repack < inf or n_samples * n_atoms <= tuning.COPIED_ENTRIES
+    is_dense &= n_atoms <= tuning.SMOOTH_ATOMS
+    if is_dense and roughs is not None:
+        # Only the core can round an answer to float32, and it is quicker on dense rows.
+        may_gain = n_atoms > tuning.STRUCTURED_ATOMS and task.dtype == np.float64
+        may_gain &= n_sharing < tuning.FEW_SIGNALS
+        is_dense = roughs.can_copy_rows() and not (may_gain and roughs.is_structured())
+    parts = ("dense_hessian", is_dense), ("projected_newton", True)
     return Route._make([NONE] * len(Route._fields))._replace(
         signals=CHOICES["signals"]["one_by_one"],
         smoothing=choose("smoothing", task.options.forced, parts),

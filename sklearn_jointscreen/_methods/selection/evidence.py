@@ -1,4 +1,4 @@
-"""The restricted likelihood of a trial on a dense Hessian; docs/mathematics.md has the formula."""
+"""The restricted likelihood of a trial; docs/mathematics.md has the formula."""
 
 from math import inf, isfinite, log
 from typing import NamedTuple
@@ -29,7 +29,6 @@ class Evidence(NamedTuple):
 def evidence(trials: SmoothTrials, trial: Trial, n_samples: int, loss_factor: float) -> Evidence:
     """The trial must be the last that was made, since the solver may still have its factor."""
     quadratic, observed, l2 = trials.quadratic, trials.observed, trial.scale * trials.l2
-    assert isinstance(quadratic, OnGram)
     free, misfit = trials.free_atoms(trial), trial.loss + trials.quadratic_penalty(trial)
     value, n_flat = 0.0, 0
     if len(free):
@@ -37,21 +36,41 @@ def evidence(trials: SmoothTrials, trial: Trial, n_samples: int, loss_factor: fl
             # The expected curvature would be huge where a mean is tiny, and make the curve ragged.
             mean = observed.mean(trials.design.forward_some(trial.atoms, trial.values))
             quadratic.weigh(observed.counts / np.where(observed.counts > 0, mean, 1) ** 2)
-        binds = trials.sum_binds(trial)
-        is_at_hand = not (binds or observed.is_poisson)
-        log_hessian = quadratic.last_log_determinant(len(free), l2) if is_at_hand else None
-        if log_hessian is None:
-            log_hessian = _log_determinant(factor := _factor_of_hessian(trials, free, l2))
-        own = free[:-1] if free[-1] == trials.design.n_atoms else free  # without an intercept
-        rank, log_rough = _log_pseudo_determinant(trials.roughness, own)
-        value, n_flat = log_hessian - log_rough - rank * log(l2), len(free) - rank
-        if binds:  # the sum is one more sample, which has no noise
-            spread = lapack.dtrtrs(factor, np.ones(len(free)), lower=1)[0]
-            value, n_flat = value + log(spread @ spread), n_flat - 1
+        determinants = _of_dense if quadratic.sketched is None else _of_sketch
+        value, n_flat = determinants(trials, free, l2, trials.sum_binds(trial))
     misfit *= loss_factor
     value += n_flat * log(loss_factor)  # the Hessian has that factor too
     value += misfit if observed.is_poisson else (n_samples - n_flat) * log(max(misfit, TINY))
     return Evidence(value if trial.solved and isfinite(value) else inf, n_flat)
+
+
+def _of_dense(trials: SmoothTrials, free: NDArray[np.intc], l2: float, binds: bool) -> Evidence:
+    """Return the determinants' part. A sum that ``binds`` is one more sample, with no noise."""
+    quadratic = trials.quadratic
+    assert isinstance(quadratic, OnGram)
+    is_at_hand = not (binds or trials.observed.is_poisson)
+    log_hessian = quadratic.last_log_determinant(len(free), l2) if is_at_hand else None
+    if log_hessian is None:
+        log_hessian = _log_determinant(factor := _factor_of_hessian(trials, free, l2))
+    own = free[:-1] if free[-1] == trials.design.n_atoms else free  # without an intercept
+    rank, log_rough = _log_pseudo_determinant(trials.roughness, own)
+    value = log_hessian - log_rough - rank * log(l2)
+    if binds:
+        spread = lapack.dtrtrs(factor, np.ones(len(free)), lower=1)[0]
+        value += log(spread @ spread)
+    return Evidence(value, len(free) - rank - binds)
+
+
+def _of_sketch(trials: SmoothTrials, free: NDArray[np.intc], l2: float, binds: bool) -> Evidence:
+    """Return the same from the modes of the free atoms. Those that X does not see add nothing."""
+    sketched, weights = trials.quadratic.sketched, trials.quadratic.weights
+    assert sketched is not None
+    pencil = sketched.pencil(weights, free)
+    value = pencil.log_flat + float(np.log1p(pencil.ratios / l2).sum())
+    if binds:
+        is_free = np.isin(np.arange(trials.design.size), free)
+        value += log(sketched.inverse(weights, l2, is_free)(is_free.astype(float)).sum())
+    return Evidence(value, pencil.n_flat - binds)
 
 
 def _factor_of_hessian(trials: SmoothTrials, free: NDArray[np.intc], l2: float) -> Floats:

@@ -21,6 +21,7 @@ from sklearn_jointscreen._methods.smooth.preconditioners import (
 )
 from sklearn_jointscreen._methods.smooth.quadratic import OnGram
 from sklearn_jointscreen._methods.smooth.roughness import Differences
+from sklearn_jointscreen._methods.smooth.sketched import Sketched
 from sklearn_jointscreen._methods.smooth.trials import SmoothTrials
 from sklearn_jointscreen._methods.trials import Trials
 from sklearn_jointscreen._types import EPSILON, Floats
@@ -65,17 +66,21 @@ class ClosedForm(NamedTuple):
         return bool(steeper.scores().min() < self.scores().min() - tuning.FAR_LIKELIER)
 
 
-class DenseModes:
-    """Finds the modes of a dense Hessian, and keeps them for as long as the weights stay."""
+class ExactModes:
+    """Finds the modes of a Hessian. Those of a dense one are kept while the weights stay."""
 
     gram: Floats | None = None
 
     def closed_form(self, trials: SmoothTrials, n_samples: int) -> ClosedForm:
         quadratic, observed = trials.quadratic, trials.observed
-        assert isinstance(quadratic, OnGram)
         y, weights = observed.y, observed.weights
         if isinstance(observed, ObservedCounts):  # as least squares, which is enough for a start
             y, weights = y - observed.background, observed.weights / (y + 1)
+        if quadratic.sketched is not None:
+            return _of_sketch(
+                quadratic.sketched, y, weights, None if observed.is_poisson else n_samples
+            )
+        assert isinstance(quadratic, OnGram)
         quadratic.weigh(weights)
         if quadratic.gram is not self.gram:
             self._decompose(quadratic, trials.nullity(np.arange(trials.design.size, dtype=np.intc)))
@@ -102,6 +107,19 @@ class DenseModes:
         self.nullity = min(nullity, len(shares))
         shares = shares[: len(shares) - self.nullity]
         self.modes = Modes(balance * shares / np.maximum(1 - shares, tuning.RANK_PIVOT))
+
+
+def _of_sketch(
+    sketched: Sketched, y: Floats, weights: Floats | None, n_samples: int | None
+) -> ClosedForm:
+    pencil = sketched.pencil(weights, np.arange(sketched.design.size))
+    y = y if weights is None else np.sqrt(weights) * y
+    squares, total = (pencil.images @ y) ** 2, float(y @ y)
+    is_seen = pencil.ratios > EPSILON**2 * pencil.ratios.max(initial=0)
+    flat, squares = squares[: pencil.n_flat], squares[pencil.n_flat :][is_seen]
+    rest = max(total - flat.sum() - squares.sum(), EPSILON * total)
+    n_left = None if n_samples is None else max(n_samples - pencil.n_flat, 1)
+    return ClosedForm(Modes(pencil.ratios[is_seen]), squares, rest, n_left)
 
 
 def in_cosines(trials: Trials) -> ClosedForm | None:

@@ -11,7 +11,7 @@ from sklearn_jointscreen._methods import tuning
 from sklearn_jointscreen._methods.selection.curve import Chosen, verdict_at_ends, vertex
 from sklearn_jointscreen._methods.selection.evidence import evidence
 from sklearn_jointscreen._methods.selection.formulas import Criterion
-from sklearn_jointscreen._methods.selection.modes import ClosedForm, DenseModes, in_cosines
+from sklearn_jointscreen._methods.selection.modes import ClosedForm, ExactModes, in_cosines
 from sklearn_jointscreen._methods.smooth.roughness import Ridge
 from sklearn_jointscreen._methods.smooth.trials import SmoothTrials
 from sklearn_jointscreen._methods.trials import Trial, Trials
@@ -22,7 +22,7 @@ class Reml:
     """Serves one thread. Its signals share the modes of a dense Hessian."""
 
     def __init__(self) -> None:
-        self.modes = DenseModes()
+        self.modes = ExactModes()
 
     def start(self, trials: SmoothTrials, criterion: Criterion) -> float:
         """Return the scale that the closed form of a dense Hessian chooses."""
@@ -31,7 +31,7 @@ class Reml:
 
     def choose(self, trials: Trials, criterion: Criterion) -> Chosen:
         n_samples = _n_samples(criterion)
-        if isinstance(trials, SmoothTrials) and not trials.is_dear:
+        if isinstance(trials, SmoothTrials) and trials.has_determinants:
             closed_form = self.modes.closed_form(trials, n_samples)
             scales, scores = _within_range(trials, closed_form)
             walk = Walk(trials, criterion, n_samples, (scales[0], scales[-1]))
@@ -111,7 +111,10 @@ class Walk:
         return self._chosen()
 
     def _add(self, scale: float) -> None:
-        (trial,) = self.trials.fit([scale])
+        if self.trials.is_dear:
+            trial = self.trials.fit_within(scale, tuning.WALK_EXCESS)
+        else:
+            (trial,) = self.trials.fit([scale])
         value, n_flat = evidence(self.trials, trial, self.n_samples, self.criterion.loss_factor)
         insort(self.steps, WalkStep(scale, value + n_flat * self.flat_price, n_flat, trial))
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sklearn_jointscreen._core.atoms.blur import Blur
 from sklearn_jointscreen._core.atoms.compiled import Atoms
 from sklearn_jointscreen._core.penalty.constraints import Constraints
 from sklearn_jointscreen._core.penalty.dictionary import Dictionary, unit_atoms, weigh
@@ -13,8 +14,10 @@ from sklearn_jointscreen._core.plan.plan import Plan
 from sklearn_jointscreen._core.plan.route import Route
 from sklearn_jointscreen._methods.observed import DenseDesign, Design
 from sklearn_jointscreen._methods.smooth.curvature_gap import CurvatureGap
-from sklearn_jointscreen._methods.smooth.roughness import Roughness
-from sklearn_jointscreen._methods.smooth.tuning import STRONGEST_ROUGHNESS
+from sklearn_jointscreen._methods.smooth.preconditioners import Cosines, Preconditioner
+from sklearn_jointscreen._methods.smooth.roughness import Differences, Roughness
+from sklearn_jointscreen._methods.smooth.sketched import Sketched
+from sklearn_jointscreen._methods.smooth.tuning import SKETCH_RANK, STRONGEST_ROUGHNESS
 from sklearn_jointscreen._types import Floats
 
 
@@ -77,6 +80,36 @@ class SmoothPlan(Plan):
         """All the signals that have no weights share it."""
         design = Design(self.dictionary.atoms, self.has_intercept)
         return CurvatureGap(design, None, self.smoothing.roughness)
+
+    @cached_property
+    def sketched(self) -> Sketched:
+        return Sketched(Design(self.dictionary.atoms, self.has_intercept), self.smoothing.roughness)
+
+    def preconditioner(self) -> Preconditioner:
+        """Return one for a single thread."""
+        design, roughness = (
+            Design(self.dictionary.atoms, self.has_intercept),
+            self.smoothing.roughness,
+        )
+        source = design.atoms.contents()[0]
+        # Along a single axis a band is better, because it knows which coefficients are at rest.
+        if (
+            isinstance(source, Blur)
+            and isinstance(roughness, Differences)
+            and len(roughness.axes) > 1
+        ):
+            return Cosines(design, roughness, source)
+        return self.sketched
+
+    def can_copy_rows(self) -> bool:
+        return self.smoothing.roughness.can_be_dense
+
+    def is_structured(self) -> bool:
+        """Say whether this is a curve, and a few directions hold all of X. The sketch will tell."""
+        roughness = self.smoothing.roughness
+        if not (isinstance(roughness, Differences) and len(roughness.axes) == 1):
+            return False
+        return self.sketched.is_exact and len(self.sketched.sketch.products) <= SKETCH_RANK
 
     def design(self, route: Route) -> Design:
         if route.smoothing.part == "dense_hessian":

@@ -5,14 +5,12 @@ from itertools import product
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import lapack
 
 from sklearn_jointscreen._core.atoms.blur import Blur
-from sklearn_jointscreen._core.tuning import COPIED_ENTRIES, NORM_PROBES
 from sklearn_jointscreen._methods.conjugate import Linear
 from sklearn_jointscreen._methods.observed import Design
 from sklearn_jointscreen._methods.smooth import tuning
-from sklearn_jointscreen._methods.smooth.roughness import Differences, Roughness, padded
+from sklearn_jointscreen._methods.smooth.roughness import Differences, Roughness
 from sklearn_jointscreen._methods.smooth.sight import Sight
 from sklearn_jointscreen._types import Floats, Mask
 
@@ -24,62 +22,6 @@ class Preconditioner(ABC):
     @abstractmethod
     def inverse(self, weights: Floats | None, l2: float, moving: Mask) -> Linear:
         """Return a symmetric map that neither reads nor writes the entries that do not move."""
-
-
-class Sketched(Preconditioner):
-    """Has the strongest directions of X, and of the rest only the diagonal.
-
-    It has L'L exactly if that is a narrow band, and else its diagonal too. Smooth kernels have so
-    few strong directions that this is then nearly the Hessian itself.
-    """
-
-    def __init__(self, design: Design, roughness: Roughness) -> None:
-        super().__init__(design, roughness)
-        rng, n_samples = np.random.default_rng(0), design.n_samples
-        room = COPIED_ENTRIES // max(n_samples, design.size)
-        rank = max(min(tuning.SKETCH_RANK, room, n_samples), 1)
-        images = [design.forward(rng.standard_normal(design.size)) for _ in range(rank)]
-        self.basis = np.linalg.qr(np.transpose(images))[0]
-        self.products = np.array([design.adjoint(column.copy()) for column in self.basis.T])
-        squares, self.rest = design.squares(None), np.zeros(design.size)
-        for _ in range(NORM_PROBES):
-            probe = rng.standard_normal(n_samples)
-            self.rest += design.adjoint(probe - self.basis @ (probe @ self.basis)) ** 2
-        # Few probes tell the size of the rest, but not how it is spread over the atoms.
-        self.rest = squares * self.rest.sum() / NORM_PROBES / (squares.sum() or 1)
-        if self.rest.sum() > squares.sum() / 2:
-            self.basis, self.products, self.rest = self.basis[:, :0], self.products[:0], squares
-        self.rest += tuning.LEAST_REST * squares
-
-    def inverse(self, weights: Floats | None, l2: float, moving: Mask) -> Linear:
-        base = self._base(self.rest * (1 if weights is None else weights.mean()), l2, moving)
-        if len(self.products) == 0:
-            return base
-        rows = self.products * moving
-        if weights is not None:
-            rows = np.linalg.qr(self.basis * np.sqrt(weights)[:, np.newaxis], "r") @ rows
-        # Woodbury's identity adds the strong directions.
-        solved = np.array([base(row) for row in rows])
-        sizes, directions = np.linalg.eigh(solved @ rows.T)
-        solved = (directions / np.sqrt(1 + sizes.clip(0))).T @ solved
-        return lambda v: base(v) - (solved @ v) @ solved
-
-    def _base(self, rest: Floats, l2: float, moving: Mask) -> Linear:
-        """Return the inverse of a diagonal plus l2 L'L."""
-        n_atoms, width = self.roughness.n_atoms, self.roughness.bandwidth
-        diagonal = rest + l2 * padded(self.roughness.diagonal, len(rest)) * (1 + tuning.BAND_SHIFT)
-        diagonal[diagonal <= 0] = diagonal.max() or 1
-        if self.roughness.is_a_curve:
-            bands = np.zeros((width + 1, len(moving)))
-            bands[0] = diagonal
-            for k in range(1, len(bands)):
-                linked = moving[: n_atoms - k] & moving[k:n_atoms]
-                bands[k, : n_atoms - k] = l2 * self.roughness.gram.diagonal(k) * linked
-            factor, failed = lapack.dpbtrf(bands, lower=1)
-            if not failed:
-                return lambda v: lapack.dpbtrs(factor, v * moving, lower=1)[0]
-        steps = moving / diagonal
-        return lambda v: steps * v
 
 
 class Cosines(Preconditioner):
@@ -147,11 +89,3 @@ def powers_of_differences(roughness: Differences) -> Floats:
         own = (2 * np.sin(np.arange(side) * (np.pi / 2 / side))) ** (2 * roughness.order)
         np.moveaxis(powers, axis, -1)[:] += own
     return powers
-
-
-def make_preconditioner(design: Design, roughness: Roughness) -> Preconditioner:
-    source = design.atoms.contents()[0]
-    # Along a single axis a band is better, because it knows which coefficients are at rest.
-    if isinstance(source, Blur) and isinstance(roughness, Differences) and len(roughness.axes) > 1:
-        return Cosines(design, roughness, source)
-    return Sketched(design, roughness)

@@ -13,7 +13,8 @@ from sklearn_jointscreen._methods.conjugate import Linear, conjugate_gradients
 from sklearn_jointscreen._methods.freedom import probed_freedom
 from sklearn_jointscreen._methods.smooth import tuning
 from sklearn_jointscreen._methods.smooth.preconditioners import Preconditioner
-from sklearn_jointscreen._methods.smooth.quadratic import Goal, Quadratic, Result
+from sklearn_jointscreen._methods.smooth.quadratic import Goal, Quadratic, Result, step_in_box
+from sklearn_jointscreen._methods.smooth.sketched import Sketched
 from sklearn_jointscreen._types import Floats
 
 
@@ -26,6 +27,8 @@ class ByProducts(Quadratic):
         self.design = preconditioner.design
         self.roughness, self.preconditioner = preconditioner.roughness, preconditioner
         self.penalty = penalty
+        if isinstance(preconditioner, Sketched) and preconditioner.is_exact:
+            self.sketched = preconditioner
 
     def times(self, l2: float, w: Floats) -> Floats:
         image = self.design.gram_times(self.weights, w)
@@ -36,6 +39,8 @@ class ByProducts(Quadratic):
         return _Descent(self, targets, l1, l2, w, goal).run()
 
     def trace(self, free: NDArray[np.intc], l2: float) -> float:
+        if self.sketched is not None:
+            return self.sketched.pencil(self.weights, free).freedom(l2)
         is_free = np.zeros(self.design.size, bool)
         is_free[free] = True
         inverse = self.preconditioner.inverse(self.weights, l2, is_free)
@@ -71,7 +76,8 @@ class _Descent:
             if self.n_steps >= self.goal.most_steps or idle >= IDLE_ROUNDS:
                 return self._result(False)
             self.n_rounds += 1
-            if not (self._free_ahead(found) or self._step(found, inverse, foretold)):
+            has_gained = self._step_on_few(found) or self._free_ahead(found)
+            if not (has_gained or self._step(found, inverse, foretold)):
                 return self._result(self._is_done(found, self.gain))  # only rounding is left
 
     def _result(self, solved: bool) -> Result:
@@ -95,6 +101,34 @@ class _Descent:
         if (shortfall := self.goal.shortfall(found, self.w, excess)) > 1:
             self.allowed = excess / shortfall / 2
         return shortfall <= 1
+
+    def _step_on_few(self, found: faces.Violations) -> bool:
+        """Under a weak penalty few atoms move, and projections take long to find just which.
+
+        The core's active-set method is quick there. It gets the free atoms, their neighbours, and
+        the worst violators elsewhere.
+        """
+        sketched, penalty = self.method.preconditioner, self.method.penalty
+        if self.n_rounds <= tuning.PROJECTED_ROUNDS or self.is_steady or penalty.has_sum:
+            return False
+        if not (isinstance(sketched, Sketched) and sketched.sketch.is_whole):
+            return False
+        free = found.moving & ~found.at_bound
+        if free.sum() > min(tuning.FEW_FREE, len(free) / 2):
+            return False
+        chosen = free | self.method.roughness.neighbours(free)
+        if chosen.sum() > 2 * tuning.FEW_FREE:  # in a graph, they may be all the atoms
+            chosen = free
+        chosen[np.argsort(np.abs(found.rates * ~chosen))[-tuning.FAR_JOINERS :]] = True
+        found = found.freeing(chosen)
+        found = found._replace(rates=found.rates * chosen, moving=found.moving & chosen)
+        atoms = np.flatnonzero(found.moving)
+        face, trial = faces.face_ahead(penalty, self.l1, self.w, found), self.w.copy()
+        hessian = sketched.hessian(self.method.weights, self.l2, atoms)
+        box = face.low[atoms], face.high[atoms]
+        trial[atoms] = step_in_box(hessian, found.rates[atoms], trial[atoms], box, self.goal.scale)
+        self.gain = float(found.rates @ (trial - self.w))
+        return self._accepts(found, trial, self._descent_at(trial))
 
     def _free_ahead(self, found: faces.Violations) -> bool:
         """Along a stiff curve, only the atom at the edge of a run at rest wants to leave it.

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from sklearn_jointscreen._core.gram.compiled import PenalisedProgram
 from sklearn_jointscreen._core.penalty import faces
-from sklearn_jointscreen._core.penalty.dictionary import Dictionary
+from sklearn_jointscreen._core.penalty.dictionary import Dictionary, box_penalty
 from sklearn_jointscreen._core.tuning import SMALL_PIVOT
 from sklearn_jointscreen._methods.freedom import exact_freedom, pivoted_factor
 from sklearn_jointscreen._methods.observed import DenseDesign, Design
 from sklearn_jointscreen._methods.smooth.roughness import Roughness
+from sklearn_jointscreen._methods.smooth.sketched import Sketched
 from sklearn_jointscreen._types import Floats
 
 
@@ -45,6 +46,7 @@ class Quadratic(ABC):
     name: str  # as a route names it
     is_exact: bool
     weights: Floats | None = None
+    sketched: Sketched | None = None  # it stands in for a Hessian that is too large to be formed
 
     def weigh(self, weights: Floats | None) -> None:
         self.weights = weights
@@ -105,3 +107,17 @@ class OnGram(Quadratic):
         places = free[:, np.newaxis] * np.intp(len(self.gram)) + free
         hessian = self.gram.take(places) + l2 * self.rough_gram.take(places)
         return exact_freedom(self.gram_root()[free], hessian)
+
+
+def step_in_box(
+    hessian: Floats, descent: Floats, w: Floats, box: tuple[Floats, Floats], scale: float
+) -> Floats:
+    """Return the minimum of a quadratic within a box, given its descent at a point w of that box.
+
+    The Hessian is damped, so one that is all but singular gives a point on the way there.
+    """
+    penalty, rows = box_penalty(*box), w[np.newaxis].copy()
+    program = PenalisedProgram(penalty.penalty(), len(w))
+    program.load(hessian, hessian, 0, 2 * SMALL_PIVOT)
+    program.minimise((descent + hessian @ w)[np.newaxis], np.array([scale]), 0, rows)
+    return np.asarray(rows[0])

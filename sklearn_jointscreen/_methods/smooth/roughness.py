@@ -10,8 +10,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sklearn_jointscreen._core.tuning import SMOOTH_ATOMS
-from sklearn_jointscreen._methods.smooth.tuning import KEPT_GRID, WIDEST_BAND
-from sklearn_jointscreen._types import EPSILON, Floats
+from sklearn_jointscreen._methods.smooth.tuning import (
+    DENSE_ENTRIES,
+    DENSE_ROWS,
+    KEPT_GRID,
+    WIDEST_BAND,
+)
+from sklearn_jointscreen._types import EPSILON, Floats, Mask
 
 
 class Roughness:
@@ -48,13 +53,20 @@ class Roughness:
         """The largest entry of L'L."""
         return float(self.diagonal.max())
 
+    @property
+    def can_be_dense(self) -> bool:
+        """A graph may have far more edges than atoms, and then its L must stay sparse."""
+        return bool(
+            self.matrix.shape[0] <= max(DENSE_ROWS * self.n_atoms, DENSE_ENTRIES / self.n_atoms)
+        )
+
     @cached_property
     def dense(self) -> Floats:
         return np.asarray(self.matrix.toarray())
 
     @cached_property
     def dense_gram(self) -> Floats:
-        return self.dense.T @ self.dense
+        return self.dense.T @ self.dense if self.can_be_dense else self.gram.toarray()
 
     @cached_property
     def bandwidth(self) -> int:
@@ -83,7 +95,7 @@ class Roughness:
     @property
     def can_be_inverted(self) -> bool:
         """Say whether ``null_space`` and ``preimage_squares`` are within reach."""
-        return self.n_atoms <= SMOOTH_ATOMS
+        return self.n_atoms <= SMOOTH_ATOMS and self.can_be_dense
 
     @cached_property
     def _directions(self) -> tuple[Floats, Floats]:
@@ -110,6 +122,12 @@ class Roughness:
         """Return |z|^2 for a z with L'z = v, leaving out the part of v in the null space."""
         sizes, rows = self._directions
         return float(np.sum((rows[: len(sizes)] @ v / sizes) ** 2))
+
+    def neighbours(self, atoms: Mask) -> Mask:
+        """Return the atoms that L links with some of these."""
+        linked = np.zeros(len(atoms), bool)
+        linked[self.gram[np.flatnonzero(atoms[: self.n_atoms])].indices] = True
+        return linked
 
     def state(self) -> dict[str, Any]:
         """Return plain data, from which ``roughness_from_state`` makes the same again."""
@@ -205,6 +223,10 @@ class Differences(Roughness):
     @cached_property
     def least_eigenvalue(self) -> float:
         return float((np.pi / max(self.sides)) ** (2 * self.order))
+
+    @property
+    def can_be_dense(self) -> bool:
+        return True
 
     @property
     def can_be_inverted(self) -> bool:

@@ -20,7 +20,6 @@ from sklearn_jointscreen._methods.method import GENERAL, Declaration, Method
 from sklearn_jointscreen._methods.observed import DenseDesign
 from sklearn_jointscreen._methods.smooth.counts import CountTrials
 from sklearn_jointscreen._methods.smooth.plan import SmoothPlan, refuse_too_strong
-from sklearn_jointscreen._methods.smooth.preconditioners import make_preconditioner
 from sklearn_jointscreen._methods.smooth.projected import ByProducts
 from sklearn_jointscreen._methods.smooth.quadratic import OnGram, Quadratic
 from sklearn_jointscreen._methods.smooth.squares import SquaresTrials
@@ -55,7 +54,9 @@ class Smoothed(Method):
         return FOR_COUNTS if self.is_poisson else FOR_SQUARES
 
     def route(self, plan: Plan, task: Task, batch: Batch) -> Route:
-        return choose_for_smoothing(plan, task)
+        assert isinstance(plan, SmoothPlan)
+        is_shared = not (self.is_poisson or task.selection.chooses_alpha)
+        return choose_for_smoothing(plan, task, plan, batch.size if is_shared else 1)
 
     def top_strength(self, plan: Plan, batch: Batch, options: Options, l1_ratio: float) -> float:
         return self.loss.top_strength(plan, batch, options, l1_ratio)
@@ -115,7 +116,7 @@ def _quadratics(plan: SmoothPlan, route: Route) -> Callable[[Dictionary], Quadra
     design, roughness = plan.design(route), plan.smoothing.roughness
     if isinstance(design, DenseDesign):
         return lambda penalty: OnGram(design, roughness, penalty)
-    preconditioner = make_preconditioner(design, roughness)
+    preconditioner = plan.preconditioner()
     return lambda penalty: ByProducts(preconditioner, penalty)
 
 

@@ -31,6 +31,7 @@ class SmoothTrials(Trials):
         super().__init__(quadratic.design, observed, quadratic.penalty, task)
         self.plan, self.quadratic, self.roughness = plan, quadratic, plan.smoothing.roughness
         self.is_dear = not quadratic.is_exact
+        self.has_determinants = quadratic.is_exact or quadratic.sketched is not None
         self.effort = DEAR_SEARCH if self.is_dear else GRAM_SEARCH
         self.most_l2 = plan.most_l2 * (observed.typical_information() or 1)
         self.most_steps = tuning.STEPS_AN_ITERATION * task.options.max_iter

@@ -2,14 +2,32 @@
 
 # The squared norm of a column of L, times l2, may be this many times the largest of X.
 STRONGEST_ROUGHNESS = 1e24
+# L may be copied as a dense array if it has up to this many rows for each atom.
+DENSE_ROWS = 4
+# So it may if that array has up to this many entries.
+DENSE_ENTRIES = 2**22
 # L'L is factored for a preconditioner if no entry is further than this from its diagonal.
 WIDEST_BAND = 16
 # Its diagonal is raised by this share, since differences are singular.
 BAND_SHIFT = 2e-15
-# A preconditioner holds this many of the strongest directions of X.
+# A wider band is factored beside a whole sketch of X, if that takes up to this many multiply-adds.
+BAND_WORK = 1e9
+# A sketch of X starts with this many directions.
 SKETCH_RANK = 48
+# It doubles them while that leaves under this share of what was left before.
+SKETCH_FALL = 1e-2
+# It has at most this many.
+MOST_RANK = 384
+# It drops a direction that has under this share of the squares of X, which is their rounding.
+WEAKEST_DIRECTION = 1e-15
 # What is left of X counts as at least this share of its squares.
 LEAST_REST = 1e-11
+# After this many projected steps, a few moving atoms may go to the active-set method.
+PROJECTED_ROUNDS = 3
+# That is done while at most this many are free.
+FEW_FREE = 1000
+# Beside their neighbours, this many violators go with them.
+FAR_JOINERS = 64
 # A projected step that does not gain is solved again at most this often, on fewer atoms each time.
 MOST_DROPS = 8
 # A projected step is cut to a quarter at most this often.

@@ -11,6 +11,7 @@ from smoothing import differences
 
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningGroupLasso, JointScreeningLasso
 from sklearn_jointscreen._core.plan.route import forcing
+from sklearn_jointscreen._methods.smooth import tuning
 from sklearn_jointscreen.operators import Convolution
 
 N, P = 60, 40
@@ -87,6 +88,17 @@ def test_the_choice_is_about_the_least_of_a_sweep(name):
     assert value < min(other for other, its_nullity in sweep if its_nullity == nullity) + 1
 
 
+@pytest.mark.parametrize("name", [name for name in CASES if "ridge" not in name])
+def test_a_sketch_and_a_band_give_the_same_formula(name):
+    options = CASES[name].copy()
+    weights, y = options.pop("sample_weight", None), signal(0, options.get("loss"))
+    exact = model_of(**options).fit(X, y, weights)
+    with forcing(smoothing="projected_newton"):
+        model = model_of(**options).fit(X, y, weights)
+    assert model.criterion_.min() == pytest.approx(formula(model, y, weights)[0], abs=0.05)
+    assert model.criterion_.min() < exact.criterion_.min() + 1
+
+
 @pytest.mark.parametrize("kind", [sparse.csr_array, aslinearoperator])
 def test_every_kind_of_X_and_the_coder_choose_alike(kind):
     Y = np.column_stack([signal(1), signal(2), np.zeros(N)])
@@ -98,7 +110,8 @@ def test_every_kind_of_X_and_the_coder_choose_alike(kind):
 
 
 @pytest.mark.parametrize("name", ["order 2", "a ridge", "signed", "counts"])
-def test_slopes_find_about_the_same_without_determinants(name):
+def test_slopes_find_about_the_same_without_determinants(name, monkeypatch):
+    monkeypatch.setattr(tuning, "BAND_WORK", -1)
     y = signal(3, CASES[name].get("loss"))
     exact = model_of(**CASES[name]).fit(X, y)
     with forcing(smoothing="projected_newton"):
