@@ -1,10 +1,11 @@
 """The LASSO over a continuum, with its gap against every atom."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
+from scipy.optimize import brentq
 
 from sklearn_jointscreen._continuous import tuning
 from sklearn_jointscreen._continuous.compiled import LocalFit
@@ -15,8 +16,13 @@ from sklearn_jointscreen._continuous.mixture import (
     candidates,
 )
 from sklearn_jointscreen._continuous.space import Found
-from sklearn_jointscreen._core.solve.compiled import NoiseLevel
-from sklearn_jointscreen._core.tuning import IDLE_ROUNDS, LEAST_PENALTY, NOISE_MATCH
+from sklearn_jointscreen._core.tuning import (
+    IDLE_ROUNDS,
+    LEAST_PENALTY,
+    NOISE_FACTOR,
+    NOISE_MATCH,
+    NOISE_STEPS,
+)
 from sklearn_jointscreen._types import EPSILON, Floats
 from sklearn_jointscreen.safe_regions import DualState, checked_ball
 
@@ -175,23 +181,48 @@ class Lasso:
             self.solve(l1, tol)
             return l1, self.whole <= squares
         fine_tol = min(tol, max(NOISE_MATCH * squares / self.whole, tuning.LEAST_TOL))
-        y_norm = np.sqrt(self.whole)
-        search = NoiseLevel(1, 0, self.l1_max / y_norm, 1, 1)
-        search.begin(np.sqrt(squares), y_norm)  # its first trial is l1_max, where r is y
-        search.take(y_norm)
-        previous, last_l1, is_met = self.whole, self.l1_max, False
-        while True:
-            # Without a penalty a continuous fit has no optimum, so the search stops short of zero.
-            l1 = max(search.l1, LEAST_PENALTY * self.l1_max)
+        # Without a penalty a continuous fit has no optimum, so the search stops short of zero.
+        least, below, above = LEAST_PENALTY * self.l1_max, 0.0, self.l1_max
+        previous, l1 = self.whole, self.l1_max / NOISE_FACTOR
+        for _ in range(NOISE_STEPS):
             self.solve(l1, fine_tol)
-            latest = self.fit.squares
-            is_met |= latest <= squares
-            has_levelled_off = previous - latest < tuning.PLATEAU * (latest - squares)
-            if not is_met and (search.l1 < l1 or (has_levelled_off and l1 < last_l1 / 2)):
-                return l1, False
-            if not search.take(np.sqrt(latest)):
-                return l1, latest <= squares
-            previous, last_l1 = latest, l1
+            if is_met := (latest := self.fit.squares) <= squares:
+                if latest >= (1 - NOISE_MATCH) * squares or above < l1 * (1 + NOISE_MATCH):
+                    return l1, True
+                below = l1
+            else:
+                has_levelled_off = previous - latest < tuning.PLATEAU * (latest - squares)
+                if not below and (l1 <= least or (has_levelled_off and l1 < above / 2)):
+                    return l1, False
+                if l1 < below * (1 + NOISE_MATCH):
+                    break
+                previous, above = latest, l1
+            ends = (l1, above) if is_met else (max(below, l1 / NOISE_FACTOR, least), l1)
+            l1 = self._foretold(squares, ends, fine_tol)
+            if not below < l1 < above:
+                l1 = np.sqrt(below * above) if below else max(above / 2, least)
+        self.solve(l1 := below or l1, fine_tol)
+        return l1, self.fit.squares <= squares
+
+    def _foretold(self, squares: float, ends: tuple[float, float], tol: float) -> float:
+        """Return the penalty between two ends at which the present atoms would meet a level.
+
+        They may move and leave, but none is sought. A scan is dearest at a penalty so low that
+        the noise violates everywhere, and this keeps the search from trying one without need.
+        """
+        rows = self.fit.rows
+
+        @cache
+        def miss(l1_squared: float) -> float:  # on one support it is nearly linear in that
+            self.fit.start(rows, l1 := np.sqrt(l1_squared))
+            self._polish(l1, tol * self.whole)
+            found = self.fit.squares / squares - (1 - NOISE_MATCH / 2)
+            return float(found * (abs(found) > NOISE_MATCH / 8))
+
+        low, high = (end * end for end in ends)
+        if miss(low) >= 0 or miss(high) <= 0:
+            return ends[miss(low) < 0]
+        return float(np.sqrt(brentq(miss, low, high, xtol=EPSILON * low, disp=False)))
 
     def _exact_l1_max(self) -> float:
         """Return the least penalty at which no atom enters, to nine digits."""

@@ -38,7 +38,8 @@ class PathTrials(Trials):
         self.rough_route = method.route(plan, self.rough, started)
         is_large = min(design.n_samples, design.n_atoms) > tuning.EXACT_FREEDOM
         self.is_dear = is_large and self.l2 > 0
-        self.effort = tuning.DEAR_SEARCH if self.is_dear else tuning.PATH_SEARCH
+        on_path = tuning.LARGE_PATH_SEARCH if is_large else tuning.PATH_SEARCH
+        self.effort = tuning.DEAR_SEARCH if self.is_dear else on_path
         self.n_passes = 0.0  # those of the trials
         self.independent = np.zeros(design.size, bool)  # some atoms that are known to be so
 

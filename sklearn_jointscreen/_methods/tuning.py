@@ -18,6 +18,8 @@ class Effort(NamedTuple):
 
 # On a path, a trial costs little and knots matter.
 PATH_SEARCH = Effort(steps=5, together=10, rounds=6, others=4, pieces=4, least_gain=0.01)
+# Where supports can be large, a trial that is far past the minimum may cost more than all the rest.
+LARGE_PATH_SEARCH = PATH_SEARCH._replace(together=2)
 # On a Gram matrix of smooth atoms, each trial needs a factor of its own.
 GRAM_SEARCH = Effort(steps=2, together=1, rounds=5, others=2, pieces=2, least_gain=0.15)
 # A large problem has a smooth curve, and each trial takes many products.

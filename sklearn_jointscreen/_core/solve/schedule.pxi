@@ -79,14 +79,6 @@ cdef class NoiseLevel(Schedule):
         self.last_x = self.last_share = self.trials = self.stalls = self.missed = 0
         self.go_to(1 if noise_level > 0 else 0)
 
-    def begin(self, double noise_level, double y_norm):
-        """Do ``restart``, for a solver that is written in Python."""
-        self.restart(1, noise_level, y_norm)
-
-    def take(self, double residual_norm):
-        """Do ``advance``, for such a solver and with no sum constraint."""
-        return self.advance(residual_norm, True)
-
     cdef inline bint saturated(self, bint least_penalty) noexcept nogil:
         """Say whether no larger penalty would change the fit.
 
