@@ -78,6 +78,7 @@ TABLES: dict[str, tuple[Callable[[str, Patience], Iterator[Row]], Sequence[str]]
     "tumours": (choices.tumours, ("signatures",)),
     "photograph": (smoothness.photograph, ("astronaut",)),
     "shared": (groups.shared_atoms, ("earthlib_500",)),
+    "variants": (groups.own_groups, ("earthlib_500",)),
     "tasks": (groups.signed_tasks, ("gaussian",)),
     "groups": (groups.nonnegative_groups, tuple(groups.TARGETS)),
     "scenes": (images.scenes, tuple(images.SCENES)),

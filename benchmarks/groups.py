@@ -13,7 +13,11 @@ from benchmarks.real_data import Floats
 from benchmarks.referee import FIT_TOLERANCE, accept, group_gap
 from benchmarks.timing import Patience, Row, Seconds, timed
 from benchmarks.workloads import load
-from sklearn_jointscreen import JointScreeningGroupLasso, JointScreeningMultiTaskLasso
+from sklearn_jointscreen import (
+    JointScreeningCoder,
+    JointScreeningGroupLasso,
+    JointScreeningMultiTaskLasso,
+)
 
 GROUP = 10
 TARGETS = {"iid": 1, "dense_support": 1, "paper": 10, "dmri": 10, "peaks": 10}
@@ -55,7 +59,7 @@ def fista(X: Floats, Y: Floats, strength: float) -> Iterator[Floats]:
         yield W
 
 
-def admm(X: Floats, Y: Floats, strength: float) -> Iterator[Floats]:
+def admm(X: Floats, Y: Floats, strength: float, shrunk: Any = _shrunk) -> Iterator[Floats]:
     """The splitting of CLSUnSAL. Every ten steps, it balances its two residuals."""
     _, values, basis = np.linalg.svd(X, full_matrices=False)
     targets, mu = X.T @ Y, 0.01
@@ -65,7 +69,7 @@ def admm(X: Floats, Y: Floats, strength: float) -> Iterator[Floats]:
         for _ in range(10):
             B = targets / mu + Z - U
             W = B - basis.T @ (gains @ B)
-            before, Z = Z, _shrunk(W + U, strength / mu)
+            before, Z = Z, shrunk(W + U, strength / mu)
             U += W - Z
             yield Z
         primal, dual = np.linalg.norm(W - Z), mu * np.linalg.norm(Z - before)
@@ -106,6 +110,47 @@ def shared_atoms(name: str, patience: Patience) -> Iterator[Row]:
                 "ratio": seconds / ours,
                 "target": 30,
             }
+
+
+def variants(n_pixels: int) -> tuple[Floats, Floats, float]:
+    """Return 200 spectra in groups of like ones, pixels of about three groups, and a strength."""
+    X, rng = load("earthlib_500").X[:, :200], np.random.default_rng(0)
+    X = X[:, np.argsort(X.T @ X[:, 0])]
+    is_used = np.repeat(rng.random((200 // GROUP, n_pixels)) < 0.15, GROUP, axis=0)
+    Y = X @ (rng.random((200, n_pixels)) * is_used)
+    Y += 0.01 * Y.std() * rng.standard_normal(Y.shape)
+    return X, Y, 0.01 * len(Y) * float(np.median([largest_alpha(X, y, GROUP) for y in Y.T[:50]]))
+
+
+def pixel_by_pixel(X: Floats, Y: Floats, strength: float) -> Callable[[], Any]:
+    options = {"groups": GROUP, "group_weights": np.ones(X.shape[1] // GROUP), "l1_ratio": 0}
+    coder = JointScreeningCoder(X.T, transform_alpha=strength, **options)
+    return partial(coder.fit_transform, Y.T.copy())
+
+
+def own_groups(name: str, patience: Patience) -> Iterator[Row]:
+    """ADMM takes all pixels at once. The gap is the worst among the first hundred of them."""
+    X, Y, strength = variants(10_000)
+    ours, codes = timed(pixel_by_pixel(X, Y, strength))
+
+    def gap(W: Floats) -> float:
+        return max(group_gap(X, Y[:, [k]], W[:, [k]], strength, GROUP, False) for k in range(100))
+
+    def shrunk(W: Floats, threshold: float) -> Floats:
+        own = np.maximum(W, 0).reshape(-1, GROUP, W.shape[1])
+        norms = np.sqrt(np.einsum("gjs,gjs->gs", own, own))[:, np.newaxis]
+        return (own * np.maximum(1 - threshold / np.maximum(norms, 1e-300), 0)).reshape(W.shape)
+
+    accept(gap(codes.T), FIT_TOLERANCE)
+    seconds, found = _run(admm(X, Y, strength, shrunk), gap, patience.seconds)
+    yield {
+        "pixels": f"{Y.shape[1]:,}",
+        "ADMM": Seconds(seconds),
+        "its gap": found,
+        "ours": Seconds(ours),
+        "ratio": seconds / ours,
+        "target": 5,
+    }
 
 
 def _against(names: tuple[str, ...], job: Job, fit: Callable[[], Any], patience: Patience) -> Row:

@@ -144,6 +144,12 @@ PARTS = {
         lambda: groups.collaborative(*groups.scene(20), 1e-2),
         {"group_solver": "block_descent"},
     ),
+    "groups_on_gram": Part(
+        "the same steps in compiled code, for many signals on a small dictionary",
+        "groups for each of 50 pixels",
+        lambda: groups.pixel_by_pixel(*groups.variants(50)),
+        {"signals": "one_by_one"},
+    ),
     "block_descent": Part(
         "groups of unlike atoms, or too many to factor",
         "iid, in groups",

@@ -508,6 +508,8 @@ COUNT_LANE_ATOMS = 16
 COUNT_LANE_TABLE = 2**21
 # On others it does so while that takes up to this many multiply-adds.
 HESSIAN_WORK = 2e7
+# Signals with groups share the Gram matrix of up to this many atoms.
+GROUP_GRAM_ATOMS = 2000
 # Up to this many atoms, smoothness factors a dense Hessian.
 SMOOTH_ATOMS = 1500
 # Beyond this many, it is quicker not to where X has a low rank and L links only close atoms.

@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, ClassVar, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sklearn_jointscreen._core.penalty.dictionary import Dictionary
+from sklearn_jointscreen._core.gram.compiled import NonnegativeProgram
+from sklearn_jointscreen._core.penalty.dictionary import Dictionary, unit_atoms, weigh
 from sklearn_jointscreen._core.plan.options import Options
 from sklearn_jointscreen._core.plan.plan import Plan
 from sklearn_jointscreen._core.plan.preparation import plan_again
@@ -135,3 +137,13 @@ def strength_for(l1: float, l1_ratio: float) -> float:
             f"No finite grid can be made for l1_ratio={l1_ratio:g}; pass the values as alphas."
         )
     return l1 / l1_ratio
+
+
+def nonnegative_program() -> NonnegativeProgram:
+    """Return one for a single thread."""
+    return NonnegativeProgram(_one_plain_atom().penalty())
+
+
+@cache
+def _one_plain_atom() -> Dictionary:
+    return weigh(unit_atoms(1), None, signed=False)

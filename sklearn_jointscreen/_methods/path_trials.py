@@ -13,7 +13,7 @@ from sklearn_jointscreen._core.plan.task import Task
 from sklearn_jointscreen._core.run.solutions import Solutions
 from sklearn_jointscreen._core.tuning import COPIED_ENTRIES
 from sklearn_jointscreen._methods import tuning
-from sklearn_jointscreen._methods.freedom import probed_freedom, ridge_freedom
+from sklearn_jointscreen._methods.freedom import pivoted_factor, probed_freedom, ridge_freedom
 from sklearn_jointscreen._methods.method import Method
 from sklearn_jointscreen._methods.observed import Design, Observed
 from sklearn_jointscreen._methods.trials import Trial, Trials
@@ -73,12 +73,21 @@ class PathTrials(Trials):
             weights = self.observed.information(self.design.forward_some(trial.atoms, trial.values))
         if not is_small:
             return self._probed(free, weights, l2 * self.ridges())
-        rows = self.design.rows(free) * (1 if weights is None else np.sqrt(weights))
-        trace = ridge_freedom(rows, l2 * self.ridges()[free] if l2 else np.zeros(len(free)))
+        trace: float
+        if l2 == 0 and self._has_cheap_gram(free, weights):
+            trace = len(pivoted_factor(self.design.atoms.gram(free))[1])
+        else:
+            rows = self.design.rows(free) * (1 if weights is None else np.sqrt(weights))
+            trace = ridge_freedom(rows, l2 * self.ridges()[free] if l2 else np.zeros(len(free)))
         if l2 == 0 and trace == len(free):
             self.independent[:] = False
             self.independent[free] = True
         return trace
+
+    def _has_cheap_gram(self, free: NDArray[np.intc], weights: Floats | None) -> bool:
+        """Atoms that overlap few others need no dense copy. Weights above zero change no rank."""
+        is_plain = free[-1] < self.design.n_atoms and (weights is None or bool(weights.all()))
+        return is_plain and self.design.atoms.costs.pair < np.inf
 
     def _probed(self, free: NDArray[np.intc], weights: Floats | None, ridges: Floats) -> float:
         def times(w: Floats) -> Floats:

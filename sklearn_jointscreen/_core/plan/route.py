@@ -65,6 +65,7 @@ PARTS: dict[str, dict[str, str]] = {
         "gram_active_set": "the dictionary is small",
         "gram_descent": "sparse atoms have large supports",
         "newton_in_lanes": "the loss is Poisson's, and many signals share a few atoms",
+        "groups_on_gram": "many signals with groups share a small dictionary",
         "shared_scans": "one pass can serve many signals",
         "one_by_one": "sharing would gain nothing",
     },

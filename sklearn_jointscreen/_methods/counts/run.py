@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from math import ceil
 from typing import Any
 
 import numpy as np
 
-from sklearn_jointscreen._core.gram.compiled import NonnegativeProgram
-from sklearn_jointscreen._core.penalty.dictionary import Dictionary, unit_atoms, weigh
+from sklearn_jointscreen._core.penalty.dictionary import Dictionary
 from sklearn_jointscreen._core.plan.assemble import make_scanner
 from sklearn_jointscreen._core.plan.for_counts import candidate_count, choose_for_counts, most_free
 from sklearn_jointscreen._core.plan.options import Options
@@ -33,6 +32,7 @@ from sklearn_jointscreen._methods.method import (
     Declaration,
     Method,
     SubsetSolver,
+    nonnegative_program,
     strength_for,
 )
 from sklearn_jointscreen._methods.observed import Design, ObservedCounts
@@ -102,7 +102,7 @@ class Poisson(Method):
         return CountFit(
             make_scanner(plan, route, Scan(dictionary.atoms, dictionary.penalty())),
             dictionary,
-            NonnegativeProgram(_one_plain_atom().penalty()),
+            nonnegative_program(),
             QuadraticModel(dictionary, options, self.has_intercept),
             most_free(plan, route),
             candidate_count(plan),
@@ -114,11 +114,6 @@ class Poisson(Method):
 
 def _no_ball(*_: Any) -> float:
     return np.inf
-
-
-@cache
-def _one_plain_atom() -> Dictionary:
-    return weigh(unit_atoms(1), None, signed=False)
 
 
 class _Block:

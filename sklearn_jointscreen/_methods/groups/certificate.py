@@ -1,6 +1,6 @@
 """The duality gap of a group fit against all atoms, and the atoms that it proves zero."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,11 +18,13 @@ LEAST_SCORE = 1e-150
 
 
 class Certificate(NamedTuple):
-    objective: float
-    gap: float
-    rounding: float  # the part of the gap that allows for the rounding of Xw
+    """Each number may be a column, with an entry for each of some separate signals."""
+
+    objective: Any
+    gap: Any
+    rounding: Any  # the part of the gap that allows for the rounding of Xw
     scores: Floats  # of the dual point before it is scaled, in the order of the groups
-    scale: float  # the factor that makes that point feasible
+    scale: Any  # the factor that makes that point feasible
 
 
 def certify(
@@ -35,7 +37,7 @@ def certify(
     if not _is_feasible_but_for_rounding(held, dual):
         dual, shortfall = _without_violations(penalty, held, w)
     scores = scan(held.atoms, penalty, dual)
-    scale, value = penalty.dual_scale(scores), held.penalty.value(w)
+    scale, value = float(penalty.dual_scale(scores)), held.penalty.value(w)
     if dual is residuals:
         distance = (1 - scale) ** 2 * squares
     else:
@@ -46,12 +48,31 @@ def certify(
     return Certificate(objective, min(float(gap + rounding), objective), rounding, scores, scale)
 
 
+def certify_each(penalty: GroupPenalty, rows: Floats, signals: Floats, w: Floats) -> Certificate:
+    """Do the same for separate signals, on dense atoms that all have a penalty and are rows."""
+
+    def dots(a: Floats, b: Floats) -> Floats:
+        return np.asarray(np.einsum("sj,sj->s", a, b))[:, np.newaxis]
+
+    residuals, norms = signals - w @ rows, np.linalg.norm(rows, axis=1)
+    products, squares = residuals @ rows.T, dots(residuals, residuals)
+    scores = (np.abs(products) if penalty.signed else products.clip(0)) + LEAST_SCORE * (norms > 0)
+    scale, sizes = penalty.dual_scale(scores)[:, np.newaxis], np.abs(w)
+    strengths = np.where(np.isinf(penalty.strengths), 0, penalty.strengths)
+    value = np.sqrt(penalty.groups.reduce(w * w)) @ strengths + penalty.l1 * sizes.sum(axis=1)
+    value, errors = value[:, np.newaxis], EPSILON * (sizes @ norms)[:, np.newaxis]
+    gap = np.maximum((1 - scale) ** 2 * squares / 2 + value - scale * dots(w, products), 0)
+    objective = squares / 2 + value
+    rounding = errors * (np.sqrt(squares) + errors) + 4 * EPSILON * value
+    return Certificate(objective, np.minimum(gap + rounding, objective), rounding, scores, scale)
+
+
 def proven_zero(
-    atoms: Atoms, penalty: GroupPenalty, found: Certificate, y_squared: float
+    atoms: Atoms, penalty: GroupPenalty, found: Certificate, y_squared: Any
 ) -> NDArray[np.bool_]:
     """Test the gap sphere, with margins for the rounding of the gap, products and norms."""
-    error = 8 * (atoms.precision + len(found.scores) * EPSILON)
-    radius = np.sqrt(2 * (found.gap + error * max(y_squared, found.objective))) * (1 + error)
+    error = 8 * (atoms.precision + atoms.shape[1] * EPSILON)
+    radius = np.sqrt(2 * (found.gap + error * np.maximum(y_squared, found.objective))) * (1 + error)
     return penalty.proven_zero(
         found.scale * found.scores, atoms.norms[penalty.groups.atoms], radius
     )

@@ -2,6 +2,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sklearn_jointscreen._core.atoms.compiled import Atoms
+from sklearn_jointscreen._core.gram.compiled import NonnegativeProgram
+from sklearn_jointscreen._methods.groups.penalty import GroupPenalty
 from sklearn_jointscreen._types import Floats
 
 def sweep(
@@ -26,3 +28,11 @@ def absorbed_curvature(
     directions: Floats,
     n_groups: int,
 ) -> Floats: ...
+
+class GroupCoder:
+    def __init__(
+        self, gram: Floats, penalty: GroupPenalty, program: NonnegativeProgram
+    ) -> None: ...
+    def solve(
+        self, targets: Floats, y_squared: Floats, tol: float, most_steps: int
+    ) -> tuple[Floats, NDArray[np.intc]]: ...

@@ -1,6 +1,7 @@
 """Every formula of the penalty l1 |w|_1 + the sum of strength_g |w_g|, and its share of the gap.
 
 Coefficients and products have a row for each target, and their columns go group by group.
+Scores have one number for each column, or a row of those for each of some separate signals.
 """
 
 from dataclasses import dataclass, replace
@@ -50,11 +51,11 @@ class Partition:
         """Return one number for each group, from one for each column."""
         if self.are_single:
             return values
-        return np.asarray(how.reduceat(values, self.starts[:-1]))
+        return np.asarray(how.reduceat(values, self.starts[:-1], axis=-1))
 
     def spread(self, values: Any) -> Any:
         """Give each column the value of its group."""
-        return values.copy() if self.are_single else values.repeat(self.sizes)
+        return values.copy() if self.are_single else values.repeat(self.sizes, axis=-1)
 
     def norms(self, w: Floats) -> Floats:
         return np.sqrt(self.reduce(np.einsum("tj,tj->j", w, w)))
@@ -119,7 +120,7 @@ class GroupPenalty:
         """Return the norm of each group's shrunk scores. A violator's is over its strength."""
         return np.sqrt(self.groups.reduce(np.maximum(scores - self.l1, 0) ** 2))
 
-    def dual_scale(self, scores: Floats) -> float:
+    def dual_scale(self, scores: Floats) -> Any:
         """Return a factor on the residual that leaves no violator among the penalised groups.
 
         A pull is convex in that factor, and is zero until the top score reaches l1. So it lies
@@ -127,10 +128,13 @@ class GroupPenalty:
         """
         pulls = self.pulls(scores)
         over = (pulls > self.strengths) & ~self.is_unpenalised
-        start = self.l1 / self.groups.reduce(scores, np.maximum)[over] if self.l1 else 0
-        return float((start + (1 - start) * self.strengths[over] / pulls[over]).min(initial=1))
+        scales = np.divide(self.strengths, pulls, out=np.ones(pulls.shape), where=over)
+        if self.l1:
+            start = self.l1 / np.maximum(self.groups.reduce(scores, np.maximum), self.l1)
+            scales = np.where(over, start + (1 - start) * scales, 1)
+        return scales.min(axis=-1, initial=1)
 
-    def proven_zero(self, scores: Floats, norms: Floats, radius: float) -> NDArray[np.bool_]:
+    def proven_zero(self, scores: Floats, norms: Floats, radius: Any) -> NDArray[np.bool_]:
         """Say which atoms are zero if the dual optimum is within a radius of a point.
 
         The root of the sum of a group's squared ``norms`` bounds how far that moves its pull.

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from sklearn_jointscreen._core.penalty.dictionary import Dictionary
-from sklearn_jointscreen._core.plan.for_groups import GROUP_ROUTE
+from sklearn_jointscreen._core.plan.for_groups import choose_for_groups
 from sklearn_jointscreen._core.plan.options import Options
 from sklearn_jointscreen._core.plan.plan import Plan
 from sklearn_jointscreen._core.plan.route import Route
@@ -16,7 +16,9 @@ from sklearn_jointscreen._core.run.batch import Batch
 from sklearn_jointscreen._core.run.progress import Progress
 from sklearn_jointscreen._core.run.results import Results
 from sklearn_jointscreen._core.run.solutions import Solutions
+from sklearn_jointscreen._core.solve.compiled import Verdict
 from sklearn_jointscreen._methods.groups.fit import largest_factor
+from sklearn_jointscreen._methods.groups.on_gram import solve_on_gram
 from sklearn_jointscreen._methods.groups.trials import GroupPlan, GroupTrials, fit_for, follow_path
 from sklearn_jointscreen._methods.method import GENERAL, Declaration, Method
 from sklearn_jointscreen._methods.trials import Trials
@@ -33,7 +35,9 @@ class Grouped(Method):
     )
 
     def route(self, plan: Plan, task: Task, batch: Batch) -> Route:
-        return GROUP_ROUTE
+        assert isinstance(plan, GroupPlan)
+        is_plain = not (self.is_joint or plan.groups.signed) and plan.groups.strengths.all()
+        return choose_for_groups(plan, task, batch.workload(), bool(is_plain))
 
     def trials(self, plan: Plan, task: Task, route: Route) -> Callable[[Batch], Trials]:
         assert isinstance(plan, GroupPlan)
@@ -54,7 +58,17 @@ class Grouped(Method):
         self, plan: Plan, task: Task, route: Route, batch: Batch, progress: Progress | None = None
     ) -> Solutions:
         assert isinstance(plan, GroupPlan)
-        results, batch = Results(task, plan.dictionary.atoms.shape[1]), batch.dense()
+        if route.signals.part != "groups_on_gram":
+            return self._one_by_one(plan, task, batch.dense(), progress)
+        found = solve_on_gram(plan, task, batch := batch.dense())
+        if len(left := np.flatnonzero(found.verdicts == Verdict.UNSOLVED)):
+            found = found.patched(left, self._one_by_one(plan, task, batch.take(left), None))
+        return found
+
+    def _one_by_one(
+        self, plan: GroupPlan, task: Task, batch: Batch, progress: Progress | None
+    ) -> Solutions:
+        results = Results(task, plan.dictionary.atoms.shape[1])
         for row in range(batch.size):
             fit = fit_for(plan, task, batch.take(slice(row, row + 1)))
             scale = 1.0 if batch.penalty_scales is None else float(batch.penalty_scales[row])

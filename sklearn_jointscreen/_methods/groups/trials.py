@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +28,12 @@ from sklearn_jointscreen._types import Floats
 @dataclass(frozen=True, kw_only=True)
 class GroupPlan(Plan):
     groups: GroupPenalty  # its strengths are the weights of the groups
+
+    @cached_property
+    def rows_and_gram(self) -> tuple[Floats, Floats]:
+        """A dense copy of the atoms in the order of their groups, and its Gram matrix."""
+        rows = self.dictionary.atoms.rows(self.groups.groups.atoms)
+        return rows, rows @ rows.T
 
 
 def fit_for(plan: GroupPlan, task: Task, batch: Batch) -> GroupFit:

@@ -34,3 +34,7 @@ GRAM_OBJECTIVE_ERROR = 1e-13
 GROUP_SEARCH = Effort(steps=4, together=1, rounds=6, others=3, pieces=2, least_gain=0.05)
 # Degrees of freedom are exact up to this many free atoms, and are estimated beyond.
 EXACT_GROUP_FREEDOM = 1500
+# On a whole Gram matrix a step lets in at least this many groups, and else half as many as are in.
+JOINING_GROUPS = 10
+# Such a step is cut to a quarter until it is this share of the whole.
+LEAST_GROUP_STEP = 0.01
