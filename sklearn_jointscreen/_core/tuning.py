@@ -17,8 +17,8 @@ SPARSE_GRAM_PASSES = 0.625
 READ_STRIDED = 16
 # A contiguous atom that is read alone costs as much as this many further entries.
 READ_LATENCY = 50
-# An atom that a search of an index reads costs this many times its share of a pass.
-INDEX_READ = 6
+# A search of an index is worth a plain pass while it takes under this share of its multiply-adds.
+INDEX_SHARE = 0.6
 # A multiply-add on a sparse atom takes as long as this many on a dense one.
 SPARSE_ENTRY = 5
 # A pass over packed atoms is this many times faster than a plain one.
@@ -177,7 +177,9 @@ SKETCH_LEAST_SHARE = 0.1
 IN_SPAN = 1e-7
 # A group is searched only for atoms that violate by this share of the worst violation so far.
 RELEVANT_SHARE = 0.1
-# An index that has failed sits out at most this many scans, since the residual moves on.
+# An index that has failed sits out this many scans, which is about what one signal takes.
+FIRST_PAUSE = 8
+# If it fails again it sits out more, but at most this many, since the residual moves on.
 LONGEST_PAUSE = 64
 # This share of the slack is no more than the rounding of a product.
 PLAIN_NOISE = 1 / 32

@@ -319,10 +319,12 @@ def newton_support(plan: Plan) -> int:
     return int(share * plan.dictionary.atoms.shape[0])
 
 
-def index_budget(plan: Plan, route: Route) -> int:
-    """Return how many atoms a search of the index may read for the price of a plain scan."""
+def index_budget(plan: Plan, route: Route) -> float:
+    """Return the multiply-adds that a search of the index gets for the price of a plain scan."""
     gain = tuning.PACKED_GAIN if route.fallback_scanner.part == "packed" else 1
-    return plan.dictionary.atoms.shape[1] // (tuning.INDEX_READ * gain)
+    gain *= 2 if route.packing.part == "shortened" else 1
+    atoms = plan.dictionary.atoms
+    return tuning.INDEX_SHARE * atoms.shape[1] * atoms.atom_cost / gain
 
 
 def lane_count(plan: Plan, n_signals: int) -> int:

@@ -61,5 +61,5 @@ def index_runs(dictionary: Dictionary, runs: Summary | None) -> Index: ...
 
 class FallbackScanner(Scanner):
     def __init__(
-        self, indexed: Scanner, make_plain: Callable[[Scan], Scanner], budget: int
+        self, indexed: Scanner, make_plain: Callable[[Scan], Scanner], budget: float
     ) -> None: ...

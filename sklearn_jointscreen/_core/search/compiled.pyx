@@ -2,7 +2,7 @@
 
 from cython cimport final
 from libc.float cimport FLT_EPSILON
-from libc.math cimport fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm

@@ -4,7 +4,7 @@
 cdef class FallbackScanner(Scanner):
     """Searches the index, and turns to plain scans where its bounds prove too little.
 
-    A search has a ``budget`` of atoms to read, which cost as much as a plain scan. Once that is
+    A search has a ``budget`` of multiply-adds, which take as long as a plain scan. Once that is
     spent the plain scanner takes over, for twice as many scans as it did the last time.
     """
 
@@ -12,10 +12,10 @@ cdef class FallbackScanner(Scanner):
     cdef Scanner plain
     cdef object make_plain
     cdef bint on_index
-    cdef int budget
+    cdef double budget
     cdef int pause, pause_left  # the scans that the index sits out, and how many are still to come
 
-    def __init__(self, SubspaceScanner indexed, make_plain, int budget):
+    def __init__(self, SubspaceScanner indexed, make_plain, double budget):
         Scanner.__init__(self, indexed.scan)
         self.indexed, self.make_plain, self.budget = indexed, make_plain, budget
         self.joint = self.on_index = True
@@ -27,7 +27,8 @@ cdef class FallbackScanner(Scanner):
             self.on_index, self.pause = True, 0
             return 0
         else:
-            self.pause_left = self.pause = min(2 * self.pause + 2, TUNING.LONGEST_PAUSE)
+            self.pause_left = self.pause = min(max(2 * self.pause, TUNING.FIRST_PAUSE),
+                                               TUNING.LONGEST_PAUSE)
             self.scan.found.restart(self.scan.query.count, False)
         self.on_index = False
         if self.plain is None:  # it takes memory for every atom, so only when needed

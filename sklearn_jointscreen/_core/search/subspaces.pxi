@@ -34,7 +34,7 @@ cdef class SubspaceScanner(Scanner):
     cdef int queued_atoms[QUEUE]
     cdef float queued_bounds[QUEUE]
     cdef int turn                     # the oldest place in the queue
-    cdef Py_ssize_t budget          # how many more atoms a search may read
+    cdef double most_work             # a search gives up once the scan's work is past this
 
     def __init__(self, scan, index):
         Scanner.__init__(self, scan)
@@ -104,7 +104,6 @@ cdef class SubspaceScanner(Scanner):
             self.atoms.prefetch(atom)
         if self.queued_bounds[self.turn] > self.limit:
             self.scan.check(self.queued_atoms[self.turn])
-            self.budget -= 1
             if self.scan.last_score > self.scan.query.floor:  # one violator will do for a group
                 self.group_top = max(self.group_top, min(
                     self.scan.score_to_beat(),
@@ -131,7 +130,7 @@ cdef class SubspaceScanner(Scanner):
                 count += 1
         for k in range(count):
             child = order[k]
-            if bounds[child] <= self.limit or self.budget < 0:
+            if bounds[child] <= self.limit or self.scan.work > self.most_work:
                 break
             if height == 1 and k + 1 < count:
                 fetch(&self.leaves[self.children[node, 0] + order[k + 1], 0, 0],
@@ -142,12 +141,14 @@ cdef class SubspaceScanner(Scanner):
                 self.enqueue(self.members[node, child], bounds[child])
         return self.atoms.tick(count * self.atoms.atom_cost)
 
-    cdef int search_within(self, Py_ssize_t budget) except -1 nogil:
-        """Search, but give up after reading so many atoms; return whether it finished."""
+    cdef int search_within(self, double budget) except -1 nogil:
+        """Search, but give up after so many multiply-adds; return whether it finished."""
         cdef long long turn, group
-        self.budget = budget
+        self.most_work = self.scan.work + budget
         self.measure()
         for turn in range(self.bases.shape[0]):
+            if self.scan.work > self.most_work:
+                return False
             # A scattered order soon meets a high score, which spares the rest.
             group = turn * SCATTER % self.bases.shape[0]
             self.enter(group, 1, 0)
@@ -156,10 +157,10 @@ cdef class SubspaceScanner(Scanner):
             self.descend(self.roots[group, 0], self.roots[group, 1])
             for _ in range(QUEUE):
                 self.enqueue(-1, 0)
-        return self.budget >= 0
+        return self.scan.work <= self.most_work
 
     cdef int search(self) except -1 nogil:
-        return self.search_within(self.atoms.p)
+        return self.search_within(INFINITY)
 
     cdef void discard_all(self, int node, int height) noexcept nogil:
         cdef int k

@@ -35,7 +35,8 @@ def scanner_for(kind, dictionary):
     if kind == "sketch":
         return SketchScanner(scan)
     if kind == "fallback":  # so impatient that searches end on either scanner
-        return FallbackScanner(scanner_for("subspace", dictionary), SketchScanner, 8)
+        budget = np.prod(dictionary.atoms.shape) / 8
+        return FallbackScanner(scanner_for("subspace", dictionary), SketchScanner, budget)
     if kind == "packed":
         return PackedScanner(scan, packed_pass(dictionary, 1))
     grouping = group_atoms(dictionary, kind, KMeansFitter(), None, 0)
