@@ -87,7 +87,7 @@ class PathTrials(Trials):
     def _has_cheap_gram(self, free: NDArray[np.intc], weights: Floats | None) -> bool:
         """Atoms that overlap few others need no dense copy. Weights above zero change no rank."""
         is_plain = free[-1] < self.design.n_atoms and (weights is None or bool(weights.all()))
-        return is_plain and self.design.atoms.costs.pair < np.inf
+        return is_plain and self.design.atoms.costs.overlaps < np.inf
 
     def _probed(self, free: NDArray[np.intc], weights: Floats | None, ridges: Floats) -> float:
         def times(w: Floats) -> Floats:

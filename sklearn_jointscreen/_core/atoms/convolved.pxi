@@ -256,6 +256,17 @@ cdef class ConvolvedAtoms(UncentredAtoms):
                 count += k
         return count
 
+    def gram(self, const int[::1] listed):
+        """A small kernel meets few others, and its mean is too small to cancel any digits."""
+        cdef Py_ssize_t count = listed.shape[0]
+        if count == 0 or 4 * self.atom_cost > self.n or self.roots is not None:
+            return UncentredAtoms.gram(self, listed)
+        starts, others, values = self.overlaps(listed, INFINITY)
+        means = self.moments.means[np.asarray(listed)]
+        out = np.outer(means, -self.intercept_square * means)
+        out[np.arange(count).repeat(np.diff(starts)), others] += values
+        return out
+
     def overlaps(self, const int[::1] listed, double most):
         cdef Py_ssize_t k, place, other, entry, size = listed.shape[0]
         cdef int[::1] order = np.argsort(listed).astype(np.intc)

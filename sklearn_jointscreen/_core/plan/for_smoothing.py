@@ -19,10 +19,8 @@ class Roughs(Protocol):
     def is_structured(self) -> bool: ...
 
 
-def choose_for_smoothing(
-    plan: Plan, task: Task, roughs: Roughs | None = None, n_sharing: int = 1
-) -> Route:
-    """``n_sharing`` signals could share one factor. A plain ridge has no ``roughs``.
+def choose_for_smoothing(plan: Plan, task: Task, roughs: Roughs, n_sharing: int = 1) -> Route:
+    """``n_sharing`` signals could share one factor.
 
     The other roles stay empty, because the core's route on stacked rows changes with alpha.
     """
@@ -30,7 +28,7 @@ def choose_for_smoothing(
     n_samples, n_atoms = atoms.shape
     is_dense = atoms.costs.repack < inf or n_samples * n_atoms <= tuning.COPIED_ENTRIES
     is_dense &= n_atoms <= tuning.SMOOTH_ATOMS
-    if is_dense and roughs is not None:
+    if is_dense:
         # Only the core can round an answer to float32, and it is quicker on dense rows.
         may_gain = n_atoms > tuning.STRUCTURED_ATOMS and task.dtype == np.float64
         may_gain &= n_sharing < tuning.FEW_SIGNALS

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import log10
+from math import inf, log10
 
 import numpy as np
 
@@ -64,23 +64,25 @@ class ByCriterion(Wrapper):
         return concatenate(parts)
 
     def _ridge_as_smoothness(self, plan: Plan, task: Task) -> Callable[[Batch], Trials] | None:
-        """Return what makes the trials of a plain ridge on a dense Hessian, where that is better.
+        """Return what makes the trials of a plain ridge as smooth ones, where that is better.
 
         REML needs the determinants. For the others it pays unless X is wide.
         """
         dictionary, loss = plan.dictionary, self.inner
         if isinstance(loss, Smoothed) or loss.degree != 2 or task.strengths(dictionary)[0][0]:
             return None
-        (n_samples, n_atoms), route = dictionary.atoms.plain.shape, choose_for_smoothing(plan, task)
-        if route.smoothing.part != "dense_hessian" or (n_atoms > n_samples and self.name != "reml"):
+        n_samples, n_atoms = dictionary.atoms.plain.shape
+        if n_atoms > n_samples and self.name != "reml":
             return None
         weights = dictionary.terms[0].copy()
         weights[dictionary.always_zero] = np.inf
         ridge = Ridge(np.where(np.isinf(weights), 1, weights))
         smoothing = Smoothing(ridge, weights, dictionary.signed, dictionary.constraints)
-        return Smoothed(loss).trials(
-            SmoothPlan.of(dictionary, smoothing, loss.has_intercept), task, route
-        )
+        own = SmoothPlan.of(dictionary, smoothing, loss.has_intercept)
+        route, is_array = choose_for_smoothing(plan, task, own), dictionary.atoms.costs.repack < inf
+        if route.smoothing.part == "dense_hessian" or (is_array and own.is_structured()):
+            return Smoothed(loss).trials(own, task, route)
+        return None
 
     def _choose(self, trials: Trials, criterion: Criterion, reml: Reml) -> Chosen:
         """Under a quadratic penalty alone, every criterion starts from the choice of REML."""

@@ -15,7 +15,7 @@ from sklearn_jointscreen._core.plan.route import Route
 from sklearn_jointscreen._methods.observed import DenseDesign, Design
 from sklearn_jointscreen._methods.smooth.curvature_gap import CurvatureGap
 from sklearn_jointscreen._methods.smooth.preconditioners import Cosines, Preconditioner
-from sklearn_jointscreen._methods.smooth.roughness import Differences, Roughness
+from sklearn_jointscreen._methods.smooth.roughness import Differences, Ridge, Roughness
 from sklearn_jointscreen._methods.smooth.sketched import Sketched
 from sklearn_jointscreen._methods.smooth.tuning import SKETCH_RANK, STRONGEST_ROUGHNESS
 from sklearn_jointscreen._types import Floats
@@ -105,9 +105,10 @@ class SmoothPlan(Plan):
         return self.smoothing.roughness.can_be_dense
 
     def is_structured(self) -> bool:
-        """Say whether this is a curve, and a few directions hold all of X. The sketch will tell."""
+        """Say whether this is a curve or a ridge, and a few directions hold all of X."""
         roughness = self.smoothing.roughness
-        if not (isinstance(roughness, Differences) and len(roughness.axes) == 1):
+        is_curve = isinstance(roughness, Differences) and len(roughness.axes) == 1
+        if not (is_curve or isinstance(roughness, Ridge)):
             return False
         return self.sketched.is_exact and len(self.sketched.sketch.products) <= SKETCH_RANK
 

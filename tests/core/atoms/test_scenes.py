@@ -54,6 +54,17 @@ def test_the_atoms_are_those_of_the_matrix(seed, by_transforms, monkeypatch):
         assert_allclose(ours, expected, atol=1e-11)
 
 
+@pytest.mark.parametrize("intercept", [False, True])
+def test_the_gram_matrix_of_a_small_kernel_comes_from_its_overlaps(intercept):
+    rng = np.random.default_rng(0)
+    X = Convolution(rng.random((3, 4)), (9, 8), upsample=(1, 2))
+    y, listed = rng.random(X.shape[0]), rng.permutation(X.shape[1])[:50].astype(np.intc)
+    options = {"fit_intercept": intercept, "penalty_weights": None, "positive": True}
+    atoms = reduce_regression(as_source(X), y[:, None], None, **options).dictionary.atoms
+    A = oracle.reduced(matrix_of(X), y, intercept, None)[0][:, listed]
+    assert_allclose(atoms.gram(listed), A.T @ A, atol=1e-12)
+
+
 def test_the_products_are_those_that_the_manual_names():
     kernel, w = np.array([3.0, 2, 1, 0.5]), np.random.default_rng(0).random(12)
     assert_allclose(Convolution(kernel, 9, edges="open") @ w, np.convolve(w, kernel, "valid"))

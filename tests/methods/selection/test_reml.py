@@ -88,7 +88,7 @@ def test_the_choice_is_about_the_least_of_a_sweep(name):
     assert value < min(other for other, its_nullity in sweep if its_nullity == nullity) + 1
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if "ridge" not in name])
+@pytest.mark.parametrize("name", CASES)
 def test_a_sketch_and_a_band_give_the_same_formula(name):
     options = CASES[name].copy()
     weights, y = options.pop("sample_weight", None), signal(0, options.get("loss"))
