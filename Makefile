@@ -11,14 +11,17 @@ INSTALL = $(BIN)/pip install -q --no-compile
 SOURCES := setup.py $(wildcard $(foreach in,*/* */*/*,$(addprefix sklearn_jointscreen/$(in).,pyx pxi pxd h c)))
 BUILD_REQUIRES := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 
-.PHONY: demo test lint docs pictures packages bench
+.PHONY: demo test test-long lint docs pictures packages bench
 .PHONY: test-bounds test-asan test-plain test-clang test-levels test-aarch64 test-oldest test-newest
 
 demo: $(VENV)/.with-plot $(VENV)/.compiled
 	$(BIN)/python -m sklearn_jointscreen
 
 test: $(VENV)/.with-dev $(VENV)/.compiled
-	$(PYTEST) $(TEST_PATHS)
+	$(PYTEST) -m "not long" $(TEST_PATHS)
+
+test-long: $(VENV)/.with-dev $(VENV)/.compiled
+	$(PYTEST) -m long $(TEST_PATHS)
 
 # `make test` has the highest level of kernels that the processor can run. This takes the others.
 test-levels: TESTS = core/search core/gram core/atoms/test_products.py core/atoms/test_operators.py \

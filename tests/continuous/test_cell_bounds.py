@@ -127,6 +127,7 @@ def test_fourier_sums_are_within_their_error(count):
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("name", [name for name in FAMILIES if name != "sinusoid"])
+@pytest.mark.long
 def test_the_gap_is_true_against_the_whole_ranges(name, seed):
     rng, family = default_rng(seed), FAMILIES[name]
     n = 1100 if seed == 3 and name != "voigt" else 100

@@ -36,6 +36,7 @@ def check(X, y, spaces, alpha, sample_weight=None, families=None, **options):
 
 
 @pytest.mark.parametrize("seed", range(30))
+@pytest.mark.long
 def test_random_problems_and_options(seed):
     rng = default_rng(seed)
 

@@ -330,6 +330,7 @@ print(flush=True)
         "JointScreeningLassoCV(precompute=True, n_jobs=2).fit(thin(3000), Y[:, 0])",
     ],
 )
+@pytest.mark.long
 def test_ctrl_c_ends_a_fit(fit):
     command = [sys.executable, "-c", START + fit]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:

@@ -266,6 +266,7 @@ def test_data_with_no_noise_are_fitted_exactly():
 
 
 @pytest.mark.parametrize("kind", ["white", "autoregressive", "smoothed"])
+@pytest.mark.long
 def test_pure_noise_seldom_gives_a_peak(kind):
     fit = PeakFitter().fit(X, noise(np.random.default_rng(0), (400, 100), kind))
     assert len(set(fit.peaks_["target"])) <= 3 and len(set(fit.caveats_["target"])) <= 3
@@ -273,6 +274,7 @@ def test_pure_noise_seldom_gives_a_peak(kind):
 
 
 @pytest.mark.parametrize("kind", ["white", "autoregressive"])
+@pytest.mark.long
 def test_two_standard_errors_cover_the_truth(kind):
     x = X[:300]
     y = lines.pseudo_voigt(x, 100, 6, 0.4) + 0.6 * lines.pseudo_voigt(x, 190, 8, 0.4)

@@ -263,6 +263,7 @@ def test_the_units_and_the_order_do_not_matter(shift, step, scale):
 
 
 @pytest.mark.parametrize("kind", ["white", "smoothed"])
+@pytest.mark.long
 def test_two_standard_errors_cover_the_truth(kind):
     case = Doublets.draw(rng := np.random.default_rng(1))
     y = case.curve(case.start(), 1)[:, None] + lines.noise(rng, (500, 40), kind)

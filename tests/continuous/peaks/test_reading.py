@@ -40,6 +40,7 @@ def fit_of(case):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.long
 def test_nearly_every_draw_is_right(kind):
     cases = [KINDS[kind](np.random.default_rng(seed)) for seed in range(1000, 1008)]
     wrong = [found for case in cases if (found := faults(case, fit_of(case)))]

@@ -130,6 +130,7 @@ def drifting(seed, reach):
 
 
 @pytest.mark.parametrize(("seed", "reach"), [(0, 1), (1, 1), (2, 6)])
+@pytest.mark.long
 def test_lines_that_drift_and_vanish_keep_their_names_or_are_doubted(seed, reach):
     wrong, caveats = drifting(seed, reach)
     assert wrong <= set(caveats["target"]) and len(caveats["target"]) <= reach

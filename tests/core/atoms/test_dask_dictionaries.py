@@ -138,6 +138,7 @@ def test_bad_arrays_are_refused(locally):
 
 
 @pytest.mark.parametrize("cut", ["columns", "rows"])
+@pytest.mark.long
 def test_a_cluster_keeps_the_array_and_survives_the_loss_of_a_worker(client, cut, tmp_path):
     M, y = oracle.coherent(0, 50, 20_000, 1)
     home, calls = os.getpid(), tmp_path / "calls"

@@ -62,6 +62,7 @@ def check(name, entry, cases):
 
 
 @pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.long
 def test_every_pair_down_each_route(name, reached):
     design = DESIGNS[name]
     for number, entry in enumerate(design.entries.split()):

@@ -93,6 +93,7 @@ def test_an_atom_that_the_weights_nearly_hide_is_still_found():
 @pytest.mark.parametrize("options", ["plain", "background", "intercept", "masked"])
 @pytest.mark.parametrize(("alpha", "l1_ratio"), [(0, 1), (1e-4, 1), (1e-4, 0.5)])
 @pytest.mark.parametrize("step", ["NewtonStep", "LeastSquaresStep"])
+@pytest.mark.long
 def test_points_in_an_image(alpha, options, l1_ratio, step, monkeypatch):
     if step == "LeastSquaresStep":
         monkeypatch.setattr(tuning, "DENSE_HESSIAN", 100)
