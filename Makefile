@@ -12,7 +12,7 @@ SOURCES := setup.py $(wildcard $(foreach in,*/* */*/*,$(addprefix sklearn_joints
 BUILD_REQUIRES := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 
 .PHONY: demo test test-long lint docs pictures packages bench
-.PHONY: test-bounds test-asan test-plain test-clang test-levels test-aarch64 test-oldest test-newest
+.PHONY: test-bounds test-asan test-plain test-clang test-levels test-windows test-aarch64 test-oldest test-newest
 
 demo: $(VENV)/.with-plot $(VENV)/.compiled
 	$(BIN)/python -m sklearn_jointscreen
@@ -61,6 +61,9 @@ test-clang: BUILD = CC=$(CLANG)
 test-bounds test-asan test-plain test-clang: test-%: $(VENV)/.with-dev
 	$(BUILD) $(INSTALL) --no-build-isolation --no-deps --upgrade --target build/site-$* .
 	cd build/site-$* && PYTHONPATH=$$PWD $(RUN) $(PYTEST) --capture=sys $(TEST_PATHS)
+
+test-windows: $(VENV)/.with-dev
+	PYTHON=$(BIN)/python CONDA=$(CONDA) tests/windows.sh
 
 test-aarch64: $(VENV)/.with-dev
 	PYTHON=$(BIN)/python tests/aarch64.sh

@@ -23,6 +23,9 @@ GNU_MODES = {
     "asan": ["-O1", "-g1", "-fsanitize=address", "-fno-omit-frame-pointer"],
     "quick": ["-O0"],
 }
+# GCC cannot align the stack for wide vectors on Windows, so no move may ask for that. The libraries
+# of GCC itself go into each module, since the user's system lacks them.
+MINGW = ["-DMS_WIN64", "-Wa,-muse-unaligned-vector-move"], ["-static", "-static-libgcc"]
 
 PACKAGE = Path("sklearn_jointscreen")
 KERNELS = PACKAGE / "_core" / "kernels"
@@ -30,13 +33,14 @@ KERNELS = PACKAGE / "_core" / "kernels"
 LEVELS = sorted(KERNELS.glob("*.c"))
 # Cython's support code, such as that of memoryviews, is compiled once into this module.
 SHARED_CODE = "sklearn_jointscreen._core.kernels.cython_support"
+COMPILER = Path(os.getenv("CC", "")).name
 JOBS = os.cpu_count() or 1
 
 mode = os.environ.get("JOINTSCREEN_BUILD", "release")
 if mode not in GNU_MODES:
     raise SystemExit(f"JOINTSCREEN_BUILD must be one of {', '.join(GNU_MODES)}, not {mode!r}")
 # Objects of one compiler or mode must never pass for another's.
-build_base = Path("build", "-".join([mode, *re.findall(r"\w+", Path(os.getenv("CC", "")).name)]))
+build_base = Path("build", "-".join([mode, *re.findall(r"\w+", COMPILER)]))
 c_folder = Path("build", "c-bounds" if mode == "bounds" else "c")
 
 
@@ -59,6 +63,8 @@ class BuildModules(build_ext):
     def finalize_options(self):
         super().finalize_options()
         self.parallel = self.parallel or JOBS
+        if os.name == "nt" and "gcc" in COMPILER:  # setuptools would take MSVC even so
+            self.compiler = "mingw32"
 
     def run(self):
         if self.inplace:  # an editable install would build in a new folder, and so build it all
@@ -76,8 +82,10 @@ class BuildModules(build_ext):
         if self.compiler.compiler_type == "msvc":  # which is known only once the build has begun
             extension.extra_compile_args = MSVC
         else:
-            extension.extra_compile_args = GNU + GNU_MODES[mode]
-            extension.extra_link_args = GNU_MODES[mode]
+            is_mingw = self.compiler.compiler_type == "mingw32" or "mingw" in COMPILER
+            compiling, linking = MINGW if is_mingw else ([], [])
+            extension.extra_compile_args = GNU + GNU_MODES[mode] + compiling
+            extension.extra_link_args = GNU_MODES[mode] + linking
         super().build_extension(extension)
 
 

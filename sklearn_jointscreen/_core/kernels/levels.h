@@ -67,9 +67,9 @@ static __attribute__((unused)) const Kernel *kernel_table;
 
 /* Each of these writes the kernels of its level over those of the level below. */
 #define OFFER(name) table[PLACE_OF_##name] = (Kernel)name;
-__attribute__((visibility("hidden"))) void offer_baseline(Kernel *table);
-__attribute__((visibility("hidden"))) void offer_avx2(Kernel *table);
-__attribute__((visibility("hidden"))) void offer_avx512(Kernel *table);
+void offer_baseline(Kernel *table);
+void offer_avx2(Kernel *table);
+void offer_avx512(Kernel *table);
 
 /* The functions between these two may use the named instructions. */
 #ifdef __clang__
