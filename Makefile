@@ -13,6 +13,7 @@ BUILD_REQUIRES := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml 
 
 .PHONY: demo test test-long lint docs pictures packages bench
 .PHONY: test-bounds test-asan test-plain test-clang test-levels test-windows test-aarch64 test-oldest test-newest
+.PHONY: test-free-threaded
 
 demo: $(VENV)/.with-plot $(VENV)/.compiled
 	$(BIN)/python -m sklearn_jointscreen
@@ -89,6 +90,17 @@ test-newest: $(filter $(NEWEST)-python/%,$(NEWEST_PYTHON))
 $(NEWEST)-python/bin/python:
 	$(if $(CONDA),,$(error test-newest needs micromamba, mamba or conda, or NEWEST_PYTHON=python3.x))
 	$(CONDA) create -y -q -p $(abspath $(NEWEST)-python) --override-channels -c conda-forge python
+
+# Some optional packages turn the GIL back on, so this has only those that the package needs.
+FREE ?= build/free-threaded
+test-free-threaded: BIN = $(abspath $(FREE))/bin
+test-free-threaded: TESTS = core/run/test_shared_models.py core/run/test_threads.py
+test-free-threaded:
+	$(if $(CONDA),,$(error test-free-threaded needs micromamba, mamba or conda))
+	test -e $(BIN)/python || $(CONDA) create -y -q -p $(abspath $(FREE)) --override-channels \
+		-c conda-forge python-freethreading pip
+	$(INSTALL) . pytest pytest-xdist
+	cd $(FREE) && $(PYTEST) $(TEST_PATHS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -9,6 +9,7 @@ import os
 import re
 from pathlib import Path
 
+import scipy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
@@ -48,6 +49,17 @@ def directives_may_have_changed() -> bool:
     """Cython notices a change in a source, but not in the directives of this file."""
     changed = Path("setup.py").stat().st_mtime
     return any(source.stat().st_mtime < changed for source in c_folder.rglob("compiled.c"))
+
+
+def write_blas_int() -> None:
+    """Give the kernels SciPy's own integer type for BLAS, where it has one."""
+    declared = Path(scipy.__file__).with_name("linalg").joinpath("cython_blas.pxd").read_text()
+    has_type = re.search(r"ctypedef \w+ blas_int\b", declared)
+    line = "from scipy.linalg.cython_blas cimport blas_int" if has_type else "ctypedef int blas_int"
+    path = c_folder / "blas_int.pxi"
+    if not path.exists() or path.read_text() != line + "\n":
+        c_folder.mkdir(parents=True, exist_ok=True)
+        path.write_text(line + "\n")
 
 
 def included_headers(source: Path) -> set[Path]:
@@ -100,10 +112,12 @@ extensions = [
 ]
 
 if __name__ == "__main__":  # cythonize's worker processes import this file
+    write_blas_int()
     setup(
         ext_modules=cythonize(
             [*extensions, Extension(SHARED_CODE, [])],
             build_dir=os.fspath(c_folder),
+            include_path=[".", os.fspath(c_folder)],
             force=directives_may_have_changed(),
             nthreads=JOBS,
             shared_utility_qualified_name=SHARED_CODE,
@@ -115,6 +129,8 @@ if __name__ == "__main__":  # cythonize's worker processes import this file
                 "cdivision": True,
                 "cpow": True,
                 "auto_pickle": False,
+                # "Threads" in docs/contributing.md says what that rests on.
+                "freethreading_compatible": True,
                 # These two make less C, and slow down nothing that runs in a loop.
                 "binding": False,
                 "optimize.unpack_method_calls": False,

@@ -1,5 +1,12 @@
+import ctypes
+import os
+import sys
+
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
+
+os.environ["MPLBACKEND"] = "Agg"  # a desktop would get a window for each figure
+IS_WINE = sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version")
 
 
 @pytest.fixture
@@ -12,6 +19,8 @@ def two_blas_threads():
 
 @pytest.fixture(scope="module")
 def client():
+    if IS_WINE:
+        pytest.skip("Dask waits for the coarse ticks of Windows' clock, which Wine's does not have")
     from distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}

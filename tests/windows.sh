@@ -31,6 +31,15 @@ if [ ! -e "$WINEPREFIX" ]; then
     mkdir -p "$WINEPREFIX"
     wine wineboot --init
     wine winecfg -v win10
+    # Clarabel and Polars ask this library for random bytes, and Wine 8 lacks it.
+    x86_64-w64-mingw32-gcc -shared -x c - -ladvapi32 \
+        -o "$WINEPREFIX/drive_c/windows/system32/bcryptprimitives.dll" <<'END'
+unsigned char SystemFunction036(void *bytes, unsigned long count);
+__declspec(dllexport) int ProcessPrng(void *bytes, unsigned long long count)
+{
+    return SystemFunction036(bytes, count);
+}
+END
 fi
 
 rm -rf "$work/wheel"
@@ -41,7 +50,7 @@ CC=x86_64-w64-mingw32-gcc LDSHARED="x86_64-w64-mingw32-gcc -shared" \
 "$python" -m wheel tags --remove --python-tag cp311 --abi-tag cp311 "$work"/wheel/*.whl
 "${install[@]}" --no-deps "$work"/wheel/*.whl
 
-[ $# -gt 0 ] || set -- -m pytest -n auto --maxprocesses 4 "$(winepath -w "$PWD/tests")"
+[ $# -gt 0 ] || set -- -m pytest -n auto --maxprocesses 2 "$(winepath -w "$PWD/tests")"
 cd "$work"
 # Python cannot start under Wine if its streams are files, so they are pipes.
 : | OPENBLAS_NUM_THREADS=1 WINEPATH=$(winepath -w "$root/Library/bin") \

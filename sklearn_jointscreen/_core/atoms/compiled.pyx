@@ -6,11 +6,11 @@ from libc.math cimport INFINITY, fabs, isnan, sqrt
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.stdlib cimport calloc, free, llabs, malloc
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemm, dgemv, dnrm2, dsyrk
 
 import numpy as np
 from scipy.sparse import vstack
 
+from sklearn_jointscreen._core.kernels.blas cimport dgemm, dgemv, dnrm2, dsyrk
 from sklearn_jointscreen._core.kernels.coarse cimport FEWEST_ROWS, SHEET, round_column, round_rows
 from sklearn_jointscreen._core.kernels.products cimport (
     atom_axpy, atom_axpy_dot, atom_copy, atom_dot, atom_entry, atom_moments, axpy,

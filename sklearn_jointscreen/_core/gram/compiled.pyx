@@ -6,8 +6,6 @@ from libc.float cimport DBL_EPSILON, DBL_MIN, FLT_MAX
 from libc.limits cimport INT_MAX
 from libc.math cimport INFINITY, NAN, copysign, fabs, isnan, log, sqrt
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemm, dsyrk
-from scipy.linalg.cython_lapack cimport dpbtrf
 
 import numpy as np
 
@@ -15,6 +13,7 @@ from sklearn_jointscreen._core.atoms.compiled cimport TILE, Atoms
 from sklearn_jointscreen._core.inner.compiled cimport (
     EXACT, BlockStart, Cholesky, InnerSolver, Quadratic, WorkingSet, rotate_pair,
 )
+from sklearn_jointscreen._core.kernels.blas cimport dgemm, dpbtrf, dsyrk
 from sklearn_jointscreen._core.kernels.lanes cimport MOST_LANES, lanes_in_a_vector
 from sklearn_jointscreen._core.kernels.products cimport axpy, dot, list_axpy, list_dots
 from sklearn_jointscreen._core.kernels.reading cimport (

@@ -6,11 +6,12 @@ from libc.limits cimport INT_MAX
 from libc.math cimport NAN, frexp, hypot, isnan, ldexp, log, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemv, drot, dsyrk
-from scipy.linalg.cython_lapack cimport dposv, dpotrf, dpotrs, dtrtri
 
 import numpy as np
 
+from sklearn_jointscreen._core.kernels.blas cimport (
+    dgemv, dposv, dpotrf, dpotrs, drot, dsyrk, dtrtri,
+)
 from sklearn_jointscreen._core.kernels.products cimport axpy, dot, list_axpy, list_dots
 from sklearn_jointscreen._core.kernels.runtime cimport (
     TUNING, chosen_kernels, grown, note_use, require, use_kernels,

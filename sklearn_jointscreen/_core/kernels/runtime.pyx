@@ -3,6 +3,7 @@
 from cpython.exc cimport PyErr_CheckSignals
 
 import os
+from collections import deque
 from contextlib import contextmanager
 from contextvars import ContextVar
 from threading import Lock, Thread

@@ -18,7 +18,7 @@ cdef class Job:
         return 0
 
     def share(self, Py_ssize_t count, Py_ssize_t size, int n_threads):
-        ranges = [(start, min(start + size, count)) for start in range(0, count, size)][::-1]
+        ranges = deque([(start, min(start + size, count)) for start in range(0, count, size)])
         errors, locks = [], [Lock() for _ in range(min(n_threads, len(ranges)) - 1)]
         try:
             for lock in locks:
@@ -35,12 +35,15 @@ cdef class Job:
         if errors:
             raise errors[0]
 
-    def help(self, list ranges, list errors, lock):
+    def help(self, ranges, errors, lock):
         cdef Py_ssize_t start, stop
         with lock:
             try:
-                while ranges and not errors:
-                    start, stop = ranges.pop()
+                while not errors:
+                    try:  # another thread could take the last range between a look and a pop
+                        start, stop = ranges.popleft()
+                    except IndexError:
+                        break
                     with nogil:
                         self.work(start, stop)
             except BaseException as error:

@@ -5,11 +5,11 @@ from libc.float cimport FLT_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t, uint32_t
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemm
 
 import numpy as np
 
 from sklearn_jointscreen._core.atoms.compiled cimport TILE
+from sklearn_jointscreen._core.kernels.blas cimport dgemm
 from sklearn_jointscreen._core.kernels.bounds cimport (
     bucket_maxima, combine16, count_above, flag_below, list_above, make_absolute, subspace_bounds,
     subspace_distances, to_cosines,

@@ -4,7 +4,6 @@ from cython cimport final
 from libc.float cimport DBL_EPSILON, FLT_EPSILON, FLT_MAX, FLT_MIN
 from libc.math cimport INFINITY, NAN, isfinite, isnan, log, log1p, sqrt
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dsyrk
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from sklearn_jointscreen._methods.counts import tuning
 
 from sklearn_jointscreen._core.atoms.compiled cimport Atoms
 from sklearn_jointscreen._core.gram.compiled cimport NonnegativeProgram
+from sklearn_jointscreen._core.kernels.blas cimport dsyrk
 from sklearn_jointscreen._core.kernels.lanes cimport MOST_LANES, lanes_in_a_vector
 from sklearn_jointscreen._core.kernels.products cimport axpy, dot
 from sklearn_jointscreen._core.kernels.runtime cimport (

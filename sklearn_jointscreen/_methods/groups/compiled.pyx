@@ -3,8 +3,6 @@
 from cython cimport final
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemv, dger, dsyrk, dtrsm
-from scipy.linalg.cython_lapack cimport dpotrf
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from sklearn_jointscreen._methods.groups import tuning
 from sklearn_jointscreen._core.atoms.compiled cimport Atoms
 from sklearn_jointscreen._core.gram.compiled cimport NonnegativeProgram
 from sklearn_jointscreen._core.inner.compiled cimport Cholesky
+from sklearn_jointscreen._core.kernels.blas cimport dgemv, dger, dpotrf, dsyrk, dtrsm
 from sklearn_jointscreen._core.kernels.products cimport axpy, dot
 from sklearn_jointscreen._core.kernels.runtime cimport chosen_kernels, note_use, tick, use_kernels
 from sklearn_jointscreen._core.solve.compiled cimport (

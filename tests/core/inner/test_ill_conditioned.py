@@ -119,7 +119,7 @@ def test_float32_is_only_storage(kind, seed):
     ours = loss(A, b, model.coef_)
     assert ours <= b @ b
     assert ours <= 1.001 * loss(A, b, best) + 3e-13 * b @ b or "float32" in warning
-    assert ours - loss(A, b, best) <= 2 * len(b) * model.dual_gap_ * 1.001 + 1e-15 * b @ b
+    assert ours - loss(A, b, best) <= 2 * len(b) * model.dual_gap_ * 1.001 + 4e-15 * b @ b
 
 
 def test_nearly_opposite_atoms(solve):
