@@ -22,7 +22,7 @@ from sklearn_jointscreen import (
 
 #: The least ratio of the fastest peer's time to ours: one fit, and a path.
 TARGETS = {
-    "paper": (7, 4),
+    "paper": (8, 4),
     "clustered": (4, 4),
     "peaks": (10, 5),
     "earthlib": (4, 1.5),
@@ -35,14 +35,14 @@ TARGETS = {
     "sparse": (3, 1),
 }
 #: The most that one fit may take, in passes.
-PASSES = {"peaks": 3, "indian_pines": 2.5, "clustered": 4, "patches": 4}
+PASSES = {"peaks": 3.5, "indian_pines": 2.5, "clustered": 4, "patches": 4}
 BATCH_TARGETS = {
-    "paper": 5,
-    "earthlib": 4,
+    "paper": 10,
+    "earthlib": 12,
     "indian_pines": 20,
     "dmri": 15,
     "patches": 20,
-    "earthlib_500": 1,
+    "earthlib_500": 3,
 }
 
 

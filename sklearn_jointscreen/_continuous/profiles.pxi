@@ -125,6 +125,7 @@ cdef class LineProfile(Profile):
     """A function of x alone, which a scan evaluates on samples and proxies alike."""
 
     cdef bint scans_every_sample  # the bounds on windows and proxies do not hold for its shape
+    cdef bint is_mixture          # it is linear in its third coordinate
 
     cdef int values(self, const double* point, const double* x, int count,
                     const Accuracy* accuracy, bint near_samples, double* out) except -1 nogil:

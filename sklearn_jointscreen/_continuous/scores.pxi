@@ -72,6 +72,10 @@ cdef class LineScores(Scores):
     """All the nodes of a box share one list of samples and proxies."""
 
     cdef double far  # the most that a centre of the box is from its nearest sample
+    cdef Buffer mixed
+
+    def __cinit__(self):
+        self.mixed = Buffer()
 
     cdef double* pack(self, int count) except NULL nogil:
         """Return the listed points, and after them a row for each kind of weight."""
@@ -105,6 +109,7 @@ cdef class LineScores(Scores):
         cdef bint trimmed = (walk.line_ranges.lorentz[1] == 0 < walk.line_ranges.gauss[1]
                              and walk.near_samples
                              and grid.accuracy != &EXACTLY)
+        cdef bint is_mixed = (<LineProfile>self.profile).is_mixture and grid.shape.length[2] > 3
         for b in range(grid.shape.length[1] if trimmed else 0):
             radii[b] = hypot(self.far, grid.accuracy.cut * exp(grid.nodes[1][b]))
             firsts[b] = stops[b] = 0
@@ -119,9 +124,12 @@ cdef class LineScores(Scores):
                 while firsts[b] < stops[b] and x[firsts[b] + 3] < point[0] - radii[b]:
                     firsts[b] += 4
                 first, stop = firsts[b], stops[b]
-            (<LineProfile>self.profile).values(point, x + first, stop - first, grid.accuracy,
-                                               walk.near_samples, atom)
-            atom_sums(atom, x + count + first, n_sums, count, stop - first, sums)
+            if is_mixed:
+                self.mix_sums(grid, place, point, x, count, sums)
+            else:
+                (<LineProfile>self.profile).values(point, x + first, stop - first, grid.accuracy,
+                                                   walk.near_samples, atom)
+                atom_sums(atom, x + count + first, n_sums, count, stop - first, sums)
             left = sums[0]
             for b in range(2, n_sums):
                 left -= sums[b] * sums[b]
@@ -136,6 +144,34 @@ cdef class LineScores(Scores):
                     break
                 place[axis] = 0
         return tick(8.0 * count * grid.shape.size)
+
+    cdef int mix_sums(self, const Grid* grid, const int* place, const double* point,
+                      const double* x, int count, double* sums) except -1 nogil:
+        """Write the sums of a line that is linear in its third coordinate.
+
+        Its products are then linear in that, and its square is quadratic. So at the first node of
+        that axis, the lines at both its ends and their sum serve for all the others.
+        """
+        cdef int n_sums = 2 + self.panels.n_basis, k
+        cdef const double* nodes = grid.nodes[2]
+        cdef double low = nodes[0], high = nodes[grid.shape.length[2] - 1]
+        cdef double end[MAX_DIMS]
+        cdef double* lines = self.mixed.doubles(2 * <Py_ssize_t>count + 3 * MAX_LENGTH * n_sums)
+        cdef double* known = lines + 2 * <Py_ssize_t>count + 3 * n_sums * place[3]
+        if place[2] == 0:
+            memcpy(end, point, sizeof(end))
+            for k in range(2):
+                end[2] = high if k else low
+                (<LineProfile>self.profile).values(end, x, count, &EXACTLY, True, lines + k * count)
+                atom_sums(lines + k * count, x + count, n_sums, count, count, known + k * n_sums)
+            axpy(lines + count, 1, lines, count)
+            atom_sums(lines, x + count, 2, count, count, known + 2 * n_sums)
+        cdef double t = (point[2] - low) / (high - low) if high != low else 0
+        cdef double twice_crossed = known[2 * n_sums] - known[0] - known[n_sums]
+        sums[0] = (1 - t) ** 2 * known[0] + t * (1 - t) * twice_crossed + t * t * known[n_sums]
+        for k in range(1, n_sums):
+            sums[k] = (1 - t) * known[k] + t * known[n_sums + k]
+        return 0
 
     cdef double list_points(self, const Grid* grid, Walk* walk) except -1 nogil:
         """Fill ``spans``. Return the weight of the samples on which an atom errs anyway."""

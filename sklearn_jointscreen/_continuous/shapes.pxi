@@ -7,6 +7,9 @@ cdef double ROOT_TWO = 1.4142135623730951
 cdef class PseudoVoigtProfile(PeakProfile):
     """A Gaussian plus a Lorentzian of one half width; the third coordinate is their mixture."""
 
+    def __cinit__(self):
+        self.is_mixture = True
+
     cdef inline double asymmetry(self, const double* point) noexcept nogil:
         return point[3] if self.n_dims == 4 else 0
 

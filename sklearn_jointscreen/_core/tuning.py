@@ -1,6 +1,6 @@
 """The numbers of the core that were chosen and not derived, each with its reason.
 
-Each layer above has such a module too. None of them bears on safety: a rounding margin stands
+Each layer above has such a module too. None in this one bears on safety: a rounding margin stands
 beside the bound that it protects. Compiled code reads those in its ``Tuning`` struct. Sizes of C
 arrays stay with them. A *pass* is the product of every atom with one vector.
 """
@@ -514,7 +514,7 @@ HESSIAN_WORK = 2e7
 GROUP_GRAM_ATOMS = 2000
 # Up to this many atoms, smoothness factors a dense Hessian.
 SMOOTH_ATOMS = 1500
-# Beyond this many, it is quicker not to where X has a low rank and L links only close atoms.
+# Beyond this many, a sketch is quicker where X has a low rank and L links only close atoms.
 STRUCTURED_ATOMS = 500
 # A layer makes a dense copy of atoms that are not dense only up to this many entries.
 COPIED_ENTRIES = 2**23

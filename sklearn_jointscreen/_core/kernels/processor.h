@@ -14,7 +14,8 @@ static int highest_level(void)
 {
     const unsigned avx_registers = 0x6, avx512_registers = 0xe6;
     unsigned a, b, c, d, saved;
-    if (!__get_cpuid(1, &a, &b, &c, &d) || !HAS_ALL(c, bit_OSXSAVE | bit_AVX | bit_FMA | bit_POPCNT))
+    if (!__get_cpuid(1, &a, &b, &c, &d)
+        || !HAS_ALL(c, bit_OSXSAVE | bit_AVX | bit_FMA | bit_POPCNT))
         return BASELINE;
     __asm__("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));
     if (!HAS_ALL(saved, avx_registers) || !__get_cpuid_count(7, 0, &a, &b, &c, &d)

@@ -11,7 +11,7 @@ from sklearn_jointscreen._core.plan.route import CHOICES, NONE, Route, choose
 from sklearn_jointscreen._core.plan.task import Task
 
 
-class Roughs(Protocol):
+class Smoothness(Protocol):
     """What the planner asks about the penalty on roughness."""
 
     def can_copy_rows(self) -> bool: ...
@@ -19,7 +19,9 @@ class Roughs(Protocol):
     def is_structured(self) -> bool: ...
 
 
-def choose_for_smoothing(plan: Plan, task: Task, roughs: Roughs, n_sharing: int = 1) -> Route:
+def choose_for_smoothing(
+    plan: Plan, task: Task, smoothness: Smoothness, n_sharing: int = 1
+) -> Route:
     """``n_sharing`` signals could share one factor.
 
     The other roles stay empty, because the core's route on stacked rows changes with alpha.
@@ -32,7 +34,7 @@ def choose_for_smoothing(plan: Plan, task: Task, roughs: Roughs, n_sharing: int 
         # Only the core can round an answer to float32, and it is quicker on dense rows.
         may_gain = n_atoms > tuning.STRUCTURED_ATOMS and task.dtype == np.float64
         may_gain &= n_sharing < tuning.FEW_SIGNALS
-        is_dense = roughs.can_copy_rows() and not (may_gain and roughs.is_structured())
+        is_dense = smoothness.can_copy_rows() and not (may_gain and smoothness.is_structured())
     parts = ("dense_hessian", is_dense), ("projected_newton", True)
     return Route._make([NONE] * len(Route._fields))._replace(
         signals=CHOICES["signals"]["one_by_one"],

@@ -198,7 +198,7 @@ cdef class GroupCoder:
             if not norm > 0:  # a group that is zero does best with no scale
                 trial.scales[g] = 0
                 continue
-            penalty += (norm * norm / trial.scales[g] + self.strengths[g] ** 2 * trial.scales[g]) / 2
+            penalty += (norm ** 2 / trial.scales[g] + self.strengths[g] ** 2 * trial.scales[g]) / 2
             for j in range(self.starts[g], self.starts[g + 1]):
                 if trial.w[j] > 0:
                     axpy(&self.gram[j, 0], -trial.w[j], trial.products, self.p)

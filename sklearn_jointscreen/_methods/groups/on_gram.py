@@ -36,9 +36,8 @@ def solve_on_gram(plan: GroupPlan, task: Task, batch: Batch) -> Solutions:
     with np.errstate(over="ignore", invalid="ignore"):  # an overflow gets its verdict below
         codes[:, penalty.groups.atoms] = stored = (w * scales).astype(task.dtype)
         if task.dtype == np.float32:
-            rises = (
-                certify_each(penalty, rows, signals, stored / scales).objective - found.objective
-            )
+            rounded = certify_each(penalty, rows, signals, stored / scales)
+            rises = rounded.objective - found.objective
         losses = np.square(batch.signals - stored @ rows).sum(axis=1)
     screened &= codes == 0
     results = Results(task, len(rows))

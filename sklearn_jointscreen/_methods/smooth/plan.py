@@ -87,18 +87,11 @@ class SmoothPlan(Plan):
 
     def preconditioner(self) -> Preconditioner:
         """Return one for a single thread."""
-        design, roughness = (
-            Design(self.dictionary.atoms, self.has_intercept),
-            self.smoothing.roughness,
-        )
-        source = design.atoms.contents()[0]
+        atoms, roughness = self.dictionary.atoms, self.smoothing.roughness
+        source = atoms.plain.contents()[0]
         # Along a single axis a band is better, because it knows which coefficients are at rest.
-        if (
-            isinstance(source, Blur)
-            and isinstance(roughness, Differences)
-            and len(roughness.axes) > 1
-        ):
-            return Cosines(design, roughness, source)
+        if isinstance(source, Blur) and isinstance(roughness, Differences) and roughness.axes[1:]:
+            return Cosines(Design(atoms, self.has_intercept), roughness, source)
         return self.sketched
 
     def can_copy_rows(self) -> bool:

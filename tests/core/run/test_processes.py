@@ -1,5 +1,7 @@
 """Every estimator, mapped and not, goes to joblib's worker processes and comes back."""
 
+import os
+
 import joblib
 import numpy as np
 import oracle
@@ -28,6 +30,8 @@ def processes():
 @pytest.fixture(params=["array", "map", "transposed map", "deleted map", "changed map"])
 def stored(request, tmp_path):
     """Return what puts an array in memory, or in one kind of memory map."""
+    if request.param == "deleted map" and os.name == "nt":
+        pytest.skip("Windows cannot delete a file that is mapped")
 
     def store(array):
         if request.param == "array":
