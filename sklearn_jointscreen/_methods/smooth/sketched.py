@@ -36,8 +36,7 @@ def sketch_of(design: Design) -> Sketch:
         probes = rng.standard_normal((NORM_PROBES, n_samples))
         left = np.sum(design.adjoint_rows(probes - probes @ basis @ basis.T) ** 2) / NORM_PROBES
         is_whole = bool(left <= tuning.LEAST_REST * total)
-        # Where X has few samples, its whole range is within reach however slowly the rest falls.
-        is_slow = left > tuning.SKETCH_FALL * min(before, total) and n_samples > most
+        is_slow = left > tuning.SKETCH_FALL * min(before, total)
         if is_whole or is_slow or len(images) == most:
             break
     if left > total / 2:

@@ -16,8 +16,8 @@ BAND_WORK = 1e9
 SKETCH_RANK = 48
 # It doubles them while that leaves under this share of what was left before.
 SKETCH_FALL = 1e-2
-# It has at most this many.
-MOST_RANK = 384
+# It has at most this many, since a step costs their square.
+MOST_RANK = 192
 # It drops a direction that has under this share of the squares of X, which is their rounding.
 WEAKEST_DIRECTION = 1e-15
 # What is left of X counts as at least this share of its squares.
