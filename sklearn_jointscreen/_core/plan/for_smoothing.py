@@ -33,7 +33,7 @@ def choose_for_smoothing(
     if is_dense:
         # Only the core can round an answer to float32, and it is quicker on dense rows.
         may_gain = n_atoms > tuning.STRUCTURED_ATOMS and task.dtype == np.float64
-        may_gain &= n_sharing < tuning.FEW_SIGNALS
+        may_gain &= n_sharing < tuning.FEW_SIGNALS and not task.l1[0]  # the core screens, too
         is_dense = smoothness.can_copy_rows() and not (may_gain and smoothness.is_structured())
     parts = ("dense_hessian", is_dense), ("projected_newton", True)
     return Route._make([NONE] * len(Route._fields))._replace(

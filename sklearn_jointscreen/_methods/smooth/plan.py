@@ -101,7 +101,8 @@ class SmoothPlan(Plan):
         """Say whether this is a curve or a ridge, and a few directions hold all of X."""
         roughness = self.smoothing.roughness
         is_curve = isinstance(roughness, Differences) and len(roughness.axes) == 1
-        if not (is_curve or isinstance(roughness, Ridge)):
+        # Under a sum, projections alone must find the free atoms, and may take seconds for that.
+        if not (is_curve or isinstance(roughness, Ridge)) or self.terms.has_sum:
             return False
         return self.sketched.is_exact and len(self.sketched.sketch.products) <= SKETCH_RANK
 
