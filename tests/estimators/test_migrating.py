@@ -16,6 +16,8 @@ ROWS = re.findall(r"(?m)^\| `([^`]+)` \| `([^`]+)`", PAGE)
 RNG = np.random.default_rng(0)
 X = RNG.standard_normal((60, 8))
 TARGETS = X @ RNG.standard_normal((8, 3)) + RNG.standard_normal((60, 3))
+# Older versions of scikit-learn start a grid from the largest product, whatever its sign.
+TARGETS *= np.sign(max(X.T @ TARGETS[:, 0], key=abs))
 DATA = {"X": X, "y": TARGETS[:, 0].copy(), "D": X.T.copy(), "Y": TARGETS.T.copy()}
 NUMBERS = {"alpha": 0.1, "r": 0.3, "lam": 5.0, "a": -0.2, "b": 0.5}
 
