@@ -322,7 +322,7 @@ def newton_support(plan: Plan) -> int:
 def index_budget(plan: Plan, route: Route) -> float:
     """Return the multiply-adds that a search of the index gets for the price of a plain scan."""
     gain = tuning.PACKED_GAIN if route.fallback_scanner.part == "packed" else 1
-    gain *= 2 if route.packing.part == "shortened" else 1
+    gain *= 2 if route.packing.part == "shortened" else 1  # such atoms have half the length
     atoms = plan.dictionary.atoms
     return tuning.INDEX_SHARE * atoms.shape[1] * atoms.atom_cost / gain
 

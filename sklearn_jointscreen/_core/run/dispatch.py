@@ -66,9 +66,7 @@ def _solve_convex(
     if route.signals.part not in ON_GRAM:
         return _solve_in_loop(plan, task, route, batch.dense(), progress)
     found = Solutions.from_compiled(run_on_gram(plan, task, route, batch))
-    if Verdict.UNSOLVED in found.verdicts.tobytes():
-        left = np.flatnonzero(found.verdicts == Verdict.UNSOLVED)
-        found = found.patched(left, _solve_leftovers(plan, task, route, batch.take(left)))
+    found = found.completed(lambda left: _solve_leftovers(plan, task, route, batch.take(left)))
     if progress is not None:
         progress()
     return found

@@ -1,6 +1,6 @@
 """The one result type: what was found for each signal and step of a path."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -103,11 +103,14 @@ class Solutions(NamedTuple):
         copies["n_passes"][1:] = 0
         return self._replace(atoms=atoms, values=values, counts=counts, **copies)
 
-    def patched(self, signals: NDArray[np.intp], other: "Solutions") -> "Solutions":
-        """Return the same with the signals of another in the place of some."""
-        order = np.arange(len(self.gaps))
-        order[signals] = len(order) + np.arange(len(signals))
-        return concatenate([self, other]).take(order)
+    def completed(self, solve: Callable[[NDArray[np.intp]], "Solutions"]) -> "Solutions":
+        """Fill in the signals that are ``UNSOLVED``, with what ``solve`` gives for their rows."""
+        # Most blocks have none, and a search of the bytes is the quickest way to see that.
+        if Verdict.UNSOLVED not in self.verdicts.tobytes():
+            return self
+        left, order = np.flatnonzero(self.verdicts == Verdict.UNSOLVED), np.arange(len(self.gaps))
+        order[left] = len(order) + np.arange(len(left))
+        return concatenate([self, solve(left)]).take(order)
 
     def continued(self, signals: NDArray[np.intp], other: "Solutions") -> "Solutions":
         """Take a further solve of some signals as their last step. This uses up ``self``."""

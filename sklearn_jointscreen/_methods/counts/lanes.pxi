@@ -49,7 +49,7 @@ cdef class NewtonInLanes:
     cdef Slot* slots
     cdef const double[:, ::1] atoms
     cdef const double[::1] norms, factors, sums
-    cdef double[:, ::1] one_lane  # the counts, weights, ratios and means of one signal
+    cdef double[:, ::1] one_lane  # four rows: counts, weights of one, ratios and means
     cdef Signals signals
     cdef const double[:, :] background
     cdef double l1, l2
@@ -166,19 +166,21 @@ cdef class NewtonInLanes:
     cdef void certify(self, int lane, Signal signal) noexcept nogil:
         """Keep a lane's answer if its gap is no more than rounding could explain."""
         cdef int atom, place, size = 0
-        cdef double total = self.lanes.total[lane], check = self.lanes.steps[lane]
+        cdef double total = self.lanes.total[lane]
+        # This sum has no meaning, but it is finite only if all its terms are.
+        cdef double finite_sum = self.lanes.steps[lane]
         for atom in range(self.p):
             place = self.width * atom + lane
             if self.lanes.thresholds[place] > 0:
                 self.slots[size] = Slot(
                     atom, self.lanes.w[place], self.mass(lane, atom), self.lanes.products[place],
                     self.lanes.thresholds[place], self.lanes.ridges[place], 0)
-                check += self.lanes.w[place] + self.lanes.products[place]
+                finite_sum += self.lanes.w[place] + self.lanes.products[place]
                 size += 1
         cdef Gap gap = duality_gap(self.slots, size, total, 1)
         cdef double rounding = gap_rounding(self.lanes.precision, total)
         cdef double rise = self.round_to_float32(size, total) if self.single else 0
-        if not isfinite(check + rise) or not gap.value <= rounding:
+        if not isfinite(finite_sum + rise) or not gap.value <= rounding:
             return
         for place in range(size):
             self.codes[signal.number, self.slots[place].atom] = self.slots[place].w

@@ -77,9 +77,9 @@ class Poisson(Method):
             return self._one_by_one(plan, task, route, batch, progress)
         screens = route.screening.part != "none"
         found = solve_in_lanes(plan.dictionary, self.has_intercept, task, batch, screens)
-        if len(left := np.flatnonzero(found.verdicts == Verdict.UNSOLVED)):
-            found = found.patched(left, self._one_by_one(plan, task, route, batch.take(left), None))
-        return found
+        return found.completed(
+            lambda left: self._one_by_one(plan, task, route, batch.take(left), None)
+        )
 
     def _one_by_one(
         self, plan: Plan, task: Task, route: Route, batch: Batch, progress: Progress | None

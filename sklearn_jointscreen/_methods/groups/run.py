@@ -16,7 +16,6 @@ from sklearn_jointscreen._core.run.batch import Batch
 from sklearn_jointscreen._core.run.progress import Progress
 from sklearn_jointscreen._core.run.results import Results
 from sklearn_jointscreen._core.run.solutions import Solutions
-from sklearn_jointscreen._core.solve.compiled import Verdict
 from sklearn_jointscreen._methods.groups.fit import largest_factor
 from sklearn_jointscreen._methods.groups.on_gram import solve_on_gram
 from sklearn_jointscreen._methods.groups.trials import GroupPlan, GroupTrials, fit_for, follow_path
@@ -58,12 +57,11 @@ class Grouped(Method):
         self, plan: Plan, task: Task, route: Route, batch: Batch, progress: Progress | None = None
     ) -> Solutions:
         assert isinstance(plan, GroupPlan)
+        batch = batch.dense()
         if route.signals.part != "groups_on_gram":
-            return self._one_by_one(plan, task, batch.dense(), progress)
-        found = solve_on_gram(plan, task, batch := batch.dense())
-        if len(left := np.flatnonzero(found.verdicts == Verdict.UNSOLVED)):
-            found = found.patched(left, self._one_by_one(plan, task, batch.take(left), None))
-        return found
+            return self._one_by_one(plan, task, batch, progress)
+        found = solve_on_gram(plan, task, batch)
+        return found.completed(lambda left: self._one_by_one(plan, task, batch.take(left), None))
 
     def _one_by_one(
         self, plan: GroupPlan, task: Task, batch: Batch, progress: Progress | None
