@@ -203,7 +203,7 @@ def _misfits(search: PeakSearch, known: list[float]) -> list[Caveat]:
 
 def remaining_snr(search: PeakSearch) -> float:
     """Bound the signal-to-noise ratio of any further peak, with all else held fixed."""
-    residual = search.weighted_residual / np.sqrt(search.noise_shares)
+    residual = search.weighted_residual / np.sqrt(search.noise_shares) * search.reading.are_live
     variances = search.unit_variance * search.noise.variances
     return bound_on_scores(search.stage, search.scan, residual, variances)
 

@@ -94,11 +94,15 @@ def _under_the_envelope(
     Once a fit has shown how long the tails are, their lift is taken off, and the tie is tighter.
     """
     lines, values, x = reading.lines, envelope.values, reading.trace.x
-    samples = np.minimum(np.searchsorted(x, bins.x), len(x) - 1)
+    # Rounding must not move the middle of a bin into the next one, which may lie beyond a step.
+    samples = np.minimum(np.searchsorted(x, bins.x), np.append(bins.starts[1:], len(x)) - 1)
     widths = np.maximum(lines.usual, lines.covering)[samples]
     sizes = 2 * tuning.FAR_WIDER * widths / np.diff(bins.starts, append=len(x))
     lifts = at_local_scales(opening, tails, sizes)
-    beside = (samples + np.outer([-2, 0, 2], widths)).clip(0, len(x) - 1).astype(np.intp)
+    # A step is no slope, and says nothing of the baseline on its other side.
+    ends, stretch = np.r_[0, envelope.steps, len(x)], np.searchsorted(envelope.steps, samples, "right")
+    beside = samples + np.outer([-2, 0, 2], widths)
+    beside = beside.clip(ends[stretch], ends[stretch + 1] - 1).astype(np.intp)
     noise = tuning.CLEAR * reading.noise.of_means(lines.usual / 2)[samples]
     variances = np.ptp(values[beside], axis=0) ** 2 + noise**2
     if fitted is None:

@@ -101,8 +101,9 @@ def judge_of(
         weights = given[trace.places]
     else:
         weights = deviations**-2 if counting is None else np.ones(len(deviations))
-    rows, lag = (trace.y[np.newaxis], weights[np.newaxis]), 2 * reading.noise.length
     cap = np.inf if counting else reading.noise.most * float(np.mean(weights * deviations**2))
+    weights = weights * reading.are_live
+    rows, lag = (trace.y[np.newaxis], weights[np.newaxis]), 2 * reading.noise.length
     return Judge(rows[0], trace.unit, rows[1], given is not None, lag, counting, cap)
 
 
