@@ -16,9 +16,9 @@ from sklearn_jointscreen._continuous import tuning
 
 from sklearn_jointscreen._core.kernels.products cimport axpy, dot
 from sklearn_jointscreen._core.kernels.profiles cimport (
-    TURN, decay_values, faddeeva, gaussian_values, lorentzian_values, peak_rows,
-    pseudo_voigt_bends, pseudo_voigt_slopes, pseudo_voigt_values, spot_rows, voigt_rows,
-    wave_values,
+    CENTRES_TOGETHER, SHORT_EXPONENTIAL_ERROR, TURN, decay_values, faddeeva, gaussian_sums,
+    gaussian_values, lorentzian_values, peak_rows, pseudo_voigt_bends, pseudo_voigt_slopes,
+    pseudo_voigt_values, spot_rows, voigt_rows, wave_values,
 )
 from sklearn_jointscreen._core.kernels.runtime cimport chosen_kernels, require, tick, use_kernels
 from sklearn_jointscreen._core.kernels.tensors cimport (

@@ -126,6 +126,7 @@ cdef class LineProfile(Profile):
 
     cdef bint scans_every_sample  # the bounds on windows and proxies do not hold for its shape
     cdef bint is_mixture          # it is linear in its third coordinate
+    cdef bint is_gaussian         # it is one plain Gaussian
 
     cdef int values(self, const double* point, const double* x, int count,
                     const Accuracy* accuracy, bint near_samples, double* out) except -1 nogil:
@@ -185,8 +186,6 @@ cdef inline void set_core(Atom* peak, double before, double after) noexcept nogi
 
 cdef class SimplePeak(PeakProfile):
     """A Gaussian or a Lorentzian."""
-
-    cdef bint is_gaussian
 
     cdef bint line_ranges(self, const Box* box, LineRanges* out) noexcept nogil:
         cdef double* own = &out.gauss[0] if self.is_gaussian else &out.lorentz[0]

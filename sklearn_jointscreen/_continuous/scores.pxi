@@ -72,10 +72,10 @@ cdef class LineScores(Scores):
     """All the nodes of a box share one list of samples and proxies."""
 
     cdef double far  # the most that a centre of the box is from its nearest sample
-    cdef Buffer mixed
+    cdef Buffer scratch
 
     def __cinit__(self):
-        self.mixed = Buffer()
+        self.scratch = Buffer()
 
     cdef double* pack(self, int count) except NULL nogil:
         """Return the listed points, and after them a row for each kind of weight."""
@@ -99,7 +99,7 @@ cdef class LineScores(Scores):
         cdef int place[MAX_DIMS]
         cdef int firsts[MAX_LENGTH]
         cdef int stops[MAX_LENGTH]
-        cdef double left, weight = self.list_points(grid, &walk), omitted = sqrt(walk.squares)
+        cdef double weight = self.list_points(grid, &walk), omitted = sqrt(walk.squares)
         cdef int node, axis, b, first = 0, n_sums = 2 + self.panels.n_basis
         cdef int count = (self.spans.length + 3) // 4 * 4, stop = count
         cdef double* x = self.pack(count)
@@ -110,6 +110,8 @@ cdef class LineScores(Scores):
                              and walk.near_samples
                              and grid.accuracy != &EXACTLY)
         cdef bint is_mixed = (<LineProfile>self.profile).is_mixture and grid.shape.length[2] > 3
+        if trimmed and (<LineProfile>self.profile).is_gaussian:
+            return self.fill_gaussians(grid, x, count, weight, omitted)
         for b in range(grid.shape.length[1] if trimmed else 0):
             radii[b] = hypot(self.far, grid.accuracy.cut * exp(grid.nodes[1][b]))
             firsts[b] = stops[b] = 0
@@ -130,20 +132,56 @@ cdef class LineScores(Scores):
                 (<LineProfile>self.profile).values(point, x + first, stop - first, grid.accuracy,
                                                    walk.near_samples, atom)
                 atom_sums(atom, x + count + first, n_sums, count, stop - first, sums)
-            left = sums[0]
-            for b in range(2, n_sums):
-                left -= sums[b] * sums[b]
-            if left < TUNING.NEAR_BASELINE * sums[0]:
-                self.score_explicitly(grid, node, point, sums + n_sums)
-            else:
-                self.keep(grid, node, sums[1], max(sums[0], 0), left,
-                          omitted + self.cut_tails(grid.accuracy, max(sums[0], 0), weight))
+            self.keep_sums(grid, node, point, sums, 1, omitted, weight, 0, sums + n_sums)
             for axis in range(self.n_dims - 1, -1, -1):
                 place[axis] += 1
                 if place[axis] < grid.shape.length[axis]:
                     break
                 place[axis] = 0
         return tick(8.0 * count * grid.shape.size)
+
+    cdef int fill_gaussians(self, Grid* grid, const double* x, int count, double weight,
+                            double omitted) except -1 nogil:
+        """Take several centres at once. Most cells are narrow, and have too few points for lanes."""
+        cdef int n_sums = 2 + self.panels.n_basis, n_centres = grid.shape.length[0]
+        cdef int layer, start, k, first, stop, n_widths = grid.shape.length[1]
+        cdef double* sums = self.scratch.doubles(CENTRES_TOGETHER * (<Py_ssize_t>count + n_sums))
+        cdef double* atom = <double*>x + (n_sums + 1) * <Py_ssize_t>count
+        cdef double centres[CENTRES_TOGETHER]
+        cdef double point[MAX_DIMS]
+        cdef double width, radius
+        for layer in range(n_widths):
+            point[1], first, stop = grid.nodes[1][layer], 0, 0
+            width = exp(point[1])
+            radius = sqrt(self.far ** 2 + (grid.accuracy.cut * width) ** 2)
+            for start from 0 <= start < n_centres by CENTRES_TOGETHER:
+                for k in range(CENTRES_TOGETHER):
+                    centres[k] = grid.nodes[0][min(start + k, n_centres - 1)]
+                while stop < count and x[stop] < centres[CENTRES_TOGETHER - 1] + radius:
+                    stop += 1
+                while first < stop and x[first] < centres[0] - radius:
+                    first += 1
+                gaussian_sums(x + first, stop - first, centres, width, x + count + first, n_sums,
+                              count, sums + CENTRES_TOGETHER * n_sums, sums)
+                for k in range(min(CENTRES_TOGETHER, n_centres - start)):
+                    point[0] = centres[k]
+                    self.keep_sums(grid, (start + k) * n_widths + layer, point, sums + k,
+                                   CENTRES_TOGETHER, omitted, weight, SHORT_EXPONENTIAL_ERROR, atom)
+        return tick(8.0 * count * grid.shape.size)
+
+    cdef inline int keep_sums(self, Grid* grid, int node, const double* point, const double* sums,
+                              int stride, double omitted, double weight, double error,
+                              double* atom) except -1 nogil:
+        """Record a node from its sums. Each value of its atom is off by at most the share ``error``."""
+        cdef double left = sums[0], whole = max(sums[0], 0)
+        cdef int b
+        for b in range(2, 2 + self.panels.n_basis):
+            left -= sums[b * stride] * sums[b * stride]
+        if left < TUNING.NEAR_BASELINE * sums[0]:
+            return self.score_explicitly(grid, node, point, atom)
+        self.keep(grid, node, sums[stride], whole, left,
+                  omitted + self.cut_tails(grid.accuracy, whole, weight) + 3 * error * sqrt(whole))
+        return 0
 
     cdef int mix_sums(self, const Grid* grid, const int* place, const double* point,
                       const double* x, int count, double* sums) except -1 nogil:
@@ -156,7 +194,7 @@ cdef class LineScores(Scores):
         cdef const double* nodes = grid.nodes[2]
         cdef double low = nodes[0], high = nodes[grid.shape.length[2] - 1]
         cdef double end[MAX_DIMS]
-        cdef double* lines = self.mixed.doubles(2 * <Py_ssize_t>count + 3 * MAX_LENGTH * n_sums)
+        cdef double* lines = self.scratch.doubles(2 * <Py_ssize_t>count + 3 * MAX_LENGTH * n_sums)
         cdef double* known = lines + 2 * <Py_ssize_t>count + 3 * n_sums * place[3]
         if place[2] == 0:
             memcpy(end, point, sizeof(end))

@@ -40,7 +40,7 @@
     F(atom_moments) F(atom_copy) \
     F(gaussian_values) F(lorentzian_values) F(peak_rows) F(pseudo_voigt_values) \
     F(pseudo_voigt_slopes) F(pseudo_voigt_bends) F(decay_values) F(wave_values) F(spot_rows) \
-    F(faddeeva) F(voigt_rows) \
+    F(faddeeva) F(voigt_rows) F(gaussian_sums) \
     F(read_rows) F(square_rows) F(multiply_rows) F(multiply_columns) F(weigh_signal) \
     F(row_products) F(row_moments) F(row_fused) F(row_list_dots) F(row_list_axpy) \
     F(row_list_copy) \

@@ -49,6 +49,55 @@ KERNEL void gaussian_values(const double *restrict x, int count, double center, 
         out[i] = exponential(factor * (x[i] - center) * (x[i] - center));
 }
 
+enum { CENTRES_TOGETHER = 8 };
+#define SHORT_EXPONENTIAL_ERROR 1e-8
+
+/* e^x for x up to 0, within that share of itself. Below -300 it stays at e^-300. */
+INLINE double short_exponential(double x)
+{
+    x = x < -300 ? -300 : x;
+    double shifted = x * 1.4426950408889634 + ROUNDER, power;
+    double r = x - (shifted - ROUNDER) * 0.6931471805599453, r2 = r * r;
+    double low = (1 + r) + r2 * (1.0 / 2 + r * (1.0 / 6));
+    double high = (1.0 / 24 + r * (1.0 / 120)) + r2 * (1.0 / 720 + r * (1.0 / 5040));
+    uint64_t bits;
+    memcpy(&bits, &shifted, sizeof bits);
+    bits = (bits + 1023) << 52;
+    memcpy(&power, &bits, sizeof power);
+    return power * (low + r2 * r2 * high);
+}
+
+/* As atom_sums, for Gaussians of one width at CENTRES_TOGETHER centres. Each has a lane, so a short
+ * list of points wastes none. `out` gets that many sums for each row. `values` is scratch for that
+ * many values at each point. */
+KERNEL void gaussian_sums(const double *restrict x, int count, const double *restrict centers,
+                          double width, const double *restrict rows, int n_rows, ptrdiff_t stride,
+                          double *restrict values, double *restrict out)
+{
+    double factor = -0.5 / (width * width);
+    double squares[CENTRES_TOGETHER] = {0}, products[CENTRES_TOGETHER] = {0};
+    for (int i = 0; i < count; i++) {
+        double *own = values + i * CENTRES_TOGETHER;
+        UNROLL(1)
+        for (int k = 0; k < CENTRES_TOGETHER; k++) {
+            own[k] = short_exponential(factor * (x[i] - centers[k]) * (x[i] - centers[k]));
+            squares[k] += own[k] * own[k] * rows[i];
+            products[k] += own[k] * rows[stride + i];
+        }
+    }
+    memcpy(out, squares, sizeof squares);
+    memcpy(out + CENTRES_TOGETHER, products, sizeof products);
+    for (int row = 2; row < n_rows; row++) {
+        double sums[CENTRES_TOGETHER] = {0};
+        for (int i = 0; i < count; i++) {
+            UNROLL(1)
+            for (int k = 0; k < CENTRES_TOGETHER; k++)
+                sums[k] += values[i * CENTRES_TOGETHER + k] * rows[row * stride + i];
+        }
+        memcpy(out + row * CENTRES_TOGETHER, sums, sizeof sums);
+    }
+}
+
 KERNEL void lorentzian_values(const double *restrict x, int count, double center, double width,
                               double *restrict out)
 {

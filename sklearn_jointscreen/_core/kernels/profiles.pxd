@@ -1,5 +1,9 @@
 cdef extern from "profiles.h" nogil:
-    const double TURN
+    const double TURN, SHORT_EXPONENTIAL_ERROR
+    enum: CENTRES_TOGETHER
+    void gaussian_sums "CHOSEN(gaussian_sums)"(
+        const double* x, int count, const double* centers, double width, const double* rows,
+        int n_rows, Py_ssize_t stride, double* values, double* out)
     void gaussian_values "CHOSEN(gaussian_values)"(
         const double* x, int count, double center, double width, double* out)
     void lorentzian_values "CHOSEN(lorentzian_values)"(
