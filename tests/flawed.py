@@ -228,6 +228,17 @@ def scintillator(rng):
     return Case(x, rng.poisson((y + continuum) * (x >= first)), truth, {"loss": "poisson"})
 
 
+def line_at_threshold(rng):
+    """The continuum shows on only one side of the first line, and has a shoulder there."""
+    x, first, fwhm = np.arange(2000.0), rng.integers(40, 90), rng.uniform(25, 50)
+    centers = np.r_[first + fwhm * rng.uniform(0.8, 1.5), rng.uniform([500, 1000], [700, 1200])]
+    heights = rng.uniform([300, 40, 20], [600, 200, 100])
+    y, truth = peaks(x, centers, np.r_[fwhm, centers[1:] / 12], heights)
+    y += 5 + rng.uniform(200, 500) * np.exp(-x / rng.uniform(200, 400))
+    y += rng.uniform(100, 250) * G(x, rng.uniform(200, 260), 200)
+    return Case(x, rng.poisson(y * (x >= first)), truth, {"loss": "poisson"}, slack=0.15, spare=1)
+
+
 def threshold_in_noise(rng):
     """The electronics add noise even below the threshold."""
     x = axis(rng)
@@ -289,14 +300,32 @@ KINDS = {
         *(uneven_noise, spike, clipped, giant, rounded, dips, windows, logarithmic, wide_range),
         *(two_places, rates, needles, on_a_slope, powder),
         *(scintillator, threshold_in_noise, interpolated, unlike_shapes, bent_wings, wide_feet),
-        fluorescence,
+        *(fluorescence, line_at_threshold),
     )
 }
 
 
+class Repeat:
+    """Draws the same spectrum for each seed, with other noise for each number."""
+
+    def __init__(self, seed, number):
+        self.shapes, self.noises = (
+            np.random.default_rng(seed),
+            np.random.default_rng([seed, number]),
+        )
+
+    def __getattr__(self, name):
+        is_noise = name in ("poisson", "normal", "standard_normal")
+        return getattr(self.noises if is_noise else self.shapes, name)
+
+
 def faults(case, fit):
-    """Return what is wrong with a fit, in words."""
-    table, caveats, found = fit.peaks_, fit.caveats_, []
+    """Return what is wrong with the fit of the first spectrum, in words."""
+    table, caveats = (
+        {key: column[own["target"] == 0] for key, column in own.items()}
+        for own in (fit.peaks_, fit.caveats_)
+    )
+    found = []
     is_spare = np.ones(len(table["area"]), bool)
     for center, fwhm, area in case.lines:
         apart = np.abs(table["center"] - center)

@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from sklearn_jointscreen._continuous.mixture import POINT
 from sklearn_jointscreen._continuous.peaks import tuning
-from sklearn_jointscreen._continuous.peaks.baselines import Baseline, Bent, Spline
+from sklearn_jointscreen._continuous.peaks.baselines import Baseline, Bent, Given, Spline
 from sklearn_jointscreen._continuous.peaks.correlation import at_extents
 from sklearn_jointscreen._continuous.peaks.counts import Counting
 from sklearn_jointscreen._continuous.peaks.flaws import Flaws, runs_of
@@ -113,7 +113,10 @@ def _missed_lines(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
             initial=np.inf
         )
     is_worth &= settings.wants(centers)
-    return [Caveat("missed", x) for x in centers[is_worth & ((fitted < 0.5) | (left > 0.5))]]
+    is_missed = left > 0.5
+    if not isinstance(search.terms.baseline, Given):  # a user's own may well have maxima
+        is_missed |= fitted < 0.5
+    return [Caveat("missed", x) for x in centers[is_worth & is_missed]]
 
 
 def steps_under_lines(reading: Reading) -> list[Caveat]:
@@ -145,18 +148,22 @@ def _at_ends_of_ranges(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
         ):
             names.add("fwhm")
         caveats += [Caveat("range", peaks["center"][k], name) for name in sorted(names)]
+    return caveats + lines_cut_by_center(search.reading, settings, caveats)
+
+
+def lines_cut_by_center(reading: Reading, settings: Settings, known: list[Caveat]) -> list[Caveat]:
+    """Two numbers that were meant as two places cut through a line each."""
     low, high, _ = settings.center
-    if settings.has_own_center and low < high:
-        # Two numbers that were meant as two places cut through a line each.
-        centers, fwhms = search.reading.centers, search.reading.fwhms
-        is_cut = np.minimum(np.abs(centers - low), np.abs(centers - high)) < fwhms / 4
-        known = np.array([caveat.x for caveat in caveats if caveat.parameter == "center"])
-        caveats += [
-            Caveat("range", x, "center")
-            for x, fwhm in zip(centers[is_cut], fwhms[is_cut], strict=True)
-            if not (np.abs(known - x) < fwhm).any()
-        ]
-    return caveats
+    if not (settings.has_own_center and low < high):
+        return []
+    centers, fwhms = reading.centers, reading.fwhms
+    is_cut = np.minimum(np.abs(centers - low), np.abs(centers - high)) < fwhms / 4
+    places = np.array([caveat.x for caveat in known if caveat.parameter == "center"])
+    return [
+        Caveat("range", x, "center")
+        for x, fwhm in zip(centers[is_cut], fwhms[is_cut], strict=True)
+        if not (np.abs(places - x) < fwhm).any()
+    ]
 
 
 def _areas_left(search: PeakSearch, known: list[float]) -> list[Caveat]:
@@ -203,7 +210,7 @@ def _misfits(search: PeakSearch, known: list[float]) -> list[Caveat]:
 
 def remaining_snr(search: PeakSearch) -> float:
     """Bound the signal-to-noise ratio of any further peak, with all else held fixed."""
-    residual = search.weighted_residual / np.sqrt(search.noise_shares) * search.reading.are_live
+    residual = search.weighted_residual / np.sqrt(search.noise_shares) * search.reading.are_judged
     variances = search.unit_variance * search.noise.variances
     return bound_on_scores(search.stage, search.scan, residual, variances)
 

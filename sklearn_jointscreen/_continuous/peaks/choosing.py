@@ -100,7 +100,10 @@ def _under_the_envelope(
     sizes = 2 * tuning.FAR_WIDER * widths / np.diff(bins.starts, append=len(x))
     lifts = at_local_scales(opening, tails, sizes)
     # A step is no slope, and says nothing of the baseline on its other side.
-    ends, stretch = np.r_[0, envelope.steps, len(x)], np.searchsorted(envelope.steps, samples, "right")
+    ends, stretch = (
+        np.r_[0, envelope.steps, len(x)],
+        np.searchsorted(envelope.steps, samples, "right"),
+    )
     beside = samples + np.outer([-2, 0, 2], widths)
     beside = beside.clip(ends[stretch], ends[stretch + 1] - 1).astype(np.intp)
     noise = tuning.CLEAR * reading.noise.of_means(lines.usual / 2)[samples]

@@ -15,7 +15,7 @@ from sklearn_jointscreen._continuous.peaks import tuning
 from sklearn_jointscreen._continuous.peaks.landmarks import Landmarks, Lines
 from sklearn_jointscreen._continuous.peaks.noise import Noise
 from sklearn_jointscreen._continuous.peaks.ramps import Ramp
-from sklearn_jointscreen._continuous.peaks.trace import Trace, middle
+from sklearn_jointscreen._continuous.peaks.trace import middle
 from sklearn_jointscreen._types import Floats, Indices, Mask
 
 BINS_A_PIECE = 6  # the shortest piece of a spline is judged by so many means, twice its unknowns
@@ -28,7 +28,6 @@ class Envelope(NamedTuple):
     least_pieces: Floats  # the samples that a piece must have, at each
     may_bend: bool  # x is long enough for a curve that has no bend as narrow as the widest line
     ramps: tuple[Ramp, ...] = ()  # the rises under lines, which ``values`` includes
-    live: tuple[float, float] = (-np.inf, np.inf)  # the ends of x between a detector's thresholds
 
 
 def find_envelope(y: Floats, noise: Noise, lines: Lines, is_two_sided: bool) -> Envelope:
@@ -71,21 +70,20 @@ def _dead_start(y: Floats, deviations: Floats) -> int:
     return first + int(rises[first] < jump / 2)
 
 
-def with_dead_ends(envelope: Envelope, trace: Trace, live: slice) -> Envelope:
+def with_dead_ends(envelope: Envelope, y: Floats, live: slice) -> Envelope:
     """Put the steps of the thresholds into an envelope that was found without them."""
     values, errors, least = (
         v.copy() for v in (envelope.values, envelope.errors, envelope.least_pieces)
     )
-    y, steps = trace.y, envelope.steps.tolist()
+    steps = envelope.steps.tolist()
     for dead, step in (slice(live.start), live.start), (slice(live.stop, None), live.stop):
         if 0 < step < len(y):
             # The tails of the peaks are cut off there too, and must not pay for that.
             errors[dead] = tuning.FLANK * abs(y[step] - y[step - 1])
             values[dead], least[dead] = y[dead], max(len(y[dead]) / 2, BINS_A_PIECE)
             steps.append(step)
-    ends = float(trace.x[live][0]), float(trace.x[live][-1])
     return Envelope(
-        values, np.unique(np.array(steps, np.intp)), errors, least, True, envelope.ramps, ends
+        values, np.unique(np.array(steps, np.intp)), errors, least, True, envelope.ramps
     )
 
 

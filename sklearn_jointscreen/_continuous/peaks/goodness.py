@@ -28,6 +28,7 @@ class Judge(NamedTuple):
     lag: int  # samples that are so far apart have independent noise
     counting: Counting | None
     caps: Floats | float  # the most that step 2 allows for the variance of the weighted noise
+    floor: float = 0.0  # the least, which the rounding of y is sure to leave
 
     def of(self, fitted: Floats, n_parameters: Floats | float) -> Goodness:
         weights, residual = self.weights, self.y - fitted
@@ -35,7 +36,7 @@ class Judge(NamedTuple):
             weights = weights / self.counting.deviations(fitted, None) ** 2
         n = np.count_nonzero(self.weights, axis=1)
         means = weights.sum(axis=1) / n
-        variances = np.minimum(variances_between(residual, weights, self.lag), self.caps)
+        variances = np.clip(variances_between(residual, weights, self.lag), self.floor, self.caps)
         squares = np.einsum("ij,ij->i", residual * weights, residual)
         chi_squares = squares / np.maximum(n - n_parameters, 1)
         if self.counting is not None:

@@ -57,10 +57,13 @@ class Reading(NamedTuple):
         return np.abs(marks.heights) > share * self.shape_errors[marks.samples]
 
     @property
-    def are_live(self) -> Mask:
-        """Mark the samples by which a fit is judged. Those beyond a threshold measured nothing."""
-        low, high = (-np.inf, np.inf) if self.envelope is None else self.envelope.live
-        return (low <= self.trace.x) & (self.trace.x <= high)
+    def are_judged(self) -> Mask:
+        """Mark the samples that count towards the chi-square and the bound on further peaks.
+
+        The fit does not try to follow the corners of a step, or what lies beyond a threshold.
+        """
+        errors = 0 if self.envelope is None else self.envelope.errors
+        return self.noise.deviations >= errors
 
     @property
     def fwhms(self) -> Floats:
@@ -96,7 +99,7 @@ def read(axis: Axis, trace: Trace, spacing: Floats, noise: Noise) -> Reading:
         envelope = find_envelope(y - rises, noise, lines, is_two_sided)
         envelope = envelope._replace(values=envelope.values + rises, ramps=ramps)
     if is_cut:
-        envelope = with_dead_ends(envelope, trace, live)
+        envelope = with_dead_ends(envelope, trace.y, live)
     # In a blend, a line is far taller than the tip that shows of it.
     tops = np.abs(means_over(trace.y - envelope.values, lines.marks, 1 / 2))
     tops = np.maximum(tops, np.abs(lines.marks.heights))

@@ -23,7 +23,7 @@ from sklearn_jointscreen._continuous.peaks.shapes import Parameters
 from sklearn_jointscreen._continuous.peaks.sharing import Sharing
 from sklearn_jointscreen._continuous.peaks.stage import Axis
 from sklearn_jointscreen._continuous.peaks.table import describe, own_atoms
-from sklearn_jointscreen._continuous.peaks.trace import Trace, local_spacing
+from sklearn_jointscreen._continuous.peaks.trace import Trace, least_deviation, local_spacing
 from sklearn_jointscreen._core.atoms.weighting import with_unit_mean
 from sklearn_jointscreen._types import Floats, Indices
 
@@ -102,9 +102,10 @@ def judge_of(
     else:
         weights = deviations**-2 if counting is None else np.ones(len(deviations))
     cap = np.inf if counting else reading.noise.most * float(np.mean(weights * deviations**2))
-    weights = weights * reading.are_live
+    floor = 0 if counting else least_deviation(trace.y) ** 2 * float(weights.mean())
+    weights = weights * reading.are_judged
     rows, lag = (trace.y[np.newaxis], weights[np.newaxis]), 2 * reading.noise.length
-    return Judge(rows[0], trace.unit, rows[1], given is not None, lag, counting, cap)
+    return Judge(rows[0], trace.unit, rows[1], given is not None, lag, counting, cap, floor)
 
 
 def make_trace(axis: Axis, y: Floats, weights: Floats | None) -> Trace:

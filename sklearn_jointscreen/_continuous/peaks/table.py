@@ -18,7 +18,7 @@ from sklearn_jointscreen._continuous.peaks.covariance import Uncertainty
 from sklearn_jointscreen._continuous.peaks.pooling import repeats_of_misfit, squares_under
 from sklearn_jointscreen._continuous.peaks.search import PeakSearch
 from sklearn_jointscreen._continuous.peaks.shapes import Parameters
-from sklearn_jointscreen._continuous.peaks.tails import errors_of_tails
+from sklearn_jointscreen._continuous.peaks.tails import Evidence, errors_of_tails
 from sklearn_jointscreen._continuous.tuning import DIFFERENCE
 from sklearn_jointscreen._types import Floats
 
@@ -78,13 +78,25 @@ def describe(
     errors[((slopes != 0) & is_lost.T).any(axis=1) | np.isnan(squares)] = np.inf
     errors[np.isnan(values[:, 0])] = np.nan
     area = names.index("area")
-    errors[area] = np.hypot(errors[area], errors_of_tails(search) * values[area, 0])
+    errors[area] = np.hypot(errors[area], _errors_of_tails(search) * values[area, 0])
 
     columns = list(zip(names, values[:, 0], strict=True))
     snr = np.abs(rows[:, AMPLITUDE]) / np.sqrt(search.unit_variance * variances * rows[:, NOISE])
     columns.insert(names.index("area") + 1, ("snr", snr))
     table = dict(columns) | {f"{k}_stderr": own for k, own in zip(names, errors, strict=True)}
     return table, _uncertainty(slopes.transpose(2, 0, 1), shared, factor)
+
+
+def _errors_of_tails(search: PeakSearch) -> Floats | float:
+    if not (search.settings.pools_shapes and search.fit.size):
+        return 0.0
+    gain = at_extents(search.noise.for_errors, search.fit.rows[:, EXTENT]).max()
+    precisions, atoms = (
+        search.stage.samples.weights / search.unit_variance / gain,
+        own_atoms(search),
+    )
+    evidence = Evidence(search.reading.trace.x, search.residual, precisions, atoms)
+    return errors_of_tails(atoms["fraction"], search.terms.baseline, [evidence])
 
 
 def _uncertainty(slopes: Floats, shared: Floats, factor: Any) -> Uncertainty:

@@ -6,41 +6,52 @@ percent of their height. So ``shape="auto"`` cannot tell them apart on such a ba
 straight one only by all its peaks together.
 """
 
+from collections.abc import Iterable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_jointscreen._continuous.mixture import COEF, EXTENT
-from sklearn_jointscreen._continuous.peaks.baselines import Bent, Spline
-from sklearn_jointscreen._continuous.peaks.correlation import at_extents
-from sklearn_jointscreen._continuous.peaks.search import PeakSearch
+from sklearn_jointscreen._continuous.peaks.baselines import Baseline, Bent, Spline
+from sklearn_jointscreen._continuous.peaks.shapes import Parameters
 from sklearn_jointscreen._types import Floats
 
 PLACES = np.linspace(-15, 15, 301)  # in half widths
 
 
-def errors_of_tails(search: PeakSearch) -> Floats | float:
+class Evidence(NamedTuple):
+    """What the fit of one spectrum has left round its pseudo-Voigts."""
+
+    x: Floats
+    residual: Floats
+    precisions: Floats  # one over the variance that the noise has for the widest of them
+    atoms: Parameters  # "coef" and the family's own parameters
+
+
+def errors_of_tails(
+    fractions: Floats, baseline: Baseline, evidence: Iterable[Evidence]
+) -> Floats | float:
     """Return a share of each area. The fifth counts as two standard errors."""
-    if not (search.settings.pools_shapes and search.fit.size):
-        return 0.0
-    fractions = search.parameters["fraction"]
-    mixed = 4 * fractions * (1 - fractions)  # the two families meet at both ends
-    is_curved = isinstance(search.terms.baseline, Bent | Spline)
-    return mixed / 10 if is_curved or _tails_look_short(search, mixed) else 0.0
+    is_curved = isinstance(baseline, Bent | Spline)
+    return _mixed(fractions) / 10 if is_curved or _tails_look_short(evidence) else 0.0
 
 
-def _tails_look_short(search: PeakSearch, mixed: Floats) -> bool:
-    """Test the residual for the difference of the two shapes, at two and a half standard errors."""
-    x, rows, parameters = search.reading.trace.x, search.fit.rows, search.parameters
-    expected = np.zeros(len(x))
-    for center, width, size in zip(
-        parameters["center"], parameters["width"], mixed * rows[:, COEF], strict=True
-    ):
-        near = slice(*np.searchsorted(x, center + width * PLACES[[0, -1]]))
-        expected[near] += size * np.interp((x[near] - center) / width, PLACES, _difference())
-    expected = search.stage.samples.weigh(expected)
-    variance = search.unit_variance * at_extents(search.noise.for_errors, rows[:, EXTENT]).max()
-    return bool(expected @ search.weighted_residual > 2.5 * np.sqrt(variance * expected @ expected))
+def _mixed(fractions: Floats) -> Floats:
+    """The two families meet at both ends of the fraction, and differ most halfway."""
+    return 4 * fractions * (1 - fractions)
+
+
+def _tails_look_short(evidence: Iterable[Evidence]) -> bool:
+    """Test the residuals for the difference of the two shapes, at 2.5 standard errors."""
+    score = variance = 0.0
+    for x, residual, precisions, atoms in evidence:
+        expected, sizes = np.zeros(len(x)), _mixed(atoms["fraction"]) * atoms["coef"]
+        for center, width, size in zip(atoms["center"], atoms["width"], sizes, strict=True):
+            near = slice(*np.searchsorted(x, center + width * PLACES[[0, -1]]))
+            expected[near] += size * np.interp((x[near] - center) / width, PLACES, _difference())
+        score += float(precisions * expected @ residual)
+        variance += float(precisions * expected @ expected)
+    return bool(score > 2.5 * np.sqrt(variance))
 
 
 @cache

@@ -185,6 +185,7 @@ def test_a_wide_peak_is_not_taken_for_the_baseline(width):
         (lambda x: np.sin(x / 9), 2 + np.sin(X / 9), "function"),
     ],
 )
+@pytest.mark.filterwarnings("error::UserWarning")  # its maxima are no lines
 def test_a_baseline_that_is_asked_for(baseline, background, name):
     fit = PeakFitter(baseline=baseline).fit(X, noisy(background + gaussian(X, 200, 4)))
     assert_centres(fit, [200])

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from flawed import KINDS, G, faults
+from flawed import KINDS, G, Repeat, faults
 from lines import noise
 from numpy.testing import assert_allclose
 from scipy.signal import find_peaks
@@ -45,6 +45,37 @@ def test_nearly_every_draw_is_right(kind):
     cases = [KINDS[kind](np.random.default_rng(seed)) for seed in range(1000, 1008)]
     wrong = [found for case in cases if (found := faults(case, fit_of(case)))]
     assert len(wrong) <= 1, wrong
+
+
+@pytest.mark.parametrize(
+    "kind", ["threshold", "uneven_noise", "spike", "clipped", "rounded", "two_places", "wide_feet"]
+)
+def test_a_series_is_read_as_well_as_one_spectrum(kind):
+    wrong = []
+    for seed in range(1000, 1005):
+        cases = [KINDS[kind](Repeat(seed, number)) for number in range(6)]
+        y, options = np.column_stack([case.y for case in cases]), {"common": ("center", "fwhm")}
+        fit = fit_of(cases[0]._replace(y=y, options=cases[0].options | options))
+        wrong += faults(cases[0], fit)[:1]
+    assert len(wrong) <= 1, wrong
+
+
+@pytest.mark.parametrize(
+    "kind", ["threshold_of_counts", "compton_edges", "scintillator", "rounded"]
+)
+def test_a_right_fit_with_a_step_or_with_stairs_is_judged_to_be_right(kind):
+    for seed in range(4):
+        fit = fit_of(KINDS[kind](np.random.default_rng(seed)))
+        assert fit.reduced_chi_square_ < 1.4
+        assert fit.remaining_snr_ < (16 if kind == "rounded" else 10)
+
+
+@pytest.mark.parametrize("first", range(50, 70, 3))
+def test_nothing_is_predicted_before_a_threshold(first):
+    x = np.arange(4000.0)
+    means = 20 + 2000 * np.exp(-x / 900) + 800 * G(x[:, None], np.arange(300, 4000, 400), 5).sum(1)
+    y = np.random.default_rng(first).poisson(means * (x >= first))
+    assert np.abs(PeakFitter(loss="poisson").fit(x, y).predict(x)[:first]).max() < 2
 
 
 @pytest.mark.parametrize("kind", ["crowd", "band", "spike", "compton_edges", "powder"])

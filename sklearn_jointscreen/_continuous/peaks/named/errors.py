@@ -9,11 +9,13 @@ from sklearn_jointscreen._continuous.peaks.correlation import at_extents
 from sklearn_jointscreen._continuous.peaks.covariance import Uncertainty
 from sklearn_jointscreen._continuous.peaks.named.forms import AREA, CalledForm, Form
 from sklearn_jointscreen._continuous.peaks.named.joint import Joint
-from sklearn_jointscreen._continuous.peaks.named.left import Left
+from sklearn_jointscreen._continuous.peaks.named.left import POOLED_SAMPLES, Left
 from sklearn_jointscreen._continuous.peaks.named.model import Tangent, products
 from sklearn_jointscreen._continuous.peaks.named.steps import diagonals, equilibrated
 from sklearn_jointscreen._continuous.peaks.shapes import Parameters
 from sklearn_jointscreen._continuous.peaks.table import SCALED, STRETCHES
+from sklearn_jointscreen._continuous.peaks.tails import Evidence, errors_of_tails
+from sklearn_jointscreen._continuous.ranges import Range
 from sklearn_jointscreen._types import Floats, Indices, Mask
 
 LOST = 1e11  # an unknown whose variance the others raise this far is not determined at all
@@ -89,12 +91,39 @@ def describe(left: Left) -> Described:
             parts[..., len(own) :],
         )
     errors[np.isnan(values)] = np.nan
+    area = names.index("area")
+    errors[:, area] = np.hypot(errors[:, area], _errors_of_tails(left, atoms) * values[:, area])
     noise = left.variances[:, np.newaxis] * at_extents(left.gains, extents)
     snr = np.abs(joint.slots[:, layout.areas]) * information.norms / np.sqrt(noise)
     columns = list(zip(names, values.transpose(1, 0, 2), strict=True))
     columns.insert(names.index("area") + 1, ("snr", snr))
     stderrs = {f"{name}_stderr": errors[:, k] for k, name in enumerate(names)}
     return Described(dict(columns) | stderrs, atoms, uncertainties)
+
+
+def _errors_of_tails(left: Left, atoms: Parameters) -> Floats:
+    """Return a share of each area. Only "auto" leaves the tails to us, unless it has a fraction."""
+    joint, shares = left.joint, np.zeros(atoms["coef"].shape)
+    peaks = [
+        k
+        for k, wish in enumerate(joint.layout.wishes)
+        if wish.form.shape.asymmetry_costs and not isinstance(wish.rules.get("fraction"), Range)
+    ]
+    if not peaks:
+        return shares
+    own = {key: values[:, peaks] for key, values in atoms.items()}
+    own["coef"] = own["coef"] / joint.layout.unit
+
+    def evidence() -> Iterator[Evidence]:
+        for k in range(0, len(shares), max(1, left.residual.size // POOLED_SAMPLES)):
+            row = slice(k, k + 1)
+            variance = left.variances[k] * at_extents(left.gains, left.extents(row)[0, peaks]).max()
+            its_atoms = {key: values[k] for key, values in own.items()}
+            precisions = left.weights_of(row)[0] / variance
+            yield Evidence(joint.ground.x, left.residual[k], precisions, its_atoms)
+
+    shares[:, peaks] = errors_of_tails(own["fraction"], joint.ground.baseline, evidence())
+    return shares
 
 
 def _uncertainties(

@@ -1,6 +1,6 @@
 """The peaks that nobody named: they are added and dropped at the prices of the search."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count as numbers
 from typing import NamedTuple
 
@@ -92,10 +92,14 @@ def _touching_named(joint: Joint) -> Indices:
     return found[(apart < sizes[found, np.newaxis] + sizes[named]).any(axis=1)]
 
 
-def grown(left: Left, settings: Settings) -> Left:
+def grown(
+    left: Left, settings: Settings, shows_more: Callable[[Left], bool] = lambda left: True
+) -> Left:
     """Add a peak where some spectrum has most left, while that pays or the count is not reached."""
     request, is_single = left.joint.layout.request, len(left.residual) == 1
     while request.form is not None and left.joint.layout.n_peaks != request.n_peaks:
+        if request.n_peaks is None and not shows_more(left):
+            break
         joint, windows = left.joint, left.best_windows
         least = settings.least_snr(joint.loss.y.size) * (request.n_peaks is None)
         if len(spectra := np.flatnonzero(windows.scores > least)) == 0:

@@ -8,6 +8,7 @@ from sklearn_jointscreen._continuous.peaks import tuning
 from sklearn_jointscreen._continuous.peaks.audit import (
     Caveat,
     deepest_dip,
+    lines_cut_by_center,
     steps_under_lines,
     tails_in_baseline,
 )
@@ -111,6 +112,7 @@ def results_of(
 def add_caveats_of_reading(results: Report, reading: Reading, settings: Settings) -> None:
     steps, dip = steps_under_lines(reading), deepest_dip(reading, settings)
     for caveats in results.caveats:
+        caveats += lines_cut_by_center(reading, settings, caveats)
         # If the lines point the other way, all else follows from that.
         caveats[:] = caveats + steps if dip is None else [Caveat("sign", dip)]
 

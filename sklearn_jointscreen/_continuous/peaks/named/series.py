@@ -24,9 +24,12 @@ from sklearn_jointscreen._continuous.peaks.named.report import (
     in_order,
     results_of,
 )
-from sklearn_jointscreen._continuous.peaks.named.shot_noise import weights_for_shot_noise
 from sklearn_jointscreen._continuous.peaks.named.single import NamedFit, still_seen
 from sklearn_jointscreen._continuous.peaks.named.stack import NoSpectrumLeftError, Stack
+from sklearn_jointscreen._continuous.peaks.named.weighting import (
+    excess_along_x,
+    weights_for_shot_noise,
+)
 from sklearn_jointscreen._continuous.peaks.named.wishes import Request
 from sklearn_jointscreen._continuous.peaks.noise import read_noise
 from sklearn_jointscreen._continuous.peaks.scope import Scope
@@ -99,11 +102,19 @@ class SeriesFit:
         self.caps = np.full(len(stack.y), np.inf)  # of the variances that ``_noises`` returns
         self._measured: tuple[Left | None, Floats] = None, self.caps
         self.left = self._own_fits()
-        if not (stack.are_weighted or self.counting):
-            weights = weights_for_shot_noise(self.left, self.lag)
-            if weights is not None:
-                self.weights = weights
-                self.left = self._own_fits()
+        # Level stairs have no noise at all, so theirs would seem to grow with the signal.
+        if not (stack.are_weighted or self.counting or stack.stair):
+            self._reweigh()
+
+    def _reweigh(self) -> None:
+        """Refit under the noise that the residuals show, if that is not the summary's."""
+        weights = weights_for_shot_noise(self.left, self.lag)
+        weights = self.weights if weights is None else weights
+        if (excess := excess_along_x(self.left, weights, self.lag)) is not None:
+            weights = weights / excess
+        if weights is not self.weights:
+            self.weights = weights
+            self.left = self._own_fits()
 
     def finish(self) -> None:
         """Fit everything, and choose the baseline and the further peaks."""
@@ -112,17 +123,26 @@ class SeriesFit:
         left = moves.relocated(self.left, self._homes(self.left.joint), settings)
         self.left = self._with_rare_peaks_freed(left)
         self.follow_the_pattern()
-        while isinstance(settings.baseline, str) and (
-            ground := richer_ground(self.left, self.axis, self._noises() * (self.lag - 1))
-        ):
+        while isinstance(settings.baseline, str) and self._shows_more(self.left):
+            ground = richer_ground(self.left, self.axis, self._noises() * (self.lag - 1))
+            if ground is None:
+                break
             self.left = Left(self.left.joint.on(ground))
             self.fit_common()
         left = self.left
         if self.request.form is not None:
-            left = others.grown(others.pruned(left, settings), settings)
+            left = others.grown(others.pruned(left, settings), settings, self._shows_more)
         homes = self._homes(left.joint)
         left = moves.uncrossed(left, homes[:, left.joint.layout.centers])
         self.left = in_order(moves.with_absent_peaks_held(left, homes, settings))
+
+    def _shows_more(self, left: Left) -> bool:
+        """Say whether a residual has more than stairs, which repeat and so would pass for a signal.
+
+        Where the noise tips the rounding, a sample is off by up to one and a half steps.
+        """
+        stair = self.stack.stair
+        return not stair or bool(np.abs(left.residual * (left.weights > 0)).max() > 1.5 * stair)
 
     def follow_the_pattern(self) -> None:
         """Each round mends some spectra, and so gives the next a better pattern."""
@@ -210,7 +230,8 @@ class SeriesFit:
         """
         left, stack = self.left, self.stack
         if self._measured[0] is not left:
-            self._measured = left, variances_between(left.residual, left.weights, self.lag)
+            seen = variances_between(left.residual, left.weights, self.lag)
+            self._measured = left, np.maximum(seen, stack.stair**2 / 12 * left.weights.mean(axis=1))
         noises = self._measured[1]
         if self.counting is not None:
             return left.joint.loss.variances(noises)
@@ -223,10 +244,12 @@ class SeriesFit:
         return np.minimum(noises, self.caps)
 
     def leave_out_flaws(self) -> dict[int, tuple[list[audit.Caveat], Indices]]:
-        """Take step 1 for the spectra that have a sample far from the fit; return it by target."""
+        """Take step 1 for the spectra that may have flaws, and return it by target."""
         stack, found = self.stack, {}
         largest = np.abs(self.left.weighted).max(axis=1) / np.sqrt(self._noises())
-        for row in np.flatnonzero(largest > tuning.CLEAR).tolist():
+        # A peak can bend to a clipped top, so that no sample is far from it.
+        is_flat = np.count_nonzero(stack.y == stack.y.max(axis=1, keepdims=True), axis=1) > 2
+        for row in np.flatnonzero((largest > tuning.CLEAR) | is_flat).tolist():
             trace = make_trace(self.axis, *stack.as_given(row))
             flaws = flaws_of(self.axis, trace, Counting.of(trace) if self.counting else None)
             if len(places := trace.places[flaws.spikes | flaws.clipped]):
@@ -265,8 +288,16 @@ class SeriesFit:
     def goodness(self) -> Goodness:
         stack, left = self.stack, self.left
         caps = self.caps * self._usual_weight()
+        floor = stack.stair**2 / 12 * self._usual_weight()
         judge = Judge(
-            stack.y, stack.unit, self.weights, stack.are_weighted, self.lag, self.counting, caps
+            stack.y,
+            stack.unit,
+            self.weights,
+            stack.are_weighted,
+            self.lag,
+            self.counting,
+            caps,
+            floor,
         )
         return judge.of(left.fitted, left.n_parameters)
 

@@ -48,5 +48,5 @@ def _remaining_snr(fit: NamedFit, left: Left) -> float:
     )
     unit_variance = 1 / float(np.mean(1 / variances))
     noise = unit_variance * left.noise_at(EXTENTS)[0]
-    residual = stage.samples.weigh(left.residual[0, fit.ranks])
+    residual = stage.samples.weigh(left.residual[0, fit.ranks] * reading.are_judged)
     return audit.bound_on_scores(stage, scan, residual, noise)

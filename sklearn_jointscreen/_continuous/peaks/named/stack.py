@@ -1,5 +1,6 @@
 """The spectra of a series that can be fitted, as rows in the order of x and in one unit."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from sklearn_jointscreen._continuous.peaks.arguments import own_weights
 from sklearn_jointscreen._continuous.peaks.goodness import variances_between
 from sklearn_jointscreen._continuous.peaks.spectrum import FEWEST_SAMPLES, make_trace
 from sklearn_jointscreen._continuous.peaks.stage import Axis
+from sklearn_jointscreen._continuous.peaks.trace import rounding_step
 from sklearn_jointscreen._types import Floats, Indices, Mask
 
 
@@ -115,4 +117,19 @@ class Stack:
         is_live = variances > 2 * tuning.LEAST_DEVIATION**2
         usual = np.median(variances[is_live]) if is_live.any() else variances.max()
         shares = 1 / np.maximum(variances, tuning.NOISE_MARGIN**2 * usual)
-        return self.unit * (shares / shares.sum() @ y)[self.ranks], weights[self.ranks], 1
+        mean, step = shares / shares.sum() @ y, self.stair
+        if (
+            step
+        ):  # the stairs do not average out, and are known for what they are only on their grid
+            origin = self.y[0, self.weights[0].argmax()]
+            mean = origin + step * np.round((mean - origin) / step)
+        return self.unit * mean[self.ranks], weights[self.ranks], 1
+
+    @cached_property
+    def stair(self) -> float:
+        """The step to which y is rounded, if the noise is too small to blur it; or else 0."""
+        if self.axis.settings.is_poisson or not rounding_step(self.y[0, self.weights[0] > 0]):
+            return 0.0
+        step = rounding_step(self.y[np.broadcast_to(self.weights > 0, self.y.shape)])
+        variances = variances_between(self.y, np.sign(self.weights), 1)
+        return step if np.median(variances) < (step / 2) ** 2 else 0.0
