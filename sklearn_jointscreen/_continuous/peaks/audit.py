@@ -60,7 +60,8 @@ def of_fit(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
     caveats += steps_under_lines(search.reading)
     caveats += tails_in_baseline(settings.shape, search.terms.baseline, settings)
     # A user who asks for fewer peaks than there are expects a misfit.
-    if settings.n_peaks is None and settings.min_snr is None:
+    n_lines = np.count_nonzero(search.reading.are_sure)
+    if settings.min_snr is None and (settings.n_peaks or n_lines) >= n_lines:
         caveats += _areas_left(search, [caveat.x for caveat in caveats])
         caveats += _misfits(search, [caveat.x for caveat in caveats])
     if search.peaks_left and not settings.n_peaks:
@@ -92,31 +93,50 @@ def deepest_dip(reading: Reading, settings: Settings) -> float | None:
 
 
 def _missed_lines(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
-    """A line is missed if the baseline or the residual has half of it, and it is worth a peak."""
     reading, settings = search.reading, search.settings
-    marks, centers = reading.lines.marks, reading.centers
-    if marks.size == 0:
+    if reading.lines.marks.size == 0:
         return []
-    fitted, left = (
-        means_over(values, marks, 1 / 2) / marks.heights
-        for values in (search.peaks, search.residual)
-    )
-    heights = np.abs(marks.heights)
-    snr = heights * np.sqrt(marks.widths / 2) / reading.noise.deviations[marks.samples]
-    is_worth = (snr > 2 * sqrt(search.price)) & (heights > reading.shape_errors[marks.samples] / 2)
-    # Nobody misses a maximum that is far lower than most lines, and lost beside the tallest.
-    is_worth &= heights > tuning.FLANK * min(
-        -middle(-heights), settings.shape_error * heights.max()
-    )
-    if settings.n_peaks:
-        is_worth &= heights * abs(reading.trace.unit) > 2 * np.abs(peaks["height"]).min(
-            initial=np.inf
-        )
-    is_worth &= settings.wants(centers)
-    is_missed = left > 0.5
+    is_missed = _are_left(reading, search.residual)
     if not isinstance(search.terms.baseline, Given):  # a user's own may well have maxima
-        is_missed |= fitted < 0.5
-    return [Caveat("missed", x) for x in centers[is_worth & is_missed]]
+        marks = reading.lines.marks
+        is_missed |= means_over(search.peaks, marks, 1 / 2) / marks.heights < 0.5
+    # With n_peaks a low line may be left out on purpose, but not so that another gets two peaks.
+    if settings.n_peaks and np.count_nonzero(~is_missed) >= settings.n_peaks:
+        heights = np.abs(reading.lines.marks.heights * reading.trace.unit)
+        is_missed &= heights > 2 * np.abs(peaks["height"]).min(initial=np.inf)
+    return _worth_naming(reading, settings, is_missed, search.noise.variances)
+
+
+def _are_left(reading: Reading, residual: Floats) -> Mask:
+    """Mark the landmarks of which the residual has half."""
+    marks = reading.lines.marks
+    top, around = (
+        means_over(residual, marks, k) / marks.heights for k in (1 / 2, tuning.FAR_WIDER)
+    )
+    # The misfit of a giant may lower the whole residual round a line, and so hide it.
+    return top - np.minimum(around, 0) > 0.5
+
+
+def _worth_naming(
+    reading: Reading, settings: Settings, is_missed: Mask, variances: Floats
+) -> list[Caveat]:
+    """Return a caveat for each missed landmark that is worth a peak.
+
+    ``variances`` are those that the fit has left for a peak of each extent, over that of step 2.
+    """
+    everyone = np.abs(reading.lines.marks.heights)
+    marks, centers = reading.lines.marks.some(is_missed), reading.centers[is_missed]
+    heights, y = np.abs(marks.heights), reading.trace.y
+    # A bump of the noise rises from a trough, and so is twice as prominent as it is high.
+    above = np.where(marks.heights > 0, *(heights_over_middle(v, marks, 0) for v in (y, -y)))
+    gains = np.maximum(at_extents(variances, 1.5 * marks.widths), 1)
+    snr = np.minimum(heights, above) * np.sqrt(marks.widths / 2 / gains)
+    is_worth = snr > 2 * settings.least_snr(len(y)) * reading.noise.deviations[marks.samples]
+    is_worth &= heights > reading.shape_errors[marks.samples] / 2
+    # Nobody misses a maximum that is far lower than most lines, and lost beside the tallest.
+    least = min(-middle(-everyone), settings.shape_error * everyone.max())
+    is_worth &= (heights > tuning.FLANK * least) & settings.wants(centers)
+    return [Caveat("missed", x) for x in centers[is_worth]]
 
 
 def steps_under_lines(reading: Reading) -> list[Caveat]:

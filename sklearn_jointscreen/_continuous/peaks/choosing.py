@@ -11,6 +11,7 @@ from sklearn_jointscreen._continuous.peaks.knots import Means, local_means, stif
 from sklearn_jointscreen._continuous.peaks.ramps import sum_of_ramps
 from sklearn_jointscreen._continuous.peaks.reading import Reading
 from sklearn_jointscreen._continuous.peaks.roughness import stiffened
+from sklearn_jointscreen._continuous.peaks.shapes import BuiltInShape
 from sklearn_jointscreen._continuous.peaks.stage import Settings
 from sklearn_jointscreen._types import Floats
 
@@ -28,12 +29,18 @@ class FittedLines(NamedTuple):
 
 
 def baseline_under(
-    reading: Reading, settings: Settings, fitted: FittedLines | None = None, is_curved: bool = False
+    reading: Reading,
+    settings: Settings,
+    fitted: FittedLines | None = None,
+    is_curved: bool = False,
+    may_pay: bool = True,
 ) -> Baseline:
     """Choose the baseline from the envelope, or from what some ``fitted`` lines leave of y.
 
-    ``is_curved`` says that a fit has already ruled out a straight one.
+    ``is_curved`` says that a fit has already ruled out a straight one. ``may_pay`` says that the
+    fit can charge a spline for its bends, which that of a user's own shape cannot.
     """
+    may_pay = may_pay and isinstance(settings.shape, BuiltInShape)
     trace, noise, lines, envelope = reading.trace, reading.noise, reading.lines, reading.envelope
     if envelope is None:
         assert isinstance(settings.baseline, Baseline)
@@ -47,7 +54,7 @@ def baseline_under(
     else:
         curve = trace.y - fitted.total
     # Only a spline that pays for its bends can be told of a ramp.
-    ramps = envelope.ramps if settings.is_tempered else ()
+    ramps = envelope.ramps if may_pay else ()
     if ramps:
         rises, is_curved = sum_of_ramps(ramps, trace.x), True
         curve, envelope = curve - rises, envelope._replace(values=envelope.values - rises)
@@ -59,7 +66,7 @@ def baseline_under(
     baseline = stiffest_baseline(trace.x, means, envelope, least_degree)
     if is_curved and isinstance(baseline, Spline):
         baseline = Bent(baseline.low, baseline.high, ())
-    if not (isinstance(baseline, Bent) and settings.is_tempered):
+    if not (isinstance(baseline, Bent) and may_pay):
         return baseline
     # A bend is no evidence if tails could make it. Before a fit they may be a Lorentzian's.
     tails = _lorentzians(reading, means.x)

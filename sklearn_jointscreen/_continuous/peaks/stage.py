@@ -37,7 +37,7 @@ class Settings(NamedTuple):
 
     @property
     def is_tempered(self) -> bool:
-        """Say whether the fit allows for errors of shape, in its weights and in its baseline.
+        """Say whether the fit allows for errors of shape, in its weights.
 
         With n_peaks the user asks for the optimum itself. A user's own shape is dear to reweigh.
         """

@@ -32,7 +32,7 @@ def on_a_better_baseline(scope: Scope, search: PeakSearch, has_grown: bool) -> P
     if n_terms > 1 and scope.settings.baseline != "spline" and _may_be_straight(search):
         search = _straightened(search)
     has_others = not search.fit.rows[:, IS_LANDMARK].all()
-    if isinstance(search.terms.baseline, Spline) and scope.settings.is_tempered and has_others:
+    if isinstance(search.terms.baseline, Spline) and scope.is_built_in and has_others:
         # A cubic is quick to try, but nothing keeps it from sinking under peaks that are no maxima.
         chosen = baseline_under(reading, scope.settings, is_curved=True)
         return search.under(scope.terms(reading, chosen))

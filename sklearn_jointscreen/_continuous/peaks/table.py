@@ -17,7 +17,7 @@ from sklearn_jointscreen._continuous.peaks.correlation import at_extents
 from sklearn_jointscreen._continuous.peaks.covariance import Uncertainty
 from sklearn_jointscreen._continuous.peaks.pooling import repeats_of_misfit, squares_under
 from sklearn_jointscreen._continuous.peaks.search import PeakSearch
-from sklearn_jointscreen._continuous.peaks.shapes import Parameters
+from sklearn_jointscreen._continuous.peaks.shapes import BuiltInShape, Parameters
 from sklearn_jointscreen._continuous.peaks.tails import Evidence, errors_of_tails
 from sklearn_jointscreen._continuous.tuning import DIFFERENCE
 from sklearn_jointscreen._types import Floats
@@ -88,7 +88,9 @@ def describe(
 
 
 def _errors_of_tails(search: PeakSearch) -> Floats | float:
-    if not (search.settings.pools_shapes and search.fit.size):
+    """Only "auto" leaves the tails to us."""
+    shape = search.settings.shape
+    if not (isinstance(shape, BuiltInShape) and shape.asymmetry_costs and search.fit.size):
         return 0.0
     gain = at_extents(search.noise.for_errors, search.fit.rows[:, EXTENT]).max()
     precisions, atoms = (

@@ -70,6 +70,20 @@ def test_a_right_fit_with_a_step_or_with_stairs_is_judged_to_be_right(kind):
         assert fit.remaining_snr_ < (16 if kind == "rounded" else 10)
 
 
+@pytest.mark.parametrize(
+    ("kind", "told"),
+    [("giant", "n_peaks"), ("line_at_threshold", "n_peaks"), ("line_at_threshold", "peaks")],
+)
+def test_a_fit_that_is_told_of_the_lines_is_right_or_warns(kind, told):
+    silent = []
+    for seed in range(1000, 1005):
+        case = KINDS[kind](np.random.default_rng(seed))
+        known = {told: len(case.lines) if told == "n_peaks" else list(case.lines[:, 0])}
+        fit = fit_of(case._replace(options=case.options | known))
+        silent += [] if len(fit.caveats_["kind"]) else faults(case, fit)[:1]
+    assert len(silent) <= 1, silent
+
+
 @pytest.mark.parametrize("first", range(50, 70, 3))
 def test_nothing_is_predicted_before_a_threshold(first):
     x = np.arange(4000.0)

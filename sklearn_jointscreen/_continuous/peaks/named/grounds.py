@@ -35,7 +35,7 @@ def richer_ground(left: Left, axis: Axis, noises: Floats) -> Ground | None:
         return np.square(scaled @ basis).sum(axis=1)
 
     best, known, n_terms = None, gains_of(joint.ground), joint.ground.n_terms
-    for baseline in _richer(joint.ground.baseline, _shortest_piece(left)):
+    for baseline in _richer(joint.ground.baseline, left):
         ground = Ground(axis, baseline)
         gains, added = gains_of(ground), ground.n_terms - n_terms
         together = added * (1 + tuning.FLANK + log(n) / sqrt(count))
@@ -54,29 +54,36 @@ def looser_ground(left: Left, axis: Axis) -> Ground | None:
     baseline = left.joint.ground.baseline
     if isinstance(baseline, Polynomial):
         return None
-    looser = next(_richer(baseline, _shortest_piece(left)), None)
+    looser = next(_richer(baseline, left), None)
     return None if looser is None else Ground(axis, looser)
 
 
-def _shortest_piece(left: Left) -> float:
-    """A B-spline is nearly 1.5 pieces wide, and must be twice as wide as any peak."""
+def _shortest_pieces(left: Left, edges: Floats) -> Floats:
+    """Return the least length of a piece between each two edges.
+
+    A B-spline is nearly 1.5 pieces wide, and must be twice as wide as any peak that it meets.
+    """
     joint, x = left.joint, left.joint.ground.x
-    widest = np.median(joint.layout.sizes(joint.slots), axis=0).max(initial=0)
-    return float(max(1.5 * widest, np.ptp(x) / len(x) * 16))
+    sizes = np.median(joint.layout.sizes(joint.slots), axis=0)
+    centers = np.median(joint.slots[:, joint.layout.centers], axis=0)
+    apart = np.maximum(edges[:-1, np.newaxis] - centers, centers - edges[1:, np.newaxis])
+    widest = (sizes * (apart < 2 * sizes)).max(axis=1, initial=min(sizes, default=0))
+    return np.maximum(1.5 * widest, np.ptp(x) / len(x) * 16)
 
 
-def _richer(baseline: Baseline, shortest: float) -> Iterator[Baseline]:
-    """Yield baselines that each hold the one before, and have no piece shorter than this."""
+def _richer(baseline: Baseline, left: Left) -> Iterator[Baseline]:
+    """Yield baselines that each hold the one before, and have no piece that is too short."""
     ends = baseline.low, baseline.high
     if isinstance(baseline, Polynomial):
         if baseline.degree == 0:
             yield Polynomial(*ends, 1)
-        if ends[1] - ends[0] > shortest:
+        if ends[1] - ends[0] > _shortest_pieces(left, np.array(ends))[0]:
             yield Spline(*ends, 1)
     knots = baseline.knots if isinstance(baseline, Bent) else ()
     while len(knots) < tuning.MOST_PIECES:
         edges = np.unique([*ends, *knots])
-        middles = ((edges[1:] + edges[:-1]) / 2)[np.diff(edges) > 2 * shortest]
+        is_long = np.diff(edges) > 2 * _shortest_pieces(left, edges)
+        middles = ((edges[1:] + edges[:-1]) / 2)[is_long]
         if len(middles) == 0:
             return
         knots = tuple(sorted([*knots, *middles.tolist()]))

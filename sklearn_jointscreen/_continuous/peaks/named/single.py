@@ -99,9 +99,9 @@ class NamedFit:
         return Deviance(y, weights, one, one * most, scope.counting, scope.is_noise_known)
 
     def _ground(self, peaks: Floats | None) -> Ground:
-        """A chosen spline has few knots and pays nothing, as it does with ``n_peaks``."""
+        """A chosen spline has few knots and pays nothing, since a joint fit has no penalty."""
         fitted = None if peaks is None else FittedLines(peaks)
-        baseline = baseline_under(self.reading, self.settings._replace(n_peaks=1), fitted)
+        baseline = baseline_under(self.reading, self.settings, fitted, may_pay=False)
         return Ground(self.axis, baseline)
 
     def _first_fit(self) -> tuple[Left, Floats]:
