@@ -86,7 +86,11 @@ def strengths(name: str, patience: Patience) -> Iterator[Row]:
         ratios, label = np.linalg.norm(found.code - W, axis=1) / least, criterion.upper()
         row[f"{label}: median"] = f"{np.median(ratios):.2f}"
         row[f"{label}: poor"] = f"{np.mean(ratios > 3):.0%}"
-    yield row | {"GCV: poor, and no warning": f"{np.mean((ratios > 3) & found.converged):.0%}"}
+        row[f"{label}: poor, and no warning"] = f"{np.mean((ratios > 3) & found.converged):.0%}"
+        if criterion == "reml":
+            row["REML: warns"] = f"{1 - found.converged.mean():.0%}"
+            row["REML: error"] = f"{np.median(ratios * least / np.linalg.norm(W, axis=1)):.0%}"
+    yield row
 
 
 def cost(name: str, patience: Patience) -> Iterator[Row]:
@@ -95,12 +99,14 @@ def cost(name: str, patience: Patience) -> Iterator[Row]:
     model = JointScreeningLasso(smoothness=2, l1_ratio=0, criterion="reml", fit_intercept=False)
     theirs, ours = in_turns(
         lambda: [smoothness.deerlab_fit(X, y, "cvxnnls") for y in Y[:5]],
-        lambda: [model.fit(X, y) for y in Y[:5]],
+        lambda: [quietly(model.fit, X, y) for y in Y[:5]],
         turns=5,
     )
     coder = smooth_coder(X.T, criterion="reml")
-    fixed = smooth_coder(X.T, transform_alpha=np.median(coder.encode(Y[:20]).alpha))
-    batch, plain = in_turns(partial(coder.transform, Y), partial(fixed.transform, Y), turns=3)
+    fixed = smooth_coder(X.T, transform_alpha=np.median(quietly(coder.encode, Y[:20]).alpha))
+    batch, plain = in_turns(
+        partial(quietly, coder.transform, Y), partial(fixed.transform, Y), turns=3
+    )
     yield {
         "workload": name,
         "one signal": Seconds(ours / 5),

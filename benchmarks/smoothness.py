@@ -47,7 +47,7 @@ WORKLOADS = {"deer": deer, "relaxation": relaxation}
 def quietly(call: Callable[..., Any], *arguments: Any) -> Any:
     """For some signals the choice is in doubt."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The criterion")
+        warnings.filterwarnings("ignore", "The criterion|The data say too little")
         return call(*arguments)
 
 

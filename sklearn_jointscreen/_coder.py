@@ -354,9 +354,9 @@ default=None
         result : Bunch
             ``code``, as from :meth:`transform`, and arrays of shape (n_signals,):
             ``dual_gap``, on the scale of this class's objective; ``converged``, which is
-            also False where a noise level is out of reach or a criterion is least at an end of its
-            range; ``alpha``; ``residual_norm``, the
-            root of the weighted sum of squared errors, or of the deviance; and
+            also False where a noise level is out of reach or the choice of a criterion is in doubt;
+            ``alpha``; ``residual_norm``, the root of the weighted sum of squared errors, or of the
+            deviance; and
             ``n_iter``, ``n_screened`` and ``n_passes``, as in :class:`JointScreeningLasso`.
             The attribute ``route`` says how the batch was solved, as ``route_`` does there.
         """

@@ -101,6 +101,12 @@ DEAR_DEPTH = 100
 FAR_ROUGHER = 10
 # So it is if the two answers differ by this share of that of REML.
 FAR_APART = 0.5
+# REML estimates the variance of the roughness, which is a mere guess from fewer modes than this.
+FEWEST_MODES = 3.0
+# The answer is then tried at an alpha that is this many times weaker.
+DOUBTED_FACTOR = 100
+# It is in doubt if it changes by this share.
+DOUBTED_CHANGE = 0.3
 # Atoms have equal sums if those differ by under this share, as rounded signatures do.
 EQUAL_SUMS = 0.02
 

@@ -44,6 +44,11 @@ DOUBTS = {
         "The criterion takes the coefficients of a plain ridge to be unrelated, but for {some} "
         "they are far smoother than that, and so its alpha is too small. Use smoothness."
     ),
+    Verdict.UNRESOLVED: (
+        "The data say too little to choose alpha for {some}, and a weaker penalty would give quite "
+        "another answer. Peaks may be too wide or merged, so trust only sums over ranges; or pass "
+        "an alpha that has served for like data."
+    ),
     Verdict.SELECTS_NOTHING: (
         "The criterion cannot choose among the atoms for {some}: they have equal sums, so under "
         "the Poisson loss an l1 penalty shrinks them all alike. Use max_nonzero='bic' at alpha 0."

@@ -47,6 +47,7 @@ cpdef enum Verdict:
     FAR_ROUGHER = 12       # the answer is certified, but far rougher than the one that REML chooses
     SELECTS_NOTHING = 13   # the answer is certified, but no alpha could have chosen among its atoms
     NO_RIDGE = 14          # the answer is certified, but far smoother than a plain ridge expects
+    UNRESOLVED = 15        # the answer is certified, but owes its shape to an alpha that is a guess
 
 
 cdef class Schedule:

@@ -57,6 +57,7 @@ class Verdict(IntEnum):
     FAR_ROUGHER = 12
     SELECTS_NOTHING = 13
     NO_RIDGE = 14
+    UNRESOLVED = 15
 
 class State(IntEnum):
     DONE = 0

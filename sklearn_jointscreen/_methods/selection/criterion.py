@@ -20,7 +20,7 @@ from sklearn_jointscreen._methods.method import Method, Wrapper
 from sklearn_jointscreen._methods.observed import ObservedCounts
 from sklearn_jointscreen._methods.selection.curve import Chosen, Curve, SmoothCurve
 from sklearn_jointscreen._methods.selection.formulas import Criterion
-from sklearn_jointscreen._methods.selection.reml import Reml
+from sklearn_jointscreen._methods.selection.reml import Reml, with_doubt
 from sklearn_jointscreen._methods.smooth.plan import Smoothing, SmoothPlan
 from sklearn_jointscreen._methods.smooth.roughness import Ridge
 from sklearn_jointscreen._methods.smooth.run import Smoothed
@@ -92,7 +92,7 @@ class ByCriterion(Wrapper):
             is_idle = _shrinks_all_alike(trials) and len(chosen.trial.atoms) > 1
             return chosen._replace(verdict=Verdict.SELECTS_NOTHING) if is_idle else chosen
         if self.name == "reml":
-            return reml.choose(trials, criterion)
+            return with_doubt(trials, criterion, reml.choose(trials, criterion))
         first, lowest, highest = trials.scales()
         if isinstance(trials, SmoothTrials) and not trials.is_dear:
             # A sweep keeps to its own steps, so that it finds the same wherever it starts.

@@ -46,6 +46,33 @@ class Reml:
         return chosen
 
 
+def with_doubt(trials: Trials, criterion: Criterion, chosen: Chosen) -> Chosen:
+    """Mark a choice that rests on only a mode or two, if the answer depends on it.
+
+    The data of a short decay fit one wide hump as well as two peaks, and REML takes the hump.
+    """
+    trial, size = chosen.trial, trials.design.n_atoms
+    if chosen.verdict:
+        return chosen
+    if _paid(trials, trial, _n_samples(criterion), criterion.loss_factor) >= tuning.FEWEST_MODES:
+        return chosen
+    (rougher,) = trials.fit([trial.scale / tuning.DOUBTED_FACTOR])
+    w, other = (own.dense(trials.design.size)[:size] for own in (trial, rougher))
+    is_doubted = np.linalg.norm(other - w) > tuning.DOUBTED_CHANGE * np.linalg.norm(w)
+    return chosen._replace(verdict=Verdict.UNRESOLVED) if is_doubted else chosen
+
+
+def _paid(trials: Trials, trial: Trial, n_samples: int, loss_factor: float) -> float:
+    """Return the penalty over the noise's variance.
+
+    At REML's choice, that is the number of modes which have a penalty and which the data show.
+    """
+    penalty = trials.quadratic_penalty(trial)
+    if trials.observed.is_poisson:
+        return penalty * loss_factor
+    return penalty * n_samples / (trial.loss + penalty or 1)
+
+
 def _n_samples(criterion: Criterion) -> int:
     return max(criterion.n_samples - criterion.fixed_freedom, 1)
 
@@ -154,9 +181,8 @@ def _by_slopes(trials: Trials, n_samples: int, loss_factor: float) -> Chosen:
     longest, verdict = log(tuning.LONGEST_SLOPE_STEP), Verdict.CONVERGED
     for _ in range(tuning.SLOPE_TRIALS):
         (trial,) = trials.fit([scale])
-        paid, nullity = trials.quadratic_penalty(trial), trials.nullity(trials.free_atoms(trial))
-        is_poisson = trials.observed.is_poisson
-        paid *= loss_factor if is_poisson else (n_samples - nullity) / (trial.loss + paid or 1)
+        nullity = trials.nullity(trials.free_atoms(trial))
+        paid = _paid(trials, trial, n_samples - nullity, loss_factor)
         earned = max(trials.freedom(trial) + trials.sum_binds(trial) - nullity, 0)
         found.append((log(scale), log(max(earned, 1e-9) / max(paid, 1e-9)), paid - earned, trial))
         move = _next_move(found, longest)

@@ -1,5 +1,7 @@
 """``criterion="reml"``, against a sweep of its formula in NumPy and against the truth."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -178,6 +180,26 @@ def test_on_decays_it_follows_the_truth_and_gcv_warns_of_its_spikes():
     errors = np.linalg.norm(found.code - truth, axis=1) / np.linalg.norm(truth)
     assert (errors > 1).any() and errors[found.converged].max() < 0.6
     assert found.converged[errors < 0.2].all()
+
+
+@pytest.mark.parametrize("loss", ["squared_error", "poisson"])
+def test_a_decay_that_cannot_resolve_its_peaks_gives_a_warning(loss):
+    rng, places = np.random.default_rng(0), np.linspace(0, 1, 60)
+    truth = np.exp(-(((places[:, None] - [0.33, 0.65]) / 0.06) ** 2) / 2).sum(axis=1)
+    shares = []
+    for n_echoes, last, total in (32, 0.32, 1e4), (400, 2, 1e7):
+        decays = np.exp(-np.linspace(0.01, last, n_echoes) / np.geomspace(0.005, 2, 60)[:, None])
+        scaled = total * truth / truth.sum()
+        Y = rng.poisson(scaled @ decays, (30, n_echoes)).astype(float)
+        coder = JointScreeningCoder(decays, smoothness=2, l1_ratio=0, criterion="reml", loss=loss)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            found = coder.encode(Y)
+        has_warned = any("too little to choose alpha" in str(own.message) for own in caught)
+        error = np.median(np.linalg.norm(found.code - scaled, axis=1)) / np.linalg.norm(scaled)
+        assert has_warned and error > 0.3 if n_echoes == 32 else error < 0.15
+        shares.append(1 - found.converged.mean())
+    assert shares[0] > 0.5 and shares[1] < 0.1
 
 
 def test_a_plain_ridge_is_searched_as_the_identity_is():
