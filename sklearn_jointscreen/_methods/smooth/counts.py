@@ -197,7 +197,9 @@ class CountTrials(SmoothTrials):
             )
             products = self._nonnegative_products(point.ratios)
             gap = min(find_gap(point.w, products, *terms), point.objective)
-            if point.gain <= limit and gap > aim:  # the dearer gap is for a point that has settled
+            # The dearer gap is for a point that has settled. On an image it costs a whole step.
+            is_last = self.n_rounds >= options.max_iter
+            if gap > aim and point.gain <= (aim if self.is_dear and not is_last else limit):
                 gap = min(gap, find_gap.mended(point.w, point.ratios, products, *terms))
             if gap <= least:
                 best, least = point, gap

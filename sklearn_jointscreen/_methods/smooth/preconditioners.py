@@ -47,6 +47,10 @@ class Cosines(Preconditioner):
         powers = mean * self.blur_powers + l2 * self.rough_powers
         powers = np.maximum(powers, tuning.LEAST_POWER * mean * self.blur_powers.max()) + 1e-300
         gains = ((least := powers.min()) / powers).astype(np.float32)
+        # The data outweigh the penalty in about one cosine for each block of this side.
+        n_seen = np.count_nonzero(mean * self.blur_powers > l2 * self.rough_powers)
+        reach = (n_atoms / max(n_seen, 1)) ** (1 / len(self.axes))
+        scales = sight.scales(mean, reach) * moving[:n_atoms]
         # The last coefficient may be the intercept of counts.
         last = 1 / (self.design.n_samples if weights is None else weights.sum() or 1)
 
@@ -54,11 +58,11 @@ class Cosines(Preconditioner):
             out = v * moving
             # A step needs few digits, and float32 transforms take half the time.
             unit = float(np.sqrt(out @ out)) or 1
-            image = np.multiply(out[:n_atoms], 1 / unit, out=np.empty(n_atoms, np.float32))
+            image = np.multiply(out[:n_atoms], scales / unit, out=np.empty(n_atoms, np.float32))
             waves = fft.dctn(image.reshape(self.sides), axes=self.axes, overwrite_x=True)
             waves *= gains
             image = fft.idctn(waves, axes=self.axes, overwrite_x=True)
-            np.multiply(image.ravel(), unit / least, out=out[:n_atoms], dtype=np.float64)
+            np.multiply(image.ravel(), scales * (unit / least), out=out[:n_atoms], dtype=np.float64)
             out[n_atoms:] *= last
             out[dim] += solve_dim(v[dim] * moving[dim])
             out *= moving

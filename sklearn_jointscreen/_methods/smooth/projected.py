@@ -68,8 +68,10 @@ class _Descent:
             found = faces.violations(self.method.penalty, self.l1, self.w, self.descent)
             inverse = self._inverse(found)
             foretold = float(found.rates @ inverse(found.rates)) / 2
-            if foretold <= 0 or self._is_done(found, self._excess(foretold)):
+            if foretold <= 0:
                 return self._result(self._is_done(found, 0))
+            if self._is_done(found, self._excess(foretold)):
+                return self._result(True)
             is_stuck = foretold > least / 2 and np.array_equal(found.moving, was_moving)
             idle, least = (idle + 1, min(least, foretold)) if is_stuck else (0, foretold)
             was_moving = found.moving

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.ndimage import uniform_filter
 from scipy.sparse.linalg import splu
 
 from sklearn_jointscreen._methods.conjugate import Linear
@@ -32,6 +33,18 @@ class Sight:
             return 1.0
         local = self.local[moving[self.own] & ~self.is_dim]
         return float(np.exp(np.log(local + 1e-300).mean()) if len(local) else self.weights.mean())
+
+    def scales(self, usual: float, reach: float) -> Floats | float:
+        """Return the factors of the atoms that make the weights under them alike.
+
+        The penalty joins the atoms within a ``reach``. It would resist a scale that changed faster.
+        """
+        if self.weights is None:
+            return 1.0
+        local = self.local.reshape(self.roughness.sides)
+        for _ in range(2):
+            local = uniform_filter(local, int(2 * reach) | 1)
+        return np.sqrt(usual / np.maximum(local.ravel(), tuning.LEAST_SCALED * usual + 1e-300))
 
     def inverse(self, l2: float, moving: Mask) -> tuple[Indices, Linear]:
         """Return the dim atoms that move, and about the inverse of the Hessian among them."""

@@ -92,6 +92,8 @@ LEAST_LIFT = 1e-3
 DIM_SHARE = 0.2
 # So it is if the weights under it are below this share of the usual ones.
 DIM_WEIGHT = 0.02
+# A preconditioner evens out the weights under the atoms, down to this share of the usual one.
+LEAST_SCALED = 0.2
 # At most this many dim atoms are factored, in an image and in a volume.
 MOST_DIM = 200_000, 8000
 # Their factor serves until this share of them has come to rest or left it.

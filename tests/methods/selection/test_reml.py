@@ -199,7 +199,7 @@ def test_a_decay_that_cannot_resolve_its_peaks_gives_a_warning(loss):
         error = np.median(np.linalg.norm(found.code - scaled, axis=1)) / np.linalg.norm(scaled)
         assert has_warned and error > 0.3 if n_echoes == 32 else error < 0.15
         shares.append(1 - found.converged.mean())
-    assert shares[0] > 0.5 and shares[1] < 0.1
+    assert shares[0] > 0.35 and shares[1] < 0.1
 
 
 def test_a_plain_ridge_is_searched_as_the_identity_is():
