@@ -1,7 +1,8 @@
 """Warns where an image or a kernel belies what a ``Convolution`` takes for granted."""
 
+from collections.abc import Iterator
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter
@@ -23,6 +24,19 @@ RARE_SHARE = 0.01
 LEVEL_WIDTH = 5
 # An edge is bright if this share of its length is.
 BRIGHT_LENGTH = 0.15
+# One place is enough under smoothness, if it has this share of the range.
+CROSSING_SHARE = 0.1
+# An image is a dark field if this share of it lies within the noise of its darkest level.
+DARK_FIELD = 0.3
+
+
+class Levels(NamedTuple):
+    """The mean of the images, less any known background."""
+
+    image: Floats
+    floor: float  # the level that is no light of the scene
+    high: float  # that of its bright parts
+    noise: float
 
 
 def check_convolution(
@@ -30,11 +44,18 @@ def check_convolution(
     y: Any,
     sample_weight: Floats | None = None,
     background: Floats | None = None,
-    has_intercept: bool = False,
+    arguments: Arguments | None = None,
 ) -> None:
     """y and the background have a row for each pixel. Any other X passes."""
     if not _blurs_by_its_kernel(X):
         return
+    has_intercept = arguments is not None and arguments.fit_intercept
+    is_smooth = arguments is not None and _has_differences(arguments)
+    image = np.reshape(y, (len(y), -1)).mean(axis=1, dtype=np.float64)
+    image -= 0 if background is None else background.mean(axis=1)
+    if sample_weight is not None:
+        image[sample_weight == 0] = np.nan
+    levels = _levels(image.reshape(X.image_shape), has_intercept)
     if X._geometry.is_centred and _is_largest_in_a_corner(X):
         warn_user(
             "The kernel is largest in a corner, but its middle entry is taken for "
@@ -42,30 +63,37 @@ def check_convolution(
             f"origin={tuple(size // 2 for size in X.kernel.shape)}. For a response that follows "
             "its source, pass origin=0. Any origin silences this warning."
         )
-    elif X._geometry.edges == "dark" and X.kernel.sum() > np.abs(X.kernel).sum() / 2:
-        image = np.reshape(y, (len(y), -1)).mean(axis=1, dtype=np.float64)
-        image -= 0 if background is None else background.mean(axis=1)
-        if sample_weight is not None:
-            image[sample_weight == 0] = np.nan
-        if _goes_on(X, image.reshape(X.image_shape), has_intercept):
-            warn_user(
-                "The image is bright along an edge and does not fade there, but the Convolution "
-                "takes the scene to be dark past it. The result will ring, and may be worse than "
-                'the image. Pass edges="open" if the scene goes on. If the light is a flat '
-                "background, fit an intercept or give the background."
-            )
+    elif levels is not None and _goes_on(X, levels, is_smooth):
+        warn_user(
+            "The image is bright along an edge and does not fade there, but the Convolution "
+            "takes the scene to be dark past it. The result will ring, and may be worse than "
+            'the image. Pass edges="open" if the scene goes on. If the light is a flat '
+            "background, fit an intercept or give the background."
+        )
+    if arguments is not None and has_intercept and is_smooth:
+        _check_intercept(X, levels, arguments)
 
 
-def check_intercept(X: Any, arguments: Arguments) -> None:
-    """With open edges a flat scene has a flat image, and its differences cost nothing."""
-    if not _blurs_by_its_kernel(X) or X._geometry.edges == "dark" or not arguments.fit_intercept:
+def _has_differences(arguments: Arguments) -> bool:
+    return isinstance(arguments.smoothness, Integral) and arguments.smoothness != 0
+
+
+def _check_intercept(X: Convolution, levels: Levels | None, arguments: Arguments) -> None:
+    """A flat scene has a flat image but for dark edges, and its differences cost nothing."""
+    if arguments.l1_ratio != 0 or arguments.sum_to is not None:
         return
-    has_differences = isinstance(arguments.smoothness, Integral) and arguments.smoothness != 0
-    if has_differences and arguments.l1_ratio == 0 and arguments.sum_to is None:
+    if X._geometry.edges != "dark":
         warn_user(
             "With open edges and smoothness alone, nothing tells the intercept from a flat part "
             "of the scene, so the level of coef_ is arbitrary. Pass fit_intercept=False, and give "
             "or subtract any background that you know."
+        )
+    elif arguments.positive and levels is not None and (level := _dark_level(levels)) is not None:
+        cure = "give it as background" if arguments.loss == "poisson" else "subtract it"
+        warn_user(
+            "With smoothness alone, the intercept sinks so that the scene can lift off zero. A "
+            "dark field then keeps its noise, and the error may double. The background is about "
+            f"{level:.4g}: {cure}, and pass fit_intercept=False."
         )
 
 
@@ -80,37 +108,61 @@ def _is_largest_in_a_corner(X: Convolution) -> bool:
     return bool(in_corners == sizes.max() and in_corners > 2 * sizes[X._geometry.origin])
 
 
-def _goes_on(X: Convolution, image: Floats, has_intercept: bool) -> bool:
-    """Say whether the image runs up to some edge, bright and level. NaN is no evidence."""
+def _levels(image: Floats, has_intercept: bool) -> Levels | None:
+    """NaN is no evidence. Return None if too little is left."""
     known = image[np.isfinite(image)]
     bends = np.abs(np.diff(known, 2))
     if len(bends) == 0:
-        return False
-    floor, high = 0.0, np.quantile(known, 1 - RARE_SHARE)
+        return None
+    floor, high = 0.0, float(np.quantile(known, 1 - RARE_SHARE))
     if has_intercept:  # the scene only adds light, so the intercept is at most the darkest level
-        levels = uniform_filter(np.where(np.isfinite(image), image, high), LEVEL_WIDTH)
-        floor = np.quantile(levels, RARE_SHARE)
-    noise = np.median(bends) / (0.6745 * np.sqrt(6))
-    least = max(BRIGHT_SHARE * (high - floor), BRIGHT_NOISE * noise)
+        floor = float(np.quantile(_local_means(image, high), RARE_SHARE))
+    return Levels(image, floor, high, float(np.median(bends) / (0.6745 * np.sqrt(6))))
+
+
+def _local_means(image: Floats, missing: float) -> Floats:
+    return np.asarray(uniform_filter(np.where(np.isfinite(image), image, missing), LEVEL_WIDTH))
+
+
+def _dark_level(levels: Levels) -> float | None:
+    """Return the background of a dark field, or None if the image is none."""
+    means = _local_means(levels.image, levels.high)
+    # The darkest means lie some 2.3 of their deviations under the level, and others as far above.
+    reach = 2 * 2.3 * levels.noise / np.sqrt(LEVEL_WIDTH**means.ndim)
+    dark = means[means <= levels.floor + reach]
+    has_objects = levels.high > levels.floor + 2 * reach + BRIGHT_NOISE * levels.noise
+    return float(np.median(dark)) if has_objects and len(dark) > DARK_FIELD * means.size else None
+
+
+def _goes_on(X: Convolution, levels: Levels, is_smooth: bool) -> bool:
+    """Say whether the scene seems to go on past some dark edge."""
+    if X._geometry.edges != "dark" or X.kernel.sum() <= np.abs(X.kernel).sum() / 2:
+        return False
+    span, least = levels.high - levels.floor, BRIGHT_NOISE * levels.noise
+    for strip, kept in _strips(X, levels.image - levels.floor):
+        is_known = np.isfinite(strip).all(axis=0)
+        strip = uniform_filter(np.where(is_known, strip, 0), (1, *[len(strip)] * (strip.ndim - 1)))
+        # A level scene that ends at the edge fades to ``kept`` there.
+        low, unfaded = strip.min(axis=0), (1 + kept) / 2 * strip.max(axis=0)
+        is_level = low > np.maximum(unfaded, max(BRIGHT_SHARE * span, least))
+        if np.mean(is_level & is_known) > BRIGHT_LENGTH:
+            return True
+        # A point at the edge does not fade either. But a smooth scene has none.
+        is_crossed = strip[0] > np.maximum(unfaded, max(CROSSING_SHARE * span, 2 * least))
+        if is_smooth and (is_crossed & is_known).any():
+            return True
+    return False
+
+
+def _strips(X: Convolution, image: Floats) -> Iterator[tuple[Floats, float]]:
+    """Yield the lines from each edge inwards, and what the first keeps of a level scene."""
     for axis, (origin, step) in enumerate(
         zip(X._geometry.origin, X._geometry.upsample, strict=True)
     ):
         profile = np.moveaxis(X.kernel, axis, 0).reshape(X.kernel.shape[axis], -1).sum(axis=1)
         lines = np.moveaxis(image, axis, 0)
         for way, own in ((1, origin), (-1, len(profile) - 1 - origin)):
-            # From the edge inwards, each pixel keeps this share of a level scene.
             kept = profile[::way].cumsum()[own + step // 2 :: step] / profile.sum()
             depth = 2 * np.count_nonzero(kept < 1 - LEAST_FADE) + 1
-            strip = lines[::way][:depth] - floor
-            if 1 < depth <= len(lines) // 2 and _is_level(strip, kept[0], least):
-                return True
-    return False
-
-
-def _is_level(strip: Floats, kept: float, least: float) -> bool:
-    """A point is not level, nor is a scene that ends: that fades to ``kept`` at the edge."""
-    is_known = np.isfinite(strip).all(axis=0)
-    strip = uniform_filter(np.where(is_known, strip, 0), (1, *[len(strip)] * (strip.ndim - 1)))
-    low, high = strip.min(axis=0), strip.max(axis=0)
-    is_level = (low > least) & (low > (1 + kept) / 2 * high)
-    return bool(np.mean(is_level & is_known) > BRIGHT_LENGTH)
+            if 1 < depth <= len(lines) // 2:
+                yield lines[::way][:depth], kept[0]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sklearn_jointscreen._api import counts, validation
-from sklearn_jointscreen._api.convolution import check_convolution, check_intercept
+from sklearn_jointscreen._api.convolution import check_convolution
 from sklearn_jointscreen._api.entry import Setup
 from sklearn_jointscreen._api.labels import in_order, labels_of, order_of
 from sklearn_jointscreen._api.penalty import PenaltyTerms, check_penalty
@@ -150,6 +150,5 @@ def check_dataset(
         row_weights = None if sample_weight is None else np.broadcast_to(sample_weight, rows.shape)
         y = counts.check_counts(rows, row_weights, "y").T.reshape(y.shape)
     background = check_background(background, given_X, given_y, y.shape)
-    check_convolution(given_X, y, sample_weight, background, arguments.fit_intercept)
-    check_intercept(given_X, arguments)
+    check_convolution(given_X, y, sample_weight, background, arguments)
     return Dataset(setup, X, y, sample_weight, background, penalty, precompute, is_unchecked)

@@ -1,5 +1,7 @@
 """A fit warns where the image or the kernel belies the convolution, and nowhere else."""
 
+import re
+
 import numpy as np
 import pytest
 from scenes import points, spot, texture
@@ -32,6 +34,44 @@ def test_a_cropped_photograph_needs_open_edges(seed):
         with pytest.warns(UserWarning, match=BRIGHT):
             fit(Convolution(kernel, y.shape), y, intercept)
     fit(Convolution(kernel, y.shape, edges="open"), y)
+
+
+def smooth_fit(X, y, **options):
+    model = JointScreeningLasso(smoothness=2, l1_ratio=0, criterion="reml", fit_intercept=False)
+    return model.set_params(**options).fit(X, y)
+
+
+def filament(seed, length):
+    """Return a kernel, a noisy image of a line from the middle outwards, and its scene."""
+    rng, kernel = np.random.default_rng(seed), spot(1.5)
+    places, angle = np.mgrid[:64, :64] - 32.0, rng.uniform(0, 2 * np.pi)
+    turn = [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
+    along, across = np.tensordot(turn, places, 1)
+    scene = 100 * np.exp(-(across**2 + (along - along.clip(0, length)) ** 2) / 2)
+    y, margin = signal.convolve(scene, kernel, "valid"), len(kernel) // 2
+    return kernel, y + rng.normal(0, 0.5, y.shape), scene[margin:-margin, margin:-margin]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_one_filament_that_leaves_the_frame_needs_open_edges(seed):
+    kernel, y, scene = filament(seed, 100)
+    dark, opened = (Convolution(kernel, y.shape, edges=edges) for edges in ("dark", "open"))
+    with pytest.warns(UserWarning, match=BRIGHT):
+        ringing = dark.image(smooth_fit(dark, y).coef_)
+    sharp = opened.image(smooth_fit(opened, y).coef_)
+    assert np.linalg.norm(ringing - scene) > 1.5 * np.linalg.norm(sharp - scene)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_intercept_spoils_a_smooth_dark_field_and_the_advice_is_right(seed):
+    kernel, y, scene = filament(seed, 15)
+    X = Convolution(kernel, y.shape)
+    with pytest.warns(UserWarning, match="the intercept sinks") as caught:
+        lifted = smooth_fit(X, y + 10, fit_intercept=True)
+    level = float(re.search(r"about (\S+):", str(caught[0].message))[1])
+    assert level == pytest.approx(10, abs=0.1)
+    error = np.linalg.norm(X.image(smooth_fit(X, y + 10 - level).coef_) - scene)
+    assert np.linalg.norm(X.image(lifted.coef_) + lifted.intercept_ - 10 - scene) > 1.3 * error
 
 
 def test_every_entry_point_warns():

@@ -18,7 +18,7 @@ from sklearn_jointscreen._continuous.peaks.covariance import Uncertainty
 from sklearn_jointscreen._continuous.peaks.pooling import repeats_of_misfit, squares_under
 from sklearn_jointscreen._continuous.peaks.search import PeakSearch
 from sklearn_jointscreen._continuous.peaks.shapes import BuiltInShape, Parameters
-from sklearn_jointscreen._continuous.peaks.tails import Evidence, errors_of_tails
+from sklearn_jointscreen._continuous.peaks.tails import Feet, errors_of_tails
 from sklearn_jointscreen._continuous.tuning import DIFFERENCE
 from sklearn_jointscreen._types import Floats
 
@@ -97,8 +97,8 @@ def _errors_of_tails(search: PeakSearch) -> Floats | float:
         search.stage.samples.weights / search.unit_variance / gain,
         own_atoms(search),
     )
-    evidence = Evidence(search.reading.trace.x, search.residual, precisions, atoms)
-    return errors_of_tails(atoms["fraction"], search.terms.baseline, [evidence])
+    feet = Feet(search.reading.trace.x, search.residual, precisions, atoms)
+    return errors_of_tails(atoms["fraction"], search.terms.baseline, [feet])
 
 
 def _uncertainty(slopes: Floats, shared: Floats, factor: Any) -> Uncertainty:

@@ -19,7 +19,7 @@ from sklearn_jointscreen._types import Floats
 PLACES = np.linspace(-15, 15, 301)  # in half widths
 
 
-class Evidence(NamedTuple):
+class Feet(NamedTuple):
     """What the fit of one spectrum has left round its pseudo-Voigts."""
 
     x: Floats
@@ -28,12 +28,10 @@ class Evidence(NamedTuple):
     atoms: Parameters  # "coef" and the family's own parameters
 
 
-def errors_of_tails(
-    fractions: Floats, baseline: Baseline, evidence: Iterable[Evidence]
-) -> Floats | float:
+def errors_of_tails(fractions: Floats, baseline: Baseline, feet: Iterable[Feet]) -> Floats | float:
     """Return a share of each area. The fifth counts as two standard errors."""
     is_curved = isinstance(baseline, Bent | Spline)
-    return _mixed(fractions) / 10 if is_curved or _tails_look_short(evidence) else 0.0
+    return _mixed(fractions) / 10 if is_curved or _tails_look_short(feet) else 0.0
 
 
 def _mixed(fractions: Floats) -> Floats:
@@ -41,10 +39,10 @@ def _mixed(fractions: Floats) -> Floats:
     return 4 * fractions * (1 - fractions)
 
 
-def _tails_look_short(evidence: Iterable[Evidence]) -> bool:
+def _tails_look_short(feet: Iterable[Feet]) -> bool:
     """Test the residuals for the difference of the two shapes, at 2.5 standard errors."""
     score = variance = 0.0
-    for x, residual, precisions, atoms in evidence:
+    for x, residual, precisions, atoms in feet:
         expected, sizes = np.zeros(len(x)), _mixed(atoms["fraction"]) * atoms["coef"]
         for center, width, size in zip(atoms["center"], atoms["width"], sizes, strict=True):
             near = slice(*np.searchsorted(x, center + width * PLACES[[0, -1]]))

@@ -14,7 +14,7 @@ from sklearn_jointscreen._continuous.peaks.named.model import Tangent, products
 from sklearn_jointscreen._continuous.peaks.named.steps import diagonals, equilibrated
 from sklearn_jointscreen._continuous.peaks.shapes import Parameters
 from sklearn_jointscreen._continuous.peaks.table import SCALED, STRETCHES
-from sklearn_jointscreen._continuous.peaks.tails import Evidence, errors_of_tails
+from sklearn_jointscreen._continuous.peaks.tails import Feet, errors_of_tails
 from sklearn_jointscreen._continuous.ranges import Range
 from sklearn_jointscreen._types import Floats, Indices, Mask
 
@@ -114,15 +114,15 @@ def _errors_of_tails(left: Left, atoms: Parameters) -> Floats:
     own = {key: values[:, peaks] for key, values in atoms.items()}
     own["coef"] = own["coef"] / joint.layout.unit
 
-    def evidence() -> Iterator[Evidence]:
+    def feet() -> Iterator[Feet]:
         for k in range(0, len(shares), max(1, left.residual.size // POOLED_SAMPLES)):
             row = slice(k, k + 1)
             variance = left.variances[k] * at_extents(left.gains, left.extents(row)[0, peaks]).max()
             its_atoms = {key: values[k] for key, values in own.items()}
             precisions = left.weights_of(row)[0] / variance
-            yield Evidence(joint.ground.x, left.residual[k], precisions, its_atoms)
+            yield Feet(joint.ground.x, left.residual[k], precisions, its_atoms)
 
-    shares[:, peaks] = errors_of_tails(own["fraction"], joint.ground.baseline, evidence())
+    shares[:, peaks] = errors_of_tails(own["fraction"], joint.ground.baseline, feet())
     return shares
 
 
