@@ -14,6 +14,7 @@ ctypedef struct LineRanges:
     double center[2]
     double gauss[2]    # a standard deviation; 0 for a Lorentzian
     double lorentz[2]  # a half width; 0 for a Gaussian
+    double side        # the least half width of either side, if the sides may differ; else 0
 
 ctypedef struct Accuracy:
     double error    # an atom's error at any sample, over its envelope there
@@ -35,6 +36,10 @@ ctypedef struct Walk:  # down the tree, for some peaks
     bint near_samples  # every centre has a sample close by, so absolute errors are relative too
     int first, stop    # the samples to cover
     double squares     # bounds the squared norm of what proxies and omissions change in an atom
+
+
+cdef inline double least_half_width(const LineRanges* line_ranges) noexcept nogil:
+    return line_ranges.side if line_ranges.side > 0 else line_ranges.lorentz[0]
 
 
 @final
@@ -179,8 +184,10 @@ cdef class Panels:
                                                      - self.weight_sums[first])
         # A Voigt profile is as smooth as a Lorentzian wherever its Gaussian has died out.
         cdef double smooth = walk.accuracy.lorentz * sqrt(
-            line_ranges.lorentz[0] ** 2 + max(0, distance - EXACTLY.cut * line_ranges.gauss[1]) ** 2)
-        if line_ranges.lorentz[1] == 0:
+            least_half_width(line_ranges) ** 2
+            + max(0, distance - EXACTLY.cut * line_ranges.gauss[1]) ** 2)
+        # A split line has a kink at its centre. Beside that, each side is half of a symmetric line.
+        if line_ranges.lorentz[1] == 0 or line_ranges.side > 0 and distance == 0:
             smooth = 0
         if walk.near_samples:
             smooth = max(smooth, walk.accuracy.gauss * line_ranges.gauss[0])

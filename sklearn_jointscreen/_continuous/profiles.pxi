@@ -125,7 +125,7 @@ cdef class LineProfile(Profile):
     """A function of x alone, which a scan evaluates on samples and proxies alike."""
 
     cdef bint scans_every_sample  # the bounds on windows and proxies do not hold for its shape
-    cdef bint is_mixture          # it is linear in its third coordinate
+    cdef bint is_mixture          # it is a `PseudoVoigtProfile`
     cdef bint is_gaussian         # it is one plain Gaussian
 
     cdef int values(self, const double* point, const double* x, int count,
@@ -243,6 +243,7 @@ cdef class VoigtProfile(PeakProfile):
     """A Voigt line. Its third coordinate is gamma, the half width of its Lorentzian."""
 
     cdef bint line_ranges(self, const Box* box, LineRanges* out) noexcept nogil:
+        memset(out, 0, sizeof(LineRanges))
         out.center[0], out.center[1] = box.low[0], box.high[0]
         out.gauss[0], out.gauss[1] = exp(box.low[1]), exp(box.high[1])
         # Even at a gamma of zero, the derivative by gamma has the tails of a Lorentzian.

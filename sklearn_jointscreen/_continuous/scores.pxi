@@ -109,7 +109,7 @@ cdef class LineScores(Scores):
         cdef bint trimmed = (walk.line_ranges.lorentz[1] == 0 < walk.line_ranges.gauss[1]
                              and walk.near_samples
                              and grid.accuracy != &EXACTLY)
-        cdef bint is_mixed = (<LineProfile>self.profile).is_mixture and grid.shape.length[2] > 3
+        cdef bint is_mixed = (<LineProfile>self.profile).is_mixture
         if trimmed and (<LineProfile>self.profile).is_gaussian:
             return self.fill_gaussians(grid, x, count, weight, omitted)
         for b in range(grid.shape.length[1] if trimmed else 0):
@@ -127,7 +127,7 @@ cdef class LineScores(Scores):
                     firsts[b] += 4
                 first, stop = firsts[b], stops[b]
             if is_mixed:
-                self.mix_sums(grid, place, point, x, count, sums)
+                self.mix_sums(place, point, x, count, sums)
             else:
                 (<LineProfile>self.profile).values(point, x + first, stop - first, grid.accuracy,
                                                    walk.near_samples, atom)
@@ -183,30 +183,33 @@ cdef class LineScores(Scores):
                   omitted + self.cut_tails(grid.accuracy, whole, weight) + 3 * error * sqrt(whole))
         return 0
 
-    cdef int mix_sums(self, const Grid* grid, const int* place, const double* point,
-                      const double* x, int count, double* sums) except -1 nogil:
-        """Write the sums of a line that is linear in its third coordinate.
+    cdef int mix_sums(self, const int* place, const double* point, const double* x, int count,
+                      double* sums) except -1 nogil:
+        """Write the sums of a pseudo-Voigt, whose third coordinate mixes two lines.
 
-        Its products are then linear in that, and its square is quadratic. So at the first node of
-        that axis, the lines at both its ends and their sum serve for all the others.
+        Its products are linear in that, and its square is quadratic. So at the first node of that
+        axis, the sums of the two lines and of their product serve for all the others.
         """
         cdef int n_sums = 2 + self.panels.n_basis, k
-        cdef const double* nodes = grid.nodes[2]
-        cdef double low = nodes[0], high = nodes[grid.shape.length[2] - 1]
-        cdef double end[MAX_DIMS]
-        cdef double* lines = self.scratch.doubles(2 * <Py_ssize_t>count + 3 * MAX_LENGTH * n_sums)
-        cdef double* known = lines + 2 * <Py_ssize_t>count + 3 * n_sums * place[3]
+        cdef double* gaussian = self.scratch.doubles(
+            2 * <Py_ssize_t>count + MAX_LENGTH * (2 * n_sums + 1))
+        cdef double* lorentzian = gaussian + count
+        cdef double* known = lorentzian + count + (2 * n_sums + 1) * place[3]
+        cdef const double* rows = x + count
+        cdef Span core
         if place[2] == 0:
-            memcpy(end, point, sizeof(end))
-            for k in range(2):
-                end[2] = high if k else low
-                (<LineProfile>self.profile).values(end, x, count, &EXACTLY, True, lines + k * count)
-                atom_sums(lines + k * count, x + count, n_sums, count, count, known + k * n_sums)
-            axpy(lines + count, 1, lines, count)
-            atom_sums(lines, x + count, 2, count, count, known + 2 * n_sums)
-        cdef double t = (point[2] - low) / (high - low) if high != low else 0
-        cdef double twice_crossed = known[2 * n_sums] - known[0] - known[n_sums]
-        sums[0] = (1 - t) ** 2 * known[0] + t * (1 - t) * twice_crossed + t * t * known[n_sums]
+            core = (<PseudoVoigtProfile>self.profile).parts(point, x, count, self.far, gaussian,
+                                                            lorentzian)
+            atom_sums(lorentzian, rows, n_sums, count, count, known + n_sums)
+            gaussian, lorentzian = gaussian + core.start, lorentzian + core.start
+            rows += core.start
+            atom_sums(gaussian, rows, n_sums, count, core.count, known)
+            for k in range(core.count):
+                gaussian[k] *= rows[k]
+            known[2 * n_sums] = dot(gaussian, lorentzian, core.count)
+        cdef double t = point[2]
+        sums[0] = ((1 - t) ** 2 * known[0] + 2 * t * (1 - t) * known[2 * n_sums]
+                   + t * t * known[n_sums])
         for k in range(1, n_sums):
             sums[k] = (1 - t) * known[k] + t * known[n_sums + k]
         return 0
@@ -225,7 +228,7 @@ cdef class LineScores(Scores):
             self.spans.add(0, self.panels.n)
             return 0
         far = self.far = self.panels.furthest(line_ranges.center[0], line_ranges.center[1])
-        walk.near_samples = far <= 2 * (line_ranges.gauss[0] + line_ranges.lorentz[0])
+        walk.near_samples = far <= 2 * (line_ranges.gauss[0] + least_half_width(line_ranges))
         if line_ranges.lorentz[1] == 0:
             radius = min(hypot(far, grid.accuracy.cut * line_ranges.gauss[1]),
                          GAUSSIAN_ENDS * line_ranges.gauss[1])

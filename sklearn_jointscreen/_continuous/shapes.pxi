@@ -15,9 +15,10 @@ cdef class PseudoVoigtProfile(PeakProfile):
 
     cdef bint line_ranges(self, const Box* box, LineRanges* out) noexcept nogil:
         """Near its centre it is only as smooth as its Lorentzian, so it has no least Gaussian."""
-        cdef double wider = 1 + max(fabs(self.asymmetry(box.low)), fabs(self.asymmetry(box.high)))
+        cdef double skew = max(fabs(self.asymmetry(box.low)), fabs(self.asymmetry(box.high)))
         out.center[0], out.center[1] = box.low[0], box.high[0]
-        out.lorentz[0], out.lorentz[1] = exp(box.low[1]), wider * exp(box.high[1])
+        out.lorentz[0], out.lorentz[1] = exp(box.low[1]), (1 + skew) * exp(box.high[1])
+        out.side = (1 - skew) * out.lorentz[0] if skew else 0
         out.gauss[0], out.gauss[1] = 0, out.lorentz[1] / HALF_WIDTH
         return True
 
@@ -32,6 +33,25 @@ cdef class PseudoVoigtProfile(PeakProfile):
                     const Accuracy* accuracy, bint near_samples, double* out) except -1 nogil:
         pseudo_voigt_values(x, count, point[0], exp(point[1]), point[2], self.asymmetry(point), out)
         return 0
+
+    cdef Span parts(self, const double* point, const double* x, int count, double far,
+                    double* gaussian, double* lorentzian) noexcept nogil:
+        """Write the two lines of the mixture, on a multiple of four points that are in order.
+
+        The Gaussian is written only on the span that is returned. Beyond it, that line is under
+        1e-16 of its value at the nearest sample, which is at most ``far`` from the centre.
+        """
+        cdef double width = exp(point[1]), asymmetry = self.asymmetry(point)
+        cdef double left = width * (1 - asymmetry), right = width * (1 + asymmetry)
+        cdef double reach = sqrt((far / min(left, right)) ** 2 + (EXACTLY.cut / HALF_WIDTH) ** 2)
+        cdef int middle = count_below(x, count, point[0])
+        cdef int first = count_below(x, middle, point[0] - reach * left) // 4 * 4
+        cdef int stop = (count_below(x, count, point[0] + reach * right) + 3) // 4 * 4
+        lorentzian_values(x, middle, point[0], left, lorentzian)
+        lorentzian_values(x + middle, count - middle, point[0], right, lorentzian + middle)
+        gaussian_values(x + first, middle - first, point[0], left / HALF_WIDTH, gaussian + first)
+        gaussian_values(x + middle, stop - middle, point[0], right / HALF_WIDTH, gaussian + middle)
+        return Span(first, stop - first)
 
     cdef int evaluate(self, const double* point, Span span, bint derivatives, double* out,
                       Py_ssize_t stride) except -1 nogil:
@@ -52,9 +72,6 @@ cdef class PseudoVoigtProfile(PeakProfile):
 @final
 cdef class SplitProfile(PseudoVoigtProfile):
     """A line whose sides have the half widths width (1 - asymmetry) and width (1 + asymmetry)."""
-
-    def __cinit__(self):
-        self.scans_every_sample = True
 
 
 ctypedef struct Tailing:  # an exponentially modified Gaussian, in units of its standard deviation

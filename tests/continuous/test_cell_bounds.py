@@ -18,7 +18,9 @@ from sklearn_jointscreen.families import (
     Gaussian,
     Gaussian2D,
     Lorentzian,
+    PseudoVoigt,
     Sinusoid,
+    SplitPseudoVoigt,
     Voigt,
 )
 
@@ -29,6 +31,10 @@ FAMILIES = {
     "one width": Gaussian((-1, 11), 0.1),
     "lorentzian": Lorentzian((0, 10), (0.08, 6)),
     "voigt": Voigt((0, 10), (0.4, 1), (0.05, 0.8)),
+    "pseudo-Voigt": PseudoVoigt((0, 10), (0.15, 3), (0, 1)),
+    "split": SplitPseudoVoigt((0, 10), (0.4, 1.5), (0, 1), (-0.8, 0.8)),
+    "split Gaussian": SplitPseudoVoigt((0, 10), (0.15, 1), 0.0, (-0.8, 0.8)),
+    "split Lorentzian": SplitPseudoVoigt((0, 10), (0.15, 1), 1.0, (-0.8, 0.8)),
     "decay": Exponential((0.02, 20)),
     "growth": Exponential((-2, -0.05)),
     "sinusoid": Sinusoid((0.02, 8)),
