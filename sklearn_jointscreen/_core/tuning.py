@@ -192,8 +192,8 @@ ATOMS_A_SLOT = 64
 LEAST_POOL = 32
 # On atoms in memory no pool is larger than this, since every sweep reads it.
 MOST_POOL = 1024
-# A pool of the root of this times the atoms has a Gram matrix that costs about two passes.
-GRAM_POOL = 48
+# A pool of the root of this times the atoms has a Gram matrix that costs about one pass.
+GRAM_POOL = 8
 # A step along a path lets in few atoms, so it has a smaller pool for this many rounds.
 PATH_ROUNDS = 3
 # That pool is smaller by this factor.

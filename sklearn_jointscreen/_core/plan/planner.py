@@ -287,7 +287,7 @@ def pool_size(plan: Plan, route: Route) -> int:
     if plan.orthogonal:
         return n_atoms
     if route.working_set.part == "gram":
-        # The pool's own Gram matrix should cost about two passes, unless passes are cheaper.
+        # The pool's own Gram matrix should cost about one pass, unless passes are cheaper.
         square = n_atoms <= n_samples < tuning.TALL * n_atoms
         return max(tuning.LEAST_POOL, 0 if square else round(sqrt(tuning.GRAM_POOL * n_atoms)))
     usual = min(tuning.MOST_POOL, n_atoms // tuning.ATOMS_A_SLOT // 8 * 8)
