@@ -453,7 +453,7 @@ default=None
         if setup.method.is_poisson:
             columns = counts.check_atoms(columns, "dictionary")
         atoms = measure(columns, np.zeros(columns.shape[0]), None, "dictionary").atoms
-        penalty = check_penalty(setup, layout.atom_labels, columns.shape[1:])
+        penalty = check_penalty(setup, layout.atom_labels, columns.shape[1])
         if isinstance(fitter := setup.options.fitter, FixedVectors) and not layout.known.all():
             fitter = FixedVectors(layout.narrowed(fitter.vectors), cover=fitter.cover)
             setup = setup._replace(options=replace(setup.options, fitter=fitter))

@@ -138,7 +138,7 @@ def check_dataset(
         X = counts.check_atoms(X, "X")
     if isinstance(source, External):  # it need not bear threads, and Dask has its own
         setup = setup._replace(options=replace(setup.options, n_jobs=1))
-    penalty = check_penalty(setup, labels, sides or X.shape[1:])
+    penalty = check_penalty(setup, labels, X.shape[1], sides)
     # Very many targets may cost less to solve than to check, if nothing else has to read them.
     are_many = type(y) is np.ndarray and y.ndim == 2 and y.shape[1] > 1 and sample_weight is None
     is_unchecked = are_many and arguments.alphas is None

@@ -1,6 +1,5 @@
 """Checks of the arguments that have a value for each atom, by position or by label."""
 
-from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,9 +39,11 @@ class PenaltyTerms(NamedTuple):
         return make_plan(dictionary, setup.options, **work_ahead)
 
 
-def check_penalty(setup: Setup, labels: Labels, sides: tuple[int, ...]) -> PenaltyTerms:
-    """``sides`` are those of the grid of atoms."""
-    arguments, method, n_atoms = setup.arguments, setup.method, prod(sides)
+def check_penalty(
+    setup: Setup, labels: Labels, n_atoms: int, grid: tuple[int, ...] | None = None
+) -> PenaltyTerms:
+    """``grid`` has the sides of the images that X takes, if it is an operator that says so."""
+    arguments, method = setup.arguments, setup.method
 
     def aligned(name: str, default: float) -> Any:
         values = getattr(arguments, name)
@@ -56,7 +57,7 @@ def check_penalty(setup: Setup, labels: Labels, sides: tuple[int, ...]) -> Penal
         constraints.roomiest(setup.selection.max_nonzero)  # this refuses a limit that is too low
     smoothing = groups = None
     if isinstance(method, Smoothed):
-        roughness = check_smoothness(arguments.smoothness, sides, labels, weights)
+        roughness = check_smoothness(arguments.smoothness, n_atoms, grid, labels, weights)
         smoothing = Smoothing(roughness, weights, signed, constraints)
     elif isinstance(method, Grouped):
         numbers, names = check_groups(1 if method.is_joint else arguments.groups, n_atoms, labels)

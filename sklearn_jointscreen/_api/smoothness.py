@@ -1,5 +1,7 @@
 """Checks of ``smoothness``."""
 
+from itertools import pairwise
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -23,13 +25,18 @@ DRAGGING_ROOT = 0.2
 
 
 def check_smoothness(
-    smoothness: Any, sides: tuple[int, ...], labels: Labels, weights: Floats | None
+    smoothness: Any,
+    n_atoms: int,
+    grid: tuple[int, ...] | None,
+    labels: Labels,
+    weights: Floats | None,
 ) -> Roughness:
-    """``sides`` are those of the grid of atoms, and ``weights`` are their penalty weights."""
+    """``grid`` has the sides that X gives its atoms, and ``weights`` are their penalty weights."""
     if isinstance(smoothness, int):
-        roughness: Roughness = _differences(sides, smoothness)
+        roughness: Roughness = _differences(grid or (n_atoms,), smoothness)
     else:
-        roughness = Roughness(_matrix(smoothness, int(np.prod(sides)), labels))
+        L = _matrix(smoothness, n_atoms, labels)
+        roughness = _as_differences(L, grid) or Roughness(L)
     if weights is not None:
         # An excluded atom is zero, and its neighbours still feel that.
         roots = np.sqrt(np.where(np.isinf(weights), 1, weights))
@@ -51,7 +58,7 @@ def _warn_of_dragging(L: Any, roots: Floats) -> None:
             "its neighbours. smoothness then takes that coefficient for zero, and drags its "
             "neighbours there. To add a free column, pass smoothness as a matrix that is zero in "
             "that column. For the last of p columns and order 2, that is "
-            "np.pad(np.diff(np.eye(p - 1), 2, axis=0), [(0, 0), (0, 1)])."
+            "operators.differences(p - 1, n_free=1)."
         )
 
 
@@ -64,6 +71,25 @@ def _differences(sides: tuple[int, ...], order: int) -> Differences:
             f"{max(sides)} feature(s)."
         )
     return differences_on(sides, order)
+
+
+def _as_differences(L: Any, grid: tuple[int, ...] | None) -> Differences | None:
+    """Recognise the differences along several axes, which a matrix X can only ask for by an L.
+
+    Their null space and their inverse have closed forms, which spare a fit most of its time.
+    """
+    n_rows, n_atoms = L.shape
+    order = int(L.indptr[1]) - 1
+    if not 1 <= order <= HIGHEST_ORDER or (np.diff(L.indptr) != order + 1).any():
+        return None
+    # A row of an axis links atoms that lie the stride of that axis apart.
+    strides = np.unique(L.indices[1 :: order + 1] - L.indices[:: order + 1])[::-1].tolist()
+    ends = [n_atoms, *strides]
+    sides = tuple(outer // inner for outer, inner in pairwise(ends))
+    if len(sides) < 2 or prod(sides) != n_atoms or min(sides) <= order or grid not in (None, sides):
+        return None
+    found = differences_on(sides, order)
+    return found if found.matrix.shape[0] == n_rows and (found.matrix != L).nnz == 0 else None
 
 
 def _matrix(L: Any, n_atoms: int, labels: Labels) -> Any:

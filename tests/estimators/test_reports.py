@@ -19,6 +19,7 @@ from sklearn_jointscreen import (
     JointScreeningLassoCV,
     JointScreeningMultiTaskLasso,
     joint_lasso_path,
+    operators,
 )
 from sklearn_jointscreen._core.plan.route import forcing
 
@@ -91,7 +92,9 @@ def test_a_weight_of_zero_under_smoothness_warns_and_its_advice_frees_the_column
     with pytest.warns(UserWarning, match="atom 10 is zero.*To add a free column") as caught:
         JointScreeningLasso(1e4, smoothness=1, l1_ratio=0, penalty_weights={10: 0}).fit(A, y)
     assert caught[0].filename == __file__
-    L = eval(str(caught[0].message).split("that is ")[-1].rstrip("."), {"np": np, "p": 11})
+    L = eval(
+        str(caught[0].message).split("that is ")[-1].rstrip("."), {"operators": operators, "p": 11}
+    )
     assert_allclose(JointScreeningLasso(1e4, smoothness=L, l1_ratio=0).fit(A, y).coef_[-2:], [1, 5])
     weights = np.linspace(1, 3, 11)  # these are near enough to give no warning
     model = JointScreeningLasso(0.1, fit_intercept=False, penalty_weights=weights, **SMOOTH)

@@ -14,9 +14,11 @@ from sklearn_jointscreen._core.plan.task import Task
 class Smoothness(Protocol):
     """What the planner asks about the penalty on roughness."""
 
-    def can_copy_rows(self) -> bool: ...
+    def can_copy_rows(self) -> bool:
+        """Say whether L is small enough to be a dense array."""
 
-    def is_structured(self) -> bool: ...
+    def is_structured(self) -> bool:
+        """Say whether a band and a few directions of X hold the whole Hessian."""
 
 
 def choose_for_smoothing(

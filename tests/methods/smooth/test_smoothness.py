@@ -59,6 +59,34 @@ def test_differences_run_along_each_axis_and_their_gap_is_true(order, shape, tol
     assert used
 
 
+@each_route
+@pytest.mark.parametrize(("shape", "order"), [((14, 11), 2), ((5, 6, 5), 1), ((4, 40), 3)])
+@pytest.mark.parametrize("change", ["none", "an entry", "a row less", "a free column"])
+def test_only_the_very_differences_of_a_grid_get_their_closed_forms(route, shape, order, change):
+    rng, L = np.random.default_rng(order), differences(shape, order)
+    L[-1, -1] *= 3 if change == "an entry" else 1
+    L = L[:-1] if change == "a row less" else L
+    L = np.pad(L, [(0, 0), (0, int(change == "a free column"))])
+    A = rng.random((200, L.shape[1]))
+    y = A @ rng.random(L.shape[1]) + rng.standard_normal(200)
+    with forcing(smoothing=route), parts_used() as used:
+        model = smooth(0.05, smoothness=L, tol=1e-10).fit(A, y)
+    if route == "projected_newton":  # with a closed form, the gap needs no solver of the core
+        assert (not used) == (change == "none")
+    best = stacked_nnls(A, y, L, 0.05 * len(y))
+    excess = objective(A, y, L, 0.05, model.coef_) - objective(A, y, L, 0.05, best)
+    assert excess - 1e-13 * np.mean(y**2) <= model.dual_gap_ <= 1e-10 * np.mean(y**2)
+
+
+@pytest.mark.parametrize("scene", [(9, 12), (12, 9), (108,)])
+def test_the_differences_of_another_grid_than_that_of_the_image_are_kept(scene):
+    rng, L = np.random.default_rng(0), differences((9, 12), 2)
+    blur, y = Convolution(rng.random([3] * len(scene)), scene, origin=1), rng.random(108)
+    with forcing(smoothing="projected_newton"):
+        model = smooth(smoothness=L, tol=1e-10).fit(blur, y)
+    assert_allclose(model.coef_, stacked_nnls(blur @ np.eye(108), y, L, 1.08), atol=1e-4)
+
+
 def test_a_pylops_operator_gives_its_own_grid():
     blur = pylops.Smoothing2D((3, 3), (9, 12))
     y = np.random.default_rng(0).random(108)
