@@ -49,18 +49,18 @@ def certify(
 
 
 def certify_each(penalty: GroupPenalty, rows: Floats, signals: Floats, w: Floats) -> Certificate:
-    """Do the same for separate signals, on dense atoms that all have a penalty and are rows."""
+    """Do the same for separate signals with nonnegative codes, on dense rows with a penalty."""
 
     def dots(a: Floats, b: Floats) -> Floats:
         return np.asarray(np.einsum("sj,sj->s", a, b))[:, np.newaxis]
 
     residuals, norms = signals - w @ rows, np.linalg.norm(rows, axis=1)
     products, squares = residuals @ rows.T, dots(residuals, residuals)
-    scores = (np.abs(products) if penalty.signed else products.clip(0)) + LEAST_SCORE * (norms > 0)
-    scale, sizes = penalty.dual_scale(scores)[:, np.newaxis], np.abs(w)
+    scores = products.clip(0) + LEAST_SCORE * (norms > 0)
+    scale = penalty.dual_scale(scores)[:, np.newaxis]
     strengths = np.where(np.isinf(penalty.strengths), 0, penalty.strengths)
-    value = np.sqrt(penalty.groups.reduce(w * w)) @ strengths + penalty.l1 * sizes.sum(axis=1)
-    value, errors = value[:, np.newaxis], EPSILON * (sizes @ norms)[:, np.newaxis]
+    value = np.sqrt(penalty.groups.reduce(w * w)) @ strengths + penalty.l1 * w.sum(axis=1)
+    value, errors = value[:, np.newaxis], EPSILON * (w @ norms)[:, np.newaxis]
     gap = np.maximum((1 - scale) ** 2 * squares / 2 + value - scale * dots(w, products), 0)
     objective = squares / 2 + value
     rounding = errors * (np.sqrt(squares) + errors) + 4 * EPSILON * value

@@ -77,7 +77,7 @@ class ExactModes:
         if isinstance(observed, ObservedCounts):  # as least squares, which is enough for a start
             y, weights = y - observed.background, observed.weights / (y + 1)
         if quadratic.sketched is not None:
-            return _of_sketch(
+            return _closed_form_of_sketch(
                 quadratic.sketched, y, weights, None if observed.is_poisson else n_samples
             )
         assert isinstance(quadratic, OnGram)
@@ -109,7 +109,7 @@ class ExactModes:
         self.modes = Modes(balance * shares / np.maximum(1 - shares, tuning.RANK_PIVOT))
 
 
-def _of_sketch(
+def _closed_form_of_sketch(
     sketched: Sketched, y: Floats, weights: Floats | None, n_samples: int | None
 ) -> ClosedForm:
     pencil = sketched.pencil(weights, np.arange(sketched.design.size))
