@@ -1,4 +1,8 @@
-"""The chosen numbers of continuous dictionaries."""
+"""The chosen numbers of continuous dictionaries.
+
+The error of a series is estimated here, and not proven. So the numbers that go into it bear on
+safety: those of the checks off the nodes, ``RESOLVED``, ``EVEN_SIZES`` and ``NORM_MARGIN``.
+"""
 
 # ---- The cells of a user's family ----
 

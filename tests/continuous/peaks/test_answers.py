@@ -9,7 +9,7 @@ from scipy.optimize import curve_fit
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_jointscreen import PeakFitter
-from sklearn_jointscreen._continuous.peaks import fitting, tuning
+from sklearn_jointscreen._continuous.peaks import correlation, fitting
 from sklearn_jointscreen.families import Family, Gaussian, Lorentzian, Multiplet, PseudoVoigt
 
 X = np.arange(400.0)
@@ -297,7 +297,9 @@ def test_the_errors_grow_where_the_noise_does():
 
 
 @pytest.mark.parametrize(("shape", "formula"), [("gaussian", gaussian), ("auto", lorentzian)])
-def test_remaining_snr_bounds_a_search_of_the_ranges(shape, formula):
+def test_remaining_snr_bounds_a_search_of_the_ranges(shape, formula, monkeypatch):
+    # The missed peak would make the noise seem correlated, and so higher than `noise_` for a peak.
+    monkeypatch.setattr(correlation, "_correlations", lambda values, _: values[:0])
     y = noisy(gaussian(X, 100, 4) + 0.035 * formula(X, 300, 4))
     fit = PeakFitter(shape, min_snr=30, baseline=0, fwhm=(3, 12)).fit(X, y)
     assert_centres(fit, [100])
@@ -306,9 +308,8 @@ def test_remaining_snr_bounds_a_search_of_the_ranges(shape, formula):
     residual = y - fit.predict(X)
     atoms = (formula(X, centres, width) for width in widths)
     best = max((own @ residual / np.linalg.norm(own, axis=1)).max() for own in atoms)
-    # The bound allows for noise that is correlated, which a missed peak makes it seem to be.
-    best /= fit.noise_ * tuning.NOISE_MARGIN
-    assert best > 4 and best <= fit.remaining_snr_ < 2.5 * best
+    best /= fit.noise_
+    assert best > 6 and best <= fit.remaining_snr_ < 1.7 * best
 
 
 def test_min_snr_n_peaks_and_the_ranges_choose_the_peaks():
