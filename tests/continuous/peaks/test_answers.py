@@ -9,7 +9,7 @@ from scipy.optimize import curve_fit
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_jointscreen import PeakFitter
-from sklearn_jointscreen._continuous.peaks import correlation, fitting
+from sklearn_jointscreen._continuous.peaks import correlation, fitting, tuning
 from sklearn_jointscreen.families import Family, Gaussian, Lorentzian, Multiplet, PseudoVoigt
 
 X = np.arange(400.0)
