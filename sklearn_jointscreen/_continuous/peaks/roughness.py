@@ -62,7 +62,8 @@ def stiffened(
     if ramps:
         ends = np.unique([fine.low, *fine.knots, fine.high])
         places = np.linspace(ends[:-1], ends[1:], 6)[1:-1].ravel()  # four in each piece fix a cubic
-        rest += np.linalg.lstsq(fine.splines(places).toarray(), sum_of_ramps(ramps, places))[0]
+        columns = fine.splines(places).toarray()
+        rest += np.linalg.lstsq(columns, sum_of_ramps(ramps, places), rcond=None)[0]
     return Stiff(fine.low, fine.high, fine.knots, penalty, rest, coarse)
 
 
