@@ -158,7 +158,7 @@ def test_x_in_seconds_since_1970():
 @pytest.mark.parametrize("wrap", [lambda t: t[:, None], lambda t: pd.DataFrame({"time": t})])
 @pytest.mark.parametrize("start", [np.datetime64("2020-01-01", "s"), np.timedelta64(0, "s")])
 def test_times_are_the_same_in_any_unit(wrap, start):
-    times, y = start + np.arange(100), peaks(np.arange(100.0), 40, 4)
+    times, y = start + np.arange(100).astype("timedelta64[s]"), peaks(np.arange(100.0), 40, 4)
     model = ContinuousLasso(Gaussian(), n_components=1).fit(wrap(times), y)
     later = times + np.timedelta64(500_000_000, "ns")
     assert_allclose(model.predict(wrap(later)), peaks(np.arange(100) + 0.5, 40, 4), atol=1e-6)
