@@ -2,6 +2,7 @@ PYTHON ?= python3
 CLANG ?= clang
 CONDA ?= $(shell command -v micromamba || command -v mamba || command -v conda)
 NEWEST ?= build/newest
+OLDEST ?= build/oldest
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
@@ -70,12 +71,12 @@ test-aarch64: $(VENV)/.with-dev
 	PYTHON=$(BIN)/python tests/aarch64.sh
 
 # The lower bounds of pyproject.toml. They have wheels for Python 3.10 and 3.11.
-test-oldest: BIN = $(abspath build/oldest)/bin
+test-oldest: BIN = $(abspath $(OLDEST))/bin
 test-oldest:
-	$(PYTHON) -m venv build/oldest
+	$(PYTHON) -m venv $(OLDEST)
 	$(BIN)/pip install -q ".[test]" \
 		numpy==1.26.0 scipy==1.11.4 scikit-learn==1.6.0 joblib==1.4.0 threadpoolctl==3.5.0
-	cd build/oldest && $(PYTEST) $(TEST_PATHS)
+	cd $(OLDEST) && $(PYTEST) $(TEST_PATHS)
 
 # An old Python cannot install the newest scikit-learn and SciPy, so this takes the newest Python
 # from conda-forge. NEWEST_PYTHON may name one that is at hand.
