@@ -31,11 +31,11 @@ DARK_FIELD = 0.3
 
 
 class Levels(NamedTuple):
-    """The mean of the images, less any known background."""
+    """An image, with the levels of light against which its edges are judged."""
 
     image: Floats
-    floor: float  # the level that is no light of the scene
-    high: float  # that of its bright parts
+    floor: float  # what a dark scene would give: the most that an intercept can be, or else 0
+    high: float  # the level of its bright parts
     noise: float
 
 
@@ -51,11 +51,9 @@ def check_convolution(
         return
     has_intercept = arguments is not None and arguments.fit_intercept
     is_smooth = arguments is not None and _has_differences(arguments)
-    image = np.reshape(y, (len(y), -1)).mean(axis=1, dtype=np.float64)
-    image -= 0 if background is None else background.mean(axis=1)
-    if sample_weight is not None:
-        image[sample_weight == 0] = np.nan
-    levels = _levels(image.reshape(X.image_shape), has_intercept)
+    levels = None
+    if X._geometry.edges == "dark":  # no check of open edges reads the image
+        levels = _levels(_mean_image(X, y, sample_weight, background), has_intercept)
     if X._geometry.is_centred and _is_largest_in_a_corner(X):
         warn_user(
             "The kernel is largest in a corner, but its middle entry is taken for "
@@ -108,8 +106,19 @@ def _is_largest_in_a_corner(X: Convolution) -> bool:
     return bool(in_corners == sizes.max() and in_corners > 2 * sizes[X._geometry.origin])
 
 
+def _mean_image(
+    X: Convolution, y: Any, sample_weight: Floats | None, background: Floats | None
+) -> Floats:
+    """Average the frames, less any known background. A pixel that has no weight is NaN."""
+    image = np.reshape(y, (len(y), -1)).mean(axis=1, dtype=np.float64)
+    image -= 0 if background is None else background.mean(axis=1)
+    if sample_weight is not None:
+        image[sample_weight == 0] = np.nan
+    return np.asarray(image.reshape(X.image_shape))
+
+
 def _levels(image: Floats, has_intercept: bool) -> Levels | None:
-    """NaN is no evidence. Return None if too little is left."""
+    """Pixels that are NaN are left out. Return None if fewer than three remain."""
     known = image[np.isfinite(image)]
     bends = np.abs(np.diff(known, 2))
     if len(bends) == 0:
@@ -136,7 +145,7 @@ def _dark_level(levels: Levels) -> float | None:
 
 def _goes_on(X: Convolution, levels: Levels, is_smooth: bool) -> bool:
     """Say whether the scene seems to go on past some dark edge."""
-    if X._geometry.edges != "dark" or X.kernel.sum() <= np.abs(X.kernel).sum() / 2:
+    if X.kernel.sum() <= np.abs(X.kernel).sum() / 2:
         return False
     span, least = levels.high - levels.floor, BRIGHT_NOISE * levels.noise
     for strip, kept in _strips(X, levels.image - levels.floor):
@@ -155,7 +164,11 @@ def _goes_on(X: Convolution, levels: Levels, is_smooth: bool) -> bool:
 
 
 def _strips(X: Convolution, image: Floats) -> Iterator[tuple[Floats, float]]:
-    """Yield the lines from each edge inwards, and what the first keeps of a level scene."""
+    """Yield for each edge the lines of pixels from it inwards.
+
+    With each comes the share of a level scene's light that the outermost line gets, if that scene
+    ends at the edge.
+    """
     for axis, (origin, step) in enumerate(
         zip(X._geometry.origin, X._geometry.upsample, strict=True)
     ):
