@@ -47,15 +47,15 @@ def setting(seconds: float) -> str:
     )
 
 
-def measured(row: Row) -> Row:
-    """Leave out the figures to reach, which serve those who tune and not those who choose."""
+def without_targets(row: Row) -> Row:
+    """The printed tables show our own targets. The manual shows only what was measured."""
     return {name: value for name, value in row.items() if not name.endswith(("target", "at most"))}
 
 
 def rewrite(page: Path, results: dict[str, list[Row]], seconds: float) -> None:
     """Replace what stands between ``<!-- name -->`` and ``<!-- end -->`` in a page."""
     text = page.read_text()
-    blocks = {name: markdown(list(map(measured, rows))) for name, rows in results.items()}
+    blocks = {name: markdown(list(map(without_targets, rows))) for name, rows in results.items()}
     blocks["setting"] = setting(seconds)
     for name, block in blocks.items():
         before, start, rest = text.partition(f"<!-- {name} -->")

@@ -74,9 +74,10 @@ def _differences(sides: tuple[int, ...], order: int) -> Differences:
 
 
 def _as_differences(L: Any, grid: tuple[int, ...] | None) -> Differences | None:
-    """Recognise the differences along several axes, which a matrix X can only ask for by an L.
+    """Recognise an L that is exactly the differences of a grid with several axes.
 
-    Their null space and their inverse have closed forms, which spare a fit most of its time.
+    A matrix X has no grid of its own, so its user must pass such an L. Its null space and its
+    inverse have closed forms, which spare a fit most of its time.
     """
     n_rows, n_atoms = L.shape
     order = int(L.indptr[1]) - 1

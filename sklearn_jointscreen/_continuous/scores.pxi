@@ -194,6 +194,8 @@ cdef class LineScores(Scores):
         cdef double* gaussian = self.scratch.doubles(
             2 * <Py_ssize_t>count + MAX_LENGTH * (2 * n_sums + 1))
         cdef double* lorentzian = gaussian + count
+        # For each asymmetry it keeps the sums of the Gaussian, those of the Lorentzian, and then the
+        # weighted sum of their product.
         cdef double* known = lorentzian + count + (2 * n_sums + 1) * place[3]
         cdef const double* rows = x + count
         cdef Span core

@@ -49,7 +49,7 @@ def certify(
 
 
 def certify_each(penalty: GroupPenalty, rows: Floats, signals: Floats, w: Floats) -> Certificate:
-    """Do the same for separate signals with nonnegative codes, on dense rows with a penalty."""
+    """Certify many signals, each by itself. The atoms are ``rows``, all penalised, and w >= 0."""
 
     def dots(a: Floats, b: Floats) -> Floats:
         return np.asarray(np.einsum("sj,sj->s", a, b))[:, np.newaxis]

@@ -62,7 +62,7 @@ def test_differences_run_along_each_axis_and_their_gap_is_true(order, shape, tol
 @each_route
 @pytest.mark.parametrize(("shape", "order"), [((14, 11), 2), ((5, 6, 5), 1), ((4, 40), 3)])
 @pytest.mark.parametrize("change", ["none", "an entry", "a row less", "a free column"])
-def test_only_the_very_differences_of_a_grid_get_their_closed_forms(route, shape, order, change):
+def test_only_exact_differences_of_a_grid_get_their_closed_forms(route, shape, order, change):
     rng, L = np.random.default_rng(order), differences(shape, order)
     L[-1, -1] *= 3 if change == "an entry" else 1
     L = L[:-1] if change == "a row less" else L
