@@ -78,6 +78,32 @@ def band(rng):
     return Case(x, y + noise(rng, len(x)), truth)
 
 
+def roll_off(rng):
+    """A band and some lines, on a level that falls away at both ends as at the edge of a filter."""
+    x, height = axis(rng), 10 ** rng.uniform(2, 3)
+    centers = np.r_[rng.uniform(25, 32), np.array([50, 59, 68, 77]) + rng.uniform(-2, 2, 4)]
+    fwhms = np.r_[rng.uniform(7, 11), rng.uniform(0.7, 1.2, 4)]
+    y, truth = peaks(x, centers, fwhms, height * np.r_[1, rng.uniform(0.2, 1, 4)])
+    y -= height * rng.uniform(0.2, 0.6) * (np.exp(-x / 3) + np.exp((x - 100) / 5))
+    return Case(x, y + noise(rng, len(x)), truth)
+
+
+def quartet(rng):
+    """The valleys of a blend lie on one level, as if the baseline rose and fell at its sides."""
+    x, fwhm = axis(rng), rng.uniform(1.5, 3)
+    centers = rng.uniform(30, 50) + fwhm * rng.uniform(1.4, 1.6) * np.arange(4)
+    y, truth = peaks(x, centers, fwhm, 10 ** rng.uniform(2, 3) * rng.uniform(0.8, 1, 4))
+    return Case(x, y + 30 * np.exp(-x / 20) + noise(rng, len(x)), truth)
+
+
+def slow_wave(rng):
+    """A long run with faint lines, whose drift is no larger than its smooth noise."""
+    x, centers = np.arange(12_000.0), np.array([2000, 5500, 9000]) + rng.uniform(-900, 900, 3)
+    y, truth = peaks(x, centers, 8, rng.uniform(9, 12, 3))
+    drift = 40 * (x / len(x)) ** 3 + np.sin(x / rng.uniform(450, 600) + rng.uniform(0, 6))
+    return Case(x, y + drift + noise(rng, len(x), "smoothed"), truth)
+
+
 def threshold(rng, loss="squared_error"):
     x = axis(rng)
     y, truth = peaks(x, rng.uniform(25, 80), rng.uniform(0.4, 0.7), rng.uniform(200, 500))
@@ -300,7 +326,7 @@ KINDS = {
         *(uneven_noise, spike, clipped, giant, rounded, dips, windows, logarithmic, wide_range),
         *(two_places, rates, needles, on_a_slope, powder),
         *(scintillator, threshold_in_noise, interpolated, unlike_shapes, bent_wings, wide_feet),
-        *(fluorescence, line_at_threshold),
+        *(fluorescence, line_at_threshold, roll_off, quartet, slow_wave),
     )
 }
 

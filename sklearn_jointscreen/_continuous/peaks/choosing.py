@@ -6,7 +6,7 @@ import numpy as np
 
 from sklearn_jointscreen._continuous.peaks import tuning
 from sklearn_jointscreen._continuous.peaks.baselines import Baseline, Bent, Spline
-from sklearn_jointscreen._continuous.peaks.envelope import Envelope, at_local_scales, opening
+from sklearn_jointscreen._continuous.peaks.envelope import Envelope, lower_side
 from sklearn_jointscreen._continuous.peaks.knots import Means, local_means, stiffest_baseline
 from sklearn_jointscreen._continuous.peaks.ramps import sum_of_ramps
 from sklearn_jointscreen._continuous.peaks.reading import Reading
@@ -58,7 +58,8 @@ def baseline_under(
     if ramps:
         rises, is_curved = sum_of_ramps(ramps, trace.x), True
         curve, envelope = curve - rises, envelope._replace(values=envelope.values - rises)
-    means = local_means(trace.x, curve, noise.deviations**2, floors, envelope)
+    tallest = int(lines.marks.samples[reading.tops.argmax()]) if lines.marks.size else 0
+    means = local_means(trace.x, curve, noise.deviations**2, floors, envelope, tallest)
     least_degree = 0 if settings.baseline == "auto" and not is_curved else 3
     if fitted is None and (reading.shape_errors > noise.deviations).any():
         # The feet of strong lines hide much of the baseline. Only a fit can show it to be straight.
@@ -104,8 +105,8 @@ def _under_the_envelope(
     # Rounding must not move the middle of a bin into the next one, which may lie beyond a step.
     samples = np.minimum(np.searchsorted(x, bins.x), np.append(bins.starts[1:], len(x)) - 1)
     widths = np.maximum(lines.usual, lines.covering)[samples]
-    sizes = 2 * tuning.FAR_WIDER * widths / np.diff(bins.starts, append=len(x))
-    lifts = at_local_scales(opening, tails, sizes)
+    lengths = np.diff(bins.starts, append=len(x))
+    lifts = lower_side(tails, lines, samples, lengths)
     # A step is no slope, and says nothing of the baseline on its other side.
     ends, stretch = (
         np.r_[0, envelope.steps, len(x)],
@@ -117,8 +118,11 @@ def _under_the_envelope(
     variances = np.ptp(values[beside], axis=0) ** 2 + noise**2
     if fitted is None:
         return bins._replace(y=values[samples], weights=1 / (variances + lifts**2))
-    variances += (fitted.longest * lifts) ** 2
-    lowered = values[samples] - fitted.fraction * lifts
+    # In a blend the landmarks are only tips, so the fitted peaks may lift it by more than they say.
+    whole = lower_side(np.interp(bins.x, x, np.abs(fitted.total)), lines, samples, lengths)
+    beyond = np.maximum(whole - fitted.fraction * lifts, 0)
+    variances += (fitted.longest * lifts) ** 2 + beyond**2
+    lowered = values[samples] - fitted.fraction * lifts - beyond
     return bins._replace(y=lowered, weights=tuning.FIT_TRUST / variances)
 
 

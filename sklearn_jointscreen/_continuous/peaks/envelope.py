@@ -12,7 +12,8 @@ import numpy as np
 from scipy import ndimage
 
 from sklearn_jointscreen._continuous.peaks import tuning
-from sklearn_jointscreen._continuous.peaks.landmarks import Landmarks, Lines
+from sklearn_jointscreen._continuous.peaks.flaws import runs_of
+from sklearn_jointscreen._continuous.peaks.landmarks import REACH, Landmarks, Lines
 from sklearn_jointscreen._continuous.peaks.noise import Noise
 from sklearn_jointscreen._continuous.peaks.ramps import Ramp
 from sklearn_jointscreen._continuous.peaks.trace import middle
@@ -31,11 +32,12 @@ class Envelope(NamedTuple):
 
 
 def find_envelope(y: Floats, noise: Noise, lines: Lines, is_two_sided: bool) -> Envelope:
-    widths = np.maximum(lines.usual, lines.covering)
     smooth = at_local_scales(ndimage.uniform_filter1d, y, lines.usual / 2)
-    # Among lines of both signs, the middle takes the place of the lower side.
-    follow = _running_middle if is_two_sided else opening
-    values = at_local_scales(follow, smooth, 2 * tuning.FAR_WIDER * widths)
+    if is_two_sided:  # among lines of both signs, the middle takes the place of the lower side
+        widths = np.maximum(lines.usual, lines.covering)
+        values = at_local_scales(_running_middle, smooth, 2 * tuning.FAR_WIDER * widths)
+    else:
+        values = lower_side(smooth, lines, np.arange(len(y)), 1)
     edges, steps, errors = _edges(y, values, np.abs(smooth - values), noise, lines.usual)
     # Wings and the corners of steps bend on the scale of their distance from the edge.
     samples, edges = np.arange(len(y)), np.r_[0, edges, len(y)]
@@ -46,6 +48,41 @@ def find_envelope(y: Floats, noise: Noise, lines: Lines, is_two_sided: bool) -> 
     return Envelope(
         values, steps, errors, least, tuning.FAR_WIDER * max(lines.covering.max(), 4) < len(y)
     )
+
+
+def lower_side(values: Floats, lines: Lines, samples: Indices, lengths: Indices | int) -> Floats:
+    """Open some values at a scale of several widths. Each is a mean of ``lengths`` samples.
+
+    At the scale of a broad band, an opening spans much of x, and may fall to the level of some far
+    place. So under a band it stays above the chord between the feet.
+    """
+    usual, covering = lines.usual[samples], lines.covering[samples]
+    scale = 2 * tuning.FAR_WIDER / lengths
+    lower = at_local_scales(opening, values, scale * np.maximum(usual, covering))
+    bands = runs_of(covering > 2 * usual)
+    narrow = at_local_scales(opening, values, scale * usual) if len(bands) else lower
+    for first, stop in bands:
+        feet, own = [max(first - 1, 0), min(stop, len(values) - 1)], slice(first, stop)
+        chord = np.interp(samples[own], samples[feet], narrow[feet])
+        lower[own] = np.maximum(lower[own], np.minimum(narrow[own], chord))
+    return lower
+
+
+def are_knees(marks: Landmarks, y: Floats) -> Mask:
+    """Mark the maxima from which y falls ever faster until x ends, as at the edge of a filter.
+
+    A line has a foot, where its fall eases off. One that an end cuts short of that foot has fallen
+    by no more than its height, since that is measured from the higher side.
+    """
+    is_knee = np.zeros(marks.size, bool)
+    ways = (y[::-1], len(y) - 1 - marks.samples, marks.lefts), (y, marks.samples, marks.rights)
+    for values, tops, halves in ways:
+        for k in np.flatnonzero(len(y) - tops < REACH * halves):
+            side = values[tops[k] :] / marks.heights[k]
+            n_parts = min(max(int(len(side) / halves[k]), 4), len(side))
+            means = [part.mean() for part in np.array_split(side, n_parts)]
+            is_knee[k] |= means[0] - means[-1] > 2 and (np.diff(means, 2) < 0).all()
+    return is_knee
 
 
 def live_part(y: Floats, noise: Noise) -> slice:

@@ -12,6 +12,9 @@ from sklearn_jointscreen._continuous.peaks.baselines import Baseline, Bent, Poly
 from sklearn_jointscreen._continuous.peaks.envelope import BINS_A_PIECE, Envelope
 from sklearn_jointscreen._types import Floats, Indices
 
+TRIAL_DEGREE = 7  # a polynomial with twice the terms of a cubic shows whether knots could pay
+HAIR = 0.01  # a length that is small beside a bin, which has a sixth of the shortest piece
+
 
 class Means(NamedTuple):
     """A curve in bins, a few to the shortest piece of a spline."""
@@ -19,15 +22,19 @@ class Means(NamedTuple):
     x: Floats
     y: Floats
     weights: Floats  # one over the variances
-    lengths: Floats  # the shortest pieces that would reach from the first sample to each bin
+    lengths: Floats  # the place of each bin, on a scale on which the shortest piece is 1 long
     starts: Indices
 
 
 def local_means(
-    x: Floats, y: Floats, variances: Floats, floors: Floats, envelope: Envelope
+    x: Floats, y: Floats, variances: Floats, floors: Floats, envelope: Envelope, origin: int
 ) -> Means:
-    """``floors`` is the part of the error of each sample that does not average out."""
+    """``floors`` is the part of the error of each sample that does not average out.
+
+    The bins are counted from the sample ``origin``, and not from an end that may be cropped.
+    """
     lengths = np.cumsum(1 / np.maximum(envelope.least_pieces, BINS_A_PIECE))
+    lengths += 2**20 / 3 - lengths[origin]  # no round binary number, and so no knot, lies there
     is_start = np.diff(np.floor(BINS_A_PIECE * lengths + 1e-9), prepend=-1) > 0
     is_start[envelope.steps] = True
     starts = np.unique(np.searchsorted(x, x[is_start]))
@@ -47,7 +54,9 @@ def stiffest_baseline(x: Floats, means: Means, envelope: Envelope, least_degree:
         for degree, baseline in plain.items()
         if least_degree <= degree <= max(3 if envelope.may_bend else 1, least_degree)
     }
-    if envelope.may_bend and (misfits[3] > len(means.x) or len(envelope.steps)):
+    # Among many means, a slow wave is lost in the sum of squares, but further degrees gain by it.
+    is_bent = misfits[3] > min(len(means.x), misfits[TRIAL_DEGREE] + (TRIAL_DEGREE - 3) * price)
+    if envelope.may_bend and (is_bent or len(envelope.steps)):
         knots, misfit = _knots(x, means, envelope.steps, price)
         if knots:
             costs[Bent(*ends, knots)] = (
@@ -57,10 +66,10 @@ def stiffest_baseline(x: Floats, means: Means, envelope: Envelope, least_degree:
 
 
 def _misfits_of_polynomials(means: Means) -> Floats:
-    """Return the weighted squares that each degree up to 3 leaves."""
+    """Return the weighted squares that each degree up to ``TRIAL_DEGREE`` leaves."""
     roots, places = np.sqrt(means.weights), (means.x - means.x[0]) / (np.ptp(means.x) or 1) - 0.5
-    columns = np.column_stack([np.vander(places, 4, increasing=True), means.y - means.y[0]])
-    shares = np.zeros(5)
+    powers = np.vander(places, TRIAL_DEGREE + 1, increasing=True)
+    columns, shares = np.column_stack([powers, means.y - means.y[0]]), np.zeros(TRIAL_DEGREE + 2)
     shares[: len(roots)] = np.linalg.qr(columns * roots[:, np.newaxis])[1][:, -1]
     return np.cumsum(shares[::-1] ** 2)[-2::-1]
 
@@ -99,7 +108,7 @@ def _knots_between_steps(means: Means, price: float, share: float) -> tuple[list
         ends = np.round(np.linspace(cuts[:-1], cuts[1:], BINS_A_PIECE + 1)).astype(np.intp)
         parts = np.diff(sums[ends], axis=0) ** 2 / np.maximum(np.diff(totals[ends], axis=0), 1e-300)
         gains = parts.sum(axis=0) - BINS_A_PIECE
-        halves = np.searchsorted(lengths, (lengths[cuts[:-1]] + lengths[cuts[1:]]) / 2)
+        halves = np.searchsorted(lengths, _round_middles(lengths[cuts]) - HAIR)
         is_long = np.minimum(halves - cuts[:-1], cuts[1:] - halves) >= BINS_A_PIECE
         # A misfit spills into the next pieces, which need no knot for that.
         is_worst = gains > tuning.FLANK * ndimage.maximum_filter1d(gains, 3)
@@ -110,3 +119,16 @@ def _knots_between_steps(means: Means, price: float, share: float) -> tuple[list
             knots = means.x[0] + between * np.ptp(means.x)
             return knots.tolist(), float(means.weights @ residual**2)
         cuts = np.sort(np.append(cuts, halves[chosen]))
+
+
+def _round_middles(ends: Floats) -> Floats:
+    """Return the roundest binary number near the middle of each piece.
+
+    So a knot keeps its place when x is cropped, but for those near the ends.
+    """
+    middles, spans = (ends[:-1] + ends[1:]) / 2, np.diff(ends)
+    # Each part must keep a fifth of the piece, and the least length of 1.
+    play = np.maximum(np.minimum((1 / 2 - tuning.FLANK) * spans, spans / 2 - 1 + HAIR), 5 * HAIR)
+    steps = 2 ** np.ceil(np.log2(2 * play))
+    coarse, fine = (np.round(middles / own) * own for own in (steps, steps / 2))
+    return np.where(np.abs(coarse - middles) <= play, coarse, fine)

@@ -9,6 +9,7 @@ from sklearn_jointscreen._continuous.peaks import tuning
 from sklearn_jointscreen._continuous.peaks.envelope import (
     Envelope,
     are_corners,
+    are_knees,
     find_envelope,
     live_part,
     with_dead_ends,
@@ -81,6 +82,7 @@ def read(axis: Axis, trace: Trace, spacing: Floats, noise: Noise) -> Reading:
         marks = (of_both_signs if is_two_sided else find_landmarks)(
             y[live], noise._replace(deviations=noise.deviations[live])
         )
+        marks = marks.some(~are_knees(marks, y[live]))
         marks = marks._replace(places=marks.places + live.start)
         lines = _lines_among(marks, settings, spacing)
         envelope = find_envelope(y, noise, lines, is_two_sided)

@@ -5,7 +5,7 @@ depend on where its knots happen to fall. Here it has twice the knots that it ne
 its curvature: much where the envelope is straight, and little at a threshold or a wing.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -26,6 +26,16 @@ class Stiff(Bent):
     penalty: Floats
     rest: Floats
     coarse: Bent  # the spline of few knots, which says how far it really bends
+    tie: Means  # where the envelope puts it, and how surely; the penalty includes this
+
+    def tied_tighter(self, repeats: Floats) -> "Stiff":
+        """Return the same spline, with each mean of its tie counted so many more times."""
+        splines = self.splines(self.tie.x).toarray()
+        tied = splines.T * self.tie.weights * repeats
+        penalty = self.penalty + tied @ splines
+        pull = tied @ (self.tie.y - splines @ self.rest)
+        rest = self.rest + np.linalg.lstsq(penalty, pull, rcond=1e-14)[0]
+        return replace(self, penalty=penalty, rest=rest)
 
     def n_terms(self, x: Floats) -> int:
         return self.coarse.n_terms(x)
@@ -64,7 +74,8 @@ def stiffened(
         places = np.linspace(ends[:-1], ends[1:], 6)[1:-1].ravel()  # four in each piece fix a cubic
         columns = fine.splines(places).toarray()
         rest += np.linalg.lstsq(columns, sum_of_ramps(ramps, places), rcond=None)[0]
-    return Stiff(fine.low, fine.high, fine.knots, penalty, rest, coarse)
+    tie = envelope._replace(y=envelope.y + sum_of_ramps(ramps, envelope.x))
+    return Stiff(fine.low, fine.high, fine.knots, penalty, rest, coarse, tie)
 
 
 def _second_derivatives(knots: Floats) -> Floats:

@@ -8,7 +8,8 @@ from sklearn_jointscreen._continuous.mixture import AMPLITUDE, CORE
 from sklearn_jointscreen._continuous.peaks import tuning
 from sklearn_jointscreen._continuous.peaks.baselines import Baseline, Shirley
 from sklearn_jointscreen._continuous.peaks.noise import Noise, read_noise
-from sklearn_jointscreen._continuous.peaks.reading import errors_of_shape
+from sklearn_jointscreen._continuous.peaks.reading import Reading, errors_of_shape
+from sklearn_jointscreen._continuous.peaks.roughness import Stiff
 from sklearn_jointscreen._continuous.peaks.scope import Scope
 from sklearn_jointscreen._continuous.peaks.search import PeakSearch
 from sklearn_jointscreen._continuous.peaks.shapes import BuiltInShape, each_peak, sum_of_peaks
@@ -25,13 +26,17 @@ def settle(scope: Scope, search: PeakSearch, is_pooled: bool) -> tuple[PeakSearc
     reading = reading._replace(noise=_noise_seen(scope, search))
     fitted = np.interp(reading.trace.x, search.reading.trace.x, search.y - search.residual)
     share, last = 1.0, np.inf
+    # On a baseline that was straightened, a peak must not widen until it stands for the bends.
+    widest = np.interp(reading.trace.x, search.reading.trace.x, search.terms.widest)
+    tied = _tied_for_misfit(search.terms.baseline, reading)
     for _ in range(tuning.MOST_TURNS):
         if scope.counting is not None:
             # Counts have the noise of their fitted means, times what step 2 found beyond that.
             deviations = scope.counting.deviations(fitted, reading.trace.weights)
             deviations *= middle(scope.reading.noise.deviations / scope.counted)
             reading = reading._replace(noise=Noise(deviations, reading.noise.length))
-        terms = scope.terms(reading, baseline_for(search))._replace(is_pooled=is_pooled)
+        terms = scope.terms(reading, tied or baseline_for(search))
+        terms = terms._replace(widest=np.minimum(terms.widest, widest), is_pooled=is_pooled)
         search = scope.on_all_samples(search, terms)
         Sharing(search).fit()
         search.converge()
@@ -46,6 +51,20 @@ def settle(scope: Scope, search: PeakSearch, is_pooled: bool) -> tuple[PeakSearc
         share = share if moved < last else share / 2  # the weights have begun to swing
         fitted, last = fitted + share * change, moved
     return search, False
+
+
+def _tied_for_misfit(baseline: Baseline, reading: Reading) -> Stiff | None:
+    """Tie a spline more tightly to the envelope, under the lines that have left a misfit.
+
+    The fit counts a misfit at each sample, though it changes only several times across a line. So
+    the data would outweigh the tie many times over, and the spline would bulge to mend the shape.
+    """
+    lines, misfits = reading.lines, reading.shape_errors**2
+    if not (isinstance(baseline, Stiff) and misfits.any()):
+        return None
+    shares = misfits / (misfits + reading.noise.deviations**2)
+    repeats = shares * np.maximum(lines.covering, lines.usual) / (2 * tuning.FAR_WIDER)
+    return baseline.tied_tighter(np.interp(baseline.tie.x, reading.trace.x, repeats))
 
 
 def _noise_seen(scope: Scope, search: PeakSearch) -> Noise:

@@ -18,6 +18,7 @@ from sklearn_jointscreen._continuous.peaks.covariance import Uncertainty
 from sklearn_jointscreen._continuous.peaks.pooling import repeats_of_misfit, squares_under
 from sklearn_jointscreen._continuous.peaks.search import PeakSearch
 from sklearn_jointscreen._continuous.peaks.shapes import BuiltInShape, Parameters
+from sklearn_jointscreen._continuous.peaks.skewing import errors_of_skew
 from sklearn_jointscreen._continuous.peaks.tails import Feet, errors_of_tails
 from sklearn_jointscreen._continuous.tuning import DIFFERENCE
 from sklearn_jointscreen._types import Floats
@@ -78,7 +79,8 @@ def describe(
     errors[((slopes != 0) & is_lost.T).any(axis=1) | np.isnan(squares)] = np.inf
     errors[np.isnan(values[:, 0])] = np.nan
     area = names.index("area")
-    errors[area] = np.hypot(errors[area], _errors_of_tails(search) * values[area, 0])
+    of_shape = np.hypot(_errors_of_tails(search), errors_of_skew(search))
+    errors[area] = np.hypot(errors[area], of_shape * values[area, 0])
 
     columns = list(zip(names, values[:, 0], strict=True))
     snr = np.abs(rows[:, AMPLITUDE]) / np.sqrt(search.unit_variance * variances * rows[:, NOISE])

@@ -17,6 +17,7 @@ from sklearn_jointscreen._continuous.peaks.shapes import Parameters
 from sklearn_jointscreen._types import Floats
 
 PLACES = np.linspace(-15, 15, 301)  # in half widths
+SIGNIFICANT = 2.5  # standard errors, at which a residual is taken to show another shape
 
 
 class Feet(NamedTuple):
@@ -40,7 +41,7 @@ def _mixed(fractions: Floats) -> Floats:
 
 
 def _tails_look_short(feet: Iterable[Feet]) -> bool:
-    """Test the residuals for the difference of the two shapes, at 2.5 standard errors."""
+    """Test the residuals for the difference of the two shapes."""
     score = variance = 0.0
     for x, residual, precisions, atoms in feet:
         expected, sizes = np.zeros(len(x)), _mixed(atoms["fraction"]) * atoms["coef"]
@@ -49,7 +50,7 @@ def _tails_look_short(feet: Iterable[Feet]) -> bool:
             expected[near] += size * np.interp((x[near] - center) / width, PLACES, _difference())
         score += float(precisions * expected @ residual)
         variance += float(precisions * expected @ expected)
-    return bool(score > 2.5 * np.sqrt(variance))
+    return bool(score > SIGNIFICANT * np.sqrt(variance))
 
 
 @cache
