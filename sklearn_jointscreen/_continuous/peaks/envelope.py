@@ -65,7 +65,29 @@ def lower_side(values: Floats, lines: Lines, samples: Indices, lengths: Indices 
         feet, own = [max(first - 1, 0), min(stop, len(values) - 1)], slice(first, stop)
         chord = np.interp(samples[own], samples[feet], narrow[feet])
         lower[own] = np.maximum(lower[own], np.minimum(narrow[own], chord))
+    marks = lines.marks
+    # Maxima that are this near to each other leave no floor between them.
+    is_joined = np.diff(marks.places) < 1.5 * (marks.widths[:-1] + marks.widths[1:])
+    for first, last in runs_of(is_joined):
+        _bridge_blend(lower, samples, marks.some(np.arange(first, last + 1)))
     return lower
+
+
+def _bridge_blend(lower: Floats, samples: Indices, blend: Landmarks) -> None:
+    """Lower an opening, which lies on the valleys of a blend, to the higher of its two feet.
+
+    So a step under the blend is kept. A slope that goes on beyond the feet is no step.
+    """
+    ends, reaches = blend.places[[0, -1]], tuning.FAR_WIDER * blend.widths[[0, -1]] * [-1, 1]
+    feet, beyond = (np.clip(ends + k * reaches, samples[0], samples[-1]) for k in (1, 2))
+    levels, further = np.interp([feet, beyond], samples, lower)
+    slope = np.mean((further - levels) / reaches)
+    slope = np.clip(slope, *sorted([0, (levels[1] - levels[0]) / max(feet[1] - feet[0], 1)]))
+    own = slice(*np.searchsorted(samples, feet))
+    bridge = np.max(levels - slope * feet) + slope * samples[own]
+    # Lines that overlapped by more than this would show no such maxima, so the rest is a hump.
+    most = tuning.FAR_WIDER * np.interp(samples[own], blend.places, blend.heights)
+    lower[own] = np.clip(bridge, lower[own] - most, lower[own])
 
 
 def are_knees(marks: Landmarks, y: Floats) -> Mask:

@@ -14,7 +14,7 @@ from sklearn_jointscreen._continuous.peaks import tuning
 from sklearn_jointscreen._continuous.peaks.landmarks import Landmarks
 from sklearn_jointscreen._continuous.peaks.noise import Noise
 from sklearn_jointscreen._continuous.peaks.trace import Trace
-from sklearn_jointscreen._types import Floats, Indices, Mask
+from sklearn_jointscreen._types import Floats, Indices
 
 # The knots of a quadratic B-spline of FWHM 1. A ramp is its integral, and so a cubic spline.
 KNOTS = np.array([-1.5, -0.5, 0.5, 1.5]) / (3 - np.sqrt(3))
@@ -56,19 +56,7 @@ def find_ramps(trace: Trace, envelope: Floats, marks: Landmarks, noise: Noise) -
     is_step &= np.maximum(lengths[0], lengths[2]) > marks.widths
     # An opening holds the upper level as far as the line's top, unless it fell under a neighbour.
     is_step &= levels[1:3].max(axis=0) - envelope[marks.samples] < tuning.FLANK * np.abs(rises)
-    is_step[is_step] = ~_flank_a_blend(np.flatnonzero(is_step), rises, marks)
     return _under(marks.some(is_step), rises[is_step], trace.x)
-
-
-def _flank_a_blend(steps: Indices, rises: Floats, marks: Landmarks) -> Mask:
-    """Mark a rise and the fall after it, if the lines between them follow without a gap.
-
-    An opening lies on the valleys of such a blend, and so goes up and down at its outer lines.
-    """
-    is_gap = np.diff(marks.places) > 2 * (marks.widths[:-1] + marks.widths[1:])
-    blends = np.append(0, np.cumsum(is_gap))[steps]
-    is_pair = (rises[steps[:-1]] > 0) & (rises[steps[1:]] < 0) & (blends[:-1] == blends[1:])
-    return (np.append(is_pair, False) | np.append(False, is_pair))[: len(steps)]
 
 
 def refined(
