@@ -85,7 +85,7 @@ def roll_off(rng):
     fwhms = np.r_[rng.uniform(7, 11), rng.uniform(0.7, 1.2, 4)]
     y, truth = peaks(x, centers, fwhms, height * np.r_[1, rng.uniform(0.2, 1, 4)])
     y -= height * rng.uniform(0.2, 0.6) * (np.exp(-x / 3) + np.exp((x - 100) / 5))
-    return Case(x, y + noise(rng, len(x)), truth)
+    return Case(x, y + noise(rng, len(x)), truth, spare=1)
 
 
 def quartet(rng):

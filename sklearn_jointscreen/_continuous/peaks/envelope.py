@@ -54,7 +54,7 @@ def lower_side(values: Floats, lines: Lines, samples: Indices, lengths: Indices 
     """Open some values at a scale of several widths. Each is a mean of ``lengths`` samples.
 
     At the scale of a broad band, an opening spans much of x, and may fall to the level of some far
-    place. So under a band it stays above the chord between the feet.
+    place. So under a band it stays above the chord between the feet. Under a blend it is too high.
     """
     usual, covering = lines.usual[samples], lines.covering[samples]
     scale = 2 * tuning.FAR_WIDER / lengths
@@ -81,10 +81,14 @@ def _bridge_blend(lower: Floats, samples: Indices, blend: Landmarks) -> None:
     ends, reaches = blend.places[[0, -1]], tuning.FAR_WIDER * blend.widths[[0, -1]] * [-1, 1]
     feet, beyond = (np.clip(ends + k * reaches, samples[0], samples[-1]) for k in (1, 2))
     levels, further = np.interp([feet, beyond], samples, lower)
-    slope = np.mean((further - levels) / reaches)
-    slope = np.clip(slope, *sorted([0, (levels[1] - levels[0]) / max(feet[1] - feet[0], 1)]))
+    slopes, length = (further - levels) / reaches, max(feet[1] - feet[0], 1)
+    of_chord = (levels[1] - levels[0]) / length
+    slope = np.clip(slopes.mean(), min(of_chord, 0), max(of_chord, 0))
     own = slice(*np.searchsorted(samples, feet))
     bridge = np.max(levels - slope * feet) + slope * samples[own]
+    # Slopes that rise towards it from both sides may be a hump or only its tails, so half counts.
+    inwards = max(slopes[0] - slopes[1], 0) / 2
+    bridge += inwards / 2 * (samples[own] - feet[0]) * (feet[1] - samples[own]) / length
     # Lines that overlapped by more than this would show no such maxima, so the rest is a hump.
     most = tuning.FAR_WIDER * np.interp(samples[own], blend.places, blend.heights)
     lower[own] = np.clip(bridge, lower[own] - most, lower[own])

@@ -4,10 +4,11 @@ import warnings
 
 import numpy as np
 import pytest
-from flawed import KINDS, G, Repeat, faults
+from flawed import AREA, KINDS, G, Repeat, faults
 from lines import noise
 from numpy.testing import assert_allclose
 from scipy.signal import find_peaks
+from scipy.stats import exponnorm
 
 from sklearn_jointscreen import PeakFitter
 from sklearn_jointscreen._continuous import tuning as moves
@@ -16,7 +17,9 @@ from sklearn_jointscreen._continuous.mixture import COEF
 from sklearn_jointscreen._continuous.peaks import tuning
 from sklearn_jointscreen._continuous.peaks.arguments import check_settings
 from sklearn_jointscreen._continuous.peaks.audit import of_fit
+from sklearn_jointscreen._continuous.peaks.choosing import baseline_under
 from sklearn_jointscreen._continuous.peaks.correlation import LeftNoise
+from sklearn_jointscreen._continuous.peaks.envelope import are_knees
 from sklearn_jointscreen._continuous.peaks.fitting import fit_peaks
 from sklearn_jointscreen._continuous.peaks.flaws import find_flaws
 from sklearn_jointscreen._continuous.peaks.landmarks import find_landmarks
@@ -178,6 +181,81 @@ def test_cropping_leaves_the_landmarks_as_they_were():
     for cut in 7, 22, 61:
         part = find_landmarks(y[cut:], Noise(np.ones(2000 - cut), 1))
         assert_allclose([part.places + cut, part.widths], [whole.places, whole.widths])
+
+
+def test_cropping_leaves_the_inner_knots_where_they_were():
+    y = G(SAMPLES[:, None], np.array([500, 1100, 1500]), 10) @ [200, 600, 90]
+    y += 80 * np.sin(SAMPLES / 90) + noise(np.random.default_rng(0), 2000)
+    inner = []
+    for cut in 0, 22, 61:
+        axis = Axis(check_settings(PeakFitter(), SAMPLES[cut:], False), SAMPLES[cut:], None)
+        reading = read_spectrum(axis, make_trace(axis, y[cut:], None), None)
+        knots = np.array(baseline_under(reading, axis.settings).coarse.knots)
+        inner.append(knots[(knots > 400) & (knots < 1800)])
+    assert len(inner[0]) > 5
+    for knots in inner[1:]:
+        assert_allclose(knots, inner[0], atol=1)
+
+
+@pytest.mark.parametrize("count", [4, 9])
+@pytest.mark.parametrize("fraction", [0, 1])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_valleys_of_a_multiplet_are_not_taken_for_the_baseline(count, fraction, sign):
+    rng = np.random.default_rng(count)
+    centers, heights = 700 + 45 * np.arange(count), rng.uniform(200, 300, count)
+    lorentzians = 1 / (1 + ((SAMPLES[:, None] - centers) / 15) ** 2)
+    lines = (lorentzians if fraction else G(SAMPLES[:, None], centers, 30)) @ heights
+    baseline = 90 * np.exp(-SAMPLES / 600)
+    y = sign * (lines + baseline + noise(rng, 2000))
+    fit = PeakFitter(sign="positive" if sign > 0 else "negative").fit(SAMPLES, y)
+    areas = 30 * heights * (np.pi / 2 if fraction else AREA)
+    assert_allclose(sign * fit.peaks_["area"], areas, rtol=0.08)
+
+
+def test_the_knee_of_a_roll_off_is_no_line_but_one_that_an_end_cuts_is():
+    knees = []
+    for seed in range(10):
+        x, y, *_ = KINDS["roll_off"](np.random.default_rng(seed))
+        marks = find_landmarks(y, Noise(np.ones(len(y)), 1))
+        knees += list(x[marks.samples[are_knees(marks, y)]])
+    assert len(knees) > 1
+    assert (np.abs(np.array(knees) - 50) > 33).all()
+    y = 500 * G(SAMPLES, 12, 16) + noise(np.random.default_rng(0), 2000)
+    assert list(are_knees(find_landmarks(y, Noise(np.ones(2000), 1)), y)) == [False]
+
+
+def test_the_envelope_does_not_fall_under_a_band_to_the_level_of_the_ends():
+    lines = G(SAMPLES[:, None], np.array([600, 1200, 1400, 1600]), np.array([200, 15, 15, 15]))
+    y = 500 * lines.sum(axis=1) - 300 * (np.exp(-SAMPLES / 60) + np.exp((SAMPLES - 2000) / 60))
+    axis = Axis(check_settings(PeakFitter(), SAMPLES, False), SAMPLES, None)
+    trace = make_trace(axis, y + noise(np.random.default_rng(0), 2000), None)
+    assert np.abs(read_spectrum(axis, trace, None).envelope.values[400:900]).max() * trace.unit < 20
+
+
+def test_lines_on_a_wider_hump_leave_it_to_the_baseline():
+    centers, hump = 850 + 30 * np.arange(9), 200 * G(SAMPLES, 1000, 1100)
+    y = hump + 300 * G(SAMPLES[:, None], centers, 15).sum(axis=1)
+    fit = PeakFitter().fit(SAMPLES, y + noise(np.random.default_rng(0), 2000))
+    assert_allclose(fit.peaks_["area"], np.full(9, 300 * 15 * AREA), rtol=0.08)
+
+
+def test_the_baseline_does_not_dip_to_mend_the_shape_of_a_saturated_band():
+    band = 1 - np.exp(-1.5 * G(SAMPLES, 1400, 200))
+    y = 800 * band + G(SAMPLES[:, None], np.array([300, 450, 700]), 12) @ [500, 300, 400]
+    baseline = 400 * np.exp(-SAMPLES / 100)
+    fit = PeakFitter().fit(SAMPLES, y + baseline + 0.2 * noise(np.random.default_rng(0), 2000))
+    assert np.abs(fit.predict_baseline(SAMPLES) - baseline)[1000:].max() < 3
+
+
+def test_errors_allow_for_a_tail_that_a_blend_hides():
+    x, centers = np.linspace(0, 100, 1500), np.array([40, 43.6, 47.4])
+    tailing = 400 * exponnorm.pdf(x[:, None], 1, centers - 0.75, 1.05).sum(axis=1)
+    even = 400 / 3 / AREA * G(x[:, None], centers, 3).sum(axis=1)
+    noises = noise(np.random.default_rng(0), 1500)
+    peaks = PeakFitter().fit(x, tailing + noises).peaks_
+    assert np.abs(peaks["area"] - 400).max() > 40
+    assert (np.abs(peaks["area"] - 400) < 2 * peaks["area_stderr"]).all()
+    assert PeakFitter().fit(x, even + noises).peaks_["area_stderr"][0] < 20
 
 
 @pytest.mark.filterwarnings("ignore:.*caveats_ lists")
