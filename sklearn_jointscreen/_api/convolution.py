@@ -1,13 +1,13 @@
 """Warns where an image or a kernel belies what a ``Convolution`` takes for granted."""
 
 from collections.abc import Iterator
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter
 
 from sklearn_jointscreen._api.arguments import Arguments
+from sklearn_jointscreen._methods.smooth.plan import Smoothing
 from sklearn_jointscreen._types import Floats
 from sklearn_jointscreen._warnings import warn_user
 from sklearn_jointscreen.operators import Convolution
@@ -28,6 +28,10 @@ BRIGHT_LENGTH = 0.15
 CROSSING_SHARE = 0.1
 # An image is a dark field if this share of it lies within the noise of its darkest level.
 DARK_FIELD = 0.3
+# An L smooths if a flat scene costs under this share of what white noise of its size does,
+SMOOTH_COST = 0.5
+# and leaves the level free under this share, which allows for entries that were rounded to float32.
+NO_COST = 1e-10
 
 
 class Levels(NamedTuple):
@@ -45,12 +49,13 @@ def check_convolution(
     sample_weight: Floats | None = None,
     background: Floats | None = None,
     arguments: Arguments | None = None,
+    smoothing: Smoothing | None = None,
 ) -> None:
     """y and the background have a row for each pixel. Any other X passes."""
     if not _blurs_by_its_kernel(X):
         return
     has_intercept = arguments is not None and arguments.fit_intercept
-    is_smooth = arguments is not None and _has_differences(arguments)
+    flat_cost = _cost_of_a_flat_scene(smoothing)
     levels = None
     if X._geometry.edges == "dark":  # no check of open edges reads the image
         levels = _levels(_mean_image(X, y, sample_weight, background), has_intercept)
@@ -61,19 +66,22 @@ def check_convolution(
             f"origin={tuple(size // 2 for size in X.kernel.shape)}. For a response that follows "
             "its source, pass origin=0. Any origin silences this warning."
         )
-    elif levels is not None and _goes_on(X, levels, is_smooth):
+    elif levels is not None and _goes_on(X, levels, flat_cost < SMOOTH_COST):
         warn_user(
             "The image is bright along an edge and does not fade there, but the Convolution "
             "takes the scene to be dark past it. The result will ring, and may be worse than "
             'the image. Pass edges="open" if the scene goes on. If the light is a flat '
             "background, fit an intercept or give the background."
         )
-    if arguments is not None and has_intercept and is_smooth:
+    if arguments is not None and has_intercept and flat_cost < NO_COST:
         _check_intercept(X, levels, arguments)
 
 
-def _has_differences(arguments: Arguments) -> bool:
-    return isinstance(arguments.smoothness, Integral) and arguments.smoothness != 0
+def _cost_of_a_flat_scene(smoothing: Smoothing | None) -> float:
+    """Return its penalty over that of white noise, which is 1 for a ridge and 0 for differences."""
+    if smoothing is None or not (of_noise := float(smoothing.roughness.diagonal.sum())):
+        return 1.0
+    return smoothing.roughness.squares(np.ones(smoothing.roughness.n_atoms)) / of_noise
 
 
 def _check_intercept(X: Convolution, levels: Levels | None, arguments: Arguments) -> None:

@@ -150,5 +150,5 @@ def check_dataset(
         row_weights = None if sample_weight is None else np.broadcast_to(sample_weight, rows.shape)
         y = counts.check_counts(rows, row_weights, "y").T.reshape(y.shape)
     background = check_background(background, given_X, given_y, y.shape)
-    check_convolution(given_X, y, sample_weight, background, arguments)
+    check_convolution(given_X, y, sample_weight, background, arguments, penalty.smoothing)
     return Dataset(setup, X, y, sample_weight, background, penalty, precompute, is_unchecked)

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pytest
 from scenes import points, spot, texture
-from scipy import signal
+from scipy import signal, sparse
 
 from sklearn_jointscreen import JointScreeningLasso, joint_lasso_path, nnls
-from sklearn_jointscreen.operators import Convolution
+from sklearn_jointscreen.operators import Convolution, differences
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 BRIGHT = 'bright along an edge.*edges="open"'
@@ -60,6 +60,30 @@ def test_one_filament_that_leaves_the_frame_needs_open_edges(seed):
         ringing = dark.image(smooth_fit(dark, y).coef_)
     sharp = opened.image(smooth_fit(opened, y).coef_)
     assert np.linalg.norm(ringing - scene) > 1.5 * np.linalg.norm(sharp - scene)
+
+
+def laplacian(shape):
+    """Its rows at the edges take the scene to be zero past them, so it has no null space."""
+    curves = [sparse.diags([1.0, -2.0, 1.0], [-1, 0, 1], (n, n)) for n in shape]
+    return sparse.kronsum(*curves[::-1], format="csr")
+
+
+@pytest.mark.parametrize("make", [differences, lambda shape: 3 * differences(shape, 1), laplacian])
+def test_any_matrix_that_smooths_gets_the_warning_of_edges_but_a_ridge_does_not(make):
+    kernel, y, _ = filament(0, 100)
+    X, options = Convolution(kernel, y.shape), {"criterion": None, "alpha": 1e-4}
+    with pytest.warns(UserWarning, match=BRIGHT):
+        smooth_fit(X, y, smoothness=make(y.shape), **options)
+    smooth_fit(X, y, smoothness=sparse.identity(y.size, format="csr"), **options)
+
+
+@pytest.mark.parametrize(("edges", "seen"), [("dark", "sinks"), ("open", "arbitrary")])
+def test_a_matrix_of_differences_gets_the_warnings_of_an_intercept(edges, seen):
+    kernel, y, _ = filament(0, 12)
+    X = Convolution(kernel, y.shape, edges=edges)
+    L = 2 * differences((round(X.shape[1] ** 0.5),) * 2)
+    with pytest.warns(UserWarning, match=seen):
+        smooth_fit(X, y + 10, smoothness=L, fit_intercept=True, criterion=None, alpha=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -213,13 +213,15 @@ def test_the_valleys_of_a_multiplet_are_not_taken_for_the_baseline(count, fracti
 
 
 def test_the_knee_of_a_roll_off_is_no_line_but_one_that_an_end_cuts_is():
-    knees = []
+    n_knees = 0
     for seed in range(10):
-        x, y, *_ = KINDS["roll_off"](np.random.default_rng(seed))
+        x, y, truth, *_ = KINDS["roll_off"](np.random.default_rng(seed))
         marks = find_landmarks(y, Noise(np.ones(len(y)), 1))
-        knees += list(x[marks.samples[are_knees(marks, y)]])
-    assert len(knees) > 1
-    assert (np.abs(np.array(knees) - 50) > 33).all()
+        is_knee = are_knees(marks, y)
+        n_knees += is_knee.sum()
+        others = x[marks.samples[~is_knee]]
+        assert (np.abs(others[:, None] - truth[:, 0]).min(axis=0) < truth[:, 1] / 2).all()
+    assert n_knees > 2
     y = 500 * G(SAMPLES, 12, 16) + noise(np.random.default_rng(0), 2000)
     assert list(are_knees(find_landmarks(y, Noise(np.ones(2000), 1)), y)) == [False]
 
