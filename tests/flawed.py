@@ -96,6 +96,22 @@ def quartet(rng):
     return Case(x, y + 30 * np.exp(-x / 20) + noise(rng, len(x)), truth)
 
 
+def band_beside_a_blend(rng):
+    """The foot of the blend is a hump that carries lines, but the band is no such hump."""
+    x, fwhm, height = axis(rng), rng.uniform(1, 2), 10 ** rng.uniform(2, 3)
+    centers = np.r_[rng.uniform(12, 20) + fwhm * rng.uniform(1.3, 1.6) * np.arange(4), 68]
+    fwhms = np.r_[[fwhm] * 4, rng.uniform(9, 14)]
+    y, truth = peaks(x, centers, fwhms, height * rng.uniform(0.7, 1, 5))
+    return Case(x, y + noise(rng, len(x)), truth)
+
+
+def short(rng):
+    """Two lines of a few samples each fill most of it, and disturb every window of the noise."""
+    x, centers = np.linspace(0, 100, rng.integers(55, 100)), rng.uniform([25, 58], [40, 75])
+    y, truth = peaks(x, centers, rng.uniform(7, 12, 2), rng.uniform(100, 600, 2))
+    return Case(x, y + noise(rng, len(x)), truth)
+
+
 def slow_wave(rng):
     """A long run with faint lines, whose drift is no larger than its smooth noise."""
     x, centers = np.arange(12_000.0), np.array([2000, 5500, 9000]) + rng.uniform(-900, 900, 3)
@@ -326,7 +342,8 @@ KINDS = {
         *(uneven_noise, spike, clipped, giant, rounded, dips, windows, logarithmic, wide_range),
         *(two_places, rates, needles, on_a_slope, powder),
         *(scintillator, threshold_in_noise, interpolated, unlike_shapes, bent_wings, wide_feet),
-        *(fluorescence, line_at_threshold, roll_off, quartet, slow_wave),
+        *(fluorescence, line_at_threshold, roll_off, quartet, band_beside_a_blend, short),
+        slow_wave,
     )
 }
 

@@ -66,8 +66,8 @@ def lower_side(values: Floats, lines: Lines, samples: Indices, lengths: Indices 
         chord = np.interp(samples[own], samples[feet], narrow[feet])
         lower[own] = np.maximum(lower[own], np.minimum(narrow[own], chord))
     marks = lines.marks
-    # Maxima that are this near to each other leave no floor between them.
-    is_joined = np.diff(marks.places) < 1.5 * (marks.widths[:-1] + marks.widths[1:])
+    # Maxima that are under four widths apart may leave no floor between them.
+    is_joined = np.diff(marks.places) < 2 * (marks.widths[:-1] + marks.widths[1:])
     for first, last in runs_of(is_joined):
         _bridge_blend(lower, samples, marks.some(np.arange(first, last + 1)))
     return lower

@@ -249,6 +249,7 @@ def _is_background(marks: Landmarks, n_samples: int) -> Mask:
     is_cut |= (tuning.FAR_WIDER * widths > n_samples) & (widths > tuning.FAR_WIDER**2 * usual)
     # The tails of a line are a hump too, but not so wide a one.
     is_carrier = (marks.tallest_on >= heights) & (widths > 2 * tuning.FAR_WIDER * marks.width_on)
+    is_carrier &= widths > tuning.FAR_WIDER * marks.widths_on  # nor is the foot of a blend
     is_like = (widths[:, None] > widths[is_carrier] / 2) & (
         heights[:, None] < 2 * heights[is_carrier]
     )

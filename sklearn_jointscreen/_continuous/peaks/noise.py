@@ -166,7 +166,8 @@ def _below_the_lines(growths: Floats, width: float, has_lines: bool, is_comb: bo
     takes_over = is_slow[:-1] & is_steep[1:] & (growths[1:] > tuning.PLATEAU_GROWTH * growths[:-1])
     if takes_over.any() and is_slow[: last + 1].any():
         return min(int(takes_over.argmax()), last) + 1
-    is_crowd = is_comb or (has_lines and is_steep[last:].any())
+    # In a short spectrum the strides end before they reach that width.
+    is_crowd = is_comb or (has_lines and is_steep[min(last, len(growths) - 1) :].any())
     return min(max(last - 2, 0), len(growths)) if is_crowd else None
 
 
@@ -200,11 +201,14 @@ def _wiggles(y: Floats, scales: Floats | None) -> Wiggles:
     if len(turns) < 6:
         return Wiggles(np.inf, 0.0, 0.0, True)
     rises = np.abs(np.diff(y[turns]))
+    rise = middle(rises)
+    if len(turns) < tuning.NOISE_WINDOW:  # of so few, half may well be the sides of lines
+        rise = min(rise, tuning.CLEAR * quantile(rises, tuning.QUIET_SHARE))
     first = int(y[turns[0]] > y[turns[1]])
     valleys, tops = (middle(np.abs(np.diff(y[turns[k::2]]))) for k in (first, 1 - first))
     return Wiggles(
         middle(turns[2:] - turns[:-2]),
-        rise := middle(rises),
+        rise,
         rise if scales is None else middle(rises / scales[turns[1:]]),
         are_level := valleys < tuning.FLANK * rise,
         len(turns) > 4 * tuning.NOISE_WINDOW
