@@ -119,10 +119,14 @@ def _under_the_envelope(
     if fitted is None:
         return bins._replace(y=values[samples], weights=1 / (variances + lifts**2))
     # In a blend the landmarks are only tips, so the fitted peaks may lift it by more than they say.
-    whole = lower_side(np.interp(bins.x, x, np.abs(fitted.total)), lines, samples, lengths)
-    beyond = np.maximum(whole - fitted.fraction * lifts, 0)
+    total = np.interp(bins.x, x, fitted.total)
+    beyond = np.maximum(
+        lower_side(np.abs(total), lines, samples, lengths) - fitted.fraction * lifts, 0
+    )
     variances += (fitted.longest * lifts) ** 2 + beyond**2
-    lowered = values[samples] - fitted.fraction * lifts - beyond
+    has_dips = (lines.marks.heights < 0).any()  # their tails pull it down instead
+    ways = np.where(has_dips & (total < 0), -1, 1)
+    lowered = values[samples] - ways * (fitted.fraction * lifts + beyond)
     return bins._replace(y=lowered, weights=tuning.FIT_TRUST / variances)
 
 

@@ -32,15 +32,12 @@ class Envelope(NamedTuple):
 
 
 def find_envelope(y: Floats, noise: Noise, lines: Lines, is_two_sided: bool) -> Envelope:
+    samples = np.arange(len(y))
     smooth = at_local_scales(ndimage.uniform_filter1d, y, lines.usual / 2)
-    if is_two_sided:  # among lines of both signs, the middle takes the place of the lower side
-        widths = np.maximum(lines.usual, lines.covering)
-        values = at_local_scales(_running_middle, smooth, 2 * tuning.FAR_WIDER * widths)
-    else:
-        values = lower_side(smooth, lines, np.arange(len(y)), 1)
+    values = _middle(smooth, lines) if is_two_sided else lower_side(smooth, lines, samples, 1)
     edges, steps, errors = _edges(y, values, np.abs(smooth - values), noise, lines.usual)
     # Wings and the corners of steps bend on the scale of their distance from the edge.
-    samples, edges = np.arange(len(y)), np.r_[0, edges, len(y)]
+    edges = np.r_[0, edges, len(y)]
     after = np.searchsorted(edges, samples, "right")
     distances = np.minimum(samples - edges[after - 1], edges[after] - samples)
     least = np.minimum(tuning.FAR_WIDER * lines.usual, distances + lines.usual)
@@ -65,12 +62,21 @@ def lower_side(values: Floats, lines: Lines, samples: Indices, lengths: Indices 
         feet, own = [max(first - 1, 0), min(stop, len(values) - 1)], slice(first, stop)
         chord = np.interp(samples[own], samples[feet], narrow[feet])
         lower[own] = np.maximum(lower[own], np.minimum(narrow[own], chord))
-    marks = lines.marks
-    # Maxima that are under four widths apart may leave no floor between them.
-    is_joined = np.diff(marks.places) < 2 * (marks.widths[:-1] + marks.widths[1:])
-    for first, last in runs_of(is_joined):
-        _bridge_blend(lower, samples, marks.some(np.arange(first, last + 1)))
+    for blend in lines.marks.blends():
+        _bridge_blend(lower, samples, lines.marks.some(blend))
     return lower
+
+
+def _middle(values: Floats, lines: Lines) -> Floats:
+    """Among lines of both signs, the middle takes the place of the lower side."""
+    sizes = 2 * tuning.FAR_WIDER * np.maximum(lines.usual, lines.covering)
+    level, samples = at_local_scales(_running_middle, values, sizes), np.arange(len(values))
+    for sign in (1, -1):  # the level is turned over after each, and so ends as it began
+        marks = lines.marks.some(sign * lines.marks.heights > 0)
+        for blend in marks.blends():
+            _bridge_blend(level, samples, marks.some(blend))
+        level = -level
+    return level
 
 
 def _bridge_blend(lower: Floats, samples: Indices, blend: Landmarks) -> None:
@@ -90,7 +96,7 @@ def _bridge_blend(lower: Floats, samples: Indices, blend: Landmarks) -> None:
     inwards = max(slopes[0] - slopes[1], 0) / 2
     bridge += inwards / 2 * (samples[own] - feet[0]) * (feet[1] - samples[own]) / length
     # Lines that overlapped by more than this would show no such maxima, so the rest is a hump.
-    most = tuning.FAR_WIDER * np.interp(samples[own], blend.places, blend.heights)
+    most = tuning.FAR_WIDER * np.interp(samples[own], blend.places, np.abs(blend.heights))
     lower[own] = np.clip(bridge, lower[own] - most, lower[own])
 
 

@@ -7,6 +7,7 @@ from scipy.ndimage import grey_opening, median_filter, rank_filter
 from scipy.signal import find_peaks
 
 from sklearn_jointscreen._continuous.peaks import tuning
+from sklearn_jointscreen._continuous.peaks.flaws import runs_of
 from sklearn_jointscreen._continuous.peaks.noise import Noise
 from sklearn_jointscreen._continuous.peaks.trace import main_line, middle
 from sklearn_jointscreen._types import Floats, Indices, Mask
@@ -42,6 +43,11 @@ class Landmarks(NamedTuple):
 
     def some(self, chosen: Mask | Indices) -> "Landmarks":
         return Landmarks._make(column[chosen] for column in self)
+
+    def blends(self) -> list[Indices]:
+        """Return each run of maxima under three widths apart, which may leave no floor between."""
+        is_joined = np.diff(self.places) < 1.5 * (self.widths[:-1] + self.widths[1:])
+        return [np.arange(first, last + 1) for first, last in runs_of(is_joined)]
 
 
 def find_landmarks(y: Floats, noise: Noise) -> Landmarks:
@@ -103,17 +109,21 @@ def of_both_signs(y: Floats, noise: Noise) -> Landmarks:
     sides = []
     for sign in (1, -1):
         marks = find_landmarks(sign * y, noise)
-        marks = marks.some(heights_over_middle(sign * y, marks, 0) > marks.heights / 2)
+        # The surroundings of a blend must reach so far that it is the lesser part of them.
+        spans = np.zeros(marks.size)
+        for blend in marks.blends():
+            spans[blend] = np.ptp(marks.places[blend])
+        marks = marks.some(heights_over_middle(sign * y, marks, spans / 2) > marks.heights / 2)
         sides.append(marks._replace(heights=sign * marks.heights))
     both = Landmarks(*map(np.concatenate, zip(*sides, strict=True)))
     return both.some(np.argsort(both.places))
 
 
-def heights_over_middle(y: Floats, marks: Landmarks, least_width: float) -> Floats:
+def heights_over_middle(y: Floats, marks: Landmarks, least_width: Floats | float) -> Floats:
     """Return how far each maximum lies above the median of its surroundings."""
-    heights = np.empty(marks.size)
+    heights, reaches = np.empty(marks.size), np.maximum(marks.widths, least_width)
     for k, (place, width) in enumerate(zip(marks.samples, marks.widths, strict=True)):
-        near, far = int(width / 4), int(tuning.FAR_WIDER * max(width, least_width))
+        near, far = int(width / 4), int(tuning.FAR_WIDER * reaches[k])
         top = y[max(place - near, 0) : place + near + 2].max()
         heights[k] = top - middle(y[max(place - far, 0) : place + far + 1])
     return heights

@@ -199,15 +199,17 @@ def test_cropping_leaves_the_inner_knots_where_they_were():
 
 @pytest.mark.parametrize("count", [4, 9])
 @pytest.mark.parametrize("fraction", [0, 1])
-@pytest.mark.parametrize("sign", [1, -1])
-def test_the_valleys_of_a_multiplet_are_not_taken_for_the_baseline(count, fraction, sign):
+@pytest.mark.parametrize(
+    ("sign", "name"), [(1, "positive"), (-1, "negative"), (1, "both"), (-1, "both")]
+)
+def test_the_valleys_of_a_multiplet_are_not_taken_for_the_baseline(count, fraction, sign, name):
     rng = np.random.default_rng(count)
     centers, heights = 700 + 45 * np.arange(count), rng.uniform(200, 300, count)
     lorentzians = 1 / (1 + ((SAMPLES[:, None] - centers) / 15) ** 2)
     lines = (lorentzians if fraction else G(SAMPLES[:, None], centers, 30)) @ heights
     baseline = 90 * np.exp(-SAMPLES / 600)
     y = sign * (lines + baseline + noise(rng, 2000))
-    fit = PeakFitter(sign="positive" if sign > 0 else "negative").fit(SAMPLES, y)
+    fit = PeakFitter(sign=name).fit(SAMPLES, y)
     areas = 30 * heights * (np.pi / 2 if fraction else AREA)
     assert_allclose(sign * fit.peaks_["area"], areas, rtol=0.08)
 
