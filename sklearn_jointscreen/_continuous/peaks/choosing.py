@@ -6,8 +6,9 @@ import numpy as np
 
 from sklearn_jointscreen._continuous.peaks import tuning
 from sklearn_jointscreen._continuous.peaks.baselines import Baseline, Bent, Spline
-from sklearn_jointscreen._continuous.peaks.envelope import Envelope, lower_side
+from sklearn_jointscreen._continuous.peaks.envelope import Envelope
 from sklearn_jointscreen._continuous.peaks.knots import Means, local_means, stiffest_baseline
+from sklearn_jointscreen._continuous.peaks.opening import lower_side
 from sklearn_jointscreen._continuous.peaks.ramps import sum_of_ramps
 from sklearn_jointscreen._continuous.peaks.reading import Reading
 from sklearn_jointscreen._continuous.peaks.roughness import stiffened
@@ -120,9 +121,8 @@ def _under_the_envelope(
         return bins._replace(y=values[samples], weights=1 / (variances + lifts**2))
     # In a blend the landmarks are only tips, so the fitted peaks may lift it by more than they say.
     total = np.interp(bins.x, x, fitted.total)
-    beyond = np.maximum(
-        lower_side(np.abs(total), lines, samples, lengths) - fitted.fraction * lifts, 0
-    )
+    of_peaks = lower_side(np.abs(total), lines, samples, lengths)
+    beyond = np.maximum(of_peaks - fitted.fraction * lifts, 0)
     variances += (fitted.longest * lifts) ** 2 + beyond**2
     has_dips = (lines.marks.heights < 0).any()  # their tails pull it down instead
     ways = np.where(has_dips & (total < 0), -1, 1)

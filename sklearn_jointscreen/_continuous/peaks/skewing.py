@@ -37,9 +37,11 @@ def errors_of_skew(search: PeakSearch) -> Floats | float:
 
 def _are_blended(rows: Floats) -> Mask:
     """Mark the peaks that are nearer to a neighbour than the sum of their FWHMs."""
-    centers, fwhms = rows[:, POINT][:, 0], 2 * np.exp(rows[:, POINT][:, 1])
-    is_near = np.abs(centers[:, np.newaxis] - centers) < fwhms[:, np.newaxis] + fwhms
-    return np.asarray(is_near.sum(axis=1) > 1)
+    order = np.argsort(rows[:, POINT][:, 0])
+    centers, fwhms = rows[order, POINT][:, 0], 2 * np.exp(rows[order, POINT][:, 1])
+    is_near, is_blended = np.diff(centers) < fwhms[:-1] + fwhms[1:], np.zeros(len(rows), bool)
+    is_blended[order[:-1][is_near]] = is_blended[order[1:][is_near]] = True
+    return is_blended
 
 
 def _with_skew(search: PeakSearch, chosen: Mask, skew: float) -> PeakSearch:
