@@ -109,7 +109,8 @@ def short(rng):
     """Two lines of a few samples each fill most of it, and disturb every window of the noise."""
     x, centers = np.linspace(0, 100, rng.integers(55, 100)), rng.uniform([25, 58], [40, 75])
     y, truth = peaks(x, centers, rng.uniform(7, 12, 2), rng.uniform(100, 600, 2))
-    return Case(x, y + noise(rng, len(x)), truth)
+    # On a steep slope the noise makes no maxima of its own.
+    return Case(x, y + rng.choice([0, 2]) * x + noise(rng, len(x)), truth)
 
 
 def slow_wave(rng):

@@ -198,7 +198,7 @@ def _wiggles(y: Floats, scales: Floats | None) -> Wiggles:
     places = np.flatnonzero(np.diff(y))
     is_rising = y[places + 1] > y[places]
     turns = places[1:][is_rising[1:] != is_rising[:-1]]
-    if len(turns) < 6:
+    if len(turns) < tuning.NOISE_WINDOW // 2:  # too few to be told from lines
         return Wiggles(np.inf, 0.0, 0.0, True)
     rises = np.abs(np.diff(y[turns]))
     rise = middle(rises)
