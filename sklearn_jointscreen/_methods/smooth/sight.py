@@ -1,5 +1,8 @@
 """How well an image, with its weights, shows each atom of a scene."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import uniform_filter
@@ -54,14 +57,19 @@ class Sight:
             if n_changed <= tuning.STALE_SHARE * len(self.factored[2]):
                 return self.factored[2:]
         listed = np.flatnonzero(wanted)
-        # The factor of a volume fills in far more than that of an image.
-        if not 0 < len(listed) <= tuning.MOST_DIM[len(self.roughness.axes) > 2]:
-            return listed[:0], np.copy
+        if len(listed) == 0:
+            return listed, np.copy
         indicator = np.zeros(self.design.size)
         indicator[listed] = 1
         sums = np.abs(self.design.gram_times(self.weights, indicator)[listed])
         block = l2 * self.roughness.gram[listed][:, listed]
         block += diagonal_matrix(sums / 2 + tuning.LEAST_REST * block.diagonal())
-        factor = splu(sparse.csc_array(block), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
-        self.factored = l2, wanted, listed, factor.solve
+        self.factored = l2, wanted, listed, self._solver_of(sparse.csc_array(block))
         return self.factored[2:]
+
+    def _solver_of(self, block: Any) -> Linear:
+        """The diagonal stands for a block that is too large to factor, as a volume's soon is."""
+        if block.shape[0] > tuning.MOST_DIM[len(self.roughness.axes) > 2]:
+            return partial(np.multiply, 1 / block.diagonal())
+        solve: Linear = splu(block, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+        return solve

@@ -94,7 +94,7 @@ DIM_SHARE = 0.2
 DIM_WEIGHT = 0.02
 # A preconditioner evens out the weights under the atoms, down to this share of the usual one.
 LEAST_SCALED = 0.2
-# At most this many dim atoms are factored, in an image and in a volume.
+# At most this many dim atoms are factored, in an image and in a volume, which fills in more.
 MOST_DIM = 200_000, 8000
 # Their factor serves until this share of them has come to rest or left it.
 STALE_SHARE = 0.03
