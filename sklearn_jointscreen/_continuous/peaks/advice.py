@@ -40,6 +40,10 @@ ADVICE = {
         "The baseline steps under a line, so its area is a guess",
         "For XPS, use baseline='shirley'.",
     ),
+    "hump": (
+        "The baseline has a hump under a blend, so its areas may be too small",
+        "If there is no such hump, give a low degree as the baseline.",
+    ),
     "tails": (
         "The curved baseline cannot be told from the tails of this shape",
         "Use baseline='shirley', or a low degree.",

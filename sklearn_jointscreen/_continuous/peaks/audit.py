@@ -12,6 +12,7 @@ from sklearn_jointscreen._continuous.peaks.baselines import Baseline, Bent, Give
 from sklearn_jointscreen._continuous.peaks.correlation import at_extents
 from sklearn_jointscreen._continuous.peaks.counts import Counting
 from sklearn_jointscreen._continuous.peaks.flaws import Flaws, runs_of
+from sklearn_jointscreen._continuous.peaks.humps import humps_under_blends
 from sklearn_jointscreen._continuous.peaks.landmarks import (
     find_landmarks,
     heights_over_middle,
@@ -58,6 +59,7 @@ def of_fit(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
         return [Caveat("sign", dip)]  # all else follows from that
     caveats = _missed_lines(search, peaks) + _at_ends_of_ranges(search, peaks)
     caveats += steps_under_lines(search.reading)
+    caveats += [Caveat("hump", x) for x in humps_under_blends(search, peaks)]
     caveats += tails_in_baseline(settings.shape, search.terms.baseline, settings)
     # A user who asks for fewer peaks than there are expects a misfit.
     n_lines = np.count_nonzero(search.reading.are_sure)

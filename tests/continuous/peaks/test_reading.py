@@ -243,6 +243,20 @@ def test_lines_on_a_wider_hump_leave_it_to_the_baseline():
     assert_allclose(fit.peaks_["area"], np.full(9, 300 * 15 * AREA), rtol=0.08)
 
 
+@pytest.mark.parametrize(("height", "expected"), [(0, []), (90, [970])])
+def test_a_hump_of_the_baseline_under_a_blend_is_named(height, expected):
+    """The baseline is held at the truth, since a fit may as well take the hump for a band."""
+    baseline = 40 * np.sin(SAMPLES / 150) + height * G(SAMPLES, 970, 170)
+    y = 300 * G(SAMPLES[:, None], 850 + 30 * np.arange(9), 15).sum(axis=1) + baseline
+    axis = Axis(check_settings(PeakFitter(), SAMPLES, False), SAMPLES, None)
+    trace = make_trace(axis, y + noise(np.random.default_rng(0), 2000), None)
+    search = fit_peaks(Scope(axis, read_spectrum(axis, trace, None), None))[0]
+    search = search.under(search.terms._replace(held=(baseline / trace.unit, search.baseline_coef)))
+    search.descend()
+    caveats = of_fit(search, describe(search, None, 1)[0])
+    assert_allclose([caveat.x for caveat in caveats if caveat.kind == "hump"], expected, atol=20)
+
+
 def test_the_baseline_does_not_dip_to_mend_the_shape_of_a_saturated_band():
     band = 1 - np.exp(-1.5 * G(SAMPLES, 1400, 200))
     y = 800 * band + G(SAMPLES[:, None], np.array([300, 450, 700]), 12) @ [500, 300, 400]

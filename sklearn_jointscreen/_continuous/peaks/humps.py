@@ -1,0 +1,43 @@
+"""Finds where a chosen baseline has a hump under a blend, and so may have taken a part of it."""
+
+import numpy as np
+
+from sklearn_jointscreen._continuous.peaks import tuning
+from sklearn_jointscreen._continuous.peaks.baselines import Bent
+from sklearn_jointscreen._continuous.peaks.flaws import runs_of
+from sklearn_jointscreen._continuous.peaks.search import PeakSearch
+from sklearn_jointscreen._continuous.peaks.shapes import Parameters
+from sklearn_jointscreen._types import Floats
+
+
+def humps_under_blends(search: PeakSearch, peaks: Parameters) -> list[float]:
+    """Return the middle of each main blend under which the baseline has a good part of its area."""
+    envelope = search.reading.envelope
+    if envelope is None or not isinstance(search.terms.baseline, Bent):
+        return []
+    order, x = np.argsort(peaks["center"]), search.reading.trace.x
+    centers, fwhms = peaks["center"][order], peaks["fwhm"][order]
+    level, lines, places = search.level, search.peaks, []
+    least = tuning.FLANK * np.abs(lines).sum()
+    steps = np.append(x[envelope.steps], [ramp.center for ramp in envelope.ramps])
+    for first, last in runs_of(np.diff(centers) < 1.5 * (fwhms[:-1] + fwhms[1:])):
+        low, high = centers[first] - 2 * fwhms[first], centers[last] + 2 * fwhms[last]
+        # One step, such as a threshold, is no hump, though no parabola follows it.
+        if np.count_nonzero(np.abs(steps - (low + high) / 2) < high - low) == 1:
+            continue
+        own = slice(*np.searchsorted(x, [low, high]))
+        area = lines[own].sum()
+        if abs(area) > least and _bulge(x, level, own) / area > tuning.FLANK:
+            places.append(float(low + high) / 2)
+    return places
+
+
+def _bulge(x: Floats, level: Floats, own: slice) -> float:
+    """Sum how far a stretch of the baseline lies above the parabola that its two sides follow."""
+    reach = max((own.stop - own.start) // 2, 2)
+    sides = np.r_[max(own.start - reach, 0) : own.start, own.stop : min(own.stop + reach, len(x))]
+    if min(own.start, len(x) - own.stop) < max(reach * tuning.FLANK, 2):
+        return 0.0
+    places = (x - x[own.start]) / np.ptp(x[sides])
+    parabola = np.linalg.lstsq(np.vander(places[sides], 3), level[sides], rcond=None)[0]
+    return float(np.sum(level[own] - np.polyval(parabola, places[own])))
