@@ -78,7 +78,10 @@ def check_convolution(
 
 
 def _cost_of_a_flat_scene(smoothing: Smoothing | None) -> float:
-    """Return its penalty over that of white noise, which is 1 for a ridge and 0 for differences."""
+    """Return |Lw|^2 for a scene of ones, over its mean for white noise of variance 1.
+
+    That is 1 for a ridge, and 0 for differences.
+    """
     if smoothing is None or not (of_noise := float(smoothing.roughness.diagonal.sum())):
         return 1.0
     return smoothing.roughness.squares(np.ones(smoothing.roughness.n_atoms)) / of_noise

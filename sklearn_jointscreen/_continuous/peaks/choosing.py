@@ -105,7 +105,7 @@ def _under_the_envelope(
     lines, values, x = reading.lines, envelope.values, reading.trace.x
     # Rounding must not move the middle of a bin into the next one, which may lie beyond a step.
     samples = np.minimum(np.searchsorted(x, bins.x), np.append(bins.starts[1:], len(x)) - 1)
-    widths = np.maximum(lines.usual, lines.covering)[samples]
+    widths = lines.local_widths[samples]
     lengths = np.diff(bins.starts, append=len(x))
     lifts = lower_side(tails, lines, samples, lengths)
     # A step is no slope, and says nothing of the baseline on its other side.
@@ -138,4 +138,4 @@ def widest_peaks(reading: Reading, baseline: Baseline) -> Floats:
     widest = baseline.pieces_at(reading.trace.x) / 2
     if isinstance(baseline, Bent | Spline):
         widest = np.minimum(widest, tuning.FAR_WIDER * lines.usual * reading.spacing)
-    return np.maximum(widest, 2 * np.maximum(lines.covering, lines.usual) * reading.spacing)
+    return np.maximum(widest, 2 * lines.local_widths * reading.spacing)

@@ -59,7 +59,8 @@ def are_knees(marks: Landmarks, y: Floats) -> Mask:
             side = values[tops[k] :] / marks.heights[k]
             n_parts = min(max(int(len(side) / halves[k]), 4), len(side))
             means = [part.mean() for part in np.array_split(side, n_parts)]
-            is_knee[k] |= means[0] - means[-1] > 2 and (np.diff(means, 2) < 0).all()
+            falls_far = means[0] - means[-1] > 2  # in heights of the maximum
+            is_knee[k] |= falls_far and (np.diff(means, 2) < 0).all()
     return is_knee
 
 

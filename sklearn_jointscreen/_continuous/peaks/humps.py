@@ -4,14 +4,17 @@ import numpy as np
 
 from sklearn_jointscreen._continuous.peaks import tuning
 from sklearn_jointscreen._continuous.peaks.baselines import Bent
-from sklearn_jointscreen._continuous.peaks.flaws import runs_of
+from sklearn_jointscreen._continuous.peaks.landmarks import blends_among
 from sklearn_jointscreen._continuous.peaks.search import PeakSearch
 from sklearn_jointscreen._continuous.peaks.shapes import Parameters
 from sklearn_jointscreen._types import Floats
 
 
 def humps_under_blends(search: PeakSearch, peaks: Parameters) -> list[float]:
-    """Return the middle of each main blend under which the baseline has a good part of its area."""
+    """Return the middle of each blend that may have lost a good part of its area to a hump.
+
+    Only blends that hold a good part of the area of all the peaks are judged.
+    """
     envelope = search.reading.envelope
     if envelope is None or not isinstance(search.terms.baseline, Bent):
         return []
@@ -20,7 +23,7 @@ def humps_under_blends(search: PeakSearch, peaks: Parameters) -> list[float]:
     level, lines, places = search.level, search.peaks, []
     least = tuning.FLANK * np.abs(lines).sum()
     steps = np.append(x[envelope.steps], [ramp.center for ramp in envelope.ramps])
-    for first, last in runs_of(np.diff(centers) < 1.5 * (fwhms[:-1] + fwhms[1:])):
+    for first, *_, last in blends_among(centers, fwhms):
         low, high = centers[first] - 2 * fwhms[first], centers[last] + 2 * fwhms[last]
         # One step, such as a threshold, is no hump, though no parabola follows it.
         if np.count_nonzero(np.abs(steps - (low + high) / 2) < high - low) == 1:

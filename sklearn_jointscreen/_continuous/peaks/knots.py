@@ -34,7 +34,9 @@ def local_means(
     The bins are counted from the sample ``origin``, and not from an end that may be cropped.
     """
     lengths = np.cumsum(1 / np.maximum(envelope.least_pieces, BINS_A_PIECE))
-    lengths += 2**20 / 3 - lengths[origin]  # no round binary number, and so no knot, lies there
+    # Knots go at multiples of powers of two on this scale. A third of a large power is far from
+    # them all, so no knot falls on the origin, which is the top of a line.
+    lengths += 2**20 / 3 - lengths[origin]
     is_start = np.diff(np.floor(BINS_A_PIECE * lengths + 1e-9), prepend=-1) > 0
     is_start[envelope.steps] = True
     starts = np.unique(np.searchsorted(x, x[is_start]))
@@ -122,9 +124,9 @@ def _knots_between_steps(means: Means, price: float, share: float) -> tuple[list
 
 
 def _round_middles(ends: Floats) -> Floats:
-    """Return the roundest binary number near the middle of each piece.
+    """Return for each piece a multiple of a large power of two that lies near its middle.
 
-    So a knot keeps its place when x is cropped, but for those near the ends.
+    The exact middle would move whenever x is cropped. Such a knot stays, unless it is near an end.
     """
     middles, spans = (ends[:-1] + ends[1:]) / 2, np.diff(ends)
     # Each part must keep a fifth of the piece, and the least length of 1.

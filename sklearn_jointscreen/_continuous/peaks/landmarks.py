@@ -45,9 +45,17 @@ class Landmarks(NamedTuple):
         return Landmarks._make(column[chosen] for column in self)
 
     def blends(self) -> list[Indices]:
-        """Return each run of maxima under three widths apart, which may leave no floor between."""
-        is_joined = np.diff(self.places) < 1.5 * (self.widths[:-1] + self.widths[1:])
-        return [np.arange(first, last + 1) for first, last in runs_of(is_joined)]
+        return blends_among(self.places, self.widths)
+
+
+def blends_among(places: Floats, widths: Floats, apart: float = 3.0) -> list[Indices]:
+    """Return the members of each run of lines whose neighbours are under so many widths apart.
+
+    The places must be in order. Within three widths, the valley between two lines may well stay
+    above the baseline.
+    """
+    is_joined = np.diff(places) < apart / 2 * (widths[:-1] + widths[1:])
+    return [np.arange(first, last + 1) for first, last in runs_of(is_joined)]
 
 
 def find_landmarks(y: Floats, noise: Noise) -> Landmarks:
@@ -109,7 +117,8 @@ def of_both_signs(y: Floats, noise: Noise) -> Landmarks:
     sides = []
     for sign in (1, -1):
         marks = find_landmarks(sign * y, noise)
-        # The surroundings of a blend must reach so far that it is the lesser part of them.
+        # A line in a blend is held against the median of a stretch that reaches far past the
+        # blend. A shorter one would have its median among the lines, and not on the baseline.
         spans = np.zeros(marks.size)
         for blend in marks.blends():
             spans[blend] = np.ptp(marks.places[blend])
@@ -212,6 +221,11 @@ class Lines(NamedTuple):
     usual: Floats  # the width of the lines near each sample
     covering: Floats  # that of the widest line on it, or 0
 
+    @property
+    def local_widths(self) -> Floats:
+        """At each sample, the usual width, or that of a wider line which covers it."""
+        return np.maximum(self.usual, self.covering)
+
 
 def sort_out_lines(marks: Landmarks, n_samples: int, wanted: Floats | None) -> Lines:
     """Leave out the humps of the baseline. ``wanted`` has a user's range of widths, at each one."""
@@ -259,7 +273,8 @@ def _is_background(marks: Landmarks, n_samples: int) -> Mask:
     is_cut |= (tuning.FAR_WIDER * widths > n_samples) & (widths > tuning.FAR_WIDER**2 * usual)
     # The tails of a line are a hump too, but not so wide a one.
     is_carrier = (marks.tallest_on >= heights) & (widths > 2 * tuning.FAR_WIDER * marks.width_on)
-    is_carrier &= widths > tuning.FAR_WIDER * marks.widths_on  # nor is the foot of a blend
+    # So is the common foot of a blend, but it is not far wider than all its lines together.
+    is_carrier &= widths > tuning.FAR_WIDER * marks.widths_on
     is_like = (widths[:, None] > widths[is_carrier] / 2) & (
         heights[:, None] < 2 * heights[is_carrier]
     )

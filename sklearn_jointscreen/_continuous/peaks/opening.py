@@ -12,7 +12,9 @@ from sklearn_jointscreen._types import Floats, Indices
 
 
 def lower_side(values: Floats, lines: Lines, samples: Indices, lengths: Indices | int) -> Floats:
-    """Open values, which are means of ``lengths`` samples round ``samples``, at several widths.
+    """Return the curve that is left when the lines are cut off by a morphological opening.
+
+    Each value stands for a bin of ``lengths`` samples, which lies at its entry in ``samples``.
 
     At the scale of a broad band, an opening spans much of x, and may fall to the level of some far
     place. So under a band it stays above the chord between the feet.
@@ -33,7 +35,7 @@ def lower_side(values: Floats, lines: Lines, samples: Indices, lengths: Indices 
 
 def middle_level(values: Floats, lines: Lines) -> Floats:
     """Among lines of both signs, the middle takes the place of the lower side."""
-    sizes = 2 * tuning.FAR_WIDER * np.maximum(lines.usual, lines.covering)
+    sizes = 2 * tuning.FAR_WIDER * lines.local_widths
     level, samples = at_local_scales(_running_middle, values, sizes), np.arange(len(values))
     for sign in (1, -1):  # the level is turned over after each, and so ends as it began
         marks = lines.marks.some(sign * lines.marks.heights > 0)

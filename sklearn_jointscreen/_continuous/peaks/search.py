@@ -112,7 +112,7 @@ class PeakSearch(Search):
         if terms.errors is not None:
             doubts = samples.weights * terms.errors**2
         fit.noise_shares, fit.doubts = (_padded(v, extra) for v in (self.noise_shares, doubts))
-        fit.doubt_widths = _padded(np.maximum(reading.lines.covering, reading.lines.usual), extra)
+        fit.doubt_widths = _padded(reading.lines.local_widths, extra)
         if self.widths is not None:
             fit.limit_widths(_padded(self.widths, extra))
         fit.start(start, 0)

@@ -63,7 +63,7 @@ def _tied_for_misfit(baseline: Baseline, reading: Reading) -> Stiff | None:
     if not (isinstance(baseline, Stiff) and misfits.any()):
         return None
     shares = misfits / (misfits + reading.noise.deviations**2)
-    repeats = shares * np.maximum(lines.covering, lines.usual) / (2 * tuning.FAR_WIDER)
+    repeats = shares * lines.local_widths / (2 * tuning.FAR_WIDER)
     return baseline.tied_tighter(np.interp(baseline.tie.x, reading.trace.x, repeats))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from sklearn_jointscreen._continuous.mixture import AMPLITUDE, COEF, HELD, POINT
 from sklearn_jointscreen._continuous.peaks import tuning
+from sklearn_jointscreen._continuous.peaks.landmarks import blends_among
 from sklearn_jointscreen._continuous.peaks.pooling import ASYMMETRY
 from sklearn_jointscreen._continuous.peaks.search import PeakSearch
 from sklearn_jointscreen._continuous.peaks.tails import SIGNIFICANT
@@ -16,7 +17,10 @@ from sklearn_jointscreen._types import Floats, Mask
 
 
 def errors_of_skew(search: PeakSearch) -> Floats | float:
-    """Return the share by which each area moves with a usual skew, if the residual leans to one."""
+    """Refit the symmetric peaks of blends with a typical skew to the left, and to the right.
+
+    If one way fits clearly better, return the share by which each area moves; or else 0.
+    """
     if not search.settings.pools_shapes:
         return 0.0
     rows, variance = search.fit.rows, search.unit_variance * search.noise.variances[-1]
@@ -39,8 +43,9 @@ def _are_blended(rows: Floats) -> Mask:
     """Mark the peaks that are nearer to a neighbour than the sum of their FWHMs."""
     order = np.argsort(rows[:, POINT][:, 0])
     centers, fwhms = rows[order, POINT][:, 0], 2 * np.exp(rows[order, POINT][:, 1])
-    is_near, is_blended = np.diff(centers) < fwhms[:-1] + fwhms[1:], np.zeros(len(rows), bool)
-    is_blended[order[:-1][is_near]] = is_blended[order[1:][is_near]] = True
+    is_blended = np.zeros(len(rows), bool)
+    for blend in blends_among(centers, fwhms, apart=2):
+        is_blended[order[blend]] = True
     return is_blended
 
 

@@ -71,7 +71,7 @@ def _may_be_bends(scope: Scope, search: PeakSearch) -> Mask:
     if not scope.is_built_in or scope.settings.has_own_center:
         return np.zeros(len(rows), bool)
     table, x = scope.settings.shape.measure(search.parameters, len(rows)), reading.trace.x
-    usual = np.maximum(reading.lines.usual, reading.lines.covering) * reading.spacing
+    usual = reading.lines.local_widths * reading.spacing
     is_wide = table["fwhm"] > 2 * np.interp(table["center"], x, usual)
     is_cut = np.minimum(table["center"] - x[0], x[-1] - table["center"]) < table["fwhm"]
     # A landmark that has been split in two is still a line.

@@ -34,6 +34,10 @@ from sklearn_jointscreen._continuous.peaks.trace import main_line, prominent_amo
 SAMPLES = np.arange(2000.0)
 
 
+def default_axis(x):
+    return Axis(check_settings(PeakFitter(), x, False), x, None)
+
+
 def fit_of(case):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -188,7 +192,7 @@ def test_cropping_leaves_the_inner_knots_where_they_were():
     y += 80 * np.sin(SAMPLES / 90) + noise(np.random.default_rng(0), 2000)
     inner = []
     for cut in 0, 22, 61:
-        axis = Axis(check_settings(PeakFitter(), SAMPLES[cut:], False), SAMPLES[cut:], None)
+        axis = default_axis(SAMPLES[cut:])
         reading = read_spectrum(axis, make_trace(axis, y[cut:], None), None)
         knots = np.array(baseline_under(reading, axis.settings).coarse.knots)
         inner.append(knots[(knots > 400) & (knots < 1800)])
@@ -231,7 +235,7 @@ def test_the_knee_of_a_roll_off_is_no_line_but_one_that_an_end_cuts_is():
 def test_the_envelope_does_not_fall_under_a_band_to_the_level_of_the_ends():
     lines = G(SAMPLES[:, None], np.array([600, 1200, 1400, 1600]), np.array([200, 15, 15, 15]))
     y = 500 * lines.sum(axis=1) - 300 * (np.exp(-SAMPLES / 60) + np.exp((SAMPLES - 2000) / 60))
-    axis = Axis(check_settings(PeakFitter(), SAMPLES, False), SAMPLES, None)
+    axis = default_axis(SAMPLES)
     trace = make_trace(axis, y + noise(np.random.default_rng(0), 2000), None)
     assert np.abs(read_spectrum(axis, trace, None).envelope.values[400:900]).max() * trace.unit < 20
 
@@ -248,7 +252,7 @@ def test_a_hump_of_the_baseline_under_a_blend_is_named(height, expected):
     """The baseline is held at the truth, since a fit may as well take the hump for a band."""
     baseline = 40 * np.sin(SAMPLES / 150) + height * G(SAMPLES, 970, 170)
     y = 300 * G(SAMPLES[:, None], 850 + 30 * np.arange(9), 15).sum(axis=1) + baseline
-    axis = Axis(check_settings(PeakFitter(), SAMPLES, False), SAMPLES, None)
+    axis = default_axis(SAMPLES)
     trace = make_trace(axis, y + noise(np.random.default_rng(0), 2000), None)
     search = fit_peaks(Scope(axis, read_spectrum(axis, trace, None), None))[0]
     search = search.under(search.terms._replace(held=(baseline / trace.unit, search.baseline_coef)))
@@ -288,7 +292,7 @@ def test_the_baseline_does_not_ring_before_a_step_under_a_line():
 def test_a_penalised_baseline_is_the_optimum_of_its_normal_equations():
     rng = np.random.default_rng(0)
     y = 50 * G(SAMPLES, 900, 20) + 30 * np.sin(SAMPLES / 150) + noise(rng, 2000)
-    axis = Axis(check_settings(PeakFitter(), SAMPLES, False), SAMPLES, None)
+    axis = default_axis(SAMPLES)
     reading = read_spectrum(axis, make_trace(axis, y, None), None)
     search = fit_peaks(Scope(axis, reading, None))[0]
     spline, weights = search.terms.baseline, search.stage.samples.weights / search.unit_variance
@@ -312,7 +316,7 @@ def test_the_main_line_is_the_most_prominent_maximum():
 def test_a_strong_line_that_the_search_has_dropped_is_put_back():
     y = 500 * G(SAMPLES, 600, 20) + 300 * G(SAMPLES, 1400, 20)
     y += noise(np.random.default_rng(0), 2000)
-    axis = Axis(check_settings(PeakFitter(), SAMPLES, False), SAMPLES, None)
+    axis = default_axis(SAMPLES)
     reading = read_spectrum(axis, make_trace(axis, y, None), None)
     search = fit_peaks(Scope(axis, reading, None))[0]
     search = search.under(search.terms, search.fit.rows[:1])
@@ -334,7 +338,7 @@ def test_errors_cover_the_areas_of_lines_with_short_tails(bend):
 
 def test_a_line_that_has_left_part_of_its_area_in_the_residual_is_named():
     y = 1000 * G(SAMPLES, 700, 20) + noise(np.random.default_rng(0), 2000)
-    axis = Axis(check_settings(PeakFitter(), SAMPLES, False), SAMPLES, None)
+    axis = default_axis(SAMPLES)
     search = fit_peaks(Scope(axis, read_spectrum(axis, make_trace(axis, y, None), None), None))[0]
     assert of_fit(search, describe(search, None, 1.0)[0]) == []
     rows = search.fit.rows
@@ -369,7 +373,7 @@ def test_a_maximum_far_under_the_lines_needs_no_caveat_but_a_lone_one_does():
     for heights, n_caveats in ([2000, 2000, 2000, 15], 0), ([2000, 0, 0, 15], 1):
         y = G(SAMPLES[:, None], np.array([200, 500, 800, 1700]), 20) @ heights
         y += noise(np.random.default_rng(0), 2000)
-        axis = Axis(check_settings(PeakFitter(), SAMPLES, False), SAMPLES, None)
+        axis = default_axis(SAMPLES)
         reading = read_spectrum(axis, make_trace(axis, y, None), None)
         search = fit_peaks(Scope(axis, reading, None))[0]
         search = search.under(search.terms, search.fit.rows[search.parameters["center"] < 1000])
