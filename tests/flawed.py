@@ -25,6 +25,12 @@ def G(x, center, fwhm):
     return np.exp(-4 * np.log(2) * ((x - center) / fwhm) ** 2)
 
 
+def lorentzians(x, centers, fwhms, heights):
+    centers, fwhms, heights = np.broadcast_arrays(centers, fwhms, heights)
+    y = 1 / (1 + (2 * (x[:, None] - centers) / fwhms) ** 2) @ heights
+    return y, np.c_[centers, fwhms, np.pi / 2 * fwhms * heights]
+
+
 def peaks(x, centers, fwhms, heights):
     centers, fwhms, heights = np.broadcast_arrays(*map(np.atleast_1d, (centers, fwhms, heights)))
     return G(x[:, None], centers, fwhms) @ heights, np.c_[centers, fwhms, AREA * fwhms * heights]
@@ -85,7 +91,7 @@ def roll_off(rng):
     fwhms = np.r_[rng.uniform(7, 11), rng.uniform(0.7, 1.2, 4)]
     y, truth = peaks(x, centers, fwhms, height * np.r_[1, rng.uniform(0.2, 1, 4)])
     y -= height * rng.uniform(0.2, 0.6) * (np.exp(-x / 3) + np.exp((x - 100) / 5))
-    return Case(x, y + noise(rng, len(x)), truth, spare=1)
+    return Case(x, y + noise(rng, len(x)), truth)
 
 
 def quartet(rng):
@@ -103,6 +109,41 @@ def band_beside_a_blend(rng):
     fwhms = np.r_[[fwhm] * 4, rng.uniform(9, 14)]
     y, truth = peaks(x, centers, fwhms, height * rng.uniform(0.7, 1, 5))
     return Case(x, y + noise(rng, len(x)), truth)
+
+
+def cut_blend(rng):
+    """x starts on the flank of the first line, which looks like a wing of the baseline."""
+    x, fwhm, count = axis(rng), rng.uniform(1.5, 3), rng.integers(1, 6)
+    centers = fwhm * (rng.uniform(0.6, 0.8) + rng.uniform(1.4, 1.8) * np.arange(count))
+    y, truth = peaks(x, np.r_[centers, 60], fwhm, rng.uniform(200, 300, count + 1))
+    return Case(x, y + x / 5 + noise(rng, len(x)), truth)
+
+
+def comb(rng):
+    """The tails of many like lines lift the valleys, and a hump could stand in for them."""
+    x, count = np.linspace(0, 100, rng.integers(1500, 2000)), rng.integers(25, 35)
+    shares = (np.arange(count) + 0.5) / count
+    heights = rng.uniform(300, 700) * (0.3 + np.sin(np.pi * shares))
+    y, truth = lorentzians(x, 10 + 80 * shares, 80 / count / rng.uniform(2.8, 3.5), heights)
+    return Case(x, y + noise(rng, len(x)), truth)
+
+
+def full_comb(rng):
+    """The baseline shows nowhere, so the lines could take over its wave."""
+    x, count = axis(rng), rng.integers(12, 25)
+    centers, height = (np.arange(count) + 0.5) * 100 / count, rng.uniform(100, 400)
+    y, truth = lorentzians(x, centers, 45 / count, height * rng.uniform(0.5, 1, count))
+    y += height / 12 * np.sin(x / 20 + rng.uniform(0, 6))
+    return Case(x, y + noise(rng, len(x)), truth)
+
+
+def blend_on_a_step(rng):
+    """The baseline rises with the integral of a blend, as in XPS."""
+    x, fwhm, count = axis(rng), rng.uniform(2.5, 5), rng.integers(2, 4)
+    centers = rng.uniform(35, 45) + fwhm * rng.uniform(1.4, 2) * np.arange(count)
+    y, truth = peaks(x, centers, fwhm, rng.uniform(200, 300, count))
+    rise = rng.choice([-1, 1]) * rng.uniform(40, 70) * np.cumsum(y) / y.sum()
+    return Case(x, y + rise + noise(rng, len(x)), truth, slack=0.06)
 
 
 def short(rng):
@@ -344,7 +385,7 @@ KINDS = {
         *(two_places, rates, needles, on_a_slope, powder),
         *(scintillator, threshold_in_noise, interpolated, unlike_shapes, bent_wings, wide_feet),
         *(fluorescence, line_at_threshold, roll_off, quartet, band_beside_a_blend, short),
-        slow_wave,
+        *(slow_wave, cut_blend, comb, full_comb, blend_on_a_step),
     )
 }
 
@@ -369,8 +410,7 @@ def faults(case, fit):
         {key: column[own["target"] == 0] for key, column in own.items()}
         for own in (fit.peaks_, fit.caveats_)
     )
-    found = []
-    is_spare = np.ones(len(table["area"]), bool)
+    found, mains = [], []
     for center, fwhm, area in case.lines:
         apart = np.abs(table["center"] - center)
         own = (apart < fwhm / 2) & (table["fwhm"] < 2 * fwhm) & (table["fwhm"] > fwhm / 4)
@@ -378,10 +418,15 @@ def faults(case, fit):
             found.append(f"no peak at {center:.4g}")
             continue
         main = np.flatnonzero(own)[table["area"][own].argmax()]
-        is_spare[main] = False
+        mains.append(main)
         total = table["area"][apart < 3 * fwhm].sum() if case.spare > 1 else table["area"][main]
         if abs(total - area) > case.slack * area + 3 * table["area_stderr"][main]:
             found.append(f"an area of {total:.4g} for {area:.4g} at {center:.4g}")
+    is_spare = ~np.isin(np.arange(len(table["area"])), mains)
+    # A further peak is no fault if a caveat says that it may be none.
+    is_excuse = (caveats["kind"] == "bend") & np.isin(caveats["x"], table["center"][is_spare])
+    is_spare &= ~np.isin(table["center"], caveats["x"][is_excuse])
+    caveats = {key: column[~is_excuse] for key, column in caveats.items()}
     if is_spare.sum() > case.spare:
         found.append(f"further peaks at {table['center'][is_spare].round(2)}")
     expected, place = case.caveat or (None, None)

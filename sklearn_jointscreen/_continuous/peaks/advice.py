@@ -44,6 +44,10 @@ ADVICE = {
         "The baseline has a hump under a blend, so its areas may be too small",
         "If there is no such hump, give a low degree as the baseline.",
     ),
+    "bend": (
+        "A peak may be only a bend of the baseline",
+        "That changes across it by more than its height. Crop x, or disregard it.",
+    ),
     "tails": (
         "The curved baseline cannot be told from the tails of this shape",
         "Use baseline='shirley', or a low degree.",

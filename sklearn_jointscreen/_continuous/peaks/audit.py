@@ -12,7 +12,6 @@ from sklearn_jointscreen._continuous.peaks.baselines import Baseline, Bent, Give
 from sklearn_jointscreen._continuous.peaks.correlation import at_extents
 from sklearn_jointscreen._continuous.peaks.counts import Counting
 from sklearn_jointscreen._continuous.peaks.flaws import Flaws, runs_of
-from sklearn_jointscreen._continuous.peaks.humps import humps_under_blends
 from sklearn_jointscreen._continuous.peaks.landmarks import (
     find_landmarks,
     heights_over_middle,
@@ -23,6 +22,7 @@ from sklearn_jointscreen._continuous.peaks.search import PeakSearch
 from sklearn_jointscreen._continuous.peaks.shapes import BuiltInShape, Parameters, Shape
 from sklearn_jointscreen._continuous.peaks.stage import Settings, Stage
 from sklearn_jointscreen._continuous.peaks.trace import Trace, middle
+from sklearn_jointscreen._continuous.peaks.trading import humps_under_blends, peaks_at_bends
 from sklearn_jointscreen._continuous.space import CellScan
 from sklearn_jointscreen._types import Floats, Mask
 
@@ -60,6 +60,7 @@ def of_fit(search: PeakSearch, peaks: Parameters) -> list[Caveat]:
     caveats = _missed_lines(search, peaks) + _at_ends_of_ranges(search, peaks)
     caveats += steps_under_lines(search.reading)
     caveats += [Caveat("hump", x) for x in humps_under_blends(search, peaks)]
+    caveats += [Caveat("bend", x) for x in peaks_at_bends(search, peaks)]
     caveats += tails_in_baseline(settings.shape, search.terms.baseline, settings)
     # A user who asks for fewer peaks than there are expects a misfit.
     n_lines = np.count_nonzero(search.reading.are_sure)

@@ -11,7 +11,7 @@ from sklearn_jointscreen._continuous.peaks.knots import Means, local_means, stif
 from sklearn_jointscreen._continuous.peaks.opening import lower_side
 from sklearn_jointscreen._continuous.peaks.ramps import sum_of_ramps
 from sklearn_jointscreen._continuous.peaks.reading import Reading
-from sklearn_jointscreen._continuous.peaks.roughness import stiffened
+from sklearn_jointscreen._continuous.peaks.roughness import Tie, stiffened
 from sklearn_jointscreen._continuous.peaks.shapes import BuiltInShape
 from sklearn_jointscreen._continuous.peaks.stage import Settings
 from sklearn_jointscreen._types import Floats
@@ -81,8 +81,10 @@ def baseline_under(
     if fitted is None:
         return stiffened(baseline, means, tie, tuning.STIFFNESS, ramps)
     # Under a crowd the means say nothing of the bends, but the lowered envelope does.
-    weights = means.weights + tie.weights
-    means = means._replace(y=tie.y + (means.y - tie.y) * means.weights / weights, weights=weights)
+    lowered, weights = tie.means.y, means.weights + tie.means.weights
+    means = means._replace(
+        y=lowered + (means.y - lowered) * means.weights / weights, weights=weights
+    )
     return stiffened(baseline, means, tie, tuning.STIFFNESS / tuning.FIT_TRUST, ramps)
 
 
@@ -96,11 +98,13 @@ def _lorentzians(reading: Reading, x: Floats) -> Floats:
 
 def _under_the_envelope(
     reading: Reading, envelope: Envelope, bins: Means, tails: Floats, fitted: FittedLines | None
-) -> Means:
+) -> Tie:
     """Return the envelope in some bins, with weights for how far the baseline may be from it.
 
     The tails lift it, it makes stairs under the lines on a slope, and it follows the lowest noise.
     Once a fit has shown how long the tails are, their lift is taken off, and the tie is tighter.
+    That fit may be wrong about all the tails alike. Were each bin to count as a witness of its own,
+    the tie would only confirm it.
     """
     lines, values, x = reading.lines, envelope.values, reading.trace.x
     # Rounding must not move the middle of a bin into the next one, which may lie beyond a step.
@@ -118,7 +122,10 @@ def _under_the_envelope(
     noise = tuning.CLEAR * reading.noise.of_means(lines.usual / 2)[samples]
     variances = np.ptp(values[beside], axis=0) ** 2 + noise**2
     if fitted is None:
-        return bins._replace(y=values[samples], weights=1 / (variances + lifts**2))
+        return Tie(
+            bins._replace(y=values[samples], weights=1 / (variances + lifts**2)),
+            np.zeros(len(lifts)),
+        )
     # In a blend the landmarks are only tips, so the fitted peaks may lift it by more than they say.
     total = np.interp(bins.x, x, fitted.total)
     of_peaks = lower_side(np.abs(total), lines, samples, lengths)
@@ -127,7 +134,8 @@ def _under_the_envelope(
     has_dips = (lines.marks.heights < 0).any()  # their tails pull it down instead
     ways = np.where(has_dips & (total < 0), -1, 1)
     lowered = values[samples] - ways * (fitted.fraction * lifts + beyond)
-    return bins._replace(y=lowered, weights=tuning.FIT_TRUST / variances)
+    means = bins._replace(y=lowered, weights=tuning.FIT_TRUST / variances)
+    return Tie(means, tuning.FRACTION_DOUBT * lifts)
 
 
 def widest_peaks(reading: Reading, baseline: Baseline) -> Floats:

@@ -69,12 +69,13 @@ class Penalised(Footing):
     """The penalty is the residual at one more sample for each term, which no atom reaches."""
 
     def __init__(self, stage: Stage, y: Floats, baseline: Stiff, unit_variance: float) -> None:
-        samples, self.atoms, self.rest = stage.samples, copy(stage.atoms), baseline.rest
+        samples, self.atoms = stage.samples, copy(stage.atoms)
+        penalty, self.rest = baseline.price
         roots, self.splines = np.sqrt(samples.weights), baseline.splines(samples.X[:, 0])
         weighted = self.splines.copy()
         weighted.data *= np.repeat(roots, np.diff(weighted.indptr))
         gram = (weighted.T @ weighted).toarray()
-        whole = gram + unit_variance * baseline.penalty
+        whole = gram + unit_variance * penalty
         whole[np.diag_indices_from(whole)] *= 1 + 1e-14
         # In these terms the penalty shrinks each coefficient by itself.
         freedoms, mixes = eigh(gram, whole, check_finite=False)

@@ -1,5 +1,6 @@
 """Step 3: the maxima that stand out of the noise at some smoothing. All lengths are in samples."""
 
+from bisect import bisect
 from typing import NamedTuple
 
 import numpy as np
@@ -45,17 +46,21 @@ class Landmarks(NamedTuple):
         return Landmarks._make(column[chosen] for column in self)
 
     def blends(self) -> list[Indices]:
-        return blends_among(self.places, self.widths)
+        return blends_among(self.places, self.widths, tuning.BLEND_REACH)
 
 
-def blends_among(places: Floats, widths: Floats, apart: float = 3.0) -> list[Indices]:
+def blends_among(places: Floats, widths: Floats, apart: float) -> list[Indices]:
     """Return the members of each run of lines whose neighbours are under so many widths apart.
 
-    The places must be in order. Within three widths, the valley between two lines may well stay
-    above the baseline.
+    The places must be in order.
     """
-    is_joined = np.diff(places) < apart / 2 * (widths[:-1] + widths[1:])
-    return [np.arange(first, last + 1) for first, last in runs_of(is_joined)]
+    runs = runs_of(are_joined(places, widths, apart))
+    return [np.arange(first, last + 1) for first, last in runs]
+
+
+def are_joined(places: Floats, widths: Floats, apart: float) -> Mask:
+    """Say of each line but the last whether the next is under so many widths away."""
+    return np.diff(places) < apart / 2 * (widths[:-1] + widths[1:])
 
 
 def find_landmarks(y: Floats, noise: Noise) -> Landmarks:
@@ -74,7 +79,12 @@ def find_landmarks(y: Floats, noise: Noise) -> Landmarks:
         deviations = np.sqrt(variances / max(size, noise.length))
         trend = _steady_slopes(bins) if len(bins) > 4 * REACH else np.zeros(len(bins))
         bins -= trend
-        found = _maxima(bins, deviations, is_last=len(bins) < 2 * REACH)
+        flat = sorted(
+            (int((at - start) / size), (left + right) / size)
+            for at, _, left, right, *_ in rows
+            if left + right > size  # a narrower one is like no maximum of these bins
+        )
+        found = _maxima(bins, deviations, flat, is_last=len(bins) < 2 * REACH)
         earlier = np.array(levelled if found else (), np.float64).reshape(-1, 4).T
         for top, height, left, right in found:
             place = start + (top + 0.5 + min(max((right - left) / 2, -0.5), 0.5)) * size - 0.5
@@ -166,9 +176,13 @@ def _steady_slopes(bins: Floats) -> Floats:
 
 
 def _maxima(
-    bins: Floats, deviations: Floats, is_last: bool
+    bins: Floats, deviations: Floats, flat: list[tuple[int, float]], is_last: bool
 ) -> list[tuple[int, float, float, float]]:
-    """Return the place, height and half widths of each clear maximum that suits these bins."""
+    """Return the place, height and half widths of each clear maximum that suits these bins.
+
+    ``flat`` has the bin and the width of the maxima that have been levelled. Such a plateau would
+    pass for a part of a like neighbour's top, so that one is measured by the tip above it.
+    """
     # A level top that fills the window has no prominence in it.
     tops, facts = find_peaks(
         bins,
@@ -181,13 +195,25 @@ def _maxima(
         # Two maxima that share a foot each end at the valley between them.
         first = max(facts["left_bases"][k], tops[k - 1] if k else 0)
         last = min(facts["right_bases"][k], tops[k + 1] if k + 1 < len(tops) else len(bins))
-        sides = bins[first : top + 1][::-1].tolist(), bins[top : last + 1].tolist()
-        height = sides[0][0] - max(min(sides[0]), min(sides[1]))
-        if height > 0:
-            left, right = (_distance_down(side, height / 2) for side in sides)
-            if max(left, right) <= HALF_WIDTH or is_last:
-                found.append((top, height, left, right))
+        height, left, right = _measured(bins, first, top, last)
+        ends = max(top - left, first), min(top + right, last)
+        if on := flat[slice(*(bisect(flat, (end, np.inf)) for end in ends))]:
+            first = max((at for at, _ in on if at <= top), default=first)
+            last = min((at for at, _ in on if at >= top), default=last)
+            tip, *halves = _measured(bins, first, top, last)
+            is_blend = all(sum(halves) < min(abs(at - top), 2 * width) for at, width in on)
+            if is_blend and tip > max(tuning.CLEAR * deviations[top], tuning.FLANK * height):
+                height, (left, right) = tip, halves
+        if height > 0 and (max(left, right) <= HALF_WIDTH or is_last):
+            found.append((top, height, left, right))
     return found
+
+
+def _measured(bins: Floats, first: int, top: int, last: int) -> tuple[float, float, float]:
+    """Return the prominence of a maximum between two ends, and its half widths."""
+    sides = bins[first : top + 1][::-1].tolist(), bins[top : last + 1].tolist()
+    height = sides[0][0] - max(min(sides[0]), min(sides[1]))
+    return height, _distance_down(sides[0], height / 2), _distance_down(sides[1], height / 2)
 
 
 def _distance_down(side: list[float], fall: float) -> float:

@@ -28,9 +28,32 @@ def lower_side(values: Floats, lines: Lines, samples: Indices, lengths: Indices 
         feet, own = [max(first - 1, 0), min(stop, len(values) - 1)], slice(first, stop)
         chord = np.interp(samples[own], samples[feet], narrow[feet])
         lower[own] = np.maximum(lower[own], np.minimum(narrow[own], chord))
+    _level_cut_ends(lower, samples, lines)
     for blend in lines.marks.blends():
         _bridge_blend(lower, samples, lines.marks.some(blend))
     return lower
+
+
+def _level_cut_ends(lower: Floats, samples: Indices, lines: Lines) -> None:
+    """Where x ends on the flank of a line, an opening takes that for a wing.
+
+    So carry it on from the other foot of that line, or of its blend.
+    """
+    marks, last = lines.marks, len(lines.usual) - 1
+    if marks.size == 0:
+        return
+    for outer, way, end in (0, 1, 0), (marks.size - 1, -1, last):
+        if abs(marks.places[outer] - end) > tuning.BLEND_REACH / 2 * marks.widths[outer]:
+            continue
+        inner = next((own[::way][-1] for own in marks.blends() if outer in own), outer)
+        reach = way * tuning.FAR_WIDER * marks.widths[inner]
+        foot = marks.places[inner] + reach
+        level, further = np.interp([foot, foot + reach], samples, lower)
+        is_own = way * (foot - samples) > 0
+        carried = max(level - further, 0) * (foot - samples[is_own]) / reach
+        carried += lower[is_own].min(initial=level)
+        most = tuning.FAR_WIDER * abs(marks.heights[outer])  # a faint maximum has no high flank
+        lower[is_own] = np.clip(carried, lower[is_own] - most, lower[is_own])
 
 
 def middle_level(values: Floats, lines: Lines) -> Floats:
@@ -46,18 +69,16 @@ def middle_level(values: Floats, lines: Lines) -> Floats:
 
 
 def _bridge_blend(lower: Floats, samples: Indices, blend: Landmarks) -> None:
-    """Lower an opening, which lies on the valleys of a blend, to the higher of its two feet.
-
-    So a step under the blend is kept. A slope that goes on beyond the feet is no step.
-    """
+    """Lower an opening, which lies on the valleys of a blend, to a curve between its two feet."""
     ends, reaches = blend.places[[0, -1]], tuning.FAR_WIDER * blend.widths[[0, -1]] * [-1, 1]
+    # Where x ends short of a foot, it may have rolled off there, so the nearest foot will do.
+    is_short = (ends + reaches < samples[0]) | (ends + reaches > samples[-1])
+    reaches[is_short] *= tuning.BLEND_REACH / 2 / tuning.FAR_WIDER
     feet, beyond = (np.clip(ends + k * reaches, samples[0], samples[-1]) for k in (1, 2))
     levels, further = np.interp([feet, beyond], samples, lower)
     slopes, length = (further - levels) / reaches, max(feet[1] - feet[0], 1)
-    of_chord = (levels[1] - levels[0]) / length
-    slope = np.clip(slopes.mean(), min(of_chord, 0), max(of_chord, 0))
     own = slice(*np.searchsorted(samples, feet))
-    bridge = np.max(levels - slope * feet) + slope * samples[own]
+    bridge = np.interp(samples[own], feet, levels)
     # Slopes that rise towards it from both sides may be a hump or only its tails, so half counts.
     inwards = max(slopes[0] - slopes[1], 0) / 2
     bridge += inwards / 2 * (samples[own] - feet[0]) * (feet[1] - samples[own]) / length

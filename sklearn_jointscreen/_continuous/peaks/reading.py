@@ -93,10 +93,10 @@ def read(axis: Axis, trace: Trace, spacing: Floats, noise: Noise) -> Reading:
 
     lines, envelope = lines_and_envelope(y)
     is_chosen = isinstance(settings.baseline, str)
-    if is_chosen and (ramps := find_ramps(trace, envelope.values, lines.marks, noise)):
+    if is_chosen and (ramps := find_ramps(trace, envelope.values, lines.marks, noise, live)):
         # A rise hides a part of its line, and shifts it. So read again without the rises.
         lines, envelope = lines_and_envelope(y - sum_of_ramps(ramps, trace.x))
-        ramps = refined(ramps, trace, envelope.values, lines.marks)
+        ramps = refined(ramps, trace, envelope.values, lines.marks, live)
         rises = sum_of_ramps(ramps, trace.x)
         envelope = find_envelope(y - rises, noise, lines, is_two_sided)
         envelope = envelope._replace(values=envelope.values + rises, ramps=ramps)

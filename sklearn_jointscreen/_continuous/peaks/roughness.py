@@ -5,7 +5,9 @@ depend on where its knots happen to fall. Here it has twice the knots that it ne
 its curvature: much where the envelope is straight, and little at a threshold or a wing.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -19,23 +21,39 @@ N_UPDATES = 10  # the rounds in which the variances of the bends are estimated
 POOLED_KNOTS = 2.0  # the deviation of the window in which neighbours share their roughness
 
 
+class Tie(NamedTuple):
+    """Where the envelope puts a spline, and how surely."""
+
+    means: Means
+    #: How far the envelope may be off in all the means at once, since the lines have like tails.
+    common_error: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Stiff(Bent):
-    """It pays d @ penalty @ d, in noise variances, if its B-splines are d away from ``rest``."""
+    """A spline that pays for its bends, and for leaving the envelope."""
 
-    penalty: Floats
-    rest: Floats
     coarse: Bent  # the spline of few knots, which says how far it really bends
-    tie: Means  # where the envelope puts it, and how surely; the penalty includes this
+    precisions: Floats  # the price of the square of each of its ``_second_derivatives``
+    tie: Tie
+    rises: Floats  # the coefficients of the ramps, which it follows at no price
+    repeats: Floats | float = 1.0  # how many times the prices count, at each mean of the tie
 
-    def tied_tighter(self, repeats: Floats) -> "Stiff":
-        """Return the same spline, with each mean of its tie counted so many more times."""
-        splines = self.splines(self.tie.x).toarray()
-        tied = splines.T * self.tie.weights * repeats
-        penalty = self.penalty + tied @ splines
-        pull = tied @ (self.tie.y - splines @ self.rest)
-        rest = self.rest + np.linalg.lstsq(penalty, pull, rcond=1e-14)[0]
-        return replace(self, penalty=penalty, rest=rest)
+    @cached_property
+    def price(self) -> tuple[Floats, Floats]:
+        """P and c, such that B-splines of c + d pay d @ P @ d, in variances of the noise."""
+        (means, common), knots = self.tie, self.all_knots()
+        repeats = np.broadcast_to(self.repeats, len(means.x))
+        bends, places = _second_derivatives(knots)
+        at_bends = np.interp(places, self._from_minus_one_to_one(means.x), repeats)
+        splines, weights = self.splines(means.x).toarray(), means.weights * repeats
+        # The common error is one more unknown of the tie. Solving for it leaves these weights.
+        tied, shared = splines.T * weights, weights * common
+        tied -= np.outer(tied @ common, shared / (np.mean(repeats) + shared @ common))
+        penalty = bends.T * (self.precisions * at_bends) @ bends + tied @ splines
+        level = means.y[0]
+        rest = level + np.linalg.lstsq(penalty, tied @ (means.y - level), rcond=1e-14)[0]
+        return penalty, rest + self.rises
 
     def n_terms(self, x: Floats) -> int:
         return self.coarse.n_terms(x)
@@ -48,11 +66,11 @@ class Stiff(Bent):
 
 
 def stiffened(
-    coarse: Bent, means: Means, envelope: Means, stiffness: float, ramps: tuple[Ramp, ...]
+    coarse: Bent, means: Means, tie: Tie, stiffness: float, ramps: tuple[Ramp, ...]
 ) -> Stiff:
     """Halve the pieces of a spline, and let the means say how much it bends at each knot.
 
-    It is also tied to the ``envelope``, at the same places, or wide peaks would sink it. A bend
+    It also has a ``tie`` to the envelope, at the same places, or wide peaks would sink it. A bend
     costs ``stiffness`` times what the means suggest. Both sets of means are without the ``ramps``.
     """
     ends = np.unique([coarse.low, *coarse.knots, coarse.high])
@@ -61,29 +79,27 @@ def stiffened(
     for knots in (ramp.knots for ramp in ramps):
         between = np.union1d(between, knots[(ends[0] < knots) & (knots < ends[-1])])
     fine = Bent(coarse.low, coarse.high, tuple(sorted([*coarse.knots, *between.tolist()])))
-    bends = _second_derivatives(fine.all_knots())
-    splines = fine.splines(means.x).toarray()
-    variances, tied = _variances_of(bends, splines, means), splines.T * envelope.weights
-    penalty = stiffness * bends.T @ (bends / variances[:, np.newaxis]) + tied @ splines
-    rest = (
-        envelope.y[0]
-        + np.linalg.lstsq(penalty, tied @ (envelope.y - envelope.y[0]), rcond=1e-14)[0]
-    )
+    bends, _ = _second_derivatives(fine.all_knots())
+    precisions = stiffness / _variances_of(bends, fine.splines(means.x).toarray(), means)
+    rises = np.zeros(bends.shape[1])
     if ramps:
         ends = np.unique([fine.low, *fine.knots, fine.high])
         places = np.linspace(ends[:-1], ends[1:], 6)[1:-1].ravel()  # four in each piece fix a cubic
         columns = fine.splines(places).toarray()
-        rest += np.linalg.lstsq(columns, sum_of_ramps(ramps, places), rcond=None)[0]
-    tie = envelope._replace(y=envelope.y + sum_of_ramps(ramps, envelope.x))
-    return Stiff(fine.low, fine.high, fine.knots, penalty, rest, coarse, tie)
+        rises = np.linalg.lstsq(columns, sum_of_ramps(ramps, places), rcond=None)[0]
+    return Stiff(fine.low, fine.high, fine.knots, coarse, precisions, tie, rises)
 
 
-def _second_derivatives(knots: Floats) -> Floats:
-    """Return rows whose squares add up to about the integral of a spline's squared curvature."""
+def _second_derivatives(knots: Floats) -> tuple[Floats, Floats]:
+    """Return rows whose squares add up to about the integral of a spline's squared curvature.
+
+    With them comes the knot to which each belongs.
+    """
     spans, lengths = knots[4:-1] - knots[1:-4], knots[4:-2] - knots[2:-4]
     is_smooth = (lengths > 0) & (spans[1:] > 0) & (spans[:-1] > 0)  # a step is free
     slopes = np.diff(np.eye(len(knots) - 4), axis=0) / np.where(spans > 0, spans, 1)[:, np.newaxis]
-    return np.diff(slopes, axis=0)[is_smooth] / np.sqrt(lengths[is_smooth, np.newaxis])
+    rows = np.diff(slopes, axis=0)[is_smooth] / np.sqrt(lengths[is_smooth, np.newaxis])
+    return rows, knots[3:-3][is_smooth]
 
 
 def _variances_of(bends: Floats, splines: Floats, means: Means) -> Floats:

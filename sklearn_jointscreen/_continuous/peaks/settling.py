@@ -28,14 +28,14 @@ def settle(scope: Scope, search: PeakSearch, is_pooled: bool) -> tuple[PeakSearc
     share, last = 1.0, np.inf
     # On a baseline that was straightened, a peak must not widen until it stands for the bends.
     widest = np.interp(reading.trace.x, search.reading.trace.x, search.terms.widest)
-    tied = _tied_for_misfit(search.terms.baseline, reading)
+    stiffer = _stiffer_for_misfit(search.terms.baseline, reading)
     for _ in range(tuning.MOST_TURNS):
         if scope.counting is not None:
             # Counts have the noise of their fitted means, times what step 2 found beyond that.
             deviations = scope.counting.deviations(fitted, reading.trace.weights)
             deviations *= middle(scope.reading.noise.deviations / scope.counted)
             reading = reading._replace(noise=Noise(deviations, reading.noise.length))
-        terms = scope.terms(reading, tied or baseline_for(search))
+        terms = scope.terms(reading, stiffer or baseline_for(search))
         terms = terms._replace(widest=np.minimum(terms.widest, widest), is_pooled=is_pooled)
         search = scope.on_all_samples(search, terms)
         Sharing(search).fit()
@@ -53,18 +53,18 @@ def settle(scope: Scope, search: PeakSearch, is_pooled: bool) -> tuple[PeakSearc
     return search, False
 
 
-def _tied_for_misfit(baseline: Baseline, reading: Reading) -> Stiff | None:
-    """Tie a spline more tightly to the envelope, under the lines that have left a misfit.
+def _stiffer_for_misfit(baseline: Baseline, reading: Reading) -> Stiff | None:
+    """Raise the prices that a spline pays, under the lines that have left a misfit.
 
     The fit counts a misfit at each sample, though it changes only several times across a line. So
-    the data would outweigh the tie many times over, and the spline would bulge to mend the shape.
+    the data would far outweigh the prices, and the spline would bulge to mend the shape.
     """
     lines, misfits = reading.lines, reading.shape_errors**2
     if not (isinstance(baseline, Stiff) and misfits.any()):
         return None
     shares = misfits / (misfits + reading.noise.deviations**2)
     repeats = shares * lines.local_widths / (2 * tuning.FAR_WIDER)
-    return baseline.tied_tighter(np.interp(baseline.tie.x, reading.trace.x, repeats))
+    return replace(baseline, repeats=1 + np.interp(baseline.tie.means.x, reading.trace.x, repeats))
 
 
 def _noise_seen(scope: Scope, search: PeakSearch) -> Noise:

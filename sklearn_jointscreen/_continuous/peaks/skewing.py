@@ -11,7 +11,6 @@ from sklearn_jointscreen._continuous.peaks import tuning
 from sklearn_jointscreen._continuous.peaks.landmarks import blends_among
 from sklearn_jointscreen._continuous.peaks.pooling import ASYMMETRY
 from sklearn_jointscreen._continuous.peaks.search import PeakSearch
-from sklearn_jointscreen._continuous.peaks.tails import SIGNIFICANT
 from sklearn_jointscreen._continuous.tuning import ASYMMETRY_GAIN
 from sklearn_jointscreen._types import Floats, Mask
 
@@ -34,7 +33,7 @@ def errors_of_skew(search: PeakSearch) -> Floats | float:
     # That point says too little of the size, since a true tail is seldom that of a split peak.
     low, high = ((own.fit.squares - search.fit.squares) / variance for own in (left, right))
     gain = (low - high) ** 2 / (8 * max(low + high, 2))
-    if gain < SIGNIFICANT**2 or not left.fit.size == right.fit.size == len(rows):
+    if gain < tuning.SIGNIFICANT**2 or not left.fit.size == right.fit.size == len(rows):
         return 0.0
     return np.abs(_areas(right) - _areas(left)) / np.abs(2 * _areas(search))
 

@@ -29,7 +29,8 @@ def on_a_better_baseline(scope: Scope, search: PeakSearch, has_grown: bool) -> P
         is_dated = has_grown or isinstance(baseline, Stiff) or chosen.n_terms(x) < n_terms
         if isinstance(baseline, Bent) and is_dated:
             search = search.under(scope.terms(reading, chosen))
-    if n_terms > 1 and scope.settings.baseline != "spline" and _may_be_straight(search):
+    may_straighten = n_terms > 1 and scope.settings.baseline != "spline"
+    if may_straighten and _may_be_straight(search) and not _is_hidden(search):
         search = _straightened(search)
     has_others = not search.fit.rows[:, IS_LANDMARK].all()
     if isinstance(search.terms.baseline, Spline) and scope.is_built_in and has_others:
@@ -94,6 +95,21 @@ def _may_be_straight(search: PeakSearch) -> bool:
     bends = level - places * (weights * places @ level) / (weights * places @ places)
     room = tuning.CLEAR**2 * search.unit_variance * search.terms.baseline.n_terms(x)
     return bool(weights @ bends**2 < room + tuning.FLANK**2 * (weights @ search.peaks**2))
+
+
+def _is_hidden(search: PeakSearch) -> bool:
+    """Say whether a comb of peaks covers all of x, with the stretches where their shapes may err.
+
+    They could then stand in for any bend, so that a straight baseline would fit and prove nothing.
+    """
+    x, count = search.reading.trace.x, search.fit.size
+    if count <= tuning.FAR_WIDER:
+        return False
+    table = search.settings.shape.measure(search.parameters, count)
+    order = np.argsort(table["center"])
+    centers, reaches = table["center"][order], tuning.FAR_WIDER / 2 * table["fwhm"][order]
+    covered_to = np.maximum.accumulate(np.append(x[0], centers + reaches))
+    return bool((np.append(centers - reaches, x[-1]) <= covered_to).all())
 
 
 def without_humps(scope: Scope, search: PeakSearch) -> PeakSearch:

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_jointscreen._continuous.peaks import tuning
 from sklearn_jointscreen._continuous.peaks.baselines import Baseline, Bent, Spline
 from sklearn_jointscreen._continuous.peaks.shapes import Parameters
 from sklearn_jointscreen._types import Floats
 
 PLACES = np.linspace(-15, 15, 301)  # in half widths
-SIGNIFICANT = 2.5  # standard errors, at which a residual is taken to show another shape
 
 
 class Feet(NamedTuple):
@@ -50,7 +50,7 @@ def _tails_look_short(feet: Iterable[Feet]) -> bool:
             expected[near] += size * np.interp((x[near] - center) / width, PLACES, _difference())
         score += float(precisions * expected @ residual)
         variance += float(precisions * expected @ expected)
-    return bool(score > SIGNIFICANT * np.sqrt(variance))
+    return bool(score > tuning.SIGNIFICANT * np.sqrt(variance))
 
 
 @cache

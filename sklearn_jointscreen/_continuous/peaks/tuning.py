@@ -30,6 +30,12 @@ STIFFNESS = 15.0
 FIT_TRUST = 3.5
 # The fractions of the peaks of one spectrum usually differ by this much.
 SHAPE_SPREAD = 0.07
+# A first fit may be off by this much in the fraction that they have in common.
+FRACTION_DOUBT = 0.25
+# Between two lines that are under so many widths apart, y may well stay above the baseline.
+BLEND_REACH = 3.0
+# A residual shows another shape at so many standard errors.
+SIGNIFICANT = 2.5
 # By default a peak needs a squared signal-to-noise ratio of this plus 2 log(n_samples).
 SNR_MARGIN = 7.5
 # While peaks are being chosen, steps stop at a gain of this share of a typical price.

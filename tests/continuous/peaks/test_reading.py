@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from flawed import AREA, KINDS, G, Repeat, faults
+from flawed import AREA, KINDS, G, Repeat, faults, lorentzians
 from lines import noise
 from numpy.testing import assert_allclose
 from scipy.signal import find_peaks
@@ -147,6 +147,30 @@ def test_a_line_and_the_band_under_it_are_measured_apart():
     assert_allclose([*marks.heights, *marks.widths], [100, 40, 300, 8], rtol=0.25)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_levelled_line_is_no_part_of_its_wider_neighbour(seed):
+    y = lorentzians(SAMPLES, np.array([900, 1010]), np.array([100, 50]), np.array([66, 66]))[0]
+    marks = find_landmarks(y + noise(np.random.default_rng(seed), 2000), Noise(np.full(2000, 2), 1))
+    assert np.abs(marks.places - 900).min() < 8
+    assert np.abs(marks.places - 1010).min() < 8
+
+
+def test_the_tie_to_the_envelope_does_not_confirm_tails_that_are_too_short():
+    """Here the errors would cover areas that are a fifth too small, so they do not count."""
+    for seed in range(3):
+        case = KINDS["comb"](np.random.default_rng(seed))
+        assert fit_of(case).peaks_["area"].sum() == pytest.approx(case.lines[:, 2].sum(), rel=0.1)
+
+
+def test_a_peak_that_only_rounds_off_a_bend_is_named():
+    cases = [KINDS["roll_off"](np.random.default_rng(seed)) for seed in range(5009, 5020)]
+    fits = [fit for fit in map(fit_of, cases) if len(fit.peaks_["area"]) > 5]
+    assert fits, "no draw has a false peak any more"
+    for fit in fits:
+        assert list(fit.caveats_["kind"]) == ["bend"]
+        assert fit.caveats_["x"][0] == fit.peaks_["center"][0] < 15
+
+
 def test_a_top_that_rounding_has_flattened_is_not_clipped():
     y = 20 * G(SAMPLES, 1000, 200)
     assert not find_flaws(np.round(y), None, True).clipped.any()
@@ -266,7 +290,7 @@ def test_the_baseline_does_not_dip_to_mend_the_shape_of_a_saturated_band():
     y = 800 * band + G(SAMPLES[:, None], np.array([300, 450, 700]), 12) @ [500, 300, 400]
     baseline = 400 * np.exp(-SAMPLES / 100)
     fit = PeakFitter().fit(SAMPLES, y + baseline + 0.2 * noise(np.random.default_rng(0), 2000))
-    assert np.abs(fit.predict_baseline(SAMPLES) - baseline)[1000:].max() < 3
+    assert np.abs(fit.predict_baseline(SAMPLES) - baseline)[1000:].max() < 0.01 * 800 * band.max()
 
 
 def test_errors_allow_for_a_tail_that_a_blend_hides():
@@ -298,9 +322,10 @@ def test_a_penalised_baseline_is_the_optimum_of_its_normal_equations():
     spline, weights = search.terms.baseline, search.stage.samples.weights / search.unit_variance
     columns = spline.splines(SAMPLES).toarray()
     peaks = sum_of_peaks(axis.settings.shape.family, SAMPLES, own_atoms(search))
+    penalty, rest = spline.price
     coef = np.linalg.solve(
-        columns.T * weights @ columns + spline.penalty,
-        columns.T @ (weights * (search.y - peaks)) + spline.penalty @ spline.rest,
+        columns.T * weights @ columns + penalty,
+        columns.T @ (weights * (search.y - peaks)) + penalty @ rest,
     )
     assert_allclose(search.level, columns @ coef, atol=0.05 / reading.trace.unit)
 

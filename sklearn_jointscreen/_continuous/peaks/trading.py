@@ -1,4 +1,4 @@
-"""Finds where a chosen baseline has a hump under a blend, and so may have taken a part of it."""
+"""Finds where a chosen baseline and the peaks may each have taken a part of the other."""
 
 import numpy as np
 
@@ -8,6 +8,20 @@ from sklearn_jointscreen._continuous.peaks.landmarks import blends_among
 from sklearn_jointscreen._continuous.peaks.search import PeakSearch
 from sklearn_jointscreen._continuous.peaks.shapes import Parameters
 from sklearn_jointscreen._types import Floats
+
+
+def peaks_at_bends(search: PeakSearch, peaks: Parameters) -> list[float]:
+    """Return the centre of each peak that may only round off a bend of the baseline.
+
+    The baseline changes across such a peak by more than its height, and leaves its area in doubt.
+    """
+    if search.reading.envelope is None or not isinstance(search.terms.baseline, Bent):
+        return []
+    trace, centers = search.reading.trace, peaks["center"]
+    sides = centers + np.outer([-0.5, 0.5], peaks["fwhm"])
+    changes = np.ptp(np.interp(sides, trace.x, search.level * trace.unit), axis=0)
+    is_in_doubt = np.abs(peaks["area"]) < 2 * peaks["area_stderr"]
+    return centers[is_in_doubt & (changes > np.abs(peaks["height"]))].tolist()
 
 
 def humps_under_blends(search: PeakSearch, peaks: Parameters) -> list[float]:
@@ -23,7 +37,7 @@ def humps_under_blends(search: PeakSearch, peaks: Parameters) -> list[float]:
     level, lines, places = search.level, search.peaks, []
     least = tuning.FLANK * np.abs(lines).sum()
     steps = np.append(x[envelope.steps], [ramp.center for ramp in envelope.ramps])
-    for first, *_, last in blends_among(centers, fwhms):
+    for first, *_, last in blends_among(centers, fwhms, tuning.BLEND_REACH):
         low, high = centers[first] - 2 * fwhms[first], centers[last] + 2 * fwhms[last]
         # One step, such as a threshold, is no hump, though no parabola follows it.
         if np.count_nonzero(np.abs(steps - (low + high) / 2) < high - low) == 1:
