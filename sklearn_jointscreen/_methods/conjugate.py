@@ -17,7 +17,13 @@ class Iterate(NamedTuple):
 
 
 def conjugate_gradients(
-    times: Linear, precondition: Linear, b: Floats, share: float, enough: float, most_steps: int
+    times: Linear,
+    precondition: Linear,
+    b: Floats,
+    share: float,
+    enough: float,
+    most_steps: int,
+    is_wasted: Callable[[Iterate], bool] | None = None,
 ) -> Iterate:
     """Approach the x with times(x) = b, until its error's energy is ``enough``, or a ``share``.
 
@@ -25,6 +31,7 @@ def conjugate_gradients(
     is scaled by how much more the steps have gained than it foretold.
 
     The preconditioner may project onto a subspace, and x is then the optimum within that.
+    ``is_wasted`` sees each iterate, and may say that further steps would be of no use.
     """
     x, residual = np.zeros(len(b)), b.copy()
     direction = precondition(residual)
@@ -40,6 +47,8 @@ def conjugate_gradients(
         scaled, before = precondition(residual), left
         left = float(residual @ scaled)
         if misjudged * left <= max(share * energy, enough):
+            break
+        if is_wasted is not None and is_wasted(Iterate(x, steps, energy)):
             break
         direction *= left / before
         direction += scaled

@@ -25,7 +25,7 @@ cdef class ConvolvedAtoms(UncentredAtoms):
     """X is a ``Blur``. A few atoms are summed directly, and many by its Fourier transforms.
 
     A transform's error is in proportion to the whole kernel. ``weak`` atoms, which the edges or
-    the weights leave too little of it, are always summed directly.
+    the weights leave too little of it, are always summed directly, unless nothing is left.
     """
 
     cdef const double[:, :, :, ::1] kernels
@@ -147,8 +147,10 @@ cdef class ConvolvedAtoms(UncentredAtoms):
         with nogil:
             for k in range(count):
                 j = k if listed == NULL else listed[k]
-                out[k] = (self.dot(j, v, intercept_dot) if self.weak[j]
-                          else raw[j] - self.mean[j] * intercept_dot)
+                if not self.weak[j]:
+                    out[k] = raw[j] - self.mean[j] * intercept_dot
+                else:
+                    out[k] = self.dot(j, v, intercept_dot) if self.norm[j] else 0
         return 0
 
     cdef int all_products(self, const double* v, double* out) except -1 nogil:
@@ -174,10 +176,10 @@ cdef class ConvolvedAtoms(UncentredAtoms):
         cdef Py_ssize_t k
         with nogil:
             for k in range(count):
-                if self.weak[listed[k]]:
-                    self.axpy(listed[k], shares[k], v)
-                else:
+                if not self.weak[listed[k]]:
                     image[listed[k]] += shares[k]
+                elif shares[k] and self.norm[listed[k]]:
+                    self.axpy(listed[k], shares[k], v)
         image = self.X.apply(image.base)
         axpy(&image[0], 1, v, self.n)
         self.centre(v)

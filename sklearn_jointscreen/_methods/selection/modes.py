@@ -15,7 +15,7 @@ from sklearn_jointscreen._core.atoms.blur import Blur
 from sklearn_jointscreen._methods import tuning
 from sklearn_jointscreen._methods.observed import Observed, ObservedCounts
 from sklearn_jointscreen._methods.selection.formulas import TINY
-from sklearn_jointscreen._methods.smooth.preconditioners import (
+from sklearn_jointscreen._methods.smooth.bases import (
     powers_of_blur,
     powers_of_differences,
 )

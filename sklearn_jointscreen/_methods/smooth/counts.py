@@ -126,7 +126,8 @@ class CountTrials(SmoothTrials):
             allowed = tuning.SMOOTH_MODEL_SHARE * max(min(gain, objective), excess * objective)
             model = self._solve_model(scale, w, fitted, mean, allowed)
             length, slope = self._line_search(scale, w, model.w - w, mean, ratios)
-            is_whole = length == 1 or slope >= 0
+            # At the optimum a step is all rounding, and so is what the line search makes of it.
+            is_whole = length == 1 or -slope <= rounding
             is_trusted = is_whole and (model.solved or self.quadratic.is_exact)
             promise = max(-slope, 0) if is_trusted else inf
             has_stalled = -slope * length <= 1e4 * EPSILON * rounding

@@ -14,7 +14,7 @@ from sklearn_jointscreen._core.plan.plan import Plan
 from sklearn_jointscreen._core.plan.route import Route
 from sklearn_jointscreen._methods.observed import DenseDesign, Design
 from sklearn_jointscreen._methods.smooth.curvature_gap import CurvatureGap
-from sklearn_jointscreen._methods.smooth.preconditioners import Cosines, Preconditioner
+from sklearn_jointscreen._methods.smooth.preconditioners import Filtering, Preconditioner
 from sklearn_jointscreen._methods.smooth.roughness import Differences, Ridge, Roughness
 from sklearn_jointscreen._methods.smooth.sketched import Sketched
 from sklearn_jointscreen._methods.smooth.tuning import SKETCH_RANK, STRONGEST_ROUGHNESS
@@ -91,7 +91,7 @@ class SmoothPlan(Plan):
         source = atoms.plain.contents()[0]
         # Along a single axis a band is better, because it knows which coefficients are at rest.
         if isinstance(source, Blur) and isinstance(roughness, Differences) and roughness.axes[1:]:
-            return Cosines(Design(atoms, self.has_intercept), roughness, source)
+            return Filtering(Design(atoms, self.has_intercept), roughness, source)
         return self.sketched
 
     def can_copy_rows(self) -> bool:

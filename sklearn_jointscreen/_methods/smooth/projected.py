@@ -9,13 +9,14 @@ from scipy.ndimage import maximum_filter1d
 from sklearn_jointscreen._core.penalty import faces
 from sklearn_jointscreen._core.penalty.dictionary import Dictionary
 from sklearn_jointscreen._core.tuning import IDLE_ROUNDS
-from sklearn_jointscreen._methods.conjugate import Linear, conjugate_gradients
+from sklearn_jointscreen._methods.conjugate import Iterate, Linear, conjugate_gradients
 from sklearn_jointscreen._methods.freedom import probed_freedom
 from sklearn_jointscreen._methods.smooth import tuning
+from sklearn_jointscreen._methods.smooth.interior import move_in_box
 from sklearn_jointscreen._methods.smooth.preconditioners import Preconditioner
 from sklearn_jointscreen._methods.smooth.quadratic import Goal, Quadratic, Result, step_in_box
 from sklearn_jointscreen._methods.smooth.sketched import Sketched
-from sklearn_jointscreen._types import Floats
+from sklearn_jointscreen._types import Floats, Indices, Mask
 
 
 class ByProducts(Quadratic):
@@ -61,6 +62,7 @@ class _Descent:
         self.gain = np.inf  # what the last Newton step promised
         self.misjudged = np.inf  # that, over what the preconditioner had foretold
         self.reach = 0  # how many neighbours `_free_ahead` frees on each side
+        self.sheet_after = tuning.SHEET_ROUNDS  # the last round before `_step_on_sheet` is due
 
     def run(self) -> Result:
         idle, least, was_moving = 0, np.inf, np.zeros(0, bool)
@@ -78,7 +80,8 @@ class _Descent:
             if self.n_steps >= self.goal.most_steps or idle >= IDLE_ROUNDS:
                 return self._result(False)
             self.n_rounds += 1
-            has_gained = self._step_on_few(found) or self._free_ahead(found)
+            has_gained = self._step_on_few(found) or self._step_on_sheet(found)
+            has_gained = has_gained or self._free_ahead(found)
             if not (has_gained or self._step(found, inverse, foretold)):
                 return self._result(self._is_done(found, self.gain))  # only rounding is left
 
@@ -122,15 +125,40 @@ class _Descent:
         if chosen.sum() > 2 * tuning.FEW_FREE:  # in a graph, they may be all the atoms
             chosen = free
         chosen[np.argsort(np.abs(found.rates * ~chosen))[-tuning.FAR_JOINERS :]] = True
-        found = found.freeing(chosen)
-        found = found._replace(rates=found.rates * chosen, moving=found.moving & chosen)
-        atoms = np.flatnonzero(found.moving)
-        face, trial = faces.face_ahead(penalty, self.l1, self.w, found), self.w.copy()
-        hessian = sketched.hessian(self.method.weights, self.l2, atoms)
-        box = face.low[atoms], face.high[atoms]
+        found, atoms, box = self._among(found, chosen)
+        hessian, trial = sketched.hessian(self.method.weights, self.l2, atoms), self.w.copy()
         trial[atoms] = step_in_box(hessian, found.rates[atoms], trial[atoms], box, self.goal.scale)
         self.gain = float(found.rates @ (trial - self.w))
         return self._accepts(found, trial, self._descent_at(trial))
+
+    def _step_on_sheet(self, found: faces.Violations) -> bool:
+        """Where the image shows nothing of a wide region, a barrier finds which atoms rest."""
+        sight = self.method.preconditioner.sight(self.method.weights)
+        is_due = self.n_rounds > self.sheet_after
+        if sight is None or not is_due or self.method.penalty.has_sum or not sight.is_sheet:
+            return False
+        chosen = np.append(sight.is_dim, np.zeros(len(self.w) - len(sight.is_dim), bool))
+        if not (chosen & found.moving & found.at_bound).any():
+            return False
+        self.sheet_after = 4 * self.n_rounds  # it is dear, and projections can mostly finish
+        found, atoms, (low, high) = self._among(found, chosen)
+        trial, enough = self.w.copy(), tuning.BARRIER_SHARE * self.allowed
+        room, hessian = (low - trial[atoms], high - trial[atoms]), sight.hessian(self.l2, atoms, 1)
+        move = move_in_box(hessian, found.rates[atoms], room, enough)
+        trial[atoms] = np.select(
+            [move <= room[0], move >= room[1]], [low, high], trial[atoms] + move
+        )
+        return self._accepts(found, trial, self._descent_at(trial))
+
+    def _among(
+        self, found: faces.Violations, chosen: Mask
+    ) -> tuple[faces.Violations, Indices, tuple[Floats, Floats]]:
+        """Let just the chosen atoms move, even those at rest. Return them, and their box."""
+        found = found.freeing(chosen)
+        found = found._replace(rates=found.rates * chosen, moving=found.moving & chosen)
+        atoms = np.flatnonzero(found.moving)
+        face = faces.face_ahead(self.method.penalty, self.l1, self.w, found)
+        return found, atoms, (face.low[atoms], face.high[atoms])
 
     def _free_ahead(self, found: faces.Violations) -> bool:
         """Along a stiff curve, only the atom at the edge of a run at rest wants to leave it.
@@ -155,11 +183,11 @@ class _Descent:
         ``foretold`` is the preconditioner's estimate of the gain. It is None for a step that frees
         atoms ahead, which is dropped and not shortened if it fails.
         """
-        step, energy = self._newton(inverse, found.rates)
+        face = faces.face_ahead(self.method.penalty, self.l1, self.w, found)
+        step, energy = self._newton(inverse, found.rates, face, self.w)
         self.gain = energy / 2
         if foretold is not None:
             self.misjudged = max(self.gain / foretold, 1)
-        face = faces.face_ahead(self.method.penalty, self.l1, self.w, found)
         trial = face.nearest(self.w + step)
         cut = np.abs(trial - self.w - step).max()
         self.is_steady = bool(cut <= tuning.STEADY_STEP * np.abs(step).max())
@@ -172,7 +200,7 @@ class _Descent:
             if np.array_equal(inside, moving) or not inside.any():
                 break
             moving, rates = inside, (found.rates + descent - self.descent) * inside
-            more = self._newton(self._inverse(found._replace(moving=moving)), rates)[0]
+            more = self._newton(self._inverse(found._replace(moving=moving)), rates, face, trial)[0]
             trial = face.nearest(trial + more)
         if foretold is None:
             return False
@@ -189,13 +217,26 @@ class _Descent:
                 return True
         return False
 
-    def _newton(self, inverse: Linear, rates: Floats) -> tuple[Floats, float]:
+    def _newton(
+        self, inverse: Linear, rates: Floats, face: faces.Face, start: Floats
+    ) -> tuple[Floats, float]:
+        def is_wasted(found: Iterate) -> bool:
+            """Where the data hardly curve the objective, later steps only run into the bounds."""
+            count = found.n_steps
+            if count < tuning.FIRST_LOOK or count & (count - 1):
+                return False
+            kept = face.nearest(target := start + found.x) - start
+            if np.array_equal(start + kept, target):
+                return False
+            self.n_steps += 1
+            return bool((2 * rates - self.times(kept)) @ kept <= 0)
+
         # While coefficients come to rest and leave it, an exact step would be wasted.
         share = tuning.STEADY_STEP if self.is_steady else tuning.ROUGH_STEP
         most = min(max(self.goal.most_steps - self.n_steps, 1), tuning.STEPS_A_ROUND)
         # Near the goal a step must be a real one, or its small gain would look like a slow fall.
         enough = self.allowed / 4 if 10 * self.allowed < self.gain < np.inf else 0
-        found = conjugate_gradients(self.times, inverse, rates, share, enough, most)
+        found = conjugate_gradients(self.times, inverse, rates, share, enough, most, is_wasted)
         self.n_steps += found.n_steps
         return found.x, found.energy
 

@@ -1,16 +1,15 @@
 """How well an image, with its weights, shows each atom of a scene."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.ndimage import uniform_filter
-from scipy.sparse.linalg import splu
+from scipy.ndimage import minimum_filter, uniform_filter
 
 from sklearn_jointscreen._methods.conjugate import Linear
 from sklearn_jointscreen._methods.observed import Design
 from sklearn_jointscreen._methods.smooth import tuning
+from sklearn_jointscreen._methods.smooth.interior import sparse_inverse
 from sklearn_jointscreen._methods.smooth.roughness import Differences, diagonal_matrix
 from sklearn_jointscreen._types import Floats, Indices, Mask
 
@@ -28,6 +27,7 @@ class Sight:
             #: The mean weight under each atom.
             self.local = np.abs(design.adjoint(weights)[self.own]) / whole
             self.is_dim |= self.local < tuning.DIM_WEIGHT * np.median(self.local)
+        self.most_factored = tuning.MOST_DIM[len(roughness.axes) > 2]
         self.factored: tuple[float, Mask, Indices, Linear] | None = None
 
     def usual_weight(self, moving: Mask) -> float:
@@ -49,27 +49,40 @@ class Sight:
             local = uniform_filter(local, int(2 * reach) | 1)
         return np.sqrt(usual / np.maximum(local.ravel(), tuning.LEAST_SCALED * usual + 1e-300))
 
+    @cached_property
+    def is_sheet(self) -> bool:
+        """Say whether the dim atoms have a wide region, and are few enough to be factored."""
+        if not 0 < np.count_nonzero(self.is_dim) <= self.most_factored:
+            return False
+        is_dim = self.is_dim.reshape(self.roughness.sides)
+        return bool(minimum_filter(is_dim, 2 * tuning.SHEET_DEPTH + 1, mode="nearest").any())
+
     def inverse(self, l2: float, moving: Mask) -> tuple[Indices, Linear]:
         """Return the dim atoms that move, and about the inverse of the Hessian among them."""
         wanted = self.is_dim & moving[self.own]
         if self.factored is not None and self.factored[0] == l2:
-            n_changed = np.count_nonzero(wanted != self.factored[1])
-            if n_changed <= tuning.STALE_SHARE * len(self.factored[2]):
+            # One atom that comes to rest changes the slow waves of a whole sheet.
+            most = 0 if self.is_sheet else tuning.STALE_SHARE * len(self.factored[2])
+            if np.count_nonzero(wanted != self.factored[1]) <= most:
                 return self.factored[2:]
         listed = np.flatnonzero(wanted)
         if len(listed) == 0:
             return listed, np.copy
+        block = self.hessian(l2, listed, 1 / 2)
+        if len(listed) > self.most_factored:  # as a volume's soon are
+            solve: Linear = partial(np.multiply, 1 / block.diagonal())
+        else:
+            solve = sparse_inverse(block)
+        self.factored = l2, wanted, listed, solve
+        return listed, solve
+
+    def hessian(self, l2: float, listed: Indices, share: float) -> Any:
+        """Return a sparse one among some dim atoms, with a share of its row sums for X'WX.
+
+        With the whole of them, it is an upper bound if the kernel is nowhere negative.
+        """
         indicator = np.zeros(self.design.size)
         indicator[listed] = 1
         sums = np.abs(self.design.gram_times(self.weights, indicator)[listed])
         block = l2 * self.roughness.gram[listed][:, listed]
-        block += diagonal_matrix(sums / 2 + tuning.LEAST_REST * block.diagonal())
-        self.factored = l2, wanted, listed, self._solver_of(sparse.csc_array(block))
-        return self.factored[2:]
-
-    def _solver_of(self, block: Any) -> Linear:
-        """The diagonal stands for a block that is too large to factor, as a volume's soon is."""
-        if block.shape[0] > tuning.MOST_DIM[len(self.roughness.axes) > 2]:
-            return partial(np.multiply, 1 / block.diagonal())
-        solve: Linear = splu(block, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
-        return solve
+        return block + diagonal_matrix(share * sums + tuning.LEAST_REST * block.diagonal())

@@ -6,18 +6,18 @@ weights, the edges or the number of zeros, where Newton's steps must find the ze
 It gives two or three digits, and its differences wrap round. Newton's method does the rest.
 """
 
-from functools import reduce
 from math import prod
 from typing import Any
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import distance_transform_edt, uniform_filter
 
 from sklearn_jointscreen._core.atoms.blur import Blur
 from sklearn_jointscreen._core.penalty.dictionary import Dictionary
 from sklearn_jointscreen._methods.observed import Design, Observed, ObservedCounts
 from sklearn_jointscreen._methods.smooth import tuning
+from sklearn_jointscreen._methods.smooth.bases import periodic_differences
 from sklearn_jointscreen._methods.smooth.roughness import Differences, Roughness
 from sklearn_jointscreen._types import Floats
 
@@ -45,11 +45,7 @@ class Splitting:
         spectrum = fft.rfftn(_placed_kernel(blur, self.lengths), axes=self.axes)
         self.gain, self.n_phases = float(np.abs(spectrum).max()), len(blur.kernels)
         self.spectrum = (spectrum / self.gain).astype(np.complex64)
-        sines = (
-            2 * np.sin(np.pi * np.arange(count) / length)
-            for count, length in zip(spectrum.shape, self.lengths, strict=True)
-        )
-        self.roughs = reduce(np.add.outer, (own ** (2 * roughness.order) for own in sines))
+        self.roughs = periodic_differences(roughness.order, spectrum.shape, self.lengths)
         self.loss = (
             _Counts(observed, blur, design.has_intercept)
             if isinstance(observed, ObservedCounts)
@@ -58,7 +54,7 @@ class Splitting:
         self.unit = self.loss.unit / self.gain  # that of the scene
         # An atom past the scene is zero, unless the scene goes on.
         self.low, self.high = (self._on_grid(ends / self.unit, blur) for ends in penalty.terms[1:])
-        self.blurred = self._filled(self.loss.first_guess(), blur.steps)
+        self.blurred = self._filled(_mended(self.loss.first_guess(), self.loss.weights), blur.steps)
         self.bounded = np.clip(self.blurred, self.low, self.high)
         self.loss_pull, self.bound_pull = np.zeros((2, *self.lengths), SINGLE)
         self.bound_weight = 1.0
@@ -146,6 +142,17 @@ class Splitting:
             np.minimum(self.bounded, self.high, out=self.bounded)
             self.loss_pull -= self.blurred
             self.bound_pull -= self.bounded
+
+
+def _mended(image: Floats, weights: Any) -> Floats:
+    """Give each pixel that has no weight the value of the nearest one that has.
+
+    A hole that started at zero would leave that bound by only one ring of pixels in each round.
+    """
+    if weights.all():
+        return image
+    nearest = distance_transform_edt(weights == 0, return_distances=False, return_indices=True)
+    return np.asarray(image[tuple(nearest)])
 
 
 def _placed_kernel(blur: Blur, lengths: list[int]) -> Floats:

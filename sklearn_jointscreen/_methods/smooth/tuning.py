@@ -29,15 +29,27 @@ FEW_FREE = 1000
 # Beside their neighbours, this many violators go with them.
 FAR_JOINERS = 64
 # A projected step that does not gain is solved again at most this often, on fewer atoms each time.
-MOST_DROPS = 8
+MOST_DROPS = 4
 # A projected step is cut to a quarter at most this often.
 MOST_QUARTERINGS = 20
 # A dear search starts as if the variance of the noise were this share of the signal's.
 SMOOTH_START = 5e-4
 # A preconditioner takes no cosine to be weaker than this share of the blur's strongest.
 LEAST_POWER = 1e-8
+# It mirrors the scene unless that changes the kernel's autocorrelation by this share of its norm.
+SLANT = 0.3
+# A volume with open edges has waves of its own, which cost the square of a side, up to this one.
+LONGEST_FRAMED = 400
+# They are found under this many times the penalty, and serve within that ratio of their strength.
+FRAMED_STIFFNESS = 10
+# For them a kernel is a sum of products of one factor for each axis, down to this share.
+LEAST_FACTOR = 1e-3
+# It may have at most this many pairs of such products.
+MOST_FACTOR_PAIRS = 2**20
 # While the face still changes, conjugate gradients lower their error to this share.
 ROUGH_STEP = 3e-2
+# After this many steps, and each time that doubles, they stop if the bounds would leave no gain.
+FIRST_LOOK = 4
 # Once a whole step has stayed within its face, they lower it to this share.
 STEADY_STEP = 1e-4
 # Rounds that gain alike are taken to gain less by at least this share each.
@@ -53,7 +65,7 @@ EXACT_TRIAL_GAP = 1e-13
 # A solve may take this many times `max_iter` products with the Hessian.
 STEPS_AN_ITERATION = 10
 # The model of a Poisson step is solved to this share of what the last step gained.
-SMOOTH_MODEL_SHARE = 1e-2
+SMOOTH_MODEL_SHARE = 0.1
 # No sample curves a Poisson step by less than this share of what a typical count would.
 LEAST_CURVATURE = 1e-6
 # Rounding hides a gap under this share of the total count.
@@ -98,5 +110,17 @@ LEAST_SCALED = 0.2
 MOST_DIM = 200_000, 8000
 # Their factor serves until this share of them has come to rest or left it.
 STALE_SHARE = 0.03
+# Dim atoms make a sheet if some are this far from any other. Projections would take as many rounds.
+SHEET_DEPTH = 8
+# A barrier finds where a sheet meets its bounds, once projections have failed for so many rounds.
+SHEET_ROUNDS = 3
+# It starts this many times as far within the bounds as the longest move of one atom by itself.
+BARRIER_START = 30
+# It takes at most this many steps.
+BARRIER_STEPS = 30
+# Each goes at most this share of the way to a bound.
+TO_THE_BOUND = 0.99
+# It ends at this share of the excess that is allowed, since only then is it clear which atoms rest.
+BARRIER_SHARE = 1e-4
 # The differences of a grid of up to this many atoms are kept between fits, in a few megabytes.
 KEPT_GRID = 400

@@ -18,9 +18,10 @@ def test_a_volume_with_too_many_dim_atoms_to_factor_is_solved_by_their_diagonal(
     def fit():
         return JointScreeningLasso(1e-7, smoothness=2, l1_ratio=0, fit_intercept=False).fit(X, y)
 
+    monkeypatch.setattr(tuning, "LONGEST_FRAMED", 0)  # cosines know nothing of the edges
     factored = fit()
     monkeypatch.setattr(tuning, "MOST_DIM", (0, 0))
-    monkeypatch.setattr(sight, "splu", None)
+    monkeypatch.setattr(sight, "sparse_inverse", None)
     diagonal = fit()
     assert_allclose(X.image(diagonal.coef_), X.image(factored.coef_), atol=0.1)
     monkeypatch.setattr(tuning, "DIM_SHARE", 1e-30)  # no atom is dim

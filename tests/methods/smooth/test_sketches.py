@@ -9,6 +9,7 @@ from smoothing import criterion, decays, differences, ends_allowed, freedom, sta
 from sklearn_jointscreen import JointScreeningCoder, JointScreeningLasso
 from sklearn_jointscreen._core.kernels.runtime import parts_used
 from sklearn_jointscreen._core.plan.route import forcing
+from sklearn_jointscreen._methods.selection import reml
 from sklearn_jointscreen._methods.smooth import tuning
 from sklearn_jointscreen._methods.smooth.roughness import Roughness
 
@@ -62,3 +63,24 @@ def test_the_edges_of_a_graph_are_never_made_dense(monkeypatch):
     assert_allclose(model_of(L, alpha=1e-3, tol=1e-10).fit(X, y).coef_, expected, atol=1e-6)
     with ends_allowed():
         assert model_of(L, criterion="reml").fit(X, y).alpha_ > 0
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [3, 9])
+def test_a_trial_that_is_exact_but_for_rounding_counts_as_solved(seed, monkeypatch):
+    """REML passes over a trial that is not, and would take a strength up to ten times too large."""
+    times, constants = np.geomspace(1e-3, 10, 300), np.geomspace(1e-3, 10, 2000)
+    X = np.exp(-times[:, None] / constants)
+    decay = X @ (np.exp(-3 * np.log(constants / 0.05) ** 2) + np.exp(-8 * np.log(constants) ** 2))
+    solved, evidence = [], reml.evidence
+
+    def noted(trials, trial, *more):
+        solved.append(trial.solved)
+        return evidence(trials, trial, *more)
+
+    monkeypatch.setattr(reml, "evidence", noted)
+    options = {"l1_ratio": 0, "criterion": "reml", "fit_intercept": False, "loss": "poisson"}
+    counts = np.random.default_rng(seed).poisson(1e4 * (decay / decay[0]))
+    JointScreeningLasso(smoothness=2, **options).fit(X, counts)
+    assert len(solved) > 2
+    assert all(solved)
