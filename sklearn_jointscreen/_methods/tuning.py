@@ -91,6 +91,14 @@ SLOPE_TRIALS = 12
 LONGEST_SLOPE_STEP = 30
 # It takes the log of the ratio of the slope's two parts to fall at least this fast with log alpha.
 LEAST_SLOPE_FALL = 0.15
+# The closed form of a smooth image serves while this share of it lies within a blur of the frame.
+MOST_NEAR_FRAME = 0.2
+# So it does if the pixels of that frame scatter by under this share of what all of them do.
+LEVEL_FRAME = 0.1
+# The closed form serves a masked image if at least this share of its pixels has a weight.
+LEAST_SEEN = 0.5
+# Outside of wide holes at most this share may be missing, since their filling passes for detail.
+MOST_SCATTERED = 0.15
 # If this share of an image is free, its bounds are taken to have no part in REML.
 MOSTLY_FREE = 0.65
 # One penalty is far likelier than another at this difference, which chance gives once in thousands.

@@ -125,23 +125,50 @@ def _closed_form_of_sketch(
 def in_cosines(trials: Trials) -> ClosedForm | None:
     """Return the closed form of a convolution, whose modes are nearly cosines.
 
-    Return None if X is no convolution, or if weights or the user's own L would mix the cosines.
+    Return None if X is no convolution, or if weights, L or the frame would mix the cosines.
     """
     blur, observed = trials.design.atoms.contents()[0], trials.observed
     if not (isinstance(blur, Blur) and _is_plain(blur, observed, trials)):
         return None
+    y = observed.y - observed.background if isinstance(observed, ObservedCounts) else observed.y
     if isinstance(trials, SmoothTrials):
-        if not isinstance(trials.roughness, Differences):
+        is_unspoilt = has_small_frame(blur) or _is_level_at_frame(_inner(blur, y))
+        if not (isinstance(trials.roughness, Differences) and is_unspoilt):
             return None
-        roughs = powers_of_differences(trials.roughness)
-    else:
-        roughs = np.ones(blur.scene)
-    y, information = observed.y, observed.typical_information()
-    if isinstance(observed, ObservedCounts):  # each cosine has the noise of the mean count
-        y = y - observed.background
-    # A cosine goes on past the edges, so their darkening would pass for fine detail.
+    return of_image(trials, blur, y, observed.typical_information())
+
+
+def has_small_frame(blur: Blur) -> bool:
+    """Say whether little of an image is near its frame, where cosines mirror it.
+
+    The kinks there pass for fine detail. In a small image or a thin volume they would make the
+    strength several times too low.
+    """
+    return bool(np.sum((np.array(blur.widths) - 1) / blur.sides) <= tuning.MOST_NEAR_FRAME)
+
+
+def _is_level_at_frame(image: Floats) -> bool:
+    """An object on an empty field has no such kinks."""
+    axes = [axis for axis, side in enumerate(image.shape) if side > 1]
+    if len(axes) < 2:  # two samples cannot show that they are level
+        return False
+    frame = np.concatenate([image.take([0, -1], axis).ravel() for axis in axes])
+    return bool(frame.std() <= tuning.LEVEL_FRAME * image.std())
+
+
+def _inner(blur: Blur, y: Floats) -> Floats:
+    """A cosine goes on past the edges, so their darkening would pass for fine detail."""
     margins = np.minimum(np.array(blur.widths) // 2, np.array(blur.sides) // 4)
-    inner = y.reshape(blur.sides)[tuple(slice(m, -m or None) for m in margins.tolist())]
+    return y.reshape(blur.sides)[tuple(slice(m, -m or None) for m in margins.tolist())]
+
+
+def of_image(trials: Trials, blur: Blur, y: Floats, information: float) -> ClosedForm:
+    """Each cosine has the same ``information``, which for counts is that of their mean."""
+    roughs = np.ones(blur.scene)
+    if isinstance(trials, SmoothTrials):
+        assert isinstance(trials.roughness, Differences)
+        roughs = powers_of_differences(trials.roughness)
+    inner = _inner(blur, y)
     squares = information * fft.dctn(inner, norm="ortho").ravel() ** 2
     pairs = zip(inner.shape, np.divide(blur.scene, blur.steps), strict=True)
     nearest = np.ix_(
@@ -160,7 +187,7 @@ def in_cosines(trials: Trials) -> ClosedForm | None:
     squares = np.bincount(bins, squares[has_penalty]).astype(float)
     used = np.flatnonzero(counts)
     modes = Modes(np.exp((used + first) / tuning.MODE_STEPS), counts[used])
-    n_left = None if observed.is_poisson else len(bins)
+    n_left = None if trials.observed.is_poisson else len(bins)
     return ClosedForm(modes, squares[used], 0.0, n_left)
 
 

@@ -11,6 +11,7 @@ from sklearn_jointscreen._methods import tuning
 from sklearn_jointscreen._methods.selection.curve import Chosen, verdict_at_ends, vertex
 from sklearn_jointscreen._methods.selection.evidence import evidence
 from sklearn_jointscreen._methods.selection.formulas import Criterion
+from sklearn_jointscreen._methods.selection.masks import Masked
 from sklearn_jointscreen._methods.selection.modes import ClosedForm, ExactModes, in_cosines
 from sklearn_jointscreen._methods.smooth.roughness import Ridge
 from sklearn_jointscreen._methods.smooth.trials import SmoothTrials
@@ -38,6 +39,8 @@ class Reml:
             chosen = walk.from_(_start_among(scales, scores))
         elif (cosines := in_cosines(trials)) is not None:
             chosen = _at_least_score(trials, closed_form := cosines)
+        elif (masked := Masked.of(trials)) is not None:
+            return _with_holes_filled(trials, masked)
         else:
             return _by_slopes(trials, n_samples, criterion.loss_factor)
         is_ridge = not isinstance(trials, SmoothTrials) or isinstance(trials.roughness, Ridge)
@@ -82,8 +85,19 @@ def _start_among(scales: Floats, scores: Floats) -> float:
     return float(scales[(scores <= scores.min() + tuning.PLATEAU_EDGE).argmax()])
 
 
-def _at_least_score(trials: Trials, closed_form: ClosedForm) -> Chosen:
+def _with_holes_filled(trials: Trials, masked: Masked) -> Chosen:
+    """The first filling comes from a guess at the strength, and the second from the first."""
+    trial = trials.fit_within(trials.scales().first, inf)
+    for _ in range(2):
+        chosen = _at_least_score(trials, masked.closed_form(trial), masked.shown)
+        trial = chosen.trial
+    return chosen
+
+
+def _at_least_score(trials: Trials, closed_form: ClosedForm, shown: float = 1.0) -> Chosen:
+    """Only the share of the scene that is ``shown`` has added to the closed form's penalty."""
     scales, scores = _within_range(trials, closed_form)
+    scales = scales * shown
     scale, verdict = float(scales[best := scores.argmin()]), verdict_at_ends(scores)
     # A smooth fit needs only a rough answer here, since its last steps come with its gap.
     excess = inf if isinstance(trials, SmoothTrials) else tuning.LOOSE_EXCESS

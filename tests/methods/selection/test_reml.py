@@ -138,7 +138,8 @@ def picture(edge_is_bright):
 
 @pytest.mark.parametrize("loss", ["squared_error", "poisson"])
 @pytest.mark.parametrize("edge_is_bright", [False, True])
-def test_the_closed_form_serves_a_convolution(loss, edge_is_bright):
+def test_the_closed_form_serves_a_convolution(loss, edge_is_bright, monkeypatch):
+    monkeypatch.setattr("sklearn_jointscreen._methods.tuning.MOST_NEAR_FRAME", 1)  # it is small
     (blur, scene), rng = picture(edge_is_bright), np.random.default_rng(0)
     mean = blur @ scene + 1e-9
     y = rng.poisson(mean) if loss == "poisson" else mean + rng.standard_normal(mean.size)
