@@ -99,6 +99,8 @@ LEVEL_FRAME = 0.1
 LEAST_SEEN = 0.5
 # Outside of wide holes at most this share may be missing, since their filling passes for detail.
 MOST_SCATTERED = 0.15
+# The fit that fills a hole may leave this many times the noise's variance at its rim.
+RIM_MISFIT = 1.2
 # If this share of an image is free, its bounds are taken to have no part in REML.
 MOSTLY_FREE = 0.65
 # One penalty is far likelier than another at this difference, which chance gives once in thousands.

@@ -39,10 +39,10 @@ class Reml:
             chosen = walk.from_(_start_among(scales, scores))
         elif (cosines := in_cosines(trials)) is not None:
             chosen = _at_least_score(trials, closed_form := cosines)
-        elif (masked := Masked.of(trials)) is not None:
-            return _with_holes_filled(trials, masked)
         else:
-            return _by_slopes(trials, n_samples, criterion.loss_factor)
+            return _with_holes_filled(trials) or _by_slopes(
+                trials, n_samples, criterion.loss_factor
+            )
         is_ridge = not isinstance(trials, SmoothTrials) or isinstance(trials.roughness, Ridge)
         if is_ridge and not chosen.verdict and closed_form.is_far_smoother():
             return chosen._replace(verdict=Verdict.NO_RIDGE)
@@ -85,13 +85,16 @@ def _start_among(scales: Floats, scores: Floats) -> float:
     return float(scales[(scores <= scores.min() + tuning.PLATEAU_EDGE).argmax()])
 
 
-def _with_holes_filled(trials: Trials, masked: Masked) -> Chosen:
-    """The first filling comes from a guess at the strength, and the second from the first."""
-    trial = trials.fit_within(trials.scales().first, inf)
-    for _ in range(2):
-        chosen = _at_least_score(trials, masked.closed_form(trial), masked.shown)
-        trial = chosen.trial
-    return chosen
+def _with_holes_filled(trials: Trials) -> Chosen | None:
+    """Choose for a masked image, from the strongest rough fit that can fill its holes."""
+    if (masked := Masked.of(trials)) is None:
+        return None
+    for scale in trials.scales().first / tuning.LONGEST_SLOPE_STEP ** np.arange(3):
+        if (closed_form := masked.closed_form(trials.fit_within(scale, inf))) is not None:
+            chosen = _at_least_score(trials, closed_form, masked.shown)
+            again = masked.closed_form(chosen.trial)  # the fit that was chosen fills them better
+            return chosen if again is None else _at_least_score(trials, again, masked.shown)
+    return None
 
 
 def _at_least_score(trials: Trials, closed_form: ClosedForm, shown: float = 1.0) -> Chosen:

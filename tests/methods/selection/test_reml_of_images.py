@@ -58,3 +58,14 @@ def test_a_masked_image_is_as_near_the_truth_as_by_slopes(mask, loss, has_interc
         filled = error(np.where(weights > 0, y, 1e6))
     monkeypatch.setattr(tuning, "LEAST_SEEN", 2)
     assert filled < 1.06 * error(y)
+
+
+def test_a_fit_that_misses_the_rim_of_a_hole_does_not_fill_it(monkeypatch):
+    rng, X, clean, _ = blurred((76, 76), 3)
+    y, weights = clean + rng.standard_normal(clean.shape), np.ones(clean.shape)
+    weights[20:45, 30:60] = 0
+    alpha = model(upper_bounds=300).fit(X, y, weights.ravel()).alpha_
+    monkeypatch.setattr(tuning, "LEAST_SEEN", 2)
+    assert alpha == pytest.approx(
+        model(upper_bounds=300).fit(X, y, weights.ravel()).alpha_, rel=0.3
+    )
