@@ -24,18 +24,16 @@ class SceneBasis(ABC):
     def filtered(self, scene: Any, gains: Any) -> Any:
         """Multiply a scene's share of each vector by a gain, in float32. It may be overwritten."""
 
-    def suits(self, strength: float) -> bool:
-        """Say whether it still serves under another strength."""
-        return True
-
 
 def basis_for(blur: Blur, roughness: Differences, strength: float) -> SceneBasis:
     """Return a basis for X'X + strength L'L."""
     kernel = blur.kernel_of_a_pixel()
     if _is_slanted(kernel):
         return Fourier(blur, roughness)
-    # The margins of an image are few enough for a sparse factor, which serves as well.
-    if blur.is_open and len(roughness.axes) > 2 and max(blur.scene) <= tuning.LONGEST_FRAMED:
+    strength /= np.abs(blur.kernels).sum() ** 2 / len(blur.kernels) or 1
+    # A sparse factor serves the margins of an image, unless the data outweigh the penalty there too.
+    are_margins_hard = len(roughness.axes) > 2 or strength < tuning.WEAK_STRENGTH
+    if blur.is_open and are_margins_hard and max(blur.scene) <= tuning.LONGEST_FRAMED:
         factors, core = _factors_of(kernel)
         if 0 < core.size**2 <= tuning.MOST_FACTOR_PAIRS:
             return Framed(blur, roughness, factors, core, strength)
@@ -92,7 +90,8 @@ class Framed(SceneBasis):
     """Along each axis, the eigenvectors of the same problem in one dimension.
 
     Some of them lie past the open edges, where the image hardly sees an atom. Those margins can be
-    half of a volume. ``factors`` and ``core`` are the kernel, as ``_factors_of`` gives it.
+    half of a volume. ``factors`` and ``core`` are the kernel, as ``_factors_of`` gives it,
+    and ``strength`` is that for a kernel whose sum is 1.
     """
 
     def __init__(
@@ -103,10 +102,9 @@ class Framed(SceneBasis):
         core: Floats,
         strength: float,
     ) -> None:
-        self.strength, self.waves, roughs = strength, [], []
+        self.waves, roughs = [], []
         # Under the true penalty, a slow and a fast wave would often have one eigenvalue, and mix.
-        gain = np.abs(blur.kernels).sum() ** 2 / len(blur.kernels)
-        weight = tuning.FRAMED_STIFFNESS * strength / gain
+        weight = tuning.FRAMED_STIFFNESS * strength
         # The squared image of a vector is a sum over all pairs of the kernel's products.
         powers = np.einsum("ace,bdf->abcdef", core, core).reshape(np.square(core.shape))
         for axis, own in enumerate(factors):
@@ -120,10 +118,6 @@ class Framed(SceneBasis):
             roughs.append(np.square(differences @ waves).sum(axis=0))
             self.waves.append(waves.astype(np.float32))
         self.blur_powers, self.rough_powers = np.maximum(powers, 0), reduce(np.add.outer, roughs)
-
-    def suits(self, strength: float) -> bool:
-        low, high = sorted([strength, self.strength])
-        return high <= tuning.FRAMED_STIFFNESS * low
 
     def filtered(self, scene: Any, gains: Any) -> Any:
         planes, rows, columns = self.waves

@@ -38,7 +38,7 @@ class Filtering(Preconditioner):
         super().__init__(design, roughness)
         self.differences = roughness
         self.blur, self.sides = blur, blur.scene
-        self.basis: SceneBasis | None = None
+        self.chosen: tuple[float, SceneBasis] | None = None  # it serves near its strength
         self.last: tuple[Floats | None, Sight] | None = None  # it lasts as long as the weights
 
     def sight(self, weights: Floats | None) -> Sight:
@@ -46,12 +46,16 @@ class Filtering(Preconditioner):
             self.last = weights, Sight(self.design, self.differences, weights)
         return self.last[1]
 
+    def _basis(self, strength: float) -> SceneBasis:
+        reach = tuning.FRAMED_STIFFNESS
+        if self.chosen is None or not strength / reach <= self.chosen[0] <= strength * reach:
+            self.chosen = strength, basis_for(self.blur, self.differences, strength)
+        return self.chosen[1]
+
     def inverse(self, weights: Floats | None, l2: float, moving: Mask) -> Linear:
         n_atoms, sight = self.roughness.n_atoms, self.sight(weights)
         mean, (dim, solve_dim) = sight.usual_weight(moving), sight.inverse(l2, moving)
-        basis, strength = self.basis, l2 / (mean or 1)
-        if basis is None or not basis.suits(strength):
-            basis = self.basis = basis_for(self.blur, self.differences, strength)
+        basis = self._basis(l2 / (mean or 1))
         blurs, roughs = mean * basis.blur_powers, l2 * basis.rough_powers
         powers = np.maximum(blurs + roughs, tuning.LEAST_POWER * blurs.max()) + 1e-300
         gains = ((least := powers.min()) / powers).astype(np.float32)

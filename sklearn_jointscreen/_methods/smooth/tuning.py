@@ -40,6 +40,8 @@ LEAST_POWER = 1e-8
 SLANT = 0.3
 # A volume with open edges has waves of its own, which cost the square of a side, up to this one.
 LONGEST_FRAMED = 400
+# So has an image under a penalty of less than this share of the blur's strongest power.
+WEAK_STRENGTH = 1e-4
 # They are found under this many times the penalty, and serve within that ratio of their strength.
 FRAMED_STIFFNESS = 10
 # For them a kernel is a sum of products of one factor for each axis, down to this share.

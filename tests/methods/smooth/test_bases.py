@@ -46,6 +46,12 @@ def test_only_a_slanted_blur_gets_waves_that_run_one_way(kernel, kind):
     assert type(bases.basis_for(blur, Differences(blur.scene, 2), 1)) is kind
 
 
+def test_an_image_gets_framed_waves_only_under_a_weak_penalty():
+    blur = Convolution(GAUSSIAN[2], (20, 20), edges="open")._blur
+    found = [bases.basis_for(blur, Differences(blur.scene, 2), own) for own in (1, 1e-4)]
+    assert list(map(type, found)) == [bases.Cosines, bases.Framed]
+
+
 @pytest.mark.parametrize(
     ("kernel", "shape", "name", "value"),
     [(WIDE, (18, 18, 18), "LONGEST_FRAMED", 0), (MOTION, (72, 72), "SLANT", np.inf)],
