@@ -54,10 +54,8 @@ class Masked:
         if isinstance(observed, ObservedCounts):
             y, information = observed.y - observed.background, self.weight / observed.mean_count
             deviations = np.sqrt(observed.mean(fitted))
-            residual, noise = (
-                (y - fitted) / (deviations + 1),
-                deviations * rng.standard_normal(len(y)),
-            )
+            residual = (y - fitted) / (deviations + 1)
+            noise = deviations * rng.standard_normal(len(y))
         else:
             y = observed.y / (1 if self.blur.roots is None else self.blur.roots.max())
             if self.trials.design.atoms.centred:

@@ -40,9 +40,8 @@ class Reml:
         elif (cosines := in_cosines(trials)) is not None:
             chosen = _at_least_score(trials, closed_form := cosines)
         else:
-            return _with_holes_filled(trials) or _by_slopes(
-                trials, n_samples, criterion.loss_factor
-            )
+            filled = _with_holes_filled(trials)
+            return filled or _by_slopes(trials, n_samples, criterion.loss_factor)
         is_ridge = not isinstance(trials, SmoothTrials) or isinstance(trials.roughness, Ridge)
         if is_ridge and not chosen.verdict and closed_form.is_far_smoother():
             return chosen._replace(verdict=Verdict.NO_RIDGE)

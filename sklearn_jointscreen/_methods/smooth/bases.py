@@ -31,7 +31,7 @@ def basis_for(blur: Blur, roughness: Differences, strength: float) -> SceneBasis
     if _is_slanted(kernel):
         return Fourier(blur, roughness)
     strength /= np.abs(blur.kernels).sum() ** 2 / len(blur.kernels) or 1
-    # A sparse factor serves the margins of an image, unless the data outweigh the penalty there too.
+    # A sparse factor serves the margins of an image, unless the penalty is weak even there.
     are_margins_hard = len(roughness.axes) > 2 or strength < tuning.WEAK_STRENGTH
     if blur.is_open and are_margins_hard and max(blur.scene) <= tuning.LONGEST_FRAMED:
         factors, core = _factors_of(kernel)

@@ -64,7 +64,7 @@ def move_in_box(
             length = 1 / max(fall / tuning.TO_THE_BOUND, 1)
             gap = (slacks + length * of_slacks) @ (pushes + length * of_pushes)
             if is_predictor:
-                aims = gap**3 / (slacks @ pushes) ** 2 / len(atoms) - of_slacks * of_pushes
+                aims = gap * (gap / (slacks @ pushes)) ** 2 / len(atoms) - of_slacks * of_pushes
         move += length * step
         slacks += length * of_slacks
         pushes += length * of_pushes

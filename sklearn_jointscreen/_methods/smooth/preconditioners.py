@@ -60,11 +60,8 @@ class Filtering(Preconditioner):
         powers = np.maximum(blurs + roughs, tuning.LEAST_POWER * blurs.max()) + 1e-300
         gains = ((least := powers.min()) / powers).astype(np.float32)
         # The data outweigh the penalty in about one wave for each block of this side.
-        n_seen, n_axes = (
-            np.count_nonzero(blurs > roughs),
-            np.count_nonzero(np.greater(self.sides, 1)),
-        )
-        reach = (n_atoms / max(n_seen, 1)) ** (1 / n_axes)
+        n_seen = max(int(np.count_nonzero(blurs > roughs)), 1)
+        reach = (n_atoms / n_seen) ** (1 / sum(side > 1 for side in self.sides))
         scales = sight.scales(mean, reach) * moving[:n_atoms]
         # The last coefficient may be the intercept of counts.
         last = 1 / (self.design.n_samples if weights is None else weights.sum() or 1)

@@ -225,10 +225,10 @@ class _Descent:
             count = found.n_steps
             if count < tuning.FIRST_LOOK or count & (count - 1):
                 return False
-            kept = face.nearest(target := start + found.x) - start
-            if np.array_equal(start + kept, target):
+            inside = face.nearest(target := start + found.x)
+            if np.array_equal(inside, target):
                 return False
-            self.n_steps += 1
+            kept, self.n_steps = inside - start, self.n_steps + 1
             return bool((2 * rates - self.times(kept)) @ kept <= 0)
 
         # While coefficients come to rest and leave it, an exact step would be wasted.
