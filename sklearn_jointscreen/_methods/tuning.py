@@ -91,7 +91,7 @@ SLOPE_TRIALS = 12
 LONGEST_SLOPE_STEP = 30
 # It takes the log of the ratio of the slope's two parts to fall at least this fast with log alpha.
 LEAST_SLOPE_FALL = 0.15
-# The closed form of a smooth image serves while this share of it lies within a blur of the frame.
+# The closed form of a smooth image serves if at most this share is within a blur of its frame.
 MOST_NEAR_FRAME = 0.2
 # So it does if the pixels of that frame scatter by under this share of what all of them do.
 LEVEL_FRAME = 0.1

@@ -46,7 +46,7 @@ ADVICE = {
     ),
     "bend": (
         "A peak may be only a bend of the baseline",
-        "That changes across it by more than its height. Crop x, or disregard it.",
+        "The baseline changes across it by more than its height. Crop x, or disregard that peak.",
     ),
     "tails": (
         "The curved baseline cannot be told from the tails of this shape",

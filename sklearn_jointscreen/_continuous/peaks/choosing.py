@@ -103,8 +103,8 @@ def _under_the_envelope(
 
     The tails lift it, it makes stairs under the lines on a slope, and it follows the lowest noise.
     Once a fit has shown how long the tails are, their lift is taken off, and the tie is tighter.
-    That fit may be wrong about all the tails alike. Were each bin to count as a witness of its own,
-    the tie would only confirm it.
+    That fit may be wrong about all the tails alike. If the bins' errors counted as independent,
+    the tie would only confirm that fit.
     """
     lines, values, x = reading.lines, envelope.values, reading.trace.x
     # Rounding must not move the middle of a bin into the next one, which may lie beyond a step.

@@ -103,7 +103,7 @@ def _is_hidden(search: PeakSearch) -> bool:
     They could then stand in for any bend, so that a straight baseline would fit and prove nothing.
     """
     x, count = search.reading.trace.x, search.fit.size
-    if count <= tuning.FAR_WIDER:
+    if count <= tuning.FAR_WIDER:  # a few peaks have too little freedom to follow a bend
         return False
     table = search.settings.shape.measure(search.parameters, count)
     order = np.argsort(table["center"])

@@ -15,7 +15,7 @@ def peaks_at_bends(search: PeakSearch, peaks: Parameters) -> list[float]:
 
     The baseline changes across such a peak by more than its height, and leaves its area in doubt.
     """
-    if search.reading.envelope is None or not isinstance(search.terms.baseline, Bent):
+    if not _has_chosen_spline(search):
         return []
     trace, centers = search.reading.trace, peaks["center"]
     sides = centers + np.outer([-0.5, 0.5], peaks["fwhm"])
@@ -29,9 +29,10 @@ def humps_under_blends(search: PeakSearch, peaks: Parameters) -> list[float]:
 
     Only blends that hold a good part of the area of all the peaks are judged.
     """
-    envelope = search.reading.envelope
-    if envelope is None or not isinstance(search.terms.baseline, Bent):
+    if not _has_chosen_spline(search):
         return []
+    envelope = search.reading.envelope
+    assert envelope is not None
     order, x = np.argsort(peaks["center"]), search.reading.trace.x
     centers, fwhms = peaks["center"][order], peaks["fwhm"][order]
     level, lines, places = search.level, search.peaks, []
@@ -47,6 +48,10 @@ def humps_under_blends(search: PeakSearch, peaks: Parameters) -> list[float]:
         if abs(area) > least and _bulge(x, level, own) / area > tuning.FLANK:
             places.append(float(low + high) / 2)
     return places
+
+
+def _has_chosen_spline(search: PeakSearch) -> bool:
+    return search.reading.envelope is not None and isinstance(search.terms.baseline, Bent)
 
 
 def _bulge(x: Floats, level: Floats, own: slice) -> float:

@@ -30,7 +30,7 @@ STIFFNESS = 15.0
 FIT_TRUST = 3.5
 # The fractions of the peaks of one spectrum usually differ by this much.
 SHAPE_SPREAD = 0.07
-# A first fit may be off by this much in the fraction that they have in common.
+# A first fit may be off by this much in the fraction that the peaks have in common.
 FRACTION_DOUBT = 0.25
 # Between two lines that are under so many widths apart, y may well stay above the baseline.
 BLEND_REACH = 3.0

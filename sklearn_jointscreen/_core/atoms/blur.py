@@ -107,6 +107,11 @@ class Blur(Source):
         blocks = self.kernels[:, ::-1, ::-1, ::-1].reshape(*self.steps, *self.widths)
         return blocks.transpose(3, 0, 4, 1, 5, 2).reshape(np.multiply(self.steps, self.widths))
 
+    @property
+    def pixel_reach(self) -> NDArray[np.intp]:
+        """Along each axis, how far ``kernel_of_a_pixel`` starts before its pixel, in the scene."""
+        return np.asarray((np.add(self.offsets, self.widths) - 1) * self.steps)
+
     def apply(self, w: Floats) -> Floats:
         waves = self._waves(self._split(w))
         waves *= self.spectra

@@ -49,7 +49,7 @@ def _is_slanted(kernel: Floats) -> bool:
 
 
 class Cosines(SceneBasis):
-    """They take every atom to be seen as well as one in the middle."""
+    """Cosines treat every atom as if the image showed it as well as one in the middle."""
 
     def __init__(self, blur: Blur, roughness: Differences) -> None:
         self.blur_powers = powers_of_blur(blur)
@@ -144,7 +144,7 @@ def _factors_of(kernel: Floats) -> tuple[list[Floats], Floats]:
 def _along(axis: int, blur: Blur, kernels: Floats) -> Floats:
     """Return the matrix that takes one axis of the scene to the image, for each of some kernels."""
     step, side, length = blur.steps[axis], blur.scene[axis], kernels.shape[1]
-    starts = (np.arange(blur.sides[axis]) - blur.offsets[axis] - blur.widths[axis] + 1) * step
+    starts = np.arange(blur.sides[axis]) * step - blur.pixel_reach[axis]
     entries = np.arange(side) - starts[:, np.newaxis]
     return kernels[:, entries.clip(0, length - 1)] * ((entries >= 0) & (entries < length))
 
@@ -174,7 +174,7 @@ def powers_of_differences(roughness: Differences) -> Floats:
 
 
 def periodic_differences(order: int, counts: tuple[int, ...], lengths: list[int]) -> Floats:
-    """Return the same for so many of the first waves along each axis of a periodic grid."""
+    """Return the squared differences of the first ``counts`` Fourier waves of a periodic grid."""
     sines = (
         2 * np.sin(np.pi * np.arange(count) / length)
         for count, length in zip(counts, lengths, strict=True)

@@ -77,9 +77,9 @@ class Sight:
         return listed, solve
 
     def hessian(self, l2: float, listed: Indices, share: float) -> Any:
-        """Return a sparse one among some dim atoms, with a share of its row sums for X'WX.
+        """Return a sparse Hessian of some dim atoms, in which X'WX is a share of its row sums.
 
-        With the whole of them, it is an upper bound if the kernel is nowhere negative.
+        With a share of 1, it is an upper bound if the kernel is nowhere negative.
         """
         indicator = np.zeros(self.design.size)
         indicator[listed] = 1

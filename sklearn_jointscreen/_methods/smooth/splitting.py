@@ -54,7 +54,8 @@ class Splitting:
         self.unit = self.loss.unit / self.gain  # that of the scene
         # An atom past the scene is zero, unless the scene goes on.
         self.low, self.high = (self._on_grid(ends / self.unit, blur) for ends in penalty.terms[1:])
-        self.blurred = self._filled(_mended(self.loss.first_guess(), self.loss.weights), blur.steps)
+        guess = _from_nearest_seen(self.loss.first_guess(), self.loss.weights)
+        self.blurred = self._filled(guess, blur.steps)
         self.bounded = np.clip(self.blurred, self.low, self.high)
         self.loss_pull, self.bound_pull = np.zeros((2, *self.lengths), SINGLE)
         self.bound_weight = 1.0
@@ -144,7 +145,7 @@ class Splitting:
             self.bound_pull -= self.bounded
 
 
-def _mended(image: Floats, weights: Any) -> Floats:
+def _from_nearest_seen(image: Floats, weights: Any) -> Floats:
     """Give each pixel that has no weight the value of the nearest one that has.
 
     A hole that started at zero would leave that bound by only one ring of pixels in each round.
@@ -158,8 +159,7 @@ def _mended(image: Floats, weights: Any) -> Floats:
 def _placed_kernel(blur: Blur, lengths: list[int]) -> Floats:
     """Return the kernel whose periodic convolution has the image at every step from the corner."""
     kernel, placed = blur.kernel_of_a_pixel(), np.zeros(lengths)
-    firsts = (np.add(blur.offsets, blur.widths) - 1) * blur.steps
-    places = zip(firsts, kernel.shape, lengths, strict=True)
+    places = zip(blur.pixel_reach, kernel.shape, lengths, strict=True)
     np.add.at(
         placed, np.ix_(*((first - np.arange(n)) % length for first, n, length in places)), kernel
     )

@@ -36,24 +36,24 @@ MOST_QUARTERINGS = 20
 SMOOTH_START = 5e-4
 # A preconditioner takes no cosine to be weaker than this share of the blur's strongest.
 LEAST_POWER = 1e-8
-# It mirrors the scene unless that changes the kernel's autocorrelation by this share of its norm.
+# A blur is slanted if mirroring it changes its power spectrum by this share of its norm.
 SLANT = 0.3
-# A volume with open edges has waves of its own, which cost the square of a side, up to this one.
+# The `Framed` basis costs the square of a side of the scene, and serves up to this side.
 LONGEST_FRAMED = 400
-# So has an image under a penalty of less than this share of the blur's strongest power.
+# In two dimensions it serves only under a penalty below this share of the blur's strongest power.
 WEAK_STRENGTH = 1e-4
-# They are found under this many times the penalty, and serve within that ratio of their strength.
+# Its waves are found under this many times the penalty. Any basis is kept within that ratio.
 FRAMED_STIFFNESS = 10
-# For them a kernel is a sum of products of one factor for each axis, down to this share.
+# It splits a kernel into products of one factor for each axis, and drops those under this share.
 LEAST_FACTOR = 1e-3
-# It may have at most this many pairs of such products.
+# Cosines take its place if there are more pairs of such products than this.
 MOST_FACTOR_PAIRS = 2**20
 # While the face still changes, conjugate gradients lower their error to this share.
 ROUGH_STEP = 3e-2
-# After this many steps, and each time that doubles, they stop if the bounds would leave no gain.
-FIRST_LOOK = 4
 # Once a whole step has stayed within its face, they lower it to this share.
 STEADY_STEP = 1e-4
+# After this many steps, and each time that doubles, they stop if the bounds would leave no gain.
+FIRST_LOOK = 4
 # Rounds that gain alike are taken to gain less by at least this share each.
 SLOWEST_FALL = 1e-2
 # A round takes at most this many of their steps.
@@ -112,7 +112,7 @@ LEAST_SCALED = 0.2
 MOST_DIM = 200_000, 8000
 # Their factor serves until this share of them has come to rest or left it.
 STALE_SHARE = 0.03
-# Dim atoms make a sheet if some are this far from any other. Projections would take as many rounds.
+# Dim atoms make a *sheet*, or wide unseen region, if some are this far from every well seen atom.
 SHEET_DEPTH = 8
 # A barrier finds where a sheet meets its bounds, once projections have failed for so many rounds.
 SHEET_ROUNDS = 3
